@@ -1,0 +1,129 @@
+"""The numerics of c = 1 + Σ A_nk φ_n(u) ψ_k(v), for a diagonal or a full matrix A."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lancopula.copulas.base import Copula
+from lancopula.margins.basis import SeriesBasis
+from lancopula.margins.projection import concordance_matrix, legendre_projection
+from lancopula.numerics import Array, block_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Two bases and the coefficients from order 1: a vector ρ_n, or a matrix θ_nk."""
+
+    bases: tuple[SeriesBasis, SeriesBasis]
+    terms: Array
+
+    @property
+    def diagonal(self) -> bool:
+        return self.terms.ndim == 1
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        return self.terms.shape[0], self.terms.shape[-1]
+
+    @property
+    def block(self) -> int:
+        return block_rows(sum(self.orders))
+
+    @cached_property
+    def matrix(self) -> Array:
+        """A, with the constant term at [0, 0]."""
+        matrix = np.pad(np.diag(self.terms) if self.diagonal else self.terms, (1, 0))
+        matrix[0, 0] = 1
+        return matrix
+
+    def _tables(self, u: Array, v: Array, integrate: tuple[bool, bool]) -> tuple[Array, Array]:
+        """Two tables whose columns' inner products are the series."""
+        left, right = (
+            (basis.integrals if integrated else basis.scores)(points, order)
+            for basis, points, order, integrated in zip(
+                self.bases, (u, v), self.orders, integrate, strict=True
+            )
+        )
+        if not self.diagonal:
+            return left, self.matrix @ right
+        right[1:] *= self.terms[:, None]
+        return left, right
+
+    def evaluate(self, u: Array, v: Array, integrate: tuple[bool, bool] = (False, False)) -> Array:
+        """The series at pairs of points, integrated from 0 in the chosen variables."""
+        return np.einsum("nk,nk->k", *self._tables(u, v, integrate))
+
+    def on_grid(self, u: Array, v: Array, integrate: tuple[bool, bool] = (False, False)) -> Array:
+        left, right = self._tables(u, v, integrate)
+        return left.T @ right
+
+    def theta(self, degree: int) -> Array:
+        """The Legendre coefficients, from order 0."""
+        left, right = (
+            legendre_projection(basis.reference, order, degree)
+            for basis, order in zip(self.bases, self.orders, strict=True)
+        )
+        return left.T @ self.matrix @ right
+
+    def kendall(self) -> float:
+        left, right = (
+            concordance_matrix(basis.reference, order)
+            for basis, order in zip(self.bases, self.orders, strict=True)
+        )
+        return float(4 * np.sum((left.T @ self.matrix @ right) * self.matrix) - 1)
+
+    def bound(self) -> float:
+        """The sum in the paper's sufficient condition for positivity."""
+        left, right = (
+            basis.sup_norms(order) for basis, order in zip(self.bases, self.orders, strict=True)
+        )
+        n, k = np.nonzero(self.matrix)
+        return float(np.sum((np.abs(self.matrix[n, k]) * left[n] * right[k])[1:]))
+
+
+class ExpansionCopula(Copula):
+    """An expansion that is known to be nonnegative, up to rounding."""
+
+    def __init__(self, expansion: Expansion) -> None:
+        self.expansion, self._block = expansion, expansion.block
+
+    def __repr__(self) -> str:
+        return f"<copula, a nonnegative series of orders {self.expansion.orders}>"
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.maximum(self.expansion.evaluate(u, v), 0)
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        return np.maximum(self.expansion.on_grid(u, v), 0)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self.expansion.evaluate(u, v, (True, True))
+
+    def _cdf_grid(self, u: Array, v: Array) -> Array:
+        return self.expansion.on_grid(u, v, (True, True))
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.expansion.evaluate(u, v, (False, True))
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self.expansion.evaluate(u, v, (True, False))
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        ceiling = 1 + self.expansion.bound()
+        if ceiling > 12:
+            return super()._rvs(size, rng)
+        # Rejection is exact, and cheaper than inversion while the density's bound is low.
+        draws, filled = np.empty((size, 2)), 0
+        while filled < size:
+            u, v, height = rng.random((3, min(self._block, int(2 * ceiling * size) + 8)))
+            kept = np.flatnonzero(height * ceiling < self._pdf(u, v))[: size - filled]
+            draws[filled : filled + len(kept)] = np.column_stack([u[kept], v[kept]])
+            filled += len(kept)
+        return draws
+
+    def _theta(self, degree: int) -> Array:
+        return self.expansion.theta(degree)
+
+    def _kendall(self) -> float:
+        return self.expansion.kendall()

@@ -1,0 +1,133 @@
+"""A copula whose density is bilinear between knots, and the scaling that makes one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lancopula.copulas.base import Copula
+from lancopula.copulas.knots import Knots
+from lancopula.margins.classical import LEGENDRE
+from lancopula.numerics import Array, Indices, frozen
+
+
+def balance(knots: Knots, values: Array, sweeps: int = 3000) -> Array:
+    """Rescale positive values as a(u) c(u, v) b(v) so that both margins are uniform.
+
+    Sinkhorn's iteration comes close. A last rank-one correction (Altschuler, Weed and Rigollet,
+    2017) makes the margins exact, however slowly the iteration was converging.
+    """
+    masses = knots.masses
+    row_sums = values @ masses
+    for _ in range(sweeps):
+        a = 1 / row_sums
+        b = 1 / ((a * masses) @ values)
+        row_sums = values @ (b * masses)
+        if np.abs(a * row_sums - 1).max() < 1e-9:
+            break
+    scaled = np.minimum(a, 1 / row_sums)[:, None] * values
+    scaled *= b
+    row_lack, column_lack = np.maximum(1 - scaled @ masses, 0), np.maximum(1 - masses @ scaled, 0)
+    if masses @ row_lack > 1e-15:
+        scaled += np.outer(row_lack, column_lack / (masses @ row_lack))
+    return scaled
+
+
+class GridCopula(Copula):
+    """An exact copula with closed forms for everything, at a cost that is free of any order.
+
+    `values[i, j]` is the density at knots i and j, and has uniform margins.
+    """
+
+    def __init__(self, knots: Knots, values: Array) -> None:
+        self.knots, self.values = knots, frozen(np.ascontiguousarray(values))
+
+    def __repr__(self) -> str:
+        return f"<copula, bilinear on {len(self.knots)} x {len(self.knots)} knots>"
+
+    def __reduce__(self) -> tuple[type, tuple[Knots, Array]]:
+        return GridCopula, (self.knots, self.values)
+
+    @cached_property
+    def _transposed(self) -> "GridCopula":
+        return GridCopula(self.knots, self.values.T)
+
+    @cached_property
+    def _along_v(self) -> Array:
+        return self.knots.cumulate(self.values)
+
+    @cached_property
+    def _along_u(self) -> tuple[Array, Array]:
+        """Integrals over u, of the density and of its integral over v."""
+        once, twice = (self.knots.cumulate(table.T).T for table in (self.values, self._along_v))
+        return np.ascontiguousarray(once), np.ascontiguousarray(twice)
+
+    def _between_rows(self, table: Array, at: Indices, across: Array) -> Array:
+        low = table.take(at)
+        return low + across * (table.take(at + len(self.knots)) - low)
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        (i, s), (j, t) = self.knots.locate(u), self.knots.locate(v)
+        size, flat, rest = len(self.knots), self.values.ravel(), 1 - t
+        at = i * size + j
+        low = flat.take(at) * rest + flat[1:].take(at) * t
+        high = flat[size:].take(at) * rest + flat[size + 1 :].take(at) * t
+        return low * (1 - s) + high * s
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        rows = self.knots.interpolate(self.values.T, u).T
+        return rows @ self.knots.interpolate(np.eye(len(self.knots)), v)
+
+    @staticmethod
+    def _up_to_v(whole: Array, density: Array, at: Indices, left: Array, right: Array) -> Array:
+        flat = density.ravel()
+        return whole.take(at) + left * flat.take(at) + right * flat[1:].take(at)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        (i, u_left, u_right), (j, *across) = map(self.knots.partial_masses, (u, v))
+        at, (once, twice) = i * len(self.knots) + j, self._along_u
+        result = self._up_to_v(twice, once, at, *across)
+        result += u_left * self._up_to_v(self._along_v, self.values, at, *across)
+        result += u_right * self._up_to_v(self._along_v[1:], self.values[1:], at, *across)
+        return result
+
+    def _cdf_grid(self, u: Array, v: Array) -> Array:
+        rows = self.knots.integrate(self.values.T, u).T
+        return rows @ self.knots.integrate(np.eye(len(self.knots)), v)
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        (i, s), (j, *across) = self.knots.locate(u), self.knots.partial_masses(v)
+        at = i * len(self.knots) + j
+        low = self._up_to_v(self._along_v, self.values, at, *across)
+        return low + s * (self._up_to_v(self._along_v[1:], self.values[1:], at, *across) - low)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self._transposed._hfunc1(v, u)
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        i, s = self.knots.locate(u)
+        start, span = i * len(self.knots), len(self.knots) - 1
+        at = start.copy()
+        while span > 1:
+            half = span // 2
+            at += half * (self._between_rows(self._along_v, at + half, s) <= p)
+            span -= half
+        j, rest = at - start, np.maximum(p - self._between_rows(self._along_v, at, s), 0)
+        left, right = (self._between_rows(self.values, at + side, s) for side in (0, 1))
+        width = self.knots.widths.take(j)
+        # The root of a quadratic, in the form that stays accurate when the density is flat.
+        root = np.sqrt(np.maximum(left * left + 2 * (right - left) * rest / width, 0))
+        return self.knots.points.take(j) + np.minimum(2 * rest / (left + root + 1e-300), width)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self._transposed._hinv1(v, p)
+
+    def _theta(self, degree: int) -> Array:
+        u, weights = self.knots.rule(min(degree // 2 + 2, 6))
+        hats = self.knots.interpolate(np.eye(len(self.knots)), u)
+        moments = (LEGENDRE.scores(u, degree) * weights) @ hats.T
+        return moments @ self.values @ moments.T
+
+    def _kendall(self) -> float:
+        (u, weights), identity = self.knots.rule(2), np.eye(len(self.knots))
+        mixed = (self.knots.integrate(identity, u) * weights) @ self.knots.interpolate(identity, u).T
+        return float(4 * np.sum((mixed.T @ self.values @ mixed) * self.values) - 1)

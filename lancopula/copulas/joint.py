@@ -1,0 +1,125 @@
+"""A copula joined to margins: here, or inside statsmodels."""
+
+from typing import Any
+
+import numpy as np
+
+from lancopula.arguments import Seed, floats, refuse_unused, whole_number
+from lancopula.copulas.points import Points
+from lancopula.errors import ArgumentError
+from lancopula.margins.basis import MAX_ORDER
+from lancopula.numerics import Array, interior
+
+
+class JointDistribution:
+    """A generalized Lancaster distribution: a copula under any two continuous margins.
+
+    Made by ``with_margins``. Points are given as (x, y), or as one array of shape (k, 2).
+
+    Attributes
+    ----------
+    copula : Copula
+    margins : tuple of two frozen scipy distributions
+    """
+
+    def __init__(self, copula: Any, x: Any, y: Any) -> None:
+        for name, margin in (("x", x), ("y", y)):
+            complete = all(hasattr(margin, method) for method in ("logpdf", "cdf", "ppf"))
+            if not complete or getattr(margin, "numargs", 0) or np.isnan(margin.ppf(0.5)):
+                raise ArgumentError(
+                    f"{name}={margin!r:.80} must be a frozen continuous scipy distribution with "
+                    "valid parameters, such as scipy.stats.lognorm(0.5)."
+                )
+        self.copula, self.margins = copula, (x, y)
+
+    def __repr__(self) -> str:
+        names = (getattr(getattr(margin, "dist", margin), "name", "?") for margin in self.margins)
+        return f"<{self.copula!r} with margins {' and '.join(names)}>"
+
+    def logpdf(self, x: Any, y: Any = None) -> Any:
+        """The log of the joint density."""
+        points, (first, second) = Points.parse(x, y, self.copula._names), self.margins
+        copula = self.copula.logpdf(first.cdf(points.u), second.cdf(points.v))
+        terms = np.array(np.broadcast_arrays(copula, first.logpdf(points.u), second.logpdf(points.v)))
+        # A zero factor wins over an infinite one.
+        return points.label(np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0))
+
+    def pdf(self, x: Any, y: Any = None) -> Any:
+        """The joint density."""
+        return np.exp(self.logpdf(x, y))
+
+    def cdf(self, x: Any, y: Any = None) -> Any:
+        """P(X ≤ x, Y ≤ y)."""
+        return self._through_margins(self.copula.cdf, x, y)
+
+    def sf(self, x: Any, y: Any = None) -> Any:
+        """P(X > x, Y > y)."""
+        return self._through_margins(self.copula.sf, x, y)
+
+    def rvs(self, size: int, rng: Seed = None) -> Array:
+        """Draws of (X, Y), as an array of shape (size, 2)."""
+        u, v = self.copula.rvs(size, rng).T
+        return np.column_stack([self.margins[0].ppf(u), self.margins[1].ppf(v)])
+
+    def functions(self, x: Any, y: Any, order: int) -> tuple[Array, Array]:
+        """The bi-orthonormal functions, with E[P_n(X) Q_k(Y)] = ρ_n if n = k and 0 otherwise.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Where to evaluate P and Q. Their shapes need not agree.
+        order : int
+
+        Returns
+        -------
+        P, Q : ndarray
+            The shapes of `x` and `y`, with a last axis for n = 0 ... order. For a fitted series
+            these are its basis, and the identity holds as far as the repair leaves it.
+        """
+        order, bases = whole_number("order", order, 0, MAX_ORDER), self.copula._bases
+        if bases is None:
+            raise ArgumentError(
+                "This copula is not a diagonal series, so it has no bi-orthonormal functions. "
+                "Use a family, or a fit with margins such as 'normal'."
+            )
+        tables = []
+        for basis, margin, values in zip(bases, self.margins, (x, y), strict=True):
+            u = np.asarray(margin.cdf(floats("The points", values)))
+            tables.append(basis.scores(interior(u.ravel()), order).T.reshape(*u.shape, order + 1))
+        return tables[0], tables[1]
+
+    def _through_margins(self, method: Any, x: Any, y: Any) -> Any:
+        points, (first, second) = Points.parse(x, y, self.copula._names), self.margins
+        return points.label(np.asarray(method(first.cdf(points.u), second.cdf(points.v))))
+
+
+class StatsmodelsCopula:
+    """A copula behind the signatures of ``statsmodels.distributions.copula``."""
+
+    k_dim = 2
+
+    def __init__(self, copula: Any) -> None:
+        self.copula = copula
+
+    def pdf(self, u: Any, args: Any = ()) -> Any:
+        """The density at points of shape (k, 2)."""
+        return self._without(args).pdf(u)
+
+    def logpdf(self, u: Any, args: Any = ()) -> Any:
+        """The log density at points of shape (k, 2)."""
+        return self._without(args).logpdf(u)
+
+    def cdf(self, u: Any, args: Any = ()) -> Any:
+        """The distribution function at points of shape (k, 2)."""
+        return self._without(args).cdf(u)
+
+    def rvs(
+        self, nobs: int = 1, args: Any = (), rng: Seed = None, random_state: Seed = None
+    ) -> Array:
+        """Draws of shape (nobs, 2). statsmodels before 0.15 calls the seed `random_state`."""
+        return self._without(args).rvs(nobs, random_state if rng is None else rng)
+
+    def _without(self, args: Any) -> Any:
+        given = args is not None and np.size(args) > 0
+        refuse_unused("here: the copula already holds its parameters", cop_args=given)
+        return self.copula

@@ -1,0 +1,83 @@
+"""Piecewise linear functions on knots that crowd toward 0 and 1."""
+
+from functools import cache, cached_property
+
+import numpy as np
+import scipy
+
+from lancopula.numerics import Array, Indices, frozen, panel_rule
+
+_BUCKETS = 2**16
+
+
+class Knots:
+    """Increasing points from 0 to 1, and the hat function on each."""
+
+    def __init__(self, points: Array) -> None:
+        self.points = frozen(points)
+        self.widths = np.diff(points)
+        self.masses = (np.r_[self.widths, 0] + np.r_[0, self.widths]) / 2
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return Knots, (self.points,)
+
+    @cached_property
+    def _bucket_cells(self) -> Indices:
+        """The cell that holds each of many even buckets, or -1 if a knot splits the bucket."""
+        edges = np.arange(_BUCKETS + 1) / _BUCKETS
+        cells = self._search(edges)
+        return np.r_[np.where(cells[:-1] == cells[1:], cells[:-1], -1), -1].astype(np.int16)
+
+    def _search(self, u: Array) -> Indices:
+        return np.searchsorted(self.points[1:-1], u, side="right")
+
+    def locate(self, u: Array) -> tuple[Indices, Array]:
+        """The cell of each point, and how far across it the point lies."""
+        if len(u) < 2048:
+            cells = self._search(u)
+        else:
+            # A table look-up is several times faster than a binary search.
+            cells = self._bucket_cells.take((u * _BUCKETS).astype(np.intp)).astype(np.intp)
+            split = np.flatnonzero(cells < 0)
+            cells[split] = self._search(u[split])
+        return cells, (u - self.points.take(cells)) / self.widths.take(cells)
+
+    def partial_masses(self, u: Array) -> tuple[Indices, Array, Array]:
+        """The cell of each point, and the integrals so far across it of its two hats."""
+        cells, across = self.locate(u)
+        covered = across * self.widths.take(cells)
+        right = 0.5 * across * covered
+        return cells, covered - right, right
+
+    def cumulate(self, values: Array) -> Array:
+        """Integrals from 0 to each knot, along the last axis."""
+        result = np.zeros(values.shape)
+        steps = (values[..., 1:] + values[..., :-1]) * (self.widths / 2)
+        np.cumsum(steps, axis=-1, out=result[..., 1:])
+        return result
+
+    def interpolate(self, values: Array, u: Array) -> Array:
+        """The function at `u`, along the last axis."""
+        cells, across = self.locate(u)
+        return values[..., cells] * (1 - across) + values[..., cells + 1] * across
+
+    def integrate(self, values: Array, u: Array) -> Array:
+        """Its integral from 0 to `u`, along the last axis."""
+        cells, left, right = self.partial_masses(u)
+        within = values[..., cells] * left + values[..., cells + 1] * right
+        return self.cumulate(values)[..., cells] + within
+
+    def rule(self, count: int) -> tuple[Array, Array]:
+        """A Gauss rule with `count` nodes in every cell."""
+        nodes, weights = panel_rule(self.points[:-1], self.points[1:], count)
+        return nodes.ravel(), weights.ravel()
+
+
+@cache
+def crowded_knots(count: int, reach: float = 5.2) -> Knots:
+    """Knots out to the normal score `reach`, spaced in z twice as widely there as in the middle."""
+    z = reach * np.sinh(np.linspace(-1.3, 1.3, count - 2)) / np.sinh(1.3)
+    return Knots(np.r_[0, scipy.special.ndtr(z), 1])

@@ -1,0 +1,90 @@
+"""Points as users give them, and their evaluation in blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import floats
+from lancopula.errors import ArgumentError
+from lancopula.numerics import Array, blocks
+
+Kernel: TypeAlias = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Two coordinates that broadcast, and the pandas index to give back with the result."""
+
+    u: Array
+    v: Array
+    pandas_index: Any = None
+
+    @classmethod
+    def parse(cls, u: Any, v: Any, names: tuple[Any, Any] | None = None) -> "Points":
+        if v is None:
+            return cls._from_pairs(u, names)
+        indexes = [part.index for part in (u, v) if isinstance(part, pd.Series)]
+        if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+            raise ArgumentError(
+                "The two Series have different indexes. Align them, or pass their .to_numpy()."
+            )
+        first, second = floats("The first coordinate", u), floats("The second coordinate", v)
+        try:
+            shape = np.broadcast_shapes(first.shape, second.shape)
+        except ValueError:
+            raise ArgumentError(
+                f"Coordinates of shapes {first.shape} and {second.shape} do not broadcast. "
+                "For a grid, pass u[:, None] and v."
+            ) from None
+        return cls(first, second, indexes[0] if indexes and shape == indexes[0].shape else None)
+
+    @classmethod
+    def _from_pairs(cls, pairs: Any, names: tuple[Any, Any] | None) -> "Points":
+        index = None
+        if isinstance(pairs, pd.DataFrame):
+            index = pairs.index
+            if names and pairs.shape[1] == 2 and set(pairs.columns) == set(names):
+                pairs = pairs[list(names)]
+        array = floats("The points", pairs)
+        if array.shape[-1:] != (2,):
+            raise ArgumentError(
+                f"Points of shape {array.shape} are not pairs. Pass (u, v), or one array of "
+                "shape (k, 2)."
+            )
+        return cls(array[..., 0], array[..., 1], index)
+
+    def label(self, values: Array) -> Any:
+        """A float for scalars, a Series for pandas input, and otherwise the array."""
+        if values.ndim == 0:
+            return float(values)
+        if self.pandas_index is None:
+            return values
+        return pd.Series(values, index=self.pandas_index)
+
+    def on_axes(self, grid_kernel: Kernel) -> Array | None:
+        """The result by one call on two axes, if the points are a grid inside the square."""
+        u, v = np.atleast_2d(self.u, self.v)
+        if u.ndim > 2 or v.ndim > 2 or min(u.size, v.size) < 2:
+            return None
+        across = u.shape[1] == v.shape[0] == 1
+        if not (across or u.shape[0] == v.shape[1] == 1) or not is_interior(u, v):
+            return None
+        values = grid_kernel(u.ravel(), v.ravel())
+        return values if across else values.T
+
+    def in_blocks(self, kernel: Kernel, size: int) -> Array:
+        """Apply `kernel` to 1-D blocks, so that its temporaries do not grow with the input."""
+        u, v = np.broadcast_arrays(self.u, self.v)
+        result = np.empty(u.shape)
+        flat, flat_u, flat_v = result.reshape(-1), u.reshape(-1), v.reshape(-1)
+        for part in blocks(flat.size, size):
+            flat[part] = kernel(*map(np.ascontiguousarray, (flat_u[part], flat_v[part])))
+        return result
+
+
+def is_interior(u: Array, v: Array) -> bool:
+    """Whether every point is safely inside the square; NaN is not."""
+    return bool(u.min() > 1e-100 and v.min() > 1e-100 and u.max() < 1 and v.max() < 1)

@@ -1,0 +1,237 @@
+"""A truncated series, as the paper writes it, and its three remedies for negative values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import fraction
+from lancopula.copulas.base import Copula
+from lancopula.copulas.expansion import Expansion, ExpansionCopula
+from lancopula.copulas.grid import GridCopula, balance
+from lancopula.copulas.knots import Knots, crowded_knots
+from lancopula.copulas.surface import Surface
+from lancopula.margins.basis import SeriesBasis
+from lancopula.numerics import EDGE, Array, interior
+
+
+@dataclass(frozen=True)
+class Positivity:
+    """Whether a series is a density, by the paper's bound and by search.
+
+    Attributes
+    ----------
+    bound : float
+        Σ abs(coefficient) sup abs(φ) sup abs(ψ); infinite on an unbounded basis.
+    holds : bool
+        Whether `bound` is at most 1, which is sufficient but not necessary.
+    minimum : float
+        The lowest value found. On an unbounded basis the true infimum is minus infinity.
+    negative_mass : float
+        The integral of max(-c, 0).
+    """
+
+    bound: float
+    holds: bool
+    minimum: float
+    negative_mass: float
+
+
+class TruncatedSeries(Surface):
+    """c = 1 + Σ A_nk φ_n(u) ψ_k(v), cut at a finite order. It may be negative.
+
+    Made by ``fit.series``, ``family.truncate`` and ``family.standardize``.
+    """
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        *,
+        nobs: float | None = None,
+        names: tuple[Any, Any] | None = None,
+        l2_error: float | None = None,
+    ) -> None:
+        self._expansion, self._nobs, self._given_names = expansion, nobs, names
+        self._l2_error, self._block = l2_error, expansion.block
+
+    def __repr__(self) -> str:
+        first, second = self.margins
+        return f"<TruncatedSeries N={self.N}, margins {first!r} and {second!r}>"
+
+    @property
+    def _names(self) -> tuple[Any, Any] | None:
+        return self._given_names
+
+    @property
+    def N(self) -> int | tuple[int, int]:
+        """The order: an int for a diagonal series, a pair for a standardized one."""
+        return self._expansion.orders[0] if self._expansion.diagonal else self._expansion.orders
+
+    @property
+    def margins(self) -> tuple[SeriesBasis, SeriesBasis]:
+        """The two reference margins."""
+        first, second = self._expansion.bases
+        return first.reference, second.reference
+
+    @property
+    def l2_error(self) -> float | None:
+        """The L² distance to the exact density, if this is a family's series."""
+        return self._l2_error
+
+    @property
+    def coefficients(self) -> Any:
+        """A Series of ρ_n, or a DataFrame of θ_nk, indexed from 1."""
+        return label_coefficients(self._expansion.terms)
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return self._expansion.evaluate(u, v)
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        return self._expansion.on_grid(u, v)
+
+    def cdf(self, u: Any, v: Any = None) -> Any:
+        """uv + Σ A_nk Φ_n(u) Ψ_k(v), at points given as for `pdf`, moved into the square."""
+
+        def at_edges(u: Array, v: Array, values: Array) -> Array:
+            u, v = (np.clip(np.nan_to_num(part), 0, 1) for part in (u, v))
+            return self._expansion.evaluate(u, v, integrate=(True, True))
+
+        return self._evaluate(
+            u,
+            v,
+            lambda u, v: self._expansion.evaluate(u, v, integrate=(True, True)),
+            at_edges,
+            lambda u, v: self._expansion.on_grid(u, v, integrate=(True, True)),
+        )
+
+    @property
+    def rho_s(self) -> float:
+        """Spearman's ρ by the paper's formula, θ_11."""
+        return float(self._expansion.theta(1)[1, 1])
+
+    @property
+    def tau(self) -> float:
+        """Kendall's τ by the paper's formula, 4 ∫ C dC - 1."""
+        return self._expansion.kendall()
+
+    def positivity(self) -> Positivity:
+        """The paper's sufficient bound, the lowest value found and the negative mass."""
+        bound = self._expansion.bound()
+        return Positivity(bound, bound <= 1 + 8 * EDGE, self._minimum, self._masses[1])
+
+    def clipped(self, normalize: bool = True) -> "ClippedSeries":
+        """The paper's max(c, 0). Its margins are not uniform.
+
+        Parameters
+        ----------
+        normalize : bool
+            Whether to divide by the integral, so that the result is a density.
+        """
+        return ClippedSeries(self, self._masses[0] if normalize else 1.0)
+
+    def to_copula(self, floor: float | None = None) -> Copula:
+        """The true copula nearest in spirit: raised to a floor, then given uniform margins.
+
+        A series that is already a copula density is left exactly as it is.
+
+        Parameters
+        ----------
+        floor : float, optional
+            By default 1e-6 for a family's series, and for a fitted one a value that shrinks as
+            the sample grows.
+        """
+        floor = default_floor(self._nobs) if floor is None else fraction("floor", floor)
+        if self._is_copula:
+            return ExpansionCopula(self._expansion)
+        knots, values = self._knot_values
+        return GridCopula(knots, balance(knots, np.maximum(values, floor)))
+
+    @property
+    def _is_copula(self) -> bool:
+        if not self._expansion.terms.any():
+            return True
+        if not all(basis.bounded and basis is basis.reference for basis in self._expansion.bases):
+            return False
+        return bool(self._knot_values[1].min() > 0 and self._minimum > 0)
+
+    @cached_property
+    def _knot_values(self) -> tuple[Knots, Array]:
+        order = max(self._expansion.orders)
+        knots = crowded_knots(129 if order <= 8 else 257 if order <= 40 else 513)
+        # A sample says nothing beyond its extreme ranks, where unbounded polynomials explode.
+        edge = knots.points[1] if self._nobs is None else max(0.5 / self._nobs, knots.points[1])
+        u = np.clip(knots.points, edge, 1 - edge)
+        return knots, self._pdf_grid(u, u)
+
+    @cached_property
+    def _minimum(self) -> float:
+        u = v = interior(crowded_knots(257 if max(self._expansion.orders) <= 40 else 1025).points)
+        for _ in range(4):
+            values = self._pdf_grid(u, v)
+            i, j = np.unravel_index(np.argmin(values), values.shape)
+            u, v = (_zoom(axis, int(at)) for axis, at in ((u, i), (v, j)))
+        return float(values.min())
+
+    @cached_property
+    def _masses(self) -> tuple[float, float]:
+        """The integrals of the positive and of the negative part."""
+        u, weights = crowded_knots(385 if max(self._expansion.orders) <= 40 else 769, 7.5).rule(2)
+        negative = float(weights @ np.maximum(-self._pdf_grid(u, u), 0) @ weights)
+        if all(basis is basis.reference for basis in self._expansion.bases):
+            return 1 + negative, negative
+        return float(weights @ np.maximum(self._pdf_grid(u, u), 0) @ weights), negative
+
+    def _moved_mass(self, copula: Copula) -> float:
+        """Half the L¹ distance to `copula`, over the range of the sample."""
+        if self._is_copula:
+            return 0.0
+        knots, values = self._knot_values
+        u = interior(knots.points)
+        return float(knots.masses @ np.abs(copula._pdf_grid(u, u) - values) @ knots.masses / 2)
+
+
+class ClippedSeries(Surface):
+    """max(c, 0) / constant, made by `TruncatedSeries.clipped`.
+
+    Attributes
+    ----------
+    constant : float
+        The divisor.
+    """
+
+    def __init__(self, series: TruncatedSeries, constant: float) -> None:
+        self._series, self.constant, self._block = series, constant, series._block
+
+    def __repr__(self) -> str:
+        return f"<{self._series!r} clipped at 0 and divided by {self.constant:.6g}>"
+
+    @property
+    def _names(self) -> tuple[Any, Any] | None:
+        return self._series._names
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.maximum(self._series._pdf(u, v), 0) / self.constant
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        return np.maximum(self._series._pdf_grid(u, v), 0) / self.constant
+
+
+def default_floor(nobs: float | None) -> float:
+    """The floor of the repair. It must vanish as the sample grows, or the fit is inconsistent."""
+    return 1e-6 if nobs is None else min(0.2, 2 / nobs**0.5)
+
+
+def label_coefficients(terms: Array) -> Any:
+    """A copy of ρ_n as a Series, or of θ_nk as a DataFrame, indexed from 1."""
+    rows = pd.RangeIndex(1, len(terms) + 1, name="n")
+    if terms.ndim == 1:
+        return pd.Series(terms.copy(), index=rows, name="rho")
+    columns = pd.RangeIndex(1, terms.shape[1] + 1, name="k")
+    return pd.DataFrame(terms.copy(), index=rows, columns=columns)
+
+
+def _zoom(axis: Array, at: int) -> Array:
+    around = np.linspace(axis[max(at - 1, 0)], axis[min(at + 1, len(axis) - 1)], 16)
+    return np.unique(np.r_[around, axis[at]])

@@ -1,0 +1,108 @@
+"""What a copula and a truncated series share: a density on the unit square, and its plots."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.arguments import option
+from lancopula.copulas.points import Kernel, Points, is_interior
+from lancopula.numerics import Array, interior, normal_pdf
+from lancopula.plots.density import DRAWERS, DensityGrid
+
+SCALES = ("uniform", "normal")
+
+
+class Surface(ABC):
+    """A function on the unit square that plays the part of a density.
+
+    Subclasses write underscored kernels, which see only 1-D arrays of points strictly inside the
+    square. The public methods deal with shapes, labels, edges and missing values.
+    """
+
+    _block = 8192
+
+    @property
+    def _names(self) -> tuple[Any, Any] | None:
+        """The names of the two variables, if they have any."""
+        return None
+
+    @abstractmethod
+    def _pdf(self, u: Array, v: Array) -> Array: ...
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        return Points(u[:, None], v).in_blocks(self._pdf, self._block)
+
+    def pdf(self, u: Any, v: Any = None) -> Any:
+        """The density.
+
+        Parameters
+        ----------
+        u, v : array_like
+            Coordinates that broadcast; or `u` alone, of shape (k, 2) or (2,). A column and a row,
+            such as ``u[:, None], v``, are evaluated as a grid, which is much faster.
+
+        Returns
+        -------
+        float, ndarray or Series
+            0 outside the unit square, and NaN where a coordinate is missing.
+        """
+        return self._evaluate(u, v, self._pdf, zero_outside, self._pdf_grid)
+
+    def plot(self, kind: str = "contour", ax: Any = None, *, scale: str = "uniform") -> Any:
+        """Draw the density, with any negative region marked.
+
+        Parameters
+        ----------
+        kind : {"contour", "heatmap", "surface"}
+        ax : matplotlib Axes, optional
+            Where to draw; 3-D axes for a surface.
+        scale : {"uniform", "normal"}
+            The unit square, or the joint density under standard normal margins.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return DRAWERS[option("kind", kind, DRAWERS)](self._density_grid(scale), ax)
+
+    def _density_grid(self, scale: str = "uniform") -> DensityGrid:
+        first, second = self._names or ("u", "v")
+        if option("scale", scale, SCALES) == "uniform":
+            u = np.linspace(0.003, 0.997, 150)
+            suffix = " (rank)" if self._names else ""
+            labels = (f"{first}{suffix}", f"{second}{suffix}")
+            return DensityGrid(u, self._pdf_grid(u, u), (0, 1), labels)
+        z = np.linspace(-3.2, 3.2, 150)
+        u, weight = scipy.special.ndtr(z), normal_pdf(z)
+        labels = (f"{first} (normal score)", f"{second} (normal score)")
+        return DensityGrid(z, self._pdf_grid(u, u) * np.outer(weight, weight), (-3.2, 3.2), labels)
+
+    def _evaluate(
+        self,
+        u: Any,
+        v: Any,
+        kernel: Kernel,
+        at_edges: Callable[[Array, Array, Array], Array],
+        grid_kernel: Kernel | None = None,
+    ) -> Any:
+        def guarded(u: Array, v: Array) -> Array:
+            if is_interior(u, v):
+                return kernel(u, v)
+            missing = np.isnan(u) | np.isnan(v)
+            values = kernel(*(interior(np.where(missing, 0.5, part)) for part in (u, v)))
+            return np.where(missing, np.nan, at_edges(u, v, values))
+
+        points = Points.parse(u, v, self._names)
+        values = points.on_axes(grid_kernel) if grid_kernel else None
+        return points.label(points.in_blocks(guarded, self._block) if values is None else values)
+
+
+def outside(u: Array, v: Array) -> Any:
+    return (u < 0) | (u > 1) | (v < 0) | (v > 1)
+
+
+def zero_outside(u: Array, v: Array, values: Array) -> Array:
+    return np.where(outside(u, v), 0.0, values)

@@ -1,0 +1,144 @@
+"""From whatever holds the user's table to a DataFrame, and from names to its columns."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import listing, suggestion
+from lancopula.errors import ArgumentError, DataError
+
+
+def library_of(data: Any) -> str:
+    return type(data).__module__.partition(".")[0]
+
+
+def is_distributed(data: Any) -> bool:
+    return library_of(data).startswith("dask") and hasattr(data, "map_partitions")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """The data as a DataFrame, which may share memory with them and must not be written to."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    library = library_of(data)
+    if is_distributed(data) or (library == "polars" and hasattr(data, "collect")):
+        raise DataError(
+            "This call needs the rows in memory. Call .compute() on a Dask frame, or .collect() "
+            "on a Polars one, after taking a sample if it is too large."
+        )
+    if library == "polars" and hasattr(data, "get_columns"):
+        return pd.DataFrame({c.name: c.to_numpy() for c in data.get_columns()}, copy=False)
+    if library == "pyarrow" and hasattr(data, "column_names"):
+        return data.to_pandas(split_blocks=True, ignore_metadata=False)
+    if isinstance(data, np.ma.MaskedArray) or getattr(getattr(data, "dtype", 0), "names", None):
+        return pd.DataFrame(data)
+    try:
+        if isinstance(data, Mapping):
+            return pd.DataFrame(dict(data), copy=False)
+        array = np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise DataError(
+            f"The data do not form a table ({error}). Give columns of equal length."
+        ) from None
+    if array.ndim != 2:
+        hint = " Read the file first, with pandas.read_csv." if array.ndim == 0 else ""
+        raise DataError(
+            "The data must be a DataFrame, a dict of columns or an (m, 2) array; got a "
+            f"{type(data).__name__} of shape {array.shape}.{hint}"
+        )
+    if array.shape[0] == 2 and array.shape[1] > 20:
+        raise DataError(f"The array has shape {array.shape}. Transpose it: rows are observations.")
+    return pd.DataFrame(array, copy=False)
+
+
+def require_column(frame: pd.DataFrame, name: Any) -> None:
+    """Refuse a name that does not pick out exactly one column."""
+    names = list(frame.columns)
+    count = sum(name == other for other in names) if isinstance(name, Hashable) else 0
+    if count > 1:
+        raise DataError(f"{count} columns are named {name!r}. Rename or drop all but one.")
+    if not count:
+        check_reading(frame)
+        raise DataError(
+            f"There is no column {name!r}.{suggestion(name, names)} "
+            f"The columns are {listing(names)}."
+        )
+
+
+def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    require_column(frame, name)
+    return frame.iloc[:, list(frame.columns).index(name)]
+
+
+def choose_columns(
+    frame: pd.DataFrame, columns: Any, *, pair: bool = True, besides: Iterable[Any] = ()
+) -> tuple[Any, ...]:
+    """The columns to fit: those named, or else all but `besides`."""
+    if columns is None:
+        names = [name for name in frame.columns if name not in list(besides)]
+        if len(names) < 2 or (pair and len(names) > 2):
+            check_reading(frame)
+            example = [*numeric_columns(frame), "x", "y"][:2]
+            remedy = f" Choose two, as in columns={example}." if len(names) > 2 else ""
+            raise DataError(
+                f"A copula needs two columns, and the data have {len(names)}: "
+                f"{listing(names)}.{remedy}"
+            )
+    else:
+        names = as_names("columns", columns)
+        if pair and len(names) != 2:
+            raise ArgumentError(
+                f"columns={columns!r} must name two columns, as in columns=['x', 'y']. For more, "
+                "use MultivariateLancasterCopula."
+            )
+    for name in names:
+        require_column(frame, name)
+        if names.count(name) > 1:
+            raise ArgumentError(f"columns names {name!r} twice. Choose different columns.")
+    return tuple(name.item() if isinstance(name, np.generic) else name for name in names)
+
+
+def as_names(argument: str, names: Any) -> list[Any]:
+    if isinstance(names, set | frozenset):
+        raise ArgumentError(f"{argument}={names!r} is a set, which has no order. Give a list.")
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def numeric_columns(frame: pd.DataFrame) -> list[Any]:
+    """The names of the columns that hold real numbers, in whatever dtype."""
+    kinds = ("floating", "integer", "mixed-integer-float", "decimal")
+    return [
+        name
+        for name, values in frame.items()
+        if values.dtype.kind in "iuf"
+        or (values.dtype.kind == "O" and pd.api.types.infer_dtype(values.dropna()) in kinds)
+    ]
+
+
+def check_reading(frame: pd.DataFrame) -> None:
+    """Refuse a frame that shows the signs of a file read with the wrong options."""
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
+        return
+    names, first_row = [str(name) for name in frame.columns], frame.iloc[0]
+    unnamed = len(names) > 1 and all(name.startswith("Unnamed: ") for name in names[1:])
+    # With a title of one field, pandas moves the other fields of each row into the index.
+    spilled = len(names) == 1 and frame.index.inferred_type in ("string", "mixed")
+    if len(names) == 1:
+        for separator in (";", "\t", "|", ",", " "):
+            in_rows = separator in str(first_row.iloc[0])
+            if separator in names[0] and (in_rows or separator in ";\t"):
+                raise DataError(
+                    f"The data have one column, {names[0]!r}, so the file was probably not split "
+                    f"into fields. Read it with pandas.read_csv(..., sep={separator!r})."
+                )
+    if (unnamed or spilled) and any(_is_heading(value) for value in frame.iloc[:3, -1]):
+        raise DataError(
+            f"The header, {names[0]!r}, looks like a title, with the real names in a row below. "
+            "Read the file with pandas.read_csv(..., skiprows=1), or set header=."
+        )
+
+
+def _is_heading(value: Any) -> bool:
+    return isinstance(value, str) and any(character.isalpha() for character in value)

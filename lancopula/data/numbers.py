@@ -1,0 +1,113 @@
+"""From one column to floats, or to an error that names the value and the remedy."""
+
+import decimal
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.errors import DataError
+from lancopula.numerics import Array
+
+_DATES = "Turn it into numbers first, such as days since the first date."
+_CATEGORIES = (
+    "A copula needs numbers. Choose another column, or if the categories are ordered, convert "
+    "them to numbers yourself."
+)
+_REMEDIES = [
+    (r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(,\d{3}){2,}", "Read the file with thousands=','."),
+    (
+        r"[-+]?[1-9]\d{0,2},\d{3}",
+        "Read the file with thousands=',' or decimal=',', whichever the comma means.",
+    ),
+    (r"[-+]?\d*,\d+([eE][-+]?\d+)?", "Read the file with decimal=','."),
+    (
+        r"[-+]?\d{1,3}([.'’\s]\d{3})+([.,]\d+)?",
+        "Read the file with thousands= set to that separator, and decimal= if need be.",
+    ),
+    (r".*\d\s*%", "Remove the sign first, as in .str.rstrip('%').astype(float)."),
+    (r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*", f"That looks like a date. {_DATES}"),
+    (r"[^;\t|]*\d[;\t|].*", "The file was not split into fields: set sep= in read_csv."),
+    (r"\D{0,4}\d[\d.,\s]*\D{0,6}", "Remove units, signs and symbols first, as with .str.replace."),
+]
+
+
+def as_numbers(values: pd.Series, name: Any) -> Array:
+    """The column as float64, with NaN where it is missing. It may share the column's memory."""
+    kind = values.dtype.kind
+    if isinstance(values.dtype, pd.CategoricalDtype) or kind == "b":
+        raise _refusal(name, values, "holds categories", _CATEGORIES)
+    if kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
+        raise _refusal(name, values, "holds dates or times", _DATES)
+    if kind in "iuf":
+        native = isinstance(values.dtype, np.dtype)
+        result = np.asarray(values if native else values.to_numpy(float, na_value=np.nan), float)
+    else:
+        result = _parse_objects(values.to_numpy(object), name)
+    infinite = np.isinf(result)
+    if infinite.any():
+        at = int(infinite.argmax())
+        raise DataError(
+            f"Column {name!r} holds {result[at]} at row {_label(values, at)}. Drop the infinite "
+            "values, or mark them missing with .replace([np.inf, -np.inf], np.nan)."
+        )
+    return result
+
+
+def _label(values: pd.Series, at: int) -> str:
+    return repr(values.index[at : at + 1].tolist()[0])
+
+
+def _refusal(name: Any, values: pd.Series, problem: str, remedy: str) -> DataError:
+    known = values.dropna()
+    example = f", such as {str(known.iloc[0])!r}" if len(known) else ""
+    return DataError(f"Column {name!r} {problem}{example}. {remedy}")
+
+
+def _parse_objects(items: Any, name: Any) -> Array:
+    result = np.full(len(items), np.nan)
+    present = np.flatnonzero(~pd.isna(items))
+    unread = []
+    for at in present:
+        number = _number(items[at])
+        if number is None:
+            unread.append(items[at])
+        else:
+            result[at] = number
+    if unread:
+        raise DataError(_explain(name, unread, mostly_numbers=len(unread) < len(present)))
+    return result
+
+
+def _number(item: Any) -> float | None:
+    if isinstance(item, str):
+        if not item.strip():
+            return np.nan
+        try:
+            return None if "_" in item else float(item)
+        except ValueError:
+            return None
+    if isinstance(item, numbers.Real | decimal.Decimal) and not isinstance(item, bool):
+        return float(item)
+    return None
+
+
+def _explain(name: Any, unread: list[Any], mostly_numbers: bool) -> str:
+    item = unread[0]
+    start = f"Column {name!r} holds {item!r}, which is not a number"
+    start += f" ({len(unread):,} such values)." if len(unread) > 1 else "."
+    if hasattr(item, "isoformat"):
+        return f"{start} It is a date or time. {_DATES}"
+    if not isinstance(item, str):
+        return f"{start} Give real numbers."
+    for pattern, remedy in _REMEDIES:
+        if re.fullmatch(pattern, item.strip()):
+            return f"{start} {remedy} See pandas.read_csv."
+    if not mostly_numbers:
+        return f"{start} It looks like a category. {_CATEGORIES}"
+    return (
+        f"{start} If it marks a missing value, use pandas.read_csv(..., na_values=[{item!r}]). "
+        "If it is a heading or a footer, use skiprows= or skipfooter=."
+    )

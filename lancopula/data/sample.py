@@ -1,0 +1,236 @@
+"""A sample: complete rows of ranked columns, with frequency weights."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import option
+from lancopula.data import frames
+from lancopula.data.numbers import as_numbers
+from lancopula.data.ranks import Ranks, rank
+from lancopula.errors import ArgumentError, DataError
+from lancopula.numerics import Array, Indices, frozen
+
+MIN_ROWS = 5
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows as the level of each in every column. `weights` is None when all are 1."""
+
+    codes: tuple[Indices, ...]
+    weights: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes[0])
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    def take(self, chosen: Any) -> "Rows":
+        weights = None if self.weights is None else self.weights[chosen]
+        return Rows(tuple(codes[chosen] for codes in self.codes), weights)
+
+    def canonical_order(self) -> Indices:
+        """An order that depends on the values alone, so that seeded choices ignore row order."""
+        return np.lexsort((*(() if self.weights is None else (self.weights,)), *self.codes[::-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Ranked data. The values themselves are `ranks[j].levels[rows.codes[j]]`.
+
+    `kept` marks which of the user's rows these are, and is None if they all are. When `partial`,
+    the ranks describe a data set too large to hold, and `rows` is a random part of it.
+    """
+
+    names: tuple[Any, ...]
+    ranks: tuple[Ranks, ...]
+    rows: Rows
+    n_dropped: int = 0
+    kept: Any = None
+    partial: bool = False
+
+    @property
+    def total(self) -> float:
+        return self.ranks[0].total
+
+    @property
+    def nobs(self) -> float:
+        return int(self.total) if self.total.is_integer() else self.total
+
+    def values(self, column: int) -> Array:
+        return self.ranks[column].levels[self.rows.codes[column]]
+
+    def middles(self, rows: Rows | None = None) -> tuple[Array, ...]:
+        """The pseudo-observations, one array for each column."""
+        codes = (self.rows if rows is None else rows).codes
+        return tuple(ranks.middles(part) for ranks, part in zip(self.ranks, codes, strict=True))
+
+    def reduce(self, function: Callable[[Rows], Result]) -> Result:
+        """The sum of `function` over parts that together hold every row."""
+        return function(self.rows)
+
+    def settled(self) -> "Sample":
+        """What a fit keeps of this sample."""
+        return self
+
+    def require_all_rows(self, purpose: str) -> None:
+        if self.partial:
+            raise DataError(
+                f"{purpose} needs every row in memory, and this fit was made from a Dask frame. "
+                "Fit a part that fits in memory, such as df.sample(frac=0.01).compute()."
+            )
+
+    def subset(self, rows: Rows) -> "Sample":
+        """Some of the rows, ranked afresh."""
+        values = [ranks.levels[codes] for ranks, codes in zip(self.ranks, rows.codes, strict=True)]
+        return rank_columns(self.names, values, rows.weights)
+
+    def thinned(self, most: int) -> "Sample":
+        """At most `most` rows, ranked among themselves. The choice is the same in every call."""
+        if len(self.rows) <= most:
+            return self.subset(self.rows) if self.partial else self
+        chosen = np.random.default_rng(0).choice(len(self.rows), most, replace=False)
+        return self.subset(self.rows.take(self.canonical_order[chosen]))
+
+    @cached_property
+    def canonical_order(self) -> Indices:
+        if self.ranks[0].edges is None:
+            order = np.empty(len(self.rows), self.rows.codes[0].dtype)
+            order[self.rows.codes[0]] = np.arange(len(order))
+            return order
+        return self.rows.canonical_order()
+
+    def pair(self, first: int, second: int) -> "Sample":
+        def two(items: Sequence[Any]) -> tuple[Any, Any]:
+            return items[first], items[second]
+
+        rows = Rows(two(self.rows.codes), self.rows.weights)
+        return replace(self, names=two(self.names), ranks=two(self.ranks), rows=rows)
+
+
+def rank_columns(names: Sequence[Any], values: Sequence[Array], weights: Array | None) -> Sample:
+    ranks, codes = zip(*(rank(column, weights) for column in values), strict=True)
+    return Sample(tuple(names), ranks, Rows(codes, weights))
+
+
+def read_sample(
+    data: Any, columns: Any = None, weights: Any = None, missing: str = "drop", *, pair: bool = True
+) -> Sample:
+    """Check the user's data, drop incomplete rows and rank the rest."""
+    frame = frames.as_frame(data)
+    names = frames.choose_columns(frame, columns, pair=pair, besides=weight_columns(weights))
+    values, counts, kept, n_dropped = complete_rows(frame, names, weights, missing)
+    require_enough(names, len(values[0]) if counts is None else counts.sum(), n_dropped, counts)
+    sample = replace(rank_columns(names, values, counts), n_dropped=n_dropped, kept=kept)
+    require_variation(sample)
+    return sample
+
+
+def weight_columns(weights: Any) -> list[Any]:
+    """The name of the weights' column in a list, or an empty list if they are not named."""
+    return [weights] if weights is not None and np.isscalar(weights) else []
+
+
+def complete_rows(
+    frame: pd.DataFrame, names: Sequence[Hashable], weights: Any, missing: str
+) -> tuple[list[Array], Array | None, Any, int]:
+    """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
+    option("missing", missing, ("drop", "raise"))
+    try:
+        values = [as_numbers(frames.column(frame, name), name) for name in names]
+    except DataError:
+        frames.check_reading(frame)
+        raise
+    counts = read_weights(frame, weights)
+    checked = [*zip(names, values, strict=True), *([] if counts is None else [("weights", counts)])]
+    kept = np.ones(len(frame), bool)
+    for name, part in checked:
+        absent = np.isnan(part)
+        if missing == "raise" and absent.any():
+            raise DataError(
+                f"Column {name!r} has {absent.sum():,} missing value(s), the first at row "
+                f"{frame.index[absent].tolist()[0]!r}. Fill them in, or use missing='drop'."
+            )
+        kept &= ~absent
+    n_dropped = int(len(kept) - kept.sum())
+    if counts is not None:
+        kept &= counts > 0
+        counts = None if (counts[kept] == 1).all() else frozen(counts[kept])
+    if kept.all():
+        return values, counts, None, 0
+    return [part[kept] for part in values], counts, kept, n_dropped
+
+
+def read_weights(frame: pd.DataFrame, weights: Any) -> Array | None:
+    if weights is None:
+        return None
+    if weight_columns(weights):
+        name, series = weights, frames.column(frame, weights)
+    elif np.shape(weights) != (len(frame),):
+        raise ArgumentError(
+            f"weights has shape {np.shape(weights)}, but the data have {len(frame):,} rows. "
+            "Give one weight for each row, or a column's name."
+        )
+    else:
+        name, series = "weights", pd.Series(weights)
+        if isinstance(weights, pd.Series) and not weights.index.equals(frame.index):
+            if not (weights.index.is_unique and frame.index.isin(weights.index).all()):
+                raise ArgumentError(
+                    "weights is a Series whose index is not the data's. Align it, or pass "
+                    "weights.to_numpy() to match by position."
+                )
+            series = weights.reindex(frame.index)
+    counts = as_numbers(series, name)
+    if (counts < 0).any():
+        raise DataError(
+            f"The weights ({name!r}) hold the negative value {counts[counts < 0][0]:g}. Weights "
+            "count repeated rows, so drop or correct those below 0."
+        )
+    return counts
+
+
+def require_enough(names: Sequence[Any], total: float, n_dropped: int, weights: Any) -> None:
+    if total >= MIN_ROWS:
+        return
+    found = f"there are {total:g}"
+    if weights is not None:
+        found = f"the weights sum to {total:g}. Weights count rows: scale them to the sample size"
+    dropped = f" {n_dropped:,} rows with missing values were dropped." if n_dropped else ""
+    raise DataError(
+        f"Too few rows: a fit to {' and '.join(map(repr, names))} needs at least {MIN_ROWS} "
+        f"complete rows, and {found}.{dropped}"
+    )
+
+
+def require_variation(sample: Sample) -> None:
+    for name, ranks in zip(sample.names, sample.ranks, strict=True):
+        if len(ranks.levels) == 1:
+            raise DataError(
+                f"Column {name!r} is constant: every row used holds {ranks.levels[0]:g}. "
+                "Choose a column that varies."
+            )
+
+
+def read_new_rows(data: Any, names: Sequence[Any], weights: Any = None) -> tuple[list[Array], Any]:
+    """The complete rows of data to be scored, and their weights. An array is read by position."""
+    frame = with_names(data, names)
+    values, counts, _, _ = complete_rows(frame, names, weights, "drop")
+    if not len(values[0]):
+        raise DataError(f"The data have no complete row of {' and '.join(map(repr, names))}.")
+    return values, counts
+
+
+def with_names(data: Any, names: Sequence[Any]) -> pd.DataFrame:
+    frame = frames.as_frame(data)
+    unlabelled = isinstance(data, np.ndarray | list | tuple) and frame.shape[1] == len(names)
+    if unlabelled and isinstance(frame.columns, pd.RangeIndex) and set(names) != set(frame.columns):
+        return frame.set_axis(pd.Index(list(names), tupleize_cols=False), axis=1)
+    return frame

@@ -1,0 +1,44 @@
+"""Small real data sets that come with the package."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from lancopula.arguments import option
+
+__all__ = ["load", "names"]
+
+_PACKAGE = Path(__file__).parent
+
+
+def _folder() -> Path:
+    # A checkout keeps the files beside the package; a wheel keeps them inside it.
+    packaged = _PACKAGE / "_datasets"
+    return packaged if packaged.is_dir() else _PACKAGE.parent / "datasets"
+
+
+def names() -> list[str]:
+    """The names that `load` accepts."""
+    return sorted(path.stem for path in _folder().glob("*.csv"))
+
+
+def load(name: str) -> pd.DataFrame:
+    """Read a data set.
+
+    Parameters
+    ----------
+    name : {"engel", "penguins", "randhie", "weather"}
+        Household income and food spending; Palmer penguins; RAND health spending; daily weather
+        in New York.
+
+    Returns
+    -------
+    DataFrame
+        A fresh copy. ``attrs["about"]`` holds its columns, source, credit and licence.
+    """
+    frame = pd.read_csv(_folder() / f"{option('name', name, names())}.csv")
+    if "date" in frame:
+        frame["date"] = pd.to_datetime(frame["date"])
+    notes = (_folder() / "README.md").read_text(encoding="utf-8")
+    frame.attrs["about"] = notes.split(f"## {name}\n")[1].split("\n## ")[0].strip()
+    return frame

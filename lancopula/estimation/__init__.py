@@ -1,0 +1,1 @@
+"""From a ranked sample to a fitted copula."""

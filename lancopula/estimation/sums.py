@@ -1,0 +1,126 @@
+"""One pass over the rows, in blocks, to coefficient sums that merge by addition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lancopula.data.sample import Rows, Sample
+from lancopula.estimation.scores import Scorer, gram, make_scorer
+from lancopula.margins.basis import Basis
+from lancopula.numerics import Array, block_rows, blocks
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Weighted sums of products of scores, z, and of their squares."""
+
+    total: float
+    first: Array
+    second: Array
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(self.total + other.total, self.first + other.first, self.second + other.second)
+
+    @property
+    def means(self) -> Array:
+        return self.first / self.total
+
+
+class Request(Protocol):
+    """Which products to sum: a basis and a highest order for each column."""
+
+    @property
+    def bases(self) -> tuple[Basis, ...]: ...
+
+    @property
+    def orders(self) -> tuple[int, ...]: ...
+
+    @property
+    def on_values(self) -> bool: ...
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        """The sums of z and z² over one block, from each column's table of scores."""
+
+
+@dataclass(frozen=True)
+class Products:
+    """φ_n ψ_k from order 1: for all n and k, or on the diagonal alone."""
+
+    bases: tuple[Basis, Basis]
+    orders: tuple[int, int]
+    diagonal: bool = False
+    on_values: bool = False
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        left, right = (table[1:] for table in tables)
+        if self.diagonal:
+            z = left * right
+            weighted = z if weights is None else z * weights
+            return weighted.sum(axis=1), np.einsum("nk,nk->n", weighted, z)
+        weighted = left if weights is None else left * weights
+        return weighted @ right.T, (weighted * left) @ (right * right).T
+
+
+class SumsList(list[Sums]):
+    """The sums for several requests; adding two merges them request by request."""
+
+    def __add__(self, other: "SumsList") -> "SumsList":  # type: ignore[override]
+        return SumsList(mine + theirs for mine, theirs in zip(self, other, strict=True))
+
+
+class Accumulator:
+    """Sums for several requests at once. Each table of scores is made once and shared."""
+
+    def __init__(self, sample: Sample, requests: Sequence[Request]) -> None:
+        self._requests, self._ranks = requests, sample.ranks
+        self._orders: dict[tuple[int, Basis, bool], int] = {}
+        for request in requests:
+            for key, order in zip(self._keys(request), request.orders, strict=True):
+                self._orders[key] = max(order, self._orders.get(key, 0))
+        # Untied columns have the same ranks, and so the same scores.
+        made: dict[tuple[int, Basis, bool, int], Scorer] = {}
+        self._scorers = {}
+        for (column, basis, on_values), order in self._orders.items():
+            ranks = sample.ranks[column]
+            twin = (-1 if ranks.edges is None and not on_values else column, basis, on_values, order)
+            if twin not in made:
+                made[twin] = make_scorer(basis, order, ranks, on_values)
+            self._scorers[column, basis, on_values] = made[twin]
+
+    @staticmethod
+    def _keys(request: Request) -> list[tuple[int, Basis, bool]]:
+        return [(column, basis, request.on_values) for column, basis in enumerate(request.bases)]
+
+    def __call__(self, rows: Rows) -> SumsList:
+        size = block_rows(2 * max(self._orders.values()))
+        sums = self._block(rows.take(slice(0, size)))
+        for part in list(blocks(len(rows), size))[1:]:
+            sums = sums + self._block(rows.take(part))
+        return sums
+
+    def _block(self, rows: Rows) -> SumsList:
+        tables = {key: scorer(rows.codes[key[0]]) for key, scorer in self._scorers.items()}
+        total = float(len(rows) if rows.weights is None else rows.weights.sum())
+        sums = SumsList()
+        for request in self._requests:
+            keys = zip(self._keys(request), request.orders, strict=True)
+            own = [tables[key][: order + 1] for key, order in keys]
+            sums.append(Sums(total, *request.sum_block(own, rows.weights)))
+        return sums
+
+    def grams(self, request: Request) -> list[Array]:
+        """Each column's Gram matrix of scores, from order 0."""
+        found: dict[int, Array] = {}
+        result = []
+        for key, order in zip(self._keys(request), request.orders, strict=True):
+            scorer = self._scorers[key]
+            if id(scorer) not in found:
+                found[id(scorer)] = gram(scorer, self._ranks[key[0]])
+            result.append(found[id(scorer)][: order + 1, : order + 1])
+        return result
+
+
+def accumulate(sample: Sample, requests: Sequence[Request]) -> SumsList:
+    return sample.reduce(Accumulator(sample, requests))

@@ -1,0 +1,1 @@
+"""The Lancaster families of the paper, and their registry."""

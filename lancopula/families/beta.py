@@ -1,0 +1,75 @@
+"""The triangular beta family: two parts of a Dirichlet(a, b, 1) vector."""
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.base import Copula
+from lancopula.families.base import Family
+from lancopula.families.parameters import Interval
+from lancopula.margins.base import Margin
+from lancopula.margins.classical import Beta
+from lancopula.numerics import Array
+
+
+class BetaFamily(Family):
+    """Beta margins on a triangle, with ρ_n = (-1)^n sqrt(ab / ((a + n)(b + n)))."""
+
+    name = "beta"
+    parameters = {"a": Interval(0, np.inf), "b": Interval(0, np.inf)}
+    likelihood_is_regular = False
+    a: float
+    b: float
+
+    def reference_margins(self) -> tuple[Margin, Margin]:
+        return Beta((self.a, self.b + 1)), Beta((self.b, self.a + 1))
+
+    def coefficient(self, n: Array) -> Array:
+        return (-1.0) ** n * np.sqrt(self.a * self.b / ((self.a + n) * (self.b + n)))
+
+    def _tail(self, order: int) -> float:
+        a, b, start = self.a, self.b, order + 1
+        if abs(a - b) < 1e-5 * (start + a):
+            return float(a * b * scipy.special.polygamma(1, start + (a + b) / 2))
+        return float(a * b * (scipy.special.psi(start + a) - scipy.special.psi(start + b)) / (a - b))
+
+    def exact(self) -> Copula:
+        return Triangle(self.a, self.b)
+
+
+class Triangle(Copula):
+    """The density is proportional to x^(a-1) y^(b-1) where x + y ≤ 1, and 0 beyond."""
+
+    def __init__(self, a: float, b: float) -> None:
+        self.a, self.b = a, b
+        self.first, self.second = Beta((a, b + 1)), Beta((b, a + 1))
+        # The log of Γ(a + 1) Γ(b + 1) / Γ(a + b + 1).
+        self.log_constant = np.log(a + b + 1) + scipy.special.betaln(a + 1, b + 1)
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        x, y = self.first.ppf(u), self.second.ppf(v)
+        inside = (x + y <= 1) & (x < 1) & (y < 1)
+        x, y = x * inside, y * inside
+        return inside * np.exp(self.log_constant - self.b * np.log1p(-x) - self.a * np.log1p(-y))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        x, y, xlogy = self.first.ppf(u), self.second.ppf(v), scipy.special.xlogy
+        inside = x + y < 1
+        box = np.exp(xlogy(self.a, x * inside) + xlogy(self.b, y) - self.log_constant)
+        return np.where(inside, box, u + v - 1)
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        room = np.maximum(1 - self.first.ppf(u), 1e-300)
+        return np.minimum(self.second.ppf(v) / room, 1) ** self.b
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return Triangle(self.b, self.a)._hfunc1(v, u)
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self.second.cdf((1 - self.first.ppf(u)) * p ** (1 / self.b))
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return Triangle(self.b, self.a)._hinv1(v, p)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        x, y, _ = rng.dirichlet([self.a, self.b, 1], size).T
+        return np.column_stack([self.first.cdf(x), self.second.cdf(y)])

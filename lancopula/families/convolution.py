@@ -1,0 +1,150 @@
+"""(U, U + V), for independent U and V of one quadratic natural exponential family."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.base import Copula
+from lancopula.families.base import Family
+from lancopula.families.gamma import rising_ratio
+from lancopula.families.gaussian import Mehler, geometric_tail
+from lancopula.families.parameters import Interval
+from lancopula.margins.classical import Gamma
+from lancopula.margins.hyperbolic import Hyperbolic
+from lancopula.numerics import Array, interior, tanh_sinh_rule
+
+
+class Convolution(Family):
+    """(U, U + V), where U and V are the convolution powers a and b of a base law."""
+
+    name = "convolution"
+    parameters = {
+        "base": ("gamma", "normal", "hyperbolic"),
+        "a": Interval(0, np.inf),
+        "b": Interval(0, np.inf),
+    }
+    base: str
+    a: float
+    b: float
+
+    @property
+    def likelihood_is_regular(self) -> bool:  # type: ignore[override]
+        return self.base != "gamma"
+
+    @classmethod
+    def _identifying(cls, fixed: dict[str, Any]) -> dict[str, Any]:
+        # On a normal base the copula depends on a / b alone.
+        loose = fixed.get("base") == "normal" and not {"a", "b"} & fixed.keys()
+        return {**fixed, "b": 1.0} if loose else fixed
+
+    def reference_margins(self) -> tuple[Any, Any]:
+        if self.base == "normal":
+            return "normal", "normal"
+        law = Gamma if self.base == "gamma" else Hyperbolic
+        return law((self.a,)), law((self.a + self.b,))
+
+    @property
+    def _correlation(self) -> float:
+        return (self.a / (self.a + self.b)) ** 0.5
+
+    def coefficient(self, n: Array) -> Array:
+        if self.base == "normal":
+            return self._correlation**n
+        return np.sqrt(rising_ratio(self.a, self.a + self.b, n))
+
+    def _tail(self, order: int) -> float:
+        if self.base == "normal":
+            return geometric_tail(self._correlation, order)
+        if self.b <= 1:
+            return np.inf
+        # The sum telescopes.
+        following = rising_ratio(self.a, self.a + self.b, np.array(order + 1.0))
+        return float(following * (self.a + self.b + order) / (self.b - 1))
+
+    def exact(self) -> Copula:
+        if self.base == "normal":
+            return Mehler(self._correlation)
+        return (GammaSum if self.base == "gamma" else HyperbolicSum)(self.a, self.b)
+
+
+def _integrate(function: Callable[[Array], Array], breaks: list[Array]) -> Array:
+    """One integral to each row, in pieces between breaks that sit on its peaks and kinks."""
+    nodes, weights = tanh_sinh_rule(121, 3.1)
+    total = np.zeros(len(breaks[0]))
+    for low, high in zip(breaks, breaks[1:], strict=False):
+        total += function(low[:, None] + (high - low)[:, None] * nodes) @ weights * (high - low)
+    return total
+
+
+class _Sum(Copula):
+    """c = f_V(s - x) / f_S(s), with x and s the quantiles of U and of S = U + V."""
+
+    _block = 1024
+    law: Any
+
+    def __init__(self, a: float, b: float) -> None:
+        self.a, self.b = a, b
+        self.start, self.step, self.total = (self.law((power,)) for power in (a, b, a + b))
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.exp(self._logpdf(u, v))
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.step.cdf(self.total.ppf(v) - self.start.ppf(u))
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self.total.cdf(self.start.ppf(u) + self.step.ppf(p))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        s = self.total.ppf(v)
+        stop = np.minimum(u, self.start.cdf(s - self.step.support[0]))
+        half_way = np.minimum(stop, self.start.cdf(s - self.step.ppf(np.array([0.5]))))
+        return _integrate(
+            lambda w: self.step.cdf(s[:, None] - self.start.ppf(interior(w))),
+            [np.zeros(len(u)), half_way, stop],
+        )
+
+
+class GammaSum(_Sum):
+    """Given the sum, U / S is beta(a, b)."""
+
+    law = Gamma
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        s = self.total.ppf(v)
+        gap = s - self.start.ppf(u)
+        logs = self.step.logpdf(np.where(gap > 0, gap, 1)) - self.total.logpdf(s)
+        return np.where(gap > 0, logs, -np.inf)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        share = np.minimum(self.start.ppf(u) / self.total.ppf(v), 1)
+        return scipy.special.betainc(self.a, self.b, share)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self.start.cdf(self.total.ppf(v) * scipy.special.betaincinv(self.a, self.b, p))
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        x, added = rng.standard_gamma(self.a, size), rng.standard_gamma(self.b, size)
+        return np.column_stack([self.start.cdf(x), self.total.cdf(x + added)])
+
+
+class HyperbolicSum(_Sum):
+    """Given the sum s, the density of U has peaks near 0, near s, or between them."""
+
+    law = Hyperbolic
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        s = self.total.ppf(v)
+        return self.step.logpdf(s - self.start.ppf(u)) - self.total.logpdf(s)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        x, s, a, b = self.start.ppf(u), self.total.ppf(v), self.a, self.b
+        reach, log_total = 12 + 9 * np.sqrt(a * b / (a + b)), self.total.logpdf(s)[:, None]
+        low, high = np.minimum(s, 0), np.maximum(s, 0)
+        breaks = [low - reach, low, s * a / (a + b), high, high + reach]
+        return _integrate(
+            lambda t: np.exp(self.start.logpdf(t) + self.step.logpdf(s[:, None] - t) - log_total),
+            [np.minimum(point, x) for point in breaks],
+        )

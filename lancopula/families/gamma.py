@@ -1,0 +1,186 @@
+"""The bivariate gamma family, which holds Kibble-Moran's and Downton's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.base import Copula
+from lancopula.families.base import Family
+from lancopula.families.gaussian import Mehler, geometric_tail
+from lancopula.families.parameters import Interval
+from lancopula.margins.base import Margin
+from lancopula.margins.classical import Gamma
+from lancopula.numerics import Array, Indices, blocks
+
+
+class GammaFamily(Family):
+    """Gamma margins, with ρ_n = lam^n sqrt((beta)_n / (alpha)_n); Kibble-Moran if equal."""
+
+    name = "gamma"
+    parameters = {
+        "alpha": Interval("beta", np.inf, "left"),
+        "beta": Interval(0, np.inf),
+        "lam": Interval(0, 1, "left"),
+    }
+    alpha: float
+    beta: float
+    lam: float
+
+    def reference_margins(self) -> tuple[Margin, Margin]:
+        return Gamma((self.alpha,)), Gamma((self.beta,))
+
+    def coefficient(self, n: Array) -> Array:
+        return np.sqrt(rising_ratio(self.beta, self.alpha, n)) * self.lam**n
+
+    def exact(self) -> Copula:
+        return _gamma_copula(self.alpha, self.beta, self.lam)
+
+
+class Downton(Family):
+    """Exponential margins, with ρ_n = rho^n."""
+
+    name = "downton"
+    parameters = {"rho": Interval(0, 1, "left")}
+    rho: float
+
+    def reference_margins(self) -> tuple[str, str]:
+        return "exponential", "exponential"
+
+    def coefficient(self, n: Array) -> Array:
+        return self.rho**n
+
+    def _tail(self, order: int) -> float:
+        return geometric_tail(self.rho, order)
+
+    def exact(self) -> Copula:
+        return _gamma_copula(1.0, 1.0, self.rho)
+
+
+def rising_ratio(top: float, bottom: float, n: Array) -> Array:
+    """(top)_n / (bottom)_n."""
+    log_gamma = scipy.special.gammaln
+    return np.exp((log_gamma(top + n) - log_gamma(bottom + n)) + (log_gamma(bottom) - log_gamma(top)))
+
+
+def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
+    if lam == 0:
+        return Mehler(0.0)
+    return (Kibble if alpha == beta else GammaMixture)(alpha, beta, lam)
+
+
+class GammaMixture(Copula):
+    """Sums of positive terms over two negative binomial counts, K of size β and J of size α - β.
+
+    Given them, X / (1 - λ) is gamma(α + K + J) and Y / (1 - λ) is gamma(β + K), independently.
+    A gamma density falls off like a Poisson law in its shape, so only a window of counts matters.
+    """
+
+    def __init__(self, alpha: float, beta: float, lam: float) -> None:
+        self.alpha, self.beta, self.lam = alpha, beta, lam
+        self.first, self.second = Gamma((alpha,)), Gamma((beta,))
+
+    def _counts(self, size: float, count: int) -> Array:
+        """The negative binomial probabilities of 0 ... count - 1."""
+        k, log_gamma = np.arange(count), scipy.special.gammaln
+        if size == 0:
+            return 1.0 * (k == 0)
+        ways = log_gamma(size + k) - log_gamma(size) - log_gamma(k + 1)
+        return np.exp(ways + size * np.log1p(-self.lam) + k * np.log(self.lam))
+
+    def _windows(self, x: Array, y: Array) -> Iterator[tuple[Indices, int, int]]:
+        """Groups of points with like x, and the range of K + J that matters to each."""
+        peak = np.maximum(x, np.sqrt(x * y))
+        low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0)
+        high = peak + 9 * np.sqrt(peak) + 25
+        bands = (np.sqrt(x) // 3).astype(int)
+        for band in np.unique(bands):
+            members = np.flatnonzero(bands == band)
+            for part in blocks(len(members), int(2**19 / high[members].max())):
+                rows = members[part]
+                yield rows, int(low[rows].min()), int(high[rows].max())
+
+    def _sum(self, u: Array, v: Array, integrate_x: bool, integrate_y: bool) -> Array:
+        """The copula's density, integrated from 0 in the chosen variables."""
+        x, y, scale = self.first.ppf(u), self.second.ppf(v), 1 - self.lam
+        # A variable that is not integrated is divided by its density; logs keep that in range.
+        log_x = np.zeros(len(x)) if integrate_x else self.first.logpdf(x) + np.log(scale)
+        log_y = np.zeros(len(y)) if integrate_y else self.second.logpdf(y) + np.log(scale)
+        x, y, result = x / scale, y / scale, np.empty(len(u))
+        for rows, low, high in self._windows(x, y):
+            k = np.arange(high)
+            # A gamma cdf is the sum of the densities of all larger shapes.
+            x_terms = _gamma_densities(self.alpha + k[low:] + integrate_x, x[rows], log_x[rows])
+            y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
+            if integrate_y:
+                y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
+                y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
+            y_terms *= self._counts(self.beta, high)
+            if integrate_x:
+                y_terms = np.cumsum(y_terms, axis=1)
+            result[rows] = np.einsum("pn,pn->p", x_terms, self._add_count(y_terms, low))
+        return result
+
+    def _add_count(self, terms: Array, low: int) -> Array:
+        """Convolve with the law of J, keeping the counts from `low`."""
+        high = terms.shape[1]
+        law = np.r_[np.zeros(high), self._counts(self.alpha - self.beta, high)]
+        toeplitz = np.lib.stride_tricks.sliding_window_view(law, high)[:0:-1, low:]
+        return np.sum([terms[:, k] @ toeplitz[k].copy() for k in blocks(high, 1024)], axis=0)
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return self._sum(u, v, False, False)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self._sum(u, v, True, True)
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self._sum(u, v, False, True)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self._sum(u, v, True, False)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
+        x, y = (1 - self.lam) * rng.standard_gamma(shape, (2, size))
+        x += rng.standard_gamma(self.alpha - self.beta, size)
+        return np.column_stack([self.first.cdf(x), self.second.cdf(y)])
+
+
+def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
+    logs = np.multiply.outer(np.log(x), shapes - 1)
+    logs -= scipy.special.gammaln(shapes)
+    logs -= (x + log_divisor)[:, None]
+    return np.exp(np.minimum(logs, 690, out=logs), out=logs)
+
+
+class Kibble(GammaMixture):
+    """Equal shapes: J is 0, and the density is a Bessel function."""
+
+    def _add_count(self, terms: Array, low: int) -> Array:
+        return terms[:, low:]
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        x, y, lam, index = self.first.ppf(u), self.first.ppf(v), self.lam, self.alpha - 1
+        half = np.sqrt(lam * x) * np.sqrt(y) / (1 - lam)
+        scaled = scipy.special.ive(index, 2 * half)
+        # Where the Bessel function underflows, its power series has no such trouble.
+        tiny = ~(scaled > 1e-250)
+        series = scipy.special.gammaln(self.alpha) - index * np.log(half) + 2 * half
+        series += np.log(np.where(tiny, 1, scaled))
+        series[tiny] = _log_power_series(self.alpha, half[tiny])
+        return series - lam * (x + y) / (1 - lam) - self.alpha * np.log1p(-lam)
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.exp(self._logpdf(u, v))
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self._hfunc1(v, u)
+
+
+def _log_power_series(alpha: float, half: Array) -> Array:
+    """log Σ_k half^(2k) / (k! (alpha)_k)."""
+    k = np.arange(int(2 * half.max(initial=0)) + 30)
+    divisors = scipy.special.gammaln(k + 1) + scipy.special.gammaln(alpha + k)
+    logs = np.multiply.outer(2 * np.log(half), k) - divisors + scipy.special.gammaln(alpha)
+    return np.logaddexp.reduce(logs, axis=1)

@@ -1,0 +1,1 @@
+"""Reference distributions with their orthonormal polynomials."""

@@ -1,0 +1,114 @@
+"""From what a user writes for a margin to a Margin."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.arguments import option
+from lancopula.errors import ArgumentError
+from lancopula.margins.base import Margin
+from lancopula.margins.classical import Beta, Exponential, Gamma, Normal, Uniform
+from lancopula.margins.hyperbolic import Hyperbolic
+from lancopula.margins.numeric import Numeric
+from lancopula.numerics import Array
+
+# Each kind of margin, with its name in scipy.stats and its number of shapes.
+_KINDS: dict[type[Margin], tuple[str | None, int]] = {
+    Uniform: ("uniform", 0),
+    Normal: ("norm", 0),
+    Exponential: ("expon", 0),
+    Gamma: ("gamma", 1),
+    Beta: ("beta", 2),
+    Hyperbolic: (None, 1),
+}
+_BY_NAME = {kind.kind: kind for kind in _KINDS}
+_BY_SCIPY_NAME = {name: kind for kind, (name, _) in _KINDS.items() if name}
+_REFLECTED = "reflected "
+NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
+
+
+def margin(name: Any, *shapes: float) -> Margin:
+    """A reference margin with fixed shapes, for ``margins=`` or for a family of your own.
+
+    Parameters
+    ----------
+    name : str or frozen scipy distribution
+        "uniform", "normal", "exponential", "gamma", "beta", "hyperbolic", "reflected exponential"
+        or "reflected gamma"; or a continuous distribution with an exponential moment.
+    *shapes : float
+        One positive shape for "gamma" and "hyperbolic", two for "beta".
+
+    Returns
+    -------
+    Margin
+        ``scores(u, order)`` gives its orthonormal functions, ``integrals(u, order)`` their
+        integrals, and ``reflect()`` the margin of the negated variable.
+    """
+    if not isinstance(name, str):
+        if shapes:
+            raise ArgumentError("Shapes go with a margin's name; a distribution has its own.")
+        return name if isinstance(name, Margin) else _from_scipy(name)
+    if option("margin", name, NAMES).startswith(_REFLECTED):
+        return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
+    kind = _BY_NAME[name]
+    needed = _KINDS[kind][1]
+    if len(shapes) != needed or not all(0 < shape < np.inf for shape in shapes):
+        example = ", ".join([repr(name), *["2"] * needed])
+        raise ArgumentError(
+            f"The margin {name!r} takes {needed} positive shape(s), not {shapes}. "
+            f"Write lancopula.margin({example})."
+        )
+    return kind(tuple(map(float, shapes)))
+
+
+def fit_margin(spec: Any, values: Array, weights: Array, *, shapes_only: bool) -> Margin:
+    """The margin for a column: a bare name has its parameters fitted, all else is kept."""
+    if not isinstance(spec, str):
+        return margin(spec)
+    if spec.startswith(_REFLECTED):
+        name = spec.removeprefix(_REFLECTED)
+        return fit_margin(name, -values, weights, shapes_only=shapes_only).reflect()
+    kind = _BY_NAME[spec]
+    if not shapes_only:
+        return kind.fitted(values, weights)
+    return kind(kind.fitted(values, weights).shapes) if _KINDS[kind][1] else kind()
+
+
+def margin_from_record(record: dict[str, Any]) -> Margin:
+    """The inverse of `Margin.record`."""
+    shapes, place = tuple(record["shapes"]), {"loc": record["loc"], "scale": record["scale"]}
+    if record["kind"] == Numeric.kind:
+        distribution = getattr(scipy.stats, record["distribution"], None)
+        if not isinstance(distribution, scipy.stats.rv_continuous):
+            raise ValueError(f"scipy has no distribution {record['distribution']!r}")
+        built: Margin = Numeric(shapes, distribution=distribution, **place)
+    else:
+        built = _BY_NAME[record["kind"]](shapes, **place)
+    return built.reflect() if record.get("reflected") else built
+
+
+def _from_scipy(frozen: Any) -> Margin:
+    continuous = scipy.stats.rv_continuous
+    if isinstance(frozen, continuous) and not frozen.numargs:
+        frozen = frozen()
+    distribution = getattr(frozen, "dist", None)
+    if not isinstance(distribution, continuous):
+        raise ArgumentError(
+            f"{frozen!r:.80} is not a margin. Give one of {', '.join(map(repr, NAMES))}, or a "
+            "frozen continuous distribution such as scipy.stats.gamma(3)."
+        )
+    assert distribution is not None
+    names = [*(distribution.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+    if any(np.ndim(given[name]) for name in names) or np.isnan(frozen.support()).any():
+        raise ArgumentError(
+            f"scipy.stats.{distribution.name} cannot be a margin with the parameters {given}. "
+            "Give each as one number within its range."
+        )
+    *shapes, loc, scale = (float(given[name]) for name in names)
+    if distribution.name in _BY_SCIPY_NAME:
+        return _BY_SCIPY_NAME[distribution.name](tuple(shapes), loc=loc, scale=scale)
+    numeric = Numeric(tuple(shapes), loc=loc, scale=scale, distribution=distribution)
+    numeric.require_exponential_moment()
+    return numeric

@@ -1,0 +1,1 @@
+"""Lancaster copulas in more than two variables."""

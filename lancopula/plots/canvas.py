@@ -1,0 +1,52 @@
+"""Figures, axes, colours and labels. matplotlib is imported only when something is drawn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lancopula.errors import ArgumentError, MissingDependencyError
+
+# The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
+BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot
+    except ImportError:
+        raise MissingDependencyError(
+            "Plots need matplotlib. Install it with: pip install matplotlib"
+        ) from None
+    return matplotlib.pyplot
+
+
+def axes(ax: Any, *, solid: bool = False) -> Any:
+    """The user's axes, or new ones."""
+    if ax is None:
+        figure = pyplot().figure(figsize=(5.4, 4.4), layout="constrained")
+        return figure.add_subplot(projection="3d" if solid else None)
+    if solid and ax.name != "3d":
+        raise ArgumentError("A surface needs 3-D axes: ax=fig.add_subplot(projection='3d').")
+    return ax
+
+
+def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
+    """A figure with `count` axes, each of `size` inches, in rows of `columns`."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = pyplot().figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def label(ax: Any, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+    """Label the axes, with dollar signs kept as text."""
+    for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
+        if text is not None:
+            setter(text, parse_math=False)
+
+
+def ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
+    """One tick for each name, at 0, 1, ...; thinned if they are many numbers."""
+    step = 1 if isinstance(names[0], str) else -(-len(names) // 13)
+    shown = range(0, len(names), step)
+    axis.set_ticks(shown, [str(names[place]) for place in shown], parse_math=False, **style)

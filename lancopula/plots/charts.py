@@ -1,0 +1,94 @@
+"""Intervals, curves and matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lancopula.numerics import Array
+from lancopula.plots import canvas
+
+
+def intervals(ax: Any, names: Sequence[str], centre: Array, low: Array, high: Array) -> Any:
+    """A point and a horizontal bar for each name, from the top down."""
+    ax = canvas.axes(ax)
+    ax.axvline(0, color=canvas.GREY, linewidth=0.8)
+    if names:
+        places = np.arange(len(names))
+        ax.hlines(places, low, high, color=canvas.BLUE)
+        ax.plot(centre, places, "o", color=canvas.BLUE, markersize=4)
+        canvas.ticks(ax.yaxis, names, fontsize="small")
+        ax.set_ylim(len(names) - 0.4, -0.6)
+    else:
+        ax.text(0.5, 0.5, "no coefficients", ha="center", transform=ax.transAxes)
+    return ax
+
+
+def criterion_curve(ax: Any, orders: Array, values: Array, chosen: int) -> Any:
+    """A criterion against the order, with the chosen order ringed."""
+    ax = canvas.axes(ax)
+    ax.plot(orders, values, "o-", color=canvas.BLUE, markersize=4)
+    ax.plot(chosen, values[orders == chosen], label=f"N = {chosen}", **_RING)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    low, high = values.min(), _ceiling(values)
+    if low < high < values.max():
+        ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+    ax.legend()
+    return ax
+
+
+def criterion_map(ax: Any, values: Array, chosen: tuple[int, ...]) -> Any:
+    """A criterion over (N1, N2) from 0, with the chosen pair ringed."""
+    ax = canvas.axes(ax)
+    top = max(float(np.quantile(values, 0.7)), values.min() + 1e-9)
+    image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL + "_r", vmax=top)
+    ax.figure.colorbar(image, ax=ax, label="LSCV", extend="max")
+    ax.plot(*chosen, label=f"N = {chosen}", **_RING)
+    canvas.ticks(ax.xaxis, range(values.shape[0]))
+    canvas.ticks(ax.yaxis, range(values.shape[1]))
+    ax.legend(loc="upper right")
+    return ax
+
+
+def matrix(
+    ax: Any, values: Array, rows: Sequence[Any], columns: Sequence[Any], legend: str, signed: bool
+) -> Any:
+    """A heat map of a small matrix, with the numbers written in when they fit."""
+    ax = canvas.axes(ax)
+    top = float(np.nanmax(np.abs(values), initial=1e-9))
+    colours = canvas.DIVERGING if signed else "Blues"
+    image = ax.imshow(values, cmap=colours, vmin=-top if signed else 0, vmax=top)
+    ax.figure.colorbar(image, ax=ax, label=legend)
+    slanted = {"rotation": 40, "ha": "right"} if isinstance(columns[0], str) else {}
+    canvas.ticks(ax.xaxis, columns, **slanted)
+    canvas.ticks(ax.yaxis, rows)
+    if max(values.shape) <= 9:
+        for (row, column), value in np.ndenumerate(values):
+            if np.isfinite(value):
+                ink = "white" if abs(value) > 0.6 * top else "black"
+                text = f"{round(value, 2) + 0:.2f}"
+                ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="x-small")
+    return ax
+
+
+def model_and_data(ax: Any, x: Array, model: Array, data: Array) -> Any:
+    ax = canvas.axes(ax)
+    ax.plot(x, model, color=canvas.BLUE, label="model")
+    ax.plot(x, data, "o", color=canvas.ORANGE, markersize=3, label="data")
+    ax.legend()
+    return ax
+
+
+def _ceiling(values: Array) -> float:
+    """A top for the axis that keeps the minimum visible when high orders blow up."""
+    return float(max(values[0], np.median(values)))
+
+
+_RING = {
+    "marker": "o",
+    "markersize": 11,
+    "markerfacecolor": "none",
+    "markeredgecolor": canvas.VERMILION,
+    "markeredgewidth": 2,
+    "linestyle": "none",
+}
