@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.floating[Any]]
+Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 
 # The gap between 1 and the float below it. An unbounded function is read this far from an edge.
@@ -102,6 +102,8 @@ def invert_cdf(
             step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * normal_pdf(here))
         usable = (here + step >= low[rows]) & (here + step <= high[rows])
         usable &= np.abs(step) <= 0.7 * last_step[rows]
+        # Far out in a tail, a cdf with no relative accuracy can suggest a step of nearly 0.
+        usable &= (np.abs(step) > 1e-6) | (np.abs(target[rows] - score) < 1e-3)
         step = np.where(usable, step, (low[rows] + high[rows]) / 2 - here)
         step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
         z[rows], last_step[rows] = here + step, np.abs(step)

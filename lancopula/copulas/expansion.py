@@ -109,6 +109,27 @@ class ExpansionCopula(Copula):
     def _hfunc2(self, u: Array, v: Array) -> Array:
         return self.expansion.evaluate(u, v, (True, False))
 
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        (first, second), (rows, columns) = self.expansion.bases, self.expansion.orders
+        if not second.bounded:
+            return super()._hinv1(u, p)
+        # A bounded density is rarely far from flat, so plain Newton steps settle nearly all points.
+        given, v = self.expansion.matrix.T @ first.scores(u, rows), p
+        for _ in range(8):
+            miss = np.einsum("nk,nk->k", given, second.integrals(v, columns)) - p
+            slope = np.einsum("nk,nk->k", given, second.scores(v, columns))
+            step = miss / np.maximum(slope, 0.01)
+            v = np.clip(v - step, v / 4, (v + 3) / 4)
+            slow = np.flatnonzero(np.abs(step) > 1e-7 * np.minimum(slope, 1))
+            if not slow.size:
+                return v
+        v[slow] = super()._hinv1(u[slow], p[slow])
+        return v
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        mirror = Expansion(self.expansion.bases[::-1], self.expansion.terms.T)
+        return ExpansionCopula(mirror)._hinv1(v, p)
+
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         ceiling = 1 + self.expansion.bound()
         if ceiling > 12:

@@ -10,21 +10,27 @@ from lancopula.margins.classical import LEGENDRE
 from lancopula.numerics import Array, Indices, frozen
 
 
-def balance(knots: Knots, values: Array, sweeps: int = 3000) -> Array:
+def sinkhorn(values: Array, rows: Array, columns: Array, tolerance: float) -> tuple[Array, Array]:
+    """a and b such that a_i values_ij b_j has weighted means 1, or just under, along both axes."""
+    row_sums = values @ columns
+    for _ in range(3000):
+        a = 1 / row_sums
+        b = 1 / ((a * rows) @ values)
+        row_sums = values @ (b * columns)
+        if np.abs(a * row_sums - 1).max() < tolerance:
+            break
+    return np.minimum(a, 1 / row_sums), b
+
+
+def balance(knots: Knots, values: Array) -> Array:
     """Rescale positive values as a(u) c(u, v) b(v) so that both margins are uniform.
 
     Sinkhorn's iteration comes close. A last rank-one correction (Altschuler, Weed and Rigollet,
     2017) makes the margins exact, however slowly the iteration was converging.
     """
     masses = knots.masses
-    row_sums = values @ masses
-    for _ in range(sweeps):
-        a = 1 / row_sums
-        b = 1 / ((a * masses) @ values)
-        row_sums = values @ (b * masses)
-        if np.abs(a * row_sums - 1).max() < 1e-9:
-            break
-    scaled = np.minimum(a, 1 / row_sums)[:, None] * values
+    a, b = sinkhorn(values, masses, masses, 1e-9)
+    scaled = a[:, None] * values
     scaled *= b
     row_lack, column_lack = np.maximum(1 - scaled @ masses, 0), np.maximum(1 - masses @ scaled, 0)
     if masses @ row_lack > 1e-15:
@@ -113,10 +119,7 @@ class GridCopula(Copula):
             span -= half
         j, rest = at - start, np.maximum(p - self._between_rows(self._along_v, at, s), 0)
         left, right = (self._between_rows(self.values, at + side, s) for side in (0, 1))
-        width = self.knots.widths.take(j)
-        # The root of a quadratic, in the form that stays accurate when the density is flat.
-        root = np.sqrt(np.maximum(left * left + 2 * (right - left) * rest / width, 0))
-        return self.knots.points.take(j) + np.minimum(2 * rest / (left + root + 1e-300), width)
+        return self.knots.advance(j, left, right, rest)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._transposed._hinv1(v, p)
@@ -129,5 +132,7 @@ class GridCopula(Copula):
 
     def _kendall(self) -> float:
         (u, weights), identity = self.knots.rule(2), np.eye(len(self.knots))
-        mixed = (self.knots.integrate(identity, u) * weights) @ self.knots.interpolate(identity, u).T
+        mixed = (self.knots.integrate(identity, u) * weights) @ self.knots.interpolate(
+            identity, u
+        ).T
         return float(4 * np.sum((mixed.T @ self.values @ mixed) * self.values) - 1)

@@ -25,7 +25,7 @@ class JointDistribution:
     def __init__(self, copula: Any, x: Any, y: Any) -> None:
         for name, margin in (("x", x), ("y", y)):
             complete = all(hasattr(margin, method) for method in ("logpdf", "cdf", "ppf"))
-            if not complete or getattr(margin, "numargs", 0) or np.isnan(margin.ppf(0.5)):
+            if not complete or getattr(margin, "numargs", False) or np.isnan(margin.ppf(0.5)):
                 raise ArgumentError(
                     f"{name}={margin!r:.80} must be a frozen continuous scipy distribution with "
                     "valid parameters, such as scipy.stats.lognorm(0.5)."
@@ -40,7 +40,9 @@ class JointDistribution:
         """The log of the joint density."""
         points, (first, second) = Points.parse(x, y, self.copula._names), self.margins
         copula = self.copula.logpdf(first.cdf(points.u), second.cdf(points.v))
-        terms = np.array(np.broadcast_arrays(copula, first.logpdf(points.u), second.logpdf(points.v)))
+        terms = np.array(
+            np.broadcast_arrays(copula, first.logpdf(points.u), second.logpdf(points.v))
+        )
         # A zero factor wins over an infinite one.
         return points.label(np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0))
 

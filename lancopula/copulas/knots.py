@@ -52,6 +52,13 @@ class Knots:
         right = 0.5 * across * covered
         return cells, covered - right, right
 
+    def advance(self, cells: Indices, left: Array, right: Array, mass: Array) -> Array:
+        """The point in each cell by which a density, linear from `left` to `right`, has `mass`."""
+        width = self.widths.take(cells)
+        # The root of a quadratic, in the form that stays accurate when the density is flat.
+        root = np.sqrt(np.maximum(left * left + 2 * (right - left) * mass / width, 0))
+        return self.points.take(cells) + np.minimum(2 * mass / (left + root + 1e-300), width)
+
     def cumulate(self, values: Array) -> Array:
         """Integrals from 0 to each knot, along the last axis."""
         result = np.zeros(values.shape)

@@ -142,11 +142,17 @@ class TruncatedSeries(Surface):
             By default 1e-6 for a family's series, and for a fitted one a value that shrinks as
             the sample grows.
         """
-        floor = default_floor(self._nobs) if floor is None else fraction("floor", floor)
+        floor = self._default_floor if floor is None else fraction("floor", floor)
         if self._is_copula:
             return ExpansionCopula(self._expansion)
         knots, values = self._knot_values
         return GridCopula(knots, balance(knots, np.maximum(values, floor)))
+
+    @property
+    def _default_floor(self) -> float:
+        # Strong dependence leaves most of the square empty, and a high floor would fill it.
+        strength = min(np.linalg.norm(self._expansion.matrix[1:2, 1:2]), 0.99)
+        return default_floor(self._nobs) * float(1 - strength**2)
 
     @property
     def _is_copula(self) -> bool:
@@ -220,7 +226,7 @@ class ClippedSeries(Surface):
 
 def default_floor(nobs: float | None) -> float:
     """The floor of the repair. It must vanish as the sample grows, or the fit is inconsistent."""
-    return 1e-6 if nobs is None else min(0.2, 2 / nobs**0.5)
+    return 1e-6 if nobs is None else min(0.25, 4.5 / nobs**0.5)
 
 
 def label_coefficients(terms: Array) -> Any:

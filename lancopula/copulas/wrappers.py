@@ -1,4 +1,4 @@
-"""Copulas made from another: the same one under a richer interface, or a rotation of it."""
+"""Copulas made from another: the same one under a richer interface, turned or transposed."""
 
 from abc import abstractmethod
 
@@ -98,6 +98,28 @@ class QuarterTurn(Copula):
 
     def _kendall(self) -> float:
         return -self.original._kendall()
+
+
+class Transposed(Copula):
+    """The density c(v, u)."""
+
+    def __init__(self, original: Copula) -> None:
+        self.original = original
+
+    def __repr__(self) -> str:
+        return f"<{self.original!r} with u and v exchanged>"
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return self.original._pdf(v, u)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self.original._cdf(v, u)
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.original._hfunc2(v, u)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self.original._hfunc1(v, u)
 
 
 def _flip(u: Array) -> Array:

@@ -61,6 +61,8 @@ class Family(Wrapper):
     name: ClassVar[str]
     parameters: ClassVar[dict[str, Interval | tuple[str, ...]]] = {}
     likelihood_is_regular: ClassVar[bool] = True
+    # Upper limits for a fit's search, where evaluation beyond them would be very slow.
+    _search_limits: ClassVar[dict[str, float]] = {}
 
     def __init__(self, *in_order: Any, **by_name: Any) -> None:
         self.__dict__.update(self._checked(in_order, by_name))
@@ -89,7 +91,9 @@ class Family(Wrapper):
     def _checked(cls, in_order: tuple[Any, ...], by_name: dict[str, Any]) -> dict[str, Any]:
         given = {**dict(zip(cls.parameters, in_order, strict=False)), **by_name}
         if set(given) != set(cls.parameters) or len(given) != len(in_order) + len(by_name):
-            hints = "".join(suggestion(name, cls.parameters) for name in given.keys() - cls.parameters)
+            hints = "".join(
+                suggestion(name, cls.parameters) for name in given.keys() - cls.parameters
+            )
             raise ArgumentError(
                 f"The family {cls.name!r} takes {cls._ranges() or 'no parameters'}, each once; "
                 f"got {listing([*in_order, *by_name]) or 'none'}.{hints}"

@@ -30,7 +30,9 @@ class BetaFamily(Family):
         a, b, start = self.a, self.b, order + 1
         if abs(a - b) < 1e-5 * (start + a):
             return float(a * b * scipy.special.polygamma(1, start + (a + b) / 2))
-        return float(a * b * (scipy.special.psi(start + a) - scipy.special.psi(start + b)) / (a - b))
+        return float(
+            a * b * (scipy.special.psi(start + a) - scipy.special.psi(start + b)) / (a - b)
+        )
 
     def exact(self) -> Copula:
         return Triangle(self.a, self.b)

@@ -10,7 +10,7 @@ from lancopula.families.base import Family
 from lancopula.families.gaussian import Mehler, geometric_tail
 from lancopula.families.parameters import Interval
 from lancopula.margins.base import Margin
-from lancopula.margins.classical import Gamma
+from lancopula.margins.classical import Exponential, Gamma
 from lancopula.numerics import Array, Indices, blocks
 
 
@@ -23,6 +23,7 @@ class GammaFamily(Family):
         "beta": Interval(0, np.inf),
         "lam": Interval(0, 1, "left"),
     }
+    _search_limits = {"alpha": 100, "beta": 50, "lam": 0.99}
     alpha: float
     beta: float
     lam: float
@@ -42,6 +43,7 @@ class Downton(Family):
 
     name = "downton"
     parameters = {"rho": Interval(0, 1, "left")}
+    _search_limits = {"rho": 0.995}
     rho: float
 
     def reference_margins(self) -> tuple[str, str]:
@@ -60,7 +62,9 @@ class Downton(Family):
 def rising_ratio(top: float, bottom: float, n: Array) -> Array:
     """(top)_n / (bottom)_n."""
     log_gamma = scipy.special.gammaln
-    return np.exp((log_gamma(top + n) - log_gamma(bottom + n)) + (log_gamma(bottom) - log_gamma(top)))
+    return np.exp(
+        (log_gamma(top + n) - log_gamma(bottom + n)) + (log_gamma(bottom) - log_gamma(top))
+    )
 
 
 def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
@@ -78,7 +82,7 @@ class GammaMixture(Copula):
 
     def __init__(self, alpha: float, beta: float, lam: float) -> None:
         self.alpha, self.beta, self.lam = alpha, beta, lam
-        self.first, self.second = Gamma((alpha,)), Gamma((beta,))
+        self.first, self.second = (Exponential() if a == 1 else Gamma((a,)) for a in (alpha, beta))
 
     def _counts(self, size: float, count: int) -> Array:
         """The negative binomial probabilities of 0 ... count - 1."""

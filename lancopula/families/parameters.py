@@ -38,7 +38,9 @@ class Interval:
     def _check(self, name: str, value: Any, others: dict[str, Any]) -> float:
         low = others[self.low] if isinstance(self.low, str) else self.low
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
-            on_end = (value == low and self.includes[0]) or (value == self.high and self.includes[1])
+            on_end = (value == low and self.includes[0]) or (
+                value == self.high and self.includes[1]
+            )
             if low < float(value) < self.high or on_end:
                 return float(value)
         where = f", where {self.low}={low:g}" if isinstance(self.low, str) else ""

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from typing import Any
+
 import numpy as np
 
 from lancopula.copulas.base import Copula
@@ -18,7 +20,7 @@ _NEGLIGIBLE = 1e-15
 
 def evaluate(coefficient: Callable[[Array], Array], count: int) -> Array:
     """ρ_1 ... ρ_count from a family's function, which may be written for one n at a time."""
-    n = np.arange(1, count + 1)
+    n: Any = np.arange(1, count + 1)
     try:
         values = coefficient(n)
     except (TypeError, ValueError):

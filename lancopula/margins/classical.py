@@ -156,6 +156,9 @@ class Exponential(Gamma):
         mean, deviation, _, _ = moments(values, weights)
         return cls(scale=mean if mean > 0 else deviation)
 
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-np.maximum(x, 0))
+
     def ppf(self, u: Array) -> Array:
         return -np.log1p(-u)
 

@@ -1,5 +1,6 @@
 """From what a user writes for a margin to a Margin."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -62,17 +63,19 @@ def margin(name: Any, *shapes: float) -> Margin:
     return kind(tuple(map(float, shapes)))
 
 
-def fit_margin(spec: Any, values: Array, weights: Array, *, shapes_only: bool) -> Margin:
-    """The margin for a column: a bare name has its parameters fitted, all else is kept."""
+def fit_margin(spec: Any, values: Array, shares: Callable[[], Array], shapes_only: bool) -> Margin:
+    """The margin for a column: a bare name has its parameters fitted, all else is kept.
+
+    `shares` gives the values' weights, summing to 1, and is called only if they are needed.
+    """
     if not isinstance(spec, str):
         return margin(spec)
     if spec.startswith(_REFLECTED):
-        name = spec.removeprefix(_REFLECTED)
-        return fit_margin(name, -values, weights, shapes_only=shapes_only).reflect()
+        return fit_margin(spec.removeprefix(_REFLECTED), -values, shares, shapes_only).reflect()
     kind = _BY_NAME[spec]
     if not shapes_only:
-        return kind.fitted(values, weights)
-    return kind(kind.fitted(values, weights).shapes) if _KINDS[kind][1] else kind()
+        return kind.fitted(values, shares())
+    return kind(kind.fitted(values, shares()).shapes) if _KINDS[kind][1] else kind()
 
 
 def margin_from_record(record: dict[str, Any]) -> Margin:

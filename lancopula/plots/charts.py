@@ -9,10 +9,12 @@ from lancopula.numerics import Array
 from lancopula.plots import canvas
 
 
-def intervals(ax: Any, names: Sequence[str], centre: Array, low: Array, high: Array) -> Any:
+def intervals(
+    ax: Any, names: Sequence[str], centre: Array, low: Array, high: Array, reference: float = 0
+) -> Any:
     """A point and a horizontal bar for each name, from the top down."""
     ax = canvas.axes(ax)
-    ax.axvline(0, color=canvas.GREY, linewidth=0.8)
+    ax.axvline(reference, color=canvas.GREY, linewidth=0.8)
     if names:
         places = np.arange(len(names))
         ax.hlines(places, low, high, color=canvas.BLUE)
@@ -69,6 +71,14 @@ def matrix(
                 text = f"{round(value, 2) + 0:.2f}"
                 ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="x-small")
     return ax
+
+
+def outline(ax: Any, rows: Sequence[int] | Any, columns: Sequence[int] | Any) -> None:
+    """Draw a frame around some cells of a `matrix`."""
+    for row, column in zip(rows, columns, strict=True):
+        corner = (column - 0.46, row - 0.46)
+        frame = canvas.pyplot().Rectangle(corner, 0.92, 0.92, fill=False, linewidth=2)
+        ax.add_patch(frame).set_edgecolor(canvas.ORANGE)
 
 
 def model_and_data(ax: Any, x: Array, model: Array, data: Array) -> Any:

@@ -67,16 +67,16 @@ def surface(grid: DensityGrid, ax: Any) -> Any:
     return ax
 
 
-def side_by_side(grids: dict[str, DensityGrid], axes: Sequence[Any]) -> None:
-    """Contour panels under their titles, on one colour scale."""
-    levels = colour_levels(list(grids.values()))
-    for (title, grid), ax in zip(grids.items(), axes, strict=True):
-        canvas.label(contour(grid, ax, levels), title=title)
+def side_by_side(grids: Sequence[DensityGrid], axes: Sequence[Any]) -> None:
+    """Contour panels on one colour scale."""
+    levels = colour_levels(grids)
+    for grid, ax in zip(grids, axes, strict=True):
+        contour(grid, ax, levels)
     axes[0].figure.colorbar(axes[0].collections[0], ax=list(axes), label="density", shrink=0.85)
 
 
-def overlay_points(ax: Any, x: Array, y: Array) -> None:
-    size = float(np.clip(4000 / len(x), 3, 14))
+def overlay_points(ax: Any, x: Array, y: Array, size: float | None = None) -> None:
+    size = size or float(np.clip(4000 / len(x), 3, 14))
     ax.scatter(x, y, s=size, c="white", edgecolors="black", linewidths=0.25, alpha=0.7)
 
 

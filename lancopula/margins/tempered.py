@@ -1,0 +1,57 @@
+"""A basis that starts like Hermite's, but grows only linearly in the normal score."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.margins.basis import Basis
+from lancopula.margins.classical import LEGENDRE
+from lancopula.numerics import Array, frozen, normal_pdf
+
+_STRETCH = 1.2
+
+
+@dataclass(frozen=True)
+class Tempered(Basis):
+    """z L_j(Φ(z / 1.2)) for j = 0, 1, ..., with z = Φ⁻¹(u), made orthonormal in that order.
+
+    φ_1 is z itself, and φ_n has the parity of n. In an exponent, polynomials in z would make the
+    tails explode, and polynomials in u could not reach into the corners.
+    """
+
+    def abscissa(self, u: Array) -> Array:
+        return scipy.special.ndtri(u)
+
+    def expand(self, x: Array, order: int) -> Array:
+        return _orthonormalizer(order) @ _raw(x, order)
+
+    def integrals(self, u: Array, order: int) -> Array:
+        """The integrals from 0, with shape (order + 1, len(u))."""
+        return _integral_spline(order)(np.clip(scipy.special.ndtri(u), -9, 9))
+
+
+def _raw(z: Array, order: int) -> Array:
+    raw = np.ones((order + 1, len(z)))
+    if order:
+        np.multiply(LEGENDRE.expand(scipy.special.ndtr(z / _STRETCH), order - 1), z, out=raw[1:])
+    return raw
+
+
+@cache
+def _orthonormalizer(order: int) -> Array:
+    z, step = np.linspace(-10, 10, 2001, retstep=True)
+    triangle = np.linalg.qr((_raw(z, order) * np.sqrt(step * normal_pdf(z))).T, mode="r")
+    return frozen(np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None]).T)
+
+
+@cache
+def _integral_spline(order: int) -> Any:
+    z = np.linspace(-9, 9, 3601)
+    integrand = TEMPERED.expand(z, order) * normal_pdf(z)
+    return scipy.interpolate.CubicSpline(z, integrand, axis=1).antiderivative()
+
+
+TEMPERED = Tempered()
