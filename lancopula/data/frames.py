@@ -72,6 +72,25 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     return frame.iloc[:, list(frame.columns).index(name)]
 
 
+def column_or_values(frame: pd.DataFrame, argument: str, given: Any) -> pd.Series:
+    """One value for each row, from a column's name or from the values themselves."""
+    if np.isscalar(given):
+        return column(frame, given)
+    if isinstance(given, pd.Series) and not given.index.equals(frame.index):
+        if not (given.index.is_unique and frame.index.isin(given.index).all()):
+            raise ArgumentError(
+                f"{argument} is a Series whose index is not the data's. Align it, or pass "
+                f"{argument}.to_numpy() to match by position."
+            )
+        return given.reindex(frame.index)
+    if np.shape(given) != (len(frame),):
+        raise ArgumentError(
+            f"{argument} has shape {np.shape(given)}, but the data have {len(frame):,} rows. "
+            "Give one value for each row, or a column's name."
+        )
+    return pd.Series(given)
+
+
 def choose_columns(
     frame: pd.DataFrame, columns: Any, *, pair: bool = True, besides: Iterable[Any] = ()
 ) -> tuple[Any, ...]:

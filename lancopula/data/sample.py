@@ -12,7 +12,7 @@ from lancopula.arguments import option
 from lancopula.data import frames
 from lancopula.data.numbers import as_numbers
 from lancopula.data.ranks import Ranks, rank
-from lancopula.errors import ArgumentError, DataError
+from lancopula.errors import DataError
 from lancopula.numerics import Array, Indices, frozen
 
 MIN_ROWS = 5
@@ -108,6 +108,15 @@ class Sample:
             return order
         return self.rows.canonical_order()
 
+    def holds_same_rows(self, other: "Sample") -> bool:
+        """Whether the two hold the same values and weights, in any row order."""
+
+        def contents(sample: Sample) -> list[Array]:
+            columns = [*map(sample.values, range(len(sample.names))), sample.rows.counts]
+            return [column[sample.canonical_order] for column in columns]
+
+        return all(map(np.array_equal, contents(self), contents(other)))
+
     def pair(self, first: int, second: int) -> "Sample":
         def two(items: Sequence[Any]) -> tuple[Any, Any]:
             return items[first], items[second]
@@ -172,23 +181,8 @@ def complete_rows(
 def read_weights(frame: pd.DataFrame, weights: Any) -> Array | None:
     if weights is None:
         return None
-    if weight_columns(weights):
-        name, series = weights, frames.column(frame, weights)
-    elif np.shape(weights) != (len(frame),):
-        raise ArgumentError(
-            f"weights has shape {np.shape(weights)}, but the data have {len(frame):,} rows. "
-            "Give one weight for each row, or a column's name."
-        )
-    else:
-        name, series = "weights", pd.Series(weights)
-        if isinstance(weights, pd.Series) and not weights.index.equals(frame.index):
-            if not (weights.index.is_unique and frame.index.isin(weights.index).all()):
-                raise ArgumentError(
-                    "weights is a Series whose index is not the data's. Align it, or pass "
-                    "weights.to_numpy() to match by position."
-                )
-            series = weights.reindex(frame.index)
-    counts = as_numbers(series, name)
+    name = [*weight_columns(weights), "weights"][0]
+    counts = as_numbers(frames.column_or_values(frame, "weights", weights), name)
     if (counts < 0).any():
         raise DataError(
             f"The weights ({name!r}) hold the negative value {counts[counts < 0][0]:g}. Weights "
@@ -217,20 +211,3 @@ def require_variation(sample: Sample) -> None:
                 f"Column {name!r} is constant: every row used holds {ranks.levels[0]:g}. "
                 "Choose a column that varies."
             )
-
-
-def read_new_rows(data: Any, names: Sequence[Any], weights: Any = None) -> tuple[list[Array], Any]:
-    """The complete rows of data to be scored, and their weights. An array is read by position."""
-    frame = with_names(data, names)
-    values, counts, _, _ = complete_rows(frame, names, weights, "drop")
-    if not len(values[0]):
-        raise DataError(f"The data have no complete row of {' and '.join(map(repr, names))}.")
-    return values, counts
-
-
-def with_names(data: Any, names: Sequence[Any]) -> pd.DataFrame:
-    frame = frames.as_frame(data)
-    unlabelled = isinstance(data, np.ndarray | list | tuple) and frame.shape[1] == len(names)
-    if unlabelled and isinstance(frame.columns, pd.RangeIndex) and set(names) != set(frame.columns):
-        return frame.set_axis(pd.Index(list(names), tupleize_cols=False), axis=1)
-    return frame

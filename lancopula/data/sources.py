@@ -1,0 +1,35 @@
+"""The sample for a bivariate fit, from memory or from partitions."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from lancopula.data import frames
+from lancopula.data.distributed import read_distributed
+from lancopula.data.sample import Sample, read_sample
+from lancopula.errors import warn
+
+
+def read_pair(data: Any, columns: Any, weights: Any, missing: str) -> Sample:
+    read = read_distributed if frames.is_distributed(data) else read_sample
+    sample = read(data, columns, weights, missing)
+    warn_if_monotone(sample)
+    return sample
+
+
+def warn_if_monotone(sample: Sample) -> None:
+    for i, j in combinations(range(len(sample.names)), 2):
+        # The first rows settle almost every case, without a pass over the rest.
+        if _is_monotone(sample, i, j, slice(100)) and _is_monotone(sample, i, j, slice(None)):
+            warn(
+                f"{sample.names[i]!r} and {sample.names[j]!r} are perfectly dependent: each is a "
+                "monotone function of the other. That copula has no density, so the fit can only "
+                "approximate it. Check that these are the columns you meant."
+            )
+
+
+def _is_monotone(sample: Sample, i: int, j: int, rows: slice) -> bool:
+    first, second = sample.rows.codes[i][rows], sample.rows.codes[j][rows]
+    mirrored = len(sample.ranks[j].levels) - 1 - second
+    return np.array_equal(first, second) or np.array_equal(first, mirrored)

@@ -1,0 +1,187 @@
+"""A formula's shape, the columns and names that it uses, and those columns made fit for patsy."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.data import expressions, frames
+from lancopula.data.numbers import as_numbers
+from lancopula.errors import ArgumentError, DataError
+
+EXAMPLES = (
+    'Write "y ~ x" or "~ x + y" for the copula of x and y, or "y1 + y2 ~ age + C(sex)" for that of '
+    "two residuals. Quote an unusual name as Q('a b'), and put arithmetic inside I(...)."
+)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """patsy's terms for the two variables, and for the covariates if there is a regression."""
+
+    variables: list[Any]
+    covariates: list[Any]
+
+    @classmethod
+    def parse(cls, text: Any) -> "Terms":
+        import patsy
+
+        if not isinstance(text, str):
+            raise ArgumentError(
+                f"The formula comes first, as text, and the data second. {EXAMPLES}"
+            )
+        try:
+            model = patsy.ModelDesc.from_formula(text)
+            left, right = model.lhs_termlist, [term for term in model.rhs_termlist if term.factors]
+            for code in codes_of([*left, *right]):
+                expressions.names_in(code)
+        except (patsy.PatsyError, SyntaxError) as error:
+            reason = getattr(error, "message", None) or getattr(error, "msg", error)
+            raise ArgumentError(
+                f"The formula {text!r} cannot be read: {reason}. {EXAMPLES}"
+            ) from None
+        if len(left) == 2:
+            return cls(left, model.rhs_termlist if right else [])
+        if len(left) + len(right) == 2:
+            return cls([*right, *left], [])
+        raise ArgumentError(
+            f"The formula {text!r} has {len(left)} term(s) on the left and {len(right)} on the "
+            f"right, which does not name two variables. {EXAMPLES}"
+        )
+
+    @property
+    def codes(self) -> list[str]:
+        return codes_of([*self.variables, *self.covariates])
+
+    @property
+    def names(self) -> tuple[Any, ...]:
+        """Each term as it is written, except that Q("a b") is just the column's name."""
+        return tuple(
+            expressions.names_in(term.name()).quoted[0]
+            if re.fullmatch(r"""Q\(("[^"]*"|'[^']*'|\d+)\)""", term.name())
+            else term.name()
+            for term in self.variables
+        )
+
+
+def codes_of(terms: list[Any]) -> list[str]:
+    return [factor.code for term in terms for factor in term.factors]
+
+
+def columns_in(terms: list[Any], available: Any) -> list[Any]:
+    mentions = [expressions.names_in(code) for code in codes_of(terms)]
+    names = (name for found in mentions for name in (*found.values, *found.quoted))
+    return list(dict.fromkeys(name for name in names if name in list(available)))
+
+
+def capture_namespace(
+    terms: Terms, frame: pd.DataFrame, caller: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The caller's functions and constants that the formula uses.
+
+    Data may come from the frame alone. Left to itself, patsy would resolve a misspelt column to
+    whatever variable of the caller has that name.
+    """
+    namespace, columns = {}, list(frame.columns)
+    for code in terms.codes:
+        found = expressions.names_in(code)
+        outside = [name for name in found.values if name not in columns]
+        for name in found.quoted:
+            _require(frame, name)
+        for name in [*found.called, *outside]:
+            value = caller.get(name, np if name == "np" else None)
+            if name in found.called and expressions.is_provided(name) and not callable(value):
+                continue
+            if name in caller or name == "np":
+                namespace[name] = value
+                if getattr(value, "shape", None) == (len(frame),) or isinstance(value, pd.Series):
+                    _require(frame, name)
+            elif name in found.called:
+                raise ArgumentError(f"The formula calls {name}(), which is not defined. Import it.")
+            elif not expressions.is_provided(name):
+                _require(frame, name)
+        if len(outside) == len(found.values) and not found.quoted:
+            suspects = [name for name in outside if not inspect.ismodule(namespace.get(name))]
+            _require(frame, [*suspects, code][0])
+    return namespace
+
+
+def _require(frame: pd.DataFrame, name: Any) -> None:
+    try:
+        frames.require_column(frame, name)
+    except DataError as error:
+        raise DataError(f"{error} {EXAMPLES}") from None
+
+
+def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Any, str]:
+    """Whether patsy is to see each column used as "number", "label" or "date"."""
+    in_c = [name for code in terms.codes for name in expressions.names_in(code).categorical]
+    kinds = {}
+    for name in columns_in([*terms.variables, *terms.covariates], frame.columns):
+        values = frames.column(frame, name)
+        if name in terms.names:
+            kinds[name] = "number"
+        elif values.dtype.kind == "M" and name not in terms.codes:
+            kinds[name] = "date"
+        elif (
+            name in in_c
+            or values.dtype.kind == "b"
+            or isinstance(values.dtype, pd.CategoricalDtype)
+        ):
+            kinds[name] = "label"
+        else:
+            # Numbers read as text must be refused, or they would quietly become dummies.
+            text = values.dropna().head(1000).astype(str)
+            like_numbers = text.str.fullmatch(r"\s*[-+$€£]?[\d.,' ]*\d(e[-+]?\d+)?\s*%?\s*").mean()
+            kinds[name] = "label" if values.dtype.kind in "OU" and like_numbers < 0.5 else "number"
+    return kinds
+
+
+def clean_columns(frame: pd.DataFrame, kinds: Mapping[Any, str]) -> pd.DataFrame:
+    """The named columns in plain dtypes, on a fresh index. patsy cannot take pandas' own."""
+    cleaned = {}
+    for name, kind in kinds.items():
+        values = frames.column(frame, name)
+        if kind == "number":
+            cleaned[name] = pd.Series(as_numbers(values, name))
+        elif kind == "date" or isinstance(values.dtype, pd.CategoricalDtype):
+            cleaned[name] = values.reset_index(drop=True)
+        else:
+            cleaned[name] = pd.Series(values.astype(object).to_numpy(), dtype=object)
+    return pd.DataFrame(cleaned, index=pd.RangeIndex(len(frame)))
+
+
+def columns_to_record(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    records = []
+    for name, values in frame.items():
+        if values.dtype.kind == "f":
+            records.append({"name": name, "numbers": values.to_numpy()})
+            continue
+        labels = pd.Categorical(values)
+        dates = values.dtype.kind == "M"
+        shown = (
+            labels.categories.astype(str)
+            if dates or labels.categories.dtype == "interval"
+            else labels.categories
+        )
+        kind = "date" if dates else "ordered" if values.dtype == "category" else "plain"
+        records.append(
+            {"name": name, "codes": labels.codes, "labels": shown.tolist(), "type": kind}
+        )
+    return records
+
+
+def columns_from_record(records: list[dict[str, Any]]) -> pd.DataFrame:
+    def column(record: dict[str, Any]) -> Any:
+        if "numbers" in record:
+            return record["numbers"]
+        labels = pd.Series(pd.Categorical.from_codes(record["codes"], record["labels"]))
+        if record["type"] == "date":
+            return pd.to_datetime(labels.astype(str))
+        return labels if record["type"] == "ordered" else labels.astype(object)
+
+    return pd.DataFrame({record["name"]: column(record) for record in records})

@@ -1,0 +1,67 @@
+"""How a fit's variables are read from new data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.data import frames
+from lancopula.data.numbers import as_numbers
+from lancopula.numerics import Array
+
+
+class Variables:
+    """The plain case: each variable is the column of its name. A formula does more."""
+
+    def __init__(self, names: tuple[Any, ...]) -> None:
+        self.names = names
+
+    @property
+    def covariates(self) -> list[Any]:
+        return []
+
+    def sources(self, variable: int) -> list[Any]:
+        """The columns that a variable is computed from."""
+        return [self.names[variable]]
+
+    def frame(self, data: Any) -> pd.DataFrame:
+        """New data as a frame. An array is read by position, and a dict may hold scalars."""
+        if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+            data = {name: [value] for name, value in data.items()}
+        frame = frames.as_frame(data)
+        unlabelled = not isinstance(data, pd.DataFrame) and list(frame) == [*range(len(self.names))]
+        if unlabelled and set(self.names) != set(frame.columns):
+            return frame.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
+        return frame
+
+    def is_in(self, frame: pd.DataFrame, variable: int) -> bool:
+        columns = list(frame.columns)
+        return self.names[variable] in columns or all(s in columns for s in self.sources(variable))
+
+    def values(self, frame: pd.DataFrame, variable: int) -> Array:
+        """A variable before any adjustment, with NaN where it is missing."""
+        return as_numbers(frames.column(frame, self.names[variable]), self.names[variable])
+
+    def offsets(self, frame: pd.DataFrame) -> Array:
+        """What the covariates explain of each variable, with one column for each."""
+        return np.zeros((len(frame), len(self.names)))
+
+    def adjusted(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The variables on the scale that the copula was fitted on."""
+        values = [self.values(frame, variable) for variable in range(len(self.names))]
+        if self.covariates:
+            values = list(np.array(values) - self.offsets(frame).T)
+        table = pd.DataFrame(dict(enumerate(values)), index=frame.index, copy=False)
+        return table.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
+
+    def population(self, given: Mapping[Any, Any]) -> tuple[Array, Array]:
+        """Offsets and shares of the training rows, with the covariates in `given` set."""
+        return np.zeros((1, len(self.names))), np.ones(1)
+
+    def threshold(self, variable: int, name: Any, value: Array) -> Array:
+        """A threshold on the column `name`, as one on the variable."""
+        return value
+
+    def record(self) -> dict[str, Any] | None:
+        return None
