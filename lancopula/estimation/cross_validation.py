@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lancopula.data.sample import Sample
 from lancopula.estimation.folds import make_folds
@@ -78,6 +79,13 @@ def best_order(values: Array) -> tuple[int, ...]:
     """Where the criterion is least; among equals, the lowest order."""
     lowest = np.argmin(np.where(np.isfinite(values), values, np.inf))
     return tuple(int(order) for order in np.unravel_index(lowest, values.shape))
+
+
+def label_criterion(values: Array, names: tuple[str, str] = ("N1", "N2")) -> pd.DataFrame:
+    index = pd.RangeIndex(len(values), name="N")
+    if values.ndim == 2:
+        index = pd.MultiIndex.from_product(map(range, values.shape), names=names)
+    return pd.DataFrame({"lscv": values.ravel().copy()}, index=index)
 
 
 def _norms(terms: Array, left: Array, right: Array) -> Array:

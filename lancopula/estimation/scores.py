@@ -18,16 +18,20 @@ _MOST_TABULATED = 2**15
 _MOST_ENTRIES = 2**21
 
 
+def rank_cells(total: float) -> Array:
+    """The edges of one cell for each rank; past 65,536 ranks, of cells that narrow at the ends."""
+    if total <= _MOST_CELLS:
+        return np.r_[np.arange(np.ceil(total)), total]
+    inner = np.floor(total * np.sin(np.linspace(0, np.pi / 2, _MOST_CELLS)) ** 2)
+    return np.unique(np.r_[inner, total])
+
+
 def mean_scores(basis: Basis, order: int, low: Array, high: Array, total: float) -> Array:
     """The mean of φ_n((r - 1/2) / total) over the ranks r in each (low, high].
 
-    It is exact up to 65,536 ranks. Beyond that, ranks are pooled into cells that stay narrow near
-    the ends. Cells are also cut at `low` and `high`, which gives fractional weights their meaning.
+    Cells are also cut at `low` and `high`, which gives fractional weights their meaning.
     """
-    if total <= _MOST_CELLS:
-        edges = np.arange(np.floor(total) + 1)
-    else:
-        edges = np.floor(total * np.sin(np.linspace(0, np.pi / 2, _MOST_CELLS)) ** 2)
+    edges = rank_cells(total)
     if total <= _MOST_CELLS and not ((low % 1).any() or (high % 1).any()):
         first, last = low.astype(np.intp), high.astype(np.intp)
     else:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -79,15 +80,23 @@ class Accumulator:
         for request in requests:
             for key, order in zip(self._keys(request), request.orders, strict=True):
                 self._orders[key] = max(order, self._orders.get(key, 0))
-        # Untied columns have the same ranks, and so the same scores.
-        made: dict[tuple[int, Basis, bool, int], Scorer] = {}
-        self._scorers = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker rebuilds the tables faster than it could receive them.
+        return {key: value for key, value in self.__dict__.items() if key != "_scorers"}
+
+    @cached_property
+    def _scorers(self) -> dict[tuple[int, Basis, bool], Scorer]:
+        made: dict[tuple[int | None, Basis, bool, int], Scorer] = {}
+        scorers = {}
         for (column, basis, on_values), order in self._orders.items():
-            ranks = sample.ranks[column]
-            twin = (-1 if ranks.edges is None and not on_values else column, basis, on_values, order)
-            if twin not in made:
-                made[twin] = make_scorer(basis, order, ranks, on_values)
-            self._scorers[column, basis, on_values] = made[twin]
+            ranks = self._ranks[column]
+            # Untied columns have the same ranks, and so share one table of scores.
+            owner = column if on_values or ranks.edges is not None else None
+            if (owner, basis, on_values, order) not in made:
+                made[owner, basis, on_values, order] = make_scorer(basis, order, ranks, on_values)
+            scorers[column, basis, on_values] = made[owner, basis, on_values, order]
+        return scorers
 
     @staticmethod
     def _keys(request: Request) -> list[tuple[int, Basis, bool]]:
@@ -112,14 +121,8 @@ class Accumulator:
 
     def grams(self, request: Request) -> list[Array]:
         """Each column's Gram matrix of scores, from order 0."""
-        found: dict[int, Array] = {}
-        result = []
-        for key, order in zip(self._keys(request), request.orders, strict=True):
-            scorer = self._scorers[key]
-            if id(scorer) not in found:
-                found[id(scorer)] = gram(scorer, self._ranks[key[0]])
-            result.append(found[id(scorer)][: order + 1, : order + 1])
-        return result
+        keys = zip(self._keys(request), request.orders, strict=True)
+        return [gram(self._scorers[key], self._ranks[key[0]])[: n + 1, : n + 1] for key, n in keys]
 
 
 def accumulate(sample: Sample, requests: Sequence[Request]) -> SumsList:

@@ -1,0 +1,124 @@
+"""From the `margins`, `N` and `max_order` arguments to the series that will be compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lancopula.arguments import is_whole, listing, option, suggestion, whole_number
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Sample
+from lancopula.errors import ArgumentError, DataError
+from lancopula.estimation.sums import Products
+from lancopula.margins.base import Margin
+from lancopula.margins.classical import LEGENDRE, Exponential, Gamma, Normal
+from lancopula.margins.registry import NAMES, fit_margin, margin
+
+MAX_DIAGONAL_ORDER = 300
+MAX_STANDARDIZED_ORDER = 100
+AUTO_GAMMA_SHAPE = 4.0
+
+
+def default_max_order(total: float, diagonal: bool) -> int:
+    """It grows with the sample, so that the error keeps falling."""
+    order = np.clip(round((2.0 if diagonal else 1.6) * total**0.25), 1, 20 if diagonal else 30)
+    return int(min(order, max(total // 3, 1)))
+
+
+def fixed_orders(N: Any) -> tuple[int, int] | None:
+    """The orders that `N` fixes, or None if they are to be chosen."""
+    if isinstance(N, str):
+        option("N", N, ("auto", "lscv"))
+        return None
+    if is_whole(N):
+        return (whole_number("N", N, 0, MAX_DIAGONAL_ORDER),) * 2
+    if isinstance(N, Sequence | np.ndarray) and np.shape(N) == (2,):
+        first, second = (whole_number("N", part, 0, MAX_STANDARDIZED_ORDER) for part in N)
+        return first, second
+    raise ArgumentError(
+        f"N={N!r} is not an order. The choices are 'auto', 'lscv', a whole number, or a pair "
+        "(N1, N2) for margins='uniform'."
+    )
+
+
+def margin_specs(margins: Any, names: Sequence[Any], auto: bool = True) -> list[Any]:
+    """One specification for each column."""
+    if isinstance(margins, Mapping):
+        if set(margins) != set(names):
+            hints = "".join(suggestion(key, names) for key in margins if key not in names)
+            raise ArgumentError(
+                f"margins has the keys {listing(margins)}, but needs exactly the fitted columns, "
+                f"{listing(names)}.{hints}"
+            )
+        specs = [margins[name] for name in names]
+    else:
+        specs = list(margins) if isinstance(margins, tuple | list) else [margins] * len(names)
+    if len(specs) != len(names):
+        raise ArgumentError(f"margins has {len(specs)} entries. Give one, or one for each column.")
+    choices = ("auto", *NAMES) if auto and isinstance(margins, str) else NAMES
+    return [option("margins", s, choices) if isinstance(s, str) else margin(s) for s in specs]
+
+
+def column_margins(sample: Sample, specs: Sequence[Any], on_values: bool) -> Any:
+    """A margin for each column, fitted to it if its specification is a bare name."""
+    columns = zip(specs, sample.names, sample.ranks, strict=True)
+    return tuple(_column_margin(*column, on_values) for column in columns)
+
+
+def _column_margin(spec: Any, name: Any, ranks: Ranks, on_values: bool) -> Margin:
+    fitted = fit_margin(spec, ranks.levels, lambda: ranks.counts / ranks.total, not on_values)
+    if on_values:
+        low, high = (fitted.loc + fitted.scale * end for end in fitted.support)
+        for value in ranks.levels[[0, -1]]:
+            if not low <= value <= high:
+                raise DataError(
+                    f"Column {name!r} holds {value:g}, outside the support [{low + 0:g}, "
+                    f"{high + 0:g}] of the margin {fitted!r}. Use scores='ranks', or a margin "
+                    "that covers the data."
+                )
+    return fitted
+
+
+def bases_to_try(
+    sample: Sample, specs: list[Any], on_values: bool
+) -> list[tuple[tuple[Margin, Margin], bool]]:
+    """Pairs of margins, each with whether its model is the diagonal one."""
+    if specs[0] != "auto":
+        return [(column_margins(sample, specs, on_values), specs != ["uniform", "uniform"])]
+    if on_values:
+        raise ArgumentError(
+            "scores='data' needs to be told the data's margins, such as margins='normal': "
+            "margins='auto' can compare bases on ranks alone."
+        )
+    pairs: list[tuple[Margin, Margin]] = [(Normal(), Normal())]
+    for skewed in (Exponential(), Gamma((AUTO_GAMMA_SHAPE,))):
+        both = (skewed, skewed.reflect())
+        pairs += [(first, second) for first in both for second in both]
+    return [((LEGENDRE, LEGENDRE), False), *((pair, True) for pair in pairs)]
+
+
+def candidates(
+    sample: Sample, specs: list[Any], N: Any, max_order: Any, on_values: bool
+) -> list[Products]:
+    """Each model to try, at its fixed or its highest order."""
+    orders, models = fixed_orders(N), bases_to_try(sample, specs, on_values)
+    if orders is not None and not is_whole(N):
+        models = [model for model in models if not model[1]]
+        if not models:
+            raise ArgumentError(
+                f"N={N!r} is a pair, which only the standardized model has. Give one whole "
+                "number, or use margins='uniform'."
+            )
+    name, highest = ("max_order", max_order) if orders is None else ("N", max(orders))
+    if highest is not None:
+        limit = MAX_DIAGONAL_ORDER if all(m[1] for m in models) else MAX_STANDARDIZED_ORDER
+        highest = whole_number(name, highest, int(orders is None), limit)
+    return [
+        Products(
+            bases,
+            orders or (highest or default_max_order(sample.total, diagonal),) * 2,
+            diagonal,
+            on_values,
+        )
+        for bases, diagonal in models
+    ]

@@ -1,0 +1,1 @@
+"""The maximum-entropy estimator: the series in the exponent. It is not in the paper."""

@@ -1,0 +1,179 @@
+"""method="maxent", as an estimator."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lancopula.arguments import option, refuse_unused, whole_number
+from lancopula.copulas.grid import GridCopula
+from lancopula.data.sample import Sample
+from lancopula.errors import warn
+from lancopula.estimation import base, cross_validation, folds
+from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
+from lancopula.estimation.series import series_paths
+from lancopula.estimation.sums import Products, accumulate
+from lancopula.margins.tempered import TEMPERED
+from lancopula.numerics import Array, interior
+
+_REPORTED = base.legendre_products(4)
+_CHECKED_ORDER = 4
+_NOT_CONVERGED = (
+    "The maximum-entropy fit did not converge at the size it aimed for, so it uses a smaller "
+    "basis. This happens when the rows lie almost on a curve: model that curve first, and fit "
+    "the copula of the residuals."
+)
+
+
+def tempered_products(size: int) -> Products:
+    return Products((TEMPERED, TEMPERED), (size, size))
+
+
+def default_fit(sample: Sample) -> MaxentFit:
+    """The fit with every default and no warning, as a part of some larger model."""
+    (sums,) = accumulate(sample, [tempered_products(largest_size(sample.total))])
+    return fit_moments(sums.means, sums.total)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaxentEstimate(Estimate):
+    """`beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
+
+    The parameters reported are the sample's θ̂_nk. They estimate the population's whatever the
+    penalty does, where β depends on the basis and is shrunk.
+    """
+
+    kind = "maxent"
+    title = "Maximum-Entropy Copula Results"
+    tail_remedy = "For risks far out in the tails, use a copula with tail dependence."
+    grid: GridCopula
+    beta: Array
+    response: Array
+    effective_parameters: float
+    converged: bool
+    chosen_by: str
+    highest: int
+    lscv: Array | None
+
+    @classmethod
+    def check(cls, options: Options) -> None:
+        options.allow_only("to method='maxent'", "N", "max_order", "cv")
+        if isinstance(options.N, str):
+            option("N", options.N, ("auto", "lscv"))
+        else:
+            whole_number("N", options.N, 0, MAX_SIZE)
+            refuse_unused(f"when N={options.N} is fixed", max_order=options.max_order is not None)
+        if options.max_order is not None:
+            whole_number("max_order", options.max_order, 1, MAX_SIZE)
+        refuse_unused(
+            "to maxent unless N='lscv'", cv=options.N != "lscv" and options.cv is not None
+        )
+
+    @classmethod
+    def fit(cls, sample: Sample, options: Options) -> Self:
+        highest = options.max_order or largest_size(sample.total)
+        highest = highest if isinstance(options.N, str) else options.N
+        estimate = cls._fit(sample, options.N, int(highest), options.cv)
+        if not estimate.converged:
+            warn(_NOT_CONVERGED)
+        return estimate
+
+    @classmethod
+    def _fit(cls, sample: Sample, N: Any, highest: int, cv: Any) -> Self:
+        (path,) = series_paths(sample, [tempered_products(highest)], cv)
+        lscv, size, chosen_by = None, N, "as given"
+        if N == "lscv":
+            lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(cv)}"
+            (size,) = cross_validation.best_order(lscv)
+        elif N == "auto":
+            size, chosen_by = None, "evidence"
+        fit = fit_moments(path.terms[:size, :size], sample.total, size)
+        size, checked = len(fit.beta), min(len(fit.beta), _CHECKED_ORDER)
+        response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
+        return cls(
+            theta=path.theta,
+            grid=fit.copula,
+            beta=fit.beta,
+            response=response.copy(),
+            effective_parameters=fit.degrees_of_freedom,
+            converged=fit.converged,
+            chosen_by=chosen_by,
+            highest=highest,
+            lscv=lscv,
+        )
+
+    def refit(self, sample: Sample, reselect: bool) -> Self:
+        if not reselect:
+            return self._fit(sample, self.order, self.order, None)
+        return self._fit(sample, "auto" if self.lscv is None else "lscv", self.highest, None)
+
+    @property
+    def copula(self) -> GridCopula:
+        return self.grid
+
+    @property
+    def products(self) -> Products:
+        return _REPORTED
+
+    @property
+    def labels(self) -> list[str]:
+        return base.product_labels(_REPORTED)
+
+    @property
+    def values(self) -> Array:
+        return self.theta[: _REPORTED.orders[0], : _REPORTED.orders[1]].ravel()
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.effective_parameters
+
+    @property
+    def order(self) -> int:
+        return len(self.beta)
+
+    @property
+    def selects_order(self) -> bool:
+        return self.chosen_by != "as given"
+
+    @property
+    def criterion(self) -> Array | None:
+        return self.lscv
+
+    @property
+    def exponent(self) -> Array:
+        return self.beta
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        return base.product_terms(sample, THETA.bases, base.product_indices(_REPORTED))
+
+    def fit_check(self) -> FitCheck:
+        u, weights = self.grid.knots.rule(2)
+        scores = TEMPERED.scores(interior(u), _CHECKED_ORDER)[1:] * weights
+        expected = scores @ self.grid._pdf_grid(u, u) @ scores.T
+        missing = _CHECKED_ORDER - len(self.response)
+        slope = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
+        features, drivers = tempered_products(_CHECKED_ORDER), tempered_products(self.order)
+        flat = slope.reshape(_CHECKED_ORDER**2, self.order**2)
+        return FitCheck(features, expected, drivers, flat, symbol="moment")
+
+    def short_name(self) -> str:
+        return f"method=maxent, N={self.order}"
+
+    def description(self) -> list[tuple[str, str]]:
+        return [
+            ("Method", "maximum entropy"),
+            ("Basis size N", str(self.order)),
+            ("Choice of N", self.chosen_by),
+            ("Penalty", "by evidence"),
+            ("Converged", "yes" if self.converged else "NO"),
+            ("Scores", "ranks"),
+        ]
+
+    def notes(self, sample: Sample) -> list[str]:
+        penalty = (
+            "The coefficients are the sample's, so their intervals hold whatever the penalty. The "
+            "fitted density is shrunk toward a Gaussian copula; Df Model counts what is left."
+        )
+        return [penalty] if self.converged else [_NOT_CONVERGED, penalty]

@@ -1,0 +1,252 @@
+"""fit(family=...): pseudo-likelihood, or minimum distance where the support moves."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from lancopula.data.sample import Sample
+from lancopula.errors import ArgumentError, LancopulaWarning, warn
+from lancopula.estimation import base
+from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.search_space import SearchSpace
+from lancopula.estimation.sums import accumulate
+from lancopula.families.base import Family
+from lancopula.margins.base import Margin
+from lancopula.numerics import Array, gauss_rule, interior
+
+_DEGREE = 4
+_MATCHED = base.legendre_products(_DEGREE)
+_STEP = 1e-3
+_REFUSED = 1e6
+
+
+def _model_theta(copula: Family) -> Array:
+    return copula._theta(_DEGREE)[1:, 1:].ravel()
+
+
+def _log_density(copula: Family, u: Array, v: Array) -> Array:
+    return np.maximum(copula.logpdf(u, v), -700)
+
+
+def _pseudo_likelihood(sample: Sample) -> Callable[[Family], float]:
+    """Minus the mean log density. Under heavy ties a row stands for its whole cell of ranks."""
+    if max(ranks.tie_chance for ranks in sample.ranks) < 0.02:
+        (u, v), shares = sample.middles(), sample.rows.counts / sample.total
+        return lambda copula: -float(shares @ _log_density(copula, u, v))
+    cells, inverse = np.unique(np.array(sample.rows.codes), axis=1, return_inverse=True)
+    shares = np.bincount(inverse.ravel(), sample.rows.counts) / sample.total
+    nodes, weights = gauss_rule(3)
+    u, v = (
+        (ranks.below(codes)[:, None] + ranks.counts[codes, None] * nodes) / sample.total
+        for ranks, codes in zip(sample.ranks, cells, strict=True)
+    )
+
+    def loss(copula: Family) -> float:
+        means = copula.pdf(u[:, :, None], v[:, None, :]) @ weights @ weights
+        return -float(shares @ np.log(means + 1e-300))
+
+    return loss
+
+
+def _quietly(space: SearchSpace, point: Array) -> Family:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LancopulaWarning)
+        return space.copula(point)
+
+
+def _first_allowed(space: SearchSpace) -> Family:
+    """The family at the first start that it accepts. If there is none, its refusal stands."""
+    for point in space.starts():
+        try:
+            return _quietly(space, point)
+        except ArgumentError:
+            continue
+    return space.copula(space.starts()[0])
+
+
+def _minimise(space: SearchSpace, loss: Callable[[Family], float], starts: Array) -> Array:
+    def objective(point: Array) -> float:
+        try:
+            return loss(_quietly(space, point))
+        except ArgumentError:
+            return _REFUSED
+
+    start = min(starts, key=objective) if len(starts) > 1 else starts[0]
+    tolerances = {"ftol": 1e-13, "gtol": 1e-7, "eps": 1e-7, "maxiter": 200}
+    return scipy.optimize.minimize(
+        objective, start, method="L-BFGS-B", bounds=space.bounds, options=tolerances
+    ).x
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FamilyEstimate(Estimate):
+    """`parameters` holds every parameter, and `point` the free ones in the search's coordinates."""
+
+    kind = "family"
+    title = "Lancaster Family Results"
+    name: str
+    parameters: dict[str, Any]
+    fixed: dict[str, Any]
+    rotation: int
+    point: Array
+    by_likelihood: bool
+
+    @classmethod
+    def check(cls, options: Options) -> None:
+        options.allow_only("to a fit with family=", "family", "fixed", "rotation")
+
+    @classmethod
+    def fit(cls, sample: Sample, options: Options) -> Self:
+        fixed = {} if options.fixed is None else options.fixed
+        space = SearchSpace(options.family, fixed, options.rotation)
+        by_likelihood = _first_allowed(space).likelihood_is_regular and not sample.partial
+        starts = space.starts()
+        if by_likelihood and len(sample.rows) > 5000:
+            starts = _minimise(space, _pseudo_likelihood(sample.thinned(2000)), starts)[None]
+        estimate = cls._fit(sample, space, by_likelihood, starts)
+        for note in estimate._boundary_notes():
+            warn(note)
+        return estimate
+
+    @classmethod
+    def _fit(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
+        theta = accumulate(sample, [THETA])[0].means
+        target = theta[:_DEGREE, :_DEGREE].ravel()
+
+        def distance(copula: Family) -> float:
+            return 100 * float(np.sum((_model_theta(copula) - target) ** 2))
+
+        point = _minimise(space, _pseudo_likelihood(sample) if by_likelihood else distance, starts)
+        return cls(
+            theta=theta,
+            name=space.kind.name,
+            parameters=space.parameters(point),
+            fixed=space.fixed,
+            rotation=space.rotation,
+            point=point,
+            by_likelihood=by_likelihood,
+        )
+
+    def refit(self, sample: Sample, reselect: bool) -> Self:
+        return self._fit(sample, self._space, self.by_likelihood, self.point[None])
+
+    @cached_property
+    def _space(self) -> SearchSpace:
+        return SearchSpace(self.name, self.fixed, self.rotation)
+
+    @cached_property
+    def copula(self) -> Family:
+        return self._space.kind(**self.parameters).rotate(self.rotation)
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self._space.free)
+
+    @property
+    def values(self) -> Array:
+        return np.array([self.parameters[name] for name in self.labels])
+
+    @property
+    def doubtful(self) -> Any:
+        return np.full(len(self.point), self._space.on_edge(self.point).any())
+
+    @property
+    def reference_margins(self) -> tuple[Margin, Margin]:
+        return self.copula.margins
+
+    @property
+    def diagonal_bases(self) -> Any:
+        return self.copula.margins
+
+    @cached_property
+    def _centre(self) -> Array:
+        """The estimate, moved far enough from the box's faces for central differences."""
+        low, high = self._space.bounds.T
+        return np.clip(self.point, low + 2.01 * _STEP, high - 2.01 * _STEP)
+
+    def _slopes(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
+        """Derivatives in the search's coordinates, one row for each."""
+        at = self._centre if at is None else at
+        steps = _STEP * np.eye(len(at))
+        return np.array([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])
+
+    @cached_property
+    def _theta_slopes(self) -> Array:
+        return self._slopes(lambda point: _model_theta(_quietly(self._space, point)))
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        to_parameters = self._slopes(self._space.free_values).T
+        if not self.by_likelihood:
+            slopes = self._theta_slopes
+            gain = to_parameters @ _floored_inverse(slopes @ slopes.T) @ slopes
+            (terms,) = base.product_terms(sample, THETA.bases, base.product_indices(_MATCHED))
+            moved: Any = terms.moved
+            yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
+            return
+        middles, loss = sample.middles(), _pseudo_likelihood(sample)
+
+        def gradient(point: Array) -> Array:
+            return self._slopes(lambda near: np.array(loss(_quietly(self._space, near))), point)
+
+        gain = to_parameters @ _floored_inverse(self._slopes(gradient))
+
+        def score(u: Array, v: Array) -> Array:
+            return gain @ self._slopes(lambda at: _log_density(_quietly(self._space, at), u, v))
+
+        def moved_score(column: int, u: Array) -> Array:
+            return score(middles[0], interior(u)) if column else score(interior(u), middles[1])
+
+        yield RowTerms(score(*middles), moved_score)
+
+    def fit_check(self) -> FitCheck:
+        # To first order, any refit takes up the part of θ̂ that the parameters can move.
+        expected, slopes = _model_theta(self.copula), self._theta_slopes
+        projection = slopes.T @ _floored_inverse(slopes @ slopes.T) @ slopes
+        return FitCheck(_MATCHED, expected.reshape(_DEGREE, -1), _MATCHED, projection, expected)
+
+    def short_name(self) -> str:
+        return f"family={self.copula!r}"
+
+    def description(self) -> list[tuple[str, str]]:
+        rows = [
+            ("Family", self.name),
+            ("Method", "pseudo-likelihood" if self.by_likelihood else "minimum distance"),
+            ("Rotation", f"{self.rotation} degrees"),
+            ("Margin of u", repr(self.copula.margins[0])),
+            ("Margin of v", repr(self.copula.margins[1])),
+        ]
+        return rows + [("Held fixed", f"{name} = {value}") for name, value in self.fixed.items()]
+
+    def notes(self, sample: Sample) -> list[str]:
+        return self._boundary_notes()
+
+    def _boundary_notes(self) -> list[str]:
+        edge = np.array(self.labels)[self._space.on_edge(self.point)]
+        if not len(edge):
+            return []
+        where = " and ".join(f"{name} = {self.parameters[name]:.4g}" for name in edge)
+        middle = _first_allowed(self._space)._sequence[0]
+        if middle * self.theta[0, 0] < 0:
+            sign = "negative" if self.theta[0, 0] < 0 else "positive"
+            turns = sorted((self.rotation + turn) % 360 for turn in (90, 270))
+            remedy = (
+                f"The data's dependence is {sign}, which this family cannot follow. Use "
+                f"rotation={turns[0]} or rotation={turns[1]}, or family='gaussian'."
+            )
+        else:
+            remedy = (
+                "Hold it with fixed=, exchange the columns, or try another rotation, another "
+                "family or method='maxent'."
+            )
+        return [f"The estimate {where} is on the boundary of the range searched. {remedy}"]
+
+
+def _floored_inverse(matrix: Array) -> Array:
+    """An inverse in which a flat direction gives a huge variance, and not an error or none."""
+    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return axes / np.maximum(np.abs(values), 1e-12) @ axes.T
