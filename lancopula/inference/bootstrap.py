@@ -1,0 +1,189 @@
+"""The bootstrap. A resample is a row of weights on the original rows, ranked afresh."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import fraction, refuse_unused, whole_number
+from lancopula.copulas.base import Copula
+from lancopula.copulas.points import Points
+from lancopula.data.sample import Rows, Sample
+from lancopula.errors import ArgumentError
+from lancopula.estimation.base import Estimate
+from lancopula.estimation.scores import mean_scores
+from lancopula.estimation.sums import Products
+from lancopula.inference import concordance
+from lancopula.inference.influence import level_sums
+from lancopula.inference.replicates import Draws
+from lancopula.inference.unseen_tails import tail_allowance
+from lancopula.numerics import Array
+
+
+def resampled_means(sample: Sample, products: Products, weights: Array) -> Array:
+    """The flattened means of `products` for each row of `weights`, whose sums are all equal."""
+    total, tables = float(weights[0].sum()), []
+    for basis, order, codes in zip(products.bases, products.orders, sample.rows.codes, strict=True):
+        counts = level_sums(weights, codes)
+        high = np.cumsum(counts, axis=1)
+        tables.append(mean_scores(basis, order, high - counts, high, total)[1:].take(codes, axis=2))
+    left, right = tables[0] * (weights / total), tables[1]
+    if products.diagonal:
+        return np.einsum("nbm,nbm->bn", left, right)
+    means = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+    return means.reshape(len(weights), means[0].size)
+
+
+class BootstrapResult:
+    """Resampled parameters and rank correlations, and bands on request. Made by ``bootstrap``.
+
+    ``rho_s`` and ``tau`` here are the sample's coefficients, which estimate the population's
+    without the model's bias.
+
+    Attributes
+    ----------
+    n_boot : int
+    """
+
+    def __init__(
+        self, sample: Sample, estimate: Estimate, plan: Draws, reselect: bool, block: int | None
+    ) -> None:
+        sample.require_all_rows("bootstrap")
+        self.n_boot, self._seed = plan.count, plan.rng.integers(2**63)
+        refuse_unused(
+            "to a family, which has no order", reselect=reselect and estimate.order is None
+        )
+        if block is not None:
+            block = whole_number("block", block, 1, len(sample.rows) // 2)
+            if sample.rows.weights is not None:
+                raise ArgumentError("block needs rows in time order, so it cannot go with weights.")
+        self._sample, self._estimate, self._plan = sample, estimate, plan
+        self._reselect, self._block = reselect, block
+        self._labels = pd.Index([*estimate.labels, *concordance.LABELS])
+        self._draws = np.vstack([self._statistics(weights) for weights in self._weights()])
+
+    def __repr__(self) -> str:
+        kind = "rows" if self._block is None else f"circular blocks of {self._block} rows"
+        order = {True: ", N chosen again in each", False: ", at the fitted N"}[self._reselect]
+        table = self.conf_int().set_axis(["[0.025", "0.975]"], axis=1)
+        table.insert(0, "std err", self.bse)
+        table.insert(0, "estimate", self.params)
+        heading = f"Bootstrap of {kind}: {self.n_boot:,} draws"
+        heading += order * (self._estimate.order is not None)
+        return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
+
+    def _weights(self) -> Iterator[Array]:
+        """The same resamples in every call, so that bands need not be stored."""
+        rng, sample = np.random.default_rng(self._seed), self._sample
+        count = len(sample.rows)
+        # Small batches keep the tables in cache, and the bar moving when each draw is a refit.
+        for size in self._plan.batches(max(count, 2048), "resampling"):
+            weights = np.empty((size, count))
+            if self._block is not None:
+                starts = rng.integers(count, size=(size, -(-count // self._block), 1))
+                rows = (starts + np.arange(self._block)).reshape(size, -1)[:, :count] % count
+                weights[:] = _tally(rows)
+            elif sample.rows.weights is None:
+                weights[:, sample.canonical_order] = _tally(rng.integers(count, size=(size, count)))
+            else:
+                shares = sample.rows.weights[sample.canonical_order] / sample.total
+                draws = rng.multinomial(round(sample.total), shares / shares.sum(), size)
+                weights[:, sample.canonical_order] = draws
+            yield weights
+
+    def _refit(self, weights: Array) -> Estimate:
+        rows = Rows(self._sample.rows.codes, weights).take(weights > 0)
+        return self._estimate.refit(self._sample.subset(rows), self._reselect)
+
+    def _statistics(self, weights: Array) -> Array:
+        products, labels = self._estimate.products, self._estimate.labels
+        if products is not None and not self._reselect:
+            values = resampled_means(self._sample, products, weights)
+        else:
+            # A coefficient that a draw's own order leaves out is 0 in that draw's model.
+            refits = (self._refit(row) for row in weights)
+            found = (dict(zip(refit.labels, refit.values, strict=True)) for refit in refits)
+            values = np.array([[one.get(label, 0.0) for label in labels] for one in found])
+        return np.hstack([values, concordance.rank_correlations(self._sample, weights)])
+
+    @cached_property
+    def _centre(self) -> Array:
+        return np.r_[self._estimate.values, concordance.sample_measures(self._sample)]
+
+    @property
+    def params(self) -> pd.Series:
+        """The fit's parameters, then the sample's ``rho_s`` and ``tau``."""
+        return pd.Series(self._centre.copy(), index=self._labels)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Those quantities in each resample."""
+        return pd.DataFrame(self._draws.copy(), columns=self._labels)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard deviations over the resamples."""
+        return self.draws.std()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals, with the lower bounds in column 0 and the upper in column 1.
+
+        On an unbounded basis, part of each ρ_n lies beyond the sample's extremes, where no
+        resample can reach. Those intervals are widened by what that part could be.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        """
+        bounds, products = _percentiles(self._draws, alpha).T, self._estimate.products
+        if products is not None and products.diagonal:
+            bounds[: products.orders[0]] += tail_allowance(self._sample, products)
+        return pd.DataFrame(bounds, index=self._labels)
+
+    def pdf_band(self, u: Any, v: Any = None, alpha: float = 0.05) -> tuple[Any, Any]:
+        """Pointwise percentile bands for the density. Each call fits every resample again.
+
+        They show the estimator's variability, and not its bias from truncation or a penalty.
+
+        Parameters
+        ----------
+        u, v : array_like
+            As for ``pdf``.
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        lower, upper
+            Each shaped as ``pdf(u, v)`` is.
+        """
+        return self._band(Copula.pdf, u, v, alpha)
+
+    def cdf_band(self, u: Any, v: Any = None, alpha: float = 0.05) -> tuple[Any, Any]:
+        """Pointwise bands for the distribution function; see `pdf_band`."""
+        return self._band(Copula.cdf, u, v, alpha)
+
+    def _band(self, method: Callable[..., Any], u: Any, v: Any, alpha: float) -> tuple[Any, Any]:
+        fraction("alpha", alpha)
+        points = Points.parse(u, v, self._sample.names)
+        copulas = (self._refit(row).copula for weights in self._weights() for row in weights)
+        lower, upper = _percentiles(
+            np.array([method(c, points.u, points.v) for c in copulas]), alpha
+        )
+        return points.label(lower), points.label(upper)
+
+
+def _tally(rows: Any) -> Any:
+    """How often each row number occurs in each resample."""
+    size, count = rows.shape
+    flat = (rows + count * np.arange(size)[:, None]).ravel()
+    return np.bincount(flat, minlength=rows.size).reshape(size, count)
+
+
+def _percentiles(draws: Array, alpha: float) -> Array:
+    # The (B + 1) α rule for order statistics, which keeps its level with few draws.
+    levels = [fraction("alpha", alpha) / 2, 1 - alpha / 2]
+    return np.quantile(draws, levels, axis=0, method="weibull")

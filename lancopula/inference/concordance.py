@@ -1,0 +1,76 @@
+"""The sample's Spearman and Kendall coefficients, with ties and weights, and their errors."""
+
+import numpy as np
+import scipy
+
+from lancopula.data.sample import Sample
+from lancopula.estimation.base import THETA, RowTerms, product_terms
+from lancopula.inference import influence
+from lancopula.numerics import Array, Indices
+
+LABELS = ("rho_s", "tau")
+
+
+def concordance(first: Indices, second: Indices, weights: Array) -> Array:
+    """Σ_j w_j sign(x_i - x_j) sign(y_i - y_j) for each row i, along the last axis of `weights`.
+
+    Two levels of x first differ in one bit. For each bit, rows that agree on all higher bits are
+    sorted by y, and running sums give the weight below and above each row in the other half.
+    """
+    result, stride = np.zeros(weights.shape), int(second.max()) + 1
+    for bit in range(int(first.max()).bit_length()):
+        half = first.astype(np.int64) >> bit
+        keys = half * stride + second
+        order = np.argsort(keys)
+        running = np.zeros((*weights.shape[:-1], len(keys) + 1))
+        np.cumsum(weights.take(order, axis=-1), axis=-1, out=running[..., 1:])
+        other = (half ^ 1) * stride
+        marks = (other, other + second, other + second + 1, other + stride)
+        start, low, high, stop = (running.take(keys[order].searchsorted(m), axis=-1) for m in marks)
+        result += (low + high - start - stop) * np.where(half & 1, 1.0, -1.0)
+    return result
+
+
+def rank_correlations(sample: Sample, weights: Array) -> Array:
+    """Spearman's ρ on mean ranks and Kendall's τ-b, for each row of a matrix of weights."""
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    centred, cubes, squares = [], 1.0, 1.0
+    for codes in sample.rows.codes:
+        levels = influence.level_sums(shares, codes)
+        centred.append((np.cumsum(levels, axis=1) - levels / 2 - 0.5)[:, codes])
+        cubes, squares = cubes * (1 - (levels**3).sum(1)), squares * (1 - (levels**2).sum(1))
+    first, second = sample.rows.codes
+    spearman = 12 * (shares * centred[0] * centred[1]).sum(axis=1)
+    kendall = (shares * concordance(first, second, shares)).sum(axis=1)
+    # A resample in which a column is constant has no rank correlation; it counts as 0.
+    return np.column_stack([spearman, kendall]) / np.sqrt(np.maximum([cubes, squares], 1e-12)).T
+
+
+def sample_measures(sample: Sample) -> Array:
+    """The sample's own two coefficients."""
+    whole = sample.thinned(len(sample.rows))
+    if whole.rows.weights is not None or len(whole.rows) < 50_000:
+        return rank_correlations(whole, whole.rows.counts[None])[0]
+    spearman = np.corrcoef(np.array(whole.middles())).flat[1]
+    return np.array([spearman, scipy.stats.kendalltau(*whole.rows.codes).statistic])
+
+
+def measure_errors(sample: Sample) -> Array:
+    """The standard errors of `sample_measures`."""
+
+    def row_terms(part: Sample) -> list[RowTerms]:
+        shares, (first, second) = part.rows.counts / part.total, part.rows.codes
+        (product,) = product_terms(part, THETA.bases, np.array([[1, 1]]))
+        pairs = concordance(first, second, shares)
+        means = np.array([product.at_rows[0] @ shares, pairs @ shares])
+        terms = np.array([influence.influence(part, product)[0], 2 * pairs])
+        # Both coefficients are divided by a factor for ties, which has its own influence.
+        divisor, powers = np.ones(2), np.array([[3], [2]])
+        for ranks, codes in zip(part.ranks, part.rows.codes, strict=True):
+            levels = ranks.counts / part.total
+            untied = np.maximum(1 - (levels**powers).sum(axis=1), 1e-12)
+            terms += (means / untied)[:, None] * powers / 2 * levels[codes] ** (powers - 1)
+            divisor *= np.sqrt(untied)
+        return [RowTerms(terms / divisor[:, None], None)]
+
+    return influence.standard_errors(influence.error_factors(sample, row_terms, 2))

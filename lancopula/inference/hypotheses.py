@@ -1,0 +1,107 @@
+"""Tests on one sample, all calibrated by simulation: large-sample formulas fail at usual sizes."""
+
+import numpy as np
+import scipy
+
+from lancopula.data.sample import Sample
+from lancopula.errors import DataError
+from lancopula.estimation.base import Estimate, legendre_products, product_indices, product_labels
+from lancopula.estimation.maxent.estimator import tempered_products
+from lancopula.estimation.maxent.fitting import fit_moments, largest_size
+from lancopula.estimation.sums import Products, accumulate
+from lancopula.inference.lancaster_null import null_copula
+from lancopula.inference.replicates import Draws, Replicator
+from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
+from lancopula.margins.base import Margin
+from lancopula.numerics import Array
+
+# Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
+_BLOCKS = {1: 0.55, 2: 0.25, 3: 0.1, 4: 0.05, 6: 0.05}
+
+
+def _pair(sample: Sample) -> str:
+    return " and ".join(map(repr, sample.names))
+
+
+def independence_statistic(theta: Array, total: float) -> Array:
+    """-log of the best weighted p-value among nested blocks; `theta` is (draws, rows, columns).
+
+    Under independence the m θ̂_nk² of orthonormal scores are independent χ² with 1 degree.
+    """
+    evidence = []
+    for order, share in _BLOCKS.items():
+        block = theta[:, :order, :order]
+        half, shape = total * np.sum(block**2, axis=(1, 2)) / 2, block[0].size / 2
+        tail = scipy.special.gammaincc(shape, half)
+        far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
+        evidence.append(np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far))
+    return np.max(evidence, axis=0)
+
+
+def independence(sample: Sample, plan: Draws) -> HypothesisResult:
+    replicator = Replicator(sample, [legendre_products(max(_BLOCKS))], "test_independence")
+    rows, columns = replicator.orthonormalize()
+    (draws,) = replicator.with_replicates(None, plan)
+    return conclude(
+        "Smooth test of independence",
+        f"{_pair(sample)} are independent",
+        f"the most telling block of theta up to order {max(_BLOCKS)}, by permutation",
+        independence_statistic(draws.reshape(-1, rows, columns), sample.total),
+        draws,
+        [f"theta[{n + 1},{k + 1}]" for n in range(rows) for k in range(columns)],
+    )
+
+
+def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
+    order = 4
+    replicator = Replicator(sample, [legendre_products(order)], "test_symmetry")
+    moments = accumulate(sample, [tempered_products(largest_size(sample.total))])[0].means
+    symmetric = fit_moments((moments + moments.T) / 2, sample.total).copula
+    theta = replicator.with_replicates(symmetric, plan)[0].reshape(-1, order, order)
+    n, k = np.triu_indices(order, 1)
+    draws = theta[:, n, k] - theta[:, k, n]
+    return conclude(
+        "Test of symmetry",
+        f"C(u, v) = C(v, u) for {_pair(sample)}",
+        f"theta[n,k] - theta[k,n] up to order {order}, simulated from a symmetric fit",
+        mahalanobis(draws),
+        draws,
+        [f"theta[{i},{j}] - theta[{j},{i}]" for i, j in zip(n + 1, k + 1, strict=True)],
+    )
+
+
+def lancaster(sample: Sample, margins: tuple[Margin, Margin], plan: Draws) -> HypothesisResult:
+    order = 3
+    replicator = Replicator(sample, [Products(margins, (order, order))], "test_lancaster")
+    n, k = np.indices(replicator.orthonormalize()).reshape(2, -1) + 1
+    if (n == k).all():
+        raise DataError(f"{_pair(sample)} each take two values, which leaves nothing to test.")
+    null = null_copula(sample, margins)
+    draws = replicator.with_replicates(null, plan)[0][:, n != k]
+    return conclude(
+        "Test of Lancaster structure",
+        f"{_pair(sample)} have a Lancaster copula for the margins {margins[0]!r} and "
+        f"{margins[1]!r}: E[P_n Q_k] = 0 whenever n != k",
+        f"off-diagonal terms up to order {order}, simulated from a diagonal fit",
+        mahalanobis(draws),
+        draws,
+        [f"E[P_{i} Q_{j}]" for i, j in zip(n, k, strict=True) if i != j],
+    )
+
+
+def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> HypothesisResult:
+    check = estimate.fit_check()
+    replicator = Replicator(sample, [check.features, check.drivers], "test_fit")
+    features, drivers = replicator.with_replicates(estimate.copula, plan)
+    anchor = drivers[0] if check.anchor is None else check.anchor
+    residuals = features - check.expected.ravel() - (drivers - anchor) @ check.slope.T
+    weights = sample.total / product_indices(check.features).prod(axis=1)
+    return conclude(
+        "Test of fit",
+        f"{_pair(sample)} follow the fitted model ({estimate.short_name()})",
+        f"sample minus model coefficients up to order {check.features.orders[0]}, by parametric "
+        "bootstrap with one-step refits",
+        residuals**2 @ weights,
+        residuals,
+        product_labels(check.features, check.symbol),
+    )

@@ -1,0 +1,71 @@
+"""Labelled estimates with normal inference, as statsmodels has them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from lancopula.arguments import fraction
+from lancopula.inference import influence
+from lancopula.numerics import Array
+
+
+def normal_interval(centre: Array, error: Array, alpha: float) -> Array:
+    margin = -scipy.special.ndtri(fraction("alpha", alpha) / 2) * error
+    return np.column_stack([centre - margin, centre + margin])
+
+
+class NormalInference(ABC):
+    """What follows from parameters and their first-order errors."""
+
+    @property
+    @abstractmethod
+    def params(self) -> pd.Series:
+        """The estimates, by label."""
+
+    @abstractmethod
+    def _error_factors(self) -> Iterator[Array]: ...
+
+    @cached_property
+    def _standard_errors(self) -> Array:
+        return influence.standard_errors(self._error_factors())
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors that allow for estimated ranks, conditional on the chosen order."""
+        return pd.Series(self._standard_errors.copy(), index=self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The z statistics, ``params / bse``."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal p-values for each parameter being 0."""
+        return 2 * scipy.special.ndtr(-self.tvalues.abs())
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        labels = self.params.index
+        return pd.DataFrame(influence.covariance(self._error_factors()), labels, labels)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            The lower bounds in column 0 and the upper in column 1, as in statsmodels.
+        """
+        params = self.params
+        bounds = normal_interval(params.to_numpy(), self._standard_errors, alpha)
+        return pd.DataFrame(bounds, index=params.index)

@@ -1,0 +1,76 @@
+"""The corners of a sample: what a model misses there, and what no sample can show."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.base import Copula
+from lancopula.data.sample import Sample
+from lancopula.estimation.scores import rank_cells
+from lancopula.estimation.sums import Products
+from lancopula.numerics import Array, interior
+
+
+def corner_share(sample: Sample, q: float, upper: tuple[bool, ...]) -> float:
+    """The share of rows in a corner of side `q`. A tied row counts by the part of its cell."""
+    inside = sample.rows.counts / sample.rows.counts.sum()
+    for ranks, codes, high in zip(sample.ranks, sample.rows.codes, upper, strict=True):
+        low, top = ranks.below(codes) / sample.total, ranks.below(codes + 1) / sample.total
+        inside = inside * np.clip(((top - 1 + q) if high else (q - low)) / (top - low), 0, 1)
+    return float(inside.sum())
+
+
+@dataclass(frozen=True)
+class HeavyCorner:
+    upper: tuple[bool, ...]
+    q: float
+    observed: float
+    expected: float
+
+
+def heavy_corner(sample: Sample, copula: Copula) -> HeavyCorner | None:
+    """The corner, if any, that holds clearly and materially more rows than the model expects."""
+    found, seen = [], float(sample.rows.counts.sum())
+    for q in np.unique(np.clip(np.array([15, 50]) / seen, 0.002, 0.1)):
+        for upper in product((False, True), repeat=2):
+            u, v = (np.array([1 - q, 1] if high else [0, q]) for high in upper)
+            box = np.diff(np.diff(copula.cdf(u[:, None], v), axis=0)).item()
+            observed, expected = seen * corner_share(sample, q, upper), seen * max(box, 0)
+            # Given the rows that are extreme in one column, the count is about binomial.
+            rest = max(seen * q - observed, 0) + 1
+            chance = scipy.special.betainc(max(observed, 1e-9), rest, np.clip(box / q, 0, 1))
+            if chance < 0.004 and observed > max(1.2 * expected, 3):
+                scale = sample.total / seen
+                found.append((chance, HeavyCorner(upper, q, observed * scale, expected * scale)))
+    return min(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def tail_allowance(sample: Sample, products: Products) -> Array:
+    """How far below and above its estimate each ρ_n may lie, for want of data in the far tails.
+
+    Over m ranks the mean of φ_n² falls short of 1, and the rest lies beyond the extremes. Its
+    share in ρ_n is at most that shortfall times the dependence out there, which is taken to be no
+    more than the concentration that the sample shows in the same corner. From order 2 the most
+    extreme row weighs so much that it counts as unseen too: resampling never pairs it anew.
+    """
+    order, edges = products.orders[0], rank_cells(sample.total) / sample.total
+    middles, widths = interior((edges[1:] + edges[:-1]) / 2), np.diff(edges)
+    margins: Any = products.bases
+    ends = []
+    for margin in margins:
+        unbounded = [high for high in (False, True) if np.isinf(margin.support[high])]
+        squares = margin.scores(middles, order)[1:] ** 2 * widths
+        shortfall = np.maximum(1 - squares.sum(axis=1), 0) / max(len(unbounded), 1)
+        shortfall[1:] += np.maximum(squares[1:, 0], squares[1:, -1])
+        size = np.sqrt(shortfall)
+        ends.append(
+            {high: size * (1 if high else -1) ** np.arange(1, order + 1) for high in unbounded}
+        )
+    allowance, q = np.zeros((order, 2)), sample.total**-0.5
+    for upper in product(*ends):
+        part = ends[0][upper[0]] * ends[1][upper[1]] * corner_share(sample, q, upper) / q
+        allowance += np.column_stack([np.minimum(part, 0), np.maximum(part, 0)])
+    return allowance
