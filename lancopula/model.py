@@ -1,0 +1,402 @@
+"""LancasterCopula: the bivariate fit."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lancopula.arguments import Seed, generator, listing, suggestion, whole_number
+from lancopula.copulas.base import Copula
+from lancopula.copulas.series import TruncatedSeries, label_coefficients
+from lancopula.copulas.wrappers import Wrapper
+from lancopula.data.formula import Formula
+from lancopula.data.sources import read_pair
+from lancopula.errors import ArgumentError
+from lancopula.estimation.base import Estimate, Options
+from lancopula.estimation.candidates import column_margins, margin_specs
+from lancopula.estimation.cross_validation import label_criterion
+from lancopula.estimation.registry import estimator_for
+from lancopula.families.base import Family
+from lancopula.inference import concordance, hypotheses, influence
+from lancopula.inference.bootstrap import BootstrapResult
+from lancopula.inference.parameters import normal_interval
+from lancopula.inference.prediction import Predictor
+from lancopula.inference.replicates import Draws
+from lancopula.inference.verdict import HypothesisResult
+from lancopula.margins.base import Margin
+from lancopula.numerics import Array
+from lancopula.report import summary
+from lancopula.report.diagnostics import Diagnostics
+from lancopula.results import Results
+
+
+class LancasterCopula(Results, Wrapper):
+    """A copula fitted to two columns. Make one with `fit` or `from_formula`.
+
+    It is a true copula, with every method of `Copula`, and it cannot be changed. A member that
+    has no meaning for the method used is None.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> fit = lc.LancasterCopula.fit(spending, ["outpatient", "drug"])
+    >>> round(fit.rho_s, 1)
+    0.4
+    """
+
+    _estimate: Estimate
+
+    @classmethod
+    def fit(
+        cls,
+        data: Any,
+        columns: Any = None,
+        *,
+        margins: Any = "auto",
+        N: Any = "auto",
+        max_order: int | None = None,
+        cv: Any = None,
+        method: str = "series",
+        family: str | None = None,
+        scores: str = "ranks",
+        weights: Any = None,
+        missing: str = "drop",
+        fixed: dict[str, Any] | None = None,
+        rotation: int = 0,
+    ) -> Self:
+        """Fit a copula. An argument that does not apply to the call is an error.
+
+        Parameters
+        ----------
+        data : DataFrame, dict of columns or array of shape (m, 2)
+            Polars, Arrow and Dask tables too. It is never changed.
+        columns : list of two names, optional
+            The columns for (u, v); needed unless there are just two.
+        margins : str, frozen scipy distribution, a pair of those, or a dict by column
+            The reference margins, which give the basis. "normal", "exponential", "gamma", "beta",
+            "hyperbolic", "reflected exponential", "reflected gamma" and distributions give the
+            diagonal model ρ_n; a bare name has its parameters fitted to the column. "uniform"
+            gives the standardized model θ_nk. "auto" chooses by LSCV.
+        N : "auto", "lscv", int or (int, int)
+            The order: at most 300 for the diagonal model, 100 for the standardized one and 24 for
+            maxent. "auto" is LSCV for the series, and the evidence for maxent.
+        max_order : int, optional
+            The highest order tried. By default it grows with the sample.
+        cv : int, splitter or list of (train, test), optional
+            By default, exact leave-one-out. Splits number the rows of `data`.
+        method : {"series", "maxent"}
+            The paper's estimator, or the more accurate one with the series in the exponent.
+        family : str, optional
+            Estimate the parameters of this registered family instead.
+        scores : {"ranks", "data"}
+            "data" is the paper to the letter, and assumes that the data follow `margins`.
+        weights : column name or array_like, optional
+            Frequency weights: whole numbers equal repeated rows.
+        missing : {"drop", "raise"}
+        fixed : dict, optional
+            With `family`: parameters to hold, each at a value or equal to another by name.
+        rotation : {0, 90, 180, 270}
+            With `family`: turn it first, as `Family.rotate` does.
+
+        Returns
+        -------
+        LancasterCopula
+        """
+        estimator = estimator_for(method, family)
+        options = Options(margins, N, max_order, cv, scores, family, fixed, rotation)
+        estimator.check(options)
+        sample = read_pair(data, columns, weights, missing)
+        return cls(sample, estimator.fit(sample, options))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
+        """Fit the copula of two terms of a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            "y ~ x" and "~ x + y" fit the pair (x, y). "y1 + y2 ~ age + C(sex)" fits the copula of
+            the residuals of y1 and y2. Terms may use ``np``, patsy's transforms and your own
+            functions. Data come from `data` alone.
+        data : DataFrame or dict of columns
+        **keywords
+            As for `fit`, except `columns`.
+
+        Returns
+        -------
+        LancasterCopula
+            Its variables are the terms as written: `simulate` and `predict` answer on that scale.
+        """
+        known = cls.fit.__kwdefaults__ or {}
+        for name in keywords.keys() - known.keys():
+            raise ArgumentError(
+                f"from_formula has no argument {name!r}; it takes {listing(known)}."
+                + suggestion(name, known)
+            )
+        caller = sys._getframe(1)
+        namespace = ChainMap(dict(caller.f_locals), caller.f_globals)
+        weights, missing = keywords.pop("weights", None), keywords.get("missing", "drop")
+        variables, table, counts = Formula.fit(formula, data, namespace, weights, missing)
+        fitted = cls.fit(table, weights=counts, **keywords)
+        return cls(fitted._sample, fitted._estimate, variables)
+
+    @property
+    def _inner(self) -> Copula:
+        return self._estimate.copula
+
+    @property
+    def _names(self) -> tuple[Any, Any]:
+        return self.columns[0], self.columns[1]
+
+    @property
+    def _bases(self) -> Any:
+        return self._estimate.diagonal_bases
+
+    def _error_factors(self) -> Iterator[Array]:
+        estimate = self._estimate
+        return influence.error_factors(self._sample, estimate.row_terms, len(estimate.values))
+
+    @property
+    def method(self) -> str:
+        """The kind of fit: "series", "maxent" or "family"."""
+        return self._estimate.kind
+
+    @property
+    def N(self) -> int | tuple[int, int] | None:
+        """The order; (N1, N2) for the standardized model, and the basis' size for maxent."""
+        return self._estimate.order
+
+    @property
+    def margins(self) -> tuple[Margin, Margin] | None:
+        """The reference margins. They can be passed to another fit."""
+        return self._estimate.reference_margins
+
+    @property
+    def rho(self) -> pd.Series | None:
+        """ρ̂_n for n from 1 to N; the diagonal of θ̂ for the standardized model."""
+        return None if self._estimate.rho is None else label_coefficients(self._estimate.rho)
+
+    @property
+    def theta(self) -> pd.DataFrame:
+        """The sample's Legendre coefficients θ̂_nk, indexed from 1, for every kind of fit."""
+        return label_coefficients(self._estimate.theta)
+
+    @property
+    def lscv(self) -> pd.DataFrame | None:
+        """The criterion at each order tried, indexed by N or by (N1, N2). Lower is better."""
+        values = self._estimate.criterion
+        return None if values is None else label_criterion(values)
+
+    @cached_property
+    def series(self) -> TruncatedSeries | None:
+        """The paper's estimator, unrepaired."""
+        return self._estimate.series(self._sample)
+
+    @property
+    def exponent(self) -> pd.DataFrame | None:
+        """For maxent, the penalised coefficients β_nk in the exponent."""
+        beta = self._estimate.exponent
+        return None if beta is None else label_coefficients(beta)
+
+    @property
+    def family(self) -> Family | None:
+        """For a family's fit, that family at the estimate."""
+        return self._inner if isinstance(self._inner, Family) else None
+
+    @cached_property
+    def _sample_measures(self) -> tuple[Array, Array]:
+        return concordance.sample_measures(self._sample), concordance.measure_errors(self._sample)
+
+    def dependence(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Spearman's ρ and Kendall's τ of the model and of the sample.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``rho_s`` and ``tau``; columns ``model``, ``sample``, ``std_err``, ``lower`` and
+            ``upper``. The intervals centre on the sample's values, which a model cannot bias.
+        """
+        measures, errors = self._sample_measures
+        bounds = np.clip(normal_interval(measures, errors, alpha), -1, 1)
+        values = np.column_stack([[self.rho_s, self.tau], measures, errors, bounds])
+        columns = ["model", "sample", "std_err", "lower", "upper"]
+        return pd.DataFrame(values, index=list(concordance.LABELS), columns=columns)
+
+    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Any:
+        """The fit as tables, with notes where there is something to know.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        max_rows : int
+            The most coefficients to list.
+
+        Returns
+        -------
+        statsmodels Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """
+        return summary.of_fit(self, self._sample, self._estimate, self._variables, alpha, max_rows)
+
+    def plot(self, kind: str = "contour", ax: Any = None, *, scale: str = "uniform") -> Any:
+        """Draw the fit.
+
+        Parameters
+        ----------
+        kind : {"contour", "heatmap", "surface", "data", "coefficients", "theta", "lscv", "tails"}
+            The density in three ways; the data over its contours; the parameters with intervals;
+            the sample's θ̂; the criterion by order; or tail concentration of model and data.
+        ax : matplotlib Axes, optional
+        scale : {"uniform", "normal"}
+            For the first four kinds: the unit square, or normal scores.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return Diagnostics(self, self._sample, self._estimate).plot(kind, ax, scale)
+
+    def plot_diagnostics(self) -> Any:
+        """The plots that check a fit, in one matplotlib Figure."""
+        return Diagnostics(self, self._sample, self._estimate).figure()
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._inner, self._sample, self._variables)
+
+    def simulate(self, size: int, given: Any = None, rng: Seed = None) -> pd.DataFrame:
+        """Draw rows in the data's units, from the copula and the sample's own margins.
+
+        Only values in the sample are drawn, so none lies beyond its range. With covariates, a
+        draw is a fitted mean plus a residual, and covariates not in `given` are drawn from the
+        training rows.
+
+        Parameters
+        ----------
+        size : int
+        given : dict, optional
+            The value of one variable, and of any covariates, as in ``{"income": 900}``.
+        rng : int or numpy Generator, optional
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._predictor.simulate(whole_number("size", size), given, generator(rng))
+
+    def predict(self, data: Any, q: Any = 0.5, *, column: Any = None) -> Any:
+        """Conditional quantiles of one variable given the other, in the data's units.
+
+        A given value beyond the sample's range counts as the most extreme one, with a warning.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like
+            The given variable, and any covariates.
+        q : float or list of float
+        column : name, optional
+            The variable to predict. By default the one that `data` lacks, or else the second.
+
+        Returns
+        -------
+        Series, or a DataFrame with a column for each `q`
+        """
+        return self._predictor.predict(data, q, column)
+
+    def exceedance(self, above: Any, given: Any = None, *, at: Any = None) -> Any:
+        """The probability of exceeding thresholds in the data's units.
+
+        At or past a column's largest value the answer is 0, with a warning.
+
+        Parameters
+        ----------
+        above : dict
+            Thresholds by column, all to be exceeded. They may be arrays that broadcast.
+        given : dict, optional
+            Thresholds known to be exceeded.
+        at : dict, optional
+            Values of covariates. The answer averages over the training rows for the others.
+
+        Returns
+        -------
+        float or ndarray
+            ``exceedance({"drug": 200}, given={"outpatient": 500})`` is
+            P(drug > 200 given outpatient > 500).
+        """
+        return self._predictor.exceedance(above, given, at)
+
+    def bootstrap(
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        reselect: bool = False,
+        block: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResult:
+        """Resample the rows, ranking them afresh each time. With covariates, the residuals.
+
+        Parameters
+        ----------
+        n_boot : int
+        rng : int or numpy Generator, optional
+        reselect : bool
+            Choose N again in each draw, on the same basis and by leave-one-out or evidence.
+        block : int, optional
+            For a time series: resample circular blocks of this many consecutive rows.
+        progress : bool
+            Whether to show a bar once the work runs past a second or two.
+
+        Returns
+        -------
+        BootstrapResult
+            With ``conf_int``, ``pdf_band`` and ``cdf_band``.
+        """
+        draws = Draws.of(n_boot, rng, progress)
+        return BootstrapResult(self._sample, self._estimate, draws, reselect, block)
+
+    def test_lancaster(
+        self, n_boot: int = 999, rng: Seed = None, *, margins: Any = None, progress: bool = True
+    ) -> HypothesisResult:
+        """Test whether the data have a Lancaster copula for given margins.
+
+        Parameters
+        ----------
+        n_boot, rng, progress
+            As for `bootstrap`.
+        margins : optional
+            As for `fit`. By default the fit's own, or "normal" for maxent, which has none.
+        """
+        chosen = (self.margins or "normal") if margins is None else margins
+        pair = column_margins(self._sample, margin_specs(chosen, self.columns, auto=False), False)
+        return hypotheses.lancaster(self._sample, pair, Draws.of(n_boot, rng, progress))
+
+    def test_fit(
+        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+    ) -> HypothesisResult:
+        """Test the fitted model by parametric bootstrap. Arguments are as for `bootstrap`."""
+        draws = Draws.of(n_boot, rng, progress)
+        return hypotheses.goodness_of_fit(self._sample, self._estimate, draws)
+
+    def test_independence(
+        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+    ) -> HypothesisResult:
+        """Test independence, against non-monotone dependence too. Arguments as for `bootstrap`."""
+        return hypotheses.independence(self._sample, Draws.of(n_boot, rng, progress))
+
+    def test_symmetry(
+        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+    ) -> HypothesisResult:
+        """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`."""
+        return hypotheses.symmetry(self._sample, Draws.of(n_boot, rng, progress))

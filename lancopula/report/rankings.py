@@ -1,0 +1,56 @@
+"""A comparison as a table and as a figure."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.plots import canvas, charts, density
+from lancopula.report import diagnostics
+from lancopula.report.summary import document
+from lancopula.report.tables import Table, number
+
+_HEADINGS = ["LSCV", "held-out", "std err", "rho_s", "tau", "neg. mass"]
+_MOST_PANELS = 12
+
+
+def summarize(table: pd.DataFrame, note: str) -> Any:
+    rows = [[f"{key}{' *' * row[-1]}", *map(number, row[:-1])] for key, *row in table.itertuples()]
+    title = "Comparison of " + ("orders" if table.index.name == "N" else "models")
+    marked = int(table["best"].to_numpy().argmax())
+    return document([Table(rows, [table.index.name, *_HEADINGS], title, marked)], [note])
+
+
+def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scale: str) -> Any:
+    by_order, keys = table.index.name == "N", list(fits)
+    if len(keys) > _MOST_PANELS:
+        spread = np.linspace(0, len(keys) - 1, _MOST_PANELS - 1).round()
+        keys = [key for at, key in enumerate(keys) if at in spread or key == best]
+    grids = {
+        f"{'N = ' * by_order}{key}{' (best)' * (key == best)}": fits[key]._density_grid(scale)
+        for key in keys * (kind != "score")
+    }
+    columns = min(len(grids), 4 if len(grids) not in (5, 6, 9) else 3) or 1
+    heights = [3.2] * (kind != "density") + [3.1 * -(-len(grids) // columns)] * bool(grids)
+    size = (max(3.1 * columns + 0.8, 5.5), sum(heights))
+    whole = canvas.pyplot().figure(figsize=size, layout="constrained")
+    parts = list(whole.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).ravel())
+    if kind != "density":
+        _score(fits[best], table, by_order, parts[0].add_subplot())
+    if grids:
+        rows = -(-len(grids) // columns)
+        axes = [parts[-1].add_subplot(rows, columns, at + 1) for at in range(len(grids))]
+        density.side_by_side(list(grids.values()), axes)
+        for title, ax in zip(grids, axes, strict=True):
+            canvas.label(ax, title=title)
+    return whole
+
+
+def _score(best: Any, table: pd.DataFrame, by_order: bool, ax: Any) -> None:
+    if by_order:
+        diagnostics.criterion(best._estimate.criterion, best.N, best.columns, ax)
+        return
+    score, margin = table["heldout_loglik"].to_numpy(), 2 * table["std_err"].to_numpy()
+    names = [str(name) for name in table.index]
+    charts.intervals(ax, names, score, score - margin, score + margin, reference=score[0])
+    canvas.label(ax, "held-out log-likelihood a row, with 2 std err of the gap to the best")
