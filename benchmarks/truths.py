@@ -7,7 +7,7 @@ import numpy as np
 import pyvinecopulib as pv
 from scipy import special
 
-from lancopula.families.registry import family
+from lancopula import family
 
 
 @dataclass(frozen=True)
