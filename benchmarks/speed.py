@@ -114,7 +114,9 @@ def many_columns(size):
 
 def importing():
     def cost(module):
-        script = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        script = (
+            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        )
         return float(subprocess.check_output([sys.executable, "-c", script]))
 
     ours, pandas = np.min([[cost("lancopula"), cost("pandas")] for _ in range(9)], axis=0)

@@ -151,8 +151,8 @@ class TruncatedSeries(Surface):
     @property
     def _default_floor(self) -> float:
         # Strong dependence leaves most of the square empty, and a high floor would fill it.
-        strength = min(np.linalg.norm(self._expansion.matrix[1:2, 1:2]), 0.99)
-        return default_floor(self._nobs) * float(1 - strength**2)
+        strength = min(float(np.linalg.norm(self._expansion.matrix[1:2, 1:2])), 0.99)
+        return default_floor(self._nobs) * (1 - strength**2)
 
     @property
     def _is_copula(self) -> bool:

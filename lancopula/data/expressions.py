@@ -83,8 +83,8 @@ def plain_namespace(namespace: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in namespace.items():
         if value is np:
             plain[name] = {"numpy": None}
-        elif isinstance(value, np.ufunc) and getattr(np, value.__name__, 0) is value:
-            plain[name] = {"numpy": value.__name__}
+        elif isinstance(value, np.ufunc) and vars(np).get(called := value.__name__) is value:
+            plain[name] = {"numpy": called}
         elif _is_constant(value):
             plain[name] = {"constant": value}
     return plain

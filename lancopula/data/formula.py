@@ -219,9 +219,8 @@ class Formula(Variables):
             rows[name] = value
         offsets = self.offsets(rows)
         known = ~np.isnan(offsets[:, 0])
-        return offsets[known], self.weights[: len(rows)][known] / self.weights[: len(rows)][
-            known
-        ].sum()
+        weights = self.weights[: len(rows)][known]
+        return offsets[known], weights / weights.sum()
 
     def threshold(self, variable: int, name: Any, value: Array) -> Array:
         if name == self.names[variable]:

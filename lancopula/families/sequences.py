@@ -1,7 +1,6 @@
 """What follows from a sequence ρ_n alone: its tail sums, and whether it makes a copula."""
 
 from collections.abc import Callable
-
 from typing import Any
 
 import numpy as np

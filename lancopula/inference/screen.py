@@ -15,7 +15,7 @@ MEASURES = ("nobs", "rho_s", "tau", "strength", "pvalue", "nonmonotone")
 
 def screen_pair(sample: Sample) -> dict[str, Any]:
     accumulator = Accumulator(sample, [THETA])
-    theta = sample.reduce(accumulator)[0].means
+    theta: Any = sample.reduce(accumulator)[0].means
     # Ties shrink the scores and leave fewer of them, so they are made orthonormal again.
     for ranks, gram in zip(sample.ranks, accumulator.grams(THETA), strict=True):
         kept = min(len(ranks.levels) - 1, len(theta))

@@ -36,7 +36,9 @@ def of_fit(
         ("Margin error", number(reference.margin_error())),
         ("Tail depend.", "0 lower, 0 upper"),
     ]
-    listed, listing_notes = summary.coefficients(fit, estimate.doubtful, alpha, most, "Judge the model by score() on held-out rows.")
+    listed, listing_notes = summary.coefficients(
+        fit, estimate.doubtful, alpha, most, "Judge the model by score() on held-out rows."
+    )
     pairs, gap = _pairs(fit, sample, most)
     parts = [summary.header("Multivariate Lancaster Copula Results", described, fit, sample)]
     notes = [*summary.data_notes(sample), *_notes(estimate, gap), *listing_notes]

@@ -25,8 +25,8 @@ def multi_indices(dim: int, degree: int, least: int, most: int) -> Indices:
     if count > MAX_TERMS:
         raise ArgumentError(
             f"Degree {degree} with up to {most} of {dim} variables to a term makes {count:,} "
-            f"terms, past the limit of {MAX_TERMS:,}. Lower N, max_order or max_interaction, or use "
-            "fewer columns."
+            f"terms, past the limit of {MAX_TERMS:,}. Lower N, max_order or max_interaction, or "
+            "use fewer columns."
         )
     indices, row = np.zeros((count, dim), int), 0
     for size in range(least, min(most, dim, degree) + 1):

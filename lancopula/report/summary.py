@@ -41,8 +41,8 @@ def of_fit(
     ]
     notes = [
         *estimate.notes(sample),
-*tail_notes(sample, fit, estimate.tail_remedy),
-*data_notes(sample),
+        *tail_notes(sample, fit, estimate.tail_remedy),
+        *data_notes(sample),
         *listing_notes,
         *regression_notes,
     ]
@@ -68,7 +68,9 @@ def _bounds(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def coefficients(fit: Any, doubtful: Any, alpha: float, most: int, remedy: str = "Use bootstrap().") -> tuple[list[Table], list[str]]:
+def coefficients(
+    fit: Any, doubtful: Any, alpha: float, most: int, remedy: str = "Use bootstrap()."
+) -> tuple[list[Table], list[str]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
     most = whole_number("max_rows", most, 1)
     params, bounds = fit.params, fit.conf_int(alpha).to_numpy()
@@ -129,8 +131,8 @@ def data_notes(sample: Sample) -> Iterator[str]:
         if ranks.tie_chance > 0.03 and ranks.tie_chance * len(sample.rows) > 2:
             yield (
                 f"Ties are heavy in {name!r}: it has {len(ranks.levels):,} distinct values, and "
-                f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say nothing "
-                "of the copula within a tie. Use unrounded values if you have them."
+                f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
+                "nothing of the copula within a tie. Use unrounded values if you have them."
             )
     if sample.partial:
         yield (
