@@ -83,6 +83,21 @@ def _minimise(space: SearchSpace, loss: Callable[[Family], float], starts: Array
     ).x
 
 
+def _match_theta(space: SearchSpace, target: Array, starts: Array) -> Array:
+    """The point whose θ_nk are nearest to `target`, by Gauss-Newton steps."""
+
+    def misses(point: Array) -> Array:
+        try:
+            return _model_theta(_quietly(space, point)) - target
+        except ArgumentError:
+            return np.full(len(target), _REFUSED)
+
+    start = min(starts, key=lambda at: np.sum(misses(at) ** 2)) if len(starts) > 1 else starts[0]
+    return scipy.optimize.least_squares(
+        misses, start, bounds=tuple(space.bounds.T), method="dogbox", ftol=1e-9, gtol=1e-10
+    ).x
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FamilyEstimate(Estimate):
     """`parameters` holds every parameter, and `point` the free ones in the search's coordinates."""
@@ -116,12 +131,10 @@ class FamilyEstimate(Estimate):
     @classmethod
     def _fit(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
         theta = accumulate(sample, [THETA])[0].means
-        target = theta[:_DEGREE, :_DEGREE].ravel()
-
-        def distance(copula: Family) -> float:
-            return 100 * float(np.sum((_model_theta(copula) - target) ** 2))
-
-        point = _minimise(space, _pseudo_likelihood(sample) if by_likelihood else distance, starts)
+        if by_likelihood:
+            point = _minimise(space, _pseudo_likelihood(sample), starts)
+        else:
+            point = _match_theta(space, theta[:_DEGREE, :_DEGREE].ravel(), starts)
         return cls(
             theta=theta,
             name=space.kind.name,
