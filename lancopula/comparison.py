@@ -166,7 +166,7 @@ def compare_orders(
         f"* has the lowest LSCV ({folds.describe(cv)}), with {basis}. The held-out log-likelihood "
         f"is a row's mean ({folds.describe(splits)}); std err is that of its gap to the highest."
     )
-    return Comparison(fits, table, table.index[table["lscv"].argmin()], note)
+    return Comparison(fits, table, list(fits)[table["lscv"].argmin()], note)
 
 
 def compare(fits: Mapping[Any, LancasterCopula], *, cv: Any = _DEFAULT_FOLDS) -> Comparison:
@@ -209,4 +209,5 @@ def compare(fits: Mapping[Any, LancasterCopula], *, cv: Any = _DEFAULT_FOLDS) ->
         f"* has the highest held-out log-likelihood, a mean over rows ({folds.describe(cv)}). "
         "std err is that of the gap to it: a gap under two of them is within noise."
     )
-    return Comparison({name: fits[name] for name in table.index}, table, table.index[0], note)
+    ranked = {name: fits[name] for name in table.index}
+    return Comparison(ranked, table, next(iter(ranked)), note)

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-import numpy as np
-
 from lancopula.data.sample import Sample
 from lancopula.inference.concordance import sample_measures
 from lancopula.multivariate.estimator import MultivariateEstimate
@@ -62,10 +60,10 @@ def _notes(estimate: MultivariateEstimate, gap: float) -> Iterator[str]:
     if estimate.validation and estimate.degree == len(estimate.lscv) - 1:
         yield f"LSCV stopped at the highest degree tried, {estimate.degree}. Raise max_order."
     if gap > 0.05:
-        yield (
-            f"The model misses a sample Spearman's rho by {np.round(gap, 2)}: the dependence is "
-            "too strong for a series that adds its terms. Try blocks=, or a vine copula."
-        )
+        cause = "too strong for a series that adds its terms. Try blocks=, or a vine copula"
+        if estimate.blocks is not None:
+            cause = "too strong, or too far from diagonal, for the block model. Try a vine copula"
+        yield f"The model misses a sample Spearman's rho by {gap:.2f}: the dependence is {cause}."
     if len(estimate.values):
         given = "the chosen degree" + " and each block's own copula" * (estimate.blocks is not None)
         index = "each column" if estimate.blocks is None else "each pair of coordinates"

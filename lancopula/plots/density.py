@@ -57,7 +57,9 @@ def surface(grid: DensityGrid, ax: Any) -> Any:
     colours = canvas.pyplot().get_cmap(canvas.SEQUENTIAL)(z / colour_levels([grid])[-1])
     colours[z < 0] = _negative_patch().get_facecolor()
     mesh = np.meshgrid(x, x, indexing="ij")
-    ax.plot_surface(*mesh, z, facecolors=colours, shade=False, linewidth=0, rstride=1, cstride=1)
+    ax.plot_surface(
+        *mesh, z, facecolors=colours, shade=False, antialiased=False, rstride=1, cstride=1
+    )
     ax.set_zlabel("density")
     ax.view_init(elev=26, azim=-62)
     ax.set_box_aspect(None, zoom=0.86)

@@ -27,7 +27,7 @@ def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scal
         spread = np.linspace(0, len(keys) - 1, _MOST_PANELS - 1).round()
         keys = [key for at, key in enumerate(keys) if at in spread or key == best]
     grids = {
-        f"{'N = ' * by_order}{key}{' (best)' * (key == best)}": fits[key]._density_grid(scale)
+        f"{'N = ' * by_order}{key}{' (best)' * bool(key == best)}": fits[key]._density_grid(scale)
         for key in keys * (kind != "score")
     }
     columns = min(len(grids), 4 if len(grids) not in (5, 6, 9) else 3) or 1
