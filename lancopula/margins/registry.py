@@ -1,5 +1,6 @@
 """From what a user writes for a margin to a Margin."""
 
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -54,7 +55,8 @@ def margin(name: Any, *shapes: float) -> Margin:
         return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
     kind = _BY_NAME[name]
     needed = _KINDS[kind][1]
-    if len(shapes) != needed or not all(0 < shape < np.inf for shape in shapes):
+    positive = (isinstance(shape, numbers.Real) and 0 < shape < np.inf for shape in shapes)
+    if len(shapes) != needed or not all(positive):
         example = ", ".join([repr(name), *["2"] * needed])
         raise ArgumentError(
             f"The margin {name!r} takes {needed} positive shape(s), not {shapes}. "

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.distributions.copula.api import CopulaDistribution
+
+import lancopula as lc
+from tests.support import fit, normal_pair, unit_rule
+
+POINTS = np.array([[0.3, 2.0], [1.5, -1.0], [2.2, 4.0]])
+MARGINS = stats.norm(1, 2), stats.norm(0, 3)
+NORMAL = stats.multivariate_normal([1, 0], [[4, 3.6], [3.6, 9]], seed=0)
+
+
+def test_normal_margins_give_the_bivariate_normal():
+    joint = lc.family("gaussian", 0.6).with_margins(*MARGINS)
+    assert joint.pdf(POINTS) == pytest.approx(NORMAL.pdf(POINTS))
+    assert joint.logpdf(*POINTS.T) == pytest.approx(NORMAL.logpdf(POINTS))
+    assert joint.cdf(POINTS) == pytest.approx(NORMAL.cdf(POINTS), abs=3e-5)
+    assert np.cov(joint.rvs(100_000, 0).T) == pytest.approx(NORMAL.cov, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [lc.family("gaussian", 0.5), lc.family("gamma", 3, 2, 0.4).rotate(90)],
+    ids=repr,
+)
+def test_functions_are_bi_orthonormal_under_heavy_margins(copula):
+    first, second = stats.lognorm(1), stats.t(3)
+    u, weights = unit_rule(100, 8)
+    P, Q = copula.with_margins(first, second).functions(first.ppf(u), second.ppf(u), 3)
+    mixed = (P.T * weights) @ copula.pdf(u[:, None], u) @ (Q.T * weights).T
+    assert mixed == pytest.approx(np.diag([1, *copula.sequence(3)]), abs=1e-6)
+
+
+def test_density_is_zero_beyond_a_margins_support():
+    joint = lc.family("downton", 0.3).with_margins(stats.gamma(0.5), stats.expon())
+    assert joint.pdf([-1, 0], [1, -1]).tolist() == [0, 0]
+
+
+def test_inside_statsmodels():
+    distribution = CopulaDistribution(lc.family("gaussian", 0.6).to_statsmodels(), MARGINS)
+    assert distribution.pdf(POINTS) == pytest.approx(NORMAL.pdf(POINTS))
+    assert distribution.cdf(POINTS) == pytest.approx(NORMAL.cdf(POINTS), abs=3e-5)
+    assert np.corrcoef(distribution.rvs(50_000).T)[0, 1] == pytest.approx(0.6, abs=0.02)
+
+
+def test_refusals():
+    with pytest.raises(lc.ArgumentError, match="frozen continuous"):
+        lc.family("gaussian", 0.6).with_margins(stats.poisson(2), stats.norm())
+    with pytest.raises(lc.ArgumentError, match="not a diagonal series"):
+        fit(normal_pair(99), method="maxent").with_margins(*MARGINS).functions(0, 0, 2)

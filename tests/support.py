@@ -1,0 +1,72 @@
+"""Samples and references that owe nothing to lancopula's own numerics."""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import lancopula as lc
+
+fit = lc.LancasterCopula.fit
+AWKWARD_NAMES = ["<b>a&b", "50%_{x}", "$\\x$", 'a,"b"', "=1+1"]
+
+
+def normal_pair(size, r=0.5, seed=0):
+    x, noise = np.random.default_rng(seed).standard_normal((2, size))
+    return pd.DataFrame({"x": x, "y": r * x + np.sqrt(1 - r * r) * noise})
+
+
+def clayton_pair(size, strength=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    frailty = rng.gamma(1 / strength, size=(size, 1))
+    return pd.DataFrame(
+        (1 + rng.exponential(size=(size, 2)) / frailty) ** (-1 / strength), columns=["x", "y"]
+    )
+
+
+def v_pair(size, seed=0):
+    x, noise = np.random.default_rng(seed).standard_normal((2, size))
+    return pd.DataFrame({"x": x, "y": np.abs(x) + 0.6 * noise})
+
+
+def clayton_pdf(u, v, a):
+    return (1 + a) * (u * v) ** (-1 - a) * (u**-a + v**-a - 1) ** (-2 - 1 / a)
+
+
+def legendre(n, u):
+    return np.sqrt(2 * n + 1) * special.eval_sh_legendre(n, u)
+
+
+def hermite(n, x):
+    return special.eval_hermitenorm(n, x) / np.sqrt(special.factorial(n))
+
+
+def hermite_at_rank(n, u):
+    return hermite(n, special.ndtri(u))
+
+
+def rank_scores(values, function, order):
+    """function(n, (r - 1/2) / m) for n = 1 ... order, averaged within ties; a row for each n."""
+    u = (stats.rankdata(values, "ordinal") - 0.5) / len(values)
+    table = pd.DataFrame({n: function(n, u) for n in range(1, order + 1)})
+    return table.groupby(np.asarray(values)).transform("mean").to_numpy().T
+
+
+def unit_rule(panels=200, reach=7.5):
+    """Nodes and weights on (0, 1): four Gauss nodes in each of many panels, even in z."""
+    nodes, weights = special.roots_sh_legendre(4)
+    edges = np.linspace(-reach, reach, panels + 1)
+    z = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
+    return special.ndtr(z), np.tile(weights, panels) * stats.norm.pdf(z) * 2 * reach / panels
+
+
+class FGM(lc.Family):
+    """Farlie-Gumbel-Morgenstern."""
+
+    name = "fgm"
+    parameters = {"t": lc.Interval(-1, 1, "both")}
+
+    def reference_margins(self):
+        return "uniform", "uniform"
+
+    def coefficient(self, n):
+        return self.t / 3 * (n == 1)
