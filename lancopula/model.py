@@ -45,8 +45,8 @@ class LancasterCopula(Results, Wrapper):
     >>> import lancopula as lc
     >>> spending = lc.datasets.load("randhie")
     >>> fit = lc.LancasterCopula.fit(spending, ["outpatient", "drug"])
-    >>> round(fit.rho_s, 1)
-    0.4
+    >>> round(fit.rho_s, 2)
+    0.45
     """
 
     _estimate: Estimate

@@ -1,11 +1,10 @@
 """Least-squares cross-validation at every order, from coefficient sums and with no refitting.
 
-The criterion (Rudemo 1982, Bowman 1984) is ∫ ĉ² - 2 mean(ĉ at held-out rows). Ranks and quantiles
-stay those of the whole sample.
+The criterion (Rudemo 1982, Bowman 1984) is ∫ ĉ² - 2 mean(ĉ at held-out rows). The integral, the
+ranks and the quantiles stay those of the whole sample, so any splits estimate the same risk.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,34 +16,20 @@ from lancopula.estimation.sums import Accumulator, Sums, SumsList
 from lancopula.numerics import Array
 
 
-@dataclass(frozen=True)
-class Split:
-    """Coefficients fitted on some rows, and their mean products with the scores of the others."""
-
-    share: float
-    fitted: Array
-    agreement: Array
-
-
-def leave_one_out(sums: Sums) -> Split:
+def leave_one_out(sums: Sums) -> Array:
     """All m splits in closed form, since leaving out row i gives (m s - z_i) / (m - 1)."""
     m, s = sums.total, sums.means
-    return Split(1.0, s, (m * s * s - sums.second / m) / (m - 1))
+    return (m * s * s - sums.second / m) / (m - 1)
 
 
-def split_sums(
-    sample: Sample, accumulator: Accumulator, sums: SumsList, cv: Any
-) -> list[list[Split]]:
-    """The splits for each of an accumulator's requests."""
+def agreements(sample: Sample, accumulator: Accumulator, sums: SumsList, cv: Any) -> list[Array]:
+    """For each request, the mean over test rows of their products times the training estimates."""
     if cv is None:
-        return [[leave_one_out(one)] for one in sums]
+        return [leave_one_out(one) for one in sums]
     folds = [(accumulator(train), accumulator(test)) for train, test in make_folds(sample, cv)]
     tested = sum(test[0].total for _, test in folds)
     return [
-        [
-            Split(test[at].total / tested, train[at].means, train[at].means * test[at].means)
-            for train, test in folds
-        ]
+        np.sum([train[at].means * test[at].first for train, test in folds], axis=0) / tested
         for at in range(len(sums))
     ]
 
@@ -59,7 +44,8 @@ def up_to_each_order(terms: Array) -> Array:
 
 
 def criterion(
-    splits: list[Split],
+    terms: Array,
+    agreement: Array,
     total_up: Callable[[Array], Array] = up_to_each_order,
     grams: list[Array] | None = None,
 ) -> Array:
@@ -68,11 +54,8 @@ def criterion(
     `grams` holds the two Gram matrices of a basis that is not orthonormal.
     """
 
-    def one(split: Split) -> Array:
-        squared = 1 + total_up(split.fitted**2) if grams is None else _norms(split.fitted, *grams)
-        return squared - 2 * (1 + total_up(split.agreement))
-
-    return np.sum([split.share * one(split) for split in splits], axis=0)
+    squared = 1 + total_up(terms**2) if grams is None else _norms(terms, *grams)
+    return squared - 2 * (1 + total_up(agreement))
 
 
 def best_order(values: Array) -> tuple[int, ...]:

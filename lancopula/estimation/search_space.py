@@ -23,7 +23,8 @@ class SearchSpace:
         self.kind, self.rotation = family_class(name), int(option("rotation", rotation, ROTATIONS))
         ranges = self.kind.parameters
         if not isinstance(fixed, Mapping) or fixed.keys() - ranges.keys():
-            hints = "".join(suggestion(key, ranges) for key in fixed) * isinstance(fixed, Mapping)
+            unknown = fixed.keys() - ranges.keys() if isinstance(fixed, Mapping) else ()
+            hints = "".join(suggestion(key, ranges) for key in unknown)
             raise ArgumentError(
                 f"fixed={fixed!r} must be a dict with some of the keys {listing(ranges)}.{hints}"
             )

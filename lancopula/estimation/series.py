@@ -34,13 +34,12 @@ _TRY_MAXENT = "method='maxent' is likely to fit better."
 
 @dataclass(frozen=True)
 class Path:
-    """One basis at every order: its coefficients, LSCV and the splits behind it."""
+    """One basis at every order: its coefficients and LSCV, with the sample's θ̂."""
 
     request: Products
     terms: Array
     lscv: Array
     theta: Array
-    splits: list[cross_validation.Split]
 
 
 def series_paths(sample: Sample, requests: Sequence[Products], cv: Any) -> list[Path]:
@@ -53,12 +52,12 @@ def series_paths(sample: Sample, requests: Sequence[Products], cv: Any) -> list[
     accumulator = Accumulator(sample, summed)
     with np.errstate(over="ignore", invalid="ignore"):
         sums = sample.reduce(accumulator)
-        splits = cross_validation.split_sums(sample, accumulator, sums, cv)
+        held_out = cross_validation.agreements(sample, accumulator, sums, cv)
         paths = []
-        for request, own, parts in zip(requests, sums, splits, strict=False):
+        for request, own, agreement in zip(requests, sums, held_out, strict=False):
             grams = accumulator.grams(request) if request.on_values else None
-            lscv = cross_validation.criterion(parts, grams=grams)
-            paths.append(Path(request, own.means, lscv, sums[summed.index(theta)].means, parts))
+            lscv = cross_validation.criterion(own.means, agreement, grams=grams)
+            paths.append(Path(request, own.means, lscv, sums[summed.index(theta)].means))
     return paths
 
 
