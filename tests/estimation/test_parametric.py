@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import lancopula as lc
+from tests.support import fit, normal_pair
+
+
+@pytest.mark.parametrize(
+    ("name", "truth", "fixed", "method"),
+    [
+        ("gaussian", {"r": -0.6}, None, "pseudo-likelihood"),
+        ("downton", {"rho": 0.7}, None, "pseudo-likelihood"),
+        ("gamma", {"alpha": 2, "beta": 2, "lam": 0.6}, {"alpha": "beta"}, "pseudo-likelihood"),
+        ("gamma", {"alpha": 3, "beta": 1, "lam": 0.8}, None, "pseudo-likelihood"),
+        ("beta", {"a": 1, "b": 2}, None, "minimum distance"),
+        ("convolution", {"base": "gamma", "a": 1, "b": 2}, None, "minimum distance"),
+        ("convolution", {"base": "normal", "a": 2, "b": 1}, {"base": "normal"}, "likelihood"),
+        ("convolution", {"base": "hyperbolic", "a": 1, "b": 1}, {"base": "hyperbolic"}, "likel"),
+    ],
+)
+def test_parameters_are_recovered(name, truth, fixed, method):
+    fitted = fit(lc.family(name, **truth).rvs(4000, 0), family=name, fixed=fixed)
+    for label, estimate in fitted.params.items():
+        assert abs(estimate - truth[label]) < 3 * fitted.bse[label] < 1.2 * abs(truth[label])
+    assert method in fitted.summary().as_text()
+    assert fitted.pdf(0.3, 0.4) == fitted.family.pdf(0.3, 0.4)
+
+
+def test_gaussian_fit_and_its_error_match_theory():
+    data = normal_pair(5000)
+    z = stats.norm.ppf((data.rank() - 0.5) / 5000)
+    best = optimize.minimize_scalar(
+        lambda r: -stats.multivariate_normal(cov=[[1, r], [r, 1]]).logpdf(z).sum(), bounds=(0, 0.9)
+    )
+    fitted = fit(data, family="gaussian")
+    assert fitted.params["r"] == pytest.approx(best.x, abs=1e-4)
+    assert fitted.llf == pytest.approx(-best.fun - stats.norm.logpdf(z).sum(), abs=1e-3)
+    # With known margins the error would be smaller by a factor of sqrt(1 + r²).
+    assert fitted.bse["r"] == pytest.approx((1 - best.x**2) / np.sqrt(5000), rel=0.05)
+
+
+def test_coarse_rounding_does_not_weaken_the_estimate():
+    fitted = fit(normal_pair(20_000, 0.7).round(), family="gaussian")
+    assert fitted.params["r"] == pytest.approx(0.7, abs=0.015)
+
+
+def test_an_estimate_on_the_boundary_warns_with_a_remedy_that_works():
+    data = normal_pair(500, -0.5)
+    with pytest.warns(lc.LancopulaWarning, match="boundary.*rotation=90"):
+        stuck = fit(data, family="downton")
+    assert stuck.params["rho"] == 0
+    assert "rho *" in stuck.summary().as_text()
+    assert fit(data, family="downton", rotation=90).rho_s == pytest.approx(-0.45, abs=0.1)
+    with pytest.warns(lc.LancopulaWarning, match="boundary.*rotation=90"):
+        fit(normal_pair(500), family="beta")

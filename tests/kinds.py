@@ -1,0 +1,33 @@
+"""One small fit of each kind, and what a user would read from it."""
+
+import numpy as np
+from scipy import stats
+
+import lancopula as lc
+from tests.support import fit
+
+PAIR, MORE = ["outpatient", "drug"], lc.MultivariateLancasterCopula.fit
+KINDS = {
+    "standardized": lambda df: fit(df, PAIR, N=(1, 1), weights=np.arange(len(df)) % 3),
+    "diagonal": lambda df: fit(df, PAIR, margins=(stats.logistic(), "reflected gamma"), N=2),
+    "values": lambda df: fit(df, PAIR, margins="gamma", scores="data", N=0),
+    "maxent": lambda df: fit(df, PAIR, method="maxent", N="lscv"),
+    "family": lambda df: fit(
+        df, PAIR, family="gamma", fixed={"alpha": "beta", "beta": 2}, rotation=180
+    ),
+    "formula": lambda df: lc.LancasterCopula.from_formula(
+        "np.log(outpatient) + np.log(drug) ~ center(age) + C(sex)", df, family="gaussian"
+    ),
+    "multivariate": lambda df: MORE(df, [*PAIR, "age"], N=3),
+    "blocks": lambda df: MORE(df, blocks=(PAIR, ["age"]), N=2),
+}
+
+
+def rows():
+    return lc.datasets.load("randhie")[:120]
+
+
+def readings(fitted):
+    point = np.linspace(0.3, 0.7, len(fitted.columns))
+    found = [fitted.pdf(point), fitted.score(rows()[:50]), fitted.llf, fitted.aic, fitted.nobs]
+    return [*found, *fitted.params, *fitted.bse, *fitted.quantile(0.4)]

@@ -1,0 +1,89 @@
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+
+import lancopula as lc
+from tests.support import AWKWARD_NAMES, fit, normal_pair, v_pair
+
+
+def drawn_text(figure):
+    figure.canvas.draw()
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_the_heat_map_shows_the_density_with_u_across():
+    copula, (_, ax) = lc.family("gamma", 4, 1, 0.9), pyplot.subplots()
+    assert copula.plot("heatmap", ax) is ax
+    mesh = ax.collections[0]
+    corners = np.asarray(mesh.get_coordinates())
+    centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2
+    assert np.asarray(mesh.get_array()).ravel() == pytest.approx(copula.pdf(centres).ravel())
+
+
+@pytest.mark.parametrize("kind", ["contour", "heatmap", "surface"])
+@pytest.mark.parametrize("scale", ["uniform", "normal"])
+def test_negative_regions_are_marked(kind, scale):
+    copula = lc.family("gaussian", 0.5)
+    assert "negative" in drawn_text(copula.truncate(1).plot(kind, scale=scale).figure)
+    assert "negative" not in drawn_text(copula.plot(kind, scale=scale).figure)
+
+
+@pytest.mark.parametrize(
+    ("options", "has_lscv"),
+    [
+        ({}, True),
+        ({"margins": "normal", "N": 0}, True),
+        ({"method": "maxent"}, False),
+        ({"family": "gaussian"}, False),
+    ],
+    ids=str,
+)
+def test_diagnostics_of_every_kind_of_fit(options, has_lscv):
+    text = drawn_text(fit(v_pair(200), **options).plot_diagnostics())
+    assert {"x (rank)", "y (normal score)", "Tail concentration"} <= set(text)
+    assert ("Cross-validation" in text) == has_lscv
+
+
+def test_curves_hold_the_fits_numbers():
+    fitted = fit(normal_pair(300), margins="normal")
+    assert np.array_equal(fitted.plot("lscv").lines[0].get_ydata(), fitted.lscv["lscv"])
+    assert np.array_equal(fitted.plot("theta").images[0].get_array(), fitted.theta)
+    q, model = fitted.plot("tails").lines[0].get_data()
+    assert model[:5] == pytest.approx(fitted.tail_concentration(q[:5]).lower)
+
+
+@pytest.mark.parametrize("name", AWKWARD_NAMES)
+def test_names_stay_text(name):
+    data = v_pair(100).rename(columns={"x": name}).assign(z=np.arange(100) % 7)
+    fitted = fit(data, [name, "y"], margins="uniform")
+    for figure in (
+        fitted.plot_diagnostics(),
+        fitted.plot("surface").figure,
+        lc.compare({name: fitted}).plot(),
+        lc.plot_pairwise(lc.pairwise(data)).figure,
+        lc.MultivariateLancasterCopula.fit(data).plot(),
+    ):
+        assert any(name in text for text in drawn_text(figure))
+
+
+@pytest.mark.parametrize("orders", [[1, 2, 6], [(1, 1), (4, 2)]])
+def test_compared_densities_share_one_colour_scale(orders):
+    figure = lc.compare_orders(v_pair(300), orders=orders, margins="uniform").plot()
+    panels = [ax for ax in figure.axes if ax.get_title().startswith("N = ")]
+    assert len(panels) == len(orders)
+    assert len({tuple(ax.collections[0].levels) for ax in panels}) == 1
+    assert sum("(best)" in text for text in drawn_text(figure)) == 1
+
+
+def test_refusals(monkeypatch):
+    fitted = fit(normal_pair(50), method="maxent")
+    with pytest.raises(lc.ArgumentError, match="Did you mean 'contour'"):
+        fitted.plot("contours")
+    with pytest.raises(lc.ArgumentError, match="no LSCV"):
+        fitted.plot("lscv")
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(lc.MissingDependencyError, match="pip install matplotlib"):
+        fitted.plot()

@@ -1,0 +1,66 @@
+import doctest
+import inspect
+import subprocess
+import sys
+
+import pytest
+
+import lancopula as lc
+from tests.support import fit, normal_pair
+
+
+def test_importing_loads_nothing_heavy():
+    script = "import sys, lancopula; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"scipy.stats", "statsmodels", "matplotlib", "patsy", "dask"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", lc.__all__)
+def test_public_names_have_docstrings(name):
+    public = getattr(lc, name)
+    members = [
+        value
+        for key, value in inspect.getmembers(public)
+        if inspect.isclass(public) and not key.startswith("_")
+        if inspect.isfunction(value) or isinstance(value, property)
+    ]
+    assert [one for one in (public, *members) if not inspect.getdoc(one)] == []
+
+
+@pytest.mark.parametrize("public", [lc.LancasterCopula, lc.family])
+def test_docstring_examples(public):
+    failed, attempted = doctest.testmod(inspect.getmodule(public))
+    assert attempted and not failed
+
+
+def test_a_fit_cannot_be_changed():
+    fitted = fit(normal_pair(100), margins="normal", N=2)
+    before = fitted.summary().as_text()
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        fitted.rho_s = 0
+    for table in (fitted.rho, fitted.theta, fitted.params, fitted.bse, fitted.lscv):
+        table.iloc[0] = 9
+    assert fitted.summary().as_text() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "licence"),
+    [
+        ("engel", (235, 2), "public domain"),
+        ("penguins", (344, 8), "CC0"),
+        ("randhie", (2932, 5), "public domain"),
+        ("weather", (364, 7), "CC0"),
+    ],
+)
+def test_data_sets_come_with_credit(name, shape, licence):
+    data = lc.datasets.load(name)
+    assert data.shape == shape
+    assert "Credit:" in data.attrs["about"] and licence in data.attrs["about"]
+
+
+def test_engel_is_statsmodels():
+    from statsmodels.datasets import engel
+
+    assert lc.datasets.load("engel").to_numpy() == pytest.approx(engel.load_pandas().data)
+    with pytest.raises(lc.ArgumentError, match="Did you mean 'engel'"):
+        lc.datasets.load("engle")
