@@ -33,7 +33,7 @@ def test_tables_follow_from_the_estimates_and_errors():
     fitted = fit(clayton_pair(300), N=(2, 2))
     assert list(fitted.params.index) == ["theta[1,1]", "theta[1,2]", "theta[2,1]", "theta[2,2]"]
     bounds = stats.norm(fitted.params, fitted.bse).interval(0.9)
-    assert fitted.conf_int(0.1).to_numpy().T == pytest.approx(np.array(bounds))
+    assert fitted.conf_int(0.1).to_numpy() == pytest.approx(np.transpose(bounds))
     assert fitted.pvalues.to_numpy() == pytest.approx(stats.chi2.sf(fitted.tvalues**2, 1))
 
 

@@ -52,7 +52,7 @@ def test_orthonormal_to_order_50(name):
     assert np.abs(gram - np.eye(51)).max() < 1e-10
 
 
-def exact_laguerre(n, x, alpha=mp.mpf(3)):
+def exact_laguerre(n, x, alpha=3):
     return (-1) ** n * mp.laguerre(n, alpha - 1, x) * mp.sqrt(mp.factorial(n) / mp.rf(alpha, n))
 
 
@@ -61,7 +61,7 @@ def exact_jacobi(n, x, p=2, q=5):
     return mp.jacobi(n, q - 1, p - 1, 2 * x - 1) / mp.sqrt(norm)
 
 
-def exact_meixner_pollaczek(n, x, power=mp.mpf(1.5)):
+def exact_meixner_pollaczek(n, x, power=1.5):
     series = mp.j**n * mp.hyp2f1(-n, (power + mp.j * x) / 2, power, 2)
     return series.real * mp.sqrt(mp.rf(power, n) / mp.factorial(n))
 
