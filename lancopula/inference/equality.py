@@ -9,6 +9,7 @@ import numpy as np
 from lancopula.arguments import listing
 from lancopula.data.sample import Sample
 from lancopula.estimation.base import legendre_products, product_labels
+from lancopula.estimation.maxent.axes import Axis
 from lancopula.estimation.maxent.estimator import tempered_products
 from lancopula.estimation.maxent.fitting import fit_moments, largest_size
 from lancopula.estimation.sums import accumulate
@@ -25,7 +26,8 @@ def equal_copulas(groups: dict[Any, Sample], plan: Draws) -> HypothesisResult:
     totals = np.array([sample.total for sample in samples])
     request = tempered_products(largest_size(totals.sum()))
     pooled = reduce(operator.add, (accumulate(sample, [request])[0] for sample in samples))
-    common = fit_moments(pooled.means, pooled.total, ranked_among=totals.mean()).copula
+    group_ranks = Axis(len(pooled.means), totals.mean())
+    common = fit_moments(pooled.means, pooled.total, axes=[group_ranks] * 2).copula
     theta = np.array([one.with_replicates(common, plan)[0] for one in replicators])
     shares = totals / totals.sum()
     departures = theta - np.tensordot(shares, theta, 1)

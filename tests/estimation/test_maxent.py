@@ -5,6 +5,7 @@ from scipy import stats
 
 import lancopula as lc
 from lancopula.estimation.maxent import solver
+from lancopula.estimation.maxent.axes import Axis
 from lancopula.estimation.maxent.likelihood import Likelihood
 from lancopula.margins.tempered import TEMPERED
 from tests.support import (
@@ -40,10 +41,11 @@ def test_with_many_rows_the_fit_has_the_samples_moments():
 
 
 def test_newtons_expansion_matches_differences_of_the_loss():
-    likelihood = Likelihood(np.array([[0.4, 0.1], [0.0, 0.2]]), 0.2, 5)
+    across, up = (Axis(2, 100, edges).nodes(2, 0.2, 5) for edges in (None, np.r_[0.0, 50, 80, 100]))
+    likelihood = Likelihood(np.array([[0.4, 0.1], [0.0, 0.2]]), across, up)
 
     def settled(beta):
-        point = likelihood.at(beta, np.zeros(len(likelihood.z)))
+        point = likelihood.at(beta, np.zeros(len(across.z)))
         for _ in range(200):
             point = likelihood.at(beta, point.log_a)
         return point
@@ -70,6 +72,24 @@ def test_closer_to_the_truth_than_local_likelihood(strength):
 def test_converges_across_sizes_and_strengths(size, r):
     data = normal_pair(size, r)
     assert maxent(data).rho_s == pytest.approx(stats.spearmanr(data).statistic, abs=2 / size**0.5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_rounding_does_not_pass_for_weaker_dependence(sign):
+    data = normal_pair(20_000, 0.8 * sign)
+    for rounded in (data.round(), data.assign(y=data.y.round())):
+        assert maxent(rounded).tau == pytest.approx(sign * 2 / np.pi * np.arcsin(0.8), abs=0.025)
+
+
+@pytest.mark.parametrize("make", [v_pair, lambda size: clayton_pair(size, 2) * [6, -6]])
+def test_under_heavy_ties_the_fit_keeps_the_samples_joint_shares(make):
+    data = make(20_000).round().clip(lower=[0, -9])
+    fitted = maxent(data)
+    for x, y in data.drop_duplicates()[:12].to_numpy():
+        left, right = data.x <= x, data.y <= y
+        assert fitted.cdf(left.mean(), right.mean()) == pytest.approx(
+            (left & right).mean(), abs=0.01
+        )
 
 
 def test_says_so_when_it_does_not_converge(monkeypatch):

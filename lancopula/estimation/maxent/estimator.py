@@ -12,6 +12,7 @@ from lancopula.data.sample import Sample
 from lancopula.errors import warn
 from lancopula.estimation import base, cross_validation, folds
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.maxent.axes import axes_of
 from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
 from lancopula.estimation.series import series_paths
 from lancopula.estimation.sums import Products, accumulate
@@ -34,7 +35,7 @@ def tempered_products(size: int) -> Products:
 def default_fit(sample: Sample) -> MaxentFit:
     """The fit with every default and no warning, as a part of some larger model."""
     (sums,) = accumulate(sample, [tempered_products(largest_size(sample.total))])
-    return fit_moments(sums.means, sums.total)
+    return fit_moments(sums.means, sums.total, axes=axes_of(sample.ranks, len(sums.means)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +90,8 @@ class MaxentEstimate(Estimate):
             (size,) = cross_validation.best_order(lscv)
         elif N == "auto":
             size, chosen_by = None, "evidence"
-        fit = fit_moments(path.terms[:size, :size], sample.total, size)
+        moments = path.terms[:size, :size]
+        fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
         size, checked = len(fit.beta), min(len(fit.beta), _CHECKED_ORDER)
         response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
         return cls(

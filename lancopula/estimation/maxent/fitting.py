@@ -1,16 +1,18 @@
 """From a matrix of sample moments to the maximum-entropy copula."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from lancopula.copulas.grid import GridCopula
-from lancopula.estimation.maxent.likelihood import Likelihood, grid_copula
+from lancopula.copulas.knots import crowded_knots
+from lancopula.estimation.maxent.axes import Axis
+from lancopula.estimation.maxent.density import grid_copula
+from lancopula.estimation.maxent.likelihood import Likelihood
 from lancopula.estimation.maxent.solver import Solution, solve
-from lancopula.estimation.scores import rank_cells
-from lancopula.margins.tempered import TEMPERED
-from lancopula.numerics import EDGE, Array
+from lancopula.numerics import Array
 
 MAX_SIZE = 24
 
@@ -36,16 +38,18 @@ def largest_size(total: float) -> int:
 
 
 def fit_moments(
-    moments: Array, total: float, size: int | None = None, *, ranked_among: float | None = None
+    moments: Array, total: float, size: int | None = None, axes: Sequence[Axis] = ()
 ) -> MaxentFit:
     """Fit at `size`; or, without one, grow the basis while the evidence favours its top orders.
 
-    `ranked_among` is the size of a group, if the moments pool groups that were ranked apart.
+    `axes` describe the two columns. By default each holds `total` untied ranks.
     """
     if size == 0:
-        flat = grid_copula(np.zeros((0, 0)), np.zeros(1), np.zeros(1), 5)
+        flat = GridCopula(crowded_knots(5), np.ones((5, 5)))
         return MaxentFit(flat, np.zeros((0, 0)), 0.0, np.zeros((0, 0)), True)
-    moments = _without_rank_bias(moments, ranked_among or total)
+    first, second = axes or [Axis(len(moments), total)] * 2
+    moments = moments - np.outer(first.centre, second.centre)
+    moments = first.regression @ moments @ second.regression.T
     signs = np.where(moments[0, 0] < 0, -1.0, 1.0) ** np.arange(1, len(moments) + 1)
     # The width of the ridge in normal scores, from the largest canonical correlation.
     width = np.sqrt(max(1 - np.linalg.norm(moments[:3, :3], 2) ** 2, 0.002))
@@ -53,7 +57,10 @@ def fit_moments(
 
     def fit_at(size: int, start: Solution | None) -> Solution:
         spacing = max(min(1.7 / size, 0.4 * width, 0.2), 0.03)
-        return solve(Likelihood((moments * signs)[:size, :size], spacing, reach), total, start)
+        across = first.nodes(size, spacing, reach)
+        up = across if second is first else second.nodes(size, spacing, reach)
+        up = up.reflected() if signs[0] < 0 else up
+        return solve(Likelihood((moments * signs)[:size, :size], across, up), total, start)
 
     wanted = size or min(first_size(total), len(moments))
     # Under strong dependence Newton's method needs a good start, which a smaller basis gives.
@@ -76,28 +83,12 @@ def fit_moments(
     flat_signs = np.tile(signs[:reached], reached)
     beta = (solution.average.beta * flat_signs).reshape(reached, reached)
     knot_count = 64 * int(np.clip(np.ceil(total**0.25 / width**0.75 / 4), 2, 8)) + 1
+    across, up = solution.nodes
+    nodes = across, up.reflected() if signs[0] < 0 else up
     return MaxentFit(
-        grid_copula(beta, solution.z, solution.average_log_a, knot_count),
+        grid_copula(beta, (first, second), nodes, solution.average_log_a, knot_count),
         beta,
         float(np.trace(solution.average.smoother)),
         solution.average.smoother * np.outer(flat_signs, flat_signs),
         converged,
     )
-
-
-def _without_rank_bias(moments: Array, total: float) -> Array:
-    """The moments if each row were spread over its cell of ranks, and not set at the middle.
-
-    Scores at the middles have too small a variance, which would pass for weaker dependence. Cell
-    means have nearly all of it, and are always the moments of some bounded copula density. They
-    are reached from the sums by regressing the one kind of score on the other.
-    """
-    size, edges = len(moments), rank_cells(total) / total
-    widths = np.diff(edges)
-    middles = TEMPERED.scores(np.minimum(edges[:-1] + widths / 2, 1 - EDGE), size)[1:]
-    integrals = np.diff(TEMPERED.integrals(edges, size), axis=1)[1:]
-    centre = middles @ widths
-    middles -= centre[:, None]
-    spread = (middles * widths) @ middles.T + 1e-6 * np.eye(size)
-    regression = np.linalg.solve(spread, middles @ integrals.T).T
-    return regression @ (moments - np.outer(centre, centre)) @ regression.T

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lancopula.estimation.maxent import evidence
+from lancopula.estimation.maxent.axes import Nodes
 from lancopula.estimation.maxent.likelihood import Likelihood, Point, Quadratic
 from lancopula.estimation.maxent.prior import make_prior
 from lancopula.numerics import Array
@@ -21,7 +22,7 @@ class Solution:
     """
 
     beta: Array
-    z: Array
+    nodes: tuple[Nodes, Nodes]
     log_a: Array
     shape: Array
     average: evidence.Average
@@ -35,16 +36,16 @@ class _Search:
 
     def __init__(self, likelihood: Likelihood, total: float, start: Solution | None) -> None:
         self.likelihood, self.total, self.prior = likelihood, total, make_prior(likelihood.size)
-        r = min(likelihood.moments[0, 0], 0.9999)
+        nodes, r = likelihood.across, min(likelihood.moments[0, 0], 0.9999)
         self.strength, self.damping, self.full_step = -np.log1p(-r * r), 0.0, True
         if start is None:
             # The Gaussian copula, for which log a is known.
             beta = np.array([[r / (1 - r * r)]])
             self.shape: Array = np.zeros(self.prior.design.shape[1])
-            log_a = -(1 + r * beta[0]) * likelihood.z**2 / 2
+            log_a = np.log(nodes.weights) - r * beta[0] * nodes.z**2 / 2
         else:
             beta, self.shape = start.beta, start.shape
-            log_a = np.interp(likelihood.z, start.z, start.log_a)
+            log_a = np.interp(nodes.z, start.nodes[0].z, start.log_a)
         flat = np.pad(beta, (0, likelihood.size - len(beta))).ravel()
         self.weights = (flat @ self.prior.patterns) * self.prior.is_term
         self.point: Point = likelihood.at(flat, log_a)
@@ -98,7 +99,7 @@ def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -
         )
         step = fit.weights - search.weights
         decrement = step @ model.information @ step + np.sum((step / fit.deviations) ** 2)
-        converged = decrement < 0.1 and likelihood.weights @ local.log_a_step**2 < 1e-3
+        converged = bool(decrement < 0.1 and likelihood.across.weights @ local.log_a_step**2 < 1e-3)
         if not search.move(local, model, fit):
             break
         if converged and (settled or count >= _STEPS_WITH_FREE_SHAPE):
@@ -106,7 +107,7 @@ def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -
     average = evidence.average(prior, model, fit, search.shape, search.beta)
     return Solution(
         search.beta.reshape(likelihood.size, -1),
-        likelihood.z,
+        (likelihood.across, likelihood.up),
         search.point.log_a,
         search.shape,
         average,
