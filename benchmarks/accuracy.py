@@ -7,6 +7,7 @@ data. --sets development gives the copulas on which the estimators' constants we
 import argparse
 import warnings
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import openturns as ot
@@ -20,6 +21,7 @@ from benchmarks.truths import DEVELOPMENT, STANDARD, UNTUNED
 SETS = {"standard": STANDARD, "untuned": UNTUNED, "development": DEVELOPMENT}
 RUNS = {200: 30, 1000: 20, 10_000: 6}
 POINTS = 20_000
+SHUFFLES = 3
 LEAST_DENSITY = 1e-10
 REAL_PAIRS = [
     ("engel", "income", "foodexp"),
@@ -105,7 +107,10 @@ def ratios(runs, measure):
 def report(results):
     for measure in ("KL", "IAE"):
         rows = []
-        for (group, size), runs in results.groupby(["set", "rows"], sort=False):
+        # Shrinking all the way to independence gives a tiny ratio there, which sways a mean.
+        dependent = results.query("set == 'standard' and copula != 'independence'")
+        groups = pd.concat([results, dependent.assign(set="standard but independence")])
+        for (group, size), runs in groups.groupby(["set", "rows"], sort=False):
             ratio, spread = ratios(runs, measure)
             mean = np.exp(np.log(ratio).mean())
             error = mean * np.sqrt((spread**2).sum()) / len(spread)
@@ -164,10 +169,11 @@ def held_out(dataset, x, y, rounded):
     if rounded:
         # Steps of half the interquartile range leave about ten distinct values.
         values = np.round(2 * values / np.ptp(np.quantile(values, [0.25, 0.75], axis=0), axis=0))
-    folds, scores = seeded("folds", dataset).permutation(len(values)) % 5, {}
+    rng, scores = seeded("folds", dataset), {}
+    dealt = [rng.permutation(len(values)) % 5 for _ in range(SHUFFLES)]
     for name, fit in ESTIMATORS.items():
         logs = []
-        for fold in range(5):
+        for folds, fold in product(dealt, range(5)):
             train, test = values[folds != fold], values[folds == fold]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", lc.LancopulaWarning)

@@ -81,7 +81,8 @@ def make_prior(size: int) -> Prior:
 def _term_patterns(size: int) -> Iterator[_Pattern]:
     """β_nk ± β_kn, so that a symmetric copula can switch off half of the terms together.
 
-    Variances fall with the order and away from the diagonal: toward Lancaster structure.
+    Variances fall with the order and away from the diagonal: toward Lancaster structure. The first
+    row, which bends the conditional mean, is shrunk less, since real data often need it.
     """
     for k, n in np.transpose(np.tril_indices(size)) + 1:
         term = np.zeros((size, size))
@@ -97,7 +98,7 @@ def _term_patterns(size: int) -> Iterator[_Pattern]:
                 "mirror asymmetry": skew and odd,
                 "first row": n == 1,
             }
-            log_variance = -5 - 2.3 * (height + offset) - 1.5 * skew
+            log_variance = -5 - 2.3 * height - 1.8 * offset - skew + 1.2 * (n == 1)
             yield _Pattern(term - term.T if skew else term + term.T, log_variance, loadings)
 
 
