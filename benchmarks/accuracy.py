@@ -5,9 +5,7 @@ data. --sets development gives the copulas on which the estimators' constants we
 """
 
 import argparse
-import warnings
 from functools import cache, partial
-from itertools import product
 
 import numpy as np
 import openturns as ot
@@ -15,14 +13,12 @@ import pandas as pd
 import pyvinecopulib as pv
 
 import lancopula as lc
-from benchmarks.common import in_parallel, print_table, seeded, tll
+from benchmarks.common import LEAST_DENSITY, five_fold_score, in_parallel, print_table, seeded, tll
 from benchmarks.truths import DEVELOPMENT, STANDARD, UNTUNED
 
 SETS = {"standard": STANDARD, "untuned": UNTUNED, "development": DEVELOPMENT}
 RUNS = {200: 30, 1000: 20, 10_000: 6}
 POINTS = 20_000
-SHUFFLES = 3
-LEAST_DENSITY = 1e-10
 REAL_PAIRS = [
     ("engel", "income", "foodexp"),
     ("randhie", "outpatient", "drug"),
@@ -155,31 +151,12 @@ def plot(results, path):
     figure.savefig(path, dpi=90)
 
 
-def place(train, test):
-    """Test rows at their mean ranks among the training rows, the same for every estimator."""
-    columns = [
-        (np.searchsorted(seen, new) + np.searchsorted(seen, new, "right")) / 2
-        for seen, new in zip(np.sort(train.T), test.T, strict=True)
-    ]
-    return (np.column_stack(columns) + 0.5) / (len(train) + 1)
-
-
 def held_out(dataset, x, y, rounded):
     values = lc.datasets.load(dataset)[[x, y]].dropna().to_numpy(float)
     if rounded:
         # Steps of half the interquartile range leave about ten distinct values.
         values = np.round(2 * values / np.ptp(np.quantile(values, [0.25, 0.75], axis=0), axis=0))
-    rng, scores = seeded("folds", dataset), {}
-    dealt = [rng.permutation(len(values)) % 5 for _ in range(SHUFFLES)]
-    for name, fit in ESTIMATORS.items():
-        logs = []
-        for folds, fold in product(dealt, range(5)):
-            train, test = values[folds != fold], values[folds == fold]
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", lc.LancopulaWarning)
-                logs.append(np.log(np.maximum(fit(train)(place(train, test)), LEAST_DENSITY)))
-        scores[name] = np.concatenate(logs).mean()
-    return scores
+    return {name: five_fold_score(fit, values, dataset) for name, fit in ESTIMATORS.items()}
 
 
 def real_data():

@@ -1,4 +1,4 @@
-"""What the benchmarks share: seeds, the peers' fits, timing and Markdown tables."""
+"""What the benchmarks share: seeds, the peers' fits, held-out scores, timing and tables."""
 
 import os
 import time
@@ -8,6 +8,9 @@ from multiprocessing import get_context
 
 import numpy as np
 import pyvinecopulib as pv
+
+# A density of 0 at one point would make a whole score infinite.
+LEAST_DENSITY = 1e-10
 
 
 def seeded(*key):
@@ -24,6 +27,26 @@ def tll(values, method="constant"):
 def tll_vine(values):
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll])
     return pv.Vinecop.from_data(pv.to_pseudo_obs(values), controls=controls)
+
+
+def place(train, test):
+    """Test rows at their mean ranks among the training rows, the same for every estimator."""
+    columns = [
+        (np.searchsorted(seen, new) + np.searchsorted(seen, new, "right")) / 2
+        for seen, new in zip(np.sort(train.T), test.T, strict=True)
+    ]
+    return (np.column_stack(columns) + 0.5) / (len(train) + 1)
+
+
+def five_fold_score(fit, values, key):
+    """The mean log density of held-out rows, over three shuffles. `fit` gives a density."""
+    rng, logs = seeded("folds", key), []
+    for _ in range(3):
+        folds = rng.permutation(len(values)) % 5
+        for fold in range(5):
+            train, test = values[folds != fold], values[folds == fold]
+            logs.append(np.log(np.maximum(fit(train)(place(train, test)), LEAST_DENSITY)))
+    return np.concatenate(logs).mean()
 
 
 def seconds(work, repeats=1):

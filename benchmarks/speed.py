@@ -4,10 +4,12 @@ Run it on a quiet machine. --quick leaves out the fits to a million rows and mor
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -113,6 +115,9 @@ def many_columns(size):
 
 
 def importing():
+    # An installed package has its bytecode, and a checkout may not.
+    compileall.compile_dir(Path(lc.__file__).parent, quiet=1)
+
     def cost(module):
         script = (
             f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
