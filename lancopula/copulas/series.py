@@ -152,7 +152,9 @@ class TruncatedSeries(Surface):
     def _default_floor(self) -> float:
         # Strong dependence leaves most of the square empty, and a high floor would fill it.
         strength = min(float(np.linalg.norm(self._expansion.matrix[1:2, 1:2])), 0.99)
-        return default_floor(self._nobs) * (1 - strength**2)
+        # The floor must vanish as the sample grows, or the fit is inconsistent.
+        floor = 1e-6 if self._nobs is None else min(0.25, 4.5 / self._nobs**0.5)
+        return floor * (1 - strength**2)
 
     @property
     def _is_copula(self) -> bool:
@@ -222,11 +224,6 @@ class ClippedSeries(Surface):
 
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         return np.maximum(self._series._pdf_grid(u, v), 0) / self.constant
-
-
-def default_floor(nobs: float | None) -> float:
-    """The floor of the repair. It must vanish as the sample grows, or the fit is inconsistent."""
-    return 1e-6 if nobs is None else min(0.25, 4.5 / nobs**0.5)
 
 
 def label_coefficients(terms: Array) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 
 from lancopula.arguments import option, refuse_unused, whole_number
 from lancopula.copulas.knots import Knots, crowded_knots
-from lancopula.copulas.series import default_floor
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimation import cross_validation, folds
 from lancopula.estimation.base import RowTerms, product_terms
@@ -60,29 +59,40 @@ class Truncation:
         """Each term's total degree, and its number of variables."""
         return self.indices.sum(axis=1), np.count_nonzero(self.indices, axis=1)
 
-    def total_up(self, values: Array) -> Array:
+    def _by_size(self, values: Array) -> Array:
         table = np.zeros((self.degree + 1, self.interaction + 1))
         np.add.at(table, self.sizes, values)
-        return table.cumsum(axis=0).cumsum(axis=1)
+        return table
+
+    def total_up(self, values: Array) -> Array:
+        return self._by_size(values).cumsum(axis=0).cumsum(axis=1)
+
+    def shrink(self, terms: Array, agreement: Array) -> Array:
+        """The terms, with those of each degree and size scaled by the factor that LSCV prefers."""
+        factors = self._by_size(agreement) / (self._by_size(terms**2) + 1e-300)
+        return terms * np.clip(factors, 0, 1)[self.sizes]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultivariateEstimate:
-    """`blocks` holds the fields of a FittedBlocks, or is None for the standardized model."""
+    """`blocks` holds the fields of a FittedBlocks, or is None for the standardized model.
+
+    `values` are the series' coefficients, and `shrunk` those that the density is made from.
+    """
 
     kind: ClassVar[str] = "multivariate"
     margins: tuple[Margin, ...]
     blocks: dict[str, Any] | None
     indices: Indices
     values: Array
+    shrunk: Array
     degree: int
     interaction: int
     lscv: Array
     validation: str | None
     knots: Array
     tilts: Array
-    floor: float
-    edge: float
+    total: float
 
     @classmethod
     def fit(
@@ -107,14 +117,14 @@ class MultivariateEstimate:
             blocks=None if blocks is None else dict(vars(blocks)),
             indices=plan.indices[kept],
             values=sums[0].means[kept],
+            shrunk=plan.shrink(sums[0].means, agreement)[kept],
             degree=best[0],
             interaction=best[1],
             lscv=lscv,
             validation=folds.describe(cv) if plan.chosen else None,
             knots=knots.points,
             tilts=np.ones((len(margins), len(knots))),
-            floor=default_floor(sample.total),
-            edge=max(0.5 / sample.total, float(knots.points[1])),
+            total=sample.total,
         )
         estimate.conditionals.find_tilts()
         return estimate
@@ -129,8 +139,7 @@ class MultivariateEstimate:
 
     @cached_property
     def conditionals(self) -> Conditionals:
-        knots = Knots(self.knots)
-        return Conditionals(self.terms, self.values, knots, self.tilts, self.floor, self.edge)
+        return Conditionals(self.terms, self.shrunk, Knots(self.knots), self.tilts, self.total)
 
     def series(self, names: tuple[Any, ...]) -> MultivariateSeries:
         evaluate = partial(self.terms.evaluate, self.values)

@@ -1,7 +1,7 @@
 """From a series in many variables to a density, one conditional at a time.
 
-Each variable's conditional density given the earlier ones is read from the series, raised to a
-floor, tilted so that the variable's own margin is uniform, and normalised. So the product is
+Each variable's conditional density given the earlier ones is read from the series, raised to its
+noise level, tilted so that the variable's own margin is uniform, and normalised. So the product is
 positive, integrates to exactly 1 and can be sampled exactly. The tilts are found on quasi-random
 points, which is why the margins are uniform only to a tolerance.
 """
@@ -21,17 +21,17 @@ from lancopula.numerics import Array, blocks, interior
 
 @dataclass(frozen=True, eq=False)
 class Conditionals:
-    """`tilts` has a row of values at the knots for each variable; `edge` bounds the scores."""
+    """`tilts` has a row of values at the knots for each variable; `total` is the sample's size."""
 
     terms: TermSet
     coefficients: Array
     knots: Knots
     tilts: Array
-    floor: float
-    edge: float
+    total: float
 
     def _clamped(self, u: Array) -> Array:
-        return np.clip(u, self.edge, 1 - self.edge)
+        edge = max(0.5 / self.total, self.knots.points[1])
+        return np.clip(u, edge, 1 - edge)
 
     @cached_property
     def _knot_scores(self) -> list[Array]:
@@ -43,15 +43,17 @@ class Conditionals:
         The caller may set that variable's coordinates in `points` before asking for the next.
         """
         tables: list[Array] = []
-        series = np.ones(points.shape[1])
+        series, count = np.ones(points.shape[1]), 0
         for variable, (basis, order) in enumerate(
             zip(self.terms.bases, self.terms.orders, strict=True)
         ):
             given = None
             if variable in self.terms.groups:
                 given = self.terms.given_earlier(variable, self.coefficients, tables)
-                relative = (given / np.maximum(series, self.floor)).T @ self._knot_scores[variable]
-                yield variable, np.maximum(relative + 1, self.floor, out=relative)
+                values = given.T @ self._knot_scores[variable] + series[:, None]
+                # Each term so far adds about 1 / total to the variance of the series.
+                count += len(self.terms.groups[variable].terms)
+                yield variable, np.maximum(values, (count / self.total) ** 0.5, out=values)
             tables.append(basis.scores(self._clamped(points[variable]), order))
             if given is not None:
                 series += np.einsum("nk,nk->k", given, tables[-1])

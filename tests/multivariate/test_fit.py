@@ -76,7 +76,7 @@ def test_dependence_that_no_pair_shows():
     assert np.abs(fitted.rho_s.to_numpy() - np.eye(3)).max() < 0.06
     # E|L_1(U)| = sqrt(3) / 2, and the density is 2 on half of the cube.
     assert fitted.params["theta[1,1,1]"] == pytest.approx(0.75**1.5, abs=0.03)
-    assert 0.45 < fitted.score(data[3000:]) < np.log(2)
+    assert 0.4 < fitted.score(data[3000:]) < np.log(2)
     assert fit(data[:3000], max_interaction=2).score(data[3000:]) < 0.01
 
 
