@@ -34,7 +34,7 @@ def option(name: str, value: Any, choices: Iterable[Any]) -> Any:
         return value
     raise ArgumentError(
         f"{name}={value!r} is not known. The choices are {listing(choices, 30)}."
-        + suggestion(value, choices)
+        + suggestion(value, choices) * isinstance(value, str)
     )
 
 

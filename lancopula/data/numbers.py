@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula.errors import DataError
+from lancopula.errors import DataError, warn
 from lancopula.numerics import Array
 
 _DATES = "Turn it into numbers first, such as days since the first date."
@@ -44,6 +44,8 @@ def as_numbers(values: pd.Series, name: Any) -> Array:
     if kind in "iuf":
         native = isinstance(values.dtype, np.dtype)
         result = np.asarray(values if native else values.to_numpy(float, na_value=np.nan), float)
+        if kind != "f" and (np.abs(result) > 2**53).any():
+            _warn_if_merged(values, result, name)
     else:
         result = _parse_objects(values.to_numpy(object), name)
     infinite = np.isinf(result)
@@ -54,6 +56,14 @@ def as_numbers(values: pd.Series, name: Any) -> Array:
             "values, or mark them missing with .replace([np.inf, -np.inf], np.nan)."
         )
     return result
+
+
+def _warn_if_merged(whole: pd.Series, floats: Array, name: Any) -> None:
+    if lost := whole.nunique() - pd.Series(floats).nunique():
+        warn(
+            f"Column {name!r} holds integers too long for a float, and {lost:,} distinct values "
+            "become ties. Subtract the column's smallest value first."
+        )
 
 
 def _label(values: pd.Series, at: int) -> str:

@@ -16,6 +16,7 @@ from lancopula.errors import DataError
 from lancopula.numerics import Array, Indices, frozen
 
 MIN_ROWS = 5
+_MOST_WEIGHT = 1e12
 Result = TypeVar("Result")
 
 
@@ -137,6 +138,9 @@ def read_sample(
     frame = frames.as_frame(data)
     names = frames.choose_columns(frame, columns, pair=pair, besides=weight_columns(weights))
     values, counts, kept, n_dropped = complete_rows(frame, names, weights, missing)
+    for name in names if n_dropped == len(frame) > 0 else ():
+        if frames.column(frame, name).isna().all():
+            raise DataError(f"Column {name!r} is empty: every value is missing. Choose another.")
     require_enough(names, len(values[0]) if counts is None else counts.sum(), n_dropped, counts)
     sample = replace(rank_columns(names, values, counts), n_dropped=n_dropped, kept=kept)
     require_variation(sample)
@@ -182,7 +186,13 @@ def read_weights(frame: pd.DataFrame, weights: Any) -> Array | None:
     if weights is None:
         return None
     name = [*weight_columns(weights), "weights"][0]
-    counts = as_numbers(frames.column_or_values(frame, "weights", weights), name)
+    given = frames.column_or_values(frame, "weights", weights)
+    counts = as_numbers(given.astype("Float64") if given.dtype.kind == "b" else given, name)
+    if (counts > _MOST_WEIGHT).any():
+        raise DataError(
+            f"The weights ({name!r}) hold {np.nanmax(counts):g}, past the limit of "
+            f"{_MOST_WEIGHT:g}. Weights count rows: scale them to the sample size."
+        )
     if (counts < 0).any():
         raise DataError(
             f"The weights ({name!r}) hold the negative value {counts[counts < 0][0]:g}. Weights "

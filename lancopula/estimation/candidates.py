@@ -103,16 +103,18 @@ def candidates(
     """Each model to try, at its fixed or its highest order."""
     orders, models = fixed_orders(N), bases_to_try(sample, specs, on_values)
     if orders is not None and not is_whole(N):
-        models = [model for model in models if not model[1]]
+        models = [(bases, False) for bases, _ in models if all(b.name == "uniform" for b in bases)]
         if not models:
             raise ArgumentError(
                 f"N={N!r} is a pair, which only the standardized model has. Give one whole "
                 "number, or use margins='uniform'."
             )
     name, highest = ("max_order", max_order) if orders is None else ("N", max(orders))
-    if highest is not None:
-        limit = MAX_DIAGONAL_ORDER if all(m[1] for m in models) else MAX_STANDARDIZED_ORDER
-        highest = whole_number(name, highest, int(orders is None), limit)
+    if (highest or 0) > MAX_STANDARDIZED_ORDER and not all(diagonal for _, diagonal in models):
+        raise ArgumentError(
+            f"{name}={highest} is past the limit of {MAX_STANDARDIZED_ORDER} for the standardized "
+            "model, which margins='auto' tries too. Ask for less, or name a margin, as 'normal'."
+        )
     return [
         Products(
             bases,

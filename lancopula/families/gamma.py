@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from lancopula.copulas.base import Copula
+from lancopula.errors import ArgumentError
 from lancopula.families.base import Family
 from lancopula.families.gaussian import Mehler, geometric_tail
 from lancopula.families.parameters import Interval
@@ -70,7 +71,14 @@ def rising_ratio(top: float, bottom: float, n: Array) -> Array:
 def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
     if lam == 0:
         return Mehler(0.0)
-    return (Kibble if alpha == beta else GammaMixture)(alpha, beta, lam)
+    kind = Kibble if alpha == beta else GammaMixture
+    if (alpha + 30) / (1 - lam) > kind.most_terms:
+        raise ArgumentError(
+            f"A shape of {alpha:g} with a rate of {lam!r} is too extreme to evaluate: (shape + 30) "
+            f"/ (1 - rate) may be at most {kind.most_terms:,}. Lower either, or use 'gaussian', "
+            "which is close to such a copula."
+        )
+    return kind(alpha, beta, lam)
 
 
 class GammaMixture(Copula):
@@ -79,6 +87,8 @@ class GammaMixture(Copula):
     Given them, X / (1 - λ) is gamma(α + K + J) and Y / (1 - λ) is gamma(β + K), independently.
     A gamma density falls off like a Poisson law in its shape, so only a window of counts matters.
     """
+
+    most_terms = 50_000
 
     def __init__(self, alpha: float, beta: float, lam: float) -> None:
         self.alpha, self.beta, self.lam = alpha, beta, lam
@@ -160,6 +170,8 @@ def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
 
 class Kibble(GammaMixture):
     """Equal shapes: J is 0, and the density is a Bessel function."""
+
+    most_terms = 5_000_000
 
     def _add_count(self, terms: Array, low: int) -> Array:
         return terms[:, low:]

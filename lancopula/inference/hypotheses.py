@@ -3,12 +3,12 @@
 import numpy as np
 import scipy
 
+from lancopula.copulas.grid import GridCopula
 from lancopula.data.sample import Sample
 from lancopula.errors import DataError
 from lancopula.estimation.base import Estimate, legendre_products, product_indices, product_labels
-from lancopula.estimation.maxent.estimator import tempered_products
-from lancopula.estimation.maxent.fitting import fit_moments, largest_size
-from lancopula.estimation.sums import Products, accumulate
+from lancopula.estimation.maxent.estimator import default_fit
+from lancopula.estimation.sums import Products
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
@@ -55,8 +55,8 @@ def independence(sample: Sample, plan: Draws) -> HypothesisResult:
 def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
     order = 4
     replicator = Replicator(sample, [legendre_products(order)], "test_symmetry")
-    moments = accumulate(sample, [tempered_products(largest_size(sample.total))])[0].means
-    symmetric = fit_moments((moments + moments.T) / 2, sample.total).copula
+    fitted = default_fit(sample).copula
+    symmetric = GridCopula(fitted.knots, (fitted.values + fitted.values.T) / 2)
     theta = replicator.with_replicates(symmetric, plan)[0].reshape(-1, order, order)
     n, k = np.triu_indices(order, 1)
     draws = theta[:, n, k] - theta[:, k, n]

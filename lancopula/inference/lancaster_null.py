@@ -17,28 +17,22 @@ from lancopula.estimation.series import SeriesEstimate
 from lancopula.families.base import Family
 from lancopula.families.gamma import GammaFamily
 from lancopula.families.gaussian import Gaussian
-from lancopula.inference.replicates import Sampler
+from lancopula.inference.replicates import Mixture, Sampler
 from lancopula.margins.base import Margin, Reflected
 from lancopula.margins.classical import Gamma, Normal
 from lancopula.numerics import Array
 
 
 @dataclass(frozen=True)
-class _Mixture:
-    """Components live on unreflected margins, with their columns in the order `columns`."""
+class _Oriented:
+    """`plain` lives on unreflected margins, with its columns in the order `columns`."""
 
-    components: list[Family]
-    shares: Array
+    plain: Sampler
     reflected: list[bool]
     columns: list[int]
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        counts = rng.multinomial(size, self.shares)
-        parts = [one.rvs(count, rng) for one, count in zip(self.components, counts, strict=True)]
-        draws = np.vstack(parts)
-        if len(parts) > 1:
-            draws = draws[rng.permutation(size)]
-        draws = draws[:, self.columns]
+        draws = self.plain.rvs(size, rng)[:, self.columns]
         return np.where(self.reflected, 1 - draws, draws)
 
 
@@ -70,4 +64,5 @@ def null_copula(sample: Sample, margins: tuple[Margin, Margin]) -> Sampler:
     # Schwarz's rule: a second component costs a rate and a share.
     if counts @ np.log(shares @ table) + single.fun < np.log(counts.sum()):
         rates, shares = np.array([single.x]), np.ones(1)
-    return _Mixture([member(float(r)) for r in rates], shares / shares.sum(), reflected, columns)
+    mixture = Mixture([member(float(rate)) for rate in rates], shares / shares.sum())
+    return _Oriented(mixture, reflected, columns)

@@ -22,6 +22,17 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True)
+class Mixture:
+    components: Sequence[Sampler]
+    shares: Array
+
+    def rvs(self, size: int, rng: np.random.Generator) -> Array:
+        counts = rng.multinomial(size, self.shares)
+        parts = [one.rvs(count, rng) for one, count in zip(self.components, counts, strict=True)]
+        return parts[0] if len(parts) == 1 else np.vstack(parts)[rng.permutation(size)]
+
+
+@dataclass(frozen=True)
 class Draws:
     """How many resamples to make, from which generator, and whether to show progress."""
 

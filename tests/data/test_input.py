@@ -88,6 +88,15 @@ def test_the_callers_data_are_neither_changed_nor_kept():
     assert fitted.bse.equals(fit(copy, weights="w").bse)
 
 
+def test_integers_that_floats_cannot_tell_apart_are_reported():
+    with pytest.warns(lc.LancopulaWarning, match="'x'.*become ties"):
+        fit(CLEAN.assign(x=2**60 + np.arange(300)))
+
+
+def test_boolean_weights_choose_rows():
+    assert fit(CLEAN, weights=CLEAN.x > 0).params.equals(fit(CLEAN[CLEAN.x > 0]).params)
+
+
 def holding(value):
     return CLEAN.assign(y=pd.Series([*CLEAN.y[:7], value, *CLEAN.y[8:]], dtype=object))
 
@@ -114,7 +123,9 @@ def read(text):
         (CLEAN.assign(y=pd.Categorical(["a", "b"] * 150)), {}, "'y' holds categories"),
         (CLEAN.assign(y=["red", "blue"] * 150), {}, "'y'.*'red'.*category"),
         (CLEAN.assign(y=4), {}, "'y' is constant.*4"),
-        (CLEAN.assign(y=np.nan), {}, "Too few rows.*300 rows with missing"),
+        (CLEAN.assign(y=np.nan), {}, "'y' is empty"),
+        (CLEAN.assign(y=CLEAN.y[:2]), {}, "Too few rows.*298 rows with missing"),
+        (CLEAN, {"weights": np.full(300, 1e300)}, "scale them"),
         (CLEAN[:3], {}, "at least 5.*there are 3"),
         (CLEAN[:0], {}, "Too few rows"),
         (CLEAN.add_prefix("cost_"), {"columns": ["cost_x", "cots_y"]}, "Did you mean 'cost_y'"),

@@ -27,6 +27,14 @@ def test_parameters_are_recovered(name, truth, fixed, method):
     assert fitted.pdf(0.3, 0.4) == fitted.family.pdf(0.3, 0.4)
 
 
+@pytest.mark.parametrize("fixed", [{"beta": "alpha"}, {"beta": "alpha", "alpha": 2}])
+def test_shapes_may_be_tied_in_either_direction(fixed):
+    data = lc.family("gamma", 2, 2, 0.6).rvs(500, 0)
+    found = fit(data, family="gamma", fixed=fixed).family
+    assert found.alpha == found.beta == fixed.get("alpha", pytest.approx(2, abs=1.5))
+    assert found.lam == pytest.approx(0.6, abs=0.1)
+
+
 def test_gaussian_fit_and_its_error_match_theory():
     data = normal_pair(5000)
     z = stats.norm.ppf((data.rank() - 0.5) / 5000)

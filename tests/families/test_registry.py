@@ -55,6 +55,7 @@ def test_a_sequence_that_gives_no_copula_is_refused(margin, sequence):
         ("gaussian", {"rho": 0.5}, "takes r in"),
         ("downton", {"rho": -0.1}, r"\[0, 1\)"),
         ("gamma", {"alpha": 1, "beta": 2, "lam": 0.5}, r"\[beta, inf\), where beta=2"),
+        ("gamma", {"alpha": 1e6, "beta": 1, "lam": 0.5}, "too extreme.*50,000"),
         ("beta", {"a": 0, "b": 1}, r"\(0, inf\)"),
         ("convolution", {"base": "poisson", "a": 1, "b": 1}, "'hyperbolic'"),
     ],

@@ -25,6 +25,17 @@ def test_p_values_are_uniform_under_the_null(name, rounded):
     assert np.mean(np.less_equal(pvalues, 0.05)) < 0.12
 
 
+def test_unequal_ties_do_not_pass_for_asymmetry_or_for_unequal_copulas():
+    symmetry, equal = [], []
+    for seed in range(30):
+        data = normal_pair(1000, 0.7, seed)
+        cut = (data > [0, 0.8]).astype(float)
+        symmetry.append(fit(cut, N=0).test_symmetry(49, seed).pvalue)
+        mixed = pd.concat([data[:500], cut[500:]])
+        equal.append(lc.test_equal(mixed, by=mixed.index < 500, n_boot=49, rng=seed).pvalue)
+    assert np.less_equal([symmetry, equal], 0.05).sum(axis=1).max() <= 4
+
+
 def test_lancaster_rejects_clayton_on_normal_margins():
     fits = (fit(clayton_pair(500, seed=seed), margins="normal") for seed in range(20))
     results = [fitted.test_lancaster(199, 0) for fitted in fits]
