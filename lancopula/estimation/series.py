@@ -296,6 +296,10 @@ class SeriesEstimate(Estimate):
             notes.append(
                 f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
             )
+        elif abs(self.copula.rho_s - self.theta[0, 0]) > max(0.04, 3 / sample.total**0.5):
+            notes.append(
+                f"The model misses the sample's Spearman's rho. Try other margins; {_TRY_MAXENT}"
+            )
         moved = self.series(sample)._moved_mass(self.copula)
         if moved > 0.03:
             notes.append(

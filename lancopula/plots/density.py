@@ -55,7 +55,10 @@ def surface(grid: DensityGrid, ax: Any) -> Any:
     ax = canvas.axes(ax, solid=True)
     x, z = grid.axis[1::3], grid.values[1::3, 1::3]
     colours = canvas.pyplot().get_cmap(canvas.SEQUENTIAL)(z / colour_levels([grid])[-1])
-    colours[z < 0] = _negative_patch().get_facecolor()
+    # A facet takes the colour of its first corner, and is marked if any corner is negative.
+    below = np.pad(z < 0, (0, 1))
+    marked = below[:-1, :-1] | below[1:, :-1] | below[:-1, 1:] | below[1:, 1:]
+    colours[marked] = _negative_patch().get_facecolor()
     mesh = np.meshgrid(x, x, indexing="ij")
     ax.plot_surface(
         *mesh, z, facecolors=colours, shade=False, antialiased=False, rstride=1, cstride=1

@@ -36,7 +36,12 @@ def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scal
     whole = canvas.pyplot().figure(figsize=size, layout="constrained")
     parts = list(whole.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).ravel())
     if kind != "density":
-        _score(fits[best], table, by_order, parts[0].add_subplot())
+        # A square heat map would hug its colour bar at one side of a wide row.
+        side = (
+            max(size[0] - 4.6, 0.01) / 2 if isinstance(fits[best].N, tuple) and by_order else 0.01
+        )
+        middle = parts[0].add_gridspec(1, 3, width_ratios=[side, 4.6, side])[1]
+        _score(fits[best], table, by_order, parts[0].add_subplot(middle))
     if grids:
         rows = -(-len(grids) // columns)
         axes = [parts[-1].add_subplot(rows, columns, at + 1) for at in range(len(grids))]

@@ -35,6 +35,7 @@ def test_the_main_job():
     [
         (lambda: fit(normal_pair(3000), margins="normal", max_order=2), "Raise max_order"),
         (lambda: fit(normal_pair(300), N=(15, 15)), "the repair moved"),
+        (lambda: fit(clayton_pair(3000), margins="exponential"), "misses the sample's Spearman"),
         (lambda: fit(normal_pair(300).round()), "Ties are heavy in 'x'"),
         (lambda: fit(clayton_pair(3000, 2), N=(2, 2)), "joint tails are heavier"),
         (lambda: fit(normal_pair(300), N=(8, 8)), "25 of 64 coefficients"),
