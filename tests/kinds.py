@@ -23,11 +23,11 @@ KINDS = {
 }
 
 
-def rows():
-    return lc.datasets.load("randhie")[:120]
+def rows(start=0):
+    return lc.datasets.load("randhie")[start : start + 120]
 
 
 def readings(fitted):
     point = np.linspace(0.3, 0.7, len(fitted.columns))
-    found = [fitted.pdf(point), fitted.score(rows()[:50]), fitted.llf, fitted.aic, fitted.nobs]
+    found = [fitted.pdf(point), fitted.score(rows(120)), fitted.llf, fitted.aic, fitted.nobs]
     return [*found, *fitted.params, *fitted.bse, *fitted.quantile(0.4)]

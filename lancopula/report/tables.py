@@ -105,9 +105,8 @@ def as_html(table: Table) -> str:
         for column, cell in enumerate(cells):
             label = table.is_label(column)
             tag, side = "th" if heading or label else "td", "left" if label else "right"
-            parts.append(
-                f'<{tag} style="text-align:{side};padding:2px 10px">{escape_html(cell)}</{tag}>'
-            )
+            style = f"text-align:{side};padding:2px 10px" + ";white-space:nowrap" * label
+            parts.append(f'<{tag} style="{style}">{escape_html(cell)}</{tag}>')
         style = ' style="font-weight:bold;background:rgba(0,114,178,0.15)"' * marked
         return f"<tr{style}>{''.join(parts)}</tr>"
 
