@@ -77,7 +77,7 @@ def _minimise(space: SearchSpace, loss: Callable[[Family], float], starts: Array
             return _REFUSED
 
     start = min(starts, key=objective) if len(starts) > 1 else starts[0]
-    tolerances = {"ftol": 1e-13, "gtol": 1e-7, "eps": 1e-7, "maxiter": 200}
+    tolerances = {"ftol": 1e-11, "gtol": 1e-5, "eps": 1e-7, "maxiter": 200}
     return scipy.optimize.minimize(
         objective, start, method="L-BFGS-B", bounds=space.bounds, options=tolerances
     ).x

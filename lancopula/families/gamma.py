@@ -24,7 +24,7 @@ class GammaFamily(Family):
         "beta": Interval(0, np.inf),
         "lam": Interval(0, 1, "left"),
     }
-    _search_limits = {"alpha": 100, "beta": 50, "lam": 0.99}
+    _search_limits = {"alpha": 100, "beta": 50, "lam": 0.98}
     alpha: float
     beta: float
     lam: float
@@ -137,10 +137,14 @@ class GammaMixture(Copula):
 
     def _add_count(self, terms: Array, low: int) -> Array:
         """Convolve with the law of J, keeping the counts from `low`."""
-        high = terms.shape[1]
+        # Subnormal numbers would slow the products several times over.
+        terms[terms < 1e-200] = 0
+        high, used = terms.shape[1], np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
         law = np.r_[np.zeros(high), self._counts(self.alpha - self.beta, high)]
         toeplitz = np.lib.stride_tricks.sliding_window_view(law, high)[:0:-1, low:]
-        return np.sum([terms[:, k] @ toeplitz[k].copy() for k in blocks(high, 1024)], axis=0)
+        return np.sum(
+            [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)], axis=0
+        )
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return self._sum(u, v, False, False)
