@@ -157,6 +157,10 @@ class LancasterCopula(Results, Wrapper):
     def _bases(self) -> Any:
         return self._estimate.diagonal_bases
 
+    @property
+    def _shapes(self) -> list[int]:
+        return self._estimate.shapes
+
     def _error_factors(self) -> Iterator[Array]:
         estimate = self._estimate
         return influence.error_factors(self._sample, estimate.row_terms, len(estimate.values))

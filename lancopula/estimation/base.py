@@ -138,6 +138,11 @@ class Estimate(ABC):
         return np.zeros(len(self.values), bool)
 
     @property
+    def shapes(self) -> list[int]:
+        """The positions of the parameters that are positive and have no upper bound."""
+        return []
+
+    @property
     def products(self) -> Products | None:
         """The rank products whose means are the parameters, if they are such means."""
         return None

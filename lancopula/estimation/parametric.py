@@ -169,6 +169,12 @@ class FamilyEstimate(Estimate):
         return np.full(len(self.point), self._space.on_edge(self.point).any())
 
     @property
+    def shapes(self) -> list[int]:
+        ranges: list[Any] = [self._space.kind.parameters[name] for name in self.labels]
+        open_ended = (r.high == np.inf and (r.low == 0 or isinstance(r.low, str)) for r in ranges)
+        return [at for at, is_open in enumerate(open_ended) if is_open and self.values[at] > 0]
+
+    @property
     def reference_margins(self) -> tuple[Margin, Margin]:
         return self.copula.margins
 
@@ -236,7 +242,9 @@ class FamilyEstimate(Estimate):
         return rows + [("Held fixed", f"{name} = {value}") for name, value in self.fixed.items()]
 
     def notes(self, sample: Sample) -> list[str]:
-        return self._boundary_notes()
+        names = " and ".join(self.labels[at] for at in self.shapes)
+        skewed = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
+        return self._boundary_notes() + [skewed] * bool(names)
 
     def _boundary_notes(self) -> list[str]:
         edge = np.array(self.labels)[self._space.on_edge(self.point)]

@@ -29,6 +29,11 @@ class NormalInference(ABC):
     @abstractmethod
     def _error_factors(self) -> Iterator[Array]: ...
 
+    @property
+    def _shapes(self) -> list[int]:
+        """The positions of the parameters whose estimates are nearer normal on the log scale."""
+        return []
+
     @cached_property
     def _standard_errors(self) -> Array:
         return influence.standard_errors(self._error_factors())
@@ -54,7 +59,7 @@ class NormalInference(ABC):
         return pd.DataFrame(influence.covariance(self._error_factors()), labels, labels)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal confidence intervals.
+        """Normal confidence intervals; for a family's shapes, normal on the log scale.
 
         Parameters
         ----------
@@ -66,6 +71,10 @@ class NormalInference(ABC):
         DataFrame
             The lower bounds in column 0 and the upper in column 1, as in statsmodels.
         """
-        params = self.params
-        bounds = normal_interval(params.to_numpy(), self._standard_errors, alpha)
+        params, errors, shapes = self.params, self._standard_errors, self._shapes
+        values = params.to_numpy()
+        bounds = normal_interval(values, errors, alpha)
+        logs = normal_interval(np.log(values[shapes]), errors[shapes] / values[shapes], alpha)
+        with np.errstate(over="ignore"):
+            bounds[shapes] = np.exp(logs)
         return pd.DataFrame(bounds, index=params.index)

@@ -35,6 +35,14 @@ def test_shapes_may_be_tied_in_either_direction(fixed):
     assert found.lam == pytest.approx(0.6, abs=0.1)
 
 
+def test_intervals_of_shapes_stay_positive():
+    fitted = fit(lc.family("gamma", 3, 3, 0.6).rvs(200, 3), family="gamma", fixed={"alpha": "beta"})
+    (beta, lam), (beta_error, lam_error), z = fitted.params, fitted.bse, stats.norm.interval(0.95)
+    expected = [beta * np.exp(np.multiply(z, beta_error / beta)), lam + np.multiply(z, lam_error)]
+    assert fitted.conf_int().to_numpy() == pytest.approx(np.array(expected))
+    assert beta + z[0] * beta_error < 0
+
+
 def test_gaussian_fit_and_its_error_match_theory():
     data = normal_pair(5000)
     z = stats.norm.ppf((data.rank() - 0.5) / 5000)
