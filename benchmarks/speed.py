@@ -93,7 +93,7 @@ def growth():
     small, large = (sample("Gaussian 0.5", size) for size in (10**6, 10**7))
     rows = []
     for name, options in {**FITS, "series, normal, N=100": {"margins": "normal", "N": 100}}.items():
-        times = [seconds(partial(fit, values, **options), 3) for values in (small, large)]
+        times = [seconds(partial(fit, values, **options), 2) for values in (small, large)]
         memory = peak_bytes(partial(fit, large, **options)) / large.nbytes
         rows.append([name, f"{times[1]:.2f}", f"{times[1] / times[0]:.1f}", f"{memory:.1f}"])
     header = ["fit", "seconds", "over 1 million rows", "peak memory over input"]

@@ -15,6 +15,7 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 EDGE = 2.0**-53
 SMALLEST = 1e-100
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+_STRIP = 256
 
 
 def blocks(count: int, size: int) -> Iterator[slice]:
@@ -25,7 +26,23 @@ def blocks(count: int, size: int) -> Iterator[slice]:
 
 def block_rows(width: int) -> int:
     """How many rows of `width` floats stay in cache, yet outweigh numpy's cost for a call."""
-    return int(np.clip(2**17 // (width + 1), 1024, 8192))
+    return int(np.clip(2**17 // (width + 1) // _STRIP * _STRIP, 1024, 8192))
+
+
+def in_strips(table: Array) -> Array:
+    """A view of a table as a stack of narrow ones, if its width allows.
+
+    Products of strips are too small for BLAS to use threads, which would cost more than they gain.
+    """
+    count = 1 if table.shape[1] % _STRIP else table.shape[1] // _STRIP
+    return table.reshape(len(table), count, table.shape[1] // max(count, 1)).transpose(1, 0, 2)
+
+
+def inner_products(left: Array, right: Array) -> Array:
+    """left @ right.T, for two tables with many columns."""
+    if max(len(left), len(right)) > 40:
+        return left @ right.T
+    return (in_strips(left) @ in_strips(right).transpose(0, 2, 1)).sum(axis=0)
 
 
 def interior(u: Array) -> Array:

@@ -1,8 +1,9 @@
 """A sample: complete rows of ranked columns, with frequency weights."""
 
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -127,7 +128,10 @@ class Sample:
 
 
 def rank_columns(names: Sequence[Any], values: Sequence[Array], weights: Array | None) -> Sample:
-    ranks, codes = zip(*(rank(column, weights) for column in values), strict=True)
+    # numpy sorts without the interpreter lock, so two long columns can be ranked at once.
+    with ThreadPoolExecutor(2) as pool:
+        apply: Any = pool.map if len(values[0]) >= 100_000 else map
+        ranks, codes = zip(*apply(partial(rank, weights=weights), values), strict=True)
     return Sample(tuple(names), ranks, Rows(codes, weights))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from lancopula.data.ranks import Ranks
 from lancopula.margins.base import Margin
 from lancopula.margins.basis import Basis
+from lancopula.margins.classical import LEGENDRE
 from lancopula.numerics import EDGE, Array, Indices, block_rows, blocks
 
 # From levels to a table with one row for each order from 0.
@@ -58,6 +59,8 @@ class RankScorer:
         count = len(ranks.levels)
         if ranks.edges is None and count * order <= _MOST_ENTRIES // 16:
             self._table = basis.scores(ranks.middles(np.arange(count)), order)
+        elif ranks.edges is None and basis == LEGENDRE:
+            pass  # Its abscissa is the rank itself, which is quicker to compute than to look up.
         elif ranks.edges is None:
             self._abscissae = np.empty(count)
             for part in blocks(count, 2**15):
@@ -77,10 +80,10 @@ class RankScorer:
             return self._table.take(codes, axis=1)
         if self._abscissae is not None:
             return self._basis.expand(self._abscissae.take(codes), self._order)
-        assert self._wide is not None
         scores = self._basis.scores(self._ranks.middles(codes), self._order)
-        wide = np.flatnonzero(self._is_wide.take(codes))
-        scores[:, wide] = self._wide_means[:, np.searchsorted(self._wide, codes[wide])]
+        if self._wide is not None:
+            wide = np.flatnonzero(self._is_wide.take(codes))
+            scores[:, wide] = self._wide_means[:, np.searchsorted(self._wide, codes[wide])]
         return scores
 
 

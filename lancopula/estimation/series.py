@@ -14,7 +14,7 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.data.sample import Sample
 from lancopula.errors import DataError
-from lancopula.estimation import base, cross_validation, folds
+from lancopula.estimation import base, cross_validation, folds, shortlist
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
 from lancopula.estimation.candidates import (
     MAX_DIAGONAL_ORDER,
@@ -59,6 +59,23 @@ def series_paths(sample: Sample, requests: Sequence[Products], cv: Any) -> list[
             lscv = cross_validation.criterion(own.means, agreement, grams=grams)
             paths.append(Path(request, own.means, lscv, sums[summed.index(theta)].means))
     return paths
+
+
+def rough_paths(sample: Sample, requests: Sequence[Products]) -> list[Path]:
+    *sums, theta = shortlist.rough_sums(sample, [*requests, THETA])
+    criteria = (
+        cross_validation.criterion(s.means, cross_validation.leave_one_out(s)) for s in sums
+    )
+    return [
+        Path(r, s.means, c, theta.means) for r, s, c in zip(requests, sums, criteria, strict=True)
+    ]
+
+
+def _orders(path: Path, chosen: bool) -> tuple[int, ...]:
+    """The orders that LSCV prefers, or else the ones asked for."""
+    return (
+        cross_validation.best_order(path.lscv) if chosen else path.request.orders[: path.terms.ndim]
+    )
 
 
 def leading(terms: Array, orders: Sequence[int]) -> Array:
@@ -135,6 +152,10 @@ class SeriesEstimate(Estimate):
             "order_chosen": chosen,
             "basis_chosen": len(requests) > 1,
         }
+        large = sample.partial or len(sample.rows) >= shortlist.LEAST_ROWS
+        if large and len(requests) > 1 and options.cv is None:
+            rough = rough_paths(sample, requests)
+            requests = [best_path(rough, lambda p: _orders(p, chosen), sample.total).request]
         return series_paths(sample, requests, options.cv), settings
 
     @classmethod
@@ -144,13 +165,8 @@ class SeriesEstimate(Estimate):
 
     @classmethod
     def _best(cls, sample: Sample, paths: list[Path], settings: dict[str, Any]) -> Self:
-        def orders(path: Path) -> tuple[int, ...]:
-            if settings["order_chosen"]:
-                return cross_validation.best_order(path.lscv)
-            return path.request.orders[: path.terms.ndim]
-
-        best = best_path(paths, orders, sample.total)
-        return cls.at_order(sample, best, orders(best), settings)
+        best = best_path(paths, lambda path: _orders(path, settings["order_chosen"]), sample.total)
+        return cls.at_order(sample, best, _orders(best, settings["order_chosen"]), settings)
 
     @classmethod
     def at_order(

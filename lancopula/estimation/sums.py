@@ -10,7 +10,7 @@ import numpy as np
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimation.scores import Scorer, gram, make_scorer
 from lancopula.margins.basis import Basis
-from lancopula.numerics import Array, block_rows, blocks
+from lancopula.numerics import Array, block_rows, blocks, inner_products
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Products:
             weighted = z if weights is None else z * weights
             return weighted.sum(axis=1), np.einsum("nk,nk->n", weighted, z)
         weighted = left if weights is None else left * weights
-        return weighted @ right.T, (weighted * left) @ (right * right).T
+        return inner_products(weighted, right), inner_products(weighted * left, right * right)
 
 
 class SumsList(list[Sums]):
@@ -103,7 +103,7 @@ class Accumulator:
         return [(column, basis, request.on_values) for column, basis in enumerate(request.bases)]
 
     def __call__(self, rows: Rows) -> SumsList:
-        size = block_rows(2 * max(self._orders.values()))
+        size = block_rows(max(self._orders.values()))
         sums = self._block(rows.take(slice(0, size)))
         for part in list(blocks(len(rows), size))[1:]:
             sums = sums + self._block(rows.take(part))

@@ -15,16 +15,18 @@ def run_recurrence(x: Array, a: Array, b: Array) -> Array:
     `a` and `b` have length N + 1, and the result has shape (N + 1, len(x)). Carrying orthonormal
     values forward needs no factorial and no monomial coefficient, which overflow or cancel.
     """
+    # In the units `scales`, each step is Q_{n+1} = (a line in x) Q_n - Q_{n-1}: two operations.
+    scales = np.ones(len(a))
+    scales[2::2], scales[3::2] = np.cumprod(b[1:-1:2] / b[2::2]), np.cumprod(b[2:-1:2] / b[3::2])
+    slopes = scales[:-1] / (scales[1:] * b[1:])
     values = np.empty((len(a), len(x)))
     values[0] = 1
-    scratch = np.empty(len(x))
-    for n in range(len(a) - 1):
-        row = values[n + 1]
-        np.subtract(x, a[n], out=row)
-        if n:
-            row *= values[n]
-            row -= np.multiply(values[n - 1], b[n], out=scratch)
-        row *= 1 / b[n + 1]
+    np.matmul(np.array([slopes, -slopes * a[:-1]]).T, np.array([x, values[0]]), out=values[1:])
+    rows = list(values)
+    for earlier, last, row in zip(rows, rows[1:], rows[2:], strict=False):
+        row *= last
+        row -= earlier
+    values[2:] *= scales[2:, None]
     return values
 
 

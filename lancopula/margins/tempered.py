@@ -9,7 +9,7 @@ import scipy
 
 from lancopula.margins.basis import Basis
 from lancopula.margins.classical import LEGENDRE
-from lancopula.numerics import Array, frozen, normal_pdf
+from lancopula.numerics import Array, frozen, in_strips, normal_pdf
 
 _STRETCH = 1.2
 
@@ -26,7 +26,9 @@ class Tempered(Basis):
         return scipy.special.ndtri(u)
 
     def expand(self, x: Array, order: int) -> Array:
-        return _orthonormalizer(order) @ _raw(x, order)
+        values = np.empty((order + 1, len(x)))
+        np.matmul(_orthonormalizer(order), in_strips(_raw(x, order)), out=in_strips(values))
+        return values
 
     def integrals(self, u: Array, order: int) -> Array:
         """The integrals from 0, with shape (order + 1, len(u))."""
@@ -34,7 +36,8 @@ class Tempered(Basis):
 
 
 def _raw(z: Array, order: int) -> Array:
-    raw = np.ones((order + 1, len(z)))
+    raw = np.empty((order + 1, len(z)))
+    raw[0] = 1
     if order:
         np.multiply(LEGENDRE.expand(scipy.special.ndtr(z / _STRETCH), order - 1), z, out=raw[1:])
     return raw

@@ -6,8 +6,9 @@ from sklearn.model_selection import KFold
 
 import lancopula as lc
 from lancopula.data.sample import read_sample
+from lancopula.estimation import shortlist
 from lancopula.estimation.base import legendre_products
-from lancopula.estimation.sums import Accumulator
+from lancopula.estimation.sums import Accumulator, accumulate
 from tests.support import (
     clayton_pair,
     fit,
@@ -133,6 +134,17 @@ def test_sums_merge_across_parts():
 )
 def test_auto_finds_the_basis_of_the_truth(make, expected):
     assert tuple(margin.name for margin in fit(make()).margins) == expected
+
+
+@pytest.mark.parametrize("decimals", [9, 1])
+def test_a_large_sample_shortlists_the_basis_that_exact_sums_choose(decimals, monkeypatch):
+    data = pd.DataFrame(lc.family("downton", 0.5).rotate(270).rvs(30_000, 0)).round(decimals)
+    exact = fit(data)
+    monkeypatch.setattr(shortlist, "LEAST_ROWS", 0)
+    assert fit(data).summary().as_text() == exact.summary().as_text()
+    sample, request = read_sample(data), legendre_products(20)
+    (rough,), (full,) = shortlist.rough_sums(sample, [request]), accumulate(sample, [request])
+    assert np.abs(rough.means - full.means).max() < 0.1 / np.sqrt(30_000)
 
 
 def test_error_keeps_falling_as_the_sample_grows():

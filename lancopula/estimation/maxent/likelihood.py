@@ -4,6 +4,7 @@ b has a closed form given a, and what is left is convex in (β, log a).
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -74,12 +75,24 @@ class Likelihood:
 
 def inverse_of_definite(matrix: Array) -> tuple[Array, float]:
     """The inverse and the log determinant, with the diagonal raised if rounding calls for it."""
-    lapack, ridge = scipy.linalg.lapack, 1e-12
-    factor, failed = lapack.dpotrf(matrix, lower=True)
-    while failed and ridge < 1e3:
-        factor, failed = lapack.dpotrf(
-            matrix + np.diag(ridge * np.abs(matrix.diagonal())), lower=True
-        )
-        ridge *= 100
-    root, _ = lapack.dtrtri(factor, lower=True)
+    for ridge in 100.0 ** np.arange(-7, 3):
+        try:
+            factor: Any = np.linalg.cholesky(matrix)
+            break
+        except np.linalg.LinAlgError:
+            matrix = matrix + np.diag(ridge * np.abs(matrix.diagonal()))
+    else:
+        factor = np.diag(np.sqrt(np.abs(matrix.diagonal())))
+    root = _inverse_of_lower(factor)
     return root.T @ root, float(2 * np.log(factor.diagonal()).sum())
+
+
+def _inverse_of_lower(factor: Array) -> Array:
+    """By halves. On a large matrix scipy would start threads, which then fight with numpy's."""
+    if len(factor) <= 64:
+        return scipy.linalg.lapack.dtrtri(factor, lower=True)[0]
+    half, inverse = len(factor) // 2, np.zeros(factor.shape)
+    inverse[:half, :half] = _inverse_of_lower(factor[:half, :half])
+    inverse[half:, half:] = _inverse_of_lower(factor[half:, half:])
+    inverse[half:, :half] = -inverse[half:, half:] @ factor[half:, :half] @ inverse[:half, :half]
+    return inverse
