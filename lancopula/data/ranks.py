@@ -35,6 +35,11 @@ class Ranks:
         shares = self.counts / self.total
         return max(0.0, float((shares @ shares * self.total - 1) / (self.total - 1)))
 
+    @property
+    def heavily_tied(self) -> bool:
+        """Whether a likelihood should allow for the ties."""
+        return self.tie_chance > 0.02
+
     def below(self, codes: Indices) -> Array:
         """The weight of all levels under each of `codes`."""
         return codes.astype(float) if self.edges is None else self.edges.take(codes)

@@ -64,15 +64,18 @@ class RowTerms:
 class FitCheck:
     """How far a fit leaves some sample moments unexplained, and how a refit would follow them.
 
-    A refit moves `expected`, the model's `features`, by `slope @ (drivers - anchor)`. An `anchor`
-    of None stands for the sample's own drivers.
+    A refit moves the model's `features` by `slope` times the change in the `drivers`. `expected`
+    are the fit's own features, by default their means over samples from it. `anchor` are the
+    drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up to
+    the order that LSCV chooses.
     """
 
     features: Products
-    expected: Array
     drivers: Products
     slope: Array
+    expected: Array | None = None
     anchor: Array | None = None
+    selects: bool = False
     symbol: str = "theta"
 
 

@@ -13,11 +13,12 @@ from lancopula.data.sample import Sample
 from lancopula.errors import ArgumentError, LancopulaWarning, warn
 from lancopula.estimation import base
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.cells import Cells
 from lancopula.estimation.search_space import SearchSpace
 from lancopula.estimation.sums import accumulate
 from lancopula.families.base import Family
 from lancopula.margins.base import Margin
-from lancopula.numerics import Array, gauss_rule, interior
+from lancopula.numerics import Array, interior
 
 _DEGREE = 4
 _MATCHED = base.legendre_products(_DEGREE)
@@ -31,26 +32,6 @@ def _model_theta(copula: Family) -> Array:
 
 def _log_density(copula: Family, u: Array, v: Array) -> Array:
     return np.maximum(copula.logpdf(u, v), -700)
-
-
-def _pseudo_likelihood(sample: Sample) -> Callable[[Family], float]:
-    """Minus the mean log density. Under heavy ties a row stands for its whole cell of ranks."""
-    if max(ranks.tie_chance for ranks in sample.ranks) < 0.02:
-        (u, v), shares = sample.middles(), sample.rows.counts / sample.total
-        return lambda copula: -float(shares @ _log_density(copula, u, v))
-    cells, inverse = np.unique(np.array(sample.rows.codes), axis=1, return_inverse=True)
-    shares = np.bincount(inverse.ravel(), sample.rows.counts) / sample.total
-    nodes, weights = gauss_rule(3)
-    u, v = (
-        (ranks.below(codes)[:, None] + ranks.counts[codes, None] * nodes) / sample.total
-        for ranks, codes in zip(sample.ranks, cells, strict=True)
-    )
-
-    def loss(copula: Family) -> float:
-        means = copula.pdf(u[:, :, None], v[:, None, :]) @ weights @ weights
-        return -float(shares @ np.log(means + 1e-300))
-
-    return loss
 
 
 def _quietly(space: SearchSpace, point: Array) -> Family:
@@ -122,7 +103,7 @@ class FamilyEstimate(Estimate):
         by_likelihood = _first_allowed(space).likelihood_is_regular and not sample.partial
         starts = space.starts()
         if by_likelihood and len(sample.rows) > 5000:
-            starts = _minimise(space, _pseudo_likelihood(sample.thinned(2000)), starts)[None]
+            starts = _minimise(space, Cells(sample.thinned(2000)).loss, starts)[None]
         estimate = cls._fit(sample, space, by_likelihood, starts)
         for note in estimate._boundary_notes():
             warn(note)
@@ -132,7 +113,7 @@ class FamilyEstimate(Estimate):
     def _fit(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
         theta = accumulate(sample, [THETA])[0].means
         if by_likelihood:
-            point = _minimise(space, _pseudo_likelihood(sample), starts)
+            point = _minimise(space, Cells(sample).loss, starts)
         else:
             point = _match_theta(space, theta[:_DEGREE, :_DEGREE].ravel(), starts)
         return cls(
@@ -207,7 +188,7 @@ class FamilyEstimate(Estimate):
             moved: Any = terms.moved
             yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
             return
-        middles, loss = sample.middles(), _pseudo_likelihood(sample)
+        middles, loss = sample.middles(), Cells(sample).loss
 
         def gradient(point: Array) -> Array:
             return self._slopes(lambda near: np.array(loss(_quietly(self._space, near))), point)
@@ -226,7 +207,7 @@ class FamilyEstimate(Estimate):
         # To first order, any refit takes up the part of θ̂ that the parameters can move.
         expected, slopes = _model_theta(self.copula), self._theta_slopes
         projection = slopes.T @ _floored_inverse(slopes @ slopes.T) @ slopes
-        return FitCheck(_MATCHED, expected.reshape(_DEGREE, -1), _MATCHED, projection, expected)
+        return FitCheck(_MATCHED, _MATCHED, projection, expected, expected)
 
     def short_name(self) -> str:
         return f"family={self.copula!r}"

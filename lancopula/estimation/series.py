@@ -273,14 +273,16 @@ class SeriesEstimate(Estimate):
     def fit_check(self) -> FitCheck:
         drivers = self._rank_products
         degree = 5 if drivers.diagonal else max(5, min(max(drivers.orders) + 2, 30))
+        if self.order_chosen:
+            drivers = replace(drivers, orders=(self._highest,) * 2)
         n, k = base.product_indices(drivers).T
         left, right = (
             legendre_projection(margin, order, degree)[:, 1:]
             for margin, order in zip(self.margins, drivers.orders, strict=True)
         )
         slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
-        expected = self.copula._theta(degree)[1:, 1:]
-        return FitCheck(base.legendre_products(degree), expected, drivers, slope)
+        features, expected = base.legendre_products(degree), self.copula._theta(degree)[1:, 1:]
+        return FitCheck(features, drivers, slope, expected.ravel(), selects=self.order_chosen)
 
     def short_name(self) -> str:
         first, second = map(repr, self.margins)

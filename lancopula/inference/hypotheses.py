@@ -7,8 +7,9 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.data.sample import Sample
 from lancopula.errors import DataError
 from lancopula.estimation.base import Estimate, legendre_products, product_indices, product_labels
+from lancopula.estimation.cross_validation import best_order, criterion, leave_one_out
 from lancopula.estimation.maxent.estimator import default_fit
-from lancopula.estimation.sums import Products
+from lancopula.estimation.sums import Products, Sums
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
@@ -89,12 +90,27 @@ def lancaster(sample: Sample, margins: tuple[Margin, Margin], plan: Draws) -> Hy
     )
 
 
+def _up_to_chosen_order(products: Products, means: Array, squares: Array, total: float) -> Array:
+    """Each row of flattened means, with zeros past the order that its own LSCV chooses."""
+    shape = products.orders[:1] if products.diagonal else products.orders
+    indices, kept = product_indices(products), means.copy()
+    for row, second in zip(kept, squares, strict=True):
+        sums = Sums(total, total * row.reshape(shape), total * second.reshape(shape))
+        row[(indices > best_order(criterion(sums.means, leave_one_out(sums)))).any(axis=1)] = 0
+    return kept
+
+
 def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> HypothesisResult:
     check = estimate.fit_check()
     replicator = Replicator(sample, [check.features, check.drivers], "test_fit")
-    features, drivers = replicator.with_replicates(estimate.copula, plan)
+    if check.selects:
+        replicator.add_squares()
+    features, drivers, *squares = replicator.with_replicates(estimate.copula, plan)
+    if check.selects:
+        drivers = _up_to_chosen_order(check.drivers, drivers, squares[0], sample.total)
+    expected = features[1:].mean(axis=0) if check.expected is None else check.expected
     anchor = drivers[0] if check.anchor is None else check.anchor
-    residuals = features - check.expected.ravel() - (drivers - anchor) @ check.slope.T
+    residuals = features - expected - (drivers - anchor) @ check.slope.T
     weights = sample.total / product_indices(check.features).prod(axis=1)
     return conclude(
         "Test of fit",

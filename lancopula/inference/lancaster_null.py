@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lancopula.data.sample import Sample
+from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimation.base import Options
+from lancopula.estimation.cells import Cells
 from lancopula.estimation.series import SeriesEstimate
 from lancopula.families.base import Family
 from lancopula.families.gamma import GammaFamily
@@ -49,20 +50,17 @@ def null_copula(sample: Sample, margins: tuple[Margin, Margin]) -> Sampler:
     else:
         return SeriesEstimate.fit(sample, Options(margins=margins)).copula
     part = sample.thinned(5000)
-    points, counts = np.column_stack(part.middles()), part.rows.counts
-    points = np.where(reflected, 1 - points, points)[:, columns]
-
-    def density(rate: float) -> Array:
-        return member(float(rate)).pdf(points) + 1e-200
-
+    values = [-part.values(at) if reflected[at] else part.values(at) for at in columns]
+    cells = Cells(rank_columns(columns, values, part.rows.weights))
     single = scipy.optimize.minimize_scalar(
-        lambda rate: -counts @ np.log(density(rate)), bounds=rates[[0, -1]], options={"xatol": 1e-3}
+        lambda rate: cells.loss(member(float(rate))), bounds=rates[[0, -1]], options={"xatol": 1e-3}
     )
-    table, shares = np.array([density(rate) for rate in rates]), np.full(len(rates), 1 / len(rates))
+    table = np.exp([cells.log_densities(member(float(rate))) for rate in rates])
+    shares = np.full(len(rates), 1 / len(rates))
     for _ in range(200):
-        shares *= table @ (counts / (shares @ table)) / counts.sum()
+        shares *= table @ (cells.shares / (shares @ table))
     # Schwarz's rule: a second component costs a rate and a share.
-    if counts @ np.log(shares @ table) + single.fun < np.log(counts.sum()):
+    if cells.shares @ np.log(shares @ table) + single.fun < np.log(part.total) / part.total:
         rates, shares = np.array([single.x]), np.ones(1)
     mixture = Mixture([member(float(rate)) for rate in rates], shares / shares.sum())
     return _Oriented(mixture, reflected, columns)

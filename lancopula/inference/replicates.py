@@ -70,7 +70,7 @@ class Replicator:
                 f"and at most {MOST_ROWS:,} rows; here they total {sample.total:,.6g}. Round the "
                 "weights, or take a random part of the rows."
             )
-        self.size, self._requests = int(sample.total), requests
+        self.size, self._requests = int(sample.total), list(requests)
         repeats = sample.rows.counts.astype(np.intp)
         first, second = (np.repeat(codes, repeats) for codes in sample.rows.codes)
         by_first = np.lexsort((second, first))
@@ -108,6 +108,11 @@ class Replicator:
                 pairings = np.take_along_axis(v, u.argsort(axis=1), axis=1).argsort(axis=1)
             found.append(self.moments(pairings))
         return [np.vstack(parts) for parts in zip(*found, strict=True)]
+
+    def add_squares(self) -> None:
+        """Also give the means of the squares of the last request's products."""
+        self._requests.append(self._requests[-1])
+        self.tables.append([table**2 for table in self.tables[-1]])
 
     def orthonormalize(self) -> list[int]:
         """Gram-Schmidt on the first request's scores, in the sample; gives the orders left.

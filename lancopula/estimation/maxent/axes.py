@@ -11,8 +11,6 @@ from lancopula.estimation.scores import mean_scores, rank_cells
 from lancopula.margins.tempered import TEMPERED
 from lancopula.numerics import EDGE, Array
 
-_HEAVY_TIES = 0.02
-
 
 @dataclass(frozen=True)
 class Nodes:
@@ -93,11 +91,9 @@ class Axis:
 
 def axes_of(columns: Sequence[Ranks], size: int) -> list[Axis]:
     """Columns without heavy ties share one axis."""
-    total, heavy = columns[0].total, [ranks.tie_chance > _HEAVY_TIES for ranks in columns]
-    if not any(heavy):
-        return [Axis(size, total)] * len(columns)
-    pairs = zip(columns, heavy, strict=True)
-    return [Axis(size, ranks.total, ranks.edges if tied else None) for ranks, tied in pairs]
+    if not any(ranks.heavily_tied for ranks in columns):
+        return [Axis(size, columns[0].total)] * len(columns)
+    return [Axis(size, one.total, one.edges if one.heavily_tied else None) for one in columns]
 
 
 def _covariance(scores: Array, weights: Array) -> Array:

@@ -17,7 +17,7 @@ from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments
 from lancopula.estimation.series import series_paths
 from lancopula.estimation.sums import Products, accumulate
 from lancopula.margins.tempered import TEMPERED
-from lancopula.numerics import Array, interior
+from lancopula.numerics import Array
 
 _REPORTED = base.legendre_products(4)
 _CHECKED_ORDER = 4
@@ -151,14 +151,11 @@ class MaxentEstimate(Estimate):
         return base.product_terms(sample, THETA.bases, base.product_indices(_REPORTED))
 
     def fit_check(self) -> FitCheck:
-        u, weights = self.grid.knots.rule(2)
-        scores = TEMPERED.scores(interior(u), _CHECKED_ORDER)[1:] * weights
-        expected = scores @ self.grid._pdf_grid(u, u) @ scores.T
         missing = _CHECKED_ORDER - len(self.response)
         slope = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
         features, drivers = tempered_products(_CHECKED_ORDER), tempered_products(self.order)
         flat = slope.reshape(_CHECKED_ORDER**2, self.order**2)
-        return FitCheck(features, expected, drivers, flat, symbol="moment")
+        return FitCheck(features, drivers, flat, symbol="moment")
 
     def short_name(self) -> str:
         return f"method=maxent, N={self.order}"
