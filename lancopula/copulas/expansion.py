@@ -7,6 +7,7 @@ import numpy as np
 
 from lancopula.copulas.base import Copula
 from lancopula.margins.basis import SeriesBasis
+from lancopula.margins.classical import LEGENDRE
 from lancopula.margins.projection import concordance_matrix, legendre_projection
 from lancopula.numerics import Array, block_rows
 
@@ -111,13 +112,16 @@ class ExpansionCopula(Copula):
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         (first, second), (rows, columns) = self.expansion.bases, self.expansion.orders
-        if not second.bounded:
+        if second != LEGENDRE:
             return super()._hinv1(u, p)
         # A bounded density is rarely far from flat, so plain Newton steps settle nearly all points.
         given, v = self.expansion.matrix.T @ first.scores(u, rows), p
+        # The integral of a Legendre series is one too, so one table serves for both.
+        integrated = concordance_matrix(LEGENDRE, columns + 1)[:-1].T @ given
         for _ in range(8):
-            miss = np.einsum("nk,nk->k", given, second.integrals(v, columns)) - p
-            slope = np.einsum("nk,nk->k", given, second.scores(v, columns))
+            table = LEGENDRE.scores(v, columns + 1)
+            miss = np.einsum("nk,nk->k", integrated, table) - p
+            slope = np.einsum("nk,nk->k", given, table[:-1])
             step = miss / np.maximum(slope, 0.01)
             v = np.clip(v - step, v / 4, (v + 3) / 4)
             slow = np.flatnonzero(np.abs(step) > 1e-7 * np.minimum(slope, 1))

@@ -24,7 +24,7 @@ from lancopula.data.sample import (
     weight_columns,
 )
 from lancopula.errors import ArgumentError
-from lancopula.numerics import Array, Indices
+from lancopula.numerics import Array, Indices, blocks
 
 CUTS = 16_000
 KEPT_ROWS = 200_000
@@ -77,8 +77,16 @@ class _Sketch:
 
 def _bins(values: Array, cuts: Array) -> Indices:
     """2i for a value equal to cut i, and 2i - 1 for one between cuts i - 1 and i."""
-    above = np.searchsorted(cuts, values)
-    return 2 * above - (cuts.take(above, mode="clip") != values)
+    # Bisecting a whole block in step is several times faster than searchsorted on unsorted values.
+    halves = 2 ** np.arange(len(cuts).bit_length())[::-1]
+    padded = np.r_[cuts, np.full(2 * halves[0] - len(cuts), np.inf)]
+    bins = np.zeros(len(values), np.intp)
+    for part in blocks(len(values), 2**14):
+        above, block = bins[part], np.ascontiguousarray(values[part])
+        for half in halves:
+            above += half * (padded[half - 1 :].take(above) < block)
+        above += above - (padded.take(above) != block)
+    return bins
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ _MOST_TABULATED = 2**15
 _MOST_ENTRIES = 2**21
 
 
-def rank_cells(total: float) -> Array:
-    """The edges of one cell for each rank; past 65,536 ranks, of cells that narrow at the ends."""
-    if total <= _MOST_CELLS:
+def rank_cells(total: float, most: int = _MOST_CELLS) -> Array:
+    """The edges of one cell for each rank; past `most` ranks, of cells that narrow at the ends."""
+    if total <= most:
         return np.r_[np.arange(np.ceil(total)), total]
-    inner = np.floor(total * np.sin(np.linspace(0, np.pi / 2, _MOST_CELLS)) ** 2)
+    inner = np.floor(total * np.sin(np.linspace(0, np.pi / 2, most)) ** 2)
     return np.unique(np.r_[inner, total])
 
 

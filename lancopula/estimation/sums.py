@@ -64,6 +64,14 @@ class Products:
         return inner_products(weighted, right), inner_products(weighted * left, right * right)
 
 
+class Means(Products):
+    """All products without their squares, which only cross-validation needs."""
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        left, right = (table[1:] for table in tables)
+        return inner_products(left if weights is None else left * weights, right), np.zeros(0)
+
+
 class SumsList(list[Sums]):
     """The sums for several requests; adding two merges them request by request."""
 

@@ -40,7 +40,7 @@ class Axis:
     """
 
     def __init__(self, size: int, total: float, level_edges: Array | None = None) -> None:
-        edges, self.tied = rank_cells(total), level_edges is not None
+        edges, self.tied = rank_cells(total, 2**14), level_edges is not None
         if level_edges is not None:
             after = np.searchsorted(level_edges, edges)
             edges = level_edges[np.unique(np.r_[after, after - 1].clip(0))]

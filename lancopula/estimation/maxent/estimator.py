@@ -15,7 +15,7 @@ from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTer
 from lancopula.estimation.maxent.axes import axes_of
 from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
 from lancopula.estimation.series import series_paths
-from lancopula.estimation.sums import Products, accumulate
+from lancopula.estimation.sums import Means, Products, accumulate
 from lancopula.margins.tempered import TEMPERED
 from lancopula.numerics import Array
 
@@ -83,19 +83,20 @@ class MaxentEstimate(Estimate):
 
     @classmethod
     def _fit(cls, sample: Sample, N: Any, highest: int, cv: Any) -> Self:
-        (path,) = series_paths(sample, [tempered_products(highest)], cv)
-        lscv, size, chosen_by = None, N, "as given"
         if N == "lscv":
+            (path,) = series_paths(sample, [tempered_products(highest)], cv)
             lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(cv)}"
-            (size,) = cross_validation.best_order(lscv)
-        elif N == "auto":
-            size, chosen_by = None, "evidence"
-        moments = path.terms[:size, :size]
+            size: Any = cross_validation.best_order(lscv)[0]
+            moments, theta = path.terms[:size, :size], path.theta
+        else:
+            wanted = [Means(one.bases, one.orders) for one in (tempered_products(highest), THETA)]
+            moments, theta = (sums.means for sums in accumulate(sample, wanted))
+            lscv, (size, chosen_by) = None, (None, "evidence") if N == "auto" else (N, "as given")
         fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
         size, checked = len(fit.beta), min(len(fit.beta), _CHECKED_ORDER)
         response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
         return cls(
-            theta=path.theta,
+            theta=theta,
             grid=fit.copula,
             beta=fit.beta,
             response=response.copy(),
