@@ -1,0 +1,56 @@
+"""The README, the manual and the vignettes run as written."""
+
+import re
+import runpy
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+import lancopula as lc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def fenced(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(fenced(page, "python")), {"__name__": "example"})
+    printed = capsys.readouterr().out
+    assert [shown for shown in fenced(page, "text") if shown not in printed] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in lc.__all__ if name not in reference] == []
+
+
+def test_quickstart(capsys):
+    runpy.run_path(str(ROOT / "vignettes" / "quickstart.py"))
+    assert "Lancaster Copula Results" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_run_and_were_saved_with_their_outputs(path, monkeypatch):
+    def kinds_of_output(notebook):
+        return [[out.output_type for out in cell.get("outputs", [])] for cell in notebook.cells]
+
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    # A first use of matplotlib would otherwise report building its font cache.
+    import matplotlib.font_manager  # noqa: F401
+
+    saved = nbformat.read(path, as_version=4)
+    fresh = nbclient.NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
+    assert kinds_of_output(fresh) == kinds_of_output(saved)
