@@ -9,7 +9,8 @@ from lancopula.copulas.base import Copula
 from lancopula.data.sample import Sample
 from lancopula.estimation.base import Options
 from lancopula.estimation.candidates import fixed_orders
-from lancopula.estimation.series import Path, SeriesEstimate, best_path, series_paths
+from lancopula.estimation.paths import Path, best_path, series_paths
+from lancopula.estimation.series import SeriesEstimate
 
 
 class OrderLadder:

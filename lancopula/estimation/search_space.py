@@ -33,8 +33,10 @@ class SearchSpace:
         # A parameter is searched above its lower bound, so the one with the bound must follow.
         for key, other in fixed.items():
             if isinstance(other, str) and getattr(ranges.get(other), "low", None) == key:
-                self.fixed[key] = self.fixed.pop(other, None)
-                self.fixed = {k: v for k, v in self.fixed.items() if v is not None} | {other: key}
+                del self.fixed[key]
+                if other in self.fixed:
+                    self.fixed[key] = self.fixed[other]
+                self.fixed[other] = key
         self._order = self.kind._independent_first()
         self.free = [key for key in ranges if key not in self.fixed]
         self._intervals: dict[str, Any] = {key: ranges[key] for key in self.free}

@@ -1,6 +1,6 @@
 """The paper's estimator: sample coefficients, an order by cross-validation, and the repair."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,7 +14,7 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.data.sample import Sample
 from lancopula.errors import DataError
-from lancopula.estimation import base, cross_validation, folds, shortlist
+from lancopula.estimation import base, folds, shortlist
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
 from lancopula.estimation.candidates import (
     MAX_DIAGONAL_ORDER,
@@ -22,7 +22,15 @@ from lancopula.estimation.candidates import (
     fixed_orders,
     margin_specs,
 )
-from lancopula.estimation.sums import Accumulator, Products
+from lancopula.estimation.paths import (
+    Path,
+    best_path,
+    leading,
+    path_orders,
+    rough_paths,
+    series_paths,
+)
+from lancopula.estimation.sums import Products
 from lancopula.estimation.value_scores import refitted_margins, value_terms
 from lancopula.margins.base import Margin
 from lancopula.margins.empirical import EmpiricalBasis
@@ -30,77 +38,6 @@ from lancopula.margins.projection import legendre_projection
 from lancopula.numerics import Array
 
 _TRY_MAXENT = "method='maxent' is likely to fit better."
-
-
-@dataclass(frozen=True)
-class Path:
-    """One basis at every order: its coefficients and LSCV, with the sample's θ̂."""
-
-    request: Products
-    terms: Array
-    lscv: Array
-    theta: Array
-
-
-def series_paths(sample: Sample, requests: Sequence[Products], cv: Any) -> list[Path]:
-    """One pass over the rows serves every basis and every order."""
-    # θ̂ is wanted for every fit. If the standardized model is among the requests, its sums serve.
-    twins = [one for one in requests if one.bases == THETA.bases and not one.diagonal]
-    order = max([THETA.orders[0], *(max(one.orders) for one in twins)])
-    theta = replace(twins[0], orders=(order, order)) if twins else THETA
-    summed = list(dict.fromkeys([*requests, theta]))
-    accumulator = Accumulator(sample, summed)
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums = sample.reduce(accumulator)
-        held_out = cross_validation.agreements(sample, accumulator, sums, cv)
-        paths = []
-        for request, own, agreement in zip(requests, sums, held_out, strict=False):
-            grams = accumulator.grams(request) if request.on_values else None
-            lscv = cross_validation.criterion(own.means, agreement, grams=grams)
-            paths.append(Path(request, own.means, lscv, sums[summed.index(theta)].means))
-    return paths
-
-
-def rough_paths(sample: Sample, requests: Sequence[Products]) -> list[Path]:
-    *sums, theta = shortlist.rough_sums(sample, [*requests, THETA])
-    criteria = (
-        cross_validation.criterion(s.means, cross_validation.leave_one_out(s)) for s in sums
-    )
-    return [
-        Path(r, s.means, c, theta.means) for r, s, c in zip(requests, sums, criteria, strict=True)
-    ]
-
-
-def _orders(path: Path, chosen: bool) -> tuple[int, ...]:
-    """The orders that LSCV prefers, or else the ones asked for."""
-    return (
-        cross_validation.best_order(path.lscv) if chosen else path.request.orders[: path.terms.ndim]
-    )
-
-
-def leading(terms: Array, orders: Sequence[int]) -> Array:
-    return terms[tuple(slice(order) for order in orders[: terms.ndim])]
-
-
-def contradicted(path: Path, orders: Sequence[int], total: float) -> bool:
-    """Whether a diagonal series misses the sample's θ̂ by far more than chance allows.
-
-    Squared error is ruled by peaks in the corners, so LSCV can prefer a basis that follows one
-    peak and is wrong everywhere else. That error would not shrink as the sample grows.
-    """
-    if not path.request.diagonal:
-        return False
-    margins: Any = path.request.bases
-    implied = Expansion(margins, leading(path.terms, orders)).theta(4)[1:, 1:]
-    # Under a true model this sum of 16 squares is about 16 or less.
-    return bool(total * np.sum((implied - path.theta[:4, :4]) ** 2) > 100)
-
-
-def best_path(paths: list[Path], orders: Callable[[Path], Sequence[int]], total: float) -> Path:
-    """The basis with the lowest LSCV at its own orders, among those that the data allow."""
-    ranked = sorted(paths, key=lambda path: path.lscv[tuple(orders(path))])
-    plausible = (path for path in ranked if not contradicted(path, orders(path), total))
-    return ranked[0] if len(paths) == 1 else next(plausible)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,7 +92,7 @@ class SeriesEstimate(Estimate):
         large = sample.partial or len(sample.rows) >= shortlist.LEAST_ROWS
         if large and len(requests) > 1 and options.cv is None:
             rough = rough_paths(sample, requests)
-            requests = [best_path(rough, lambda p: _orders(p, chosen), sample.total).request]
+            requests = [best_path(rough, lambda p: path_orders(p, chosen), sample.total).request]
         return series_paths(sample, requests, options.cv), settings
 
     @classmethod
@@ -165,8 +102,10 @@ class SeriesEstimate(Estimate):
 
     @classmethod
     def _best(cls, sample: Sample, paths: list[Path], settings: dict[str, Any]) -> Self:
-        best = best_path(paths, lambda path: _orders(path, settings["order_chosen"]), sample.total)
-        return cls.at_order(sample, best, _orders(best, settings["order_chosen"]), settings)
+        best = best_path(
+            paths, lambda path: path_orders(path, settings["order_chosen"]), sample.total
+        )
+        return cls.at_order(sample, best, path_orders(best, settings["order_chosen"]), settings)
 
     @classmethod
     def at_order(

@@ -14,7 +14,7 @@ from lancopula.estimation import base, cross_validation, folds
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
 from lancopula.estimation.maxent.axes import axes_of
 from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
-from lancopula.estimation.series import series_paths
+from lancopula.estimation.paths import series_paths
 from lancopula.estimation.sums import Means, Products, accumulate
 from lancopula.margins.tempered import TEMPERED
 from lancopula.numerics import Array
