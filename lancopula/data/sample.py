@@ -70,10 +70,9 @@ class Sample:
     def values(self, column: int) -> Array:
         return self.ranks[column].levels[self.rows.codes[column]]
 
-    def middles(self, rows: Rows | None = None) -> tuple[Array, ...]:
+    def middles(self) -> tuple[Array, ...]:
         """The pseudo-observations, one array for each column."""
-        codes = (self.rows if rows is None else rows).codes
-        return tuple(ranks.middles(part) for ranks, part in zip(self.ranks, codes, strict=True))
+        return tuple(map(Ranks.middles, self.ranks, self.rows.codes))
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of `function` over parts that together hold every row."""

@@ -7,6 +7,10 @@ from lancopula.data.sample import Sample
 from lancopula.numerics import Array, gauss_rule
 
 
+def finite_logpdf(copula: Copula, u: Array, v: Array) -> Array:
+    return np.maximum(copula.logpdf(u, v), -700)
+
+
 class Cells:
     """`shares` holds each cell's part of the sample; without heavy ties a cell is one row."""
 
@@ -27,7 +31,7 @@ class Cells:
         """The log of the mean density over each cell, kept finite."""
         u, v = self._points
         if not self._spread:
-            return np.maximum(copula.logpdf(u, v), -700)
+            return finite_logpdf(copula, u, v)
         weights = gauss_rule(3)[1]
         return np.log(copula.pdf(u[:, :, None], v[:, None, :]) @ weights @ weights + 1e-300)
 

@@ -13,7 +13,7 @@ from lancopula.data.sample import Sample
 from lancopula.errors import ArgumentError, LancopulaWarning, warn
 from lancopula.estimation import base
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
-from lancopula.estimation.cells import Cells
+from lancopula.estimation.cells import Cells, finite_logpdf
 from lancopula.estimation.search_space import SearchSpace
 from lancopula.estimation.sums import accumulate
 from lancopula.families.base import Family
@@ -28,10 +28,6 @@ _REFUSED = 1e6
 
 def _model_theta(copula: Family) -> Array:
     return copula._theta(_DEGREE)[1:, 1:].ravel()
-
-
-def _log_density(copula: Family, u: Array, v: Array) -> Array:
-    return np.maximum(copula.logpdf(u, v), -700)
 
 
 def _quietly(space: SearchSpace, point: Array) -> Family:
@@ -196,7 +192,7 @@ class FamilyEstimate(Estimate):
         gain = to_parameters @ _floored_inverse(self._slopes(gradient))
 
         def score(u: Array, v: Array) -> Array:
-            return gain @ self._slopes(lambda at: _log_density(_quietly(self._space, at), u, v))
+            return gain @ self._slopes(lambda at: finite_logpdf(_quietly(self._space, at), u, v))
 
         def moved_score(column: int, u: Array) -> Array:
             return score(middles[0], interior(u)) if column else score(interior(u), middles[1])

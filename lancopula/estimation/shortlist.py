@@ -12,7 +12,7 @@ import numpy as np
 
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
-from lancopula.estimation.scores import mean_scores, rank_cells
+from lancopula.estimation.scores import edges_around, mean_scores, rank_cells
 from lancopula.estimation.sums import Products, Sums
 from lancopula.margins.basis import Basis
 from lancopula.numerics import Array, Indices, blocks
@@ -24,10 +24,7 @@ _CELLS = 1024
 def _first_levels(ranks: Ranks) -> Indices:
     """The first level of each cell, and the number of levels. Cells narrow toward the ends."""
     marks = rank_cells(ranks.total, _CELLS)
-    after = marks.astype(np.intp) if ranks.edges is None else np.searchsorted(ranks.edges, marks)
-    # The level before a mark may be a wide tie, which needs a cell of its own.
-    before = after[:0] if ranks.edges is None else after[1:] - 1
-    return np.unique(np.r_[before, after, len(ranks.levels)])
+    return marks.astype(np.intp) if ranks.edges is None else edges_around(ranks.edges, marks)
 
 
 @dataclass(frozen=True)

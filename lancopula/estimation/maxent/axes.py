@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from lancopula.data.ranks import Ranks
-from lancopula.estimation.scores import mean_scores, rank_cells
+from lancopula.estimation.scores import edges_around, mean_scores, rank_cells
 from lancopula.margins.tempered import TEMPERED
 from lancopula.numerics import EDGE, Array
 
@@ -42,8 +42,7 @@ class Axis:
     def __init__(self, size: int, total: float, level_edges: Array | None = None) -> None:
         edges, self.tied = rank_cells(total, 2**14), level_edges is not None
         if level_edges is not None:
-            after = np.searchsorted(level_edges, edges)
-            edges = level_edges[np.unique(np.r_[after, after - 1].clip(0))]
+            edges = level_edges[edges_around(level_edges, edges)]
         self._middles = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
         self._widths = np.diff(edges) / total
         self._integrals = np.diff(TEMPERED.integrals(edges / total, size), axis=1)[1:]
