@@ -9,6 +9,7 @@ import pandas as pd
 from lancopula.arguments import listing, option
 from lancopula.data.sample import Sample
 from lancopula.data.sources import read_pair
+from lancopula.data.weights import Weighting
 from lancopula.errors import ArgumentError, DataError
 from lancopula.estimation import folds
 from lancopula.estimation.orders import OrderLadder
@@ -106,10 +107,13 @@ def _table(
     fits: dict[Any, LancasterCopula], scores: Array, weights: Array, by: str
 ) -> pd.DataFrame:
     shares = weights / weights.sum()
+    # The variance of a weighted mean, for rows that are drawn once or are repeated.
+    sampled = next(iter(fits.values()))._sample.sampled
+    spread = shares**2 if sampled else shares / weights.sum()
     means = scores @ shares
     with np.errstate(invalid="ignore"):
         gaps = scores - scores[np.argmax(means)]
-        errors = np.sqrt((gaps - (gaps @ shares)[:, None]) ** 2 @ shares / weights.sum())
+        errors = np.sqrt((gaps - (gaps @ shares)[:, None]) ** 2 @ spread)
     rows = [
         {
             "lscv": np.nan if fit.series is None else fit._estimate.criterion[fit.N],  # type: ignore[index]
@@ -133,13 +137,14 @@ def compare_orders(
     cv: Any = None,
     scores: str = "ranks",
     weights: Any = None,
+    weight_kind: str = "frequency",
     missing: str = "drop",
 ) -> Comparison:
     """Fit the series at several orders. One pass over the rows, or a fold, serves them all.
 
     Parameters
     ----------
-    data, columns, margins, scores, weights, missing
+    data, columns, margins, scores, weights, weight_kind, missing
         As for `LancasterCopula.fit`. With margins="auto", one basis is chosen for all orders.
     orders : iterable of int, or of (N1, N2)
     cv : int, splitter or list of (train, test), optional
@@ -153,8 +158,8 @@ def compare_orders(
     listed = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else []
     if not listed or any(isinstance(order, str) for order in listed):
         raise ArgumentError(f"orders={orders!r} must list some orders, as in orders=[1, 2, 4, 8].")
-    ladder = OrderLadder(listed)
-    sample = read_pair(data, columns, weights, missing)
+    ladder, cv = OrderLadder(listed), folds.reusable(cv)
+    sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
     sample.require_all_rows("compare_orders")
     estimates = ladder.fit(sample, margins, scores, cv)
     fits = {order: LancasterCopula(sample, estimate) for order, estimate in estimates.items()}
@@ -201,7 +206,7 @@ def compare(fits: Mapping[Any, LancasterCopula], *, cv: Any = _DEFAULT_FOLDS) ->
 
     def refit_all(part: Sample) -> list[Any]:
         estimates = (fit._estimate for fit in fits.values())
-        return [estimate.refit(part, estimate.selects_order).copula for estimate in estimates]
+        return [estimate.refit(part, estimate.selects_order).scored(part) for estimate in estimates]
 
     table = _table(dict(fits), *held_out(first._sample, cv, refit_all), "model")
     table = table.sort_values("heldout_loglik", ascending=False, kind="stable")

@@ -3,6 +3,7 @@
 import sys
 from collections import ChainMap
 from collections.abc import Iterator
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,11 +15,14 @@ from lancopula.copulas.base import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
 from lancopula.data.formula import Formula
-from lancopula.data.sources import read_pair
-from lancopula.errors import ArgumentError
+from lancopula.data.sample import read_sample
+from lancopula.data.sources import read_pair, warn_if_monotone
+from lancopula.data.weights import Weighting
+from lancopula.errors import ArgumentError, warn
 from lancopula.estimation.base import Estimate, Options
 from lancopula.estimation.candidates import column_margins, margin_specs
 from lancopula.estimation.cross_validation import label_criterion
+from lancopula.estimation.folds import reusable
 from lancopula.estimation.registry import estimator_for
 from lancopula.families.base import Family
 from lancopula.inference import concordance, hypotheses, influence
@@ -65,6 +69,7 @@ class LancasterCopula(Results, Wrapper):
         family: str | None = None,
         scores: str = "ranks",
         weights: Any = None,
+        weight_kind: str = "frequency",
         missing: str = "drop",
         fixed: dict[str, Any] | None = None,
         rotation: int = 0,
@@ -96,7 +101,10 @@ class LancasterCopula(Results, Wrapper):
         scores : {"ranks", "data"}
             "data" is the paper to the letter, and assumes that the data follow `margins`.
         weights : column name or array_like, optional
-            Frequency weights: whole numbers equal repeated rows.
+        weight_kind : {"frequency", "sampling"}
+            Frequency weights count rows: whole numbers equal repeated rows. Sampling weights, as
+            from a survey or a decay, give the same fit at any scale, with the penalties, errors and
+            tests of their effective size, (Σw)² / Σw².
         missing : {"drop", "raise"}
         fixed : dict, optional
             With `family`: parameters to hold, each at a value or equal to another by name.
@@ -108,10 +116,10 @@ class LancasterCopula(Results, Wrapper):
         LancasterCopula
         """
         estimator = estimator_for(method, family)
-        options = Options(margins, N, max_order, cv, scores, family, fixed, rotation)
+        options = Options(margins, N, max_order, reusable(cv), scores, family, fixed, rotation)
         estimator.check(options)
-        sample = read_pair(data, columns, weights, missing)
-        return cls(sample, estimator.fit(sample, options))
+        sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
+        return cls(sample, estimator.fit(sample, options))._warned()
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
@@ -140,14 +148,28 @@ class LancasterCopula(Results, Wrapper):
             )
         caller = sys._getframe(1)
         namespace = ChainMap(dict(caller.f_locals), caller.f_globals)
-        weights, missing = keywords.pop("weights", None), keywords.get("missing", "drop")
-        variables, table, counts = Formula.fit(formula, data, namespace, weights, missing)
-        fitted = cls.fit(table, weights=counts, **keywords)
-        return cls(fitted._sample, fitted._estimate, variables)
+        given = {**known, **keywords, "cv": reusable(keywords.get("cv"))}
+        estimator = estimator_for(given["method"], given["family"])
+        options = Options(**{field.name: given[field.name] for field in fields(Options)})
+        estimator.check(options)
+        weighting, missing = Weighting(given["weights"], given["weight_kind"]), given["missing"]
+        variables, table, counts = Formula.fit(formula, data, namespace, weighting, missing)
+        sample = read_sample(table, None, Weighting(counts, weighting.kind), missing)
+        warn_if_monotone(sample)
+        return cls(sample, estimator.fit(sample, options), variables)._warned()
+
+    def _warned(self) -> Self:
+        for doubt in self._estimate.doubts(self._sample):
+            warn(doubt)
+        return self
 
     @property
     def _inner(self) -> Copula:
         return self._estimate.copula
+
+    @cached_property
+    def _scored(self) -> Copula:
+        return self._estimate.scored(self._sample)
 
     @property
     def _names(self) -> tuple[Any, Any]:
@@ -394,10 +416,24 @@ class LancasterCopula(Results, Wrapper):
         return hypotheses.goodness_of_fit(self._sample, self._estimate, draws)
 
     def test_independence(
-        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        block: int | None = None,
+        progress: bool = True,
     ) -> HypothesisResult:
-        """Test independence, against non-monotone dependence too. Arguments as for `bootstrap`."""
-        return hypotheses.independence(self._sample, Draws.of(n_boot, rng, progress))
+        """Test independence, against non-monotone dependence too.
+
+        Parameters
+        ----------
+        n_boot, rng, progress
+            As for `bootstrap`.
+        block : int, optional
+            For two time series: permute runs of this many consecutive rows, which keeps most of
+            each series' own dependence. Make it several times as long as their memory.
+        """
+        return hypotheses.independence(self._sample, Draws.of(n_boot, rng, progress), block)
 
     def test_symmetry(
         self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True

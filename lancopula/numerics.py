@@ -50,6 +50,10 @@ def interior(u: Array) -> Array:
     return np.clip(np.where(u <= 0, EDGE, u), SMALLEST, 1 - EDGE)
 
 
+def flip(u: Array) -> Array:
+    return interior(1 - u)
+
+
 def normal_pdf(z: Array) -> Array:
     return np.exp(-0.5 * z * z - LOG_ROOT_2PI)
 

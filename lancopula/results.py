@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula import storage
 from lancopula.arguments import probabilities
-from lancopula.data.sample import Sample, complete_rows, read_weights
+from lancopula.copulas.base import Copula
+from lancopula.data.sample import Sample, complete_rows
 from lancopula.data.variables import Variables
+from lancopula.data.weights import Weighting
 from lancopula.errors import ArgumentError, DataError
+from lancopula.estimation.multivariate.base import MultivariateCopula
 from lancopula.inference import likelihood
 from lancopula.inference.parameters import NormalInference
+from lancopula.io.fits import Contents, write_fit
 
 
 class Results(NormalInference):
@@ -30,7 +33,7 @@ class Results(NormalInference):
         if not isinstance(sample, Sample):
             raise ArgumentError(f"Make a fit with {type(self).__name__}.fit(data).")
         if sample.partial and llf is None:
-            llf = likelihood.log_likelihood(estimate.copula, sample)
+            llf = likelihood.log_likelihood(estimate.scored(sample), sample)
         variables = variables or Variables(sample.names)
         vars(self).update(
             _sample=sample.settled(), _estimate=estimate, _variables=variables, _llf=llf
@@ -53,6 +56,11 @@ class Results(NormalInference):
             f"<{type(self).__name__} of {columns}: {self._estimate.short_name()}, nobs={self.nobs}>"
         )
 
+    @property
+    @abstractmethod
+    def _scored(self) -> Copula | MultivariateCopula:
+        """The copula that likelihoods are taken from."""
+
     @abstractmethod
     def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Any:
         """The fit as tables and notes."""
@@ -67,7 +75,7 @@ class Results(NormalInference):
 
     @property
     def nobs(self) -> float:
-        """The number of rows used, or the sum of their weights."""
+        """The number of rows used, the sum of frequency weights, or the effective size."""
         return self._sample.nobs
 
     @property
@@ -82,15 +90,23 @@ class Results(NormalInference):
         return pd.Series(self._estimate.values.copy(), index=labels)
 
     @property
+    def _doubtful(self) -> np.ndarray:
+        return self._estimate.doubtful
+
+    @property
     def df_model(self) -> float:
         """The number of parameters; under a penalty, the effective number."""
         return self._estimate.degrees_of_freedom
 
     @property
     def llf(self) -> float:
-        """The log-likelihood of the copula at the pseudo-observations (rank - 1/2) / nobs."""
+        """The log-likelihood of the copula, which is 0 for independence.
+
+        An untied row adds the log density at (rank - 1/2) / nobs. A tied row is a rectangle of
+        ranks, and adds the log of that rectangle's mass over its area.
+        """
         if self._llf is None:
-            vars(self)["_llf"] = likelihood.log_likelihood(self, self._sample)
+            vars(self)["_llf"] = likelihood.log_likelihood(self._scored, self._sample)
         return vars(self)["_llf"]
 
     @property
@@ -122,26 +138,30 @@ class Results(NormalInference):
         table = pd.DataFrame(values, index=levels.ravel(), columns=columns)
         return table if levels.ndim else table.iloc[0]
 
-    def score(self, data: Any, weights: Any = None) -> float:
-        """The mean log copula density of new rows, placed by the training margins.
+    def score(self, data: Any, weights: Any = None, *, weight_kind: str = "frequency") -> float:
+        """The mean log-likelihood of new rows, placed by the training margins.
 
-        It is 0 for independence, and higher is better. A value beyond the training range counts
-        as the most extreme one, and incomplete rows are left out. A formula is applied first, so
-        with covariates the score is that of the residuals.
+        It is 0 for independence, and higher is better. A value that is tied in the training rows
+        stands for all of their ranks, as in `llf`. One beyond the training range counts as the
+        most extreme, and incomplete rows are left out. A formula is applied first, so with
+        covariates the score is that of the residuals.
 
         Parameters
         ----------
         data : DataFrame, dict or array
-        weights : column name or array_like, optional
+        weights, weight_kind
+            As for the fit. Both kinds give the same weighted mean.
         """
-        frame = self._variables.frame(data)
-        adjusted, counts = self._variables.adjusted(frame), read_weights(frame, weights)
-        values, counts, _, _ = complete_rows(adjusted, self.columns, counts, "drop")
+        weighting = Weighting(weights, weight_kind)
+        frame = self._variables.frame(data, weighting.columns)
+        adjusted, read = self._variables.adjusted(frame), weighting.read(frame)
+        values, counts, _, _ = complete_rows(
+            adjusted, self.columns, Weighting(read, weight_kind), "drop"
+        )
         if not len(values[0]):
             raise DataError(f"The data have no row in which {self.columns} are all known.")
-        return float(
-            np.average(likelihood.log_densities(self, self._sample, values), weights=counts)
-        )
+        rows = self._sample.place(values, counts)
+        return float(np.average(likelihood.of_rows(self._scored, rows), weights=rows.weights))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, atomically, for `lancopula.load`.
@@ -152,11 +172,4 @@ class Results(NormalInference):
         ----------
         path : str or path-like
         """
-        record = {
-            "kind": self._estimate.kind,
-            "estimate": storage.fields_of(self._estimate),
-            "sample": storage.sample_record(self._sample),
-            "formula": self._variables.record(),
-            "llf": self.llf,
-        }
-        storage.write(path, record)
+        write_fit(path, Contents(self._sample, self._estimate, self._variables, self.llf))

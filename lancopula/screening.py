@@ -8,16 +8,27 @@ import pandas as pd
 
 from lancopula.arguments import Seed, listing, option
 from lancopula.data import frames
-from lancopula.data.sample import complete_rows, read_sample, read_weights, weight_columns
+from lancopula.data.oddities import warn_of_oddities
+from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
+from lancopula.data.weights import Weighting
 from lancopula.errors import ArgumentError, DataError, warn
+from lancopula.foreign import to_pandas
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.replicates import Draws
 from lancopula.inference.screen import MEASURES, screen_pair
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.plots import canvas, charts
+from lancopula.progress import progress_bar
 
 
-def pairwise(data: Any, columns: Any = None, *, weights: Any = None) -> pd.DataFrame:
+def pairwise(
+    data: Any,
+    columns: Any = None,
+    *,
+    weights: Any = None,
+    weight_kind: str = "frequency",
+    progress: bool = True,
+) -> pd.DataFrame:
     """Screen every pair of numeric columns for dependence of any shape.
 
     Parameters
@@ -26,7 +37,10 @@ def pairwise(data: Any, columns: Any = None, *, weights: Any = None) -> pd.DataF
         Each pair uses the rows that are complete for it.
     columns : list, optional
         By default, every numeric column.
-    weights : column name or array_like, optional
+    weights, weight_kind
+        As for `LancasterCopula.fit`.
+    progress : bool
+        Whether to show a bar once the work runs past a second or two.
 
     Returns
     -------
@@ -41,25 +55,29 @@ def pairwise(data: Any, columns: Any = None, *, weights: Any = None) -> pd.DataF
         ``nonmonotone``
             Whether the dependence is clear, and much stronger than ``rho_s`` suggests.
     """
-    frame = frames.as_frame(data)
+    weighting = Weighting(weights, weight_kind)
+    frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
     if columns is None:
-        columns = [c for c in frames.numeric_columns(frame) if c not in weight_columns(weights)]
+        columns = [c for c in frames.numeric_columns(frame) if c not in weighting.columns]
         if len(columns) < 2:
             frames.check_reading(frame)
             raise DataError(
                 f"pairwise needs two numeric columns, and found {listing(columns) or 0}."
             )
     names = frames.choose_columns(frame, columns, pair=False)
-    counts, rows, problems = read_weights(frame, weights), [], []
-    for name in names:
-        complete_rows(frame, [name], None, "drop")
-    for pair in combinations(names, 2):
-        try:
-            measures = screen_pair(read_sample(frame, pair, counts))
-        except DataError as error:
-            measures = {"nobs": 0, "nonmonotone": False}
-            problems.append(str(error))
-        rows.append({"x": pair[0], "y": pair[1], **measures})
+    weighting, rows, problems = Weighting(weighting.read(frame), weight_kind), [], []
+    numbers = {name: complete_rows(frame, [name], UNWEIGHTED, "drop")[0][0] for name in names}
+    warn_of_oddities((name, values) for name, values in numbers.items() if len(values))
+    pairs = list(combinations(names, 2))
+    with progress_bar(len(pairs), "pairs", progress) as bar:
+        for pair in pairs:
+            try:
+                measures = screen_pair(read_sample(frame, pair, weighting))
+            except DataError as error:
+                measures = {"nobs": 0, "nonmonotone": False}
+                problems.append(str(error))
+            rows.append({"x": pair[0], "y": pair[1], **measures})
+            bar.update()
     if problems:
         warn("Some pairs are left blank. " + " ".join(list(dict.fromkeys(problems))[:3]))
     table = pd.DataFrame(rows, columns=["x", "y", *MEASURES])
@@ -80,6 +98,7 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: Any = None) 
     matplotlib Axes
     """
     option("value", value, ("strength", "rho_s", "tau"))
+    table = to_pandas(table)
     if not {"x", "y", *MEASURES} <= set(getattr(table, "columns", ())):
         raise ArgumentError("plot_pairwise takes the table that pairwise(data) returns.")
     names = list(dict.fromkeys(table[["x", "y"]].to_numpy().ravel()))
@@ -103,13 +122,14 @@ def test_equal(
     n_boot: int = 999,
     rng: Seed = None,
     weights: Any = None,
+    weight_kind: str = "frequency",
     progress: bool = True,
 ) -> HypothesisResult:
     """Test whether two or more independent groups share one copula, whatever their margins.
 
     Parameters
     ----------
-    data, columns, weights
+    data, columns, weights, weight_kind
         As for `LancasterCopula.fit`. Incomplete rows, and rows with no group, are left out.
     by : column name or array_like
         Each row's group.
@@ -120,12 +140,10 @@ def test_equal(
     -------
     HypothesisResult
     """
-    frame, draws = frames.as_frame(data), Draws.of(n_boot, rng, progress)
-    besides = [*weight_columns(weights), *weight_columns(by)]
-    names, counts = (
-        frames.choose_columns(frame, columns, besides=besides),
-        read_weights(frame, weights),
-    )
+    weighting, draws = Weighting(weights, weight_kind), Draws.of(n_boot, rng, progress)
+    besides = [*weighting.columns, *frames.named(by)]
+    frame = frames.as_frame(data, frames.used_columns(columns, besides))
+    names, counts = frames.choose_columns(frame, columns, besides=besides), weighting.read(frame)
     codes, labels = pd.factorize(frames.column_or_values(frame, "by", by), sort=True)
     if len(labels) < 2:
         raise DataError(f"by gives {len(labels)} group(s), and the test needs two or more.")
@@ -134,7 +152,9 @@ def test_equal(
         chosen = codes == code
         try:
             groups[label] = read_sample(
-                frame[chosen], names, None if counts is None else counts[chosen]
+                frame[chosen],
+                names,
+                Weighting(None if counts is None else counts[chosen], weight_kind),
             )
         except DataError as error:
             raise DataError(f"In the group {label!r}: {error}") from None

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import lancopula as lc
-from lancopula import storage
+from lancopula.io import document
 from tests.kinds import KINDS, readings, rows
 from tests.support import FGM, fit, normal_pair
 
@@ -86,7 +86,7 @@ def test_the_callers_function_is_passed_back_by_name(path):
         (lambda raw: b'{"a": 1}', "not a lancopula model"),
         (lambda raw: b"[1]", "not a lancopula model"),
         (lambda raw: pickle.dumps(raw), "not a lancopula model"),
-        (lambda raw: raw.replace(b'"version": 1', b'"version": 2'), "newer.*Upgrade"),
+        (lambda raw: raw.replace(b'"version": 2', b'"version": 3'), "newer.*Upgrade"),
         (lambda raw: raw.replace(b'"n_dropped": 0', b'"n_dropped": 1'), "edited"),
     ],
 )
@@ -98,7 +98,7 @@ def test_bad_files(spoil, message, path):
 
 
 def test_a_well_formed_file_with_the_wrong_contents(path):
-    storage.write(path, {"kind": "series"})
+    document.write(path, {"kind": "series"})
     with pytest.raises(lc.StorageError, match="damaged"):
         lc.load(path)
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lancopula.copulas.surface import Surface, outside
 from lancopula.errors import ArgumentError
 from lancopula.margins.basis import SeriesBasis
 from lancopula.margins.classical import LEGENDRE
-from lancopula.numerics import Array, interior, invert_cdf, tanh_sinh_rule
+from lancopula.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
 
 
 class Tails(NamedTuple):
@@ -21,6 +21,13 @@ class Tails(NamedTuple):
 
     lower: Any
     upper: Any
+
+
+# Whether each variable is measured down from 1: (False, False) is the lower corner.
+Corner: TypeAlias = tuple[bool, bool]
+UPPER: Corner = True, True
+# A probability under this has lost half of its digits if it was found as a difference.
+FAINT = 1e-7
 
 
 class Copula(Surface):
@@ -55,6 +62,32 @@ class Copula(Surface):
         draws = rng.random((size, 2))
         draws[:, 1] = self.hinv1(draws[:, 0], draws[:, 1])
         return draws
+
+    def _mirrored(self, corner: Corner) -> "Copula":
+        """The copula with 1 - U in place of U, or 1 - V in place of V, or both.
+
+        Floats are dense near 0 and sparse near 1, so this is how any corner is read precisely.
+        """
+        from lancopula.copulas.mirror import Mirror
+
+        return Mirror(self, corner) if any(corner) else self
+
+    @cached_property
+    def _survival(self) -> "Copula":
+        return self._mirrored(UPPER)
+
+    def _refined_cdf(self, u: Array, v: Array, rough: Array) -> Array:
+        """`rough`, with its faint values found again by integrating along the shorter side."""
+        nodes, weights = tanh_sinh_rule(81)
+        faint = rough < FAINT * np.maximum(np.maximum(u, v), FAINT)
+        for across in (True, False):
+            if (at := np.flatnonzero(faint & ((u <= v) == across))).size:
+                short, long = (u[at, None], v[at, None]) if across else (v[at, None], u[at, None])
+                path = interior(short * nodes)
+                points = Points(path, long) if across else Points(long, path)
+                slopes = points.in_blocks(self._hfunc1 if across else self._hfunc2, self._block)
+                rough[at] = slopes @ weights * short[:, 0]
+        return rough
 
     def _quantile_rule(self, count: int) -> tuple[Array, Array, Array]:
         """Nodes u, nodes v[i, j] and weights w, with E[g(U, V)] = Σ w_i w_j g(u_i, v_ij).
@@ -103,7 +136,7 @@ class Copula(Surface):
         return self._evaluate(
             u,
             v,
-            lambda u, v: _within_bounds(1 - u, 1 - v, (1 - u) - (v - self._cdf(u, v))),
+            lambda u, v: _within_bounds(1 - u, 1 - v, self._survival._cdf(flip(u), flip(v))),
             lambda u, v, values: _within_bounds(np.clip(1 - u, 0, 1), np.clip(1 - v, 0, 1), values),
         )
 

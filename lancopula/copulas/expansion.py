@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
+from lancopula.margins.base import Margin
 from lancopula.margins.basis import SeriesBasis
 from lancopula.margins.classical import LEGENDRE
 from lancopula.margins.projection import concordance_matrix, legendre_projection
@@ -146,6 +147,18 @@ class ExpansionCopula(Copula):
             draws[filled : filled + len(kept)] = np.column_stack([u[kept], v[kept]])
             filled += len(kept)
         return draws
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        bases, matrix = list(self.expansion.bases), self.expansion.matrix[1:, 1:]
+        for axis in np.flatnonzero(corner):
+            basis = bases[axis]
+            assert isinstance(basis, Margin)
+            bases[axis] = basis.reflect()
+            matrix = matrix * np.expand_dims(
+                (-1.0) ** np.arange(1, matrix.shape[axis] + 1), 1 - axis
+            )
+        terms = matrix.diagonal() if self.expansion.diagonal else matrix
+        return ExpansionCopula(Expansion((bases[0], bases[1]), terms))
 
     def _theta(self, degree: int) -> Array:
         return self.expansion.theta(degree)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
 from lancopula.copulas.knots import Knots
 from lancopula.margins.classical import LEGENDRE
 from lancopula.numerics import Array, Indices, frozen
@@ -123,6 +123,16 @@ class GridCopula(Copula):
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._transposed._hinv1(v, p)
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        points, values = self.knots.points, self.values
+        if corner[0] != corner[1] and not np.allclose(points, 1 - points[::-1], 0, 1e-15):
+            # Both axes share their knots, so those must be the same from either end.
+            half = np.unique(np.minimum(points, 1 - points).round(15))
+            points = np.unique(np.r_[half, 1 - half])
+            values = self._pdf_grid(points, points)
+        flipped = np.flip(values, np.flatnonzero(corner).tolist())
+        return GridCopula(Knots(1 - points[::-1] if all(corner) else points), flipped)
 
     def _theta(self, degree: int) -> Array:
         u, weights = self.knots.rule(min(degree // 2 + 2, 6))

@@ -1,5 +1,7 @@
 """A copula joined to margins: here, or inside statsmodels."""
 
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from lancopula.copulas.points import Points
 from lancopula.errors import ArgumentError
 from lancopula.margins.basis import MAX_ORDER
 from lancopula.numerics import Array, interior
+from lancopula.scipy_distributions import with_older_names
 
 
 class JointDistribution:
@@ -23,23 +26,38 @@ class JointDistribution:
     """
 
     def __init__(self, copula: Any, x: Any, y: Any) -> None:
-        for name, margin in (("x", x), ("y", y)):
+        self.copula, self.margins = copula, (x, y)
+        for name, margin in zip("xy", self._laws, strict=True):
             complete = all(hasattr(margin, method) for method in ("logpdf", "cdf", "ppf"))
             if not complete or getattr(margin, "numargs", False) or np.isnan(margin.ppf(0.5)):
                 raise ArgumentError(
                     f"{name}={margin!r:.80} must be a frozen continuous scipy distribution with "
                     "valid parameters, such as scipy.stats.lognorm(0.5)."
                 )
-        self.copula, self.margins = copula, (x, y)
+
+    @property
+    def _laws(self) -> tuple[Any, Any]:
+        return with_older_names(self.margins[0]), with_older_names(self.margins[1])
+
+    @cached_property
+    def _corners(self) -> dict[tuple[bool, ...], Any]:
+        return {
+            corner: self.copula._mirrored(corner) for corner in product((False, True), repeat=2)
+        }
 
     def __repr__(self) -> str:
-        names = (getattr(getattr(margin, "dist", margin), "name", "?") for margin in self.margins)
+        names = (getattr(getattr(margin, "dist", margin), "name", "?") for margin in self._laws)
         return f"<{self.copula!r} with margins {' and '.join(names)}>"
 
     def logpdf(self, x: Any, y: Any = None) -> Any:
         """The log of the joint density."""
-        points, (first, second) = Points.parse(x, y, self.copula._names), self.margins
-        copula = self.copula.logpdf(first.cdf(points.u), second.cdf(points.v))
+        points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
+        x, y = np.broadcast_arrays(points.u, points.v)
+        (u, high_u), (v, high_v) = _nearer_tail(first, x), _nearer_tail(second, y)
+        copula = np.empty(x.shape)
+        for corner, mirrored in self._corners.items():
+            at = (high_u == corner[0]) & (high_v == corner[1])
+            copula[at] = mirrored.logpdf(u[at], v[at])
         terms = np.array(
             np.broadcast_arrays(copula, first.logpdf(points.u), second.logpdf(points.v))
         )
@@ -52,16 +70,19 @@ class JointDistribution:
 
     def cdf(self, x: Any, y: Any = None) -> Any:
         """P(X ≤ x, Y ≤ y)."""
-        return self._through_margins(self.copula.cdf, x, y)
+        points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
+        return points.label(np.asarray(self.copula.cdf(first.cdf(points.u), second.cdf(points.v))))
 
     def sf(self, x: Any, y: Any = None) -> Any:
         """P(X > x, Y > y)."""
-        return self._through_margins(self.copula.sf, x, y)
+        points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
+        above = _survival(first, points.u), _survival(second, points.v)
+        return points.label(np.asarray(self._corners[True, True].cdf(*above)))
 
     def rvs(self, size: int, rng: Seed = None) -> Array:
         """Draws of (X, Y), as an array of shape (size, 2)."""
         u, v = self.copula.rvs(size, rng).T
-        return np.column_stack([self.margins[0].ppf(u), self.margins[1].ppf(v)])
+        return np.column_stack([self._laws[0].ppf(u), self._laws[1].ppf(v)])
 
     def functions(self, x: Any, y: Any, order: int) -> tuple[Array, Array]:
         """The bi-orthonormal functions, with E[P_n(X) Q_k(Y)] = ρ_n if n = k and 0 otherwise.
@@ -85,14 +106,22 @@ class JointDistribution:
                 "Use a family, or a fit with margins such as 'normal'."
             )
         tables = []
-        for basis, margin, values in zip(bases, self.margins, (x, y), strict=True):
-            u = np.asarray(margin.cdf(floats("The points", values)))
-            tables.append(basis.scores(interior(u.ravel()), order).T.reshape(*u.shape, order + 1))
+        for basis, margin, values in zip(bases, self._laws, (x, y), strict=True):
+            tail, upper = _nearer_tail(margin, floats("The points", values))
+            tail = interior(tail.ravel())
+            x = np.where(upper.ravel(), basis.isf(tail), basis.ppf(tail))
+            tables.append(basis.expand(x, order).T.reshape(*upper.shape, order + 1))
         return tables[0], tables[1]
 
-    def _through_margins(self, method: Any, x: Any, y: Any) -> Any:
-        points, (first, second) = Points.parse(x, y, self.copula._names), self.margins
-        return points.label(np.asarray(method(first.cdf(points.u), second.cdf(points.v))))
+
+def _survival(law: Any, x: Array) -> Array:
+    return law.sf(x) if hasattr(law, "sf") else 1 - law.cdf(x)
+
+
+def _nearer_tail(law: Any, x: Array) -> tuple[Array, np.ndarray]:
+    """The probability beyond x in its nearer tail, and whether that is the upper one."""
+    below = np.asarray(law.cdf(x))
+    return np.where(below > 0.5, _survival(law, x), below), below > 0.5
 
 
 class StatsmodelsCopula:

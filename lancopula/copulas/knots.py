@@ -8,6 +8,8 @@ import scipy
 from lancopula.numerics import Array, Indices, frozen, panel_rule
 
 _BUCKETS = 2**16
+# Half the width of a step, as a share of its distance from an edge.
+_STEP_WIDTH = 1e-6
 
 
 class Knots:
@@ -76,6 +78,20 @@ class Knots:
         cells, left, right = self.partial_masses(u)
         within = values[..., cells] * left + values[..., cells + 1] * right
         return self.cumulate(values)[..., cells] + within
+
+    def under_hats(self, weighted: Array, u: Array) -> Array:
+        """Σ weighted[n, p] hat_i(u_p), with a row for each n and a column for each knot i."""
+        cells, across = self.locate(u)
+        both, shares = np.r_[cells, cells + 1], np.r_[1 - across, across]
+        return np.array([np.bincount(both, np.tile(w, 2) * shares, len(self)) for w in weighted])
+
+    def with_steps(self, steps: Array) -> "Knots":
+        """These knots, and a close pair around each step, so that a density can jump there."""
+        steps = np.unique(steps[(steps > 1e-9) & (steps < 1 - 1e-9)])
+        if not len(steps):
+            return self
+        gaps = _STEP_WIDTH * np.minimum(steps, 1 - steps)
+        return Knots(np.unique(np.r_[self.points, steps - gaps, steps + gaps]))
 
     def rule(self, count: int) -> tuple[Array, Array]:
         """A Gauss rule with `count` nodes in every cell."""

@@ -1,6 +1,6 @@
 """Points as users give them, and their evaluation in blocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from lancopula.arguments import floats
 from lancopula.errors import ArgumentError
+from lancopula.foreign import to_pandas
 from lancopula.numerics import Array, blocks
 
 Kernel: TypeAlias = Callable[[Array, Array], Array]
@@ -43,12 +44,7 @@ class Points:
 
     @classmethod
     def _from_pairs(cls, pairs: Any, names: tuple[Any, Any] | None) -> "Points":
-        index = None
-        if isinstance(pairs, pd.DataFrame):
-            index = pairs.index
-            if names and pairs.shape[1] == 2 and set(pairs.columns) == set(names):
-                pairs = pairs[list(names)]
-        array = floats("The points", pairs)
+        array, index = table_of_points(pairs, names)
         if array.shape[-1:] != (2,):
             raise ArgumentError(
                 f"Points of shape {array.shape} are not pairs. Pass (u, v), or one array of "
@@ -83,6 +79,16 @@ class Points:
         for part in blocks(flat.size, size):
             flat[part] = kernel(*map(np.ascontiguousarray, (flat_u[part], flat_v[part])))
         return result
+
+
+def table_of_points(
+    points: object, names: Sequence[Hashable] | None
+) -> tuple[Array, pd.Index | None]:
+    """The points as an array, and their pandas index. A table with these names is read by name."""
+    table = to_pandas(points)
+    if isinstance(table, pd.DataFrame) and names and len(names) == table.shape[1]:
+        table = table[list(names)] if set(table.columns) == set(names) else table
+    return floats("The points", table), points.index if isinstance(points, pd.DataFrame) else None
 
 
 def is_interior(u: Array, v: Array) -> bool:

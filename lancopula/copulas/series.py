@@ -10,11 +10,17 @@ import pandas as pd
 from lancopula.arguments import fraction
 from lancopula.copulas.base import Copula
 from lancopula.copulas.expansion import Expansion, ExpansionCopula
-from lancopula.copulas.grid import GridCopula, balance
 from lancopula.copulas.knots import Knots, crowded_knots
+from lancopula.copulas.repair import Target, repaired
 from lancopula.copulas.surface import Surface
 from lancopula.margins.basis import SeriesBasis
 from lancopula.numerics import EDGE, Array, interior
+
+_LEAST_FLOOR = 1e-6
+# A fitted series is bent where it is under about this over √m, the scale of its own noise. It must
+# vanish as m grows, or the fit is inconsistent. Held-out likelihood on the listed real tables is
+# level from 8 to 12, and the development copulas prefer more.
+_SOFTNESS = 12.0
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,11 @@ class TruncatedSeries(Surface):
         self,
         expansion: Expansion,
         *,
-        nobs: float | None = None,
+        target: Target | None = None,
         names: tuple[Any, Any] | None = None,
         l2_error: float | None = None,
     ) -> None:
-        self._expansion, self._nobs, self._given_names = expansion, nobs, names
+        self._expansion, self._target, self._given_names = expansion, target, names
         self._l2_error, self._block = l2_error, expansion.block
 
     def __repr__(self) -> str:
@@ -132,34 +138,34 @@ class TruncatedSeries(Surface):
         return ClippedSeries(self, self._masses[0] if normalize else 1.0)
 
     def to_copula(self, floor: float | None = None) -> Copula:
-        """The true copula nearest in spirit: raised to a floor, then given uniform margins.
+        """The repaired copula: made positive, then tilted to keep its margins and Spearman's ρ.
 
-        A series that is already a copula density is left exactly as it is.
+        A series that is already a copula density is left exactly as it is. A fitted series keeps
+        the sample's θ̂_nk up to order 2, and gives the fit's own density.
 
         Parameters
         ----------
         floor : float, optional
-            By default 1e-6 for a family's series, and for a fitted one a value that shrinks as
-            the sample grows.
+            The series is raised to this before the tilt. By default it is 1e-6 for a family's
+            series. A fitted one is bent away from 0 smoothly, by less as the sample grows.
         """
-        floor = self._default_floor if floor is None else fraction("floor", floor)
+        floor = None if floor is None else fraction("floor", floor)
         if self._is_copula:
             return ExpansionCopula(self._expansion)
         knots, values = self._knot_values
-        return GridCopula(knots, balance(knots, np.maximum(values, floor)))
-
-    @property
-    def _default_floor(self) -> float:
-        # Strong dependence leaves most of the square empty, and a high floor would fill it.
-        strength = min(float(np.linalg.norm(self._expansion.matrix[1:2, 1:2])), 0.99)
-        # The floor must vanish as the sample grows, or the fit is inconsistent.
-        floor = 1e-6 if self._nobs is None else min(0.25, 4.5 / self._nobs**0.5)
-        return floor * (1 - strength**2)
+        target = self._target or Target(self._expansion.theta(1)[1:, 1:])
+        if floor is not None or self._target is None:
+            return repaired(knots, np.maximum(values, floor or _LEAST_FLOOR), target)
+        softness = _SOFTNESS / target.total**0.5
+        # (c + sqrt(c² + 4 s²)) / 2, in a form that loses nothing where c is very negative.
+        return repaired(knots, softness * np.exp(np.arcsinh(values / (2 * softness))), target)
 
     @property
     def _is_copula(self) -> bool:
         if not self._expansion.terms.any():
             return True
+        if self._target is not None and len(self._target.steps):
+            return False
         if not all(basis.bounded and basis is basis.reference for basis in self._expansion.bases):
             return False
         return bool(self._knot_values[1].min() > 0 and self._minimum > 0)
@@ -168,8 +174,10 @@ class TruncatedSeries(Surface):
     def _knot_values(self) -> tuple[Knots, Array]:
         order = max(self._expansion.orders)
         knots = crowded_knots(129 if order <= 8 else 257 if order <= 40 else 513)
-        # A sample says nothing beyond its extreme ranks, where unbounded polynomials explode.
-        edge = knots.points[1] if self._nobs is None else max(0.5 / self._nobs, knots.points[1])
+        edge = knots.points[1]
+        if self._target is not None:
+            # A sample says nothing beyond its extreme ranks, where unbounded polynomials explode.
+            knots, edge = knots.with_steps(self._target.steps), max(0.5 / self._target.total, edge)
         u = np.clip(knots.points, edge, 1 - edge)
         return knots, self._pdf_grid(u, u)
 

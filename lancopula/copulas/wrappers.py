@@ -1,11 +1,12 @@
 """Copulas made from another: the same one under a richer interface, turned or transposed."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula, Tails
-from lancopula.numerics import Array, interior
+from lancopula.copulas.base import Copula, Corner, Tails
+from lancopula.numerics import Array
 
 
 class Wrapper(Copula):
@@ -55,62 +56,29 @@ class Wrapper(Copula):
     def _kendall(self) -> float:
         return self._inner._kendall()
 
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self._inner._mirrored(corner)
+
     @property
     def tail_dependence(self) -> Tails:
         """The limits of `tail_concentration` at 0."""
         return self._inner.tail_dependence
 
 
-class QuarterTurn(Copula):
-    """The density c(v, 1 - u): the square turned 90 degrees anticlockwise, as in vinecopulib."""
-
-    def __init__(self, original: Copula) -> None:
-        self.original = original
-        self._block = original._block
-
-    def _pdf(self, u: Array, v: Array) -> Array:
-        return self.original._pdf(v, _flip(u))
-
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        return self.original._logpdf(v, _flip(u))
-
-    def _cdf(self, u: Array, v: Array) -> Array:
-        return v - self.original._cdf(v, _flip(u))
-
-    def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self.original._hfunc2(v, _flip(u))
-
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return 1 - self.original._hfunc1(v, _flip(u))
-
-    def _hinv1(self, u: Array, p: Array) -> Array:
-        return self.original._hinv2(p, _flip(u))
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return 1 - self.original._hinv1(v, _flip(p))
-
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        first, second = self.original._rvs(size, rng).T
-        return np.column_stack([1 - second, first])
-
-    def _theta(self, degree: int) -> Array:
-        return (self.original._theta(degree) * (-1.0) ** np.arange(degree + 1)).T
-
-    def _kendall(self) -> float:
-        return -self.original._kendall()
-
-
 class Transposed(Copula):
     """The density c(v, u)."""
 
     def __init__(self, original: Copula) -> None:
-        self.original = original
+        self.original, self._block = original, original._block
 
     def __repr__(self) -> str:
         return f"<{self.original!r} with u and v exchanged>"
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return self.original._pdf(v, u)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.original._logpdf(v, u)
 
     def _cdf(self, u: Array, v: Array) -> Array:
         return self.original._cdf(v, u)
@@ -121,6 +89,42 @@ class Transposed(Copula):
     def _hfunc2(self, u: Array, v: Array) -> Array:
         return self.original._hfunc1(v, u)
 
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self.original._hinv2(p, u)
 
-def _flip(u: Array) -> Array:
-    return interior(1 - u)
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self.original._hinv1(v, p)
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return Transposed(self.original._mirrored((corner[1], corner[0])))
+
+    @property
+    def tail_dependence(self) -> Tails:
+        return self.original.tail_dependence
+
+
+class Turned(Wrapper):
+    """The square turned anticlockwise, as in vinecopulib: a quarter turn gives c(v, 1 - u)."""
+
+    def __init__(self, original: Copula, quarters: int) -> None:
+        self.original, self.quarters = original, quarters
+
+    @cached_property
+    def _inner(self) -> Copula:
+        mirrored = self.original._mirrored((self.quarters >= 2, self.quarters <= 2))
+        return Transposed(mirrored) if self.quarters % 2 else mirrored
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        first, second = self.original._rvs(size, rng).T
+        for _ in range(self.quarters):
+            first, second = 1 - second, first
+        return np.column_stack([first, second])
+
+    def _theta(self, degree: int) -> Array:
+        theta = self.original._theta(degree)
+        for _ in range(self.quarters):
+            theta = (theta * (-1.0) ** np.arange(degree + 1)).T
+        return theta
+
+    def _kendall(self) -> float:
+        return (-1) ** self.quarters * self.original._kendall()

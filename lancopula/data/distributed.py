@@ -8,9 +8,11 @@ in-memory one, mapped over partitions. Each task can be run again if its worker 
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
+import pandas as pd
+import scipy
 
 from lancopula.data import frames
 from lancopula.data.ranks import Ranks
@@ -21,24 +23,26 @@ from lancopula.data.sample import (
     complete_rows,
     require_enough,
     require_variation,
-    weight_columns,
 )
-from lancopula.errors import ArgumentError
+from lancopula.data.weights import Weighting
+from lancopula.errors import ArgumentError, DataError
 from lancopula.numerics import Array, Indices, blocks
 
 CUTS = 16_000
 KEPT_ROWS = 200_000
+# An odd number with well-spread bits: 2^64 over the golden ratio.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
 class _Reader:
     names: tuple[Any, ...]
-    weights: Any
+    weighting: Weighting
     missing: str
 
     def __call__(self, partition: Any) -> tuple[list[Array], Array | None, int]:
         values, counts, _, dropped = complete_rows(
-            partition, self.names, self.weights, self.missing
+            partition, self.names, self.weighting, self.missing
         )
         return values, counts, dropped
 
@@ -59,20 +63,55 @@ def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
+class _Stamped(Generic[Result]):
+    """A pass's result, with a checksum of the rows that it saw, in whatever order."""
+
+    result: Result
+    stamp: int
+
+    def __add__(self, other: "_Stamped[Result]") -> "_Stamped[Result]":
+        return _Stamped(operator.add(self.result, other.result), self.stamp + other.stamp)
+
+    def matching(self, stamp: int) -> Result:
+        if (self.stamp - stamp) % 2**64:
+            raise DataError(
+                "The Dask frame gave different rows on two passes, as it can after an unseeded "
+                "sample or shuffle, or if its files are being written. Fix its rows first with "
+                "df = df.persist(), or write it to Parquet and read that."
+            )
+        return self.result
+
+
+def _stamp(values: list[Array], weights: Array | None) -> int:
+    mixed = np.zeros(len(values[0]), np.uint64)
+    for column in (*values, *([] if weights is None else [weights])):
+        mixed ^= np.ascontiguousarray(column).view(np.uint64)
+        mixed *= _MIXER
+        mixed ^= mixed >> np.uint64(29)
+    return int(mixed.sum()) + len(mixed)
+
+
+@dataclass(frozen=True)
 class _Sketch:
+    """`norm` is the root of the sum of the squared weights."""
+
     columns: list[tuple[Array, Array]]
     rows: int
     dropped: int
+    norm: float
 
     @classmethod
-    def of(cls, partition: Any, read: _Reader) -> "_Sketch":
+    def of(cls, partition: Any, read: _Reader) -> _Stamped["_Sketch"]:
         values, weights, dropped = read(partition)
-        return cls([_compress(column, weights) for column in values], len(values[0]), dropped)
+        columns, rows = [_compress(column, weights) for column in values], len(values[0])
+        norm = rows**0.5 if weights is None else float(scipy.linalg.norm(weights))
+        return _Stamped(cls(columns, rows, dropped, norm), _stamp(values, weights))
 
     def __add__(self, other: "_Sketch") -> "_Sketch":
         pairs = zip(self.columns, other.columns, strict=True)
         merged = [_compress(np.r_[a[0], b[0]], np.r_[a[1], b[1]]) for a, b in pairs]
-        return _Sketch(merged, self.rows + other.rows, self.dropped + other.dropped)
+        norm = float(np.hypot(self.norm, other.norm))
+        return _Sketch(merged, self.rows + other.rows, self.dropped + other.dropped, norm)
 
 
 def _bins(values: Array, cuts: Array) -> Indices:
@@ -86,7 +125,8 @@ def _bins(values: Array, cuts: Array) -> Indices:
         for half in halves:
             above += half * (padded[half - 1 :].take(above) < block)
         above += above - (padded.take(above) != block)
-    return bins
+    # A value beyond the cuts means that the frame has changed, which the stamps will show.
+    return bins.clip(0, 2 * len(cuts) - 2, out=bins)
 
 
 @dataclass(frozen=True)
@@ -97,25 +137,29 @@ class _Census:
     kept: list[Rows]
 
     @classmethod
-    def of(cls, partition: Any, read: _Reader, cuts: Any, share: float, seed: int) -> "_Census":
+    def of(
+        cls, partition: Any, read: _Reader, cuts: Any, share: float, seed: int
+    ) -> _Stamped["_Census"]:
         values, weights, _ = read(partition)
         rows = Rows(tuple(map(_bins, values, cuts)), weights)
         pairs = zip(rows.codes, cuts, strict=True)
         counts = [np.bincount(bins, weights, 2 * len(cut) - 1).astype(float) for bins, cut in pairs]
-        return cls(counts, [rows.take(np.random.default_rng(seed).random(len(rows)) < share)])
+        kept = rows.take(np.random.default_rng(seed).random(len(rows)) < share)
+        return _Stamped(cls(counts, [kept]), _stamp(values, weights))
 
     def __add__(self, other: "_Census") -> "_Census":
         return _Census(list(map(np.add, self.counts, other.counts)), self.kept + other.kept)
 
 
 def _apply(
-    partition: Any, read: _Reader, coding: Any, function: Callable[[Rows], Result]
-) -> Result:
+    partition: Any, read: _Reader, coding: Any, scale: float, function: Callable[[Rows], Result]
+) -> _Stamped[Result]:
     values, weights, _ = read(partition)
     codes = (
         levels[_bins(column, cuts)] for column, (cuts, levels) in zip(values, coding, strict=True)
     )
-    return function(Rows(tuple(codes), weights))
+    rows = Rows(tuple(codes), None if weights is None else weights * scale)
+    return _Stamped(function(rows), _stamp(values, weights))
 
 
 def _shared(value: Any) -> Any:
@@ -149,43 +193,57 @@ class DistributedSample(Sample):
     partitions: list[Any]
     read: Any
     coding: Any
+    scale: float
+    stamp: int
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
         shared = _shared(function)
-        return _total(_apply, [(part, self.read, self.coding, shared) for part in self.partitions])
+        tasks = [(part, self.read, self.coding, self.scale, shared) for part in self.partitions]
+        return _total(_apply, tasks).matching(self.stamp)
 
     def settled(self) -> Sample:
-        return Sample(self.names, self.ranks, self.rows, self.n_dropped, partial=True)
+        return Sample(
+            self.names, self.ranks, self.rows, self.n_dropped, None, True, self.weight_kind
+        )
 
 
-def read_distributed(data: Any, columns: Any, weights: Any, missing: str) -> Sample:
-    if weights is not None and not weight_columns(weights):
+def read_distributed(data: Any, columns: Any, weighting: Weighting, missing: str) -> Sample:
+    if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
-    names = frames.choose_columns(data._meta, columns, besides=weight_columns(weights))
-    used = list(dict.fromkeys([*names, *weight_columns(weights)]))
-    frames.require_column(data._meta, used[-1])
-    partitions, read = data[used].to_delayed(), _shared(_Reader(names, weights, missing))
+    empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
+    names = frames.choose_columns(empty, columns, besides=weighting.columns)
+    used = list(dict.fromkeys([*names, *weighting.columns]))
+    frames.require_column(empty, used[-1])
+    partitions, read = data[used].to_delayed(), _shared(_Reader(names, weighting, missing))
 
-    sketch = _total(_Sketch.of, [(part, read) for part in partitions])
-    require_enough(names, sketch.columns[0][1].sum(), sketch.dropped, weights)
+    first = _total(_Sketch.of, [(part, read) for part in partitions])
+    sketch, total = first.result, float(first.result.columns[0][1].sum())
+    scale = total / sketch.norm / sketch.norm if weighting.sampling and total else 1.0
+    require_enough(names, total * scale, sketch.dropped, weighting)
     cuts = [values for values, _ in sketch.columns]
     shared, share = _shared(cuts), KEPT_ROWS / sketch.rows
-    census = _total(_Census.of, [(p, read, shared, share, at) for at, p in enumerate(partitions)])
+    tasks = [(part, read, shared, share, seed) for seed, part in enumerate(partitions)]
+    census = _total(_Census.of, tasks).matching(first.stamp)
 
     ranks, levels = [], []
     for cut, counts in zip(cuts, census.counts, strict=True):
         centres = np.repeat(cut, 2)[:-1]
         centres[1::2] = cut[:-1] / 2 + cut[1:] / 2
-        ranks.append(Ranks(centres[counts > 0], np.r_[0, np.cumsum(counts[counts > 0])]))
-        levels.append(np.cumsum(counts > 0, dtype=np.int32) - 1)
+        ranks.append(Ranks(centres[counts > 0], np.r_[0, np.cumsum(counts[counts > 0] * scale)]))
+        levels.append(np.maximum(np.cumsum(counts > 0, dtype=np.int32) - 1, 0))
     bins = np.hstack([np.array(rows.codes) for rows in census.kept])
-    kept_weights = None if weights is None else np.hstack([rows.counts for rows in census.kept])
+    kept_weights = scale * np.hstack([rows.counts for rows in census.kept])
     sample = DistributedSample(
         names,
         tuple(ranks),
-        Rows(tuple(map(operator.getitem, levels, bins)), kept_weights),
+        Rows(
+            tuple(map(operator.getitem, levels, bins)), kept_weights if weighting.columns else None
+        ),
         sketch.dropped,
         partial=True,
+        weight_kind=weighting.kind,
+        scale=scale,
+        stamp=first.stamp,
         partitions=partitions,
         read=read,
         coding=_shared(list(zip(cuts, levels, strict=True))),

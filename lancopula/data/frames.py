@@ -1,6 +1,6 @@
 """From whatever holds the user's table to a DataFrame, and from names to its columns."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,35 +8,43 @@ import pandas as pd
 
 from lancopula.arguments import listing, suggestion
 from lancopula.errors import ArgumentError, DataError
-
-
-def library_of(data: Any) -> str:
-    return type(data).__module__.partition(".")[0]
+from lancopula.foreign import library_of, to_pandas
 
 
 def is_distributed(data: Any) -> bool:
     return library_of(data).startswith("dask") and hasattr(data, "map_partitions")
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    """The data as a DataFrame, which may share memory with them and must not be written to."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    library = library_of(data)
-    if is_distributed(data) or (library == "polars" and hasattr(data, "collect")):
+def named(given: object) -> list[Hashable]:
+    """For an argument that is a column's name or else its values: the name, if any, in a list."""
+    return [given] if given is not None and np.isscalar(given) else []
+
+
+def used_columns(columns: Any, besides: Iterable[Hashable]) -> list[Hashable] | None:
+    """The columns that a call reads, or None if that is all of them."""
+    if columns is None or isinstance(columns, Iterator):
+        return None
+    return [*as_names("columns", columns), *besides]
+
+
+def as_frame(data: Any, used: Collection[Hashable] | None = None) -> pd.DataFrame:
+    """The data as a DataFrame, which may share memory with them and must not be written to.
+
+    Only the `used` columns are sure to hold their values.
+    """
+    if is_distributed(data) or (library_of(data) == "polars" and hasattr(data, "collect")):
         raise DataError(
             "This call needs the rows in memory. Call .compute() on a Dask frame, or .collect() "
             "on a Polars one, after taking a sample if it is too large."
         )
-    if library == "polars" and hasattr(data, "get_columns"):
-        return pd.DataFrame({c.name: c.to_numpy() for c in data.get_columns()}, copy=False)
-    if library == "pyarrow" and hasattr(data, "column_names"):
-        return data.to_pandas(split_blocks=True, ignore_metadata=False)
+    data = to_pandas(data, used)
+    if isinstance(data, pd.DataFrame):
+        return data
     if isinstance(data, np.ma.MaskedArray) or getattr(getattr(data, "dtype", 0), "names", None):
         return pd.DataFrame(data)
     try:
         if isinstance(data, Mapping):
-            return pd.DataFrame(dict(data), copy=False)
+            return pd.DataFrame({key: to_pandas(data[key]) for key in data}, copy=False)
         array = np.asarray(data)
     except (ValueError, TypeError) as error:
         raise DataError(
@@ -83,12 +91,12 @@ def column_or_values(frame: pd.DataFrame, argument: str, given: Any) -> pd.Serie
                 f"{argument}.to_numpy() to match by position."
             )
         return given.reindex(frame.index)
-    if np.shape(given) != (len(frame),):
+    if np.shape(to_pandas(given)) != (len(frame),):
         raise ArgumentError(
             f"{argument} has shape {np.shape(given)}, but the data have {len(frame):,} rows. "
             "Give one value for each row, or a column's name."
         )
-    return pd.Series(given)
+    return pd.Series(to_pandas(given))
 
 
 def choose_columns(

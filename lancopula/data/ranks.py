@@ -7,6 +7,9 @@ import numpy as np
 
 from lancopula.numerics import EDGE, Array, Indices, blocks, frozen
 
+# The weight of one row, with room for the rounding of a running sum.
+_ONE_ROW = 1 + 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Ranks:
@@ -50,6 +53,23 @@ class Ranks:
             return (codes + 0.5) / self.total
         return np.minimum((self.below(codes) + self.below(codes + 1)) / (2 * self.total), 1 - EDGE)
 
+    def sides(self, codes: Indices) -> tuple[Array, Array]:
+        """Each level's side of a rectangle: all of its ranks if it is tied, or else its middle."""
+        middles = self.middles(codes)
+        if self.edges is None:
+            return middles, middles
+        low, high = self.below(codes), self.below(codes + 1)
+        tied = high - low > _ONE_ROW
+        return np.where(tied, low / self.total, middles), np.where(tied, high / self.total, middles)
+
+    def sides_at(self, values: Array) -> tuple[Array, Array]:
+        """The same for any values. One beyond the sample counts as its most extreme."""
+        values = np.clip(values, self.levels[0], self.levels[-1])
+        codes = np.searchsorted(self.levels, values)
+        seen, between = self.levels[codes] == values, self.place(values)
+        low, high = self.sides(codes)
+        return np.where(seen, low, between), np.where(seen, high, between)
+
     def span(self, values: Array) -> tuple[Array, Array]:
         """The shares of the sample strictly below, and at or below, any values."""
         low, high = np.searchsorted(self.levels, values), self.levels.searchsorted(values, "right")
@@ -62,13 +82,16 @@ class Ranks:
 
     def quantile(self, u: Array) -> Array:
         """inf {x : F(x) ≥ u}."""
+        return self.levels.take(self.level_at(u))
+
+    def level_at(self, u: Array) -> Indices:
         # Without the allowance, 0.07 * 100 would round up past the seventh value.
         rank = u * (self.total * (1 - 4 * EDGE))
         if self.edges is None:
             codes = np.ceil(rank).astype(np.intp) - 1
         else:
             codes = np.searchsorted(self.edges[1:], rank)
-        return self.levels.take(codes, mode="clip")
+        return codes.clip(0, len(self.levels) - 1)
 
 
 def rank(values: Array, weights: Array | None = None) -> tuple[Ranks, Indices]:

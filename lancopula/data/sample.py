@@ -1,4 +1,4 @@
-"""A sample: complete rows of ranked columns, with frequency weights."""
+"""A sample: complete rows of ranked columns, with weights."""
 
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,11 +13,13 @@ from lancopula.arguments import option
 from lancopula.data import frames
 from lancopula.data.numbers import as_numbers
 from lancopula.data.ranks import Ranks, rank
+from lancopula.data.rectangles import Rectangles
+from lancopula.data.weights import SAMPLING_ADVICE, Weighting, to_effective_size
 from lancopula.errors import DataError
 from lancopula.numerics import Array, Indices, frozen
 
 MIN_ROWS = 5
-_MOST_WEIGHT = 1e12
+UNWEIGHTED = Weighting()
 Result = TypeVar("Result")
 
 
@@ -50,6 +52,7 @@ class Sample:
 
     `kept` marks which of the user's rows these are, and is None if they all are. When `partial`,
     the ranks describe a data set too large to hold, and `rows` is a random part of it.
+    Sampling weights are scaled so that `total` is their effective size.
     """
 
     names: tuple[Any, ...]
@@ -58,6 +61,12 @@ class Sample:
     n_dropped: int = 0
     kept: Any = None
     partial: bool = False
+    weight_kind: str = "frequency"
+
+    @property
+    def sampled(self) -> bool:
+        """Whether rows have unequal sampling weights, and so do not stand for repeated rows."""
+        return self.weight_kind == "sampling" and self.rows.weights is not None
 
     @property
     def total(self) -> float:
@@ -73,6 +82,15 @@ class Sample:
     def middles(self) -> tuple[Array, ...]:
         """The pseudo-observations, one array for each column."""
         return tuple(map(Ranks.middles, self.ranks, self.rows.codes))
+
+    def rectangles(self) -> Rectangles:
+        return Rectangles.of_levels(self.ranks, self.rows.codes, self.rows.counts)
+
+    def place(self, values: Sequence[Array], weights: Array | None) -> Rectangles:
+        """New rows, placed by this sample's ranks."""
+        low, high = zip(*map(Ranks.sides_at, self.ranks, values), strict=True)
+        counts = np.ones(len(values[0])) if weights is None else weights
+        return Rectangles(np.array(low), np.array(high), counts)
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of `function` over parts that together hold every row."""
@@ -92,7 +110,7 @@ class Sample:
     def subset(self, rows: Rows) -> "Sample":
         """Some of the rows, ranked afresh."""
         values = [ranks.levels[codes] for ranks, codes in zip(self.ranks, rows.codes, strict=True)]
-        return rank_columns(self.names, values, rows.weights)
+        return rank_columns(self.names, values, rows.weights, self.weight_kind)
 
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""
@@ -126,37 +144,46 @@ class Sample:
         return replace(self, names=two(self.names), ranks=two(self.ranks), rows=rows)
 
 
-def rank_columns(names: Sequence[Any], values: Sequence[Array], weights: Array | None) -> Sample:
+def rank_columns(
+    names: Sequence[Hashable],
+    values: Sequence[Array],
+    weights: Array | None,
+    weight_kind: str = "frequency",
+) -> Sample:
+    if weights is not None and weight_kind == "sampling":
+        weights = None if (weights == weights[0]).all() else frozen(to_effective_size(weights))
     # numpy sorts without the interpreter lock, so two long columns can be ranked at once.
     with ThreadPoolExecutor(2) as pool:
         apply: Any = pool.map if len(values[0]) >= 100_000 else map
         ranks, codes = zip(*apply(partial(rank, weights=weights), values), strict=True)
-    return Sample(tuple(names), ranks, Rows(codes, weights))
+    return Sample(tuple(names), ranks, Rows(codes, weights), weight_kind=weight_kind)
 
 
 def read_sample(
-    data: Any, columns: Any = None, weights: Any = None, missing: str = "drop", *, pair: bool = True
+    data: Any,
+    columns: Any = None,
+    weighting: Weighting = UNWEIGHTED,
+    missing: str = "drop",
+    *,
+    pair: bool = True,
 ) -> Sample:
     """Check the user's data, drop incomplete rows and rank the rest."""
-    frame = frames.as_frame(data)
-    names = frames.choose_columns(frame, columns, pair=pair, besides=weight_columns(weights))
-    values, counts, kept, n_dropped = complete_rows(frame, names, weights, missing)
+    frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
+    names = frames.choose_columns(frame, columns, pair=pair, besides=weighting.columns)
+    values, counts, kept, n_dropped = complete_rows(frame, names, weighting, missing)
     for name in names if n_dropped == len(frame) > 0 else ():
         if frames.column(frame, name).isna().all():
             raise DataError(f"Column {name!r} is empty: every value is missing. Choose another.")
-    require_enough(names, len(values[0]) if counts is None else counts.sum(), n_dropped, counts)
-    sample = replace(rank_columns(names, values, counts), n_dropped=n_dropped, kept=kept)
+    total = len(values[0]) if counts is None else weighting.scaled(counts).sum()
+    require_enough(names, total, n_dropped, weighting)
+    ranked = rank_columns(names, values, counts, weighting.kind)
+    sample = replace(ranked, n_dropped=n_dropped, kept=kept)
     require_variation(sample)
     return sample
 
 
-def weight_columns(weights: Any) -> list[Any]:
-    """The name of the weights' column in a list, or an empty list if they are not named."""
-    return [weights] if weights is not None and np.isscalar(weights) else []
-
-
 def complete_rows(
-    frame: pd.DataFrame, names: Sequence[Hashable], weights: Any, missing: str
+    frame: pd.DataFrame, names: Sequence[Hashable], weighting: Weighting, missing: str
 ) -> tuple[list[Array], Array | None, Any, int]:
     """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
     option("missing", missing, ("drop", "raise"))
@@ -165,7 +192,7 @@ def complete_rows(
     except DataError:
         frames.check_reading(frame)
         raise
-    counts = read_weights(frame, weights)
+    counts = weighting.read(frame)
     checked = [*zip(names, values, strict=True), *([] if counts is None else [("weights", counts)])]
     kept = np.ones(len(frame), bool)
     for name, part in checked:
@@ -185,31 +212,16 @@ def complete_rows(
     return [part[kept] for part in values], counts, kept, n_dropped
 
 
-def read_weights(frame: pd.DataFrame, weights: Any) -> Array | None:
-    if weights is None:
-        return None
-    name = [*weight_columns(weights), "weights"][0]
-    given = frames.column_or_values(frame, "weights", weights)
-    counts = as_numbers(given.astype("Float64") if given.dtype.kind == "b" else given, name)
-    if (counts > _MOST_WEIGHT).any():
-        raise DataError(
-            f"The weights ({name!r}) hold {np.nanmax(counts):g}, past the limit of "
-            f"{_MOST_WEIGHT:g}. Weights count rows: scale them to the sample size."
-        )
-    if (counts < 0).any():
-        raise DataError(
-            f"The weights ({name!r}) hold the negative value {counts[counts < 0][0]:g}. Weights "
-            "count repeated rows, so drop or correct those below 0."
-        )
-    return counts
-
-
-def require_enough(names: Sequence[Any], total: float, n_dropped: int, weights: Any) -> None:
+def require_enough(
+    names: Sequence[Hashable], total: float, n_dropped: int, weighting: Weighting
+) -> None:
     if total >= MIN_ROWS:
         return
     found = f"there are {total:g}"
-    if weights is not None:
-        found = f"the weights sum to {total:g}. Weights count rows: scale them to the sample size"
+    if weighting.sampling:
+        found = f"the weights' effective size is {total:.3g}. A few rows hold nearly all the weight"
+    elif weighting.weights is not None:
+        found = f"the weights sum to {total:g}. {SAMPLING_ADVICE[:-1]}"
     dropped = f" {n_dropped:,} rows with missing values were dropped." if n_dropped else ""
     raise DataError(
         f"Too few rows: a fit to {' and '.join(map(repr, names))} needs at least {MIN_ROWS} "

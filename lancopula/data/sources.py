@@ -7,13 +7,16 @@ import numpy as np
 
 from lancopula.data import frames
 from lancopula.data.distributed import read_distributed
+from lancopula.data.oddities import warn_of_odd_sample
 from lancopula.data.sample import Sample, read_sample
+from lancopula.data.weights import Weighting
 from lancopula.errors import warn
 
 
-def read_pair(data: Any, columns: Any, weights: Any, missing: str) -> Sample:
+def read_pair(data: Any, columns: Any, weighting: Weighting, missing: str) -> Sample:
     read = read_distributed if frames.is_distributed(data) else read_sample
-    sample = read(data, columns, weights, missing)
+    sample = read(data, columns, weighting, missing)
+    warn_of_odd_sample(sample)
     warn_if_monotone(sample)
     return sample
 

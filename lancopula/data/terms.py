@@ -2,17 +2,19 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lancopula.data import expressions, frames
+from lancopula.data import expressions, frames, limits
 from lancopula.data.numbers import as_numbers
 from lancopula.errors import ArgumentError, DataError
 
+COLUMN_KINDS = ("number", "label", "date")
 EXAMPLES = (
     'Write "y ~ x" or "~ x + y" for the copula of x and y, or "y1 + y2 ~ age + C(sex)" for that of '
     "two residuals. Quote an unusual name as Q('a b'), and put arithmetic inside I(...)."
@@ -35,27 +37,47 @@ class Terms:
                 f"The formula comes first, as text, and the data second. {EXAMPLES}"
             )
         try:
-            model = patsy.ModelDesc.from_formula(text)
+            with limits.room_to_recurse():
+                model = patsy.ModelDesc.from_formula(limits.checked_tree(text))
             left, right = model.lhs_termlist, [term for term in model.rhs_termlist if term.factors]
             for code in codes_of([*left, *right]):
                 expressions.names_in(code)
-        except (patsy.PatsyError, SyntaxError) as error:
+        except (patsy.PatsyError, SyntaxError, RecursionError, TokenError) as error:
             reason = getattr(error, "message", None) or getattr(error, "msg", error)
             raise ArgumentError(
-                f"The formula {text!r} cannot be read: {reason}. {EXAMPLES}"
+                f"The formula {text!r:.200} cannot be read: {reason}. {EXAMPLES}"
             ) from None
         if len(left) == 2:
             return cls(left, model.rhs_termlist if right else [])
         if len(left) + len(right) == 2:
             return cls([*right, *left], [])
         raise ArgumentError(
-            f"The formula {text!r} has {len(left)} term(s) on the left and {len(right)} on the "
+            f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on the "
             f"right, which does not name two variables. {EXAMPLES}"
         )
 
     @property
     def codes(self) -> list[str]:
         return codes_of([*self.variables, *self.covariates])
+
+    @property
+    def parts(self) -> list[list[Any]]:
+        return [*([term] for term in self.variables), self.covariates]
+
+    @property
+    def learned_from(self) -> list[str]:
+        """The arguments of the transforms that learn from the data, the innermost first."""
+        return [inner for code in self.codes for inner in expressions.transformed(code)]
+
+    @property
+    def learns(self) -> bool:
+        return bool(self.learned_from)
+
+    @property
+    def mentioned(self) -> list[Hashable]:
+        """Every name that could be a column's."""
+        found = map(expressions.names_in, self.codes)
+        return [name for names in found for name in (*names.values, *names.quoted)]
 
     @property
     def names(self) -> tuple[Any, ...]:
@@ -119,13 +141,13 @@ def _require(frame: pd.DataFrame, name: Any) -> None:
 
 def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Any, str]:
     """Whether patsy is to see each column used as "number", "label" or "date"."""
-    in_c = [name for code in terms.codes for name in expressions.names_in(code).categorical]
-    kinds = {}
+    codes, variables, kinds = terms.codes, terms.names, {}
+    in_c = [name for code in codes for name in expressions.names_in(code).categorical]
     for name in columns_in([*terms.variables, *terms.covariates], frame.columns):
         values = frames.column(frame, name)
-        if name in terms.names:
+        if name in variables:
             kinds[name] = "number"
-        elif values.dtype.kind == "M" and name not in terms.codes:
+        elif values.dtype.kind == "M" and name not in codes:
             kinds[name] = "date"
         elif (
             name in in_c
@@ -148,40 +170,10 @@ def clean_columns(frame: pd.DataFrame, kinds: Mapping[Any, str]) -> pd.DataFrame
         values = frames.column(frame, name)
         if kind == "number":
             cleaned[name] = pd.Series(as_numbers(values, name))
-        elif kind == "date" or isinstance(values.dtype, pd.CategoricalDtype):
+        elif kind == "date":
+            cleaned[name] = pd.Series(pd.DatetimeIndex(values))
+        elif isinstance(values.dtype, pd.CategoricalDtype):
             cleaned[name] = values.reset_index(drop=True)
         else:
             cleaned[name] = pd.Series(values.astype(object).to_numpy(), dtype=object)
     return pd.DataFrame(cleaned, index=pd.RangeIndex(len(frame)))
-
-
-def columns_to_record(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    records = []
-    for name, values in frame.items():
-        if values.dtype.kind == "f":
-            records.append({"name": name, "numbers": values.to_numpy()})
-            continue
-        labels = pd.Categorical(values)
-        dates = values.dtype.kind == "M"
-        shown = (
-            labels.categories.astype(str)
-            if dates or labels.categories.dtype == "interval"
-            else labels.categories
-        )
-        kind = "date" if dates else "ordered" if values.dtype == "category" else "plain"
-        records.append(
-            {"name": name, "codes": labels.codes, "labels": shown.tolist(), "type": kind}
-        )
-    return records
-
-
-def columns_from_record(records: list[dict[str, Any]]) -> pd.DataFrame:
-    def column(record: dict[str, Any]) -> Any:
-        if "numbers" in record:
-            return record["numbers"]
-        labels = pd.Series(pd.Categorical.from_codes(record["codes"], record["labels"]))
-        if record["type"] == "date":
-            return pd.to_datetime(labels.astype(str))
-        return labels if record["type"] == "ordered" else labels.astype(object)
-
-    return pd.DataFrame({record["name"]: column(record) for record in records})

@@ -1,6 +1,6 @@
 """How a fit's variables are read from new data."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,13 @@ class Variables:
         """The columns that a variable is computed from."""
         return [self.names[variable]]
 
-    def frame(self, data: Any) -> pd.DataFrame:
+    def frame(self, data: Any, besides: Iterable[Hashable] = ()) -> pd.DataFrame:
         """New data as a frame. An array is read by position, and a dict may hold scalars."""
         if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
             data = {name: [value] for name, value in data.items()}
-        frame = frames.as_frame(data)
+        used = [*self.names, *self.covariates, *besides]
+        used += [name for variable in range(len(self.names)) for name in self.sources(variable)]
+        frame = frames.as_frame(data, used)
         unlabelled = not isinstance(data, pd.DataFrame) and list(frame) == [*range(len(self.names))]
         if unlabelled and set(self.names) != set(frame.columns):
             return frame.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
@@ -62,6 +64,3 @@ class Variables:
     def threshold(self, variable: int, name: Any, value: Array) -> Array:
         """A threshold on the column `name`, as one on the variable."""
         return value
-
-    def record(self) -> dict[str, Any] | None:
-        return None

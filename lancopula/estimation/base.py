@@ -53,11 +53,13 @@ class RowTerms:
     """Some parameters' errors, to first order, as means over rows; one array row for each.
 
     `moved(column, u)` gives the same terms with that column's pseudo-observations replaced by
-    `u`. It is None if the terms do not depend on ranks.
+    `u`. It is None if the terms do not depend on ranks. `rounded` holds the same rows, if
+    the terms see them more coarsely.
     """
 
     at_rows: Array
     moved: Callable[[int, Array], Array] | None
+    rounded: Sample | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class FitCheck:
     A refit moves the model's `features` by `slope` times the change in the `drivers`. `expected`
     are the fit's own features, by default their means over samples from it. `anchor` are the
     drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up to
-    the order that LSCV chooses.
+    the order that LSCV chooses. Every refit has the features up to the orders `matched` exactly.
     """
 
     features: Products
@@ -77,6 +79,7 @@ class FitCheck:
     anchor: Array | None = None
     selects: bool = False
     symbol: str = "theta"
+    matched: tuple[int, ...] = (0, 0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,6 +108,10 @@ class Estimate(ABC):
     @abstractmethod
     def copula(self) -> Copula: ...
 
+    def scored(self, sample: Sample) -> Copula:
+        """The copula that likelihoods are taken from, under which no row is impossible."""
+        return self.copula
+
     @property
     @abstractmethod
     def labels(self) -> list[str]: ...
@@ -127,6 +134,10 @@ class Estimate(ABC):
     @abstractmethod
     def notes(self, sample: Sample) -> list[str]:
         """What the user should know about this fit, and what to do about it."""
+
+    def doubts(self, sample: Sample) -> list[str]:
+        """Reasons not to rely on this fit. They are warnings at the call, and notes too."""
+        return []
 
     @abstractmethod
     def short_name(self) -> str: ...

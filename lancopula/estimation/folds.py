@@ -1,6 +1,6 @@
 """Training and test rows, from a number of folds or from the user's own splits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +18,11 @@ def make_folds(sample: Sample, cv: Any) -> Iterable[Fold]:
     return _even_folds(sample, cv) if is_whole(cv) else _given_folds(sample, cv)
 
 
+def reusable(cv: Any) -> Any:
+    """Splits from a generator as a list, since they are read more than once."""
+    return list(cv) if isinstance(cv, Iterator) else cv
+
+
 def describe(cv: Any) -> str:
     if cv is None:
         return "leave-one-out"
@@ -27,7 +32,8 @@ def describe(cv: Any) -> str:
 def _even_folds(sample: Sample, count: int) -> Iterable[Fold]:
     """Folds that depend on the values alone, and not on row order or on how rows are repeated."""
     rows = sample.rows.take(sample.canonical_order)
-    if rows.weights is not None and sample.total <= _MOST_REPEATED and not (rows.weights % 1).any():
+    repeats = not sample.sampled and sample.total <= _MOST_REPEATED
+    if rows.weights is not None and repeats and not (rows.weights % 1).any():
         rows = Rows(tuple(np.repeat(codes, rows.weights.astype(np.intp)) for codes in rows.codes))
     count = whole_number("cv", count, 2, len(rows))
     labels = np.random.default_rng(0).permutation(len(rows)) % count

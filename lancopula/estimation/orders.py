@@ -24,11 +24,11 @@ class OrderLadder:
 
     def fit(self, sample: Sample, margins: Any, scores: str, cv: Any) -> dict[Any, SeriesEstimate]:
         options = Options(margins=margins, N=self._highest, cv=cv, scores=scores)
-        paths, settings = SeriesEstimate.paths(sample, options)
 
         def best_orders(path: Path) -> tuple[int, ...]:
             return min((o[: path.terms.ndim] for o in self._orders.values()), key=path.lscv.item)
 
+        paths, settings = SeriesEstimate.paths(sample, options, best_orders)
         path = best_path(paths, best_orders, sample.total)
         return {
             key: SeriesEstimate.at_order(sample, path, orders, settings)

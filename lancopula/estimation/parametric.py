@@ -9,13 +9,18 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from lancopula.copulas.base import Copula
+from lancopula.copulas.mixture import Mixture, Product
+from lancopula.data.rectangles import Rectangles
 from lancopula.data.sample import Sample
-from lancopula.errors import ArgumentError, LancopulaWarning, warn
+from lancopula.errors import ArgumentError, LancopulaWarning
 from lancopula.estimation import base
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
-from lancopula.estimation.cells import Cells, finite_logpdf
+from lancopula.estimation.blend import wide_ties
+from lancopula.estimation.mean_density import finite_logs, log_mean_density, mean_loss
 from lancopula.estimation.search_space import SearchSpace
 from lancopula.estimation.sums import accumulate
+from lancopula.estimation.table import coarsened, tabulate
 from lancopula.families.base import Family
 from lancopula.margins.base import Margin
 from lancopula.numerics import Array, interior
@@ -24,6 +29,12 @@ _DEGREE = 4
 _MATCHED = base.legendre_products(_DEGREE)
 _STEP = 1e-3
 _REFUSED = 1e6
+# Under heavy ties θ̂ is that of the rounded variables, so minimum distance would be biased. The
+# likelihood of a table serves there: a coarse one if the support has an edge, which must cut
+# across cells for the likelihood to be smooth; and a fine one, which loses little, for Dask.
+_EDGE_CELLS, _PARTITIONED_CELLS = 12, 96
+# A tie that holds this share of the rows weakens θ̂_44 by about a hundredth.
+_BIASING_SHARE = 0.03
 
 
 def _model_theta(copula: Family) -> Array:
@@ -46,6 +57,25 @@ def _first_allowed(space: SearchSpace) -> Family:
     return space.copula(space.starts()[0])
 
 
+def _with_strays(copula: Copula, share: float) -> Copula:
+    return Mixture([copula, Product()], np.array([1 - share, share]))
+
+
+def _as_fitted(copula: Family, total: float) -> Copula:
+    """A cell outside the support costs what one stray row would."""
+    return copula if copula.likelihood_is_regular else _with_strays(copula, 1 / total)
+
+
+def _loss(space: SearchSpace, sample: Sample) -> Callable[[Family], float]:
+    if not _first_allowed(space).likelihood_is_regular:
+        rows = tabulate(sample, _EDGE_CELLS).rectangles()
+    elif sample.partial:
+        rows = tabulate(sample, _PARTITIONED_CELLS).rectangles()
+    else:
+        rows = sample.rectangles().distinct()[0]
+    return lambda copula: mean_loss(_as_fitted(copula, sample.total), rows)
+
+
 def _minimise(space: SearchSpace, loss: Callable[[Family], float], starts: Array) -> Array:
     def objective(point: Array) -> float:
         try:
@@ -54,7 +84,7 @@ def _minimise(space: SearchSpace, loss: Callable[[Family], float], starts: Array
             return _REFUSED
 
     start = min(starts, key=objective) if len(starts) > 1 else starts[0]
-    tolerances = {"ftol": 1e-11, "gtol": 1e-5, "eps": 1e-7, "maxiter": 200}
+    tolerances = {"ftol": 1e-11, "gtol": 1e-5, "eps": 1e-6, "maxiter": 200}
     return scipy.optimize.minimize(
         objective, start, method="L-BFGS-B", bounds=space.bounds, options=tolerances
     ).x
@@ -97,19 +127,17 @@ class FamilyEstimate(Estimate):
         fixed = {} if options.fixed is None else options.fixed
         space = SearchSpace(options.family, fixed, options.rotation)
         by_likelihood = _first_allowed(space).likelihood_is_regular and not sample.partial
+        by_likelihood |= any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
         starts = space.starts()
         if by_likelihood and len(sample.rows) > 5000:
-            starts = _minimise(space, Cells(sample.thinned(2000)).loss, starts)[None]
-        estimate = cls._fit(sample, space, by_likelihood, starts)
-        for note in estimate._boundary_notes():
-            warn(note)
-        return estimate
+            starts = _minimise(space, _loss(space, sample.thinned(2000)), starts)[None]
+        return cls._fit(sample, space, by_likelihood, starts)
 
     @classmethod
     def _fit(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
         theta = accumulate(sample, [THETA])[0].means
         if by_likelihood:
-            point = _minimise(space, Cells(sample).loss, starts)
+            point = _minimise(space, _loss(space, sample), starts)
         else:
             point = _match_theta(space, theta[:_DEGREE, :_DEGREE].ravel(), starts)
         return cls(
@@ -132,6 +160,16 @@ class FamilyEstimate(Estimate):
     @cached_property
     def copula(self) -> Family:
         return self._space.kind(**self.parameters).rotate(self.rotation)
+
+    def scored(self, sample: Sample) -> Copula:
+        if self.copula.likelihood_is_regular:
+            return self.copula
+        return _with_strays(self.copula, self._stray_share(sample))
+
+    def _stray_share(self, sample: Sample) -> float:
+        rows = sample.rectangles().distinct()[0]
+        outside = np.average(np.isinf(log_mean_density(self.copula, rows)), weights=rows.weights)
+        return float(np.clip(outside, 1 / sample.total, 0.5))
 
     @property
     def labels(self) -> list[str]:
@@ -184,20 +222,33 @@ class FamilyEstimate(Estimate):
             moved: Any = terms.moved
             yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
             return
-        middles, loss = sample.middles(), Cells(sample).loss
+        regular, loss = self.copula.likelihood_is_regular, _loss(self._space, sample)
+        rounded = sample if regular else coarsened(sample, _EDGE_CELLS)
+        rows, place = rounded.rectangles().distinct()
 
         def gradient(point: Array) -> Array:
             return self._slopes(lambda near: np.array(loss(_quietly(self._space, near))), point)
 
-        gain = to_parameters @ _floored_inverse(self._slopes(gradient))
+        def logs(point: Array, rows: Rectangles) -> Array:
+            return finite_logs(_as_fitted(_quietly(self._space, point), sample.total), rows)
 
-        def score(u: Array, v: Array) -> Array:
-            return gain @ self._slopes(lambda at: finite_logpdf(_quietly(self._space, at), u, v))
+        gain = to_parameters @ _floored_inverse(self._slopes(gradient))
+        scores, at_fit = gain @ self._slopes(lambda at: logs(at, rows)), logs(self._centre, rows)
 
         def moved_score(column: int, u: Array) -> Array:
-            return score(middles[0], interior(u)) if column else score(interior(u), middles[1])
+            """An end of a wide side moves the score in proportion to the density at that end."""
+            ends = np.empty(len(rows))
+            ends[place] = interior(u)
+            edge = rows.collapsed(column, ends)
+            change = gain @ self._slopes(lambda at: logs(at, edge)) - scores
+            wide = rows.low[column] < rows.high[column]
+            if wide.any():
+                change *= np.where(
+                    wide, np.exp(np.minimum(logs(self._centre, edge) - at_fit, 50)), 1
+                )
+            return (scores + change)[:, place]
 
-        yield RowTerms(score(*middles), moved_score)
+        yield RowTerms(scores[:, place], moved_score, rounded)
 
     def fit_check(self) -> FitCheck:
         # To first order, any refit takes up the part of θ̂ that the parameters can move.
@@ -221,9 +272,16 @@ class FamilyEstimate(Estimate):
     def notes(self, sample: Sample) -> list[str]:
         names = " and ".join(self.labels[at] for at in self.shapes)
         skewed = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
-        return self._boundary_notes() + [skewed] * bool(names)
+        notes = [skewed] * bool(names)
+        if not self.copula.likelihood_is_regular:
+            notes.append(
+                f"This family's support has an edge, and ranks are too rough to stay inside it. "
+                f"So its likelihood is that of a mixture with {self._stray_share(sample):.2%} of "
+                "independence: the share of the rows that fall outside, or else of one row."
+            )
+        return notes
 
-    def _boundary_notes(self) -> list[str]:
+    def doubts(self, sample: Sample) -> list[str]:
         edge = np.array(self.labels)[self._space.on_edge(self.point)]
         if not len(edge):
             return []

@@ -1,6 +1,6 @@
 """The paper's estimator: sample coefficients, an order by cross-validation, and the repair."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,11 +11,13 @@ from lancopula.arguments import is_whole, option, refuse_unused, whole_number
 from lancopula.copulas.base import Copula
 from lancopula.copulas.expansion import Expansion, ExpansionCopula
 from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.repair import Target
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.data.sample import Sample
 from lancopula.errors import DataError
 from lancopula.estimation import base, folds, shortlist
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.blend import CELLS, Blend, blended, is_table, wide_ties
 from lancopula.estimation.candidates import (
     MAX_DIAGONAL_ORDER,
     candidates,
@@ -31,6 +33,7 @@ from lancopula.estimation.paths import (
     series_paths,
 )
 from lancopula.estimation.sums import Products
+from lancopula.estimation.table import Counter, kendall_of, tabulate
 from lancopula.estimation.value_scores import refitted_margins, value_terms
 from lancopula.margins.base import Margin
 from lancopula.margins.empirical import EmpiricalBasis
@@ -38,6 +41,16 @@ from lancopula.margins.projection import legendre_projection
 from lancopula.numerics import Array
 
 _TRY_MAXENT = "method='maxent' is likely to fit better."
+# The repair keeps θ̂_nk up to this order. On the listed real tables 1 scored clearly worse, and 3
+# and 4 no better.
+_KEPT_ORDER = 2
+# A narrower tie weakens θ̂_11 by under a part in 400, so the repair does not allow for it.
+_ROUNDED_SHARE = 0.05
+# A rank correlation is far from the sample's if it misses by this, and by more than chance.
+_FAR = 0.05
+# Rounding both to so many cells changes the gap between two values of τ by under 0.01.
+_CHECKED_CELLS = 48
+_MUCH_MOVED = 0.15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +71,7 @@ class SeriesEstimate(Estimate):
     validation: str = "leave-one-out"
     order_chosen: bool = False
     basis_chosen: bool = False
+    blend: Blend = Blend()
 
     @classmethod
     def check(cls, options: Options) -> None:
@@ -75,8 +89,13 @@ class SeriesEstimate(Estimate):
         )
 
     @classmethod
-    def paths(cls, sample: Sample, options: Options) -> tuple[list[Path], dict[str, Any]]:
-        """Make the pass. Also gives the fields that record the options."""
+    def paths(
+        cls, sample: Sample, options: Options, orders: Callable[[Path], Sequence[int]]
+    ) -> tuple[list[Path], dict[str, Any]]:
+        """Make the pass, and give the fields that record the options.
+
+        A large sample chooses its basis first, with each basis at its `orders`.
+        """
         on_values = option("scores", options.scores, ("ranks", "data")) == "data"
         specs, chosen = margin_specs(options.margins, sample.names), not fixed_orders(options.N)
         requests = candidates(sample, specs, options.N, options.max_order, on_values)
@@ -92,13 +111,22 @@ class SeriesEstimate(Estimate):
         large = sample.partial or len(sample.rows) >= shortlist.LEAST_ROWS
         if large and len(requests) > 1 and options.cv is None:
             rough = rough_paths(sample, requests)
-            requests = [best_path(rough, lambda p: path_orders(p, chosen), sample.total).request]
+            requests = [best_path(rough, orders, sample.total).request]
         return series_paths(sample, requests, options.cv), settings
 
     @classmethod
     def fit(cls, sample: Sample, options: Options) -> Self:
-        paths, settings = cls.paths(sample, options)
-        return cls._best(sample, paths, settings)
+        chosen = not fixed_orders(options.N)
+        paths, settings = cls.paths(sample, options, lambda path: path_orders(path, chosen))
+        estimate = cls._best(sample, paths, settings)
+        return estimate._with_table(sample) if estimate.order_chosen else estimate
+
+    def _with_table(self, sample: Sample) -> Self:
+        """Low-order polynomials cannot give every cell of a large table its own probability."""
+        if not is_table(sample):
+            return self
+        grid, blend = blended(self.copula, len(self.values), tabulate(sample, CELLS), self.theta)
+        return self if grid is None else replace(self, grid=grid, blend=blend)
 
     @classmethod
     def _best(cls, sample: Sample, paths: list[Path], settings: dict[str, Any]) -> Self:
@@ -136,7 +164,8 @@ class SeriesEstimate(Estimate):
         if reselect:
             request = replace(request, orders=(self._highest,) * 2)
         settings = {"on_values": self.on_values, "order_chosen": reselect}
-        return self._best(sample, series_paths(sample, [request], None), settings)
+        refitted = self._best(sample, series_paths(sample, [request], None), settings)
+        return refitted._with_table(sample) if self.order_chosen else refitted
 
     @property
     def _highest(self) -> int:
@@ -155,7 +184,18 @@ class SeriesEstimate(Estimate):
         if self.on_values:
             pairs = zip(self.margins, sample.ranks, strict=True)
             bases = tuple(EmpiricalBasis(margin, ranks.quantile) for margin, ranks in pairs)
-        return TruncatedSeries(Expansion(bases, self.terms), nobs=sample.total, names=sample.names)
+        first, second = (wide_ties(ranks, _ROUNDED_SHARE) for ranks in sample.ranks)
+        target = Target(self._kept_theta, sample.total, (first, second))
+        return TruncatedSeries(Expansion(bases, self.terms), target=target, names=sample.names)
+
+    @property
+    def _kept_theta(self) -> Array:
+        """The sample's coefficients that the repair keeps."""
+        return leading(self.theta, np.minimum(self._expansion.orders, _KEPT_ORDER).tolist())
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return len(self.values) + self.blend.degrees_of_freedom
 
     @property
     def _rank_products(self) -> Products:
@@ -221,7 +261,10 @@ class SeriesEstimate(Estimate):
         )
         slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
         features, expected = base.legendre_products(degree), self.copula._theta(degree)[1:, 1:]
-        return FitCheck(features, drivers, slope, expected.ravel(), selects=self.order_chosen)
+        kept = self._kept_theta.shape if self.grid is not None else (0, 0)
+        return FitCheck(
+            features, drivers, slope, expected.ravel(), selects=self.order_chosen, matched=kept
+        )
 
     def short_name(self) -> str:
         first, second = map(repr, self.margins)
@@ -253,16 +296,27 @@ class SeriesEstimate(Estimate):
             notes.append(
                 f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
             )
-        elif abs(self.copula.rho_s - self.theta[0, 0]) > max(0.04, 3 / sample.total**0.5):
-            notes.append(
-                f"The model misses the sample's Spearman's rho. Try other margins; {_TRY_MAXENT}"
-            )
-        moved = self.series(sample)._moved_mass(self.copula)
-        if moved > 0.03:
+        moved = 0.0 if self.blend.share else self.series(sample)._moved_mass(self.copula)
+        if moved > _MUCH_MOVED:
             notes.append(
                 f"The series is not itself a copula, and the repair moved {moved:.1%} of the "
                 f"mass. See series.positivity(); {_TRY_MAXENT}"
             )
+        notes += self.blend.notes()
         if self.order_chosen and len(self.values):
             notes.append("Standard errors and intervals are conditional on the chosen order.")
         return notes
+
+    def doubts(self, sample: Sample) -> list[str]:
+        if not (self.order_chosen or self.terms.size):
+            return []
+        counter = Counter.of(sample, _CHECKED_CELLS)
+        table = counter.table(counter(sample.rows))
+        model, seen = kendall_of(table.masses(self.copula)), kendall_of(table.counts)
+        # Under independence the standard error of τ is 2 / (3 √m), and it is seldom larger.
+        if abs(model - seen) <= max(_FAR, 2 / sample.total**0.5):
+            return []
+        return [
+            f"The fitted series misses the sample's Kendall's tau, {seen:.2f}, by "
+            f"{abs(model - seen):.2f}, so it has the wrong shape for these data. {_TRY_MAXENT}"
+        ]

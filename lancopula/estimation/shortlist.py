@@ -5,48 +5,24 @@ scores its cell's means, which moves a coefficient by a few hundredths of its st
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from lancopula.data.ranks import Ranks
-from lancopula.data.sample import Rows, Sample
-from lancopula.estimation.scores import edges_around, mean_scores, rank_cells
+from lancopula.data.sample import Sample
+from lancopula.estimation.scores import mean_scores
 from lancopula.estimation.sums import Products, Sums
+from lancopula.estimation.table import tabulate
 from lancopula.margins.basis import Basis
-from lancopula.numerics import Array, Indices, blocks
+from lancopula.numerics import Array
 
 LEAST_ROWS = 200_000
 _CELLS = 1024
 
 
-def _first_levels(ranks: Ranks) -> Indices:
-    """The first level of each cell, and the number of levels. Cells narrow toward the ends."""
-    marks = rank_cells(ranks.total, _CELLS)
-    return marks.astype(np.intp) if ranks.edges is None else edges_around(ranks.edges, marks)
-
-
-@dataclass(frozen=True)
-class _Counter:
-    starts: list[Indices]
-
-    def __call__(self, rows: Rows) -> Array:
-        first, second = (
-            np.repeat(np.arange(len(starts) - 1, dtype=np.int16), np.diff(starts))
-            for starts in self.starts
-        )
-        counts = np.zeros((first[-1] + 1, second[-1] + 1))
-        for part in map(rows.take, blocks(len(rows), 2**20)):
-            cells = first[part.codes[0]].astype(np.intp) * counts.shape[1] + second[part.codes[1]]
-            counts += np.bincount(cells, part.weights, counts.size).reshape(counts.shape)
-        return counts
-
-
 def rough_sums(sample: Sample, requests: Sequence[Products]) -> list[Sums]:
-    starts = [_first_levels(ranks) for ranks in sample.ranks]
-    counts = sample.reduce(_Counter(starts))
-    edges = [tuple(ranks.below(at)) for ranks, at in zip(sample.ranks, starts, strict=True)]
+    counted = tabulate(sample, _CELLS)
+    counts, edges = counted.counts, [tuple(c.ranks.below(c.starts)) for c in counted.cells]
 
     @cache
     def table(basis: Basis, order: int, cuts: tuple[float, ...]) -> Array:

@@ -1,9 +1,10 @@
 """One pass over the rows, in blocks, to coefficient sums that merge by addition."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from lancopula.data.sample import Rows, Sample
 from lancopula.estimation.scores import Scorer, gram, make_scorer
 from lancopula.margins.basis import Basis
 from lancopula.numerics import Array, block_rows, blocks, inner_products
+
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,27 @@ class Accumulator:
         """Each column's Gram matrix of scores, from order 0."""
         keys = zip(self._keys(request), request.orders, strict=True)
         return [gram(self._scorers[key], self._ranks[key[0]])[: n + 1, : n + 1] for key, n in keys]
+
+
+class Both(NamedTuple, Generic[First, Second]):
+    """Two results that merge by addition, each by itself."""
+
+    first: First
+    second: Second
+
+    def __add__(self, other: "Both[First, Second]") -> "Both[First, Second]":  # type: ignore[override]
+        return Both(*map(operator.add, self, other))
+
+
+@dataclass(frozen=True)
+class Together(Generic[First, Second]):
+    """Two functions of the rows, in one pass."""
+
+    first: Callable[[Rows], First]
+    second: Callable[[Rows], Second]
+
+    def __call__(self, rows: Rows) -> Both[First, Second]:
+        return Both(self.first(rows), self.second(rows))
 
 
 def accumulate(sample: Sample, requests: Sequence[Request]) -> SumsList:

@@ -11,7 +11,7 @@ from lancopula.arguments import fraction, listing, option, suggestion, whole_num
 from lancopula.copulas.base import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
-from lancopula.copulas.wrappers import QuarterTurn, Wrapper
+from lancopula.copulas.wrappers import Turned, Wrapper
 from lancopula.errors import ArgumentError, warn
 from lancopula.families import sequences
 from lancopula.families.parameters import Interval
@@ -259,16 +259,14 @@ class Rotated(Family):
     def __init__(self, original: Family, degrees: int) -> None:
         self.original, self.degrees = original, int(degrees)
         self.__dict__.update(original.params, name=original.name, parameters=original.parameters)
+        self.__dict__["likelihood_is_regular"] = original.likelihood_is_regular
         self.__dict__["_exact"] = self.exact()
 
     def __repr__(self) -> str:
         return f"{self.original!r}.rotate({self.degrees})"
 
     def exact(self) -> Copula:
-        turned: Copula = self.original
-        for _ in range(self.degrees // 90):
-            turned = QuarterTurn(turned)
-        return turned
+        return Turned(self.original, self.degrees // 90)
 
     def reference_margins(self) -> tuple[Margin, Margin]:
         first, second = self.original.margins
@@ -281,6 +279,12 @@ class Rotated(Family):
 
     def _tail(self, order: int) -> float:
         return self.original._tail(order)
+
+    def _theta(self, degree: int) -> Array:
+        return self._inner._theta(degree)
+
+    def _kendall(self) -> float:
+        return self._inner._kendall()
 
     def rotate(self, degrees: int) -> Family:
         return self.original.rotate((self.degrees + option("degrees", degrees, ROTATIONS)) % 360)

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
+from lancopula.copulas.mirror import CorneredCopula
 from lancopula.families.base import Family
 from lancopula.families.parameters import Interval
 from lancopula.margins.base import Margin
@@ -38,7 +39,7 @@ class BetaFamily(Family):
         return Triangle(self.a, self.b)
 
 
-class Triangle(Copula):
+class Triangle(CorneredCopula):
     """The density is proportional to x^(a-1) y^(b-1) where x + y ≤ 1, and 0 beyond."""
 
     def __init__(self, a: float, b: float) -> None:
@@ -47,11 +48,19 @@ class Triangle(Copula):
         # The log of Γ(a + 1) Γ(b + 1) / Γ(a + b + 1).
         self.log_constant = np.log(a + b + 1) + scipy.special.betaln(a + 1, b + 1)
 
-    def _pdf(self, u: Array, v: Array) -> Array:
-        x, y = self.first.ppf(u), self.second.ppf(v)
-        inside = (x + y <= 1) & (x < 1) & (y < 1)
-        x, y = x * inside, y * inside
-        return inside * np.exp(self.log_constant - self.b * np.log1p(-x) - self.a * np.log1p(-y))
+    def _parts(self, u: Array, v: Array, corner: Corner) -> list[Array]:
+        """x, 1 - x, y and 1 - y, each found from the end at which it is small."""
+        parts = []
+        for margin, p, upper in zip((self.first, self.second), (u, v), corner, strict=True):
+            near = Beta(margin.shapes[::-1]).ppf(p) if upper else margin.ppf(p)
+            parts += [1 - near, near] if upper else [near, 1 - near]
+        return [np.maximum(part, 1e-300) for part in parts]
+
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, x_room, y, y_room = self._parts(u, v, corner)
+        logs = self.log_constant - self.b * np.log(x_room) - self.a * np.log(y_room)
+        inside = np.where(x < y, x <= y_room, y <= x_room) & (np.minimum(x_room, y_room) > 1e-300)
+        return np.where(inside, logs, -np.inf)
 
     def _cdf(self, u: Array, v: Array) -> Array:
         x, y, xlogy = self.first.ppf(u), self.second.ppf(v), scipy.special.xlogy
@@ -59,12 +68,15 @@ class Triangle(Copula):
         box = np.exp(xlogy(self.a, x * inside) + xlogy(self.b, y) - self.log_constant)
         return np.where(inside, box, u + v - 1)
 
-    def _hfunc1(self, u: Array, v: Array) -> Array:
-        room = np.maximum(1 - self.first.ppf(u), 1e-300)
-        return np.minimum(self.second.ppf(v) / room, 1) ** self.b
+    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, x_room, y, y_room = self._parts(u, v, corner)
+        log_y = np.where(y < 0.5, np.log(y), np.log1p(-np.minimum(y_room, 0.5)))
+        log_room = np.where(x < 0.5, np.log1p(-np.minimum(x, 0.5)), np.log(x_room))
+        logs = self.b * np.minimum(log_y - log_room, 0)
+        return -np.expm1(logs) if corner[1] else np.exp(logs)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return Triangle(self.b, self.a)._hfunc1(v, u)
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        return Triangle(self.b, self.a)._given_first(v, u, (corner[1], corner[0]))
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         return self.second.cdf((1 - self.first.ppf(u)) * p ** (1 / self.b))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
+from lancopula.copulas.mirror import CorneredCopula, quantiles
 from lancopula.families.base import Family
 from lancopula.families.gamma import rising_ratio
 from lancopula.families.gaussian import Mehler, geometric_tail
@@ -78,7 +79,7 @@ def _integrate(function: Callable[[Array], Array], breaks: list[Array]) -> Array
     return total
 
 
-class _Sum(Copula):
+class _Sum(CorneredCopula):
     """c = f_V(s - x) / f_S(s), with x and s the quantiles of U and of S = U + V."""
 
     _block = 1024
@@ -88,11 +89,9 @@ class _Sum(Copula):
         self.a, self.b = a, b
         self.start, self.step, self.total = (self.law((power,)) for power in (a, b, a + b))
 
-    def _pdf(self, u: Array, v: Array) -> Array:
-        return np.exp(self._logpdf(u, v))
-
-    def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self.step.cdf(self.total.ppf(v) - self.start.ppf(u))
+    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        return (self.step.sf if corner[1] else self.step.cdf)(s - x)
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         return self.total.cdf(self.start.ppf(u) + self.step.ppf(p))
@@ -112,15 +111,16 @@ class GammaSum(_Sum):
 
     law = Gamma
 
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        s = self.total.ppf(v)
-        gap = s - self.start.ppf(u)
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        gap = s - x
         logs = self.step.logpdf(np.where(gap > 0, gap, 1)) - self.total.logpdf(s)
         return np.where(gap > 0, logs, -np.inf)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        share = np.minimum(self.start.ppf(u) / self.total.ppf(v), 1)
-        return scipy.special.betainc(self.a, self.b, share)
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        tail = scipy.special.betaincc if corner[0] else scipy.special.betainc
+        return tail(self.a, self.b, np.minimum(x, s) / s)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self.start.cdf(self.total.ppf(v) * scipy.special.betaincinv(self.a, self.b, p))
@@ -135,16 +135,21 @@ class HyperbolicSum(_Sum):
 
     law = Hyperbolic
 
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        s = self.total.ppf(v)
-        return self.step.logpdf(s - self.start.ppf(u)) - self.total.logpdf(s)
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        return self.step.logpdf(s - x) - self.total.logpdf(s)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        x, s, a, b = self.start.ppf(u), self.total.ppf(v), self.a, self.b
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        (x, s), a, b = quantiles(self.start, self.total, u, v, corner), self.a, self.b
+        # The law is symmetric, so the part above x is the part below -x when the sum is -s.
+        x, s = (-x, -s) if corner[0] else (x, s)
         reach, log_total = 12 + 9 * np.sqrt(a * b / (a + b)), self.total.logpdf(s)[:, None]
         low, high = np.minimum(s, 0), np.maximum(s, 0)
-        breaks = [low - reach, low, s * a / (a + b), high, high + reach]
+        breaks = [np.minimum(low, x) - reach, low, s * a / (a + b), high, high + reach]
         return _integrate(
             lambda t: np.exp(self.start.logpdf(t) + self.step.logpdf(s[:, None] - t) - log_total),
             [np.minimum(point, x) for point in breaks],
         )
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self if all(corner) else super()._mirrored(corner)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
+from lancopula.copulas.mirror import CorneredCopula, quantiles
 from lancopula.errors import ArgumentError
 from lancopula.families.base import Family
 from lancopula.families.gaussian import Mehler, geometric_tail
@@ -81,7 +82,7 @@ def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
     return kind(alpha, beta, lam)
 
 
-class GammaMixture(Copula):
+class GammaMixture(CorneredCopula):
     """Sums of positive terms over two negative binomial counts, K of size β and J of size α - β.
 
     Given them, X / (1 - λ) is gamma(α + K + J) and Y / (1 - λ) is gamma(β + K), independently.
@@ -102,10 +103,16 @@ class GammaMixture(Copula):
         ways = log_gamma(size + k) - log_gamma(size) - log_gamma(k + 1)
         return np.exp(ways + size * np.log1p(-self.lam) + k * np.log(self.lam))
 
-    def _windows(self, x: Array, y: Array) -> Iterator[tuple[Indices, int, int]]:
-        """Groups of points with like x, and the range of K + J that matters to each."""
+    def _windows(self, x: Array, y: Array, beyond: bool) -> Iterator[tuple[Indices, int, int]]:
+        """Groups of points with like x, and the range of K + J that matters to each.
+
+        If X is to lie `beyond` x, the counts that y suggests matter too, however large they are.
+        """
         peak = np.maximum(x, np.sqrt(x * y))
-        low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0)
+        peak = (
+            np.maximum(peak, self.lam * y + (self.alpha + 40) / (1 - self.lam)) if beyond else peak
+        )
+        low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0) * (not beyond)
         high = peak + 9 * np.sqrt(peak) + 25
         bands = (np.sqrt(x) // 3).astype(int)
         for band in np.unique(bands):
@@ -114,23 +121,30 @@ class GammaMixture(Copula):
                 rows = members[part]
                 yield rows, int(low[rows].min()), int(high[rows].max())
 
-    def _sum(self, u: Array, v: Array, integrate_x: bool, integrate_y: bool) -> Array:
-        """The copula's density, integrated from 0 in the chosen variables."""
-        x, y, scale = self.first.ppf(u), self.second.ppf(v), 1 - self.lam
+    def _sum(
+        self, u: Array, v: Array, integrate: tuple[bool, bool], corner: Corner = (False, False)
+    ) -> Array:
+        """The copula's density, integrated from `corner` in the chosen variables."""
+        (x, y), scale = quantiles(self.first, self.second, u, v, corner), 1 - self.lam
+        (integrate_x, integrate_y), beyond = integrate, integrate[0] and corner[0]
         # A variable that is not integrated is divided by its density; logs keep that in range.
         log_x = np.zeros(len(x)) if integrate_x else self.first.logpdf(x) + np.log(scale)
         log_y = np.zeros(len(y)) if integrate_y else self.second.logpdf(y) + np.log(scale)
         x, y, result = x / scale, y / scale, np.empty(len(u))
-        for rows, low, high in self._windows(x, y):
+        for rows, low, high in self._windows(x, y, beyond):
             k = np.arange(high)
             # A gamma cdf is the sum of the densities of all larger shapes.
             x_terms = _gamma_densities(self.alpha + k[low:] + integrate_x, x[rows], log_x[rows])
             y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
-            if integrate_y:
+            if integrate_y and corner[1]:
+                y_terms = _upper_tails(self.beta, y[rows], y_terms)
+            elif integrate_y:
                 y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
                 y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
             y_terms *= self._counts(self.beta, high)
-            if integrate_x:
+            if beyond:
+                x_terms = _upper_tails(self.alpha, x[rows], x_terms)
+            elif integrate_x:
                 y_terms = np.cumsum(y_terms, axis=1)
             result[rows] = np.einsum("pn,pn->p", x_terms, self._add_count(y_terms, low))
         return result
@@ -146,17 +160,18 @@ class GammaMixture(Copula):
             [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)], axis=0
         )
 
-    def _pdf(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, False, False)
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._sum(u, v, (False, False), corner))
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, True, True)
+        return self._sum(u, v, (True, True))
 
-    def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, False, True)
+    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._sum(u, v, (False, True), corner)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, True, False)
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._sum(u, v, (True, False), corner)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
@@ -172,6 +187,12 @@ def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
     return np.exp(np.minimum(logs, 690, out=logs), out=logs)
 
 
+def _upper_tails(shape: float, x: Array, densities: Array) -> Array:
+    """P(gamma(shape + k) > x) for k from 0, given the densities at x of the shapes one higher."""
+    steps = np.column_stack([scipy.special.gammaincc(shape, x), densities[:, :-1]])
+    return np.cumsum(steps, axis=1)
+
+
 class Kibble(GammaMixture):
     """Equal shapes: J is 0, and the density is a Bessel function."""
 
@@ -180,8 +201,9 @@ class Kibble(GammaMixture):
     def _add_count(self, terms: Array, low: int) -> Array:
         return terms[:, low:]
 
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        x, y, lam, index = self.first.ppf(u), self.first.ppf(v), self.lam, self.alpha - 1
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, y = quantiles(self.first, self.second, u, v, corner)
+        lam, index = self.lam, self.alpha - 1
         half = np.sqrt(lam * x) * np.sqrt(y) / (1 - lam)
         scaled = scipy.special.ive(index, 2 * half)
         # Where the Bessel function underflows, its power series has no such trouble.
@@ -191,11 +213,8 @@ class Kibble(GammaMixture):
         series[tiny] = _log_power_series(self.alpha, half[tiny])
         return series - lam * (x + y) / (1 - lam) - self.alpha * np.log1p(-lam)
 
-    def _pdf(self, u: Array, v: Array) -> Array:
-        return np.exp(self._logpdf(u, v))
-
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._hfunc1(v, u)
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._given_first(v, u, (corner[1], corner[0]))
 
 
 def _log_power_series(alpha: float, half: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.base import Copula, Corner
 from lancopula.families.base import Family
 from lancopula.families.parameters import Interval
 from lancopula.numerics import Array
@@ -51,7 +51,7 @@ class Mehler(Copula):
         x, y = (np.where(p == 0.5, 1e-150, scipy.special.ndtri(p)) for p in (u, v))
         first = scipy.special.owens_t(x, (y / x - self.r) / self.spread)
         second = scipy.special.owens_t(y, (x / y - self.r) / self.spread)
-        return 0.5 * (u + v - (x * y < 0)) - first - second
+        return self._refined_cdf(u, v, 0.5 * (u + v - (x * y < 0)) - first - second)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
         x, y = scipy.special.ndtri(u), scipy.special.ndtri(v)
@@ -66,6 +66,9 @@ class Mehler(Copula):
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._hinv1(v, p)
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self if corner[0] == corner[1] else Mehler(-self.r)
 
     def _kendall(self) -> float:
         return float(2 / np.pi * np.arcsin(self.r))

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula.arguments import fraction, refuse_unused, whole_number
+from lancopula.arguments import fraction, refuse_unused
 from lancopula.copulas.base import Copula
 from lancopula.copulas.points import Points
 from lancopula.data.sample import Rows, Sample
-from lancopula.errors import ArgumentError
 from lancopula.estimation.base import Estimate
 from lancopula.estimation.scores import mean_scores
 from lancopula.estimation.sums import Products
 from lancopula.inference import concordance
 from lancopula.inference.influence import level_sums
 from lancopula.inference.replicates import Draws
+from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
 from lancopula.numerics import Array
 
@@ -55,10 +55,7 @@ class BootstrapResult:
         refuse_unused(
             "to a family, which has no order", reselect=reselect and estimate.order is None
         )
-        if block is not None:
-            block = whole_number("block", block, 1, len(sample.rows) // 2)
-            if sample.rows.weights is not None:
-                raise ArgumentError("block needs rows in time order, so it cannot go with weights.")
+        block = block_length(sample, block, weights_allowed=sample.sampled)
         self._sample, self._estimate, self._plan = sample, estimate, plan
         self._reselect, self._block = reselect, block
         self._labels = pd.Index([*estimate.labels, *concordance.LABELS])
@@ -85,12 +82,15 @@ class BootstrapResult:
                 starts = rng.integers(count, size=(size, -(-count // self._block), 1))
                 rows = (starts + np.arange(self._block)).reshape(size, -1)[:, :count] % count
                 weights[:] = _tally(rows)
-            elif sample.rows.weights is None:
+            elif sample.rows.weights is None or sample.sampled:
                 weights[:, sample.canonical_order] = _tally(rng.integers(count, size=(size, count)))
             else:
                 shares = sample.rows.weights[sample.canonical_order] / sample.total
                 draws = rng.multinomial(round(sample.total), shares / shares.sum(), size)
                 weights[:, sample.canonical_order] = draws
+            if sample.sampled:
+                weights *= sample.rows.counts
+                weights *= sample.total / weights.sum(axis=1, keepdims=True)
             yield weights
 
     def _refit(self, weights: Array) -> Estimate:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from lancopula.arguments import listing
+from lancopula.copulas.mixture import Mixture
 from lancopula.data.sample import Sample
 from lancopula.estimation.base import legendre_products, product_labels
 from lancopula.estimation.maxent.estimator import default_fit
-from lancopula.inference.replicates import Draws, Mixture, Replicator
+from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 
 _COMPARED = legendre_products(3)

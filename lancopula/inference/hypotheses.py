@@ -5,13 +5,14 @@ import scipy
 
 from lancopula.copulas.grid import GridCopula
 from lancopula.data.sample import Sample
-from lancopula.errors import DataError
+from lancopula.errors import DataError, warn
 from lancopula.estimation.base import Estimate, legendre_products, product_indices, product_labels
 from lancopula.estimation.cross_validation import best_order, criterion, leave_one_out
 from lancopula.estimation.maxent.estimator import default_fit
 from lancopula.estimation.sums import Products, Sums
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.replicates import Draws, Replicator
+from lancopula.inference.serial import block_length, serial_columns
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 from lancopula.margins.base import Margin
 from lancopula.numerics import Array
@@ -39,14 +40,22 @@ def independence_statistic(theta: Array, total: float) -> Array:
     return np.max(evidence, axis=0)
 
 
-def independence(sample: Sample, plan: Draws) -> HypothesisResult:
+def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:
+    block = block_length(sample, block, weights_allowed=False)
+    # Permuting single rows is still exact if only one of the columns is serially dependent.
+    if block is None and len(serial_columns(sample)) == 2:
+        warn(
+            f"The rows look serially dependent in both {_pair(sample)}, and this test then rejects "
+            "too often. For a time series, give block=, longer than the series' memory."
+        )
     replicator = Replicator(sample, [legendre_products(max(_BLOCKS))], "test_independence")
     rows, columns = replicator.orthonormalize()
-    (draws,) = replicator.with_replicates(None, plan)
+    (draws,) = replicator.with_replicates(None, plan, block)
     return conclude(
         "Smooth test of independence",
         f"{_pair(sample)} are independent",
-        f"the most telling block of theta up to order {max(_BLOCKS)}, by permutation",
+        f"the most telling block of theta up to order {max(_BLOCKS)}, by permutation"
+        + f" of runs of {block} rows" * (block is not None),
         independence_statistic(draws.reshape(-1, rows, columns), sample.total),
         draws,
         [f"theta[{n + 1},{k + 1}]" for n in range(rows) for k in range(columns)],
@@ -111,6 +120,7 @@ def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> Hypothes
     expected = features[1:].mean(axis=0) if check.expected is None else check.expected
     anchor = drivers[0] if check.anchor is None else check.anchor
     residuals = features - expected - (drivers - anchor) @ check.slope.T
+    residuals[:, (product_indices(check.features) <= check.matched).all(axis=1)] = 0
     weights = sample.total / product_indices(check.features).prod(axis=1)
     return conclude(
         "Test of fit",

@@ -27,6 +27,7 @@ def level_sums(values: Array, codes: Indices) -> Array:
 
 def influence(sample: Sample, terms: RowTerms) -> Array:
     """Each row's centred influence, with one array row for each parameter."""
+    sample = terms.rounded or sample
     result, counts, total = terms.at_rows.copy(), sample.rows.counts, sample.total
     for column, (ranks, codes) in enumerate(zip(sample.ranks, sample.rows.codes, strict=True)):
         if terms.moved is None:
@@ -50,7 +51,9 @@ def error_factors(
     A large sample is thinned, since a variance needs far fewer rows than a coefficient does.
     """
     part = sample.thinned(int(np.clip(2e7 // max(count, 1), 2000, 100_000)))
-    scale = np.sqrt(part.rows.counts / part.total / (sample.total - 1))
+    # A frequency weight adds independent rows, and a sampling weight scales a single one.
+    copies = part.rows.counts ** (2 if part.sampled else 1)
+    scale = np.sqrt(copies / part.total / (sample.total - 1))
     return (influence(part, terms) * scale for terms in row_terms(part))
 
 

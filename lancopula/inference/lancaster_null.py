@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from lancopula.copulas.mixture import Mixture
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimation.base import Options
-from lancopula.estimation.cells import Cells
+from lancopula.estimation.mean_density import finite_logs, mean_loss
 from lancopula.estimation.series import SeriesEstimate
 from lancopula.families.base import Family
 from lancopula.families.gamma import GammaFamily
 from lancopula.families.gaussian import Gaussian
-from lancopula.inference.replicates import Mixture, Sampler
+from lancopula.inference.replicates import Sampler
 from lancopula.margins.base import Margin, Reflected
 from lancopula.margins.classical import Gamma, Normal
 from lancopula.numerics import Array
@@ -51,16 +52,19 @@ def null_copula(sample: Sample, margins: tuple[Margin, Margin]) -> Sampler:
         return SeriesEstimate.fit(sample, Options(margins=margins)).copula
     part = sample.thinned(5000)
     values = [-part.values(at) if reflected[at] else part.values(at) for at in columns]
-    cells = Cells(rank_columns(columns, values, part.rows.weights))
+    rows = rank_columns(columns, values, part.rows.weights).rectangles().distinct()[0]
+    weights = rows.weights / part.total
     single = scipy.optimize.minimize_scalar(
-        lambda rate: cells.loss(member(float(rate))), bounds=rates[[0, -1]], options={"xatol": 1e-3}
+        lambda rate: mean_loss(member(float(rate)), rows),
+        bounds=rates[[0, -1]],
+        options={"xatol": 1e-3},
     )
-    table = np.exp([cells.log_densities(member(float(rate))) for rate in rates])
+    table = np.exp([finite_logs(member(float(rate)), rows) for rate in rates])
     shares = np.full(len(rates), 1 / len(rates))
     for _ in range(200):
-        shares *= table @ (cells.shares / (shares @ table))
+        shares *= table @ (weights / (shares @ table))
     # Schwarz's rule: a second component costs a rate and a share.
-    if cells.shares @ np.log(shares @ table) + single.fun < np.log(part.total) / part.total:
+    if weights @ np.log(shares @ table) + single.fun < np.log(part.total) / part.total:
         rates, shares = np.array([single.x]), np.ones(1)
     mixture = Mixture([member(float(rate)) for rate in rates], shares / shares.sum())
     return _Oriented(mixture, reflected, columns)

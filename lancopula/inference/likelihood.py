@@ -6,44 +6,52 @@ from typing import Any
 
 import numpy as np
 
+from lancopula.copulas.base import Copula
 from lancopula.data.ranks import Ranks
+from lancopula.data.rectangles import Rectangles
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimation.folds import make_folds
+from lancopula.estimation.mean_density import log_mean_density, log_mean_over_boxes
+from lancopula.estimation.multivariate.base import MultivariateCopula
 from lancopula.numerics import Array, blocks
+
+
+def of_rows(copula: Copula | MultivariateCopula, rows: Rectangles) -> Array:
+    """Each row's log-likelihood."""
+    distinct, place = rows.distinct()
+    if isinstance(copula, Copula):
+        return log_mean_density(copula, distinct)[place]
+    return log_mean_over_boxes(copula.logpdf, distinct)[place]
 
 
 @dataclass(frozen=True)
 class _LogLikelihood:
-    copula: Any
+    copula: Copula | MultivariateCopula
     ranks: Sequence[Ranks]
 
     def __call__(self, rows: Rows) -> float:
         total = 0.0
         for part in map(rows.take, blocks(len(rows), 2**17)):
-            points = np.column_stack(list(map(Ranks.middles, self.ranks, part.codes)))
-            total += float(part.counts @ self.copula.logpdf(points))
+            rectangles = Rectangles.of_levels(self.ranks, part.codes, part.counts)
+            total += float(part.counts @ of_rows(self.copula, rectangles))
         return total
 
 
-def log_likelihood(copula: Any, sample: Sample) -> float:
+def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float:
     return sample.reduce(_LogLikelihood(copula, sample.ranks))
 
 
-def log_densities(copula: Any, training: Sample, values: Sequence[Array]) -> Array:
-    """The log copula density of new rows, placed by the training margins."""
-    return copula.logpdf(np.column_stack(list(map(Ranks.place, training.ranks, values))))
-
-
 def held_out(
-    sample: Sample, cv: Any, fit_all: Callable[[Sample], list[Any]]
+    sample: Sample, cv: Any, fit_all: Callable[[Sample], list[Copula]]
 ) -> tuple[Array, Array]:
-    """Each model's log density at every test row, from fits that never saw it; and the weights."""
+    """Each model's log-likelihood at every test row, from fits that never saw it; and weights."""
     scores, weights = [], []
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
         values = [
             ranks.levels[codes] for ranks, codes in zip(sample.ranks, test.codes, strict=True)
         ]
-        scores.append([log_densities(copula, training, values) for copula in fit_all(training)])
+        rows = training.place(values, test.weights)
+        scores.append([of_rows(copula, rows) for copula in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from lancopula.arguments import fraction
+from lancopula.arguments import fraction, listing
+from lancopula.errors import warn
 from lancopula.inference import influence
 from lancopula.numerics import Array
 
@@ -28,6 +29,11 @@ class NormalInference(ABC):
 
     @abstractmethod
     def _error_factors(self) -> Iterator[Array]: ...
+
+    @property
+    @abstractmethod
+    def _doubtful(self) -> np.ndarray:
+        """Marks the parameters whose estimates are far from normal."""
 
     @property
     def _shapes(self) -> list[int]:
@@ -51,6 +57,11 @@ class NormalInference(ABC):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided normal p-values for each parameter being 0."""
+        self._warn_if_doubtful()
+        return self._pvalues
+
+    @property
+    def _pvalues(self) -> pd.Series:
         return 2 * scipy.special.ndtr(-self.tvalues.abs())
 
     def cov_params(self) -> pd.DataFrame:
@@ -71,10 +82,22 @@ class NormalInference(ABC):
         DataFrame
             The lower bounds in column 0 and the upper in column 1, as in statsmodels.
         """
-        params, errors, shapes = self.params, self._standard_errors, self._shapes
-        values = params.to_numpy()
+        bounds = self._bounds(alpha)
+        self._warn_if_doubtful()
+        return pd.DataFrame(bounds, index=self.params.index)
+
+    def _warn_if_doubtful(self) -> None:
+        if len(labels := self.params.index[self._doubtful]):
+            warn(
+                f"The normal intervals and p-values of {listing(labels, 4)} cannot be trusted: "
+                "estimates on an unbounded basis past order 1, or on a boundary, are far from "
+                "normal. For two columns, use bootstrap()."
+            )
+
+    def _bounds(self, alpha: float) -> Array:
+        values, errors, shapes = self.params.to_numpy(), self._standard_errors, self._shapes
         bounds = normal_interval(values, errors, alpha)
         logs = normal_interval(np.log(values[shapes]), errors[shapes] / values[shapes], alpha)
         with np.errstate(over="ignore"):
             bounds[shapes] = np.exp(logs)
-        return pd.DataFrame(bounds, index=params.index)
+        return bounds

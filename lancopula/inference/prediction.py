@@ -9,10 +9,14 @@ import pandas as pd
 
 from lancopula.arguments import floats, listing, option, probabilities, suggestion
 from lancopula.copulas.base import Copula
+from lancopula.copulas.points import Points
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.errors import ArgumentError, DataError, warn
+from lancopula.foreign import to_pandas
 from lancopula.numerics import Array, Indices, interior, invert_cdf
+
+_BLOCK_POINTS = 2**17
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Predictor:
         if levels.ndim > 1 or np.isnan(levels).any():
             raise ArgumentError(f"q={q!r} must be a probability or a list of them.")
         target = None if column is None else self._variable(column, "column")
+        data = data if hasattr(data, "columns") else to_pandas(data)
         if isinstance(data, pd.Series) and data.name is not None:
             data = data.to_frame()
         elif not isinstance(data, Mapping) and not hasattr(data, "columns") and np.ndim(data) < 2:
@@ -112,13 +117,18 @@ class Predictor:
         offsets, shares = self.variables.population(at)
 
         def chance(thresholds: list[Array]) -> Array:
-            u, v = (
-                ranks.span(threshold[..., None] - offset)[1]
-                for ranks, threshold, offset in zip(
-                    self.sample.ranks, thresholds, offsets.T, strict=True
+            first, second = self.sample.ranks
+
+            def averaged(x: Array, y: Array) -> Array:
+                u, v = (
+                    first.span(x[:, None] - offsets[:, 0]),
+                    second.span(y[:, None] - offsets[:, 1]),
                 )
+                return self.copula.sf(u[1], v[1]) @ shares
+
+            return Points(thresholds[0], thresholds[1]).in_blocks(
+                averaged, _BLOCK_POINTS // len(shares)
             )
-            return self.copula.sf(u, v) @ shares
 
         joint = [np.maximum(a, b) for a, b in zip(event, condition, strict=True)]
         base = chance(condition)

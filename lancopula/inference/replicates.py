@@ -12,6 +12,7 @@ from lancopula.errors import DataError
 from lancopula.estimation.scores import make_scorer
 from lancopula.estimation.sums import Products
 from lancopula.numerics import Array, Indices, blocks
+from lancopula.progress import progress_bar
 
 MOST_ROWS = 5_000_000
 _BATCH_POINTS = 2**16
@@ -19,17 +20,6 @@ _BATCH_POINTS = 2**16
 
 class Sampler(Protocol):
     def rvs(self, size: int, rng: np.random.Generator) -> Array: ...
-
-
-@dataclass(frozen=True)
-class Mixture:
-    components: Sequence[Sampler]
-    shares: Array
-
-    def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        counts = rng.multinomial(size, self.shares)
-        parts = [one.rvs(count, rng) for one, count in zip(self.components, counts, strict=True)]
-        return parts[0] if len(parts) == 1 else np.vstack(parts)[rng.permutation(size)]
 
 
 @dataclass(frozen=True)
@@ -46,10 +36,7 @@ class Draws:
 
     def batches(self, points_each: int, what: str) -> Iterator[int]:
         """Batch sizes that add up to `count`, with a progress bar once the work proves slow."""
-        from tqdm import tqdm
-
-        hidden = not self.progress
-        with tqdm(total=self.count, desc=what, delay=1.5, leave=False, disable=hidden) as bar:
+        with progress_bar(self.count, what, self.progress) as bar:
             for part in blocks(self.count, _BATCH_POINTS // points_each):
                 yield part.stop - part.start
                 bar.update(part.stop - part.start)
@@ -59,36 +46,56 @@ class Replicator:
     """Sample moments under any pairing of the two columns' ranks.
 
     A simulated sample is ranked, and each rank is given the score that it has in the data. So a
-    replicate has exactly the data's ties, and weights count as repeated rows.
+    replicate has exactly the data's ties, and frequency weights count as repeated rows. Under
+    sampling weights it has the effective number of rows.
     """
 
     def __init__(self, sample: Sample, requests: Sequence[Products], purpose: str) -> None:
         sample.require_all_rows(purpose)
-        if sample.total > MOST_ROWS or (sample.rows.counts % 1).any():
+        if sample.total > MOST_ROWS or (not sample.sampled and (sample.rows.counts % 1).any()):
             raise DataError(
                 f"{purpose} simulates samples like this one, so it needs whole-number weights "
-                f"and at most {MOST_ROWS:,} rows; here they total {sample.total:,.6g}. Round the "
-                "weights, or take a random part of the rows."
+                f"and at most {MOST_ROWS:,} rows; here they total {sample.total:,.6g}. Give "
+                "weight_kind='sampling' for weights that are not counts, or take a random part "
+                "of the rows."
             )
-        self.size, self._requests = int(sample.total), list(requests)
-        repeats = sample.rows.counts.astype(np.intp)
-        first, second = (np.repeat(codes, repeats) for codes in sample.rows.codes)
-        by_first = np.lexsort((second, first))
-        self._observed = np.argsort(second[by_first], kind="stable")[None]
-        self.tables = [
+        self.size, self._requests, self._sample = round(sample.total), list(requests), sample
+        middles = (np.arange(self.size) + 0.5) / self.size
+        self._levels = [ranks.level_at(middles) for ranks in sample.ranks]
+        self._by_level = [
             [
-                make_scorer(basis, order, ranks)(np.sort(codes))[1:]
-                for basis, order, ranks, codes in zip(
-                    request.bases, request.orders, sample.ranks, (first, second), strict=True
-                )
+                make_scorer(basis, order, ranks)(np.arange(len(ranks.levels)))[1:]
+                for basis, order, ranks in zip(one.bases, one.orders, sample.ranks, strict=True)
             ]
-            for request in requests
+            for one in requests
         ]
 
-    def moments(self, pairings: Indices) -> list[Array]:
+    def _tables(self, codes: Sequence[Indices]) -> list[list[Array]]:
+        return [
+            [table.take(at, axis=1) for table, at in zip(pair, codes, strict=True)]
+            for pair in self._by_level
+        ]
+
+    def _observed(self) -> tuple[list[Array], float]:
+        """The data's moments, and how much more they vary than a sample of `size` rows' would.
+
+        That design effect (Rao and Scott, 1981) differs from 1 if weights depend on the columns.
+        """
+        rows, moments, effect = self._sample.rows, [], 1.0
+        shares = rows.counts / self._sample.total
+        for request, pair in zip(self._requests, self._tables(rows.codes), strict=True):
+            from_order_0 = [np.pad(table, [(1, 0), (0, 0)]) for table in pair]
+            mean, square = request.sum_block(from_order_0, shares)
+            if self._sample.sampled and not moments:
+                once, twice = request.sum_block(from_order_0, shares**2 / (shares @ shares))
+                effect = np.sum(twice - 2 * once * mean + mean**2) / np.sum(square - mean**2)
+            moments.append(mean.reshape(1, -1))
+        return moments, float(effect)
+
+    def _moments(self, tables: list[list[Array]], pairings: Indices) -> list[Array]:
         """Flattened means for each request. `pairings[b, r]` is the x rank of y rank r."""
         result = []
-        for request, (left, right) in zip(self._requests, self.tables, strict=True):
+        for request, (left, right) in zip(self._requests, tables, strict=True):
             paired = left.take(pairings, axis=1)
             if request.diagonal:
                 means = np.einsum("nbr,nr->bn", paired, right)
@@ -97,32 +104,56 @@ class Replicator:
             result.append(means.reshape(len(pairings), means[0].size) / self.size)
         return result
 
-    def with_replicates(self, copula: Sampler | None, draws: Draws) -> list[Array]:
-        """The data's moments in row 0, then the replicates; permutations if no `copula`."""
-        found, rng = [self.moments(self._observed)], draws.rng
+    def with_replicates(
+        self, copula: Sampler | None, draws: Draws, block: int | None = None
+    ) -> list[Array]:
+        """The data's moments in row 0, then the replicates.
+
+        With no `copula` those are permutations: of rows, or of runs of `block` rows.
+        """
+        # Runs are permuted in the order of the rows, and all else in the order of the ranks.
+        tables = self._tables(self._levels if block is None else self._sample.rows.codes)
+        found, rng = [], draws.rng
         for size in draws.batches(self.size, "simulating"):
-            if copula is None:
-                pairings = rng.permuted(np.tile(np.arange(self.size), (size, 1)), axis=1)
-            else:
+            if copula is not None:
                 u, v = copula.rvs(size * self.size, rng).T.reshape(2, size, -1)
                 pairings = np.take_along_axis(v, u.argsort(axis=1), axis=1).argsort(axis=1)
-            found.append(self.moments(pairings))
-        return [np.vstack(parts) for parts in zip(*found, strict=True)]
+            elif block is None:
+                pairings = rng.permuted(np.tile(np.arange(self.size), (size, 1)), axis=1)
+            else:
+                pairings = _permuted_runs(self.size, block, size, rng)
+            found.append(self._moments(tables, pairings))
+        (observed, effect), stacked = self._observed(), map(np.vstack, zip(*found, strict=True))
+        return [
+            np.vstack([first, rest + (effect**0.5 - 1) * (rest - rest.mean(axis=0))])
+            for first, rest in zip(observed, stacked, strict=True)
+        ]
 
     def add_squares(self) -> None:
         """Also give the means of the squares of the last request's products."""
         self._requests.append(self._requests[-1])
-        self.tables.append([table**2 for table in self.tables[-1]])
+        self._by_level.append([table**2 for table in self._by_level[-1]])
 
     def orthonormalize(self) -> list[int]:
         """Gram-Schmidt on the first request's scores, in the sample; gives the orders left.
 
         A column with L distinct values has only L - 1 independent scores.
         """
-        for side, table in enumerate(self.tables[0]):
-            basis, triangle = np.linalg.qr(np.vstack([np.ones(self.size), table]).T)
+        for side, (table, ranks) in enumerate(
+            zip(self._by_level[0], self._sample.ranks, strict=True)
+        ):
+            root = np.sqrt(np.maximum(ranks.counts / ranks.total, 1e-300))
+            full = np.vstack([np.ones(len(root)), table])
+            triangle = np.linalg.qr((full * root).T, mode="r")
             pivots = triangle.diagonal()
             count = np.logical_and.accumulate(np.abs(pivots) > 1e-8 * np.abs(pivots[0])).sum()
-            scaled = (basis * np.sign(pivots) * self.size**0.5).T
-            self.tables[0][side] = np.ascontiguousarray(scaled[1:count])
-        return [len(table) for table in self.tables[0]]
+            signed = (triangle[:, :count] * np.sign(pivots)[:, None])[:count]
+            self._by_level[0][side] = np.linalg.solve(signed.T, full[:count])[1:]
+        return [len(table) for table in self._by_level[0]]
+
+
+def _permuted_runs(rows: int, block: int, count: int, rng: np.random.Generator) -> Indices:
+    """Each row number once, in shuffled runs that start from a random place on the circle."""
+    runs = np.arange(rows) // block
+    places = rng.random((count, runs[-1] + 1))[:, runs].argsort(axis=1, kind="stable")
+    return (places + rng.integers(rows, size=(count, 1))) % rows

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -74,13 +74,17 @@ class Margin(SeriesBasis):
         shapes = ", ".join(f"{shape:.4g}" for shape in self.shapes)
         return f"{self.name}({shapes})" if shapes else self.name
 
-    def record(self) -> dict[str, Any]:
-        """Plain data from which `margin_from_record` builds this margin again."""
-        return {"kind": self.kind, "shapes": self.shapes, "loc": self.loc, "scale": self.scale}
-
     def reflect(self) -> "Margin":
         """The margin of -X, whose functions are (-1)^n φ_n(1 - u)."""
         return Reflected(self.shapes, loc=-self.loc, scale=self.scale, original=self)
+
+    def upper_integrals(self, q: Array, order: int) -> Array:
+        """Φ_n(1 - q)."""
+        return self.integrals(1 - q, order)
+
+    def sf(self, x: Array) -> Array:
+        """1 - cdf(x)."""
+        return 1 - self.cdf(x)
 
     def standardize(self, values: Array) -> Array:
         """Values in the data's units, carried to the standard form."""
@@ -123,9 +127,6 @@ class Reflected(Margin):
         low, high = self.original.support
         return -high, -low
 
-    def record(self) -> dict[str, Any]:
-        return {**self.original.record(), "reflected": True}
-
     def reflect(self) -> Margin:
         return self.original
 
@@ -134,7 +135,7 @@ class Reflected(Margin):
         return -a, b
 
     def cdf(self, x: Array) -> Array:
-        return 1 - self.original.cdf(-x)
+        return self.original.sf(-x)
 
     def ppf(self, u: Array) -> Array:
         return -self.original.isf(u)
@@ -143,7 +144,7 @@ class Reflected(Margin):
         return -self.original.ppf(q)
 
     def integrals(self, u: Array, order: int) -> Array:
-        result = self.original.integrals(1 - u, order)
+        result = self.original.upper_integrals(u, order)
         result[2::2] *= -1
         result[0] = u
         return result
@@ -154,6 +155,9 @@ class Symmetric(Margin):
 
     def reflect(self) -> Margin:
         return self
+
+    def sf(self, x: Array) -> Array:
+        return self.cdf((sum(self.support) if self.bounded else 0) - x)
 
     def isf(self, q: Array) -> Array:
         return (sum(self.support) if self.bounded else 0) - self.ppf(q)

@@ -30,11 +30,18 @@ class Classical(Margin):
         """The margin g, and E[σ] / λ_n."""
 
     def integrals(self, u: Array, order: int) -> Array:
+        return self._integrals(u, self.ppf(interior(u)), order)
+
+    def upper_integrals(self, q: Array, order: int) -> Array:
+        result = self._integrals(q, self.isf(interior(q)), order)
+        result[0] = 1 - q
+        return result
+
+    def _integrals(self, u: Array, x: Array, order: int) -> Array:
         result = np.empty((order + 1, len(u)))
         result[0] = u
         if order:
             raised, ratio = self._raised(np.arange(1.0, order + 1))
-            x = self.ppf(interior(u))
             density = np.where((u <= 0) | (u >= 1), 0, np.exp(raised.logpdf(x)))
             np.multiply(raised.expand(x, order - 1), density, out=result[1:])
             result[1:] *= -np.sqrt(ratio)[:, None]
@@ -99,6 +106,9 @@ class Gamma(Classical):
 
     def cdf(self, x: Array) -> Array:
         return scipy.special.gammainc(self.alpha, np.maximum(x, 0))
+
+    def sf(self, x: Array) -> Array:
+        return scipy.special.gammaincc(self.alpha, np.maximum(x, 0))
 
     def ppf(self, u: Array) -> Array:
         return self._quantile(u, scipy.special.gammaincinv, 1)

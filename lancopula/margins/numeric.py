@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy
 
-from lancopula.errors import ArgumentError, StorageError
+from lancopula.errors import ArgumentError
 from lancopula.margins.quadrature import QuadratureMargin
 from lancopula.numerics import Array
 
@@ -28,14 +27,6 @@ class Numeric(QuadratureMargin):
     def support(self) -> tuple[float, float]:
         low, high = self.distribution.support(*self.shapes)
         return float(low), float(high)
-
-    def record(self) -> dict[str, Any]:
-        if type(getattr(scipy.stats, self.name, None)) is not type(self.distribution):
-            raise StorageError(
-                f"The margin {self.name!r} is not one of scipy.stats' named distributions, so a "
-                "file cannot name it. Use pickle for this fit."
-            )
-        return {**super().record(), "distribution": self.name}
 
     def logpdf(self, x: Array) -> Array:
         values = self._quietly(self.distribution.logpdf, x)

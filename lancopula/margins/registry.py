@@ -14,9 +14,10 @@ from lancopula.margins.classical import Beta, Exponential, Gamma, Normal, Unifor
 from lancopula.margins.hyperbolic import Hyperbolic
 from lancopula.margins.numeric import Numeric
 from lancopula.numerics import Array
+from lancopula.scipy_distributions import NewStyle, older_twin, with_older_names
 
 # Each kind of margin, with its name in scipy.stats and its number of shapes.
-_KINDS: dict[type[Margin], tuple[str | None, int]] = {
+KINDS: dict[type[Margin], tuple[str | None, int]] = {
     Uniform: ("uniform", 0),
     Normal: ("norm", 0),
     Exponential: ("expon", 0),
@@ -24,8 +25,8 @@ _KINDS: dict[type[Margin], tuple[str | None, int]] = {
     Beta: ("beta", 2),
     Hyperbolic: (None, 1),
 }
-_BY_NAME = {kind.kind: kind for kind in _KINDS}
-_BY_SCIPY_NAME = {name: kind for kind, (name, _) in _KINDS.items() if name}
+_BY_NAME = {kind.kind: kind for kind in KINDS}
+_BY_SCIPY_NAME = {name: kind for kind, (name, _) in KINDS.items() if name}
 _REFLECTED = "reflected "
 NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
 
@@ -54,7 +55,7 @@ def margin(name: Any, *shapes: float) -> Margin:
     if option("margin", name, NAMES).startswith(_REFLECTED):
         return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
     kind = _BY_NAME[name]
-    needed = _KINDS[kind][1]
+    needed = KINDS[kind][1]
     positive = (isinstance(shape, numbers.Real) and 0 < shape < np.inf for shape in shapes)
     if len(shapes) != needed or not all(positive):
         example = ", ".join([repr(name), *["2"] * needed])
@@ -77,24 +78,19 @@ def fit_margin(spec: Any, values: Array, shares: Callable[[], Array], shapes_onl
     kind = _BY_NAME[spec]
     if not shapes_only:
         return kind.fitted(values, shares())
-    return kind(kind.fitted(values, shares()).shapes) if _KINDS[kind][1] else kind()
-
-
-def margin_from_record(record: dict[str, Any]) -> Margin:
-    """The inverse of `Margin.record`."""
-    shapes, place = tuple(record["shapes"]), {"loc": record["loc"], "scale": record["scale"]}
-    if record["kind"] == Numeric.kind:
-        distribution = getattr(scipy.stats, record["distribution"], None)
-        if not isinstance(distribution, scipy.stats.rv_continuous):
-            raise ValueError(f"scipy has no distribution {record['distribution']!r}")
-        built: Margin = Numeric(shapes, distribution=distribution, **place)
-    else:
-        built = _BY_NAME[record["kind"]](shapes, **place)
-    return built.reflect() if record.get("reflected") else built
+    return kind(kind.fitted(values, shares()).shapes) if KINDS[kind][1] else kind()
 
 
 def _from_scipy(frozen: Any) -> Margin:
-    continuous = scipy.stats.rv_continuous
+    continuous, frozen = scipy.stats.rv_continuous, with_older_names(frozen)
+    if isinstance(frozen, NewStyle):
+        if np.ndim(median := frozen.ppf(np.array(0.5))) or np.isnan(median):
+            raise ArgumentError(f"{frozen.name} needs each parameter as one number in its range.")
+        wrapped, frozen = frozen, older_twin(frozen)
+        if frozen is None:
+            numeric = Numeric(distribution=wrapped)
+            numeric.require_exponential_moment()
+            return numeric
     if isinstance(frozen, continuous) and not frozen.numargs:
         frozen = frozen()
     distribution = getattr(frozen, "dist", None)

@@ -11,12 +11,12 @@ from lancopula.arguments import floats, whole_number
 from lancopula.copulas.base import Copula
 from lancopula.copulas.wrappers import Transposed
 from lancopula.errors import ArgumentError
+from lancopula.estimation.multivariate.base import MultivariateCopula
+from lancopula.estimation.multivariate.coordinates import Coordinates, NormalScoreMap
+from lancopula.estimation.multivariate.series import MultivariateSeries
+from lancopula.estimation.multivariate.terms import multi_indices
 from lancopula.families.base import Family
 from lancopula.families.gaussian import Gaussian
-from lancopula.multivariate.base import MultivariateCopula
-from lancopula.multivariate.coordinates import Coordinates, NormalScoreMap
-from lancopula.multivariate.series import MultivariateSeries
-from lancopula.multivariate.terms import multi_indices
 from lancopula.numerics import Array, Indices, interior
 
 MAX_DEGREE = 300

@@ -10,29 +10,36 @@ import pandas as pd
 from lancopula.arguments import refuse_unused
 from lancopula.copulas.base import Copula
 from lancopula.data import frames
+from lancopula.data.oddities import warn_of_odd_sample
 from lancopula.data.sample import read_sample
 from lancopula.data.sources import warn_if_monotone
-from lancopula.errors import ArgumentError, DataError
+from lancopula.data.weights import Weighting
+from lancopula.errors import ArgumentError, DataError, warn
 from lancopula.estimation.candidates import column_margins, margin_specs
 from lancopula.estimation.cross_validation import label_criterion
+from lancopula.estimation.folds import reusable
+from lancopula.estimation.multivariate.base import MultivariateCopula, sobol
+from lancopula.estimation.multivariate.estimator import MultivariateEstimate, Truncation
+from lancopula.estimation.multivariate.series import MultivariateSeries
 from lancopula.inference import influence
 from lancopula.margins.base import Margin
 from lancopula.multivariate import report
-from lancopula.multivariate.base import MultivariateCopula
-from lancopula.multivariate.estimator import MultivariateEstimate, Truncation
+from lancopula.multivariate.misses import FAR, widest_miss
 from lancopula.multivariate.reference import ReferenceDraws
-from lancopula.multivariate.series import MultivariateSeries
 from lancopula.numerics import Array, interior
 from lancopula.report.diagnostics import scatter_points
 from lancopula.results import Results
+
+# 2^12 quasi-random draws give a rank correlation to well within this error.
+_FEW_DRAWS_POWER, _FEW_DRAWS_ERROR = 12, 0.015
 
 
 class MultivariateLancasterCopula(Results, MultivariateCopula):
     """A copula fitted to three or more columns, or to two blocks of columns. Make one with `fit`.
 
     Its density is positive and integrates to 1, and `rvs` is exact. Its margins are uniform to
-    within `margin_error`. `cdf`, `rho_s`, `tau` and `bivariate` come from fixed quasi-random
-    draws, and are good to about 0.003.
+    within `margin_error`. `cdf`, `rho_s`, `tau` and `bivariate` come from 65,536 fixed quasi-random
+    draws, so `cdf` warns of a probability too small for them to measure.
     """
 
     _estimate: MultivariateEstimate
@@ -50,13 +57,14 @@ class MultivariateLancasterCopula(Results, MultivariateCopula):
         max_interaction: int | None = None,
         cv: Any = None,
         weights: Any = None,
+        weight_kind: str = "frequency",
         missing: str = "drop",
     ) -> Self:
         """Fit the standardized Legendre expansion, or with `blocks` the paper's block model.
 
         Parameters
         ----------
-        data, cv, weights, missing
+        data, cv, weights, weight_kind, missing
             As for `LancasterCopula.fit`, with the data in memory.
         columns : list, optional
             Three or more; by default all.
@@ -82,9 +90,10 @@ class MultivariateLancasterCopula(Results, MultivariateCopula):
             refuse_unused("with blocks, which name the columns", columns=columns is not None)
             columns, sizes = _read_blocks(blocks)
         refuse_unused(f"when N={N!r} is fixed", cv=cv is not None and not isinstance(N, str))
-        sample = read_sample(data, columns, weights, missing, pair=False)
+        sample = read_sample(data, columns, Weighting(weights, weight_kind), missing, pair=False)
         if sizes is None and len(sample.names) < 3:
             raise DataError("This fit needs three or more columns. For two, use LancasterCopula.")
+        warn_of_odd_sample(sample)
         warn_if_monotone(sample)
         specs = margin_specs(margins, sample.names)
         if specs[0] == "auto":
@@ -98,17 +107,42 @@ class MultivariateLancasterCopula(Results, MultivariateCopula):
             )
         dim = min(sizes) if sizes else len(fitted)
         plan = Truncation.plan(dim, bool(sizes), sample.total, N, max_order, max_interaction)
-        return cls(sample, MultivariateEstimate.fit(sample, fitted, sizes, plan, cv))
+        model = cls(sample, MultivariateEstimate.fit(sample, fitted, sizes, plan, reusable(cv)))
+        for doubt in model._doubts:
+            warn(doubt)
+        return model
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        # A few draws settle most fits, which then need not make the many that `rho_s` uses.
+        few = self._from_uniforms(sobol(self.dim, _FEW_DRAWS_POWER, seed=1))
+        gap, miss = widest_miss(self._sample, few)
+        if abs(gap - FAR) < _FEW_DRAWS_ERROR:
+            gap, miss = widest_miss(self._sample, self._reference.draws)
+        if gap <= FAR:
+            return []
+        if self.blocks is None:
+            return [
+                f"{miss} A series that adds its terms cannot follow such dependence, and its "
+                "answers then change with the order of the columns. Try blocks=, or a vine copula."
+            ]
+        return [
+            f"{miss} The dependence is too far from diagonal for the block model. Try a vine copula."
+        ]
+
+    @property
+    def _scored(self) -> MultivariateCopula:
+        return self
 
     def _logpdf(self, points: Array) -> Array:
-        coordinates = self._estimate.coordinates
+        coordinates = self._estimate.blocks
         points, within = (points, 0) if coordinates is None else coordinates.forward(points)
         return within + self._estimate.conditionals.logpdf(points)
 
     def _from_uniforms(self, uniforms: Array) -> Array:
         points, coordinates = (
             self._estimate.conditionals.transform(uniforms),
-            self._estimate.coordinates,
+            self._estimate.blocks,
         )
         return points if coordinates is None else coordinates.backward(points)
 
@@ -149,9 +183,9 @@ class MultivariateLancasterCopula(Results, MultivariateCopula):
     @property
     def blocks(self) -> tuple[tuple[Any, ...], tuple[Any, ...]] | None:
         """The columns of the two blocks, or None for the standardized model."""
-        if self._estimate.coordinates is None:
+        if self._estimate.blocks is None:
             return None
-        size = self._estimate.coordinates.sizes[0]
+        size = self._estimate.blocks.sizes[0]
         return self.columns[:size], self.columns[size:]
 
     @property

@@ -7,13 +7,16 @@ import numpy as np
 import scipy
 
 from lancopula.copulas.grid import GridCopula
+from lancopula.errors import warn
 from lancopula.estimation.maxent.fitting import fit_moments
+from lancopula.estimation.multivariate.base import sobol, weighted_cdf
 from lancopula.margins.tempered import TEMPERED
-from lancopula.multivariate.base import sobol, weighted_cdf
 from lancopula.numerics import Array
 
 _POWER = 16
 _PAIR_SIZE = 10
+# A count of this many draws has a relative error of up to a seventh.
+_LEAST_DRAWS = 50
 
 
 class ReferenceDraws:
@@ -23,7 +26,14 @@ class ReferenceDraws:
         self._middles = (np.arange(2**_POWER) + 0.5) / 2**_POWER
 
     def cdf(self, points: Array) -> Array:
-        return weighted_cdf(self.draws, np.full(2**_POWER, 2.0**-_POWER), points)
+        found = weighted_cdf(self.draws, np.full(2**_POWER, 2.0**-_POWER), points)
+        if (faint := (found < _LEAST_DRAWS / 2**_POWER) & (points > 0).all(axis=0)).any():
+            warn(
+                f"{faint.sum():,} value(s) of cdf are under {_LEAST_DRAWS / 2**_POWER:.1g}, and so "
+                f"rest on fewer than {_LEAST_DRAWS} of the model's {2**_POWER:,} draws. They can "
+                "be wrong by a large factor. Count many more draws from rvs instead."
+            )
+        return found
 
     def margin_error(self) -> float:
         return float(np.abs(np.sort(self.draws, axis=1) - self._middles).max())

@@ -5,8 +5,8 @@ from itertools import combinations
 from typing import Any
 
 from lancopula.data.sample import Sample
+from lancopula.estimation.multivariate.estimator import MultivariateEstimate
 from lancopula.inference.concordance import sample_measures
-from lancopula.multivariate.estimator import MultivariateEstimate
 from lancopula.multivariate.reference import ReferenceDraws
 from lancopula.report import summary
 from lancopula.report.tables import Table, number
@@ -37,33 +37,26 @@ def of_fit(
     listed, listing_notes = summary.coefficients(
         fit, estimate.doubtful, alpha, most, "Judge the model by score() on held-out rows."
     )
-    pairs, gap = _pairs(fit, sample, most)
+    pairs = _pairs(fit, sample, most)
     parts = [summary.header("Multivariate Lancaster Copula Results", described, fit, sample)]
-    notes = [*summary.data_notes(sample), *_notes(estimate, gap), *listing_notes]
+    notes = [*fit._doubts, *summary.data_notes(sample), *_notes(estimate), *listing_notes]
     return summary.document([*parts, *listed, pairs], notes)
 
 
-def _pairs(fit: Any, sample: Sample, most: int) -> tuple[Table, float]:
-    """The pairs' rank correlations, and the model's widest miss of the sample's Spearman's ρ."""
-    rho_s, tau, rows, gap = fit.rho_s.to_numpy(), fit.tau.to_numpy(), [], 0.0
+def _pairs(fit: Any, sample: Sample, most: int) -> Table:
+    rho_s, tau, rows = fit.rho_s.to_numpy(), fit.tau.to_numpy(), []
     pairs = sorted(combinations(range(fit.dim), 2), key=lambda pair: -abs(rho_s[pair]))
     for i, j in sorted(pairs[:most]):
         seen = sample_measures(sample.pair(i, j))
         values = (rho_s[i, j], seen[0], tau[i, j], seen[1])
         rows.append([f"{fit.columns[i]}, {fit.columns[j]}", *(number(v, 3) for v in values)])
-        gap = max(gap, abs(rho_s[i, j] - seen[0]))
     heading = "pair" if len(pairs) <= most else f"{most} strongest pairs"
-    return Table(rows, [heading, "rho_s", "sample", "tau", "sample"]), gap
+    return Table(rows, [heading, "rho_s", "sample", "tau", "sample"])
 
 
-def _notes(estimate: MultivariateEstimate, gap: float) -> Iterator[str]:
+def _notes(estimate: MultivariateEstimate) -> Iterator[str]:
     if estimate.validation and estimate.degree == len(estimate.lscv) - 1:
         yield f"LSCV stopped at the highest degree tried, {estimate.degree}. Raise max_order."
-    if gap > 0.05:
-        cause = "too strong for a series that adds its terms. Try blocks=, or a vine copula"
-        if estimate.blocks is not None:
-            cause = "too strong, or too far from diagonal, for the block model. Try a vine copula"
-        yield f"The model misses a sample Spearman's rho by {gap:.2f}: the dependence is {cause}."
     if len(estimate.values):
         given = "the chosen degree" + " and each block's own copula" * (estimate.blocks is not None)
         index = "each column" if estimate.blocks is None else "each pair of coordinates"

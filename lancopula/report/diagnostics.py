@@ -83,7 +83,7 @@ class Diagnostics:
         return figure
 
     def _coefficients(self, ax: Any) -> Any:
-        params, bounds = self.fit.params, self.fit.conf_int().to_numpy()
+        params, bounds = self.fit.params, self.fit._bounds(0.05)
         shown = np.sort(np.argsort(-self.fit.tvalues.abs().to_numpy())[:_MOST_COEFFICIENTS])
         names = [params.index[at] + " *" * bool(self.estimate.doubtful[at]) for at in shown]
         ax = charts.intervals(ax, names, params.to_numpy()[shown], *bounds[shown].T)

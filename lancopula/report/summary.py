@@ -12,8 +12,14 @@ from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.estimation.base import Estimate
+from lancopula.estimation.table import Counter, kendall_of, spearman_of
+from lancopula.inference.serial import serial_notes
 from lancopula.inference.unseen_tails import heavy_corner
 from lancopula.report.tables import Table, number
+
+# When rows tie this often, ties move a rank correlation in its second decimal.
+_HEAVY_TIES = 0.03
+_ROUNDED_CELLS = 128
 
 
 def document(parts: list[Table], notes: list[str]) -> Any:
@@ -30,7 +36,7 @@ def of_fit(
         (f"Variable {axis}", str(name)) for axis, name in zip("uv", sample.names, strict=True)
     ]
     if isinstance(variables, Formula):
-        described.insert(0, ("Formula", variables.text))
+        described.insert(0, ("Formula", variables.design.text))
     listed, listing_notes = coefficients(fit, estimate.doubtful, alpha, most)
     regressions, regression_notes = adjustment(variables)
     parts = [
@@ -40,9 +46,11 @@ def of_fit(
         *regressions,
     ]
     notes = [
+        *estimate.doubts(sample),
         *estimate.notes(sample),
         *tail_notes(sample, fit, estimate.tail_remedy),
         *data_notes(sample),
+        *tie_notes(sample, fit),
         *listing_notes,
         *regression_notes,
     ]
@@ -51,7 +59,9 @@ def of_fit(
 
 def header(title: str, description: list[tuple[str, str]], fit: Any, sample: Sample) -> Table:
     counts = [("Rows used", f"{len(sample.rows):,}"), ("Sum of weights", f"{sample.total:,.8g}")]
-    if sample.rows.weights is None or sample.partial:
+    if sample.sampled:
+        counts = [*counts[: not sample.partial], ("Effective size", f"{sample.total:,.1f}")]
+    elif sample.rows.weights is None or sample.partial:
         counts = [("Rows used", f"{sample.total:,.0f}")]
     statistics = [
         *counts,
@@ -73,10 +83,10 @@ def coefficients(
 ) -> tuple[list[Table], list[str]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
     most = whole_number("max_rows", most, 1)
-    params, bounds = fit.params, fit.conf_int(alpha).to_numpy()
+    params, bounds = fit.params, fit._bounds(alpha)
     if params.empty:
         return [], ["No coefficient is in the model, which is the independence copula."]
-    columns = np.column_stack([params, fit.bse, fit.tvalues, fit.pvalues, bounds])
+    columns = np.column_stack([params, fit.bse, fit.tvalues, fit._pvalues, bounds])
     shown = np.sort(np.argsort(-np.abs(np.nan_to_num(columns[:, 2])), kind="stable")[:most])
     rows = [
         [
@@ -128,16 +138,35 @@ def adjustment(variables: Variables) -> tuple[list[Table], list[str]]:
 
 def data_notes(sample: Sample) -> Iterator[str]:
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
-        if ranks.tie_chance > 0.03 and ranks.tie_chance * len(sample.rows) > 2:
+        if ranks.tie_chance > _HEAVY_TIES and ranks.tie_chance * len(sample.rows) > 2:
             yield (
                 f"Ties are heavy in {name!r}: it has {len(ranks.levels):,} distinct values, and "
                 f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
                 "nothing of the copula within a tie. Use unrounded values if you have them."
             )
+    if not sample.sampled and (sample.rows.counts % 1).any():
+        yield (
+            "The weights are not whole numbers, yet they count as repeated rows. If they come from "
+            "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'."
+        )
+    yield from serial_notes(sample)
     if sample.partial:
         yield (
             "The data were read in partitions. Standard errors and the sample's rank correlations "
             f"come from {len(sample.rows):,} random rows; the fit itself used all."
+        )
+
+
+def tie_notes(sample: Sample, copula: Copula) -> Iterator[str]:
+    if max(ranks.tie_chance for ranks in sample.ranks) > _HEAVY_TIES:
+        counter = Counter.of(sample, _ROUNDED_CELLS)
+        table = counter.table(counter(sample.rows))
+        masses = table.masses(copula)
+        yield (
+            "The model's rank correlations are those of a continuous copula behind the ties, and "
+            "the sample's are those of the tied values, so they differ even for a perfect fit. "
+            f"Rounded as the data are, the model has a Spearman's rho of {spearman_of(masses):.3f} "
+            f"and a Kendall's tau of {kendall_of(masses):.3f}: compare those with the sample's."
         )
 
 

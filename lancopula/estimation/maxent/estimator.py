@@ -8,19 +8,21 @@ import numpy as np
 
 from lancopula.arguments import option, refuse_unused, whole_number
 from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.repair import with_least_density
 from lancopula.data.sample import Sample
-from lancopula.errors import warn
 from lancopula.estimation import base, cross_validation, folds
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
+from lancopula.estimation.blend import CELLS, Blend, blended
 from lancopula.estimation.maxent.axes import axes_of
-from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
+from lancopula.estimation.maxent.fitting import MAX_SIZE, fit_moments, largest_size
 from lancopula.estimation.paths import series_paths
-from lancopula.estimation.sums import Means, Products, accumulate
+from lancopula.estimation.sums import Accumulator, Means, Products, Together
+from lancopula.estimation.table import Counter
 from lancopula.margins.tempered import TEMPERED
 from lancopula.numerics import Array
 
 _REPORTED = base.legendre_products(4)
-_CHECKED_ORDER = 4
+CHECKED_ORDER = 4
 _NOT_CONVERGED = (
     "The maximum-entropy fit did not converge at the size it aimed for, so it uses a smaller "
     "basis. This happens when the rows lie almost on a curve: model that curve first, and fit "
@@ -32,10 +34,9 @@ def tempered_products(size: int) -> Products:
     return Products((TEMPERED, TEMPERED), (size, size))
 
 
-def default_fit(sample: Sample) -> MaxentFit:
-    """The fit with every default and no warning, as a part of some larger model."""
-    (sums,) = accumulate(sample, [tempered_products(largest_size(sample.total))])
-    return fit_moments(sums.means, sums.total, axes=axes_of(sample.ranks, len(sums.means)))
+def default_fit(sample: Sample) -> "MaxentEstimate":
+    """The fit with every default, as a part of some larger model."""
+    return MaxentEstimate.fit(sample, Options())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +58,7 @@ class MaxentEstimate(Estimate):
     chosen_by: str
     highest: int
     lscv: Array | None
+    blend: Blend = Blend()
 
     @classmethod
     def check(cls, options: Options) -> None:
@@ -76,28 +78,29 @@ class MaxentEstimate(Estimate):
     def fit(cls, sample: Sample, options: Options) -> Self:
         highest = options.max_order or largest_size(sample.total)
         highest = highest if isinstance(options.N, str) else options.N
-        estimate = cls._fit(sample, options.N, int(highest), options.cv)
-        if not estimate.converged:
-            warn(_NOT_CONVERGED)
-        return estimate
+        return cls._fit(sample, options.N, int(highest), options.cv, isinstance(options.N, str))
 
     @classmethod
-    def _fit(cls, sample: Sample, N: Any, highest: int, cv: Any) -> Self:
+    def _fit(cls, sample: Sample, N: Any, highest: int, cv: Any, kernels: bool) -> Self:
+        counter = Counter.of(sample, CELLS)
         if N == "lscv":
             (path,) = series_paths(sample, [tempered_products(highest)], cv)
             lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(cv)}"
             size: Any = cross_validation.best_order(lscv)[0]
-            moments, theta = path.terms[:size, :size], path.theta
+            moments, theta, counts = path.terms[:size, :size], path.theta, sample.reduce(counter)
         else:
             wanted = [Means(one.bases, one.orders) for one in (tempered_products(highest), THETA)]
-            moments, theta = (sums.means for sums in accumulate(sample, wanted))
+            sums, counts = sample.reduce(Together(Accumulator(sample, wanted), counter))
+            moments, theta = (one.means for one in sums)
             lscv, (size, chosen_by) = None, (None, "evidence") if N == "auto" else (N, "as given")
         fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
-        size, checked = len(fit.beta), min(len(fit.beta), _CHECKED_ORDER)
+        smooth = with_least_density(fit.copula, sample.total)
+        grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
+        size, checked = len(fit.beta), min(len(fit.beta), CHECKED_ORDER)
         response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
         return cls(
             theta=theta,
-            grid=fit.copula,
+            grid=grid or smooth,
             beta=fit.beta,
             response=response.copy(),
             effective_parameters=fit.degrees_of_freedom,
@@ -105,12 +108,13 @@ class MaxentEstimate(Estimate):
             chosen_by=chosen_by,
             highest=highest,
             lscv=lscv,
+            blend=blend,
         )
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
         if not reselect:
-            return self._fit(sample, self.order, self.order, None)
-        return self._fit(sample, "auto" if self.lscv is None else "lscv", self.highest, None)
+            return self._fit(sample, self.order, self.order, None, self.blend.share > 0)
+        return self._fit(sample, "auto" if self.lscv is None else "lscv", self.highest, None, True)
 
     @property
     def copula(self) -> GridCopula:
@@ -130,7 +134,7 @@ class MaxentEstimate(Estimate):
 
     @property
     def degrees_of_freedom(self) -> float:
-        return self.effective_parameters
+        return self.effective_parameters + self.blend.degrees_of_freedom
 
     @property
     def order(self) -> int:
@@ -152,10 +156,10 @@ class MaxentEstimate(Estimate):
         return base.product_terms(sample, THETA.bases, base.product_indices(_REPORTED))
 
     def fit_check(self) -> FitCheck:
-        missing = _CHECKED_ORDER - len(self.response)
+        missing = CHECKED_ORDER - len(self.response)
         slope = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
-        features, drivers = tempered_products(_CHECKED_ORDER), tempered_products(self.order)
-        flat = slope.reshape(_CHECKED_ORDER**2, self.order**2)
+        features, drivers = tempered_products(CHECKED_ORDER), tempered_products(self.order)
+        flat = slope.reshape(CHECKED_ORDER**2, self.order**2)
         return FitCheck(features, drivers, flat, symbol="moment")
 
     def short_name(self) -> str:
@@ -167,6 +171,7 @@ class MaxentEstimate(Estimate):
             ("Basis size N", str(self.order)),
             ("Choice of N", self.chosen_by),
             ("Penalty", "by evidence"),
+            ("Kernel share", f"{self.blend.share:.0%}"),
             ("Converged", "yes" if self.converged else "NO"),
             ("Scores", "ranks"),
         ]
@@ -176,4 +181,7 @@ class MaxentEstimate(Estimate):
             "The coefficients are the sample's, so their intervals hold whatever the penalty. The "
             "fitted density is shrunk toward a Gaussian copula; Df Model counts what is left."
         )
-        return [penalty] if self.converged else [_NOT_CONVERGED, penalty]
+        return [*self.blend.notes(), penalty]
+
+    def doubts(self, sample: Sample) -> list[str]:
+        return [_NOT_CONVERGED] * (not self.converged)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lancopula.estimation.maxent.likelihood import inverse_of_definite
+from lancopula.copulas.tilting import inverse_of_definite
 from lancopula.estimation.maxent.prior import FREE_VARIANCE, Prior
 from lancopula.numerics import Array
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lancopula.copulas.tilting import Point, Quadratic
 from lancopula.estimation.maxent import evidence
 from lancopula.estimation.maxent.axes import Nodes
-from lancopula.estimation.maxent.likelihood import Likelihood, Point, Quadratic
+from lancopula.estimation.maxent.likelihood import Likelihood
 from lancopula.estimation.maxent.prior import make_prior
 from lancopula.numerics import Array
 
@@ -36,7 +37,7 @@ class _Search:
 
     def __init__(self, likelihood: Likelihood, total: float, start: Solution | None) -> None:
         self.likelihood, self.total, self.prior = likelihood, total, make_prior(likelihood.size)
-        nodes, r = likelihood.across, min(likelihood.moments[0, 0], 0.9999)
+        nodes, r = likelihood.nodes[0], min(likelihood.moments[0, 0], 0.9999)
         self.strength, self.damping, self.full_step = -np.log1p(-r * r), 0.0, True
         if start is None:
             # The Gaussian copula, for which log a is known.
@@ -107,7 +108,7 @@ def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -
     average = evidence.average(prior, model, fit, search.shape, search.beta)
     return Solution(
         search.beta.reshape(likelihood.size, -1),
-        (likelihood.across, likelihood.up),
+        likelihood.nodes,
         search.point.log_a,
         search.shape,
         average,

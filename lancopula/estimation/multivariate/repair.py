@@ -14,8 +14,8 @@ import numpy as np
 
 from lancopula.copulas.grid import sinkhorn
 from lancopula.copulas.knots import Knots
-from lancopula.multivariate.base import sobol
-from lancopula.multivariate.terms import TermSet
+from lancopula.estimation.multivariate.base import sobol
+from lancopula.estimation.multivariate.terms import TermSet
 from lancopula.numerics import Array, blocks, interior
 
 

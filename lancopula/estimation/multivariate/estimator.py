@@ -12,13 +12,13 @@ from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimation import cross_validation, folds
 from lancopula.estimation.base import RowTerms, product_terms
+from lancopula.estimation.multivariate.coordinates import FittedBlocks
+from lancopula.estimation.multivariate.repair import Conditionals
+from lancopula.estimation.multivariate.series import MultivariateSeries
+from lancopula.estimation.multivariate.terms import TermSet, count_terms, multi_indices
 from lancopula.estimation.sums import Accumulator
 from lancopula.margins.base import Margin
 from lancopula.margins.classical import Normal
-from lancopula.multivariate.coordinates import FittedBlocks
-from lancopula.multivariate.repair import Conditionals
-from lancopula.multivariate.series import MultivariateSeries
-from lancopula.multivariate.terms import TermSet, count_terms, multi_indices
 from lancopula.numerics import Array, Indices
 
 MAX_DEGREE = 40
@@ -75,14 +75,14 @@ class Truncation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultivariateEstimate:
-    """`blocks` holds the fields of a FittedBlocks, or is None for the standardized model.
+    """`blocks` is None for the standardized model.
 
     `values` are the series' coefficients, and `shrunk` those that the density is made from.
     """
 
     kind: ClassVar[str] = "multivariate"
     margins: tuple[Margin, ...]
-    blocks: dict[str, Any] | None
+    blocks: FittedBlocks | None
     indices: Indices
     values: Array
     shrunk: Array
@@ -101,9 +101,7 @@ class MultivariateEstimate:
         blocks = None
         if sizes is not None:
             rotate = all(isinstance(margin, Normal) for margin in margins)
-            blocks = FittedBlocks.fit(
-                np.array(sample.middles()), sample.rows.weights, sizes, rotate
-            )
+            blocks = FittedBlocks.fit(sample, sizes, rotate)
         inner = _in_coordinates(sample, blocks)
         accumulator = Accumulator(inner, [TermSet(margins, _spread(plan.indices, sizes))])
         sums = inner.reduce(accumulator)
@@ -114,7 +112,7 @@ class MultivariateEstimate:
         knots = crowded_knots(129 if best[0] <= 16 else 257, 4.5)
         estimate = cls(
             margins=margins,
-            blocks=None if blocks is None else dict(vars(blocks)),
+            blocks=blocks,
             indices=plan.indices[kept],
             values=sums[0].means[kept],
             shrunk=plan.shrink(sums[0].means, agreement)[kept],
@@ -130,12 +128,8 @@ class MultivariateEstimate:
         return estimate
 
     @cached_property
-    def coordinates(self) -> FittedBlocks | None:
-        return None if self.blocks is None else FittedBlocks(**self.blocks)
-
-    @cached_property
     def terms(self) -> TermSet:
-        return TermSet(self.margins, _spread(self.indices, self.blocks and self.blocks["sizes"]))
+        return TermSet(self.margins, _spread(self.indices, self.blocks and self.blocks.sizes))
 
     @cached_property
     def conditionals(self) -> Conditionals:
@@ -143,7 +137,7 @@ class MultivariateEstimate:
 
     def series(self, names: tuple[Any, ...]) -> MultivariateSeries:
         evaluate = partial(self.terms.evaluate, self.values)
-        return MultivariateSeries(names, self.degree, evaluate, self._listed, self.coordinates)
+        return MultivariateSeries(names, self.degree, evaluate, self._listed, self.blocks)
 
     def _listed(self) -> tuple[Indices, Array]:
         return self.indices, self.values
@@ -155,9 +149,7 @@ class MultivariateEstimate:
 
     @property
     def degrees_of_freedom(self) -> float:
-        return len(self.values) + (
-            0.0 if self.blocks is None else self.blocks["degrees_of_freedom"]
-        )
+        return len(self.values) + (0.0 if self.blocks is None else self.blocks.degrees_of_freedom)
 
     @property
     def doubtful(self) -> Any:
@@ -165,7 +157,7 @@ class MultivariateEstimate:
         return unbounded & (self.indices.sum(axis=1) > 1)
 
     def inference_sample(self, sample: Sample) -> Sample:
-        return _in_coordinates(sample, self.coordinates)
+        return _in_coordinates(sample, self.blocks)
 
     def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
         return product_terms(sample, self.margins, self.terms.indices)
@@ -187,4 +179,5 @@ def _in_coordinates(sample: Sample, blocks: FittedBlocks | None) -> Sample:
         return sample
     # Rounding keeps equal rows tied, which a matrix product alone does not promise.
     points = blocks.forward(np.array(sample.middles()))[0].round(12)
-    return replace(rank_columns(sample.names, list(points), sample.rows.weights), kept=sample.kept)
+    ranked = rank_columns(sample.names, list(points), sample.rows.weights, sample.weight_kind)
+    return replace(ranked, kept=sample.kept)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula.multivariate.base import CubeDensity, sobol, weighted_cdf
-from lancopula.multivariate.coordinates import Coordinates
+from lancopula.estimation.multivariate.base import CubeDensity, sobol, weighted_cdf
+from lancopula.estimation.multivariate.coordinates import Coordinates
 from lancopula.numerics import Array, Indices, blocks
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from lancopula.arguments import Seed, floats, generator, listing, suggestion, whole_number
+from lancopula.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.copulas.base import Copula, Tails
+from lancopula.copulas.points import table_of_points
 from lancopula.errors import ArgumentError
 from lancopula.numerics import Array, blocks, interior
 from lancopula.plots import canvas, density
@@ -66,10 +67,7 @@ class CubeDensity(ABC):
         return self._evaluate(u, self._cdf, None)
 
     def _evaluate(self, u: Any, kernel: Callable[[Array], Array], outside: float | None) -> Any:
-        index = u.index if isinstance(u, pd.DataFrame) else None
-        if index is not None and u.shape[1] == self.dim and set(u.columns) == set(self.columns):
-            u = u[list(self.columns)]
-        array = floats("The points", u)
+        array, index = table_of_points(u, self.columns)
         if array.shape[-1:] != (self.dim,):
             raise ArgumentError(f"Points of shape {array.shape} must have shape (k, {self.dim}).")
         rows, values = array.reshape(-1, self.dim), np.empty(array.size // self.dim)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from lancopula.copulas.grid import GridCopula
-from lancopula.data.sample import rank_columns
+from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimation.maxent.estimator import default_fit
 from lancopula.numerics import Array, interior
 
@@ -62,12 +62,13 @@ class FittedBlocks:
     degrees_of_freedom: float
 
     @classmethod
-    def fit(
-        cls, points: Array, weights: Array | None, sizes: Sequence[int], rotate: bool
-    ) -> "FittedBlocks":
-        points, copulas, parameters = points.copy(), [], 0.0
+    def fit(cls, sample: Sample, sizes: Sequence[int], rotate: bool) -> "FittedBlocks":
+        points, weights = np.array(sample.middles()), sample.rows.weights
+        copulas, parameters = [], 0.0
         for i, j in block_pairs(sizes):
-            fit = default_fit(rank_columns((i, j), [points[i], points[j]], weights))
+            fit = default_fit(
+                rank_columns((i, j), [points[i], points[j]], weights, sample.weight_kind)
+            )
             copulas.append(fit.copula)
             parameters += fit.degrees_of_freedom
             points[j] = interior(copulas[-1].hfunc1(points[i], points[j]))

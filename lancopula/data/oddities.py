@@ -1,0 +1,77 @@
+"""Values that are numbers, and are probably not data: a row of totals, or a code for "missing"."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from lancopula.data.ranks import rank
+from lancopula.data.sample import Sample
+from lancopula.errors import warn
+from lancopula.numerics import Array
+
+_CODE = re.compile(r"-?(9+[78]?|77+|88+)(\.9+)?")
+# A printed total is the sum of unrounded values, so it is only near the sum of printed ones. One
+# column alone must match more closely, since a heavy tail can come near by chance.
+_ROUNDED_TOTAL, _EXACT_TOTAL = 5e-3, 1e-6
+# A total of fewer rows than this, or under this many times the next value, could be ordinary.
+_LEAST_SUMMED, _LEAST_LEAD = 8, 2
+
+
+def warn_of_oddities(columns: Iterable[tuple[Hashable, Array]]) -> None:
+    ranked = {name: rank(np.asarray(values))[0] for name, values in columns}
+    _warn({name: (ranks.levels, ranks.counts) for name, ranks in ranked.items()})
+
+
+def warn_of_odd_sample(sample: Sample) -> None:
+    """A total is a sum over rows, whatever their weights."""
+    unweighted = sample.rows.weights is None or sample.partial
+    counts = (
+        ranks.counts if unweighted else np.bincount(codes).astype(float)
+        for ranks, codes in zip(sample.ranks, sample.rows.codes, strict=True)
+    )
+    levels = (ranks.levels for ranks in sample.ranks)
+    _warn(dict(zip(sample.names, zip(levels, counts, strict=True), strict=True)))
+
+
+def _warn(columns: dict[Hashable, tuple[Array, Array]]) -> None:
+    """Each column comes as its distinct values, in order, and the number of rows at each."""
+    totals = {name: _nearest_total(*column) for name, column in columns.items()}
+    near = [name for name, (miss, _) in totals.items() if miss < _ROUNDED_TOTAL]
+    if len(near) > 1 or any(totals[name][0] < _EXACT_TOTAL for name in near):
+        shown = " and ".join(f"{totals[name][1]:,.10g} in {name!r}" for name in near[:3])
+        warn(
+            f"One row looks like a row of totals: it holds {shown}, the sum of the other rows. "
+            "If it is one, drop it, as with pandas.read_csv(..., skipfooter=1)."
+        )
+    for name, (levels, counts) in columns.items():
+        for end in (0, -1):
+            if name not in near and _is_code(levels, counts, end):
+                warn(
+                    f"Column {name!r} holds {levels[end]:.10g} in {counts[end]:,.0f} row(s), apart "
+                    "from all its other values. If that is a code for a missing value, mark it "
+                    f"first: .replace({levels[end]:.10g}, np.nan)."
+                )
+
+
+def _nearest_total(levels: Array, counts: Array) -> tuple[float, float]:
+    """How far the value of largest size is from the sum of the rest, relatively; and that value."""
+    end, inner = (0, 1) if -levels[0] > levels[-1] else (-1, -2)
+    if len(levels) <= _LEAST_SUMMED or counts[end] > 1:
+        return np.inf, 0.0
+    if abs(levels[end]) < _LEAST_LEAD * abs(levels[inner]):
+        return np.inf, 0.0
+    return abs(float((levels / levels[end]) @ counts) - 2), float(levels[end])
+
+
+def _is_code(levels: Array, counts: Array, end: int) -> bool:
+    """Whether the value at one end is written like a code, and lies where no measurement does."""
+    value, rest = float(levels[end]), levels[1:] if end == 0 else levels[:-1]
+    if len(rest) < 2 or not _CODE.fullmatch(f"{value:.15g}") or (value < 0) != (end == 0):
+        return False
+    nearest, digits = float(rest[end]), len(str(int(abs(value))))
+    if value < 0 <= nearest:
+        return digits > 1 or (counts[end] > 1 and value == -9)
+    # A lone 99 can be the top of a skewed count; a longer code is unlikely by chance.
+    repeated = digits > 2 or (digits == 2 and counts[end] > 1)
+    return bool(repeated and abs(value - nearest) > float(rest[-1]) - float(rest[0]))

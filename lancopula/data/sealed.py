@@ -1,0 +1,198 @@
+"""A formula from a file, evaluated without running it as Python.
+
+The expression's tree is walked here, so there are no builtins to reach. What may be called is fixed
+by the tables below and never by the file, and no operation can make a result much larger than a
+column.
+"""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lancopula.data.expressions import CONTRASTS, TRANSFORMS
+from lancopula.data.limits import MOST_COLUMNS
+from lancopula.errors import StorageError
+
+NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
+    **{
+        name: value
+        for name, value in vars(np).items()
+        if isinstance(value, np.ufunc) and value.signature is None
+    },
+    "clip": np.clip,
+    "round": np.round,
+    "where": np.where,
+}
+# Any further argument would be `out`, which writes to a column.
+_ARGUMENT_COUNTS = {np.clip: 3, np.round: 2, np.where: 3, abs: 1}
+_KEYWORDS = {"a_min", "a_max", "min", "max", "decimals"}
+_NUMPY_CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
+_DATE_PARTS = {"year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour"}
+_OPERATORS: dict[type, Callable[..., object]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    # As floats, since a tower of Python's integers would fill the memory.
+    ast.Pow: lambda base, power: (1.0 * base) ** power,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Invert: operator.invert,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+@dataclass(frozen=True)
+class SealedFactor:
+    """A factor in patsy's protocol. Its state holds each transform, by its place in the code."""
+
+    code: str
+    constants: Mapping[str, object] = field(compare=False)
+    origin = None
+
+    def name(self) -> str:
+        return self.code
+
+    def memorize_passes_needed(self, state: dict[object, object], environment: object) -> int:
+        return 1
+
+    def memorize_chunk(self, state: dict[object, object], which: int, data: pd.DataFrame) -> None:
+        self.eval(state, data)
+
+    def memorize_finish(self, state: dict[object, object], which: int) -> None:
+        """The training rows come as one chunk, so each transform has already finished."""
+
+    def eval(self, state: dict[object, object], data: pd.DataFrame) -> object:
+        return _Walk(self, state, data).value(ast.parse(self.code.strip(), mode="eval").body)
+
+
+@dataclass(frozen=True)
+class _Walk:
+    factor: SealedFactor
+    transforms: dict[object, object]
+    data: pd.DataFrame
+
+    def _refusal(self) -> StorageError:
+        return StorageError(
+            f"The saved formula uses {self.factor.code!r:.200}, which needs code that a file "
+            "cannot hold. If you trust the file, pass that code: load(path, namespace={'f': f})."
+        )
+
+    def value(self, node: ast.expr) -> object:
+        match node:
+            case ast.Constant(value):
+                return value
+            case ast.List(items) | ast.Tuple(items):
+                return [self._small(self.value(item)) for item in items]
+            case ast.Name(name) if name in list(self.data.columns):
+                return self.data[name]
+            case ast.Name(name) if name in self.factor.constants:
+                return self._small(self.factor.constants[name])
+            case ast.Name(name) if name in CONTRASTS:
+                return _patsy(name)
+            case ast.Attribute(owner, name) if self._is_numpy(owner) and name in _NUMPY_CONSTANTS:
+                return _NUMPY_CONSTANTS[name]
+            case ast.Attribute(ast.Attribute(dates, "dt"), part) if part in _DATE_PARTS:
+                return getattr(pd.Series(self.value(dates)).dt, part)
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](self._number(left), self._number(right))
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](self._number(operand))
+            case ast.Compare(left, [sign], [right]) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](self._flat(left), self._flat(right))
+            case ast.Call():
+                return self._call(node)
+        raise self._refusal()
+
+    def _is_numpy(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.Name) and self.factor.constants.get(node.id) is np
+
+    def _small(self, value: object) -> object:
+        """A constant, which is data and not code, and is no larger than a list of knots."""
+        size = np.asarray(value, object).size
+        if callable(value) or value is np or size > MOST_COLUMNS:
+            raise self._refusal()
+        return value
+
+    def _flat(self, node: ast.expr) -> object:
+        """One value or one column: anything wider could broadcast to rows times rows."""
+        value = self.value(node)
+        if np.asarray(value, object).ndim > 1:
+            raise self._refusal()
+        return value.infer_objects() if isinstance(value, pd.Series) else value
+
+    def _number(self, node: ast.expr) -> object:
+        """The same, but not text or a list, which `*` would repeat."""
+        value = self._flat(node)
+        scalar = value is None or isinstance(value, int | float | pd.Timestamp | pd.Timedelta)
+        if not scalar and getattr(getattr(value, "dtype", None), "kind", "O") not in "biufmM":
+            raise self._refusal()
+        return value
+
+    def _call(self, node: ast.Call) -> object:
+        keywords = {keyword.arg or "": keyword.value for keyword in node.keywords}
+        function: object = None
+        match node.func, node.args:
+            case ast.Name("I"), [argument] if not keywords:
+                return self.value(argument)
+            case ast.Name("Q"), [ast.Constant(name)] if name in list(self.data.columns):
+                return self.data[name]
+            case ast.Name(name), _ if name in {"C", *CONTRASTS, *TRANSFORMS}:
+                by_name = {key: self.value(value) for key, value in keywords.items()}
+                return self._patsy_call(node, name, list(map(self.value, node.args)), by_name)
+            case ast.Name(name), _:
+                function = abs if name == "abs" else self.factor.constants.get(name)
+            case ast.Attribute(owner, name), _ if self._is_numpy(owner):
+                function = NUMPY_FUNCTIONS.get(name)
+        for known in (abs, *NUMPY_FUNCTIONS.values()):
+            most = _ARGUMENT_COUNTS.get(known, getattr(known, "nin", 0))
+            if function is known and len(node.args) <= most and keywords.keys() <= _KEYWORDS:
+                read = self._flat if known is np.where else self._number
+                return known(*map(read, node.args), **{k: read(v) for k, v in keywords.items()})
+        raise self._refusal()
+
+    def _patsy_call(
+        self, node: ast.Call, name: str, in_order: list[object], by_name: dict[str, object]
+    ) -> object:
+        function = _patsy(name)
+        if name not in TRANSFORMS:
+            return function(*in_order, **by_name)
+        sizes = [*in_order[1:4], by_name.get("df"), by_name.get("degree")]
+        tables = (table for table in in_order if isinstance(table, np.ndarray | pd.DataFrame))
+        width = math.prod(math.prod(table.shape[1:]) for table in tables)
+        scalars = [np.asarray(size, float).item() for size in sizes if _is_one_number(size)]
+        if max([width, *scalars]) > MOST_COLUMNS:
+            raise self._refusal()
+        place = node.lineno, node.col_offset
+        if place not in self.transforms:
+            # The training rows come first, and each transform learns from them alone.
+            learner = vars(function)["__patsy_stateful_transform__"]()
+            learner.memorize_chunk(*in_order, **by_name)
+            learner.memorize_finish()
+            self.transforms[place] = learner
+        return operator.methodcaller("transform", *in_order, **by_name)(self.transforms[place])
+
+
+def _is_one_number(value: object) -> bool:
+    return value is not None and np.asarray(value, object).size == 1
+
+
+def _patsy(name: str) -> Callable[..., object]:
+    import patsy.builtins
+
+    return getattr(patsy.builtins, name)

@@ -1,0 +1,1 @@
+"""The series in many variables: its terms, its coordinates and its repair."""

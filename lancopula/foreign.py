@@ -1,0 +1,72 @@
+"""Polars and Arrow tables as pandas sees them, without importing either library.
+
+narwhals would hide which library it is. But its way to pandas needs pyarrow even for Polars, and
+leaves a Polars category in order of first appearance, so the rules here would still be needed.
+"""
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def library_of(data: object) -> str:
+    return type(data).__module__.partition(".")[0]
+
+
+def to_pandas(data: Any, used: Collection[Hashable] | None = None) -> Any:
+    """A Polars or Arrow table or column in pandas' form; anything else as it is.
+
+    Columns that are not `used` keep their names, for messages, and their values are not read.
+    """
+    library = library_of(data)
+    if library == "polars" and hasattr(data, "get_columns"):
+        return _table({column.name: column for column in data.get_columns()}, len(data), used)
+    if library == "polars" and hasattr(data, "dtype"):
+        return _polars_column(data)
+    if library == "pyarrow" and hasattr(data, "column_names"):
+        return _arrow_table(data, used)
+    if library == "pyarrow" and hasattr(data, "to_pandas"):
+        return data.to_pandas().rename(None)
+    return data
+
+
+def _table(
+    columns: dict[Hashable, object], rows: int, used: Collection[Hashable] | None
+) -> pd.DataFrame:
+    if used is None or not any(name in used for name in columns):
+        used = columns
+    unread = np.broadcast_to(np.nan, rows)
+    read = {name: to_pandas(one) if name in used else unread for name, one in columns.items()}
+    return pd.DataFrame(read, copy=False)
+
+
+def _arrow_table(table: Any, used: Collection[Hashable] | None) -> pd.DataFrame:
+    # pandas' metadata says which columns are its index, and what type the names had.
+    index = [n for n in (table.schema.pandas_metadata or {}).get("index_columns", ()) if n]
+    names = table.slice(0, 0).to_pandas().columns
+    places = [at for at, name in enumerate(table.column_names) if name not in index]
+    wanted = [at for at, name in zip(places, names, strict=True) if used is None or name in used]
+    stored = [at for at, name in enumerate(table.column_names) if name in index]
+    frame = table.select([*(wanted or places), *stored]).to_pandas(split_blocks=True)
+    if frame.shape[1] == len(names):
+        return frame
+    unread = {name: np.broadcast_to(np.nan, len(frame)) for name in names if name not in frame}
+    return pd.concat([frame, pd.DataFrame(unread, frame.index, copy=False)], axis=1)
+
+
+def _polars_column(column: Any) -> pd.Series:
+    kind, name = type(column.dtype).__name__, column.name or None
+    if kind == "Enum":
+        levels = pd.CategoricalDtype(column.dtype.categories.to_list(), ordered=True)
+        return pd.Series(column.to_list(), dtype=levels, name=name)
+    if kind == "Categorical":
+        return pd.Series(column.to_list(), dtype="category", name=name)
+    if column.dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object, name=name)
+    if kind == "Int128":
+        column = column.cast(float)
+    values = pd.Series(column.to_numpy(), name=name, copy=False)
+    zone = getattr(column.dtype, "time_zone", None)
+    return values.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values

@@ -1,0 +1,51 @@
+"""Whether each row resembles the one before, as in a time series."""
+
+import numpy as np
+
+from lancopula.arguments import whole_number
+from lancopula.data.sample import Sample
+from lancopula.errors import ArgumentError
+from lancopula.margins.classical import LEGENDRE
+
+# Two columns at this autocorrelation make a correlation's variance 2% too small, and more at
+# longer lags. It must also be this many standard errors from 0.
+_LEAST_AUTOCORRELATION, _STANDARD_ERRORS = 0.1, 4
+_MOST_ROWS = 100_000
+
+
+def serial_columns(sample: Sample) -> dict[int, float]:
+    """The columns whose level or spread is correlated from row to row, with that correlation."""
+    codes = [column[:_MOST_ROWS] for column in sample.rows.codes]
+    in_order = any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes)
+    # A sorted table, or one of counted rows, has no order in time to speak of.
+    if sample.partial or in_order or (sample.rows.weights is not None and not sample.sampled):
+        return {}
+    found, least = {}, max(_LEAST_AUTOCORRELATION, _STANDARD_ERRORS / len(codes[0]) ** 0.5)
+    for column, (ranks, at) in enumerate(zip(sample.ranks, codes, strict=True)):
+        scores = LEGENDRE.scores(ranks.middles(at), 2)[1:]
+        scores -= scores.mean(axis=1, keepdims=True)
+        spreads = np.sum(scores**2, axis=1) + 1e-9 * len(at)
+        lagged = np.sum(scores[:, 1:] * scores[:, :-1], axis=1) / spreads
+        if np.abs(lagged).max() > least:
+            found[column] = float(lagged[np.abs(lagged).argmax()])
+    return found
+
+
+def serial_notes(sample: Sample) -> list[str]:
+    if not (found := serial_columns(sample)):
+        return []
+    column = max(found, key=lambda at: abs(found[at]))
+    return [
+        f"The rows look serially dependent: the ranks of {sample.names[column]!r}, or their "
+        f"spread, have an autocorrelation of {found[column]:.2f}. Standard errors and tests assume "
+        "independent rows, and are too confident otherwise. For a time series, give block= to "
+        "bootstrap and test_independence."
+    ]
+
+
+def block_length(sample: Sample, block: object, weights_allowed: bool) -> int | None:
+    if block is None:
+        return None
+    if sample.rows.weights is not None and not weights_allowed:
+        raise ArgumentError("block needs rows in time order, so it cannot go with these weights.")
+    return whole_number("block", block, 1, len(sample.rows) // 2)

@@ -1,0 +1,1 @@
+"""Model files: an explicit codec, which trusts nothing that it reads."""

@@ -1,0 +1,212 @@
+"""Each kind of estimate in a file. The keys here are the format; the classes' fields are not."""
+
+import numpy as np
+
+from lancopula.data.sample import Sample
+from lancopula.errors import ArgumentError, StorageError
+from lancopula.estimation.blend import Blend
+from lancopula.estimation.candidates import MAX_DIAGONAL_ORDER, MAX_STANDARDIZED_ORDER
+from lancopula.estimation.maxent.estimator import CHECKED_ORDER, MaxentEstimate
+from lancopula.estimation.maxent.fitting import MAX_SIZE
+from lancopula.estimation.multivariate.coordinates import FittedBlocks
+from lancopula.estimation.multivariate.estimator import MAX_DEGREE, MultivariateEstimate
+from lancopula.estimation.multivariate.terms import MAX_TERMS
+from lancopula.estimation.parametric import FamilyEstimate
+from lancopula.estimation.search_space import SearchSpace
+from lancopula.estimation.series import SeriesEstimate
+from lancopula.families.registry import families
+from lancopula.io.nodes import Node
+from lancopula.io.parts import read_grid, read_knots, read_margin, write_grid, write_margin
+from lancopula.margins.registry import NAMES
+from lancopula.numerics import Array
+
+
+def _read_theta(node: Node, sample: Sample) -> Array:
+    node.require(len(sample.names) == 2, "a fit to as many columns as the sample has")
+    return node["theta"].array(*[range(6, MAX_STANDARDIZED_ORDER + 1)] * 2)
+
+
+def _write_blend(blend: Blend) -> dict[str, object]:
+    return {"share": blend.share, "degrees_of_freedom": blend.degrees_of_freedom}
+
+
+def _read_blend(node: Node) -> Blend:
+    if node.version == 1:
+        return Blend()
+    return Blend(node["blend"]["share"].number(), node["blend"]["degrees_of_freedom"].number())
+
+
+def write_series(estimate: SeriesEstimate) -> dict[str, object]:
+    return {
+        "theta": estimate.theta,
+        "margins": tuple(map(write_margin, estimate.margins)),
+        "terms": estimate.terms,
+        "lscv": estimate.lscv,
+        "grid": estimate.grid and write_grid(estimate.grid),
+        "on_values": estimate.on_values,
+        "margin_names": estimate.margin_names,
+        "validation": estimate.validation,
+        "order_chosen": estimate.order_chosen,
+        "basis_chosen": estimate.basis_chosen,
+        "blend": _write_blend(estimate.blend),
+    }
+
+
+def read_series(node: Node, sample: Sample) -> SeriesEstimate:
+    diagonal = len(node["terms"].shape()) == 1
+    highest = MAX_DIAGONAL_ORDER if diagonal else MAX_STANDARDIZED_ORDER
+    terms = node["terms"].array(*[range(highest + 1)] * (1 if diagonal else 2))
+    first, second = map(read_margin, node["margins"].items(2))
+    names = node["margin_names"].items(2)
+    return SeriesEstimate(
+        theta=_read_theta(node, sample),
+        margins=(first, second),
+        terms=terms,
+        lscv=node["lscv"].array(*(range(n + 1, highest + 2) for n in terms.shape), finite=False),
+        grid=None if node["grid"].is_null else read_grid(node["grid"]),
+        on_values=node["on_values"].flag(),
+        margin_names=tuple(None if name.is_null else name.text(NAMES) for name in names),
+        validation=node["validation"].text(),
+        order_chosen=node["order_chosen"].flag(),
+        basis_chosen=node["basis_chosen"].flag(),
+        blend=_read_blend(node),
+    )
+
+
+def write_maxent(estimate: MaxentEstimate) -> dict[str, object]:
+    return {
+        "theta": estimate.theta,
+        "grid": write_grid(estimate.grid),
+        "beta": estimate.beta,
+        "response": estimate.response,
+        "effective_parameters": estimate.effective_parameters,
+        "converged": estimate.converged,
+        "chosen_by": estimate.chosen_by,
+        "highest": estimate.highest,
+        "blend": _write_blend(estimate.blend),
+        "lscv": estimate.lscv,
+    }
+
+
+def read_maxent(node: Node, sample: Sample) -> MaxentEstimate:
+    highest = node["highest"].whole(0, MAX_SIZE)
+    beta = node["beta"].array(range(highest + 1), range(highest + 1))
+    node["beta"].require(beta.shape[0] == beta.shape[1], "square")
+    checked = min(len(beta), CHECKED_ORDER)
+    return MaxentEstimate(
+        theta=_read_theta(node, sample),
+        grid=read_grid(node["grid"]),
+        beta=beta,
+        response=node["response"].array(checked, checked, beta.size),
+        effective_parameters=node["effective_parameters"].number(),
+        converged=node["converged"].flag(),
+        chosen_by=node["chosen_by"].text(),
+        highest=highest,
+        blend=_read_blend(node),
+        lscv=None if node["lscv"].is_null else node["lscv"].array(highest + 1, finite=False),
+    )
+
+
+def write_family(estimate: FamilyEstimate) -> dict[str, object]:
+    return {
+        "theta": estimate.theta,
+        "name": estimate.name,
+        "parameters": estimate.parameters,
+        "fixed": estimate.fixed,
+        "rotation": estimate.rotation,
+        "point": estimate.point,
+        "by_likelihood": estimate.by_likelihood,
+    }
+
+
+def read_family(node: Node, sample: Sample) -> FamilyEstimate:
+    name = node["name"].text()
+    if name not in families().index:
+        raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
+    parameters, fixed = (
+        {key: value.label() for key, value in node[part].entries().items()}
+        for part in ("parameters", "fixed")
+    )
+    try:
+        space = SearchSpace(name, fixed, node["rotation"].whole())
+        space.kind(**parameters)
+    except ArgumentError as error:
+        raise node.refusal(f"a valid fit of {name!r} ({error})") from None
+    point = node["point"].array(len(space.free))
+    placed = space.parameters(point)
+    agree = (np.isclose(placed[key], parameters[key]) for key in space.free)
+    held = (placed[key] == parameters[key] for key in fixed)
+    node["point"].require(all(agree) and all(held), "where the parameters lie")
+    return FamilyEstimate(
+        theta=_read_theta(node, sample),
+        name=name,
+        parameters=parameters,
+        fixed=fixed,
+        rotation=space.rotation,
+        point=point,
+        by_likelihood=node["by_likelihood"].flag(),
+    )
+
+
+def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
+    blocks = estimate.blocks
+    return {
+        "margins": tuple(map(write_margin, estimate.margins)),
+        "blocks": blocks
+        and {
+            "sizes": blocks.sizes,
+            "copulas": list(map(write_grid, blocks.copulas)),
+            "rotation": blocks.rotation,
+            "degrees_of_freedom": blocks.degrees_of_freedom,
+        },
+        "indices": estimate.indices,
+        "values": estimate.values,
+        "shrunk": estimate.shrunk,
+        "degree": estimate.degree,
+        "interaction": estimate.interaction,
+        "lscv": estimate.lscv,
+        "validation": estimate.validation,
+        "knots": estimate.knots,
+        "tilts": estimate.tilts,
+        "total": estimate.total,
+    }
+
+
+def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
+    dim = len(sample.names)
+    blocks = None if node["blocks"].is_null else _read_blocks(node["blocks"], dim)
+    width, least = (dim, 2) if blocks is None else (min(blocks.sizes), 1)
+    degree, interaction = node["degree"].whole(0, MAX_DEGREE), node["interaction"].whole(0, width)
+    indices = node["indices"].array(range(MAX_TERMS + 1), width, kind="i")
+    within = ((indices >= 0) & (indices <= degree)).all() and (indices.sum(axis=1) <= degree).all()
+    joined = (np.count_nonzero(indices, axis=1) >= least).all()
+    node["indices"].require(within and joined, "terms within the degree")
+    knots = read_knots(node["knots"])
+    tilts = node["tilts"].array(dim, len(knots))
+    node["tilts"].require(tilts.min() > 0, "positive")
+    node["total"].require(node["total"].number() == sample.total, "the sample's size")
+    lengths = range(degree + 1, MAX_DEGREE + 2), range(interaction + 1, width + 2)
+    return MultivariateEstimate(
+        margins=tuple(map(read_margin, node["margins"].items(dim))),
+        blocks=blocks,
+        indices=indices,
+        values=node["values"].array(len(indices)),
+        shrunk=node["shrunk"].array(len(indices)),
+        degree=degree,
+        interaction=interaction,
+        lscv=node["lscv"].array(*lengths, finite=False),
+        validation=None if node["validation"].is_null else node["validation"].text(),
+        knots=knots.points,
+        tilts=tilts,
+        total=sample.total,
+    )
+
+
+def _read_blocks(node: Node, dim: int) -> FittedBlocks:
+    sizes = tuple(size.whole(1) for size in node["sizes"].items(2))
+    node["sizes"].require(sum(sizes) == dim, "a split of the columns")
+    rotation = node["rotation"].array(dim, dim)
+    node["rotation"].require(np.allclose(rotation @ rotation.T, np.eye(dim)), "orthogonal")
+    grids = node["copulas"].items(sum(size * (size - 1) // 2 for size in sizes))
+    degrees_of_freedom = node["degrees_of_freedom"].number()
+    return FittedBlocks(sizes, list(map(read_grid, grids)), rotation, degrees_of_freedom)

@@ -1,0 +1,82 @@
+"""A whole fit in a file."""
+
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lancopula.arguments import refuse_unused
+from lancopula.data.formula import Formula
+from lancopula.data.sample import Sample
+from lancopula.data.variables import Variables
+from lancopula.errors import StorageError
+from lancopula.estimation.base import Estimate
+from lancopula.estimation.multivariate.estimator import MultivariateEstimate
+from lancopula.io import document, estimates
+from lancopula.io.formulas import read_formula, write_formula
+from lancopula.io.nodes import Node
+from lancopula.io.samples import read_sample, write_sample
+
+
+class _Codec(NamedTuple):
+    write: Callable[[Any], dict[str, object]]
+    read: Callable[[Node, Sample], Estimate | MultivariateEstimate]
+
+
+_CODECS = {
+    "series": _Codec(estimates.write_series, estimates.read_series),
+    "maxent": _Codec(estimates.write_maxent, estimates.read_maxent),
+    "family": _Codec(estimates.write_family, estimates.read_family),
+    "multivariate": _Codec(estimates.write_multivariate, estimates.read_multivariate),
+}
+# What numpy, pandas and the standard library raise for a value that has the right type in the
+# file and still makes no sense, such as the date "2020-13-45".
+_NONSENSE = (
+    *(ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError),
+    zlib.error,
+)
+
+
+class Contents(NamedTuple):
+    """`llf` is None where the rows are there to compute it from."""
+
+    sample: Sample
+    estimate: Estimate | MultivariateEstimate
+    variables: Variables
+    llf: float | None
+
+
+def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
+    record = {
+        "kind": fit.estimate.kind,
+        "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
+        "sample": write_sample(fit.sample),
+        "formula": write_formula(fit.variables) if isinstance(fit.variables, Formula) else None,
+        "llf": fit.llf,
+    }
+    document.write(path, record)
+
+
+def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | None) -> Contents:
+    try:
+        with np.errstate(all="ignore"):
+            node = document.read(path)
+            codec, sample = _CODECS[node["kind"].text(_CODECS)], read_sample(node["sample"])
+            estimate, formula = codec.read(node["estimate"], sample), node["formula"]
+            variables = (
+                Variables(sample.names)
+                if formula.is_null
+                else read_formula(formula, sample, namespace)
+            )
+            # Version 1 read tied rows at their middles, so its log-likelihood is not reused.
+            llf = node["llf"].number(finite=False) if sample.partial else None
+    except StorageError:
+        raise
+    except _NONSENSE as error:
+        raise StorageError(
+            f"{str(path)!r} is damaged: {error!r:.200}. Save the model again."
+        ) from None
+    refuse_unused("to a fit with no formula", namespace=namespace is not None and formula.is_null)
+    return Contents(sample, estimate, variables, llf)

@@ -1,0 +1,151 @@
+"""A formula in a file: its text, training columns, constants and regression."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from lancopula.data.design import Design
+from lancopula.data.formula import Formula
+from lancopula.data.regression import Regression
+from lancopula.data.sample import Sample
+from lancopula.data.sealed import NUMPY_FUNCTIONS
+from lancopula.data.terms import COLUMN_KINDS, Terms
+from lancopula.errors import ArgumentError, StorageError
+from lancopula.io.encoding import encode, zone_name
+from lancopula.io.nodes import ANY_LENGTH, Node
+
+
+def write_formula(formula: Formula) -> dict[str, object]:
+    design, fitted = formula.design, formula.regression
+    return {
+        "text": design.text,
+        "training": [_write_column(name, values) for name, values in design.training.items()],
+        "weights": formula.weights,
+        "weighted_transforms": design.weights is not None,
+        "kinds": list(design.kinds.items()),
+        "namespace": _write_namespace(design.namespace),
+        "regression": fitted
+        and {
+            "labels": fitted.labels,
+            "coefficients": fitted.coefficients,
+            "errors": fitted.errors,
+            "r_squared": fitted.r_squared,
+        },
+    }
+
+
+def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Formula:
+    """A `namespace` holds the user's functions, and says that they trust the file."""
+    text = node["text"].text()
+    try:
+        terms = Terms.parse(text)
+    except ArgumentError as error:
+        raise node["text"].refusal(f"a formula ({error!s:.200})") from None
+    node["text"].require(terms.names == sample.names, "a formula for the sample's columns")
+    weights = node["weights"].array(ANY_LENGTH[len(sample.rows) :])
+    node["weights"].require(weights.min() > 0, "positive")
+    pairs = (entry.items(2) for entry in node["kinds"].items())
+    kinds = {name.label(): kind.text(COLUMN_KINDS) for name, kind in pairs}
+    stored = {column["name"].label(): column for column in node["training"].items(len(kinds))}
+    node["training"].require(kinds and stored.keys() == kinds.keys(), "the columns in kinds")
+    training = pd.DataFrame(
+        {name: _read_column(stored[name], kind, len(weights)) for name, kind in kinds.items()}
+    )
+    regression = node["regression"]
+    regression.require(regression.is_null != bool(terms.covariates), "there for covariates alone")
+    # Version 1 placed a spline's knots without the weights, and its coefficients go with those.
+    weighted = node.version > 1 and node["weighted_transforms"].flag()
+    names = {**_read_namespace(node["namespace"]), **(namespace or {})}
+    design = Design(
+        text, training, weights if weighted else None, kinds, names, namespace is not None
+    )
+    return Formula(design, weights, None if regression.is_null else _read_regression(regression))
+
+
+def _read_regression(node: Node) -> Regression:
+    labels = [label.text() for label in node["labels"].items()]
+    return Regression(
+        labels,
+        node["coefficients"].array(len(labels), 2),
+        node["errors"].array(len(labels), 2, finite=False),
+        node["r_squared"].array(2, finite=False),
+    )
+
+
+def _write_column(name: Hashable, values: pd.Series) -> dict[str, object]:
+    if values.dtype.kind == "f":
+        return {"name": name, "numbers": values.to_numpy()}
+    if values.dtype.kind == "M":
+        ticks, zone = pd.DatetimeIndex(values).asi8, zone_name(values.dt.tz)
+        return {"name": name, "ticks": ticks, "unit": values.dt.unit, "zone": zone}
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, labels = values.cat.codes.to_numpy(), values.cat.categories
+        kind = "ordered" if values.cat.ordered else "unordered"
+    else:
+        (codes, labels), kind = pd.factorize(values.to_numpy()), "plain"
+    return {"name": name, "codes": codes, "labels": list(labels), "type": kind}
+
+
+def _read_column(node: Node, kind: str, rows: int) -> pd.Series:
+    if kind == "number":
+        return pd.Series(node["numbers"].array(rows))
+    if kind == "date" and node.version > 1:
+        unit, zone = node["unit"].text(("s", "ms", "us", "ns")), node["zone"].zone()
+        moments = pd.Series(node["ticks"].array(rows, kind="i").astype(f"datetime64[{unit}]"))
+        return moments if zone is None else moments.dt.tz_localize("UTC").dt.tz_convert(zone)
+    labels = [label.label() for label in node["labels"].items(range(1, rows + 1))]
+    codes = node["codes"].array(rows, kind="i")
+    node["codes"].require(0 <= codes.min() <= codes.max() < len(labels), "among the labels")
+    if kind == "date":
+        return _version_1_dates(pd.Series(labels, dtype=object)).take(codes).reset_index(drop=True)
+    # Version 1 calls every categorical column "ordered", which serves for both kinds.
+    stored = node["type"].text(("plain", "ordered", "unordered"))
+    if stored == "plain":
+        return pd.Series(labels, dtype=object).take(codes).reset_index(drop=True)
+    categories = pd.Index(labels, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=stored == "ordered"))
+
+
+def _version_1_dates(texts: pd.Series) -> pd.Series:
+    """They have an offset and no zone. If the offset changes, the local clock's time is kept."""
+    offset = r"[+-]\d\d:\d\d$"
+    if texts.str.extract(f"({offset})")[0].nunique() > 1:
+        texts = texts.str.replace(offset, "", regex=True)
+    return pd.to_datetime(texts, format="ISO8601")
+
+
+def _write_namespace(namespace: Mapping[str, object]) -> dict[str, object]:
+    """The part that a file can hold: numpy, its mathematical functions, and constants."""
+    numpy_names = {id(np): None, **{id(one): name for name, one in NUMPY_FUNCTIONS.items()}}
+    record: dict[str, object] = {}
+    for name, value in namespace.items():
+        if id(value) in numpy_names:
+            record[name] = {"numpy": numpy_names[id(value)]}
+        elif _is_constant(value):
+            record[name] = {"constant": value}
+    return record
+
+
+def _is_constant(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_constant, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf" and value.ndim < 3
+    try:
+        encode(value)
+    except StorageError:
+        return False
+    return not isinstance(value, dict)
+
+
+def _read_namespace(node: Node) -> dict[str, object]:
+    namespace: dict[str, object] = {}
+    for name, entry in node.entries().items():
+        if "constant" in entry:
+            namespace[name] = entry["constant"].constant()
+        elif entry["numpy"].is_null:
+            namespace[name] = np
+        elif entry["numpy"].text() in NUMPY_FUNCTIONS:
+            namespace[name] = NUMPY_FUNCTIONS[entry["numpy"].text()]
+    return namespace

@@ -1,0 +1,66 @@
+"""What several kinds of estimate hold in a file: margins, knots and grids."""
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.knots import Knots
+from lancopula.errors import StorageError
+from lancopula.io.nodes import Node
+from lancopula.margins.base import Margin, Reflected
+from lancopula.margins.numeric import Numeric
+from lancopula.margins.registry import KINDS
+
+# Twice what any estimator uses.
+_KNOT_COUNTS = range(2, 2**11)
+
+
+def write_margin(margin: Margin) -> dict[str, object]:
+    plain = margin.original if isinstance(margin, Reflected) else margin
+    record = {"kind": plain.kind, "shapes": plain.shapes, "loc": plain.loc, "scale": plain.scale}
+    if isinstance(plain, Numeric):
+        if type(getattr(scipy.stats, plain.name, None)) is not type(plain.distribution):
+            raise StorageError(
+                f"The margin {plain.name!r} is not one of scipy.stats' named distributions, so a "
+                "file cannot name it. Use pickle for this fit."
+            )
+        record["distribution"] = plain.name
+    return {"$margin": record if plain is margin else {**record, "reflected": True}}
+
+
+def read_margin(tagged: Node) -> Margin:
+    node, kinds = tagged["$margin"], {kind.kind: kind for kind in KINDS}
+    loc, scale = node["loc"].number(), node["scale"].number()
+    node["scale"].require(scale > 0, "positive")
+    name = node["kind"].text([*kinds, Numeric.kind])
+    if name == Numeric.kind:
+        known = vars(scipy.stats).get(node["distribution"].text())
+        if not isinstance(known, scipy.stats.rv_continuous):
+            raise node["distribution"].refusal("a continuous distribution of scipy.stats")
+        shapes = tuple(shape.number() for shape in node["shapes"].items(known.numargs))
+        margin: Margin = Numeric(shapes, distribution=known, loc=loc, scale=scale)
+        node["shapes"].require(not np.isnan(margin.support).any(), "within their range")
+    else:
+        shapes = tuple(shape.number() for shape in node["shapes"].items(KINDS[kinds[name]][1]))
+        node["shapes"].require(all(shape > 0 for shape in shapes), "positive")
+        margin = kinds[name](shapes, loc=loc, scale=scale)
+    return margin.reflect() if "reflected" in node and node["reflected"].flag() else margin
+
+
+def read_knots(node: Node) -> Knots:
+    points = node.array(_KNOT_COUNTS)
+    rising = points[0] == 0 and points[-1] == 1 and (points[1:] > points[:-1]).all()
+    node.require(rising, "rising from 0 to 1")
+    return Knots(points)
+
+
+def write_grid(grid: GridCopula) -> dict[str, object]:
+    return {"$grid": {"knots": grid.knots.points, "values": grid.values}}
+
+
+def read_grid(tagged: Node) -> GridCopula:
+    knots, node = read_knots(tagged["$grid"]["knots"]), tagged["$grid"]["values"]
+    values = node.array(len(knots), len(knots))
+    uniform = np.allclose([values @ knots.masses, knots.masses @ values], 1, atol=1e-4)
+    node.require(values.min() >= 0 and uniform, "a density with uniform margins")
+    return GridCopula(knots, values)
