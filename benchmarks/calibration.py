@@ -9,7 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import lancopula as lc
 from benchmarks.common import in_parallel, print_table, seeded
@@ -17,6 +17,7 @@ from benchmarks.truths import STANDARD, gaussian, lancaster, parametric
 
 fit = lc.LancasterCopula.fit
 ROWS, DRAWS, CHUNK = 500, 199, 50
+COVERAGE, SIZE = (92, 97), (3, 7)
 TRUTHS = {
     **STANDARD,
     "Gaussian 0.15": gaussian(0.15),
@@ -85,8 +86,11 @@ def covers(bounds, truth):
     return (bounds[0] <= truth) & (truth <= bounds[1])
 
 
-def percent(shares):
-    return [f"{100 * share:.1f}" for share in shares]
+def percent(shares, target=None):
+    """In bold where a share is outside the `target` range."""
+    low, high = target or (0, 100)
+    values = (round(100 * share, 1) for share in shares)
+    return [f"{value:.1f}" if low <= value <= high else f"**{value:.1f}**" for value in values]
 
 
 def describe(options):
@@ -127,13 +131,96 @@ def coverage(runs):
     rows = []
     for cell, table in zip(cells, simulate(theta_trial, cells, runs), strict=True):
         theta, measures = np.split(table.mean().to_numpy(), [9])
-        rows.append([*cell, *percent([theta.min(), theta.max(), *measures])])
+        rows.append([*cell, *percent([theta.min(), theta.max(), *measures], COVERAGE)])
     header = ["copula", "data", "θ_nk, least", "θ_nk, most", "ρ_S", "τ"]
     print_table(f"Coverage of 95% intervals at {ROWS} rows, %", header, rows)
     tables = simulate(rho_trial, [(truth,) for truth in DIAGONAL], runs)
-    rows = [[name, *percent(table.mean())] for name, table in zip(DIAGONAL, tables, strict=True)]
+    rows = [
+        [name, *percent(table.mean(), COVERAGE)]
+        for name, table in zip(DIAGONAL, tables, strict=True)
+    ]
     header = ["copula", *(f"ρ_{n} {by}" for by in ("normal", "bootstrap") for n in range(1, 5))]
     print_table(f"Coverage for ρ_n on unbounded bases at {ROWS} rows, %", header, rows)
+
+
+def weighted_draw(truth, scheme, rng):
+    """Rows and their sampling weights."""
+    if scheme == "decay":
+        return draw(truth, 2000, rng), 0.995 ** np.arange(2000)
+    if scheme == "survey":
+        return draw(truth, 1000, rng), rng.lognormal(0, 0.8, 1000)
+    # People with a high first column are five times as likely to be asked.
+    people = draw(truth, 3000, rng)
+    chance = np.where(people[:, 0] > 0.5, 0.75, 0.15)
+    asked = rng.random(3000) < chance
+    return people[asked], 1 / chance[asked]
+
+
+def weights_trial(scheme, rng):
+    def fitted(truth, **options):
+        values, weights = weighted_draw(truth, scheme, rng)
+        return fit(values, weights=weights, weight_kind="sampling", **options)
+
+    series, (theta, measures) = fitted("Gaussian 0.5", N=(3, 3)), population("Gaussian 0.5", False)
+    bounds = series.dependence()[["lower", "upper"]].set_axis([0, 1], axis=1)
+    resampled = series.bootstrap(DRAWS, rng, progress=False).conf_int().loc["rho_s"]
+    family, quiet = fitted("Gaussian 0.5", family="gaussian"), {"rng": rng, "progress": False}
+    return [
+        *covers(series.conf_int(), theta),
+        *covers(bounds, measures),
+        covers(resampled, measures[0]),
+        *covers(family.conf_int(), 0.5),
+        fitted("independence", N=0).test_independence(DRAWS, **quiet).pvalue <= 0.05,
+        family.test_fit(DRAWS, **quiet).pvalue <= 0.05,
+    ]
+
+
+def weights(runs):
+    schemes, rows = [("decay",), ("survey",), ("stratified",)], []
+    for (scheme,), table in zip(schemes, simulate(weights_trial, schemes, runs), strict=True):
+        theta, rest = np.split(table.mean().to_numpy(), [9])
+        rows.append(
+            [
+                scheme,
+                *percent([theta.min(), theta.max(), *rest[:4]], COVERAGE),
+                *percent(rest[4:], SIZE),
+            ]
+        )
+    header = ["weights", "θ_nk, least", "θ_nk, most", "ρ_S", "τ", "ρ_S, bootstrap", "Gaussian r"]
+    header += ["size of test_independence", "size of test_fit"]
+    print_table("Sampling weights: coverage and size, %", header, rows)
+
+
+def tied_trial(form, rng):
+    values = draw("Gaussian 0.5", 1000, rng, form == "rounded")
+    values = {"rare events": values > 1.28, "mostly zeros": values.clip(0.84)}.get(form, values)
+    fitted = fit(values.astype(float), family="gaussian")
+    return [*fitted.params, *covers(fitted.conf_int(), 0.5)]
+
+
+def ties(runs):
+    forms = [("rounded",), ("mostly zeros",), ("rare events",)]
+    rows = [
+        [form, f"{table[0].mean():.3f}", *percent([table[1].mean()], COVERAGE)]
+        for (form,), table in zip(forms, simulate(tied_trial, forms, runs), strict=True)
+    ]
+    print_table("Gaussian r = 0.5 from 1,000 tied rows", ["data", "mean", "coverage, %"], rows)
+
+
+def serial_trial(memory, rng):
+    values = signal.lfilter([1], [1, -memory], rng.standard_normal((1100, 2)), axis=0)[100:]
+    test = partial(fit(values, N=0).test_independence, DRAWS, rng, progress=False)
+    return [test(block=block).pvalue <= 0.05 for block in (None, 50)]
+
+
+def serial(runs):
+    cells = [(0.5,), (0.8,)]
+    tables = simulate(serial_trial, cells, runs)
+    rows = [
+        [*cell, *percent(table.mean(), SIZE)] for cell, table in zip(cells, tables, strict=True)
+    ]
+    header = ["autocorrelation", "by rows", "block=50"]
+    print_table("Size of test_independence on two series of 1,000 rows, %", header, rows)
 
 
 def family_trial(name, parameters, fixed, rng):
@@ -149,7 +236,7 @@ def families(runs):
             quartiles = "{1:.3g} ({0:.3g} to {2:.3g})".format(
                 *estimates.quantile([0.25, 0.5, 0.75])
             )
-            covered = percent([table["covered", label].mean()])
+            covered = percent([table["covered", label].mean()], COVERAGE)
             rows.append([lc.family(cell[0], **cell[1]), label, quartiles, *covered])
     header = ["family", "parameter", "median estimate (quartiles)", "coverage, %"]
     print_table(f"Family fits at {ROWS} rows", header, rows)
@@ -168,7 +255,7 @@ def sizes(runs):
     forms = [(size, rounded) for size in (200, 1000) for rounded in (False, True)]
     tables = iter(simulate(rejects, [(*null, *form) for null in NULLS for form in forms], runs))
     rows = [
-        [test, truth, describe(options), *percent(next(tables)[0].mean() for _ in forms)]
+        [test, truth, describe(options), *percent([next(tables)[0].mean() for _ in forms], SIZE)]
         for test, truth, options in NULLS
     ]
     header = ["test", "copula", "fit", *(f"{m:,}{', rounded' * rounded}" for m, rounded in forms)]
@@ -197,7 +284,9 @@ def power(runs):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, families, sizes, power)}
+    parts = {
+        part.__name__: part for part in (coverage, weights, ties, serial, families, sizes, power)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=1000)

@@ -7,7 +7,7 @@ import lancopula as lc
 from tests.support import fit
 
 PAIR, MORE = ["outpatient", "drug"], lc.MultivariateLancasterCopula.fit
-KINDS = {
+VERSION_1_KINDS = {
     "standardized": lambda df: fit(df, PAIR, N=(1, 1), weights=np.arange(len(df)) % 3),
     "diagonal": lambda df: fit(df, PAIR, margins=(stats.logistic(), "reflected gamma"), N=2),
     "values": lambda df: fit(df, PAIR, margins="gamma", scores="data", N=0),
@@ -20,6 +20,17 @@ KINDS = {
     ),
     "multivariate": lambda df: MORE(df, [*PAIR, "age"], N=3),
     "blocks": lambda df: MORE(df, blocks=(PAIR, ["age"]), N=2),
+}
+KINDS = {
+    **VERSION_1_KINDS,
+    "sampling": lambda df: lc.LancasterCopula.from_formula(
+        "outpatient + drug ~ cr(age, df=4) - 1",
+        df,
+        family="gaussian",
+        weights=0.99 ** np.arange(len(df)),
+        weight_kind="sampling",
+    ),
+    "ridge": lambda df: fit(df.assign(drug=df.outpatient % 20), PAIR, method="maxent"),
 }
 
 

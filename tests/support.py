@@ -28,6 +28,22 @@ def v_pair(size, seed=0):
     return pd.DataFrame({"x": x, "y": np.abs(x) + 0.6 * noise})
 
 
+def driven(size=300):
+    """x and y are independent given z."""
+    z, first, second = np.random.default_rng(0).standard_normal((3, size))
+    return pd.DataFrame({"x": 3 * z + first, "y": 3 * z + second, "z": z})
+
+
+def log_mass_over_area(copula, data):
+    """Each row's log-likelihood, from differences of the cdf alone. An untied side is a sliver."""
+    low, high = (data.rank(method=end).to_numpy() for end in ("min", "max"))
+    half = np.where(low < high, (high - low + 1) / 2, 2e-3) / len(data)
+    middle = ((low + high) / 2 - 0.5) / len(data)
+    signs = [np.array([a, b]) for a in (-1, 1) for b in (-1, 1)]
+    mass = sum(sign.prod() * copula.cdf(middle + sign * half) for sign in signs)
+    return np.log(mass / (4 * half.prod(axis=1)))
+
+
 def clayton_pdf(u, v, a):
     return (1 + a) * (u * v) ** (-1 - a) * (u**-a + v**-a - 1) ** (-2 - 1 / a)
 

@@ -84,3 +84,29 @@ def test_pairwise_leaves_a_constant_column_blank_and_says_so():
     with pytest.warns(lc.LancopulaWarning, match="'z' is constant"):
         table = lc.pairwise(normal_pair(50).assign(z=1))
     assert table["rho_s"].isna().tolist() == [False, True, True]
+
+
+def test_splits_may_come_from_a_generator():
+    data = normal_pair(90)
+    splits = [(np.arange(60), np.arange(60, 90)), (np.arange(30, 90), np.arange(30))]
+    listed, generated = (
+        lc.compare_orders(data, orders=[1, 2], cv=cv) for cv in (splits, iter(splits))
+    )
+    assert listed.table.equals(generated.table)
+
+
+@pytest.mark.parametrize("name", ["beta", "convolution"])
+def test_a_family_with_an_edge_has_a_likelihood_and_wins_on_its_own_data(name):
+    draws = lc.family(name, *["gamma"] * (name == "convolution"), 2, 1.5).rvs(1000, 2)
+    fits = {one: fit(draws, family=one) for one in (name, "gaussian")}
+    assert lc.compare(fits).best == name
+    assert fits[name].aic < fits["gaussian"].aic
+    assert "fall outside" in fits[name].summary().extra_txt
+
+
+def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):
+    monkeypatch.setattr("lancopula.progress._DELAY_SECONDS", 0)
+    lc.pairwise(normal_pair(50), progress=False)
+    assert not capsys.readouterr().err
+    lc.pairwise(normal_pair(50))
+    assert "pairs" in capsys.readouterr().err

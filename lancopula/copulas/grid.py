@@ -131,7 +131,7 @@ class GridCopula(Copula):
             half = np.unique(np.minimum(points, 1 - points).round(15))
             points = np.unique(np.r_[half, 1 - half])
             values = self._pdf_grid(points, points)
-        flipped = np.flip(values, np.flatnonzero(corner).tolist())
+        flipped = np.flip(values, tuple(np.flatnonzero(corner).tolist()))
         return GridCopula(Knots(1 - points[::-1] if all(corner) else points), flipped)
 
     def _theta(self, degree: int) -> Array:

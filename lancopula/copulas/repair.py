@@ -31,7 +31,7 @@ def _no_ties() -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The θ_nk to keep, from order 1, and the size of the sample that they come from.
+    """The θ_nk to keep from order 1, NaN where free, and the size of their sample.
 
     `ties` holds each column's wide ties, as rows (low, high). Across a tie the polynomials give way
     to their means, so that the model is rounded just as the data were.
@@ -40,6 +40,10 @@ class Target:
     theta: Array
     total: float = np.inf
     ties: tuple[Array, Array] = field(default_factory=_no_ties)
+
+    def kept(self, size: int) -> np.ndarray:
+        """Marks them among the θ_nk up to `size`."""
+        return np.pad(~np.isnan(self.theta), [(0, size - length) for length in self.theta.shape])
 
     @property
     def steps(self) -> Array:
@@ -50,10 +54,8 @@ class Target:
 def repaired(knots: Knots, values: Array, target: Target) -> GridCopula:
     """`knots` must have a step at each of the target's `steps`."""
     size = max(target.theta.shape)
-    kept = np.zeros((size, size), bool)
-    kept[: len(target.theta), : target.theta.shape[1]] = True
-    moments = np.zeros((size, size))
-    moments[kept] = target.theta.ravel()
+    kept, moments = target.kept(size), np.zeros((size, size))
+    moments[kept] = target.theta[~np.isnan(target.theta)]
     ridge = np.where(kept, max(1 / (_PRIOR_VARIANCE * target.total), _RIDGE), 1e12).ravel()
     ridge[0] = _RIDGE
     across, up = (_side(knots, size, ties) for ties in target.ties)

@@ -88,7 +88,7 @@ def inverse_of_definite(matrix: Array) -> tuple[Array, float]:
     """The inverse and the log determinant, with the diagonal raised if rounding calls for it."""
     for ridge in 100.0 ** np.arange(-7, 3):
         try:
-            factor = np.linalg.cholesky(matrix)
+            factor = np.asarray(np.linalg.cholesky(matrix), float)
             break
         except np.linalg.LinAlgError:
             matrix = matrix + np.diag(ridge * np.abs(matrix.diagonal()))

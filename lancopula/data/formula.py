@@ -109,7 +109,7 @@ class Formula(Variables):
             return super().population(given)
         rows = self.design.training.iloc[: 1 if set(self.covariates) <= set(given) else None].copy()
         for name, value in given.items():
-            if np.ndim(value) or pd.isna(value):
+            if not pd.api.types.is_scalar(value) or pd.isna(value):
                 raise ArgumentError(f"The covariate {name!r} must be one value; got {value!r}.")
             rows[name] = value
         offsets = self.offsets(rows)

@@ -46,5 +46,5 @@ class Rectangles:
         place = np.empty(len(self), np.intp)
         place[order] = np.cumsum(starts) - 1
         first = order[starts]
-        merged = np.bincount(place, self.weights)
+        merged = np.bincount(place, self.weights).astype(float)
         return Rectangles(self.low[:, first], self.high[:, first], merged), place

@@ -36,7 +36,7 @@ class Regression:
         lengths = np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
         left, singular, right = np.linalg.svd(scaled / lengths, full_matrices=False)
         kept = singular > _RANK_TOLERANCE * singular[0]
-        left, unscale = left[:, kept], right[kept].T / singular[kept] / (scales * lengths)[:, None]
+        left, unscale = left[:, kept], right[kept].T / singular[kept] / lengths[:, None]
         observed = responses.T * root
         explained = left.T @ observed
         residuals = observed - left @ explained
@@ -57,7 +57,8 @@ class Regression:
         else:
             spare = max(weights.sum() - kept.sum(), 1)
             variances = np.outer(np.sum(unscale**2, axis=1), squares / spare)
-        return cls(labels, unscale @ explained, np.sqrt(variances), 1 - squares / totals)
+        coefficients, errors = np.array([unscale @ explained, np.sqrt(variances)]) / scales[:, None]
+        return cls(labels, coefficients, errors, 1 - squares / totals)
 
 
 def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:

@@ -134,13 +134,14 @@ class _Walk:
         value = self.value(node)
         if np.asarray(value, object).ndim > 1:
             raise self._refusal()
-        return value.infer_objects() if isinstance(value, pd.Series) else value
+        return value
 
     def _number(self, node: ast.expr) -> object:
         """The same, but not text or a list, which `*` would repeat."""
         value = self._flat(node)
         scalar = value is None or isinstance(value, int | float | pd.Timestamp | pd.Timedelta)
-        if not scalar and getattr(getattr(value, "dtype", None), "kind", "O") not in "biufmM":
+        typed = value.infer_objects() if isinstance(value, pd.Series) else value
+        if not scalar and getattr(getattr(typed, "dtype", None), "kind", "O") not in "biufmM":
             raise self._refusal()
         return value
 

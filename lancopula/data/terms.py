@@ -42,7 +42,7 @@ class Terms:
             left, right = model.lhs_termlist, [term for term in model.rhs_termlist if term.factors]
             for code in codes_of([*left, *right]):
                 expressions.names_in(code)
-        except (patsy.PatsyError, SyntaxError, RecursionError, TokenError) as error:
+        except (patsy.PatsyError, SyntaxError, RecursionError, TokenError, AssertionError) as error:
             reason = getattr(error, "message", None) or getattr(error, "msg", error)
             raise ArgumentError(
                 f"The formula {text!r:.200} cannot be read: {reason}. {EXAMPLES}"
@@ -52,8 +52,8 @@ class Terms:
         if len(left) + len(right) == 2:
             return cls([*right, *left], [])
         raise ArgumentError(
-            f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on the "
-            f"right, which does not name two variables. {EXAMPLES}"
+            f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on "
+            f"the right, which does not name two variables. {EXAMPLES}"
         )
 
     @property

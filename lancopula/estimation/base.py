@@ -69,7 +69,7 @@ class FitCheck:
     A refit moves the model's `features` by `slope` times the change in the `drivers`. `expected`
     are the fit's own features, by default their means over samples from it. `anchor` are the
     drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up to
-    the order that LSCV chooses. Every refit has the features up to the orders `matched` exactly.
+    the order that LSCV chooses. Every refit has the features marked in `matched` exactly.
     """
 
     features: Products
@@ -79,7 +79,7 @@ class FitCheck:
     anchor: Array | None = None
     selects: bool = False
     symbol: str = "theta"
-    matched: tuple[int, ...] = (0, 0)
+    matched: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -71,31 +71,35 @@ def blended(
     """The mixture, which keeps the sample's θ̂_11; or None if `smooth` is best left alone.
 
     `parameters` is the smooth fit's effective number. Without `kernels` only independence is
-    mixed in.
+    mixed in, and only if the smooth fit does worse than that on its own rows.
     """
     at, total = np.nonzero(table.counts), table.total
     counts = table.counts[at]
     own = np.minimum(table.own[at] / counts, counts)
+
+    def in_cells(copula: Copula) -> Array:
+        return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / total)
+
+    fitted = in_cells(smooth)
+    if not kernels and counts @ np.log(fitted) >= -_LEAST_GAIN:
+        return None, Blend()
     scale = (total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
     bandwidths = [0.0, *(scale * _BANDWIDTHS)] * kernels
-    densities, seen = [np.ones(table.counts.shape)], [np.ones(len(counts))]
-    left_out = [np.ones(len(counts))]
+    densities, left_out = [np.ones(table.counts.shape)], [np.ones(len(counts))]
     for bandwidth in bandwidths:
         first, second = (_smoother(cells.edges.tobytes(), bandwidth) for cells in table.cells)
         densities.append(first @ table.counts @ second / total)
-        seen.append(densities[-1][at])
         itself = own * first.diagonal()[at[0]] * second.diagonal()[at[1]]
-        left_out.append(np.maximum(total * seen[-1] - itself, 0) / np.maximum(total - own, 1))
-    fitted = np.maximum(table.masses(smooth)[at] / table.areas[at], 1e-3 / total)
+        left_out.append((total * densities[-1][at] - itself) / np.maximum(total - own, 1))
     # Leaving a row out of the smooth fit costs it about its parameters over m, as in AIC.
-    candidates = np.array([fitted * np.exp(-parameters / total), *left_out])
+    candidates = np.maximum([fitted * np.exp(-parameters / total), *left_out], 1e-4 / total)
     shares = stacking_shares(candidates, counts)
     mixed = np.log(shares @ candidates)
     if counts @ (mixed - np.log(candidates[0])) < _LEAST_GAIN:
         return None, Blend()
-    optimism = float(counts @ (np.log(shares @ np.array([fitted, *seen])) - mixed))
     local = np.tensordot(shares[1:], densities, 1)
     grid = _mixed_grid(smooth, shares[0], local, table, theta)
+    optimism = float(counts @ (np.log(in_cells(grid)) - mixed))
     return grid, Blend(float(1 - shares[0]), max(optimism - parameters, 0.0))
 
 

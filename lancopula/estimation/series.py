@@ -190,8 +190,9 @@ class SeriesEstimate(Estimate):
 
     @property
     def _kept_theta(self) -> Array:
-        """The sample's coefficients that the repair keeps."""
-        return leading(self.theta, np.minimum(self._expansion.orders, _KEPT_ORDER).tolist())
+        """The sample's coefficients that the repair keeps. A diagonal model keeps the diagonal."""
+        kept = leading(self.theta, np.minimum(self._expansion.orders, _KEPT_ORDER).tolist())
+        return np.where(np.eye(len(kept)), kept, np.nan) if self._expansion.diagonal else kept
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -261,7 +262,7 @@ class SeriesEstimate(Estimate):
         )
         slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
         features, expected = base.legendre_products(degree), self.copula._theta(degree)[1:, 1:]
-        kept = self._kept_theta.shape if self.grid is not None else (0, 0)
+        kept = None if self.grid is None else Target(self._kept_theta).kept(degree).ravel()
         return FitCheck(
             features, drivers, slope, expected.ravel(), selects=self.order_chosen, matched=kept
         )

@@ -120,7 +120,8 @@ def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> Hypothes
     expected = features[1:].mean(axis=0) if check.expected is None else check.expected
     anchor = drivers[0] if check.anchor is None else check.anchor
     residuals = features - expected - (drivers - anchor) @ check.slope.T
-    residuals[:, (product_indices(check.features) <= check.matched).all(axis=1)] = 0
+    if check.matched is not None:
+        residuals[:, check.matched] = 0
     weights = sample.total / product_indices(check.features).prod(axis=1)
     return conclude(
         "Test of fit",

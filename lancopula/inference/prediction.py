@@ -126,7 +126,7 @@ class Predictor:
                 )
                 return self.copula.sf(u[1], v[1]) @ shares
 
-            return Points(thresholds[0], thresholds[1]).in_blocks(
+            return Points.parse(thresholds[0], thresholds[1]).in_blocks(
                 averaged, _BLOCK_POINTS // len(shares)
             )
 

@@ -81,7 +81,8 @@ class Replicator:
 
         That design effect (Rao and Scott, 1981) differs from 1 if weights depend on the columns.
         """
-        rows, moments, effect = self._sample.rows, [], 1.0
+        moments: list[Array] = []
+        rows, effect = self._sample.rows, 1.0
         shares = rows.counts / self._sample.total
         for request, pair in zip(self._requests, self._tables(rows.codes), strict=True):
             from_order_0 = [np.pad(table, [(1, 0), (0, 0)]) for table in pair]
@@ -115,6 +116,7 @@ class Replicator:
         tables = self._tables(self._levels if block is None else self._sample.rows.codes)
         found, rng = [], draws.rng
         for size in draws.batches(self.size, "simulating"):
+            pairings: Indices
             if copula is not None:
                 u, v = copula.rvs(size * self.size, rng).T.reshape(2, size, -1)
                 pairings = np.take_along_axis(v, u.argsort(axis=1), axis=1).argsort(axis=1)
@@ -144,7 +146,7 @@ class Replicator:
         ):
             root = np.sqrt(np.maximum(ranks.counts / ranks.total, 1e-300))
             full = np.vstack([np.ones(len(root)), table])
-            triangle = np.linalg.qr((full * root).T, mode="r")
+            triangle = np.asarray(np.linalg.qr((full * root).T, mode="r"))
             pivots = triangle.diagonal()
             count = np.logical_and.accumulate(np.abs(pivots) > 1e-8 * np.abs(pivots[0])).sum()
             signed = (triangle[:, :count] * np.sign(pivots)[:, None])[:count]

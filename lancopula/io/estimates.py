@@ -134,7 +134,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
         raise node.refusal(f"a valid fit of {name!r} ({error})") from None
     point = node["point"].array(len(space.free))
     placed = space.parameters(point)
-    agree = (np.isclose(placed[key], parameters[key]) for key in space.free)
+    agree = (np.isclose(placed[key], node["parameters"][key].number()) for key in space.free)
     held = (placed[key] == parameters[key] for key in fixed)
     node["point"].require(all(agree) and all(held), "where the parameters lie")
     return FamilyEstimate(

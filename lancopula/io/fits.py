@@ -49,7 +49,7 @@ class Contents(NamedTuple):
 
 
 def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
-    record = {
+    record: dict[str, object] = {
         "kind": fit.estimate.kind,
         "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
         "sample": write_sample(fit.sample),

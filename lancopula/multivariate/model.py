@@ -126,9 +126,7 @@ class MultivariateLancasterCopula(Results, MultivariateCopula):
                 f"{miss} A series that adds its terms cannot follow such dependence, and its "
                 "answers then change with the order of the columns. Try blocks=, or a vine copula."
             ]
-        return [
-            f"{miss} The dependence is too far from diagonal for the block model. Try a vine copula."
-        ]
+        return [f"{miss} The block model is too simple for this dependence. Try a vine copula."]
 
     @property
     def _scored(self) -> MultivariateCopula:

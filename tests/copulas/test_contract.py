@@ -9,6 +9,7 @@ import pytest
 from scipy import special, stats
 
 import lancopula as lc
+from lancopula.copulas.knots import Knots
 from tests.support import FGM, clayton_pair, fit, normal_pair, v_pair
 
 COPULAS = {
@@ -38,6 +39,10 @@ COPULAS = {
     "series, Engel": lambda: fit(lc.datasets.load("engel"), margins="normal", N="lscv"),
     "maxent": lambda: fit(v_pair(800), method="maxent"),
     "maxent, strong": lambda: fit(normal_pair(2000, 0.99), method="maxent"),
+    "maxent, with kernels": lambda: fit(
+        v_pair(800).assign(y=lambda df: df.x.where(df.index % 2 > 0, df.y)), method="maxent"
+    ),
+    "series, a table": lambda: fit(v_pair(20_000).round() % 3),
     "maxent, 20 rows": lambda: fit(clayton_pair(20), method="maxent"),
     "family fit": lambda: fit(clayton_pair(300), family="downton", rotation=180),
 }
@@ -56,11 +61,12 @@ def draws(copula):
 
 
 def test_margins_are_uniform(copula):
-    # Read just inside the square: on its edge the cdf is pinned, and could not fail.
-    almost = 1 - 1e-8
-    assert copula.cdf(INSIDE, almost) == pytest.approx(INSIDE, abs=1e-6)
+    # The cdf is held within the Fréchet bounds, which would hide a wrong margin. Integrals of the
+    # h-functions are not.
     nodes, weights = special.roots_sh_legendre(3)
     edges = np.r_[0, special.ndtr(np.linspace(-6, 6, 1500)), 1]
+    # A density that steps at ties has its knots as edges too.
+    edges = np.union1d(edges, getattr(getattr(copula, "_inner", 0), "knots", Knots(edges)).points)
     w, widths = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel(), np.diff(edges)
     for integrand in (copula.hfunc1(w, 0.37), copula.hfunc2(0.37, w)):
         assert integrand.reshape(-1, 3) @ weights @ widths == pytest.approx(0.37, abs=2e-5)
@@ -91,12 +97,19 @@ def test_inverses_invert(copula):
     assert copula.hfunc2(copula.hinv2(U, V), V) == pytest.approx(U, abs=1e-7)
 
 
-def test_survival_and_tails_follow_from_the_cdf(copula):
+def test_survival_agrees_with_the_cdf_and_tails_with_the_draws(copula, draws):
     assert copula.sf(U, V) == pytest.approx(1 - U - V + copula.cdf(U, V), abs=1e-12)
-    lower, upper = copula.tail_concentration(0.1)
-    assert (lower, upper) == pytest.approx((copula.cdf(0.1, 0.1) * 10, copula.sf(0.9, 0.9) * 10))
-    limit, far = copula.tail_dependence, copula.tail_concentration(1e-9)
-    assert limit.lower <= far.lower + 1e-6 and limit.upper <= far.upper + 1e-6
+    seen = [10 * corner.all(axis=1).mean() for corner in (draws < 0.1, draws > 0.9)]
+    assert copula.tail_concentration(0.1) == pytest.approx(seen, abs=0.05)
+
+
+def test_tail_concentration_nears_the_stated_limit(copula):
+    # Without tail dependence it can fall as slowly as a small power of q, but it must fall.
+    near, far = (
+        np.abs(np.subtract(copula.tail_concentration(q), copula.tail_dependence))
+        for q in (1e-2, 1e-14)
+    )
+    assert (far < 0.75 * near + 1e-3).all()
 
 
 def test_draws_follow_the_cdf(copula, draws):

@@ -85,3 +85,17 @@ def test_parquet_on_a_cluster_that_loses_a_worker(tmp_path):
     assert (tmp_path / "lost").exists()
     assert found.nobs == ROWS
     assert gap_in_standard_errors(found, fit(data, N=(5, 5))) < 0.02
+
+
+@pytest.mark.parametrize("steady_passes", [1, 2])
+@pytest.mark.parametrize(
+    "change", [lambda df: df[1:], lambda df: df * 2, lambda df: df.assign(y=df.y[::-1].to_numpy())]
+)
+def test_a_frame_that_changes_between_passes_is_told_to_persist(change, steady_passes):
+    def read(partition, calls=[]):  # noqa: B006
+        calls.append(1)
+        return change(partition) if len(calls) > 2 * steady_passes else partition
+
+    data = clayton_pair(500)
+    with pytest.raises(lc.DataError, match="persist"):
+        fit(dd.from_pandas(data, npartitions=2).map_partitions(read, meta=data[:0]), N=(2, 2))

@@ -1,10 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
 import lancopula as lc
-from tests.support import fit
+from tests.support import driven, fit
 
 from_formula = lc.LancasterCopula.from_formula
 ADJUSTED = "np.log(outpatient) + np.log(drug) ~ age + C(sex)"
@@ -108,3 +110,80 @@ def test_bad_formulas(spending, formula, message):
 def test_an_unseen_category_is_named(spending):
     with pytest.raises(lc.DataError, match="'other'.*'male'"):
         from_formula(ADJUSTED, spending).score(spending.assign(sex="other"))
+
+
+@pytest.mark.parametrize(
+    ("plain", "awkward"),
+    [
+        ("z", "I(1.7e12 + 2.6e9 * z)"),
+        ("z", "I(1e-200 * z)"),
+        ("z + I(z**2) + I(z**3)", "t + I(t**2) + I(t**3)"),
+    ],
+)
+def test_a_covariates_units_never_change_the_fit(plain, awkward):
+    data = driven().assign(t=lambda df: 2010 + 5 * df.z, x=lambda df: df.x + df.z**3)
+    assert same(*(from_formula(f"x + y ~ {terms}", data, N=(2, 2)) for terms in (plain, awkward)))
+
+
+def test_a_lost_rank_warns_and_names_the_terms():
+    data = driven().assign(twice=lambda df: 2 * df.z, other=np.arange(300.0))
+    with pytest.warns(lc.LancopulaWarning, match="rank 3.*of 'z', 'twice' cannot"):
+        fitted = from_formula("x + y ~ z + twice + other", data, N=(2, 2))
+    assert same(fitted, from_formula("x + y ~ z + other", data, N=(2, 2)))
+
+
+@pytest.mark.parametrize("terms", ["bs(z, df=6)", "I(center(z) ** 2)"])
+def test_transforms_learn_from_the_weights(terms):
+    data = driven().assign(w=lambda df: np.where(df.z > 0, 6, 1))
+    repeated = from_formula(f"x + y ~ {terms}", data.loc[data.index.repeat(data.w)], N=(2, 2))
+    assert same(from_formula(f"x + y ~ {terms}", data, weights="w", N=(2, 2)), repeated)
+
+
+@pytest.mark.parametrize("transform", ["center({})", "bs(center({}), df=4)"])
+def test_an_undefined_row_does_not_spoil_a_transform(transform):
+    data, formula = driven(), "x + y ~ " + transform.format("np.log(z + 2)")
+    with pytest.warns(lc.LancopulaWarning, match="not a number in 8 row"):
+        fitted = from_formula(formula, data, N=(2, 2))
+    assert fitted.n_dropped == 8
+    assert same(fitted, from_formula(formula, data[data.z > -2], N=(2, 2)))
+
+
+@pytest.mark.parametrize("response", ["x", "np.log1p(x)"])
+def test_least_squares_on_counts_warns(response):
+    data = driven().assign(x=np.random.default_rng(0).poisson(0.8, 300))
+    with pytest.warns(lc.LancopulaWarning, match="looks like a count"):
+        from_formula(f"{response} + y ~ z", data)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ("name", "name has 30,000 levels.*identifier"),
+        ("C(pair)", "15,000 levels.*limit of 2,000"),
+        ("C(pair % 90):C(pair // 170)", "limit of 2,000"),
+        (" + ".join(f"I(z + {n})" for n in range(600)), "600 terms, past the limit of 500"),
+        (" * ".join(f"I(z + {n})" for n in range(30)), "multiplied out, past the limit of 2,000"),
+    ],
+    ids=["identifier", "levels", "interaction", "terms", "product"],
+)
+def test_a_formula_that_is_too_large_is_refused(terms, message):
+    data = driven(30_000).assign(name=lambda df: "p" + df.index.astype(str) + "q")
+    data = data.assign(pair=data.index // 2)
+    with pytest.raises(lc.LancopulaError, match=message):
+        from_formula(f"x + y ~ {terms}", data)
+
+
+def test_a_formula_at_the_limit_is_read():
+    from lancopula.data.terms import Terms
+
+    assert len(Terms.parse("x + y ~ " + " + ".join(f"c{n}" for n in range(500))).covariates) == 501
+
+
+def test_exceedance_does_not_hold_every_threshold_for_every_row():
+    fitted, limits = from_formula("x + y ~ z", driven(4000)), np.linspace(-1, 1, 600)
+    tracemalloc.start()
+    found = fitted.exceedance({"x": limits})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 4000 * 600
+    assert found[77] == pytest.approx(fitted.exceedance({"x": limits[77]}))

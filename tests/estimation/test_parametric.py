@@ -70,3 +70,16 @@ def test_an_estimate_on_the_boundary_warns_with_a_remedy_that_works():
     assert fit(data, family="downton", rotation=90).rho_s == pytest.approx(-0.45, abs=0.1)
     with pytest.warns(lc.LancopulaWarning, match="boundary.*rotation=90"):
         fit(normal_pair(500), family="beta")
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+@pytest.mark.parametrize(
+    "truth", [("beta", 2, 5), ("downton", 0.6), ("convolution", "gamma", 1, 2)]
+)
+def test_turning_the_data_and_the_family_together_changes_nothing(truth, degrees):
+    draws = turned = lc.family(*truth).rvs(500, 2)
+    for _ in range(degrees // 90):
+        turned = np.column_stack([-turned[:, 1], turned[:, 0]])
+    plain, found = fit(draws, family=truth[0]), fit(turned, family=truth[0], rotation=degrees)
+    for name in ("params", "bse", "llf"):
+        assert np.allclose(getattr(found, name), getattr(plain, name), rtol=1e-3)

@@ -123,3 +123,10 @@ def test_the_progress_bar_waits_and_can_be_switched_off(monkeypatch, capsys):
     assert not capsys.readouterr().err
     fitted.bootstrap(19)
     assert "resampling" in capsys.readouterr().err
+
+
+def test_intervals_that_cannot_be_trusted_warn_at_the_call():
+    fitted = fit(normal_pair(300), margins="normal", N=3)
+    for call in (fitted.conf_int, lambda: fitted.pvalues):
+        with pytest.warns(lc.LancopulaWarning, match=r"of 'rho\[2\]', 'rho\[3\]' cannot"):
+            call()

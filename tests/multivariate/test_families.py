@@ -33,7 +33,9 @@ def test_draws_and_rank_correlations():
     assert copula.tau.to_numpy() == pytest.approx(2 / np.pi * np.arcsin(CORRELATION.clip(-1, 1)))
     seen = stats.spearmanr(copula.rvs(50_000, 0)).statistic
     assert copula.rho_s.to_numpy() == pytest.approx(seen, abs=0.015)
-    assert copula.tail_dependence == (0, 0)
+    # All four variables are extreme no more often than any two, and that share falls to 0.
+    pair = copula.bivariate("x1", "y1").tail_concentration(1e-14)
+    assert copula.tail_dependence == pytest.approx(pair, abs=0.003)
 
 
 def test_products_of_bivariate_families():

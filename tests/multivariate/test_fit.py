@@ -32,6 +32,7 @@ FITS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The model misses")
 @pytest.mark.parametrize("name", FITS)
 def test_density_draws_cdf_and_margins_agree(name):
     fitted = FITS[name]()
@@ -53,6 +54,7 @@ def test_density_draws_cdf_and_margins_agree(name):
     assert max(map(len, fitted.summary().as_text().splitlines())) <= 80
 
 
+@pytest.mark.filterwarnings("ignore:The model misses")
 def test_coefficients_series_and_lscv_match_brute_force():
     data, point = one_factor(60).round(1), [0.2, 0.5, 0.9]
     fitted = fit(data, N=4)
@@ -127,3 +129,18 @@ def test_input_is_handled_as_in_two_variables():
 def test_refusals(columns, options, message):
     with pytest.raises(lc.LancopulaError, match=message):
         fit(one_factor(40, columns), **options)
+
+
+def test_a_missed_correlation_warns_at_the_call_and_noise_does_not():
+    strong = one_factor(1800, 4) + 1.5 * np.random.default_rng(1).standard_normal((1800, 1))
+    with pytest.warns(lc.LancopulaWarning, match="misses a sample Spearman's rho") as caught:
+        fitted = fit(strong)
+    gap = (fitted.rho_s - strong.corr("spearman")).abs()
+    assert f"'{gap.max().idxmax()}'" in str(caught[0].message)
+    assert str(caught[0].message) in fitted.summary().extra_txt
+    assert fit(np.random.default_rng(0).random((200, 4))).rho_s.abs().iloc[0, 1] < 0.1
+
+
+def test_a_probability_too_small_for_the_draws_warns():
+    with pytest.warns(lc.LancopulaWarning, match="fewer than 50"):
+        FITS["three-way"]().cdf([0.02, 0.02, 0.02])

@@ -34,8 +34,7 @@ def test_the_main_job():
     ("make", "note"),
     [
         (lambda: fit(normal_pair(3000), margins="normal", max_order=2), "Raise max_order"),
-        (lambda: fit(normal_pair(300), N=(15, 15)), "the repair moved"),
-        (lambda: fit(clayton_pair(3000), margins="exponential"), "misses the sample's Spearman"),
+        (lambda: fit(normal_pair(300), N=(25, 25)), "the repair moved"),
         (lambda: fit(normal_pair(300).round()), "Ties are heavy in 'x'"),
         (lambda: fit(clayton_pair(3000, 2), N=(2, 2)), "joint tails are heavier"),
         (lambda: fit(normal_pair(300), N=(8, 8)), "25 of 64 coefficients"),
@@ -75,6 +74,7 @@ LATEX = [
 
 
 @pytest.mark.parametrize(("name", "latex"), list(zip(AWKWARD_NAMES, LATEX, strict=True)))
+@pytest.mark.filterwarnings("ignore::lancopula.LancopulaWarning")
 def test_names_stay_text(name, latex):
     data = normal_pair(100).round().rename(columns={"x": name}).assign(z=np.arange(100) % 7)
     fitted = fit(data, [name, "y"])

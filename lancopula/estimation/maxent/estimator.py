@@ -8,13 +8,13 @@ import numpy as np
 
 from lancopula.arguments import option, refuse_unused, whole_number
 from lancopula.copulas.grid import GridCopula
-from lancopula.copulas.repair import with_least_density
+from lancopula.copulas.repair import Target, repaired, with_least_density
 from lancopula.data.sample import Sample
 from lancopula.estimation import base, cross_validation, folds
 from lancopula.estimation.base import THETA, Estimate, FitCheck, Options, RowTerms
-from lancopula.estimation.blend import CELLS, Blend, blended
+from lancopula.estimation.blend import CELLS, Blend, blended, wide_ties
 from lancopula.estimation.maxent.axes import axes_of
-from lancopula.estimation.maxent.fitting import MAX_SIZE, fit_moments, largest_size
+from lancopula.estimation.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
 from lancopula.estimation.paths import series_paths
 from lancopula.estimation.sums import Accumulator, Means, Products, Together
 from lancopula.estimation.table import Counter
@@ -23,6 +23,8 @@ from lancopula.numerics import Array
 
 _REPORTED = base.legendre_products(4)
 CHECKED_ORDER = 4
+# With fewer effective parameters than this, even β_11 has been shrunk.
+_UNSHRUNK = 0.95
 _NOT_CONVERGED = (
     "The maximum-entropy fit did not converge at the size it aimed for, so it uses a smaller "
     "basis. This happens when the rows lie almost on a curve: model that curve first, and fit "
@@ -37,6 +39,19 @@ def tempered_products(size: int) -> Products:
 def default_fit(sample: Sample) -> "MaxentEstimate":
     """The fit with every default, as a part of some larger model."""
     return MaxentEstimate.fit(sample, Options())
+
+
+def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
+    """A smooth density can only approach the fitted mass of each wide tie; a tilt settles it.
+
+    A fit that the evidence has shrunk toward independence is not tilted back.
+    """
+    if fit.degrees_of_freedom < _UNSHRUNK or not any(r.heavily_tied for r in sample.ranks):
+        return with_least_density(fit.copula, sample.total)
+    first, second = map(wide_ties, sample.ranks)
+    target = Target(theta[:1, :1], sample.total, (first, second))
+    knots = fit.copula.knots.with_steps(target.steps)
+    return repaired(knots, fit.copula.pdf(knots.points[:, None], knots.points), target)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,7 +109,7 @@ class MaxentEstimate(Estimate):
             moments, theta = (one.means for one in sums)
             lscv, (size, chosen_by) = None, (None, "evidence") if N == "auto" else (N, "as given")
         fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
-        smooth = with_least_density(fit.copula, sample.total)
+        smooth = _finished(fit, sample, theta)
         grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
         size, checked = len(fit.beta), min(len(fit.beta), CHECKED_ORDER)
         response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]

@@ -13,5 +13,5 @@ class Likelihood(Tilting):
     def __init__(self, moments: Array, across: Nodes, up: Nodes) -> None:
         self.nodes = across, up
         means = np.outer(across.scores @ across.weights, up.scores @ up.weights)
-        sides = (Side(nodes.weights, nodes.scores) for nodes in self.nodes)
-        super().__init__(across.shrink @ moments @ up.shrink.T + means, *sides)
+        left, right = (Side(nodes.weights, nodes.scores) for nodes in self.nodes)
+        super().__init__(across.shrink @ moments @ up.shrink.T + means, left, right)
