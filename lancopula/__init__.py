@@ -5,11 +5,15 @@ that define them are private, and may move.
 """
 
 from lancopula import datasets
-from lancopula.comparison import Comparison, compare, compare_orders
-from lancopula.copulas.base import Copula
+from lancopula.bases.registry import margin
+from lancopula.catalogue.lancaster.family import Family
+from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parametric import ParametricCopula
+from lancopula.catalogue.registry import families, family, register_family
+from lancopula.copulas.copula import Copula
 from lancopula.copulas.joint import JointDistribution
 from lancopula.copulas.series import TruncatedSeries
-from lancopula.errors import (
+from lancopula.core.errors import (
     ArgumentError,
     DataError,
     LancopulaError,
@@ -17,19 +21,14 @@ from lancopula.errors import (
     MissingDependencyError,
     StorageError,
 )
-from lancopula.families.base import Family
-from lancopula.families.parameters import Interval
-
-# The function `families` takes the place of the subpackage's name here.
-from lancopula.families.registry import families, family, register_family
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.verdict import HypothesisResult
-from lancopula.loading import load
-from lancopula.margins.registry import margin
-from lancopula.model import LancasterCopula
-from lancopula.multivariate.families import block_product, gaussian_blocks
-from lancopula.multivariate.model import MultivariateLancasterCopula
-from lancopula.screening import pairwise, plot_pairwise, test_equal
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.comparison import Comparison, compare, compare_orders
+from lancopula.models.loading import load
+from lancopula.models.multivariate import MultivariateLancasterCopula
+from lancopula.models.screening import pairwise, plot_pairwise, test_equal
+from lancopula.structures.blocks import block_product, gaussian_blocks
 
 __version__ = "0.1.0"
 
@@ -48,6 +47,7 @@ __all__ = [
     "LancopulaWarning",
     "MissingDependencyError",
     "MultivariateLancasterCopula",
+    "ParametricCopula",
     "StorageError",
     "TruncatedSeries",
     "block_product",

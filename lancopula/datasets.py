@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lancopula.arguments import option
+from lancopula.core.arguments import option
 
 __all__ = ["load", "names"]
 

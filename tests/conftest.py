@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 
 import lancopula as lc
-from lancopula.families.registry import _FAMILIES
+from lancopula.catalogue.registry import _FAMILIES
 
 matplotlib.use("Agg")
 

@@ -86,3 +86,16 @@ class FGM(lc.Family):
 
     def coefficient(self, n):
         return self.t / 3 * (n == 1)
+
+
+class OwnClayton(lc.ParametricCopula):
+    """Clayton, from its density alone."""
+
+    name = "own clayton"
+    parameters = {"a": lc.Interval(0, 8)}
+
+    def closed_logpdf(self, u, v):
+        a, logs = self.a, np.log([u, v])
+        total = np.logaddexp.reduce(-a * logs, axis=0)
+        total += np.log1p(-np.exp(-total))
+        return np.log1p(a) - (1 + a) * logs.sum(axis=0) - (2 + 1 / a) * total

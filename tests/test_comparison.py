@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn.model_selection import KFold
 
 import lancopula as lc
-from lancopula.estimation.sums import Accumulator
+from lancopula.estimators.sums import Accumulator
 from tests.support import clayton_pair, fit, normal_pair, v_pair
 
 
@@ -105,7 +105,7 @@ def test_a_family_with_an_edge_has_a_likelihood_and_wins_on_its_own_data(name):
 
 
 def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):
-    monkeypatch.setattr("lancopula.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 0)
     lc.pairwise(normal_pair(50), progress=False)
     assert not capsys.readouterr().err
     lc.pairwise(normal_pair(50))

@@ -2,6 +2,7 @@ import doctest
 import inspect
 import subprocess
 import sys
+import typing
 
 import pytest
 
@@ -64,3 +65,12 @@ def test_engel_is_statsmodels():
     assert lc.datasets.load("engel").to_numpy() == pytest.approx(engel.load_pandas().data)
     with pytest.raises(lc.ArgumentError, match="Did you mean 'engel'"):
         lc.datasets.load("engle")
+
+
+@pytest.mark.parametrize("name", lc.__all__)
+def test_no_public_function_returns_any(name):
+    public = getattr(lc, name)
+    members = [one for key, one in inspect.getmembers(public) if not key.startswith("_")]
+    functions = [getattr(one, "fget", one) for one in (public, *members * inspect.isclass(public))]
+    returns = [getattr(one, "__annotations__", {}).get("return") for one in functions]
+    assert typing.Any not in returns

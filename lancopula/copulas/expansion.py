@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula, Corner
-from lancopula.margins.base import Margin
-from lancopula.margins.basis import SeriesBasis
-from lancopula.margins.classical import LEGENDRE
-from lancopula.margins.projection import concordance_matrix, legendre_projection
-from lancopula.numerics import Array, block_rows
+from lancopula.bases.classical import LEGENDRE
+from lancopula.bases.functions import SeriesBasis
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.bases.projection import concordance_matrix, legendre_projection
+from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.core.numerics import Array, block_rows
+
+# One inversion costs about as much as this many evaluations of the density.
+_MOST_REJECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ class Expansion:
         return float(np.sum((np.abs(self.matrix[n, k]) * left[n] * right[k])[1:]))
 
 
-class ExpansionCopula(Copula):
+class ExpansionCopula(TailFree):
     """An expansion that is known to be nonnegative, up to rounding."""
 
     def __init__(self, expansion: Expansion) -> None:
@@ -137,7 +140,7 @@ class ExpansionCopula(Copula):
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         ceiling = 1 + self.expansion.bound()
-        if ceiling > 12:
+        if ceiling > _MOST_REJECTIONS:
             return super()._rvs(size, rng)
         # Rejection is exact, and cheaper than inversion while the density's bound is low.
         draws, filled = np.empty((size, 2)), 0
@@ -152,7 +155,7 @@ class ExpansionCopula(Copula):
         bases, matrix = list(self.expansion.bases), self.expansion.matrix[1:, 1:]
         for axis in np.flatnonzero(corner):
             basis = bases[axis]
-            assert isinstance(basis, Margin)
+            assert isinstance(basis, PolynomialBasis)
             bases[axis] = basis.reflect()
             matrix = matrix * np.expand_dims(
                 (-1.0) ** np.arange(1, matrix.shape[axis] + 1), 1 - axis

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula, Corner
+from lancopula.bases.classical import LEGENDRE
+from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.knots import Knots
-from lancopula.margins.classical import LEGENDRE
-from lancopula.numerics import Array, Indices, frozen
+from lancopula.core.numerics import Array, Indices, frozen
 
 
 def sinkhorn(values: Array, rows: Array, columns: Array, tolerance: float) -> tuple[Array, Array]:
@@ -38,7 +38,7 @@ def balance(knots: Knots, values: Array) -> Array:
     return scaled
 
 
-class GridCopula(Copula):
+class GridCopula(TailFree):
     """An exact copula with closed forms for everything, at a cost that is free of any order.
 
     `values[i, j]` is the density at knots i and j, and has uniform margins.

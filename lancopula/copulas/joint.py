@@ -2,16 +2,21 @@
 
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lancopula.arguments import Seed, floats, refuse_unused, whole_number
+from lancopula.bases.functions import MAX_ORDER
 from lancopula.copulas.points import Points
-from lancopula.errors import ArgumentError
-from lancopula.margins.basis import MAX_ORDER
-from lancopula.numerics import Array, interior
-from lancopula.scipy_distributions import with_older_names
+from lancopula.core.arguments import Seed, floats, refuse_unused, whole_number
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array, interior
+from lancopula.core.scipy_distributions import Law, with_older_names
+from lancopula.core.types import Values
+
+if TYPE_CHECKING:
+    from lancopula.copulas.copula import Copula
 
 
 class JointDistribution:
@@ -25,7 +30,7 @@ class JointDistribution:
     margins : tuple of two frozen scipy distributions
     """
 
-    def __init__(self, copula: Any, x: Any, y: Any) -> None:
+    def __init__(self, copula: "Copula", x: object, y: object) -> None:
         self.copula, self.margins = copula, (x, y)
         for name, margin in zip("xy", self._laws, strict=True):
             complete = all(hasattr(margin, method) for method in ("logpdf", "cdf", "ppf"))
@@ -36,20 +41,21 @@ class JointDistribution:
                 )
 
     @property
-    def _laws(self) -> tuple[Any, Any]:
+    def _laws(self) -> tuple[Law, Law]:
         return with_older_names(self.margins[0]), with_older_names(self.margins[1])
 
     @cached_property
-    def _corners(self) -> dict[tuple[bool, ...], Any]:
+    def _corners(self) -> dict[tuple[bool, ...], "Copula"]:
         return {
-            corner: self.copula._mirrored(corner) for corner in product((False, True), repeat=2)
+            corner: self.copula._mirrored(corner)
+            for corner in product((False, True), (False, True))
         }
 
     def __repr__(self) -> str:
         names = (getattr(getattr(margin, "dist", margin), "name", "?") for margin in self._laws)
         return f"<{self.copula!r} with margins {' and '.join(names)}>"
 
-    def logpdf(self, x: Any, y: Any = None) -> Any:
+    def logpdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """The log of the joint density."""
         points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
         x, y = np.broadcast_arrays(points.u, points.v)
@@ -64,16 +70,16 @@ class JointDistribution:
         # A zero factor wins over an infinite one.
         return points.label(np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0))
 
-    def pdf(self, x: Any, y: Any = None) -> Any:
+    def pdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """The joint density."""
         return np.exp(self.logpdf(x, y))
 
-    def cdf(self, x: Any, y: Any = None) -> Any:
+    def cdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """P(X ≤ x, Y ≤ y)."""
         points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
         return points.label(np.asarray(self.copula.cdf(first.cdf(points.u), second.cdf(points.v))))
 
-    def sf(self, x: Any, y: Any = None) -> Any:
+    def sf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """P(X > x, Y > y)."""
         points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
         above = _survival(first, points.u), _survival(second, points.v)
@@ -84,7 +90,7 @@ class JointDistribution:
         u, v = self.copula.rvs(size, rng).T
         return np.column_stack([self._laws[0].ppf(u), self._laws[1].ppf(v)])
 
-    def functions(self, x: Any, y: Any, order: int) -> tuple[Array, Array]:
+    def functions(self, x: ArrayLike, y: ArrayLike, order: int) -> tuple[Array, Array]:
         """The bi-orthonormal functions, with E[P_n(X) Q_k(Y)] = ρ_n if n = k and 0 otherwise.
 
         Parameters
@@ -114,11 +120,11 @@ class JointDistribution:
         return tables[0], tables[1]
 
 
-def _survival(law: Any, x: Array) -> Array:
+def _survival(law: Law, x: Array) -> Array:
     return law.sf(x) if hasattr(law, "sf") else 1 - law.cdf(x)
 
 
-def _nearer_tail(law: Any, x: Array) -> tuple[Array, np.ndarray]:
+def _nearer_tail(law: Law, x: Array) -> tuple[Array, np.ndarray]:
     """The probability beyond x in its nearer tail, and whether that is the upper one."""
     below = np.asarray(law.cdf(x))
     return np.where(below > 0.5, _survival(law, x), below), below > 0.5
@@ -129,28 +135,28 @@ class StatsmodelsCopula:
 
     k_dim = 2
 
-    def __init__(self, copula: Any) -> None:
+    def __init__(self, copula: "Copula") -> None:
         self.copula = copula
 
-    def pdf(self, u: Any, args: Any = ()) -> Any:
+    def pdf(self, u: Array, args: ArrayLike = ()) -> Array:
         """The density at points of shape (k, 2)."""
         return self._without(args).pdf(u)
 
-    def logpdf(self, u: Any, args: Any = ()) -> Any:
+    def logpdf(self, u: Array, args: ArrayLike = ()) -> Array:
         """The log density at points of shape (k, 2)."""
         return self._without(args).logpdf(u)
 
-    def cdf(self, u: Any, args: Any = ()) -> Any:
+    def cdf(self, u: Array, args: ArrayLike = ()) -> Array:
         """The distribution function at points of shape (k, 2)."""
         return self._without(args).cdf(u)
 
     def rvs(
-        self, nobs: int = 1, args: Any = (), rng: Seed = None, random_state: Seed = None
+        self, nobs: int = 1, args: ArrayLike = (), rng: Seed = None, random_state: Seed = None
     ) -> Array:
         """Draws of shape (nobs, 2). statsmodels before 0.15 calls the seed `random_state`."""
         return self._without(args).rvs(nobs, random_state if rng is None else rng)
 
-    def _without(self, args: Any) -> Any:
+    def _without(self, args: ArrayLike) -> "Copula":
         given = args is not None and np.size(args) > 0
         refuse_unused("here: the copula already holds its parameters", cop_args=given)
         return self.copula

@@ -5,9 +5,11 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from lancopula.numerics import Array, Indices, frozen, panel_rule
+from lancopula.core.numerics import Array, Indices, frozen, panel_rule
 
 _BUCKETS = 2**16
+# The outer knots are at a probability of 1e-7; and cosh(1.3) is the 2 by which their spacing grows.
+_REACH, _SPREAD = 5.2, 1.3
 # Half the width of a step, as a share of its distance from an edge.
 _STEP_WIDTH = 1e-6
 
@@ -100,7 +102,7 @@ class Knots:
 
 
 @cache
-def crowded_knots(count: int, reach: float = 5.2) -> Knots:
+def crowded_knots(count: int, reach: float = _REACH) -> Knots:
     """Knots out to the normal score `reach`, spaced in z twice as widely there as in the middle."""
-    z = reach * np.sinh(np.linspace(-1.3, 1.3, count - 2)) / np.sinh(1.3)
+    z = reach * np.sinh(np.linspace(-_SPREAD, _SPREAD, count - 2)) / np.sinh(_SPREAD)
     return Knots(np.r_[0, scipy.special.ndtr(z), 1])

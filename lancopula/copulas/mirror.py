@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lancopula.copulas.base import FAINT, Copula, Corner
-from lancopula.margins.base import Margin
-from lancopula.numerics import Array, flip
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.copulas.copula import FAINT, LOWER, Copula, Corner
+from lancopula.core.numerics import Array, flip
 
 
 class Mirror(Copula):
@@ -16,7 +16,14 @@ class Mirror(Copula):
         self.original, self.corner, self._block = original, corner, original._block
 
     def _mirrored(self, corner: Corner) -> Copula:
-        return self.original._mirrored((corner[0] != self.corner[0], corner[1] != self.corner[1]))
+        return self.original._mirrored(self._seen(corner))
+
+    def _tail_limit(self, corner: Corner) -> float:
+        return self.original._tail_limit(self._seen(corner))
+
+    def _seen(self, corner: Corner) -> Corner:
+        """The original's corner that lies at this one."""
+        return corner[0] != self.corner[0], corner[1] != self.corner[1]
 
     def _back(self, u: Array, v: Array) -> tuple[Array, Array]:
         return flip(u) if self.corner[0] else u, flip(v) if self.corner[1] else v
@@ -64,16 +71,16 @@ class CorneredCopula(Copula):
         """The chance that U is nearer to the corner than u, given V."""
 
     def _logpdf(self, u: Array, v: Array) -> Array:
-        return self._log_density(u, v, (False, False))
+        return self._log_density(u, v, LOWER)
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return np.exp(self._logpdf(u, v))
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self._given_first(u, v, (False, False))
+        return self._given_first(u, v, LOWER)
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._given_second(u, v, (False, False))
+        return self._given_second(u, v, LOWER)
 
     def _mirrored(self, corner: Corner) -> Copula:
         return _PreciseMirror(self, corner) if any(corner) else self
@@ -112,7 +119,7 @@ class _PreciseMirror(Mirror):
 
 
 def quantiles(
-    first: Margin, second: Margin, u: Array, v: Array, corner: Corner
+    first: PolynomialBasis, second: PolynomialBasis, u: Array, v: Array, corner: Corner
 ) -> tuple[Array, Array]:
     """The two margins' values at u and v, measured from `corner`."""
     return (first.isf if corner[0] else first.ppf)(u), (second.isf if corner[1] else second.ppf)(v)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lancopula.copulas.base import Copula, Corner
-from lancopula.numerics import Array
+from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.core.numerics import Array
 
 
-class Product(Copula):
+class Product(TailFree):
     """C = uv."""
 
     def _pdf(self, u: Array, v: Array) -> Array:
@@ -55,3 +55,6 @@ class Mixture(Copula):
 
     def _mirrored(self, corner: Corner) -> Copula:
         return Mixture([member._mirrored(corner) for member in self.members], self.shares)
+
+    def _tail_limit(self, corner: Corner) -> float:
+        return float(self.shares @ [member._tail_limit(corner) for member in self.members])

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from lancopula.arguments import floats
-from lancopula.errors import ArgumentError
-from lancopula.foreign import to_pandas
-from lancopula.numerics import Array, blocks
+from lancopula.core.arguments import floats
+from lancopula.core.errors import ArgumentError
+from lancopula.core.foreign import to_pandas
+from lancopula.core.numerics import Array, blocks
+from lancopula.core.types import Names, Values
 
 Kernel: TypeAlias = Callable[[Array, Array], Array]
 
@@ -21,10 +23,10 @@ class Points:
 
     u: Array
     v: Array
-    pandas_index: Any = None
+    pandas_index: pd.Index | None = None
 
     @classmethod
-    def parse(cls, u: Any, v: Any, names: tuple[Any, Any] | None = None) -> "Points":
+    def parse(cls, u: ArrayLike, v: ArrayLike | None, names: Names | None = None) -> "Points":
         if v is None:
             return cls._from_pairs(u, names)
         indexes = [part.index for part in (u, v) if isinstance(part, pd.Series)]
@@ -43,7 +45,7 @@ class Points:
         return cls(first, second, indexes[0] if indexes and shape == indexes[0].shape else None)
 
     @classmethod
-    def _from_pairs(cls, pairs: Any, names: tuple[Any, Any] | None) -> "Points":
+    def _from_pairs(cls, pairs: ArrayLike, names: Names | None) -> "Points":
         array, index = table_of_points(pairs, names)
         if array.shape[-1:] != (2,):
             raise ArgumentError(
@@ -52,7 +54,7 @@ class Points:
             )
         return cls(array[..., 0], array[..., 1], index)
 
-    def label(self, values: Array) -> Any:
+    def label(self, values: Array) -> Values:
         """A float for scalars, a Series for pandas input, and otherwise the array."""
         if values.ndim == 0:
             return float(values)

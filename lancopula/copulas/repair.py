@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lancopula.bases.classical import LEGENDRE
 from lancopula.copulas.grid import GridCopula, balance
 from lancopula.copulas.knots import Knots
 from lancopula.copulas.tilting import Side, Tilting
-from lancopula.margins.classical import LEGENDRE
-from lancopula.numerics import Array
+from lancopula.core.numerics import Array
 
 # A ridge on each β keeps the problem solvable when the target is out of reach. It costs θ_11 a
 # miss of its size times β, which is at most 0.002, for perfect dependence.

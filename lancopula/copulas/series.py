@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from lancopula.arguments import fraction
-from lancopula.copulas.base import Copula
+from lancopula.bases.functions import SeriesBasis
+from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion, ExpansionCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
 from lancopula.copulas.surface import Surface
-from lancopula.margins.basis import SeriesBasis
-from lancopula.numerics import EDGE, Array, interior
+from lancopula.core.arguments import fraction
+from lancopula.core.numerics import EDGE, Array, interior
+from lancopula.core.types import Names, Values, pointwise
 
 _LEAST_FLOOR = 1e-6
+# Knots double past each of these orders, which leaves at least six to a wiggle.
+_LOW_ORDER, _HIGH_ORDER = 8, 40
 # A fitted series is bent where it is under about this over √m, the scale of its own noise. It must
 # vanish as m grows, or the fit is inconsistent. Held-out likelihood on the listed real tables is
 # level from 8 to 12, and the development copulas prefer more.
@@ -56,7 +59,7 @@ class TruncatedSeries(Surface):
         expansion: Expansion,
         *,
         target: Target | None = None,
-        names: tuple[Any, Any] | None = None,
+        names: Names | None = None,
         l2_error: float | None = None,
     ) -> None:
         self._expansion, self._target, self._given_names = expansion, target, names
@@ -67,7 +70,7 @@ class TruncatedSeries(Surface):
         return f"<TruncatedSeries N={self.N}, margins {first!r} and {second!r}>"
 
     @property
-    def _names(self) -> tuple[Any, Any] | None:
+    def _names(self) -> Names | None:
         return self._given_names
 
     @property
@@ -87,7 +90,7 @@ class TruncatedSeries(Surface):
         return self._l2_error
 
     @property
-    def coefficients(self) -> Any:
+    def coefficients(self) -> pd.Series | pd.DataFrame:
         """A Series of ρ_n, or a DataFrame of θ_nk, indexed from 1."""
         return label_coefficients(self._expansion.terms)
 
@@ -97,7 +100,8 @@ class TruncatedSeries(Surface):
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         return self._expansion.on_grid(u, v)
 
-    def cdf(self, u: Any, v: Any = None) -> Any:
+    @pointwise
+    def cdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
         """uv + Σ A_nk Φ_n(u) Ψ_k(v), at points given as for `pdf`, moved into the square."""
 
         def at_edges(u: Array, v: Array, values: Array) -> Array:
@@ -173,7 +177,7 @@ class TruncatedSeries(Surface):
     @cached_property
     def _knot_values(self) -> tuple[Knots, Array]:
         order = max(self._expansion.orders)
-        knots = crowded_knots(129 if order <= 8 else 257 if order <= 40 else 513)
+        knots = crowded_knots(129 if order <= _LOW_ORDER else 257 if order <= _HIGH_ORDER else 513)
         edge = knots.points[1]
         if self._target is not None:
             # A sample says nothing beyond its extreme ranks, where unbounded polynomials explode.
@@ -183,7 +187,9 @@ class TruncatedSeries(Surface):
 
     @cached_property
     def _minimum(self) -> float:
-        u = v = interior(crowded_knots(257 if max(self._expansion.orders) <= 40 else 1025).points)
+        u = v = interior(
+            crowded_knots(257 if max(self._expansion.orders) <= _HIGH_ORDER else 1025).points
+        )
         for _ in range(4):
             values = self._pdf_grid(u, v)
             i, j = np.unravel_index(np.argmin(values), values.shape)
@@ -193,7 +199,9 @@ class TruncatedSeries(Surface):
     @cached_property
     def _masses(self) -> tuple[float, float]:
         """The integrals of the positive and of the negative part."""
-        u, weights = crowded_knots(385 if max(self._expansion.orders) <= 40 else 769, 7.5).rule(2)
+        u, weights = crowded_knots(
+            385 if max(self._expansion.orders) <= _HIGH_ORDER else 769, 7.5
+        ).rule(2)
         negative = float(weights @ np.maximum(-self._pdf_grid(u, u), 0) @ weights)
         if all(basis is basis.reference for basis in self._expansion.bases):
             return 1 + negative, negative
@@ -224,7 +232,7 @@ class ClippedSeries(Surface):
         return f"<{self._series!r} clipped at 0 and divided by {self.constant:.6g}>"
 
     @property
-    def _names(self) -> tuple[Any, Any] | None:
+    def _names(self) -> Names | None:
         return self._series._names
 
     def _pdf(self, u: Array, v: Array) -> Array:
@@ -234,7 +242,7 @@ class ClippedSeries(Surface):
         return np.maximum(self._series._pdf_grid(u, v), 0) / self.constant
 
 
-def label_coefficients(terms: Array) -> Any:
+def label_coefficients(terms: Array) -> pd.Series | pd.DataFrame:
     """A copy of ρ_n as a Series, or of θ_nk as a DataFrame, indexed from 1."""
     rows = pd.RangeIndex(1, len(terms) + 1, name="n")
     if terms.ndim == 1:

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from lancopula.arguments import option
 from lancopula.copulas.points import Kernel, Points, is_interior
-from lancopula.numerics import Array, interior, normal_pdf
+from lancopula.core.arguments import option
+from lancopula.core.numerics import Array, interior, normal_pdf
+from lancopula.core.types import Axes, MaybeAxes, Names, Values, pointwise
 from lancopula.plots.density import DRAWERS, DensityGrid
 
 SCALES = ("uniform", "normal")
@@ -25,7 +26,7 @@ class Surface(ABC):
     _block = 8192
 
     @property
-    def _names(self) -> tuple[Any, Any] | None:
+    def _names(self) -> Names | None:
         """The names of the two variables, if they have any."""
         return None
 
@@ -35,7 +36,8 @@ class Surface(ABC):
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         return Points(u[:, None], v).in_blocks(self._pdf, self._block)
 
-    def pdf(self, u: Any, v: Any = None) -> Any:
+    @pointwise
+    def pdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
         """The density.
 
         Parameters
@@ -51,7 +53,7 @@ class Surface(ABC):
         """
         return self._evaluate(u, v, self._pdf, zero_outside, self._pdf_grid)
 
-    def plot(self, kind: str = "contour", ax: Any = None, *, scale: str = "uniform") -> Any:
+    def plot(self, kind: str = "contour", ax: MaybeAxes = None, *, scale: str = "uniform") -> Axes:
         """Draw the density, with any negative region marked.
 
         Parameters
@@ -82,12 +84,12 @@ class Surface(ABC):
 
     def _evaluate(
         self,
-        u: Any,
-        v: Any,
+        u: ArrayLike,
+        v: ArrayLike | None,
         kernel: Kernel,
         at_edges: Callable[[Array, Array, Array], Array],
         grid_kernel: Kernel | None = None,
-    ) -> Any:
+    ) -> Values:
         def guarded(u: Array, v: Array) -> Array:
             if is_interior(u, v):
                 return kernel(u, v)
@@ -100,7 +102,7 @@ class Surface(ABC):
         return points.label(points.in_blocks(guarded, self._block) if values is None else values)
 
 
-def outside(u: Array, v: Array) -> Any:
+def outside(u: Array, v: Array) -> np.ndarray:
     return (u < 0) | (u > 1) | (v < 0) | (v > 1)
 
 

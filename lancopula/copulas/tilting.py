@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lancopula.numerics import Array
+from lancopula.core.numerics import Array
 
 
 class Side(NamedTuple):

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.base import Copula, Corner, Tails
-from lancopula.numerics import Array
+from lancopula.copulas.copula import Copula, Corner
+from lancopula.core.numerics import Array
 
 
 class Wrapper(Copula):
@@ -59,10 +59,8 @@ class Wrapper(Copula):
     def _mirrored(self, corner: Corner) -> Copula:
         return self._inner._mirrored(corner)
 
-    @property
-    def tail_dependence(self) -> Tails:
-        """The limits of `tail_concentration` at 0."""
-        return self._inner.tail_dependence
+    def _tail_limit(self, corner: Corner) -> float:
+        return self._inner._tail_limit(corner)
 
 
 class Transposed(Copula):
@@ -98,9 +96,8 @@ class Transposed(Copula):
     def _mirrored(self, corner: Corner) -> Copula:
         return Transposed(self.original._mirrored((corner[1], corner[0])))
 
-    @property
-    def tail_dependence(self) -> Tails:
-        return self.original.tail_dependence
+    def _tail_limit(self, corner: Corner) -> float:
+        return self.original._tail_limit((corner[1], corner[0]))
 
 
 class Turned(Wrapper):

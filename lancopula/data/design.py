@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lancopula.core.errors import DataError, LancopulaError, StorageError, warn
+from lancopula.core.numerics import Array
 from lancopula.data import terms
 from lancopula.data.limits import WidthGuard
 from lancopula.data.numbers import as_numbers
 from lancopula.data.sealed import SealedFactor
-from lancopula.errors import DataError, LancopulaError, StorageError, warn
-from lancopula.numerics import Array
 
 if TYPE_CHECKING:
     from patsy import DesignInfo

@@ -14,6 +14,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import (
@@ -25,9 +28,8 @@ from lancopula.data.sample import (
     require_variation,
 )
 from lancopula.data.weights import Weighting
-from lancopula.errors import ArgumentError, DataError
-from lancopula.numerics import Array, Indices, blocks
 
+# Enough cuts to keep a coefficient within 0.02 standard errors, and rows to settle a variance.
 CUTS = 16_000
 KEPT_ROWS = 200_000
 # An odd number with well-spread bits: 2^64 over the golden ratio.
@@ -36,11 +38,11 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class _Reader:
-    names: tuple[Any, ...]
+    names: Names
     weighting: Weighting
     missing: str
 
-    def __call__(self, partition: Any) -> tuple[list[Array], Array | None, int]:
+    def __call__(self, partition: pd.DataFrame) -> tuple[list[Array], Array | None, int]:
         values, counts, _, dropped = complete_rows(
             partition, self.names, self.weighting, self.missing
         )
@@ -101,7 +103,7 @@ class _Sketch:
     norm: float
 
     @classmethod
-    def of(cls, partition: Any, read: _Reader) -> _Stamped["_Sketch"]:
+    def of(cls, partition: pd.DataFrame, read: _Reader) -> _Stamped["_Sketch"]:
         values, weights, dropped = read(partition)
         columns, rows = [_compress(column, weights) for column in values], len(values[0])
         norm = rows**0.5 if weights is None else float(scipy.linalg.norm(weights))
@@ -138,7 +140,7 @@ class _Census:
 
     @classmethod
     def of(
-        cls, partition: Any, read: _Reader, cuts: Any, share: float, seed: int
+        cls, partition: pd.DataFrame, read: _Reader, cuts: list[Array], share: float, seed: int
     ) -> _Stamped["_Census"]:
         values, weights, _ = read(partition)
         rows = Rows(tuple(map(_bins, values, cuts)), weights)
@@ -152,7 +154,11 @@ class _Census:
 
 
 def _apply(
-    partition: Any, read: _Reader, coding: Any, scale: float, function: Callable[[Rows], Result]
+    partition: pd.DataFrame,
+    read: _Reader,
+    coding: list[tuple[Array, Indices]],
+    scale: float,
+    function: Callable[[Rows], Result],
 ) -> _Stamped[Result]:
     values, weights, _ = read(partition)
     codes = (
@@ -162,7 +168,7 @@ def _apply(
     return _Stamped(function(rows), _stamp(values, weights))
 
 
-def _shared(value: Any) -> Any:
+def _shared(value: object) -> object:
     """One copy of `value` in the graph, for all tasks. Dask is kept from taking it apart."""
     from dask import delayed
 
@@ -170,14 +176,14 @@ def _shared(value: Any) -> Any:
 
 
 class _Box:
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
 
-    def __call__(self) -> Any:
+    def __call__(self) -> object:
         return self.value
 
 
-def _total(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Result:
+def _total(function: Callable[..., Result], tasks: Sequence[tuple[object, ...]]) -> Result:
     """The sum of `function` over the tasks' arguments, added pairwise so that few are held."""
     from dask import delayed
 
@@ -190,9 +196,9 @@ def _total(function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) ->
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DistributedSample(Sample):
-    partitions: list[Any]
-    read: Any
-    coding: Any
+    partitions: list[object]
+    read: object
+    coding: object
     scale: float
     stamp: int
 
@@ -207,7 +213,7 @@ class DistributedSample(Sample):
         )
 
 
-def read_distributed(data: Any, columns: Any, weighting: Weighting, missing: str) -> Sample:
+def read_distributed(data: Any, columns: ColumnNames, weighting: Weighting, missing: str) -> Sample:
     if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
     empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))

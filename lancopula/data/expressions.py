@@ -3,7 +3,8 @@
 import ast
 import builtins
 from dataclasses import dataclass
-from typing import Any
+
+from lancopula.core.types import Label
 
 TRANSFORMS = {"center", "standardize", "scale", "bs", "cr", "cc", "te"}
 CONTRASTS = {"Treatment", "Poly", "Sum", "Helmert", "Diff"}
@@ -14,13 +15,13 @@ _PATSY = {"I", "Q", "C", *TRANSFORMS, *CONTRASTS}
 class Names:
     """What an expression mentions: `values` may be columns, and `called` never are."""
 
-    values: list[Any]
+    values: list[str]
     called: list[str]
-    quoted: list[Any]
-    categorical: list[Any]
+    quoted: list[Label]
+    categorical: list[Label]
 
 
-def _quoted(node: ast.AST) -> list[Any]:
+def _quoted(node: ast.AST) -> list[Label]:
     if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
         return [argument.value for argument in node.args if isinstance(argument, ast.Constant)]
     return []

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula.arguments import listing, suggestion
-from lancopula.errors import ArgumentError, DataError
-from lancopula.foreign import library_of, to_pandas
+from lancopula.core.arguments import listing, suggestion
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.foreign import library_of, to_pandas
+from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names
 
 
-def is_distributed(data: Any) -> bool:
+def is_distributed(data: object) -> bool:
     return library_of(data).startswith("dask") and hasattr(data, "map_partitions")
 
 
@@ -20,7 +21,7 @@ def named(given: object) -> list[Hashable]:
     return [given] if given is not None and np.isscalar(given) else []
 
 
-def used_columns(columns: Any, besides: Iterable[Hashable]) -> list[Hashable] | None:
+def used_columns(columns: ColumnNames, besides: Iterable[Hashable]) -> list[Hashable] | None:
     """The columns that a call reads, or None if that is all of them."""
     if columns is None or isinstance(columns, Iterator):
         return None
@@ -61,7 +62,7 @@ def as_frame(data: Any, used: Collection[Hashable] | None = None) -> pd.DataFram
     return pd.DataFrame(array, copy=False)
 
 
-def require_column(frame: pd.DataFrame, name: Any) -> None:
+def require_column(frame: pd.DataFrame, name: Label) -> None:
     """Refuse a name that does not pick out exactly one column."""
     names = list(frame.columns)
     count = sum(name == other for other in names) if isinstance(name, Hashable) else 0
@@ -75,12 +76,12 @@ def require_column(frame: pd.DataFrame, name: Any) -> None:
         )
 
 
-def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+def column(frame: pd.DataFrame, name: Label) -> pd.Series:
     require_column(frame, name)
     return frame.iloc[:, list(frame.columns).index(name)]
 
 
-def column_or_values(frame: pd.DataFrame, argument: str, given: Any) -> pd.Series:
+def column_or_values(frame: pd.DataFrame, argument: str, given: ColumnOrValues) -> pd.Series:
     """One value for each row, from a column's name or from the values themselves."""
     if np.isscalar(given):
         return column(frame, given)
@@ -91,17 +92,17 @@ def column_or_values(frame: pd.DataFrame, argument: str, given: Any) -> pd.Serie
                 f"{argument}.to_numpy() to match by position."
             )
         return given.reindex(frame.index)
-    if np.shape(to_pandas(given)) != (len(frame),):
+    if (shape := np.shape(to_pandas(given))) != (len(frame),):
         raise ArgumentError(
-            f"{argument} has shape {np.shape(given)}, but the data have {len(frame):,} rows. "
+            f"{argument} has shape {shape}, but the data have {len(frame):,} rows. "
             "Give one value for each row, or a column's name."
         )
     return pd.Series(to_pandas(given))
 
 
 def choose_columns(
-    frame: pd.DataFrame, columns: Any, *, pair: bool = True, besides: Iterable[Any] = ()
-) -> tuple[Any, ...]:
+    frame: pd.DataFrame, columns: ColumnNames, *, pair: bool = True, besides: Iterable[Label] = ()
+) -> Names:
     """The columns to fit: those named, or else all but `besides`."""
     if columns is None:
         names = [name for name in frame.columns if name not in list(besides)]
@@ -127,13 +128,13 @@ def choose_columns(
     return tuple(name.item() if isinstance(name, np.generic) else name for name in names)
 
 
-def as_names(argument: str, names: Any) -> list[Any]:
+def as_names(argument: str, names: object) -> list[Label]:
     if isinstance(names, set | frozenset):
         raise ArgumentError(f"{argument}={names!r} is a set, which has no order. Give a list.")
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
-def numeric_columns(frame: pd.DataFrame) -> list[Any]:
+def numeric_columns(frame: pd.DataFrame) -> list[Label]:
     """The names of the columns that hold real numbers, in whatever dtype."""
     kinds = ("floating", "integer", "mixed-integer-float", "decimal")
     return [
@@ -167,5 +168,5 @@ def check_reading(frame: pd.DataFrame) -> None:
         )
 
 
-def _is_heading(value: Any) -> bool:
+def _is_heading(value: object) -> bool:
     return isinstance(value, str) and any(character.isalpha() for character in value)

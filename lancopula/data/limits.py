@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lancopula.errors import ArgumentError, DataError
+from lancopula.core.errors import ArgumentError, DataError
 
 if TYPE_CHECKING:
     from patsy import EvalFactor, Term

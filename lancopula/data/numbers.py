@@ -3,13 +3,13 @@
 import decimal
 import numbers
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lancopula.errors import DataError, warn
-from lancopula.numerics import Array
+from lancopula.core.errors import DataError, warn
+from lancopula.core.numerics import Array
+from lancopula.core.types import Label
 
 _DATES = "Turn it into numbers first, such as days since the first date."
 _CATEGORIES = (
@@ -34,7 +34,7 @@ _REMEDIES = [
 ]
 
 
-def as_numbers(values: pd.Series, name: Any) -> Array:
+def as_numbers(values: pd.Series, name: Label) -> Array:
     """The column as float64, with NaN where it is missing. It may share the column's memory."""
     kind = values.dtype.kind
     if isinstance(values.dtype, pd.CategoricalDtype) or kind == "b":
@@ -58,7 +58,7 @@ def as_numbers(values: pd.Series, name: Any) -> Array:
     return result
 
 
-def _warn_if_merged(whole: pd.Series, floats: Array, name: Any) -> None:
+def _warn_if_merged(whole: pd.Series, floats: Array, name: Label) -> None:
     if lost := whole.nunique() - pd.Series(floats).nunique():
         warn(
             f"Column {name!r} holds integers too long for a float, and {lost:,} distinct values "
@@ -70,13 +70,13 @@ def _label(values: pd.Series, at: int) -> str:
     return repr(values.index[at : at + 1].tolist()[0])
 
 
-def _refusal(name: Any, values: pd.Series, problem: str, remedy: str) -> DataError:
+def _refusal(name: Label, values: pd.Series, problem: str, remedy: str) -> DataError:
     known = values.dropna()
     example = f", such as {str(known.iloc[0])!r}" if len(known) else ""
     return DataError(f"Column {name!r} {problem}{example}. {remedy}")
 
 
-def _parse_objects(items: Any, name: Any) -> Array:
+def _parse_objects(items: np.ndarray, name: Label) -> Array:
     result = np.full(len(items), np.nan)
     present = np.flatnonzero(~pd.isna(items))
     unread = []
@@ -91,7 +91,7 @@ def _parse_objects(items: Any, name: Any) -> Array:
     return result
 
 
-def _number(item: Any) -> float | None:
+def _number(item: object) -> float | None:
     if isinstance(item, str):
         if not item.strip():
             return np.nan
@@ -104,7 +104,7 @@ def _number(item: Any) -> float | None:
     return None
 
 
-def _explain(name: Any, unread: list[Any], mostly_numbers: bool) -> str:
+def _explain(name: Label, unread: list[object], mostly_numbers: bool) -> str:
     item = unread[0]
     start = f"Column {name!r} holds {item!r}, which is not a number"
     start += f" ({len(unread):,} such values)." if len(unread) > 1 else "."

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from lancopula.core.errors import warn
+from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
-from lancopula.errors import warn
-from lancopula.numerics import Array
 
 _CODE = re.compile(r"-?(9+[78]?|77+|88+)(\.9+)?")
 # A printed total is the sum of unrounded values, so it is only near the sum of printed ones. One

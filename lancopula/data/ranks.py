@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.numerics import EDGE, Array, Indices, blocks, frozen
+from lancopula.core.numerics import EDGE, Array, Indices, blocks, frozen
 
 # The weight of one row, with room for the rounding of a running sum.
 _ONE_ROW = 1 + 1e-6
+# As with 50 equally common values. Coarser rounding measurably weakens the development copulas.
+_HEAVY_TIE_CHANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Ranks:
     @property
     def heavily_tied(self) -> bool:
         """Whether a likelihood should allow for the ties."""
-        return self.tie_chance > 0.02
+        return self.tie_chance > _HEAVY_TIE_CHANCE
 
     def below(self, codes: Indices) -> Array:
         """The weight of all levels under each of `codes`."""

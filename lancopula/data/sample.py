@@ -1,22 +1,23 @@
 """A sample: complete rows of ranked columns, with weights."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lancopula.arguments import option
+from lancopula.core.arguments import option
+from lancopula.core.errors import DataError
+from lancopula.core.numerics import Array, Indices, frozen
+from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
 from lancopula.data.numbers import as_numbers
+from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks, rank
-from lancopula.data.rectangles import Rectangles
 from lancopula.data.weights import SAMPLING_ADVICE, Weighting, to_effective_size
-from lancopula.errors import DataError
-from lancopula.numerics import Array, Indices, frozen
 
 MIN_ROWS = 5
 UNWEIGHTED = Weighting()
@@ -37,7 +38,7 @@ class Rows:
     def counts(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
 
-    def take(self, chosen: Any) -> "Rows":
+    def take(self, chosen: slice | np.ndarray) -> "Rows":
         weights = None if self.weights is None else self.weights[chosen]
         return Rows(tuple(codes[chosen] for codes in self.codes), weights)
 
@@ -55,11 +56,11 @@ class Sample:
     Sampling weights are scaled so that `total` is their effective size.
     """
 
-    names: tuple[Any, ...]
+    names: Names
     ranks: tuple[Ranks, ...]
     rows: Rows
     n_dropped: int = 0
-    kept: Any = None
+    kept: np.ndarray | None = None
     partial: bool = False
     weight_kind: str = "frequency"
 
@@ -83,14 +84,8 @@ class Sample:
         """The pseudo-observations, one array for each column."""
         return tuple(map(Ranks.middles, self.ranks, self.rows.codes))
 
-    def rectangles(self) -> Rectangles:
-        return Rectangles.of_levels(self.ranks, self.rows.codes, self.rows.counts)
-
-    def place(self, values: Sequence[Array], weights: Array | None) -> Rectangles:
-        """New rows, placed by this sample's ranks."""
-        low, high = zip(*map(Ranks.sides_at, self.ranks, values), strict=True)
-        counts = np.ones(len(values[0])) if weights is None else weights
-        return Rectangles(np.array(low), np.array(high), counts)
+    def observations(self) -> Observations:
+        return Observations.of_levels(self.ranks, self.rows.codes, self.rows.counts)
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of `function` over parts that together hold every row."""
@@ -137,7 +132,7 @@ class Sample:
         return all(map(np.array_equal, contents(self), contents(other)))
 
     def pair(self, first: int, second: int) -> "Sample":
-        def two(items: Sequence[Any]) -> tuple[Any, Any]:
+        def two(items: Sequence[Result]) -> tuple[Result, Result]:
             return items[first], items[second]
 
         rows = Rows(two(self.rows.codes), self.rows.weights)
@@ -154,14 +149,16 @@ def rank_columns(
         weights = None if (weights == weights[0]).all() else frozen(to_effective_size(weights))
     # numpy sorts without the interpreter lock, so two long columns can be ranked at once.
     with ThreadPoolExecutor(2) as pool:
-        apply: Any = pool.map if len(values[0]) >= 100_000 else map
+        apply: Callable[..., Iterator[tuple[Ranks, Indices]]] = (
+            pool.map if len(values[0]) >= 100_000 else map
+        )
         ranks, codes = zip(*apply(partial(rank, weights=weights), values), strict=True)
     return Sample(tuple(names), ranks, Rows(codes, weights), weight_kind=weight_kind)
 
 
 def read_sample(
-    data: Any,
-    columns: Any = None,
+    data: object,
+    columns: ColumnNames = None,
     weighting: Weighting = UNWEIGHTED,
     missing: str = "drop",
     *,
@@ -184,7 +181,7 @@ def read_sample(
 
 def complete_rows(
     frame: pd.DataFrame, names: Sequence[Hashable], weighting: Weighting, missing: str
-) -> tuple[list[Array], Array | None, Any, int]:
+) -> tuple[list[Array], Array | None, np.ndarray | None, int]:
     """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
     option("missing", missing, ("drop", "raise"))
     try:

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from lancopula.core.errors import StorageError
 from lancopula.data.expressions import CONTRASTS, TRANSFORMS
 from lancopula.data.limits import MOST_COLUMNS
-from lancopula.errors import StorageError
 
 NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
     **{

@@ -2,17 +2,21 @@
 
 import inspect
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from tokenize import TokenError
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.types import Label, Names
 from lancopula.data import expressions, frames, limits
 from lancopula.data.numbers import as_numbers
-from lancopula.errors import ArgumentError, DataError
+
+if TYPE_CHECKING:
+    from patsy import Term
 
 COLUMN_KINDS = ("number", "label", "date")
 EXAMPLES = (
@@ -25,11 +29,11 @@ EXAMPLES = (
 class Terms:
     """patsy's terms for the two variables, and for the covariates if there is a regression."""
 
-    variables: list[Any]
-    covariates: list[Any]
+    variables: list["Term"]
+    covariates: list["Term"]
 
     @classmethod
-    def parse(cls, text: Any) -> "Terms":
+    def parse(cls, text: object) -> "Terms":
         import patsy
 
         if not isinstance(text, str):
@@ -61,7 +65,7 @@ class Terms:
         return codes_of([*self.variables, *self.covariates])
 
     @property
-    def parts(self) -> list[list[Any]]:
+    def parts(self) -> list[list["Term"]]:
         return [*([term] for term in self.variables), self.covariates]
 
     @property
@@ -80,7 +84,7 @@ class Terms:
         return [name for names in found for name in (*names.values, *names.quoted)]
 
     @property
-    def names(self) -> tuple[Any, ...]:
+    def names(self) -> Names:
         """Each term as it is written, except that Q("a b") is just the column's name."""
         return tuple(
             expressions.names_in(term.name()).quoted[0]
@@ -90,19 +94,19 @@ class Terms:
         )
 
 
-def codes_of(terms: list[Any]) -> list[str]:
+def codes_of(terms: list["Term"]) -> list[str]:
     return [factor.code for term in terms for factor in term.factors]
 
 
-def columns_in(terms: list[Any], available: Any) -> list[Any]:
+def columns_in(terms: list["Term"], available: Iterable[Label]) -> list[Label]:
     mentions = [expressions.names_in(code) for code in codes_of(terms)]
     names = (name for found in mentions for name in (*found.values, *found.quoted))
     return list(dict.fromkeys(name for name in names if name in list(available)))
 
 
 def capture_namespace(
-    terms: Terms, frame: pd.DataFrame, caller: Mapping[str, Any]
-) -> dict[str, Any]:
+    terms: Terms, frame: pd.DataFrame, caller: Mapping[str, object]
+) -> dict[str, object]:
     """The caller's functions and constants that the formula uses.
 
     Data may come from the frame alone. Left to itself, patsy would resolve a misspelt column to
@@ -132,14 +136,14 @@ def capture_namespace(
     return namespace
 
 
-def _require(frame: pd.DataFrame, name: Any) -> None:
+def _require(frame: pd.DataFrame, name: Label) -> None:
     try:
         frames.require_column(frame, name)
     except DataError as error:
         raise DataError(f"{error} {EXAMPLES}") from None
 
 
-def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Any, str]:
+def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
     """Whether patsy is to see each column used as "number", "label" or "date"."""
     codes, variables, kinds = terms.codes, terms.names, {}
     in_c = [name for code in codes for name in expressions.names_in(code).categorical]
@@ -163,7 +167,7 @@ def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Any, str]:
     return kinds
 
 
-def clean_columns(frame: pd.DataFrame, kinds: Mapping[Any, str]) -> pd.DataFrame:
+def clean_columns(frame: pd.DataFrame, kinds: Mapping[Label, str]) -> pd.DataFrame:
     """The named columns in plain dtypes, on a fresh index. patsy cannot take pandas' own."""
     cleaned = {}
     for name, kind in kinds.items():

@@ -1,31 +1,31 @@
 """How a fit's variables are read from new data."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lancopula.core.numerics import Array
+from lancopula.core.types import Label, Names
 from lancopula.data import frames
 from lancopula.data.numbers import as_numbers
-from lancopula.numerics import Array
 
 
 class Variables:
     """The plain case: each variable is the column of its name. A formula does more."""
 
-    def __init__(self, names: tuple[Any, ...]) -> None:
+    def __init__(self, names: Names) -> None:
         self.names = names
 
     @property
-    def covariates(self) -> list[Any]:
+    def covariates(self) -> list[Label]:
         return []
 
-    def sources(self, variable: int) -> list[Any]:
+    def sources(self, variable: int) -> list[Label]:
         """The columns that a variable is computed from."""
         return [self.names[variable]]
 
-    def frame(self, data: Any, besides: Iterable[Hashable] = ()) -> pd.DataFrame:
+    def frame(self, data: object, besides: Iterable[Hashable] = ()) -> pd.DataFrame:
         """New data as a frame. An array is read by position, and a dict may hold scalars."""
         if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
             data = {name: [value] for name, value in data.items()}
@@ -45,22 +45,6 @@ class Variables:
         """A variable before any adjustment, with NaN where it is missing."""
         return as_numbers(frames.column(frame, self.names[variable]), self.names[variable])
 
-    def offsets(self, frame: pd.DataFrame) -> Array:
-        """What the covariates explain of each variable, with one column for each."""
-        return np.zeros((len(frame), len(self.names)))
-
-    def adjusted(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The variables on the scale that the copula was fitted on."""
-        values = [self.values(frame, variable) for variable in range(len(self.names))]
-        if self.covariates:
-            values = list(np.array(values) - self.offsets(frame).T)
-        table = pd.DataFrame(dict(enumerate(values)), index=frame.index, copy=False)
-        return table.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
-
-    def population(self, given: Mapping[Any, Any]) -> tuple[Array, Array]:
-        """Offsets and shares of the training rows, with the covariates in `given` set."""
-        return np.zeros((1, len(self.names))), np.ones(1)
-
-    def threshold(self, variable: int, name: Any, value: Array) -> Array:
+    def threshold(self, variable: int, name: Label, value: Array) -> Array:
         """A threshold on the column `name`, as one on the variable."""
         return value

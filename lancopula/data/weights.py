@@ -2,16 +2,16 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lancopula.arguments import option, refuse_unused
+from lancopula.core.arguments import option, refuse_unused
+from lancopula.core.errors import DataError
+from lancopula.core.numerics import Array
+from lancopula.core.types import ColumnOrValues
 from lancopula.data import frames
 from lancopula.data.numbers import as_numbers
-from lancopula.errors import DataError
-from lancopula.numerics import Array
 
 WEIGHT_KINDS = ("frequency", "sampling")
 # Past this, a sum of weights no longer tells neighbouring ranks apart.
@@ -25,7 +25,7 @@ SAMPLING_ADVICE = (
 class Weighting:
     """The arguments `weights` and `weight_kind`."""
 
-    weights: Any = None
+    weights: ColumnOrValues = None
     kind: str = "frequency"
 
     def __post_init__(self) -> None:

@@ -1,25 +1,25 @@
 """The bootstrap. A resample is a row of weights on the original rows, ranked afresh."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from lancopula.arguments import fraction, refuse_unused
-from lancopula.copulas.base import Copula
 from lancopula.copulas.points import Points
+from lancopula.core.arguments import fraction, refuse_unused
+from lancopula.core.numerics import Array, Indices
+from lancopula.core.types import Values
 from lancopula.data.sample import Rows, Sample
-from lancopula.estimation.base import Estimate
-from lancopula.estimation.scores import mean_scores
-from lancopula.estimation.sums import Products
+from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.estimators.scores import mean_scores
+from lancopula.estimators.sums import Products
 from lancopula.inference import concordance
 from lancopula.inference.influence import level_sums
 from lancopula.inference.replicates import Draws
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
-from lancopula.numerics import Array
 
 
 def resampled_means(sample: Sample, products: Products, weights: Array) -> Array:
@@ -48,17 +48,19 @@ class BootstrapResult:
     """
 
     def __init__(
-        self, sample: Sample, estimate: Estimate, plan: Draws, reselect: bool, block: int | None
+        self, sample: Sample, estimate: PairEstimate, plan: Draws, reselect: bool, block: int | None
     ) -> None:
         sample.require_all_rows("bootstrap")
         self.n_boot, self._seed = plan.count, plan.rng.integers(2**63)
         refuse_unused(
-            "to a family, which has no order", reselect=reselect and estimate.order is None
+            "to a family, which has no order",
+            reselect=reselect and not isinstance(estimate, Ordered),
         )
         block = block_length(sample, block, weights_allowed=sample.sampled)
         self._sample, self._estimate, self._plan = sample, estimate, plan
+        self._products = estimate.products if isinstance(estimate, Ordered) else None
         self._reselect, self._block = reselect, block
-        self._labels = pd.Index([*estimate.labels, *concordance.LABELS])
+        self._labels = pd.Index([*estimate.parameters.labels, *concordance.LABELS])
         self._draws = np.vstack([self._statistics(weights) for weights in self._weights()])
 
     def __repr__(self) -> str:
@@ -68,7 +70,7 @@ class BootstrapResult:
         table.insert(0, "std err", self.bse)
         table.insert(0, "estimate", self.params)
         heading = f"Bootstrap of {kind}: {self.n_boot:,} draws"
-        heading += order * (self._estimate.order is not None)
+        heading += order * isinstance(self._estimate, Ordered)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
     def _weights(self) -> Iterator[Array]:
@@ -93,24 +95,24 @@ class BootstrapResult:
                 weights *= sample.total / weights.sum(axis=1, keepdims=True)
             yield weights
 
-    def _refit(self, weights: Array) -> Estimate:
+    def _refit(self, weights: Array) -> PairEstimate:
         rows = Rows(self._sample.rows.codes, weights).take(weights > 0)
         return self._estimate.refit(self._sample.subset(rows), self._reselect)
 
     def _statistics(self, weights: Array) -> Array:
-        products, labels = self._estimate.products, self._estimate.labels
+        products, labels = self._products, self._estimate.parameters.labels
         if products is not None and not self._reselect:
             values = resampled_means(self._sample, products, weights)
         else:
             # A coefficient that a draw's own order leaves out is 0 in that draw's model.
-            refits = (self._refit(row) for row in weights)
+            refits = (self._refit(row).parameters for row in weights)
             found = (dict(zip(refit.labels, refit.values, strict=True)) for refit in refits)
             values = np.array([[one.get(label, 0.0) for label in labels] for one in found])
         return np.hstack([values, concordance.rank_correlations(self._sample, weights)])
 
     @cached_property
     def _centre(self) -> Array:
-        return np.r_[self._estimate.values, concordance.sample_measures(self._sample)]
+        return np.r_[self._estimate.parameters.values, concordance.sample_measures(self._sample)]
 
     @property
     def params(self) -> pd.Series:
@@ -138,12 +140,14 @@ class BootstrapResult:
         alpha : float
             One minus the level.
         """
-        bounds, products = _percentiles(self._draws, alpha).T, self._estimate.products
+        bounds, products = _percentiles(self._draws, alpha).T, self._products
         if products is not None and products.diagonal:
             bounds[: products.orders[0]] += tail_allowance(self._sample, products)
         return pd.DataFrame(bounds, index=self._labels)
 
-    def pdf_band(self, u: Any, v: Any = None, alpha: float = 0.05) -> tuple[Any, Any]:
+    def pdf_band(
+        self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05
+    ) -> tuple[Values, Values]:
         """Pointwise percentile bands for the density. Each call fits every resample again.
 
         They show the estimator's variability, and not its bias from truncation or a penalty.
@@ -160,23 +164,27 @@ class BootstrapResult:
         lower, upper
             Each shaped as ``pdf(u, v)`` is.
         """
-        return self._band(Copula.pdf, u, v, alpha)
+        return self._band("pdf", u, v, alpha)
 
-    def cdf_band(self, u: Any, v: Any = None, alpha: float = 0.05) -> tuple[Any, Any]:
+    def cdf_band(
+        self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05
+    ) -> tuple[Values, Values]:
         """Pointwise bands for the distribution function; see `pdf_band`."""
-        return self._band(Copula.cdf, u, v, alpha)
+        return self._band("cdf", u, v, alpha)
 
-    def _band(self, method: Callable[..., Any], u: Any, v: Any, alpha: float) -> tuple[Any, Any]:
+    def _band(
+        self, method: str, u: ArrayLike, v: ArrayLike | None, alpha: float
+    ) -> tuple[Values, Values]:
         fraction("alpha", alpha)
         points = Points.parse(u, v, self._sample.names)
         copulas = (self._refit(row).copula for weights in self._weights() for row in weights)
         lower, upper = _percentiles(
-            np.array([method(c, points.u, points.v) for c in copulas]), alpha
+            np.array([getattr(c, method)(points.u, points.v) for c in copulas]), alpha
         )
         return points.label(lower), points.label(upper)
 
 
-def _tally(rows: Any) -> Any:
+def _tally(rows: Indices) -> Indices:
     """How often each row number occurs in each resample."""
     size, count = rows.shape
     flat = (rows + count * np.arange(size)[:, None]).ravel()

@@ -3,10 +3,11 @@
 import numpy as np
 import scipy
 
+from lancopula.core.numerics import Array, Indices
 from lancopula.data.sample import Sample
-from lancopula.estimation.base import THETA, RowTerms, product_terms
+from lancopula.estimators.estimate import RowTerms
+from lancopula.estimators.products import THETA, product_terms
 from lancopula.inference import influence
-from lancopula.numerics import Array, Indices
 
 LABELS = ("rho_s", "tau")
 

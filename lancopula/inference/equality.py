@@ -1,27 +1,26 @@
 """Whether groups share one copula."""
 
-from typing import Any
-
 import numpy as np
 
-from lancopula.arguments import listing
 from lancopula.copulas.mixture import Mixture
+from lancopula.core.arguments import listing
+from lancopula.core.types import Label
 from lancopula.data.sample import Sample
-from lancopula.estimation.base import legendre_products, product_labels
-from lancopula.estimation.maxent.estimator import default_fit
+from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.estimators.products import legendre_products, product_labels
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 
 _COMPARED = legendre_products(3)
 
 
-def equal_copulas(groups: dict[Any, Sample], plan: Draws) -> HypothesisResult:
+def equal_copulas(groups: dict[Label, Sample], plan: Draws) -> HypothesisResult:
     """Each group is ranked by itself, so its margins are free to differ."""
     samples = list(groups.values())
     replicators = [Replicator(sample, [_COMPARED], "test_equal") for sample in samples]
     totals = np.array([sample.total for sample in samples])
     shares = totals / totals.sum()
-    common = Mixture([default_fit(sample).copula for sample in samples], shares)
+    common = Mixture([MaxentEstimator().fit(sample).copula for sample in samples], shares)
     theta = np.array([one.with_replicates(common, plan)[0] for one in replicators])
     departures = theta - np.tensordot(shares, theta, 1)
     first, second = samples[0].names

@@ -3,21 +3,23 @@
 import numpy as np
 import scipy
 
+from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.grid import GridCopula
+from lancopula.core.errors import DataError, warn
+from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.errors import DataError, warn
-from lancopula.estimation.base import Estimate, legendre_products, product_indices, product_labels
-from lancopula.estimation.cross_validation import best_order, criterion, leave_one_out
-from lancopula.estimation.maxent.estimator import default_fit
-from lancopula.estimation.sums import Products, Sums
+from lancopula.estimators.cross_validation import best_order, criterion, leave_one_out
+from lancopula.estimators.estimate import PairEstimate
+from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.estimators.products import legendre_products, product_indices, product_labels
+from lancopula.estimators.sums import Products, Sums
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.serial import block_length, serial_columns
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
-from lancopula.margins.base import Margin
-from lancopula.numerics import Array
 
 # Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
+# Most goes to θ̂_11, so that little power is lost to Spearman's test on monotone dependence.
 _BLOCKS = {1: 0.55, 2: 0.25, 3: 0.1, 4: 0.05, 6: 0.05}
 
 
@@ -65,7 +67,7 @@ def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisRe
 def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
     order = 4
     replicator = Replicator(sample, [legendre_products(order)], "test_symmetry")
-    fitted = default_fit(sample).copula
+    fitted = MaxentEstimator().fit(sample).copula
     symmetric = GridCopula(fitted.knots, (fitted.values + fitted.values.T) / 2)
     theta = replicator.with_replicates(symmetric, plan)[0].reshape(-1, order, order)
     n, k = np.triu_indices(order, 1)
@@ -80,18 +82,18 @@ def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
     )
 
 
-def lancaster(sample: Sample, margins: tuple[Margin, Margin], plan: Draws) -> HypothesisResult:
+def lancaster(sample: Sample, bases: BasisPair, plan: Draws) -> HypothesisResult:
     order = 3
-    replicator = Replicator(sample, [Products(margins, (order, order))], "test_lancaster")
+    replicator = Replicator(sample, [Products(bases, (order, order))], "test_lancaster")
     n, k = np.indices(replicator.orthonormalize()).reshape(2, -1) + 1
     if (n == k).all():
         raise DataError(f"{_pair(sample)} each take two values, which leaves nothing to test.")
-    null = null_copula(sample, margins)
+    null = null_copula(sample, bases)
     draws = replicator.with_replicates(null, plan)[0][:, n != k]
     return conclude(
         "Test of Lancaster structure",
-        f"{_pair(sample)} have a Lancaster copula for the margins {margins[0]!r} and "
-        f"{margins[1]!r}: E[P_n Q_k] = 0 whenever n != k",
+        f"{_pair(sample)} have a Lancaster copula for the margins {bases[0]!r} and "
+        f"{bases[1]!r}: E[P_n Q_k] = 0 whenever n != k",
         f"off-diagonal terms up to order {order}, simulated from a diagonal fit",
         mahalanobis(draws),
         draws,
@@ -109,7 +111,7 @@ def _up_to_chosen_order(products: Products, means: Array, squares: Array, total:
     return kept
 
 
-def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> HypothesisResult:
+def goodness_of_fit(sample: Sample, estimate: PairEstimate, plan: Draws) -> HypothesisResult:
     check = estimate.fit_check()
     replicator = Replicator(sample, [check.features, check.drivers], "test_fit")
     if check.selects:
@@ -125,7 +127,7 @@ def goodness_of_fit(sample: Sample, estimate: Estimate, plan: Draws) -> Hypothes
     weights = sample.total / product_indices(check.features).prod(axis=1)
     return conclude(
         "Test of fit",
-        f"{_pair(sample)} follow the fitted model ({estimate.short_name()})",
+        f"{_pair(sample)} follow the fitted model ({estimate.description.short_name})",
         f"sample minus model coefficients up to order {check.features.orders[0]}, by parametric "
         "bootstrap with one-step refits",
         residuals**2 @ weights,

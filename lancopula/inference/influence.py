@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from lancopula.core.numerics import Array, Indices, interior
 from lancopula.data.sample import Sample
-from lancopula.estimation.base import RowTerms
-from lancopula.numerics import Array, Indices, interior
+from lancopula.estimators.estimate import RowTerms
 
 # The outer ends are read this many ranks inside. For a logarithmic tail that makes the difference
 # across the last cell equal to the derivative at its middle.
 _END = float(np.exp(-2))
+# Rows times parameters stay under 160 MB. These many rows give an error to within 2% and 0.3%.
+_MOST_TERMS, _THINNED_ROWS = 2e7, (2000, 100_000)
 
 
 def level_sums(values: Array, codes: Indices) -> Array:
@@ -50,7 +52,7 @@ def error_factors(
 
     A large sample is thinned, since a variance needs far fewer rows than a coefficient does.
     """
-    part = sample.thinned(int(np.clip(2e7 // max(count, 1), 2000, 100_000)))
+    part = sample.thinned(int(np.clip(_MOST_TERMS // max(count, 1), *_THINNED_ROWS)))
     # A frequency weight adds independent rows, and a sampling weight scales a single one.
     copies = part.rows.counts ** (2 if part.sampled else 1)
     scale = np.sqrt(copies / part.total / (sample.total - 1))

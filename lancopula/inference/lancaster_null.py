@@ -11,18 +11,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from lancopula.bases.classical import Gamma, Normal
+from lancopula.bases.polynomials import PolynomialBasis, Reflected
+from lancopula.catalogue.lancaster.family import Family
+from lancopula.catalogue.lancaster.gamma import GammaFamily
+from lancopula.catalogue.lancaster.gaussian import Gaussian
 from lancopula.copulas.mixture import Mixture
+from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample, rank_columns
-from lancopula.estimation.base import Options
-from lancopula.estimation.mean_density import finite_logs, mean_loss
-from lancopula.estimation.series import SeriesEstimate
-from lancopula.families.base import Family
-from lancopula.families.gamma import GammaFamily
-from lancopula.families.gaussian import Gaussian
+from lancopula.estimators.mean_density import finite_logs, mean_loss
+from lancopula.estimators.series.estimator import SeriesEstimator
 from lancopula.inference.replicates import Sampler
-from lancopula.margins.base import Margin, Reflected
-from lancopula.margins.classical import Gamma, Normal
-from lancopula.numerics import Array
+
+# The mixtures' members: 0.2 apart on Fisher's scale, out to about 0.98.
+_CORRELATIONS, _GAMMA_RATES = np.tanh(np.linspace(-2.6, 2.6, 27)), np.tanh(np.linspace(0, 2.2, 12))
 
 
 @dataclass(frozen=True)
@@ -38,21 +40,21 @@ class _Oriented:
         return np.where(self.reflected, 1 - draws, draws)
 
 
-def null_copula(sample: Sample, margins: tuple[Margin, Margin]) -> Sampler:
-    reflected = [isinstance(margin, Reflected) for margin in margins]
-    first, second = (m.original if isinstance(m, Reflected) else m for m in margins)
+def null_copula(sample: Sample, bases: tuple[PolynomialBasis, PolynomialBasis]) -> Sampler:
+    reflected = [isinstance(basis, Reflected) for basis in bases]
+    first, second = (m.original if isinstance(m, Reflected) else m for m in bases)
     member: Callable[[float], Family]
     if isinstance(first, Normal) and isinstance(second, Normal):
-        member, rates, columns = Gaussian, np.tanh(np.linspace(-2.6, 2.6, 27)), [0, 1]
+        member, rates, columns = Gaussian, _CORRELATIONS, [0, 1]
     elif isinstance(first, Gamma) and isinstance(second, Gamma):
         beta, alpha = sorted([first.alpha, second.alpha])
         columns = [0, 1] if first.alpha == alpha else [1, 0]
-        member, rates = lambda lam: GammaFamily(alpha, beta, lam), np.tanh(np.linspace(0, 2.2, 12))
+        member, rates = lambda lam: GammaFamily(alpha, beta, lam), _GAMMA_RATES
     else:
-        return SeriesEstimate.fit(sample, Options(margins=margins)).copula
+        return SeriesEstimator(bases).fit(sample).copula
     part = sample.thinned(5000)
     values = [-part.values(at) if reflected[at] else part.values(at) for at in columns]
-    rows = rank_columns(columns, values, part.rows.weights).rectangles().distinct()[0]
+    rows = rank_columns(columns, values, part.rows.weights).observations().distinct()[0]
     weights = rows.weights / part.total
     single = scipy.optimize.minimize_scalar(
         lambda rate: mean_loss(member(float(rate)), rows),

@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lancopula.copulas.base import Copula
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.cube import MultivariateCopula
+from lancopula.core.numerics import Array, blocks
+from lancopula.core.types import Splits
+from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
-from lancopula.data.rectangles import Rectangles
 from lancopula.data.sample import Rows, Sample
-from lancopula.estimation.folds import make_folds
-from lancopula.estimation.mean_density import log_mean_density, log_mean_over_boxes
-from lancopula.estimation.multivariate.base import MultivariateCopula
-from lancopula.numerics import Array, blocks
+from lancopula.distributions.columns import Columns, observed
+from lancopula.estimators.folds import make_folds
+from lancopula.estimators.mean_density import log_mean_density, log_mean_over_boxes
 
 
-def of_rows(copula: Copula | MultivariateCopula, rows: Rectangles) -> Array:
+def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
     distinct, place = rows.distinct()
     if isinstance(copula, Copula):
@@ -32,7 +33,7 @@ class _LogLikelihood:
     def __call__(self, rows: Rows) -> float:
         total = 0.0
         for part in map(rows.take, blocks(len(rows), 2**17)):
-            rectangles = Rectangles.of_levels(self.ranks, part.codes, part.counts)
+            rectangles = Observations.of_levels(self.ranks, part.codes, part.counts)
             total += float(part.counts @ of_rows(self.copula, rectangles))
         return total
 
@@ -42,7 +43,7 @@ def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float
 
 
 def held_out(
-    sample: Sample, cv: Any, fit_all: Callable[[Sample], list[Copula]]
+    sample: Sample, cv: Splits, fit_all: Callable[[Sample], list[Copula]]
 ) -> tuple[Array, Array]:
     """Each model's log-likelihood at every test row, from fits that never saw it; and weights."""
     scores, weights = [], []
@@ -51,7 +52,7 @@ def held_out(
         values = [
             ranks.levels[codes] for ranks, codes in zip(sample.ranks, test.codes, strict=True)
         ]
-        rows = training.place(values, test.weights)
+        rows = observed(Columns.of(training).at(None), values, test.counts)
         scores.append([of_rows(copula, rows) for copula in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)

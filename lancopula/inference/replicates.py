@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from lancopula.arguments import Seed, generator, whole_number
+from lancopula.core.arguments import Seed, generator, whole_number
+from lancopula.core.errors import DataError
+from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
-from lancopula.errors import DataError
-from lancopula.estimation.scores import make_scorer
-from lancopula.estimation.sums import Products
-from lancopula.numerics import Array, Indices, blocks
-from lancopula.progress import progress_bar
+from lancopula.estimators.scores import make_scorer
+from lancopula.estimators.sums import Products
 
 MOST_ROWS = 5_000_000
 _BATCH_POINTS = 2**16
@@ -31,7 +31,7 @@ class Draws:
     progress: bool
 
     @classmethod
-    def of(cls, n_boot: Any, rng: Seed, progress: bool) -> "Draws":
+    def of(cls, n_boot: int, rng: Seed, progress: bool) -> "Draws":
         return cls(whole_number("n_boot", n_boot, 19, 10**6), generator(rng), progress)
 
     def batches(self, points_each: int, what: str) -> Iterator[int]:

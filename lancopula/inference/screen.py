@@ -1,27 +1,28 @@
 """Quick measures of one pair's dependence, with no fit and no resampling."""
 
-from typing import Any
-
 import numpy as np
 
 from lancopula.data.sample import Sample
-from lancopula.estimation.base import THETA
-from lancopula.estimation.sums import Accumulator
+from lancopula.estimators.products import THETA
+from lancopula.estimators.sums import Accumulator
 from lancopula.inference.concordance import sample_measures
 from lancopula.inference.hypotheses import independence_statistic
 
 MEASURES = ("nobs", "rho_s", "tau", "strength", "pvalue", "nonmonotone")
+# A pair is not monotone if it is this clearly dependent and its strength passes a line in abs(ρ_S).
+# These are conventions: a Gaussian copula has a strength of about 1.05 abs(ρ_S).
+_CLEAR, _TIMES_RHO, _PLUS = 0.005, 1.5, 0.05
 
 
-def screen_pair(sample: Sample) -> dict[str, Any]:
+def screen_pair(sample: Sample) -> dict[str, object]:
     accumulator = Accumulator(sample, [THETA])
-    theta: Any = sample.reduce(accumulator)[0].means
+    theta = sample.reduce(accumulator)[0].means
     # Ties shrink the scores and leave fewer of them, so they are made orthonormal again.
     for ranks, gram in zip(sample.ranks, accumulator.grams(THETA), strict=True):
         kept = min(len(ranks.levels) - 1, len(theta))
         spread = (gram - np.outer(gram[0], gram[0]))[1 : kept + 1, 1 : kept + 1]
         factor = np.linalg.cholesky(spread + 1e-9 * np.eye(kept))
-        theta = np.linalg.solve(factor, theta[:kept]).T
+        theta = np.asarray(np.linalg.solve(factor, theta[:kept]).T, float)
     pvalue = min(1.0, float(np.exp(-independence_statistic(theta[None], sample.total)[0])))
     # Pearson's mean square contingency, less its noise. For a Gaussian copula it is r² / (1 - r²).
     blocks = (theta[:order, :order] for order in (1, 2, 4, 6))
@@ -30,7 +31,7 @@ def screen_pair(sample: Sample) -> dict[str, Any]:
     )
     rho_s, tau = sample_measures(sample)
     strength = max((contingency / (1 + contingency)) ** 0.5, abs(rho_s))
-    nonmonotone = bool(pvalue < 0.005 and strength > 1.5 * abs(rho_s) + 0.05)
+    nonmonotone = bool(pvalue < _CLEAR and strength > _TIMES_RHO * abs(rho_s) + _PLUS)
     return dict(
         zip(MEASURES, (sample.nobs, rho_s, tau, strength, pvalue, nonmonotone), strict=True)
     )

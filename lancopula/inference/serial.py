@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lancopula.arguments import whole_number
+from lancopula.bases.classical import LEGENDRE
+from lancopula.core.arguments import whole_number
+from lancopula.core.errors import ArgumentError
 from lancopula.data.sample import Sample
-from lancopula.errors import ArgumentError
-from lancopula.margins.classical import LEGENDRE
 
 # Two columns at this autocorrelation make a correlation's variance 2% too small, and more at
 # longer lags. It must also be this many standard errors from 0.

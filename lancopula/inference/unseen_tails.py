@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import cast
 
 import numpy as np
 import scipy
 
-from lancopula.copulas.base import Copula
+from lancopula.bases.polynomials import BasisPair
+from lancopula.copulas.copula import Copula
+from lancopula.core.numerics import Array, interior
 from lancopula.data.sample import Sample
-from lancopula.estimation.scores import rank_cells
-from lancopula.estimation.sums import Products
-from lancopula.numerics import Array, interior
+from lancopula.estimators.scores import rank_cells
+from lancopula.estimators.sums import Products
+
+# Corners are looked at with about this many rows along a side, within this range of sides.
+_CORNER_ROWS, _CORNER_SIDES = (15, 50), (0.002, 0.1)
+# Over the eight corners looked at, a right model gets a note at most 3% of the time. The corner
+# must also hold this many times the rows expected, and more than a few.
+_CLEAR, _EXCESS, _LEAST_ROWS = 0.004, 1.2, 3
 
 
 def corner_share(sample: Sample, q: float, upper: tuple[bool, ...]) -> float:
@@ -34,7 +41,7 @@ class HeavyCorner:
 def heavy_corner(sample: Sample, copula: Copula) -> HeavyCorner | None:
     """The corner, if any, that holds clearly and materially more rows than the model expects."""
     found, seen = [], float(sample.rows.counts.sum())
-    for q in np.unique(np.clip(np.array([15, 50]) / seen, 0.002, 0.1)):
+    for q in np.unique(np.clip(np.array(_CORNER_ROWS) / seen, *_CORNER_SIDES)):
         for upper in product((False, True), repeat=2):
             u, v = (np.array([1 - q, 1] if high else [0, q]) for high in upper)
             box = np.diff(np.diff(copula.cdf(u[:, None], v), axis=0)).item()
@@ -42,7 +49,7 @@ def heavy_corner(sample: Sample, copula: Copula) -> HeavyCorner | None:
             # Given the rows that are extreme in one column, the count is about binomial.
             rest = max(seen * q - observed, 0) + 1
             chance = scipy.special.betainc(max(observed, 1e-9), rest, np.clip(box / q, 0, 1))
-            if chance < 0.004 and observed > max(1.2 * expected, 3):
+            if chance < _CLEAR and observed > max(_EXCESS * expected, _LEAST_ROWS):
                 scale = sample.total / seen
                 found.append((chance, HeavyCorner(upper, q, observed * scale, expected * scale)))
     return min(found, key=lambda entry: entry[0])[1] if found else None
@@ -58,11 +65,11 @@ def tail_allowance(sample: Sample, products: Products) -> Array:
     """
     order, edges = products.orders[0], rank_cells(sample.total) / sample.total
     middles, widths = interior((edges[1:] + edges[:-1]) / 2), np.diff(edges)
-    margins: Any = products.bases
+    bases = cast(BasisPair, products.bases)
     ends = []
-    for margin in margins:
-        unbounded = [high for high in (False, True) if np.isinf(margin.support[high])]
-        squares = margin.scores(middles, order)[1:] ** 2 * widths
+    for basis in bases:
+        unbounded = [high for high in (False, True) if np.isinf(basis.support[high])]
+        squares = basis.scores(middles, order)[1:] ** 2 * widths
         shortfall = np.maximum(1 - squares.sum(axis=1), 0) / max(len(unbounded), 1)
         shortfall[1:] += np.maximum(squares[1:, 0], squares[1:, -1])
         size = np.sqrt(shortfall)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lancopula.numerics import Array
+from lancopula.core.numerics import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ import os
 import uuid
 from pathlib import Path
 
-from lancopula.errors import StorageError
+from lancopula.core.errors import StorageError
 from lancopula.io.encoding import encode
 from lancopula.io.nodes import Node, Source
 

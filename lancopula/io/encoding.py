@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from lancopula.errors import StorageError
+from lancopula.core.errors import StorageError
 
 DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Shorter arrays are written out as lists, so that a person can read the coefficients.

@@ -2,28 +2,29 @@
 
 import numpy as np
 
+from lancopula.bases.registry import NAMES
+from lancopula.catalogue.registry import families
+from lancopula.core.errors import ArgumentError, StorageError
+from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.errors import ArgumentError, StorageError
-from lancopula.estimation.blend import Blend
-from lancopula.estimation.candidates import MAX_DIAGONAL_ORDER, MAX_STANDARDIZED_ORDER
-from lancopula.estimation.maxent.estimator import CHECKED_ORDER, MaxentEstimate
-from lancopula.estimation.maxent.fitting import MAX_SIZE
-from lancopula.estimation.multivariate.coordinates import FittedBlocks
-from lancopula.estimation.multivariate.estimator import MAX_DEGREE, MultivariateEstimate
-from lancopula.estimation.multivariate.terms import MAX_TERMS
-from lancopula.estimation.parametric import FamilyEstimate
-from lancopula.estimation.search_space import SearchSpace
-from lancopula.estimation.series import SeriesEstimate
-from lancopula.families.registry import families
+from lancopula.estimators.blend import Blend
+from lancopula.estimators.maxent.estimator import CHECKED_ORDER, MaxentEstimate
+from lancopula.estimators.maxent.fitting import MAX_SIZE
+from lancopula.estimators.multivariate.coordinates import FittedBlocks
+from lancopula.estimators.multivariate.estimate import MultivariateEstimate
+from lancopula.estimators.multivariate.estimator import MAX_DEGREE
+from lancopula.estimators.multivariate.terms import MAX_TERMS
+from lancopula.estimators.parametric.estimate import FamilyEstimate
+from lancopula.estimators.parametric.search_space import SearchSpace
+from lancopula.estimators.series.candidates import MAX_DIAGONAL_ORDER, MAX_FITTED_LEGENDRE_ORDER
+from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.io.nodes import Node
-from lancopula.io.parts import read_grid, read_knots, read_margin, write_grid, write_margin
-from lancopula.margins.registry import NAMES
-from lancopula.numerics import Array
+from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
 
 
 def _read_theta(node: Node, sample: Sample) -> Array:
     node.require(len(sample.names) == 2, "a fit to as many columns as the sample has")
-    return node["theta"].array(*[range(6, MAX_STANDARDIZED_ORDER + 1)] * 2)
+    return node["theta"].array(*[range(6, MAX_FITTED_LEGENDRE_ORDER + 1)] * 2)
 
 
 def _write_blend(blend: Blend) -> dict[str, object]:
@@ -39,36 +40,38 @@ def _read_blend(node: Node) -> Blend:
 def write_series(estimate: SeriesEstimate) -> dict[str, object]:
     return {
         "theta": estimate.theta,
-        "margins": tuple(map(write_margin, estimate.margins)),
+        "margins": tuple(map(write_basis, estimate.bases)),
         "terms": estimate.terms,
         "lscv": estimate.lscv,
         "grid": estimate.grid and write_grid(estimate.grid),
-        "on_values": estimate.on_values,
-        "margin_names": estimate.margin_names,
-        "validation": estimate.validation,
-        "order_chosen": estimate.order_chosen,
-        "basis_chosen": estimate.basis_chosen,
+        "on_values": estimate.choices.on_values,
+        "margin_names": estimate.choices.basis_names,
+        "validation": estimate.choices.validation,
+        "order_chosen": estimate.choices.order_chosen,
+        "basis_chosen": estimate.choices.basis_chosen,
         "blend": _write_blend(estimate.blend),
     }
 
 
 def read_series(node: Node, sample: Sample) -> SeriesEstimate:
     diagonal = len(node["terms"].shape()) == 1
-    highest = MAX_DIAGONAL_ORDER if diagonal else MAX_STANDARDIZED_ORDER
+    highest = MAX_DIAGONAL_ORDER if diagonal else MAX_FITTED_LEGENDRE_ORDER
     terms = node["terms"].array(*[range(highest + 1)] * (1 if diagonal else 2))
-    first, second = map(read_margin, node["margins"].items(2))
+    first, second = map(read_basis, node["margins"].items(2))
     names = node["margin_names"].items(2)
     return SeriesEstimate(
         theta=_read_theta(node, sample),
-        margins=(first, second),
+        bases=(first, second),
         terms=terms,
         lscv=node["lscv"].array(*(range(n + 1, highest + 2) for n in terms.shape), finite=False),
         grid=None if node["grid"].is_null else read_grid(node["grid"]),
-        on_values=node["on_values"].flag(),
-        margin_names=tuple(None if name.is_null else name.text(NAMES) for name in names),
-        validation=node["validation"].text(),
-        order_chosen=node["order_chosen"].flag(),
-        basis_chosen=node["basis_chosen"].flag(),
+        choices=Choices(
+            on_values=node["on_values"].flag(),
+            basis_names=tuple(None if name.is_null else name.text(NAMES) for name in names),
+            validation=node["validation"].text(),
+            order_chosen=node["order_chosen"].flag(),
+            basis_chosen=node["basis_chosen"].flag(),
+        ),
         blend=_read_blend(node),
     )
 
@@ -110,10 +113,10 @@ def read_maxent(node: Node, sample: Sample) -> MaxentEstimate:
 def write_family(estimate: FamilyEstimate) -> dict[str, object]:
     return {
         "theta": estimate.theta,
-        "name": estimate.name,
-        "parameters": estimate.parameters,
-        "fixed": estimate.fixed,
-        "rotation": estimate.rotation,
+        "name": estimate.space.kind.name,
+        "parameters": estimate.setting,
+        "fixed": estimate.space.fixed,
+        "rotation": estimate.space.rotation,
         "point": estimate.point,
         "by_likelihood": estimate.by_likelihood,
     }
@@ -124,7 +127,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     if name not in families().index:
         raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
     parameters, fixed = (
-        {key: value.label() for key, value in node[part].entries().items()}
+        {key: value.setting() for key, value in node[part].entries().items()}
         for part in ("parameters", "fixed")
     )
     try:
@@ -139,10 +142,8 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     node["point"].require(all(agree) and all(held), "where the parameters lie")
     return FamilyEstimate(
         theta=_read_theta(node, sample),
-        name=name,
-        parameters=parameters,
-        fixed=fixed,
-        rotation=space.rotation,
+        space=space,
+        setting=parameters,
         point=point,
         by_likelihood=node["by_likelihood"].flag(),
     )
@@ -151,7 +152,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
 def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
     blocks = estimate.blocks
     return {
-        "margins": tuple(map(write_margin, estimate.margins)),
+        "margins": tuple(map(write_basis, estimate.bases)),
         "blocks": blocks
         and {
             "sizes": blocks.sizes,
@@ -187,7 +188,7 @@ def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
     node["total"].require(node["total"].number() == sample.total, "the sample's size")
     lengths = range(degree + 1, MAX_DEGREE + 2), range(interaction + 1, width + 2)
     return MultivariateEstimate(
-        margins=tuple(map(read_margin, node["margins"].items(dim))),
+        bases=tuple(map(read_basis, node["margins"].items(dim))),
         blocks=blocks,
         indices=indices,
         values=node["values"].array(len(indices)),

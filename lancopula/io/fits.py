@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lancopula.arguments import refuse_unused
+from lancopula.core.arguments import refuse_unused
+from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.data.variables import Variables
-from lancopula.errors import StorageError
-from lancopula.estimation.base import Estimate
-from lancopula.estimation.multivariate.estimator import MultivariateEstimate
+from lancopula.distributions.columns import Columns
+from lancopula.estimators.estimate import AnyEstimate
 from lancopula.io import document, estimates
 from lancopula.io.formulas import read_formula, write_formula
 from lancopula.io.nodes import Node
@@ -22,7 +21,7 @@ from lancopula.io.samples import read_sample, write_sample
 
 class _Codec(NamedTuple):
     write: Callable[[Any], dict[str, object]]
-    read: Callable[[Node, Sample], Estimate | MultivariateEstimate]
+    read: Callable[[Node, Sample], AnyEstimate]
 
 
 _CODECS = {
@@ -43,17 +42,18 @@ class Contents(NamedTuple):
     """`llf` is None where the rows are there to compute it from."""
 
     sample: Sample
-    estimate: Estimate | MultivariateEstimate
-    variables: Variables
+    estimate: AnyEstimate
+    columns: Columns
     llf: float | None
 
 
 def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
+    variables, regression = fit.columns.variables, fit.columns.regression
     record: dict[str, object] = {
         "kind": fit.estimate.kind,
         "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
         "sample": write_sample(fit.sample),
-        "formula": write_formula(fit.variables) if isinstance(fit.variables, Formula) else None,
+        "formula": write_formula(variables, regression) if isinstance(variables, Formula) else None,
         "llf": fit.llf,
     }
     document.write(path, record)
@@ -65,10 +65,8 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             node = document.read(path)
             codec, sample = _CODECS[node["kind"].text(_CODECS)], read_sample(node["sample"])
             estimate, formula = codec.read(node["estimate"], sample), node["formula"]
-            variables = (
-                Variables(sample.names)
-                if formula.is_null
-                else read_formula(formula, sample, namespace)
+            columns = (
+                Columns.of(sample) if formula.is_null else read_formula(formula, sample, namespace)
             )
             # Version 1 read tied rows at their middles, so its log-likelihood is not reused.
             llf = node["llf"].number(finite=False) if sample.partial else None
@@ -79,4 +77,4 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             f"{str(path)!r} is damaged: {error!r:.200}. Save the model again."
         ) from None
     refuse_unused("to a fit with no formula", namespace=namespace is not None and formula.is_null)
-    return Contents(sample, estimate, variables, llf)
+    return Contents(sample, estimate, columns, llf)

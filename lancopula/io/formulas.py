@@ -5,19 +5,20 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from lancopula.core.errors import ArgumentError, StorageError
 from lancopula.data.design import Design
 from lancopula.data.formula import Formula
-from lancopula.data.regression import Regression
 from lancopula.data.sample import Sample
 from lancopula.data.sealed import NUMPY_FUNCTIONS
 from lancopula.data.terms import COLUMN_KINDS, Terms
-from lancopula.errors import ArgumentError, StorageError
+from lancopula.distributions.columns import Columns
+from lancopula.distributions.regression import Regression
 from lancopula.io.encoding import encode, zone_name
 from lancopula.io.nodes import ANY_LENGTH, Node
 
 
-def write_formula(formula: Formula) -> dict[str, object]:
-    design, fitted = formula.design, formula.regression
+def write_formula(formula: Formula, fitted: Regression | None) -> dict[str, object]:
+    design = formula.design
     return {
         "text": design.text,
         "training": [_write_column(name, values) for name, values in design.training.items()],
@@ -35,7 +36,7 @@ def write_formula(formula: Formula) -> dict[str, object]:
     }
 
 
-def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Formula:
+def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Columns:
     """A `namespace` holds the user's functions, and says that they trust the file."""
     text = node["text"].text()
     try:
@@ -60,7 +61,8 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     design = Design(
         text, training, weights if weighted else None, kinds, names, namespace is not None
     )
-    return Formula(design, weights, None if regression.is_null else _read_regression(regression))
+    fitted = None if regression.is_null else _read_regression(regression)
+    return Columns(Formula(design, weights), sample.ranks, fitted)
 
 
 def _read_regression(node: Node) -> Regression:

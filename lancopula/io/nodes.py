@@ -14,9 +14,9 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from lancopula.errors import StorageError
+from lancopula.core.errors import StorageError
+from lancopula.core.numerics import frozen
 from lancopula.io.encoding import DTYPES, ZONE
-from lancopula.numerics import frozen
 
 # The writer's level of zlib packs constant data 230 times, and nothing tighter. A file whose
 # arrays claim to be larger than this many times its own size was not written by `save`.
@@ -96,6 +96,12 @@ class Node:
         if isinstance(raw, bool) or not isinstance(raw, int | float) or not abs(raw) < 2**1024:
             raise self.refusal("a finite number")
         return float(raw)
+
+    def setting(self) -> float | str:
+        """A family's parameter, as it was written."""
+        if not isinstance(self._raw, str | int | float):
+            raise self.refusal("a number or a word")
+        return self._raw
 
     def zone(self) -> str | None:
         self.require(self.is_null or ZONE.fullmatch(self.text()), "the name of a time zone")

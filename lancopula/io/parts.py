@@ -3,20 +3,20 @@
 import numpy as np
 import scipy
 
+from lancopula.bases.numeric import Numeric
+from lancopula.bases.polynomials import PolynomialBasis, Reflected
+from lancopula.bases.registry import KINDS
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
-from lancopula.errors import StorageError
+from lancopula.core.errors import StorageError
 from lancopula.io.nodes import Node
-from lancopula.margins.base import Margin, Reflected
-from lancopula.margins.numeric import Numeric
-from lancopula.margins.registry import KINDS
 
 # Twice what any estimator uses.
 _KNOT_COUNTS = range(2, 2**11)
 
 
-def write_margin(margin: Margin) -> dict[str, object]:
-    plain = margin.original if isinstance(margin, Reflected) else margin
+def write_basis(basis: PolynomialBasis) -> dict[str, object]:
+    plain = basis.original if isinstance(basis, Reflected) else basis
     record = {"kind": plain.kind, "shapes": plain.shapes, "loc": plain.loc, "scale": plain.scale}
     if isinstance(plain, Numeric):
         if type(getattr(scipy.stats, plain.name, None)) is not type(plain.distribution):
@@ -25,10 +25,10 @@ def write_margin(margin: Margin) -> dict[str, object]:
                 "file cannot name it. Use pickle for this fit."
             )
         record["distribution"] = plain.name
-    return {"$margin": record if plain is margin else {**record, "reflected": True}}
+    return {"$margin": record if plain is basis else {**record, "reflected": True}}
 
 
-def read_margin(tagged: Node) -> Margin:
+def read_basis(tagged: Node) -> PolynomialBasis:
     node, kinds = tagged["$margin"], {kind.kind: kind for kind in KINDS}
     loc, scale = node["loc"].number(), node["scale"].number()
     node["scale"].require(scale > 0, "positive")
@@ -38,13 +38,13 @@ def read_margin(tagged: Node) -> Margin:
         if not isinstance(known, scipy.stats.rv_continuous):
             raise node["distribution"].refusal("a continuous distribution of scipy.stats")
         shapes = tuple(shape.number() for shape in node["shapes"].items(known.numargs))
-        margin: Margin = Numeric(shapes, distribution=known, loc=loc, scale=scale)
-        node["shapes"].require(not np.isnan(margin.support).any(), "within their range")
+        basis: PolynomialBasis = Numeric(shapes, distribution=known, loc=loc, scale=scale)
+        node["shapes"].require(not np.isnan(basis.support).any(), "within their range")
     else:
         shapes = tuple(shape.number() for shape in node["shapes"].items(KINDS[kinds[name]][1]))
         node["shapes"].require(all(shape > 0 for shape in shapes), "positive")
-        margin = kinds[name](shapes, loc=loc, scale=scale)
-    return margin.reflect() if "reflected" in node and node["reflected"].flag() else margin
+        basis = kinds[name](shapes, loc=loc, scale=scale)
+    return basis.reflect() if "reflected" in node and node["reflected"].flag() else basis
 
 
 def read_knots(node: Node) -> Knots:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.data.weights import WEIGHT_KINDS
 from lancopula.io.nodes import ANY_LENGTH, Node
-from lancopula.numerics import Array, Indices
 
 
 def write_sample(sample: Sample) -> dict[str, object]:

@@ -1,16 +1,22 @@
 """Figures, axes, colours and labels. matplotlib is imported only when something is drawn."""
 
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from lancopula.errors import ArgumentError, MissingDependencyError
+from lancopula.core.errors import ArgumentError, MissingDependencyError
+from lancopula.core.types import Axes, Figure, Label, MaybeAxes
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from mpl_toolkits.mplot3d import Axes3D
 
 # The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
 
-def pyplot() -> Any:
+def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError:
@@ -20,17 +26,22 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def axes(ax: Any, *, solid: bool = False) -> Any:
+def axes(ax: MaybeAxes, projection: str | None = None) -> Axes:
     """The user's axes, or new ones."""
-    if ax is None:
-        figure = pyplot().figure(figsize=(5.4, 4.4), layout="constrained")
-        return figure.add_subplot(projection="3d" if solid else None)
-    if solid and ax.name != "3d":
+    if ax is not None:
+        return ax
+    return (
+        pyplot().figure(figsize=(5.4, 4.4), layout="constrained").add_subplot(projection=projection)
+    )
+
+
+def solid_axes(ax: MaybeAxes) -> "Axes3D":
+    if ax is not None and ax.name != "3d":
         raise ArgumentError("A surface needs 3-D axes: ax=fig.add_subplot(projection='3d').")
-    return ax
+    return axes(ax, "3d")
 
 
-def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
+def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, each of `size` inches, in rows of `columns`."""
     columns = min(columns, count)
     rows = -(-count // columns)
@@ -38,14 +49,15 @@ def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, li
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def label(ax: Any, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> Axes:
     """Label the axes, with dollar signs kept as text."""
     for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
         if text is not None:
             setter(text, parse_math=False)
+    return ax
 
 
-def ticks(axis: Any, names: Sequence[Any], **style: Any) -> None:
+def ticks(axis: "Axis", names: Sequence[Label], **style: Any) -> None:
     """One tick for each name, at 0, 1, ...; thinned if they are many numbers."""
     step = 1 if isinstance(names[0], str) else -(-len(names) // 13)
     shown = range(0, len(names), step)

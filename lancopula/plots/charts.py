@@ -1,17 +1,22 @@
 """Intervals, curves and matrices."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from lancopula.numerics import Array
+from lancopula.core.numerics import Array, Indices
+from lancopula.core.types import Axes, Label, MaybeAxes
 from lancopula.plots import canvas
 
 
 def intervals(
-    ax: Any, names: Sequence[str], centre: Array, low: Array, high: Array, reference: float = 0
-) -> Any:
+    ax: MaybeAxes,
+    names: Sequence[str],
+    centre: Array,
+    low: Array,
+    high: Array,
+    reference: float = 0,
+) -> Axes:
     """A point and a horizontal bar for each name, from the top down."""
     ax = canvas.axes(ax)
     ax.axvline(reference, color=canvas.GREY, linewidth=0.8)
@@ -26,12 +31,12 @@ def intervals(
     return ax
 
 
-def criterion_curve(ax: Any, orders: Array, values: Array, chosen: int) -> Any:
+def criterion_curve(ax: MaybeAxes, orders: Array, values: Array, chosen: int) -> Axes:
     """A criterion against the order, with the chosen order ringed."""
     ax = canvas.axes(ax)
     ax.plot(orders, values, "o-", color=canvas.BLUE, markersize=4)
-    ax.plot(chosen, values[orders == chosen], label=f"N = {chosen}", **_RING)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    _ring(ax, chosen, values[chosen], chosen)
+    ax.locator_params("x", integer=True)
     low, high = values.min(), _ceiling(values)
     if low < high < values.max():
         ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
@@ -39,13 +44,13 @@ def criterion_curve(ax: Any, orders: Array, values: Array, chosen: int) -> Any:
     return ax
 
 
-def criterion_map(ax: Any, values: Array, chosen: tuple[int, ...]) -> Any:
+def criterion_map(ax: MaybeAxes, values: Array, chosen: tuple[int, ...]) -> Axes:
     """A criterion over (N1, N2) from 0, with the chosen pair ringed."""
     ax = canvas.axes(ax)
     top = max(float(np.quantile(values, 0.7)), values.min() + 1e-9)
     image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL + "_r", vmax=top)
     ax.figure.colorbar(image, ax=ax, label="LSCV", extend="max")
-    ax.plot(*chosen, label=f"N = {chosen}", **_RING)
+    _ring(ax, chosen[0], chosen[1], chosen)
     canvas.ticks(ax.xaxis, range(values.shape[0]))
     canvas.ticks(ax.yaxis, range(values.shape[1]))
     ax.legend(loc="upper right")
@@ -53,8 +58,13 @@ def criterion_map(ax: Any, values: Array, chosen: tuple[int, ...]) -> Any:
 
 
 def matrix(
-    ax: Any, values: Array, rows: Sequence[Any], columns: Sequence[Any], legend: str, signed: bool
-) -> Any:
+    ax: MaybeAxes,
+    values: Array,
+    rows: Sequence[Label],
+    columns: Sequence[Label],
+    legend: str,
+    signed: bool,
+) -> Axes:
     """A heat map of a small matrix, with the numbers written in when they fit."""
     ax = canvas.axes(ax)
     top = float(np.nanmax(np.abs(values), initial=1e-9))
@@ -73,7 +83,7 @@ def matrix(
     return ax
 
 
-def outline(ax: Any, rows: Sequence[int] | Any, columns: Sequence[int] | Any) -> None:
+def outline(ax: Axes, rows: Indices, columns: Indices) -> None:
     """Draw a frame around some cells of a `matrix`."""
     for row, column in zip(rows, columns, strict=True):
         corner = (column - 0.46, row - 0.46)
@@ -81,7 +91,7 @@ def outline(ax: Any, rows: Sequence[int] | Any, columns: Sequence[int] | Any) ->
         ax.add_patch(frame).set_edgecolor(canvas.ORANGE)
 
 
-def model_and_data(ax: Any, x: Array, model: Array, data: Array) -> Any:
+def model_and_data(ax: MaybeAxes, x: Array, model: Array, data: Array) -> Axes:
     ax = canvas.axes(ax)
     ax.plot(x, model, color=canvas.BLUE, label="model")
     ax.plot(x, data, "o", color=canvas.ORANGE, markersize=3, label="data")
@@ -94,11 +104,5 @@ def _ceiling(values: Array) -> float:
     return float(max(values[0], np.median(values)))
 
 
-_RING = {
-    "marker": "o",
-    "markersize": 11,
-    "markerfacecolor": "none",
-    "markeredgecolor": canvas.VERMILION,
-    "markeredgewidth": 2,
-    "linestyle": "none",
-}
+def _ring(ax: Axes, x: float, y: float, order: object) -> None:
+    ax.plot(x, y, "o", ms=11, mfc="none", mec=canvas.VERMILION, mew=2, label=f"N = {order}")

@@ -1,13 +1,17 @@
 """A density on a grid, as contours, a heat map or a surface."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lancopula.numerics import Array
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes, MaybeAxes
 from lancopula.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.patches import Patch
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ def colour_levels(grids: Sequence[DensityGrid]) -> Array:
     return np.asarray(MaxNLocator(12).tick_values(0, 2.3 * top if flat else top))
 
 
-def contour(grid: DensityGrid, ax: Any, levels: Array | None = None) -> Any:
+def contour(grid: DensityGrid, ax: MaybeAxes, levels: Array | None = None) -> Axes:
     """Filled contours. Given `levels`, the colour bar is left to the caller."""
     ax = canvas.axes(ax)
     own = colour_levels([grid]) if levels is None else levels
@@ -41,7 +45,7 @@ def contour(grid: DensityGrid, ax: Any, levels: Array | None = None) -> Any:
     return _finish(grid, ax)
 
 
-def heatmap(grid: DensityGrid, ax: Any) -> Any:
+def heatmap(grid: DensityGrid, ax: MaybeAxes) -> Axes:
     ax = canvas.axes(ax)
     top, x = colour_levels([grid])[-1], grid.axis
     mesh = ax.pcolormesh(
@@ -51,8 +55,8 @@ def heatmap(grid: DensityGrid, ax: Any) -> Any:
     return _finish(grid, ax)
 
 
-def surface(grid: DensityGrid, ax: Any) -> Any:
-    ax = canvas.axes(ax, solid=True)
+def surface(grid: DensityGrid, given: MaybeAxes) -> Axes:
+    ax = canvas.solid_axes(given)
     x, z = grid.axis[1::3], grid.values[1::3, 1::3]
     colours = canvas.pyplot().get_cmap(canvas.SEQUENTIAL)(z / colour_levels([grid])[-1])
     # A facet takes the colour of its first corner, and is marked if any corner is negative.
@@ -72,7 +76,7 @@ def surface(grid: DensityGrid, ax: Any) -> Any:
     return ax
 
 
-def side_by_side(grids: Sequence[DensityGrid], axes: Sequence[Any]) -> None:
+def side_by_side(grids: Sequence[DensityGrid], axes: Sequence[Axes]) -> None:
     """Contour panels on one colour scale."""
     levels = colour_levels(grids)
     for grid, ax in zip(grids, axes, strict=True):
@@ -80,18 +84,18 @@ def side_by_side(grids: Sequence[DensityGrid], axes: Sequence[Any]) -> None:
     axes[0].figure.colorbar(axes[0].collections[0], ax=list(axes), label="density", shrink=0.85)
 
 
-def overlay_points(ax: Any, x: Array, y: Array, size: float | None = None) -> None:
+def overlay_points(ax: Axes, x: Array, y: Array, size: float | None = None) -> None:
     size = size or float(np.clip(4000 / len(x), 3, 14))
     ax.scatter(x, y, s=size, c="white", edgecolors="black", linewidths=0.25, alpha=0.7)
 
 
-def _negative_patch(hatch: str | None = None) -> Any:
+def _negative_patch(hatch: str | None = None) -> "Patch":
     from matplotlib.patches import Patch
 
     return Patch(facecolor=canvas.VERMILION, hatch=hatch, label="negative")
 
 
-def _finish(grid: DensityGrid, ax: Any) -> Any:
+def _finish(grid: DensityGrid, ax: Axes) -> Axes:
     lowest = grid.values.min()
     if lowest < 0:
         x, z = grid.axis, grid.values.T
@@ -102,4 +106,8 @@ def _finish(grid: DensityGrid, ax: Any) -> Any:
     return ax
 
 
-DRAWERS = {"contour": contour, "heatmap": heatmap, "surface": surface}
+DRAWERS: dict[str, Callable[[DensityGrid, MaybeAxes], Axes]] = {
+    "contour": contour,
+    "heatmap": heatmap,
+    "surface": surface,
+}

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -39,7 +38,7 @@ class Document(Summary):
 
     def __init__(self, parts: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
-        self.tables: list[Any] = [SafeTable(part) for part in parts]
+        self.tables: list[SafeTable] = [SafeTable(part) for part in parts]
         numbered = [f"[{at}] {note}" for at, note in enumerate(notes, 1)]
         self.extra_txt = "\n".join(["Notes:", *map(tables.printable, numbered)]) if notes else None
 

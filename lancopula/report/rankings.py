@@ -1,12 +1,13 @@
 """A comparison as a table and as a figure."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from lancopula.core.types import Axes, Figure, Label, Summary
 from lancopula.plots import canvas, charts, density
+from lancopula.plots.density import DensityGrid
 from lancopula.report import diagnostics
+from lancopula.report.records import Criterion
 from lancopula.report.summary import document
 from lancopula.report.tables import Table, number
 
@@ -14,22 +15,27 @@ _HEADINGS = ["LSCV", "held-out", "std err", "rho_s", "tau", "neg. mass"]
 _MOST_PANELS = 12
 
 
-def summarize(table: pd.DataFrame, note: str) -> Any:
+def summarize(table: pd.DataFrame, note: str) -> Summary:
     rows = [[f"{key}{' *' * row[-1]}", *map(number, row[:-1])] for key, *row in table.itertuples()]
     title = "Comparison of " + ("orders" if table.index.name == "N" else "models")
     marked = int(table["best"].to_numpy().argmax())
     return document([Table(rows, [table.index.name, *_HEADINGS], title, marked)], [note])
 
 
-def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scale: str) -> Any:
-    by_order, keys = table.index.name == "N", list(fits)
-    if len(keys) > _MOST_PANELS:
-        spread = np.linspace(0, len(keys) - 1, _MOST_PANELS - 1).round()
-        keys = [key for at, key in enumerate(keys) if at in spread or key == best]
-    grids = {
-        f"{'N = ' * by_order}{key}{' (best)' * bool(key == best)}": fits[key]._density_grid(scale)
-        for key in keys * (kind != "score")
+def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
+    """The fits to draw, spread evenly if there are too many."""
+    spread = np.linspace(0, len(table) - 1, _MOST_PANELS - 1).round()
+    return {
+        key: f"{'N = ' * (table.index.name == 'N')}{key}{' (best)' * best}"
+        for at, (key, best) in enumerate(table["best"].items())
+        if len(table) <= _MOST_PANELS or at in spread or best
     }
+
+
+def figure(
+    table: pd.DataFrame, grids: dict[str, DensityGrid], lscv: Criterion | None, kind: str
+) -> Figure:
+    """The score is `lscv` if there is one, and otherwise the held-out log-likelihood."""
     columns = min(len(grids), 4 if len(grids) not in (5, 6, 9) else 3) or 1
     heights = [3.2] * (kind != "density") + [3.1 * -(-len(grids) // columns)] * bool(grids)
     size = (max(3.1 * columns + 0.8, 5.5), sum(heights))
@@ -37,11 +43,9 @@ def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scal
     parts = list(whole.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).ravel())
     if kind != "density":
         # A square heat map would hug its colour bar at one side of a wide row.
-        side = (
-            max(size[0] - 4.6, 0.01) / 2 if isinstance(fits[best].N, tuple) and by_order else 0.01
-        )
+        side = max(size[0] - 4.6, 0.01) / 2 if lscv and lscv.values.ndim == 2 else 0.01
         middle = parts[0].add_gridspec(1, 3, width_ratios=[side, 4.6, side])[1]
-        _score(fits[best], table, by_order, parts[0].add_subplot(middle))
+        _score(table, lscv, parts[0].add_subplot(middle))
     if grids:
         rows = -(-len(grids) // columns)
         axes = [parts[-1].add_subplot(rows, columns, at + 1) for at in range(len(grids))]
@@ -51,9 +55,9 @@ def figure(fits: dict[Any, Any], table: pd.DataFrame, best: Any, kind: str, scal
     return whole
 
 
-def _score(best: Any, table: pd.DataFrame, by_order: bool, ax: Any) -> None:
-    if by_order:
-        diagnostics.criterion(best._estimate.criterion, best.N, best.columns, ax)
+def _score(table: pd.DataFrame, lscv: Criterion | None, ax: Axes) -> None:
+    if lscv:
+        diagnostics.criterion(lscv, ax)
         return
     score, margin = table["heldout_loglik"].to_numpy(), 2 * table["std_err"].to_numpy()
     names = [str(name) for name in table.index]

@@ -8,7 +8,6 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
 
 WIDTH = 78
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*([eE][-+]?\d+)?|inf)")
@@ -34,7 +33,9 @@ class Table:
     marked: int | None = None
 
     @classmethod
-    def of_pairs(cls, title: str, left: Sequence[Any], right: Sequence[Any]) -> "Table":
+    def of_pairs(
+        cls, title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]
+    ) -> "Table":
         pairs = ([(f"{label}:", value) for label, value in side] for side in (left, right))
         return cls([(*a, *b) for a, b in zip_longest(*pairs, fillvalue=("", ""))], title=title)
 

@@ -146,7 +146,7 @@ def test_the_callers_function_is_passed_back_by_name(path):
 def test_an_unregistered_family_is_named(path):
     lc.register_family(FGM)
     fit(normal_pair(200, 0.1), family="fgm").save(path)
-    from lancopula.families.registry import _FAMILIES
+    from lancopula.catalogue.registry import _FAMILIES
 
     del _FAMILIES["fgm"]
     with pytest.raises(lc.StorageError, match="'fgm'.*Register"):

@@ -1,0 +1,1 @@
+"""Reference margins and their polynomials. Inside the code they are called bases."""

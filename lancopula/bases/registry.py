@@ -1,0 +1,117 @@
+"""From what a user writes for a margin to a Margin."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lancopula.bases.classical import Beta, Exponential, Gamma, Normal, Uniform
+from lancopula.bases.hyperbolic import Hyperbolic
+from lancopula.bases.numeric import Numeric
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.core.arguments import option
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array
+from lancopula.core.scipy_distributions import NewStyle, older_twin, with_older_names
+
+# Each kind of margin, with its name in scipy.stats and its number of shapes.
+KINDS: dict[type[PolynomialBasis], tuple[str | None, int]] = {
+    Uniform: ("uniform", 0),
+    Normal: ("norm", 0),
+    Exponential: ("expon", 0),
+    Gamma: ("gamma", 1),
+    Beta: ("beta", 2),
+    Hyperbolic: (None, 1),
+}
+_BY_NAME = {kind.kind: kind for kind in KINDS}
+_BY_SCIPY_NAME = {name: kind for kind, (name, _) in KINDS.items() if name}
+_REFLECTED = "reflected "
+NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
+
+
+def margin(name: object, *shapes: float) -> PolynomialBasis:
+    """A reference margin with fixed shapes, for ``margins=`` or for a family of your own.
+
+    Parameters
+    ----------
+    name : str or frozen scipy distribution
+        "uniform", "normal", "exponential", "gamma", "beta", "hyperbolic", "reflected exponential"
+        or "reflected gamma"; or a continuous distribution with an exponential moment.
+    *shapes : float
+        One positive shape for "gamma" and "hyperbolic", two for "beta".
+
+    Returns
+    -------
+    Margin
+        ``scores(u, order)`` gives its orthonormal functions, ``integrals(u, order)`` their
+        integrals, and ``reflect()`` the margin of the negated variable.
+    """
+    if not isinstance(name, str):
+        if shapes:
+            raise ArgumentError("Shapes go with a margin's name; a distribution has its own.")
+        return name if isinstance(name, PolynomialBasis) else _from_scipy(name)
+    if option("margin", name, NAMES).startswith(_REFLECTED):
+        return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
+    kind = _BY_NAME[name]
+    needed = KINDS[kind][1]
+    positive = (isinstance(shape, numbers.Real) and 0 < shape < np.inf for shape in shapes)
+    if len(shapes) != needed or not all(positive):
+        example = ", ".join([repr(name), *["2"] * needed])
+        raise ArgumentError(
+            f"The margin {name!r} takes {needed} positive shape(s), not {shapes}. "
+            f"Write lancopula.margin({example})."
+        )
+    return kind(tuple(map(float, shapes)))
+
+
+def fit_basis(
+    spec: str | PolynomialBasis, values: Array, shares: Callable[[], Array], shapes_only: bool
+) -> PolynomialBasis:
+    """The margin for a column: a bare name has its parameters fitted, all else is kept.
+
+    `shares` gives the values' weights, summing to 1, and is called only if they are needed.
+    """
+    if not isinstance(spec, str):
+        return margin(spec)
+    if spec.startswith(_REFLECTED):
+        return fit_basis(spec.removeprefix(_REFLECTED), -values, shares, shapes_only).reflect()
+    kind = _BY_NAME[spec]
+    if not shapes_only:
+        return kind.fitted(values, shares())
+    return kind(kind.fitted(values, shares()).shapes) if KINDS[kind][1] else kind()
+
+
+def _from_scipy(frozen: Any) -> PolynomialBasis:
+    continuous, frozen = scipy.stats.rv_continuous, with_older_names(frozen)
+    if isinstance(frozen, NewStyle):
+        if np.ndim(median := frozen.ppf(np.array(0.5))) or np.isnan(median):
+            raise ArgumentError(f"{frozen.name} needs each parameter as one number in its range.")
+        wrapped, frozen = frozen, older_twin(frozen)
+        if frozen is None:
+            numeric = Numeric(distribution=wrapped)
+            numeric.require_exponential_moment()
+            return numeric
+    if isinstance(frozen, continuous) and not frozen.numargs:
+        frozen = frozen()
+    distribution = getattr(frozen, "dist", None)
+    if not isinstance(distribution, continuous):
+        raise ArgumentError(
+            f"{frozen!r:.80} is not a margin. Give one of {', '.join(map(repr, NAMES))}, or a "
+            "frozen continuous distribution such as scipy.stats.gamma(3)."
+        )
+    assert distribution is not None
+    names = [*(distribution.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+    if any(np.ndim(given[name]) for name in names) or np.isnan(frozen.support()).any():
+        raise ArgumentError(
+            f"scipy.stats.{distribution.name} cannot be a margin with the parameters {given}. "
+            "Give each as one number within its range."
+        )
+    *shapes, loc, scale = (float(given[name]) for name in names)
+    if distribution.name in _BY_SCIPY_NAME:
+        return _BY_SCIPY_NAME[distribution.name](tuple(shapes), loc=loc, scale=scale)
+    numeric = Numeric(tuple(shapes), loc=loc, scale=scale, distribution=distribution)
+    numeric.require_exponential_moment()
+    return numeric

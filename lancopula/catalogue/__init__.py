@@ -1,0 +1,1 @@
+"""Parametric copulas, by name."""

@@ -1,0 +1,1 @@
+"""The paper's families: two bases and a sequence each."""

@@ -1,0 +1,146 @@
+"""(U, U + V), for independent U and V of one quadratic natural exponential family."""
+
+import numpy as np
+import scipy
+
+from lancopula.bases.classical import Gamma
+from lancopula.bases.hyperbolic import Hyperbolic
+from lancopula.catalogue.lancaster.family import Family
+from lancopula.catalogue.lancaster.gamma import rising_ratio
+from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
+from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.mirror import CorneredCopula, quantiles
+from lancopula.core.numerics import Array, integrate_pieces, interior
+
+
+class Convolution(Family):
+    """(U, U + V), where U and V are the convolution powers a and b of a base law."""
+
+    name = "convolution"
+    parameters = {
+        "base": ("gamma", "normal", "hyperbolic"),
+        "a": Interval(0, np.inf),
+        "b": Interval(0, np.inf),
+    }
+    base: str
+    a: float
+    b: float
+
+    @property
+    def likelihood_is_regular(self) -> bool:  # type: ignore[override]
+        return self.base != "gamma"
+
+    @classmethod
+    def _identifying(cls, fixed: Setting) -> Setting:
+        # On a normal base the copula depends on a / b alone.
+        loose = fixed.get("base") == "normal" and not {"a", "b"} & fixed.keys()
+        return {**fixed, "b": 1.0} if loose else fixed
+
+    def reference_margins(self) -> tuple[object, object]:
+        if self.base == "normal":
+            return "normal", "normal"
+        law = Gamma if self.base == "gamma" else Hyperbolic
+        return law((self.a,)), law((self.a + self.b,))
+
+    @property
+    def _correlation(self) -> float:
+        return (self.a / (self.a + self.b)) ** 0.5
+
+    def coefficient(self, n: Array) -> Array:
+        if self.base == "normal":
+            return self._correlation**n
+        return np.sqrt(rising_ratio(self.a, self.a + self.b, n))
+
+    def _tail(self, order: int) -> float:
+        if self.base == "normal":
+            return geometric_tail(self._correlation, order)
+        if self.b <= 1:
+            return np.inf
+        # The sum telescopes.
+        following = rising_ratio(self.a, self.a + self.b, np.array(order + 1.0))
+        return float(following * (self.a + self.b + order) / (self.b - 1))
+
+    def exact(self) -> Copula:
+        if self.base == "normal":
+            return Mehler(self._correlation)
+        return (GammaSum if self.base == "gamma" else HyperbolicSum)(self.a, self.b)
+
+
+class _Sum(CorneredCopula, TailFree):
+    """c = f_V(s - x) / f_S(s), with x and s the quantiles of U and of S = U + V.
+
+    Even where (A1) fails it has no tail dependence: V must add b log(1 / q), which grows rarer.
+    """
+
+    _block = 1024
+    law: type[Gamma] | type[Hyperbolic]
+
+    def __init__(self, a: float, b: float) -> None:
+        self.a, self.b = a, b
+        self.start, self.step, self.total = (self.law((power,)) for power in (a, b, a + b))
+
+    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        return (self.step.sf if corner[1] else self.step.cdf)(s - x)
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self.total.cdf(self.start.ppf(u) + self.step.ppf(p))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        s = self.total.ppf(v)
+        stop = np.minimum(u, self.start.cdf(s - self.step.support[0]))
+        half_way = np.minimum(stop, self.start.cdf(s - self.step.ppf(np.array([0.5]))))
+        return integrate_pieces(
+            lambda w: self.step.cdf(s[:, None] - self.start.ppf(interior(w))),
+            [np.zeros(len(u)), half_way, stop],
+        )
+
+
+class GammaSum(_Sum):
+    """Given the sum, U / S is beta(a, b)."""
+
+    law = Gamma
+
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        gap = s - x
+        logs = self.step.logpdf(np.where(gap > 0, gap, 1)) - self.total.logpdf(s)
+        return np.where(gap > 0, logs, -np.inf)
+
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        tail = scipy.special.betaincc if corner[0] else scipy.special.betainc
+        return tail(self.a, self.b, np.minimum(x, s) / s)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self.start.cdf(self.total.ppf(v) * scipy.special.betaincinv(self.a, self.b, p))
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        x, added = rng.standard_gamma(self.a, size), rng.standard_gamma(self.b, size)
+        return np.column_stack([self.start.cdf(x), self.total.cdf(x + added)])
+
+
+class HyperbolicSum(_Sum):
+    """Given the sum s, the density of U has peaks near 0, near s, or between them."""
+
+    law = Hyperbolic
+
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        return self.step.logpdf(s - x) - self.total.logpdf(s)
+
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        (x, s), a, b = quantiles(self.start, self.total, u, v, corner), self.a, self.b
+        # The law is symmetric, so the part above x is the part below -x when the sum is -s.
+        x, s = (-x, -s) if corner[0] else (x, s)
+        reach, log_total = 12 + 9 * np.sqrt(a * b / (a + b)), self.total.logpdf(s)[:, None]
+        low, high = np.minimum(s, 0), np.maximum(s, 0)
+        breaks = [np.minimum(low, x) - reach, low, s * a / (a + b), high, high + reach]
+        return integrate_pieces(
+            lambda t: np.exp(self.start.logpdf(t) + self.step.logpdf(s[:, None] - t) - log_total),
+            [np.minimum(point, x) for point in breaks],
+        )
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self if all(corner) else super()._mirrored(corner)

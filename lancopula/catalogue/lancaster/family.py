@@ -1,0 +1,171 @@
+"""A Lancaster family: two margins and a sequence, with a fallback for everything else."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lancopula.bases.functions import MAX_ORDER
+from lancopula.bases.polynomials import BasisPair
+from lancopula.bases.registry import margin
+from lancopula.catalogue.lancaster import sequences
+from lancopula.catalogue.parametric import ParametricCopula, Rotated
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.expansion import Expansion
+from lancopula.copulas.series import TruncatedSeries, label_coefficients
+from lancopula.core.arguments import fraction, whole_number
+from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.numerics import Array, frozen
+
+
+class Conditions(NamedTuple):
+    """Whether a family meets the paper's two conditions.
+
+    Attributes
+    ----------
+    a1 : bool
+        (A1): Σ ρ_n² is finite, so that the density's series converges in L².
+    sum_of_squares : float
+        That sum, from n = 1.
+    condition_20 : bool
+        (20): Σ abs(θ_nk) sqrt((2n + 1)(2k + 1)) is finite. It forces a continuous, bounded density.
+    """
+
+    a1: bool
+    sum_of_squares: float
+    condition_20: bool
+
+
+class Family(ParametricCopula):
+    """A Lancaster copula with known parameters: c = 1 + Σ ρ_n φ_n(u) ψ_n(v).
+
+    To add a family, set `name` and `parameters` as for any `ParametricCopula`, and write
+    `reference_margins` and `coefficient`. The series is summed for whatever has no closed form.
+    """
+
+    @abstractmethod
+    def reference_margins(self) -> tuple[object, object]:
+        """The two margins: names, frozen scipy distributions or `lancopula.margin` objects."""
+
+    @abstractmethod
+    def coefficient(self, n: Array) -> Array:
+        """ρ_n at an array of orders, each 1 or more."""
+
+    def _fallback(self) -> Copula:
+        if self._has("closed_logpdf") and sequences.converged(self._sequence) is None:
+            return super()._fallback()
+        return sequences.series_copula(
+            self._bases, self._sequence, self._tail(MAX_ORDER), repr(self)
+        )
+
+    @property
+    def margins(self) -> BasisPair:
+        """The two reference margins."""
+        return self._bases
+
+    @cached_property
+    def _bases(self) -> BasisPair:
+        first, second = self.reference_margins()
+        return margin(first), margin(second)
+
+    def _coefficients(self, count: int) -> Array:
+        return sequences.evaluate(self.coefficient, count)
+
+    @cached_property
+    def _sequence(self) -> Array:
+        return frozen(self._coefficients(MAX_ORDER))
+
+    def _tail(self, order: int) -> float:
+        """Σ ρ_n² over n > order."""
+        return float(self._generic_tails[order])
+
+    @cached_property
+    def _generic_tails(self) -> Array:
+        return sequences.tail_sums(self._coefficients(sequences.LONG))
+
+    def _theta(self, degree: int) -> Array:
+        # Projecting a short series is exact, and far cheaper at high degree than quadrature.
+        terms = sequences.converged(self._sequence) if degree > 8 else None
+        if terms is None:
+            return self._inner._theta(degree)
+        return Expansion(self._bases, terms).theta(degree)
+
+    def _kendall(self) -> float:
+        terms = sequences.converged(self._sequence)
+        if terms is None:
+            return self._inner._kendall()
+        return Expansion(self._bases, terms).kendall()
+
+    def sequence(self, N: int) -> pd.Series:
+        """ρ_1 ... ρ_N, as a Series indexed by n."""
+        return label_coefficients(self._coefficients(whole_number("N", N, 0, 10**6)))
+
+    def conditions(self) -> Conditions:
+        """Whether the paper's conditions (A1) and (20) hold.
+
+        For the two positivity bounds, see ``truncate(N).positivity()`` and
+        ``standardize(N1, N2).positivity()``.
+        """
+        squares = self._tail(0)
+        smooth = sequences.meets_condition_20(self._bases, self._sequence)
+        return Conditions(bool(np.isfinite(squares)), squares, smooth)
+
+    def truncate(self, N: int | None = None, *, tol: float | None = None) -> TruncatedSeries:
+        """The series cut at an order. Its `l2_error` is sqrt(Σ ρ_n²) over n > N.
+
+        Parameters
+        ----------
+        N : int, optional
+            The order, at most 1,000.
+        tol : float, optional
+            Instead of `N`: the greatest L² error allowed.
+        """
+        if (N is None) == (tol is None):
+            raise ArgumentError("Give one of N and tol, as in truncate(6) or truncate(tol=1e-6).")
+        order = self._order_for(tol) if N is None else whole_number("N", N, 0, MAX_ORDER)
+        expansion = Expansion(self._bases, self._sequence[:order])
+        return TruncatedSeries(expansion, l2_error=self._l2_error(self._tail(order)))
+
+    def _distance_from(self, theta: Array) -> float:
+        return self._l2_error(max(self._tail(0) - float(np.sum(theta**2)), 0))
+
+    def _turned(self, degrees: int) -> ParametricCopula:
+        return _RotatedFamily(self, degrees)
+
+    def _l2_error(self, squared: float) -> float:
+        if not np.isfinite(squared):
+            warn(
+                f"{self!r} fails condition (A1): its density is not square-integrable, so the "
+                "truncated density does not converge. Use the copula itself, which is exact."
+            )
+        return float(np.sqrt(squared))
+
+    def _order_for(self, tol: Any) -> int:
+        tol, least = fraction("tol", tol), self._tail(MAX_ORDER) ** 0.5
+        if least > tol:
+            reason = "(A1) fails" if np.isinf(least) else f"the L2 error is still {least:.3g}"
+            raise ArgumentError(
+                f"tol={tol:g} is out of reach for {self!r}: at the limit of order {MAX_ORDER:,}, "
+                f"{reason}. Give N or a larger tol, or use the copula itself, which is exact."
+            )
+        return next(order for order in range(MAX_ORDER + 1) if self._tail(order) ** 0.5 <= tol)
+
+
+class _RotatedFamily(Rotated, Family):
+    """It is again Lancaster, on reflected bases."""
+
+    original: Family
+
+    def reference_margins(self) -> BasisPair:
+        first, second = self.original._bases
+        for _ in range(self.degrees // 90):
+            first, second = second.reflect(), first
+        return first, second
+
+    def coefficient(self, n: Array) -> Array:
+        return self.original.coefficient(n) * (-1.0) ** (n * (self.degrees // 90))
+
+    def _tail(self, order: int) -> float:
+        return self.original._tail(order)

@@ -1,0 +1,225 @@
+"""The bivariate gamma family, which holds those of Kibble (1941) and Downton (1970)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from lancopula.bases.classical import Exponential, Gamma
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.catalogue.lancaster.family import Family
+from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.mirror import CorneredCopula, quantiles
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array, Indices, blocks
+
+
+class GammaFamily(Family):
+    """Gamma margins, with ρ_n = lam^n sqrt((beta)_n / (alpha)_n); Kibble-Moran if equal."""
+
+    name = "gamma"
+    parameters = {
+        "alpha": Interval("beta", np.inf, "left"),
+        "beta": Interval(0, np.inf),
+        "lam": Interval(0, 1, "left"),
+    }
+    _search_limits = {"alpha": 100, "beta": 50, "lam": 0.98}
+    alpha: float
+    beta: float
+    lam: float
+
+    def reference_margins(self) -> tuple[PolynomialBasis, PolynomialBasis]:
+        return Gamma((self.alpha,)), Gamma((self.beta,))
+
+    def coefficient(self, n: Array) -> Array:
+        return np.sqrt(rising_ratio(self.beta, self.alpha, n)) * self.lam**n
+
+    def exact(self) -> Copula:
+        return _gamma_copula(self.alpha, self.beta, self.lam)
+
+
+class Downton(Family):
+    """Exponential margins, with ρ_n = rho^n."""
+
+    name = "downton"
+    parameters = {"rho": Interval(0, 1, "left")}
+    _search_limits = {"rho": 0.995}
+    rho: float
+
+    def reference_margins(self) -> tuple[str, str]:
+        return "exponential", "exponential"
+
+    def coefficient(self, n: Array) -> Array:
+        return self.rho**n
+
+    def _tail(self, order: int) -> float:
+        return geometric_tail(self.rho, order)
+
+    def exact(self) -> Copula:
+        return _gamma_copula(1.0, 1.0, self.rho)
+
+
+def rising_ratio(top: float, bottom: float, n: Array) -> Array:
+    """(top)_n / (bottom)_n."""
+    log_gamma = scipy.special.gammaln
+    return np.exp(
+        (log_gamma(top + n) - log_gamma(bottom + n)) + (log_gamma(bottom) - log_gamma(top))
+    )
+
+
+def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
+    if lam == 0:
+        return Mehler(0.0)
+    kind = Kibble if alpha == beta else GammaMixture
+    if (alpha + 30) / (1 - lam) > kind.most_terms:
+        raise ArgumentError(
+            f"A shape of {alpha:g} with a rate of {lam!r} is too extreme to evaluate: (shape + 30) "
+            f"/ (1 - rate) may be at most {kind.most_terms:,}. Lower either, or use 'gaussian', "
+            "which is close to such a copula."
+        )
+    return kind(alpha, beta, lam)
+
+
+class GammaMixture(CorneredCopula, TailFree):
+    """Sums of positive terms over two negative binomial counts, K of size β and J of size α - β.
+
+    Given them, X / (1 - λ) is gamma(α + K + J) and Y / (1 - λ) is gamma(β + K), independently.
+    A gamma density falls off like a Poisson law in its shape, so only a window of counts matters.
+    """
+
+    most_terms = 50_000
+
+    def __init__(self, alpha: float, beta: float, lam: float) -> None:
+        self.alpha, self.beta, self.lam = alpha, beta, lam
+        self.first, self.second = (Exponential() if a == 1 else Gamma((a,)) for a in (alpha, beta))
+
+    def _counts(self, size: float, count: int) -> Array:
+        """The negative binomial probabilities of 0 ... count - 1."""
+        k, log_gamma = np.arange(count), scipy.special.gammaln
+        if size == 0:
+            return 1.0 * (k == 0)
+        ways = log_gamma(size + k) - log_gamma(size) - log_gamma(k + 1)
+        return np.exp(ways + size * np.log1p(-self.lam) + k * np.log(self.lam))
+
+    def _windows(self, x: Array, y: Array, beyond: bool) -> Iterator[tuple[Indices, int, int]]:
+        """Groups of points with like x, and the range of K + J that matters to each.
+
+        If X is to lie `beyond` x, the counts that y suggests matter too, however large they are.
+        """
+        peak = np.maximum(x, np.sqrt(x * y))
+        peak = (
+            np.maximum(peak, self.lam * y + (self.alpha + 40) / (1 - self.lam)) if beyond else peak
+        )
+        low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0) * (not beyond)
+        high = peak + 9 * np.sqrt(peak) + 25
+        bands = (np.sqrt(x) // 3).astype(int)
+        for band in np.unique(bands):
+            members = np.flatnonzero(bands == band)
+            for part in blocks(len(members), int(2**19 / high[members].max())):
+                rows = members[part]
+                yield rows, int(low[rows].min()), int(high[rows].max())
+
+    def _sum(
+        self, u: Array, v: Array, integrate: tuple[bool, bool], corner: Corner = (False, False)
+    ) -> Array:
+        """The copula's density, integrated from `corner` in the chosen variables."""
+        (x, y), scale = quantiles(self.first, self.second, u, v, corner), 1 - self.lam
+        (integrate_x, integrate_y), beyond = integrate, integrate[0] and corner[0]
+        # A variable that is not integrated is divided by its density; logs keep that in range.
+        log_x = np.zeros(len(x)) if integrate_x else self.first.logpdf(x) + np.log(scale)
+        log_y = np.zeros(len(y)) if integrate_y else self.second.logpdf(y) + np.log(scale)
+        x, y, result = x / scale, y / scale, np.empty(len(u))
+        for rows, low, high in self._windows(x, y, beyond):
+            k = np.arange(high)
+            # A gamma cdf is the sum of the densities of all larger shapes.
+            x_terms = _gamma_densities(self.alpha + k[low:] + integrate_x, x[rows], log_x[rows])
+            y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
+            if integrate_y and corner[1]:
+                y_terms = _upper_tails(self.beta, y[rows], y_terms)
+            elif integrate_y:
+                y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
+                y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
+            y_terms *= self._counts(self.beta, high)
+            if beyond:
+                x_terms = _upper_tails(self.alpha, x[rows], x_terms)
+            elif integrate_x:
+                y_terms = np.cumsum(y_terms, axis=1)
+            result[rows] = np.einsum("pn,pn->p", x_terms, self._add_count(y_terms, low))
+        return result
+
+    def _add_count(self, terms: Array, low: int) -> Array:
+        """Convolve with the law of J, keeping the counts from `low`."""
+        # Subnormal numbers would slow the products several times over.
+        terms[terms < 1e-200] = 0
+        high, used = terms.shape[1], np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
+        law = np.r_[np.zeros(high), self._counts(self.alpha - self.beta, high)]
+        toeplitz = np.lib.stride_tricks.sliding_window_view(law, high)[:0:-1, low:]
+        return np.sum(
+            [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)], axis=0
+        )
+
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._sum(u, v, (False, False), corner))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self._sum(u, v, (True, True))
+
+    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._sum(u, v, (False, True), corner)
+
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._sum(u, v, (True, False), corner)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
+        x, y = (1 - self.lam) * rng.standard_gamma(shape, (2, size))
+        x += rng.standard_gamma(self.alpha - self.beta, size)
+        return np.column_stack([self.first.cdf(x), self.second.cdf(y)])
+
+
+def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
+    logs = np.multiply.outer(np.log(x), shapes - 1)
+    logs -= scipy.special.gammaln(shapes)
+    logs -= (x + log_divisor)[:, None]
+    return np.exp(np.minimum(logs, 690, out=logs), out=logs)
+
+
+def _upper_tails(shape: float, x: Array, densities: Array) -> Array:
+    """P(gamma(shape + k) > x) for k from 0, given the densities at x of the shapes one higher."""
+    steps = np.column_stack([scipy.special.gammaincc(shape, x), densities[:, :-1]])
+    return np.cumsum(steps, axis=1)
+
+
+class Kibble(GammaMixture):
+    """Equal shapes: J is 0, and the density is a Bessel function."""
+
+    most_terms = 5_000_000
+
+    def _add_count(self, terms: Array, low: int) -> Array:
+        return terms[:, low:]
+
+    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+        x, y = quantiles(self.first, self.second, u, v, corner)
+        lam, index = self.lam, self.alpha - 1
+        half = np.sqrt(lam * x) * np.sqrt(y) / (1 - lam)
+        scaled = scipy.special.ive(index, 2 * half)
+        # Where the Bessel function underflows, its power series has no such trouble.
+        tiny = ~(scaled > 1e-250)
+        series = scipy.special.gammaln(self.alpha) - index * np.log(half) + 2 * half
+        series += np.log(np.where(tiny, 1, scaled))
+        series[tiny] = _log_power_series(self.alpha, half[tiny])
+        return series - lam * (x + y) / (1 - lam) - self.alpha * np.log1p(-lam)
+
+    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
+        return self._given_first(v, u, (corner[1], corner[0]))
+
+
+def _log_power_series(alpha: float, half: Array) -> Array:
+    """log Σ_k half^(2k) / (k! (alpha)_k)."""
+    k = np.arange(int(2 * half.max(initial=0)) + 30)
+    divisors = scipy.special.gammaln(k + 1) + scipy.special.gammaln(alpha + k)
+    logs = np.multiply.outer(2 * np.log(half), k) - divisors + scipy.special.gammaln(alpha)
+    return np.logaddexp.reduce(logs, axis=1)

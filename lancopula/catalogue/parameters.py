@@ -1,0 +1,50 @@
+"""The range of a family's parameter."""
+
+import numbers
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from lancopula.core.errors import ArgumentError
+
+# Values by the names of their parameters.
+Setting: TypeAlias = dict[str, float | str]
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The values that a real parameter of a family may take.
+
+    Parameters
+    ----------
+    low : float or str
+        The lower end, or the name of another parameter that this one may not fall below.
+    high : float
+    closed : {"neither", "left", "right", "both"}
+        Which ends belong to the interval.
+    """
+
+    low: float | str = -np.inf
+    high: float = np.inf
+    closed: str = "neither"
+
+    @property
+    def includes(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper end are allowed."""
+        return self.closed in ("left", "both"), self.closed in ("right", "both")
+
+    def __str__(self) -> str:
+        low = self.low if isinstance(self.low, str) else f"{self.low:g}"
+        return f"{'(['[self.includes[0]]}{low}, {self.high:g}{')]'[self.includes[1]]}"
+
+    def _check(self, name: str, value: object, others: Setting) -> float:
+        low = float(others[self.low]) if isinstance(self.low, str) else self.low
+        if isinstance(value, numbers.Real) and not isinstance(value, bool):
+            on_end = (value == low and self.includes[0]) or (
+                value == self.high and self.includes[1]
+            )
+            if low < float(value) < self.high or on_end:
+                return float(value)
+        where = f", where {self.low}={low:g}" if isinstance(self.low, str) else ""
+        raise ArgumentError(f"{name}={value!r} is out of range: it must lie in {self}{where}.")

@@ -1,0 +1,171 @@
+"""A copula with a name and a few parameters: the general thing that a family is."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self, cast
+
+import numpy as np
+
+from lancopula.bases.classical import LEGENDRE
+from lancopula.catalogue.hooks import ByQuadrature, ClosedForms, FromHooks
+from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.expansion import Expansion
+from lancopula.copulas.series import TruncatedSeries
+from lancopula.copulas.wrappers import Turned, Wrapper
+from lancopula.core.arguments import listing, option, suggestion, whole_number
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array
+
+MAX_EXACT_LEGENDRE_ORDER = 300
+ROTATIONS = (0, 90, 180, 270)
+
+
+class ParametricCopula(ClosedForms, Wrapper):
+    """A copula with known parameters. Subclass it, or `Family`, to add one of your own.
+
+    A subclass sets `name` and `parameters`, and writes `closed_logpdf`. Each other ``closed_``
+    method that it writes replaces a numerical one. Its instances take the parameters by name or in
+    order, and hold them as attributes.
+
+    Attributes
+    ----------
+    name : str
+    parameters : dict
+        From each parameter's name to its `Interval`, or to a tuple of the words it may be.
+    likelihood_is_regular : bool
+        False if the support moves with the parameters. A fit then uses minimum distance.
+    """
+
+    name: ClassVar[str]
+    parameters: ClassVar[dict[str, Interval | tuple[str, ...]]] = {}
+    likelihood_is_regular: ClassVar[bool] = True
+    # Upper limits for a fit's search, where evaluation beyond them would be very slow.
+    _search_limits: ClassVar[dict[str, float]] = {}
+
+    def __init__(self, *in_order: float | str, **by_name: float | str) -> None:
+        self.__dict__.update(self._checked(in_order, by_name))
+        known = self.exact() or self._fallback()
+        hooked = any(self._has(hook) for hook in vars(ClosedForms) if hook.startswith("closed_"))
+        self.__dict__["_exact"] = FromHooks(self, known) if hooked else known
+
+    def exact(self) -> Copula | None:
+        """Another copula that this one equals, such as a built-in family; by default none."""
+        return None
+
+    def _fallback(self) -> Copula:
+        if not self._has("closed_logpdf"):
+            raise ArgumentError(f"The family {self.name!r} has no density. Write closed_logpdf.")
+        return ByQuadrature(self)
+
+    @property
+    def _inner(self) -> Copula:
+        return self.__dict__["_exact"]
+
+    @classmethod
+    def _identifying(cls, fixed: Setting) -> Setting:
+        """`fixed`, with whatever more must be held for the other parameters to be estimable."""
+        return fixed
+
+    @classmethod
+    def _checked(cls, in_order: tuple[object, ...], by_name: Mapping[str, object]) -> Setting:
+        given = {**dict(zip(cls.parameters, in_order, strict=False)), **by_name}
+        if set(given) != set(cls.parameters) or len(given) != len(in_order) + len(by_name):
+            hints = "".join(
+                suggestion(name, cls.parameters) for name in given.keys() - cls.parameters
+            )
+            raise ArgumentError(
+                f"The family {cls.name!r} takes {cls._ranges() or 'no parameters'}, each once; "
+                f"got {listing([*in_order, *by_name]) or 'none'}.{hints}"
+            )
+        checked: Setting = {}
+        for name in cls._independent_first():
+            allowed = cls.parameters[name]
+            if isinstance(allowed, Interval):
+                checked[name] = allowed._check(name, given[name], checked)
+            else:
+                checked[name] = option(name, given[name], allowed)
+        return checked
+
+    @classmethod
+    def _independent_first(cls) -> list[str]:
+        """The parameters, with those that are bounded by another one last."""
+        ranges = cls.parameters
+        return sorted(ranges, key=lambda name: isinstance(getattr(ranges[name], "low", 0), str))
+
+    @classmethod
+    def _ranges(cls) -> str:
+        return ", ".join(f"{name} in {allowed}" for name, allowed in cls.parameters.items())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.parameters:
+            raise AttributeError(f"{name} cannot be changed. Make a new copula instead.")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value!r}" if isinstance(value, str) else f"{name}={value:.6g}"
+            for name, value in self.params.items()
+        )
+        return f"{self.name}({', '.join(shown)})"
+
+    @property
+    def params(self) -> Setting:
+        """The parameters' values, by name."""
+        return {name: self.__dict__[name] for name in self.parameters}
+
+    def standardize(self, N1: int, N2: int | None = None) -> TruncatedSeries:
+        """The Legendre series with this copula's θ_nk, for n ≤ N1 and k ≤ N2.
+
+        Parameters
+        ----------
+        N1, N2 : int
+            Each at most 300. `N2` defaults to `N1`.
+        """
+        rows = whole_number("N1", N1, 0, MAX_EXACT_LEGENDRE_ORDER)
+        columns = rows if N2 is None else whole_number("N2", N2, 0, MAX_EXACT_LEGENDRE_ORDER)
+        theta = self._theta(max(rows, columns, 1))[1 : rows + 1, 1 : columns + 1]
+        expansion = Expansion((LEGENDRE, LEGENDRE), theta)
+        return TruncatedSeries(expansion, l2_error=self._distance_from(theta))
+
+    def _distance_from(self, theta: Array) -> float | None:
+        """In L², from the series with these θ_nk; None if it is not known."""
+        return np.inf if any(self.tail_dependence) else None
+
+    def rotate(self, degrees: int) -> Self:
+        """The copula turned anticlockwise, as in vinecopulib.
+
+        Parameters
+        ----------
+        degrees : {0, 90, 180, 270}
+            The densities are c(u, v), c(v, 1 - u), c(1 - u, 1 - v) and c(1 - v, u).
+        """
+        return cast(Self, self._turned(degrees)) if option("degrees", degrees, ROTATIONS) else self
+
+    def _turned(self, degrees: int) -> "ParametricCopula":
+        return Rotated(self, degrees)
+
+
+class Rotated(ParametricCopula):
+    """A parametric copula turned by a multiple of 90 degrees."""
+
+    def __init__(self, original: ParametricCopula, degrees: int) -> None:
+        self.original, self.degrees = original, int(degrees)
+        kept = {
+            key: getattr(original, key) for key in ("name", "parameters", "likelihood_is_regular")
+        }
+        self.__dict__.update(original.params, **kept, _exact=self.exact())
+
+    def __repr__(self) -> str:
+        return f"{self.original!r}.rotate({self.degrees})"
+
+    def exact(self) -> Copula:
+        return Turned(self.original, self.degrees // 90)
+
+    def _theta(self, degree: int) -> Array:
+        return self._inner._theta(degree)
+
+    def _kendall(self) -> float:
+        return self._inner._kendall()
+
+    def _turned(self, degrees: int) -> ParametricCopula:
+        return self.original.rotate((self.degrees + degrees) % 360)

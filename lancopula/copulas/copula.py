@@ -1,0 +1,277 @@
+"""The interface of every true copula, with a general fallback for all but four kernels."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lancopula.bases.classical import LEGENDRE
+from lancopula.bases.polynomials import BasisPair
+from lancopula.copulas.joint import JointDistribution, StatsmodelsCopula
+from lancopula.copulas.points import Points
+from lancopula.copulas.surface import Surface, outside
+from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
+from lancopula.core.types import Values, pointwise
+
+
+class Tails(NamedTuple):
+    """A measure of the joint lower tail and of the joint upper tail."""
+
+    lower: Values
+    upper: Values
+
+
+# Whether each variable is measured down from 1: (False, False) is the lower corner.
+Corner: TypeAlias = tuple[bool, bool]
+LOWER: Corner = False, False
+UPPER: Corner = True, True
+# Small enough for C(q, q) / q to be near its limit, and large enough for a difference from 1.
+_TAIL_LEVELS = np.array([1e-4, 1e-7, 1e-10])
+# A probability under this has lost half of its digits if it was found as a difference.
+FAINT = 1e-7
+# With this many nodes, the θ_nk of the families agree with their series to about 1e-8.
+_LEAST_NODES, _NODES_AN_ORDER = 37, 8
+
+
+class Copula(Surface):
+    """A bivariate copula: the interface of every fit and every family.
+
+    Methods that take points accept them as `pdf` does.
+    """
+
+    @abstractmethod
+    def _cdf(self, u: Array, v: Array) -> Array: ...
+
+    @abstractmethod
+    def _hfunc1(self, u: Array, v: Array) -> Array: ...
+
+    @abstractmethod
+    def _hfunc2(self, u: Array, v: Array) -> Array: ...
+
+    def _cdf_grid(self, u: Array, v: Array) -> Array:
+        return Points(u[:, None], v).in_blocks(self._cdf, self._block)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._pdf(u, v))
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return invert_cdf(lambda i, v: self._hfunc1(u[i], v), lambda i, v: self._pdf(u[i], v), p)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return invert_cdf(lambda i, u: self._hfunc2(u, v[i]), lambda i, u: self._pdf(u, v[i]), p)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        draws = rng.random((size, 2))
+        draws[:, 1] = np.asarray(self.hinv1(draws[:, 0], draws[:, 1]))
+        return draws
+
+    def _mirrored(self, corner: Corner) -> "Copula":
+        """The copula with 1 - U in place of U, or 1 - V in place of V, or both.
+
+        Floats are dense near 0 and sparse near 1, so this is how any corner is read precisely.
+        """
+        from lancopula.copulas.mirror import Mirror
+
+        return Mirror(self, corner) if any(corner) else self
+
+    def _tail_limit(self, corner: Corner) -> float:
+        """Unless a subclass states it, by Aitken's extrapolation, which is exact for λ + c qᵃ."""
+        far, farther, farthest = (
+            self._mirrored(corner).cdf(_TAIL_LEVELS, _TAIL_LEVELS) / _TAIL_LEVELS
+        )
+        slowing = (farthest - farther) - (farther - far)
+        rest = (farthest - farther) ** 2 / slowing if abs(slowing) > 1e-5 else 0
+        return float(np.clip(farthest - rest, 0, 1).round(4))
+
+    @cached_property
+    def _survival(self) -> "Copula":
+        return self._mirrored(UPPER)
+
+    def _refined_cdf(self, u: Array, v: Array, rough: Array) -> Array:
+        """`rough`, with its faint values found again by integrating along the shorter side."""
+        nodes, weights = tanh_sinh_rule(81)
+        faint = rough < FAINT * np.maximum(np.maximum(u, v), FAINT)
+        for across in (True, False):
+            if (at := np.flatnonzero(faint & ((u <= v) == across))).size:
+                short, long = (u[at, None], v[at, None]) if across else (v[at, None], u[at, None])
+                path = interior(short * nodes)
+                points = Points(path, long) if across else Points(long, path)
+                slopes = points.in_blocks(self._hfunc1 if across else self._hfunc2, self._block)
+                rough[at] = slopes @ weights * short[:, 0]
+        return rough
+
+    def _quantile_rule(self, count: int) -> tuple[Array, Array, Array]:
+        """Nodes u, nodes v[i, j] and weights w, with E[g(U, V)] = Σ w_i w_j g(u_i, v_ij).
+
+        Placing v at conditional quantiles follows a narrow ridge, and moves the edge of a bounded
+        support to the ends of the rule, where it does no harm.
+        """
+        u, weights = tanh_sinh_rule(count, 2.7)
+        return u, interior(Points(u[:, None], u).in_blocks(self._hinv1, self._block)), weights
+
+    def _theta(self, degree: int) -> Array:
+        """E[L_n(U) L_k(V)] for n and k from 0 to `degree`."""
+        u, v, weights = self._quantile_rule(_LEAST_NODES + _NODES_AN_ORDER * degree)
+        rows = max(1, 2**21 // (len(u) * (degree + 1)))
+        conditional = [
+            LEGENDRE.scores(part.ravel(), degree).reshape(-1, *part.shape) @ weights
+            for part in np.split(v, range(rows, len(u), rows))
+        ]
+        return (LEGENDRE.scores(u, degree) * weights) @ np.hstack(conditional).T
+
+    def _kendall(self) -> float:
+        u, v, weights = self._quantile_rule(121)
+        return float(4 * weights @ self.cdf(u[:, None], v) @ weights - 1)
+
+    @property
+    def _bases(self) -> BasisPair | None:
+        """The bases in which this copula is diagonal, if it is a Lancaster copula."""
+        return None
+
+    @pointwise
+    def logpdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """The log of the density; minus infinity outside the unit square."""
+        return self._evaluate(u, v, self._logpdf, _minus_infinity_outside)
+
+    @pointwise
+    def cdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """P(U ≤ u, V ≤ v). Points outside the unit square are moved to its edge."""
+        return self._evaluate(
+            u,
+            v,
+            lambda u, v: _within_bounds(u, v, self._cdf(u, v)),
+            lambda u, v, values: _within_bounds(np.clip(u, 0, 1), np.clip(v, 0, 1), values),
+            lambda u, v: _within_bounds(u[:, None], v, self._cdf_grid(u, v)),
+        )
+
+    @pointwise
+    def sf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """P(U > u, V > v)."""
+        return self._evaluate(
+            u,
+            v,
+            lambda u, v: _within_bounds(1 - u, 1 - v, self._survival._cdf(flip(u), flip(v))),
+            lambda u, v, values: _within_bounds(np.clip(1 - u, 0, 1), np.clip(1 - v, 0, 1), values),
+        )
+
+    @pointwise
+    def hfunc1(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """P(V ≤ v given U = u)."""
+        return self._evaluate(u, v, lambda u, v: np.clip(self._hfunc1(u, v), 0, 1), _pin_second)
+
+    @pointwise
+    def hfunc2(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """P(U ≤ u given V = v)."""
+        return self._evaluate(u, v, lambda u, v: np.clip(self._hfunc2(u, v), 0, 1), _pin_first)
+
+    def hinv1(self, u: ArrayLike, p: ArrayLike | None = None) -> Values:
+        """The v at which ``hfunc1(u, v)`` equals `p`."""
+        probabilities("p", Points.parse(u, p, self._names).v)
+        return self._evaluate(u, p, self._hinv1, _pin_second)
+
+    def hinv2(self, p: ArrayLike, v: ArrayLike | None = None) -> Values:
+        """The u at which ``hfunc2(u, v)`` equals `p`."""
+        probabilities("p", Points.parse(p, v, self._names).u)
+        return self._evaluate(p, v, self._hinv2, _pin_first)
+
+    def rvs(self, size: int, rng: Seed = None) -> Array:
+        """Draw from the copula.
+
+        Parameters
+        ----------
+        size : int
+        rng : int or numpy Generator, optional
+            numpy's global random state is never used.
+
+        Returns
+        -------
+        ndarray of shape (size, 2)
+        """
+        return interior(self._rvs(whole_number("size", size), generator(rng)))
+
+    @cached_property
+    def rho_s(self) -> float:
+        """Spearman's ρ of this copula."""
+        # A higher degree brings a finer rule, which strong dependence needs.
+        return float(self._theta(16)[1, 1])
+
+    @cached_property
+    def tau(self) -> float:
+        """Kendall's τ of this copula."""
+        return self._kendall()
+
+    @property
+    def tail_dependence(self) -> Tails:
+        """The limits of `tail_concentration` at 0."""
+        return Tails(self._tail_limit(LOWER), self._tail_limit(UPPER))
+
+    def tail_concentration(self, q: ArrayLike) -> Tails:
+        """How often both variables are extreme, given that one is.
+
+        Parameters
+        ----------
+        q : float or array_like
+            The tail's probability, in (0, 1].
+
+        Returns
+        -------
+        Tails
+            ``cdf(q, q) / q`` and ``sf(1 - q, 1 - q) / q``.
+        """
+        level = floats("q", q)
+        if ((level <= 0) | (level > 1)).any():
+            raise ArgumentError(f"q={q!r} must lie in (0, 1]. For the limit, see tail_dependence.")
+        points = Points.parse(q, level)
+        lower, upper = self.cdf(level, level), self.sf(1 - level, 1 - level)
+        return Tails(*(points.label(np.asarray(mass / level)) for mass in (lower, upper)))
+
+    def with_margins(self, x: object, y: object) -> JointDistribution:
+        """The joint distribution with this copula and the given margins.
+
+        Parameters
+        ----------
+        x, y : frozen continuous scipy distributions
+            Any will do, heavy-tailed ones too.
+
+        Returns
+        -------
+        JointDistribution
+        """
+        return JointDistribution(self, x, y)
+
+    def to_statsmodels(self) -> StatsmodelsCopula:
+        """This copula in the form that statsmodels' ``CopulaDistribution`` takes."""
+        return StatsmodelsCopula(self)
+
+
+class TailFree(Copula):
+    """A copula that is known to have no tail dependence in any corner.
+
+    A square-integrable density is enough: C(q, q) / q is at most its L² norm on [0, q]².
+    """
+
+    def _tail_limit(self, corner: Corner) -> float:
+        return 0.0
+
+
+def _within_bounds(u: Array, v: Array, values: Array) -> Array:
+    """Remove rounding error by the Fréchet bounds, which also make the edges exact."""
+    lesser = np.minimum(u, v)
+    return np.minimum(np.maximum(values, np.maximum(lesser - (1 - np.maximum(u, v)), 0)), lesser)
+
+
+def _minus_infinity_outside(u: Array, v: Array, values: Array) -> Array:
+    return np.where(outside(u, v), -np.inf, values)
+
+
+def _pin_first(u: Array, v: Array, values: Array) -> Array:
+    return np.where(u <= 0, 0.0, np.where(u >= 1, 1.0, values))
+
+
+def _pin_second(u: Array, v: Array, values: Array) -> Array:
+    return _pin_first(v, u, values)

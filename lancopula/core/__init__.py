@@ -1,0 +1,1 @@
+"""Numerics, argument checks, errors and shared types."""

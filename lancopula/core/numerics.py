@@ -1,0 +1,143 @@
+"""Array types, blocks, quadrature rules and root finding."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+
+# The gap between 1 and the float below it. An unbounded function is read this far from an edge.
+EDGE = 2.0**-53
+SMALLEST = 1e-100
+LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+_STRIP = 256
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover range(count), each at most `size` long."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def block_rows(width: int) -> int:
+    """How many rows of `width` floats stay in cache, yet outweigh numpy's cost for a call."""
+    return int(np.clip(2**17 // (width + 1) // _STRIP * _STRIP, 1024, 8192))
+
+
+def in_strips(table: Array) -> Array:
+    """A view of a table as a stack of narrow ones, if its width allows.
+
+    Products of strips are too small for BLAS to use threads, which would cost more than they gain.
+    """
+    count = 1 if table.shape[1] % _STRIP else table.shape[1] // _STRIP
+    return table.reshape(len(table), count, table.shape[1] // max(count, 1)).transpose(1, 0, 2)
+
+
+def inner_products(left: Array, right: Array) -> Array:
+    """left @ right.T, for two tables with many columns."""
+    if max(len(left), len(right)) > 40:
+        return left @ right.T
+    return (in_strips(left) @ in_strips(right).transpose(0, 2, 1)).sum(axis=0)
+
+
+def interior(u: Array) -> Array:
+    """Points of [0, 1], with the two ends moved just inside."""
+    return np.clip(np.where(u <= 0, EDGE, u), SMALLEST, 1 - EDGE)
+
+
+def flip(u: Array) -> Array:
+    return interior(1 - u)
+
+
+def normal_pdf(z: Array) -> Array:
+    return np.exp(-0.5 * z * z - LOG_ROOT_2PI)
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, made read-only so that a shared result cannot be edited."""
+    array.flags.writeable = False
+    return array
+
+
+@cache
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return frozen((nodes + 1) / 2), frozen(weights / 2)
+
+
+def panel_rule(low: Array, high: Array, count: int) -> tuple[Array, Array]:
+    """A Gauss rule on each panel [low, high]; both results have shape (panels, count)."""
+    nodes, weights = gauss_rule(count)
+    width = (high - low)[:, None]
+    return low[:, None] + width * nodes, width * weights
+
+
+@cache
+def unit_rule(order: int) -> tuple[Array, Array]:
+    """A rule on (0, 1) for products of basis functions up to `order`.
+
+    Its panels are even in normal scores, where the unbounded bases are smooth.
+    """
+    edges = np.linspace(-8, 8, 41 + 2 * (3 * order // 4))
+    z, weights = (part.ravel() for part in panel_rule(edges[:-1], edges[1:], 16))
+    return frozen(scipy.special.ndtr(z)), frozen(weights * normal_pdf(z))
+
+
+@cache
+def tanh_sinh_rule(count: int, reach: float = 3.0) -> tuple[Array, Array]:
+    """A rule on (0, 1) that is not slowed by singularities at the two ends."""
+    steps = np.linspace(-reach, reach, count)
+    stretched = np.pi * np.sinh(steps)
+    nodes = scipy.special.expit(stretched)
+    weights = np.cosh(steps) * nodes * scipy.special.expit(-stretched)
+    return frozen(nodes), frozen(weights / weights.sum())
+
+
+def invert_cdf(
+    cdf: Callable[[Indices, Array], Array], pdf: Callable[[Indices, Array], Array], p: Array
+) -> Array:
+    """Solve cdf(rows, v) = p[rows] for v in (0, 1), one distribution to each row.
+
+    Newton's method runs with normal scores on both axes, where a conditional cdf is close to a
+    line. It falls back on bisection when a step leaves the bracket or fails to shrink.
+    """
+    ndtr, ndtri = scipy.special.ndtr, scipy.special.ndtri
+    target = ndtri(p)
+    low, high = np.full(p.shape, ndtri(SMALLEST)), np.full(p.shape, -ndtri(EDGE))
+    z, last_step = np.clip(target, -5, 5), high - low
+    rows: Indices = np.arange(p.size)
+    for _ in range(120):
+        here = z[rows]
+        v = interior(ndtr(here))
+        reached = np.clip(cdf(rows, v), 0, 1)
+        above = reached > p[rows]
+        high[rows[above]], low[rows[~above]] = here[above], here[~above]
+        with np.errstate(all="ignore"):
+            score = ndtri(reached)
+            step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * normal_pdf(here))
+        usable = (here + step >= low[rows]) & (here + step <= high[rows])
+        usable &= np.abs(step) <= 0.7 * last_step[rows]
+        # Far out in a tail, a cdf with no relative accuracy can suggest a step of nearly 0.
+        usable &= (np.abs(step) > 1e-6) | (np.abs(target[rows] - score) < 1e-3)
+        step = np.where(usable, step, (low[rows] + high[rows]) / 2 - here)
+        step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
+        z[rows], last_step[rows] = here + step, np.abs(step)
+        rows = rows[np.abs(step) > np.where(usable, 1e-9, 1e-13)]
+        if not rows.size:
+            break
+    return interior(ndtr(z))
+
+
+def integrate_pieces(function: Callable[[Array], Array], breaks: list[Array]) -> Array:
+    """One integral to each row, in pieces between breaks that sit on its peaks and kinks."""
+    nodes, weights = tanh_sinh_rule(121, 3.1)
+    total = np.zeros(len(breaks[0]))
+    for low, high in zip(breaks, breaks[1:], strict=False):
+        total += function(low[:, None] + (high - low)[:, None] * nodes) @ weights * (high - low)
+    return total

@@ -1,0 +1,76 @@
+"""scipy's newer distribution objects, such as ``scipy.stats.Normal()``, under the older names."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import scipy
+
+from lancopula.core.numerics import Array
+
+_OLDER_NAMES = {"normal": "norm", "standardnormal": "norm"}
+_PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.999])
+
+
+class Law(Protocol):
+    """A continuous distribution, under the names of scipy's frozen ones."""
+
+    def logpdf(self, x: Array) -> Array: ...
+    def cdf(self, x: Array) -> Array: ...
+    def ppf(self, u: Array | float) -> Array: ...
+
+
+@dataclass(frozen=True)
+class NewStyle:
+    distribution: Any
+
+    @property
+    def name(self) -> str:
+        return str(self.distribution)
+
+    def support(self) -> tuple[float, float]:
+        return self.distribution.support()
+
+    def logpdf(self, x: Array) -> Array:
+        return self.distribution.logpdf(x)
+
+    def cdf(self, x: Array) -> Array:
+        return self.distribution.cdf(x)
+
+    def sf(self, x: Array) -> Array:
+        return self.distribution.ccdf(x)
+
+    def ppf(self, u: Array) -> Array:
+        return self.distribution.icdf(u)
+
+    def isf(self, q: Array) -> Array:
+        return self.distribution.iccdf(q)
+
+
+def with_older_names(given: Any) -> Any:
+    """A continuous distribution of the newer kind, wrapped. Anything else is left as it is."""
+    newer = hasattr(given, "icdf") and hasattr(given, "iccdf") and not isinstance(given, type)
+    return NewStyle(given) if newer and not np.any(_mass_at_median(given)) else given
+
+
+def _mass_at_median(distribution: Any) -> Array:
+    """scipy gives a discrete distribution an infinite density at each of its values."""
+    median = distribution.icdf(0.5)
+    return np.isinf(distribution.pdf(median)) & (distribution.pdf(median + 1e-9) == 0)
+
+
+def older_twin(wrapped: NewStyle) -> Any:
+    """The frozen distribution that is the same, which a file can name; or None."""
+    inner = wrapped.distribution
+    name = str(inner).partition("(")[0].rpartition("*")[2].lower()
+    kind = vars(scipy.stats).get(_OLDER_NAMES.get(name, name))
+    if not isinstance(kind, scipy.stats.rv_continuous):
+        return None
+    shapes = [
+        getattr(inner, shape, np.nan) for shape in (kind.shapes or "").replace(",", " ").split()
+    ]
+    standard, seen = kind.ppf(_PROBES, *shapes), wrapped.ppf(_PROBES)
+    scale = np.ptp(seen) / np.ptp(standard)
+    loc = seen[2] - scale * standard[2]
+    same = np.allclose((seen - loc) / scale, standard, rtol=1e-9, atol=1e-9)
+    return kind(*shapes, loc=loc, scale=scale) if same else None

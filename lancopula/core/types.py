@@ -1,0 +1,55 @@
+"""The types of what users pass and get back."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast, overload
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lancopula.core.numerics import Array
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
+    import statsmodels.iolib.summary
+
+# These are names in quotes, so that importing lancopula imports neither library.
+Axes: TypeAlias = "matplotlib.axes.Axes"
+MaybeAxes: TypeAlias = "matplotlib.axes.Axes | None"
+Figure: TypeAlias = "matplotlib.figure.Figure"
+Summary: TypeAlias = "statsmodels.iolib.summary.Summary"
+
+Label: TypeAlias = Hashable
+Names: TypeAlias = tuple[Label, ...]
+ColumnNames: TypeAlias = Iterable[Label] | None
+ColumnOrValues: TypeAlias = Label | ArrayLike
+# A key may be any label, and Mapping would insist that a dict of text keys is not one of these.
+ByColumn: TypeAlias = Mapping[Any, ArrayLike] | pd.Series
+Order: TypeAlias = int | tuple[int, int]
+OrderChoice: TypeAlias = str | int | Sequence[int]
+Values: TypeAlias = float | Array | pd.Series
+
+
+class Splitter(Protocol):
+    def split(self, X: Array, /) -> Iterable[Sequence[ArrayLike]]: ...
+
+
+Splits: TypeAlias = int | Splitter | Iterable[Sequence[ArrayLike]] | None
+
+
+class PointFunction(Protocol):
+    """A float for scalars and an array for arrays; pandas gives a Series."""
+
+    @overload
+    def __call__(self, u: float, v: float) -> float: ...
+    @overload
+    def __call__(self, u: Array, v: ArrayLike | None = None) -> Array: ...
+    @overload
+    def __call__(self, u: float, v: Array) -> Array: ...
+    @overload
+    def __call__(self, u: ArrayLike, v: ArrayLike | None = None) -> Values: ...
+
+
+def pointwise(method: Callable[[Any, ArrayLike, ArrayLike | None], Values]) -> PointFunction:
+    """Tells a type checker which result goes with which points. It changes nothing else."""
+    return cast(PointFunction, method)

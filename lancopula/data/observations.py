@@ -1,0 +1,57 @@
+"""Rows as rectangles in the unit cube: a tied value is known only to lie among its ranks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.numerics import Array, Indices
+from lancopula.data.ranks import Ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`low` and `high` have shape (columns, rows), and are equal where a value is exact.
+
+    `covariates` are those that the rows were placed under, if there were any.
+    """
+
+    low: Array
+    high: Array
+    weights: Array
+    covariates: pd.DataFrame | None = None
+
+    @classmethod
+    def of_levels(cls, ranks: Sequence[Ranks], codes: Sequence[Indices], weights: Array) -> Self:
+        low, high = zip(*map(Ranks.sides, ranks, codes), strict=True)
+        return cls(np.array(low), np.array(high), weights)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, chosen: slice | np.ndarray) -> "Observations":
+        low, high = self.low[:, chosen], self.high[:, chosen]
+        covariates = None if self.covariates is None else self.covariates.iloc[chosen]
+        return Observations(low, high, self.weights[chosen], covariates)
+
+    def collapsed(self, column: int, u: Array) -> "Observations":
+        """The same rows, with one column known to be exactly `u`."""
+        low, high = self.low.copy(), self.high.copy()
+        low[column] = high[column] = u
+        return replace(self, low=low, high=high)
+
+    def distinct(self) -> tuple["Observations", Indices]:
+        """Equal rectangles merged, with their weights added; and where each row went."""
+        if not (self.low < self.high).all(axis=0).any():
+            return self, np.arange(len(self))
+        # Sides of one column never overlap, so a side's middle identifies it.
+        middles = self.low + self.high
+        order = np.lexsort(middles)
+        starts = np.r_[True, np.diff(middles[:, order], axis=1).any(axis=0)]
+        place = np.empty(len(self), np.intp)
+        place[order] = np.cumsum(starts) - 1
+        first = order[starts]
+        merged = np.bincount(place, self.weights).astype(float)
+        return Observations(self.low[:, first], self.high[:, first], merged), place

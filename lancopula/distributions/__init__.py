@@ -1,0 +1,1 @@
+"""Each column's own distribution, with any regression on covariates."""

@@ -1,0 +1,160 @@
+"""What every estimator is, and what it gives back: a small core, and optional capabilities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.cube import MultivariateCopula
+from lancopula.core.numerics import Array
+from lancopula.core.types import Order
+from lancopula.data.sample import Sample
+from lancopula.estimators.sums import Products
+
+Model = TypeVar("Model", bound=Copula | MultivariateCopula, covariant=True)
+
+
+@dataclass(frozen=True)
+class RowTerms:
+    """Some parameters' errors, to first order, as means over rows; one array row for each.
+
+    `moved(column, u)` gives the same terms with that column's pseudo-observations replaced by
+    `u`. It is None if the terms do not depend on ranks. `rounded` holds the same rows, if
+    the terms see them more coarsely.
+    """
+
+    at_rows: Array
+    moved: Callable[[int, Array], Array] | None
+    rounded: Sample | None = None
+
+
+@dataclass(frozen=True)
+class FitCheck:
+    """How far a fit leaves some sample moments unexplained, and how a refit would follow them.
+
+    residual = features - expected - slope (drivers - anchor)
+
+    A refit moves the model's `features` by `slope` times the change in the `drivers`. `expected`
+    are the fit's own features, by default their means over samples from it. `anchor` are the
+    drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up to
+    the order that LSCV chooses. Every refit has the features marked in `matched` exactly.
+    """
+
+    features: Products
+    drivers: Products
+    slope: Array
+    expected: Array | None = None
+    anchor: Array | None = None
+    selects: bool = False
+    symbol: str = "theta"
+    matched: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """`doubtful` are the positions whose normal intervals fail, and `shapes` those of positive,
+    unbounded parameters, which are nearer normal on the log scale."""
+
+    labels: list[str]
+    values: Array
+    doubtful: Sequence[int] = ()
+    shapes: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Description:
+    """What was fitted and how: in a few words, and as rows for the summary's header."""
+
+    title: str
+    short_name: str
+    rows: list[tuple[str, str]]
+    tail_remedy: str = "Try method='maxent', or a copula with tail dependence."
+
+
+class Estimate(ABC, Generic[Model]):
+    """The core of every fitted model, in two columns or more."""
+
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def copula(self) -> Model: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Parameters: ...
+
+    @property
+    @abstractmethod
+    def description(self) -> Description: ...
+
+    @abstractmethod
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        """For some rows of `error_sample`."""
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return float(len(self.parameters.labels))
+
+    def error_sample(self, sample: Sample) -> Sample:
+        """The rows, in the coordinates that the parameters are means in."""
+        return sample
+
+    def scored(self, sample: Sample) -> Copula | Model:
+        """The copula that likelihoods are taken from, under which no row is impossible."""
+        return self.copula
+
+    def notes(self, sample: Sample) -> list[str]:
+        """What the user should know about this fit, and what to do about it."""
+        return []
+
+    def doubts(self, sample: Sample) -> list[str]:
+        """Reasons not to rely on this fit. They are warnings at the call, and notes too."""
+        return []
+
+
+AnyEstimate: TypeAlias = Estimate[Copula | MultivariateCopula]
+
+
+class PairEstimate(Estimate[Copula]):
+    """A fit to two columns, which can be resampled and tested. `theta` is the sample's θ̂."""
+
+    theta: Array
+
+    @abstractmethod
+    def refit(self, sample: Sample, reselect: bool) -> "PairEstimate":
+        """The same model on other rows, with its order kept or chosen again."""
+
+    @abstractmethod
+    def fit_check(self) -> FitCheck: ...
+
+
+class Ordered(ABC):
+    """A capability: the model has an order. `lscv` is the criterion at each, if LSCV was used."""
+
+    lscv: Array | None
+
+    @property
+    @abstractmethod
+    def order(self) -> Order: ...
+
+    @property
+    @abstractmethod
+    def order_chosen(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def products(self) -> Products | None:
+        """The rank products whose means are the parameters, which resample with no refit."""
+
+
+class Estimator(Protocol):
+    """A dataclass of one method's own keywords, which checks them before any data are read."""
+
+    # Where another keyword would be refused: "x does not apply {context}".
+    context: ClassVar[str]
+
+    def fit(self, sample: Sample) -> PairEstimate: ...

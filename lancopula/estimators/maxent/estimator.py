@@ -1,0 +1,215 @@
+"""method="maxent": c(u, v) = a(u) b(v) exp(Σ β_nk φ_n(u) φ_k(v)), with uniform margins.
+
+Unpenalised, it is the copula of greatest entropy that has the sample's coefficients (Jaynes, 1957).
+It is an addition to the paper.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from lancopula.bases.tempered import TEMPERED
+from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.repair import Target, repaired, with_least_density
+from lancopula.core.arguments import option, refuse_unused, whole_number
+from lancopula.core.numerics import Array
+from lancopula.core.types import Splits
+from lancopula.data.sample import Sample
+from lancopula.estimators import cross_validation, folds
+from lancopula.estimators.blend import CELLS, Blend, blended, wide_ties
+from lancopula.estimators.estimate import (
+    Description,
+    FitCheck,
+    Ordered,
+    PairEstimate,
+    Parameters,
+    RowTerms,
+)
+from lancopula.estimators.maxent.axes import axes_of
+from lancopula.estimators.maxent.fitting import MAX_SIZE, MaxentFit, fit_moments, largest_size
+from lancopula.estimators.products import (
+    THETA,
+    legendre_products,
+    product_indices,
+    product_labels,
+    product_terms,
+)
+from lancopula.estimators.series.paths import series_paths
+from lancopula.estimators.sums import Accumulator, Means, Products, Together
+from lancopula.estimators.table import Counter
+
+# The summary lists, and test_fit checks, coefficients up to this order.
+CHECKED_ORDER = 4
+_REPORTED = legendre_products(CHECKED_ORDER)
+# With fewer effective parameters than this, even β_11 has been shrunk.
+_UNSHRUNK = 0.95
+_NOT_CONVERGED = (
+    "The maximum-entropy fit did not converge at the size it aimed for, so it uses a smaller "
+    "basis. This happens when the rows lie almost on a curve: model that curve first, and fit "
+    "the copula of the residuals."
+)
+
+
+def tempered_products(size: int) -> Products:
+    return Products((TEMPERED, TEMPERED), (size, size))
+
+
+@dataclass(frozen=True)
+class MaxentEstimator:
+    context: ClassVar[str] = "to method='maxent'"
+    N: str | int = "auto"
+    max_order: int | None = None
+    cv: Splits = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.N, str):
+            option("N", self.N, ("auto", "lscv"))
+        else:
+            whole_number("N", self.N, 0, MAX_SIZE)
+            refuse_unused(f"when N={self.N} is fixed", max_order=self.max_order is not None)
+        if self.max_order is not None:
+            whole_number("max_order", self.max_order, 1, MAX_SIZE)
+        refuse_unused("to maxent unless N='lscv'", cv=self.N != "lscv" and self.cv is not None)
+
+    def fit(self, sample: Sample) -> "MaxentEstimate":
+        if not isinstance(self.N, str):
+            return _fit(sample, int(self.N), int(self.N), None, kernels=False)
+        highest = int(self.max_order or largest_size(sample.total))
+        return _fit(sample, self.N, highest, self.cv, kernels=True)
+
+
+def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
+    counter = Counter.of(sample, CELLS)
+    if N == "lscv":
+        (path,) = series_paths(sample, [tempered_products(highest)], cv)
+        lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(cv)}"
+        size: int | None = cross_validation.best_order(lscv)[0]
+        moments, theta, counts = path.terms[:size, :size], path.theta, sample.reduce(counter)
+    else:
+        wanted = [Means(one.bases, one.orders) for one in (tempered_products(highest), THETA)]
+        sums, counts = sample.reduce(Together(Accumulator(sample, wanted), counter))
+        moments, theta = (one.means for one in sums)
+        lscv, (size, chosen_by) = (
+            None,
+            (None, "evidence") if isinstance(N, str) else (N, "as given"),
+        )
+    fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
+    smooth = _finished(fit, sample, theta)
+    grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
+    size, checked = len(fit.beta), min(len(fit.beta), CHECKED_ORDER)
+    response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
+    return MaxentEstimate(
+        theta=theta,
+        grid=grid or smooth,
+        beta=fit.beta,
+        response=response.copy(),
+        effective_parameters=fit.degrees_of_freedom,
+        converged=fit.converged,
+        chosen_by=chosen_by,
+        highest=highest,
+        lscv=lscv,
+        blend=blend,
+    )
+
+
+def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
+    """A smooth density can only approach the fitted mass of each wide tie; a tilt settles it.
+
+    A fit that the evidence has shrunk toward independence is not tilted back.
+    """
+    if fit.degrees_of_freedom < _UNSHRUNK or not any(r.heavily_tied for r in sample.ranks):
+        return with_least_density(fit.copula, sample.total)
+    first, second = map(wide_ties, sample.ranks)
+    target = Target(theta[:1, :1], sample.total, (first, second))
+    knots = fit.copula.knots.with_steps(target.steps)
+    return repaired(knots, fit.copula.pdf(knots.points[:, None], knots.points), target)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MaxentEstimate(PairEstimate, Ordered):
+    """`beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
+
+    The parameters reported are the sample's θ̂_nk. They estimate the population's whatever the
+    penalty does, where β depends on the basis and is shrunk.
+    """
+
+    kind = "maxent"
+    theta: Array
+    grid: GridCopula
+    beta: Array
+    response: Array
+    effective_parameters: float
+    converged: bool
+    chosen_by: str
+    highest: int
+    lscv: Array | None
+    blend: Blend = Blend()
+
+    def refit(self, sample: Sample, reselect: bool) -> "MaxentEstimate":
+        if not reselect:
+            return _fit(sample, self.order, self.order, None, self.blend.share > 0)
+        return _fit(sample, "auto" if self.lscv is None else "lscv", self.highest, None, True)
+
+    @property
+    def copula(self) -> GridCopula:
+        return self.grid
+
+    @property
+    def products(self) -> Products:
+        return _REPORTED
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters(
+            product_labels(_REPORTED), self.theta[:CHECKED_ORDER, :CHECKED_ORDER].ravel()
+        )
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.effective_parameters + self.blend.degrees_of_freedom
+
+    @property
+    def order(self) -> int:
+        return len(self.beta)
+
+    @property
+    def order_chosen(self) -> bool:
+        return self.chosen_by != "as given"
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        return product_terms(sample, THETA.bases, product_indices(_REPORTED))
+
+    def fit_check(self) -> FitCheck:
+        missing = CHECKED_ORDER - len(self.response)
+        slope = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
+        features, drivers = tempered_products(CHECKED_ORDER), tempered_products(self.order)
+        flat = slope.reshape(CHECKED_ORDER**2, self.order**2)
+        return FitCheck(features, drivers, flat, symbol="moment")
+
+    @property
+    def description(self) -> Description:
+        rows = [
+            ("Method", "maximum entropy"),
+            ("Basis size N", str(self.order)),
+            ("Choice of N", self.chosen_by),
+            ("Penalty", "by evidence"),
+            ("Kernel share", f"{self.blend.share:.0%}"),
+            ("Converged", "yes" if self.converged else "NO"),
+            ("Scores", "ranks"),
+        ]
+        remedy = "For risks far out in the tails, use a copula with tail dependence."
+        name = f"method=maxent, N={self.order}"
+        return Description("Maximum-Entropy Copula Results", name, rows, remedy)
+
+    def notes(self, sample: Sample) -> list[str]:
+        penalty = (
+            "The coefficients are the sample's, so their intervals hold whatever the penalty. The "
+            "fitted density is shrunk toward a Gaussian copula; Df Model counts what is left."
+        )
+        return [*self.blend.notes(), penalty]
+
+    def doubts(self, sample: Sample) -> list[str]:
+        return [_NOT_CONVERGED] * (not self.converged)

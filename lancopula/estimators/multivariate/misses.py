@@ -1,0 +1,31 @@
+"""Whether a fit in many columns has kept the sample's rank correlations."""
+
+import numpy as np
+
+from lancopula.core.numerics import Array
+from lancopula.data.ranks import rank
+from lancopula.data.sample import Sample
+
+FAR = 0.05
+# If no correlation is this many standard errors from 0, a model that has none misses only noise.
+_STANDARD_ERRORS = 3
+
+
+def _correlations(middles: Array, weights: Array | None) -> Array:
+    covariance = np.cov(middles, aweights=weights)
+    spreads = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    return covariance / np.outer(spreads, spreads)
+
+
+def widest_miss(sample: Sample, draws: Array) -> tuple[float, str]:
+    """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
+    seen = _correlations(np.array(sample.middles()), sample.rows.weights)
+    rounded = (rank(ranks.quantile(u)) for ranks, u in zip(sample.ranks, draws, strict=True))
+    model = _correlations(np.array([ranks.middles(codes) for ranks, codes in rounded]), None)
+    i, j = sorted(np.unravel_index(np.abs(model - seen).argmax(), seen.shape))
+    if np.abs(np.triu(seen, 1)).max() < _STANDARD_ERRORS / sample.total**0.5:
+        return 0.0, ""
+    return float(abs(model - seen)[i, j]), (
+        f"The model misses a sample Spearman's rho: for {sample.names[i]!r} and "
+        f"{sample.names[j]!r} it gives {model[i, j]:.2f}, where the sample has {seen[i, j]:.2f}."
+    )

@@ -1,0 +1,205 @@
+"""A fitted family, and the sandwich errors of its parameters."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lancopula.catalogue.parameters import Setting
+from lancopula.catalogue.parametric import ParametricCopula
+from lancopula.copulas.copula import Copula
+from lancopula.core.numerics import Array, interior
+from lancopula.data.observations import Observations
+from lancopula.data.sample import Sample
+from lancopula.estimators.estimate import (
+    Description,
+    FitCheck,
+    PairEstimate,
+    Parameters,
+    RowTerms,
+)
+from lancopula.estimators.mean_density import finite_logs, log_mean_density
+from lancopula.estimators.parametric.criteria import (
+    EDGE_CELLS,
+    MATCHED,
+    as_fitted,
+    loss_on,
+    match_theta,
+    minimise,
+    model_theta,
+    with_strays,
+)
+from lancopula.estimators.parametric.search_space import SearchSpace
+from lancopula.estimators.products import (
+    THETA,
+    product_indices,
+    product_terms,
+)
+from lancopula.estimators.sums import accumulate
+from lancopula.estimators.table import coarsened
+
+# For central differences in the search's coordinates, in which parameters vary on a scale of 1.
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyEstimate(PairEstimate):
+    """`setting` holds every parameter, and `point` the free ones in the search's coordinates."""
+
+    kind = "family"
+    theta: Array
+    space: SearchSpace
+    setting: Setting
+    point: Array
+    by_likelihood: bool
+
+    @classmethod
+    def search(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
+        theta = accumulate(sample, [THETA])[0].means
+        if by_likelihood:
+            point = minimise(space, loss_on(space, sample), starts)
+        else:
+            point = match_theta(space, theta, starts)
+        return cls(theta, space, space.parameters(point), point, by_likelihood)
+
+    def refit(self, sample: Sample, reselect: bool) -> Self:
+        return self.search(sample, self.space, self.by_likelihood, self.point[None])
+
+    @cached_property
+    def copula(self) -> ParametricCopula:
+        return self.space.kind(**self.setting).rotate(self.space.rotation)
+
+    def scored(self, sample: Sample) -> Copula:
+        if self.copula.likelihood_is_regular:
+            return self.copula
+        return with_strays(self.copula, self._stray_share(sample))
+
+    def _stray_share(self, sample: Sample) -> float:
+        rows = sample.observations().distinct()[0]
+        outside = np.average(np.isinf(log_mean_density(self.copula, rows)), weights=rows.weights)
+        return float(np.clip(outside, 1 / sample.total, 0.5))
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        values = np.array([self.setting[name] for name in self.space.free], float)
+        ranges = enumerate(self.space.intervals.values())
+        open_ended = [
+            at for at, r in ranges if r.high == np.inf and (r.low == 0 or isinstance(r.low, str))
+        ]
+        doubtful = range(len(values) * int(self.space.on_edge(self.point).any()))
+        return Parameters(
+            self.space.free, values, doubtful, [at for at in open_ended if values[at] > 0]
+        )
+
+    @cached_property
+    def _centre(self) -> Array:
+        """The estimate, moved far enough from the box's faces for central differences."""
+        low, high = self.space.bounds.T
+        return np.clip(self.point, low + 2.01 * _STEP, high - 2.01 * _STEP)
+
+    def _slopes(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
+        """Derivatives in the search's coordinates, one row for each."""
+        at = self._centre if at is None else at
+        steps = _STEP * np.eye(len(at))
+        return np.array([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])
+
+    @cached_property
+    def _theta_slopes(self) -> Array:
+        return self._slopes(lambda point: model_theta(self.space.copula(point)))
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        to_parameters = self._slopes(self.space.free_values).T
+        if not self.by_likelihood:
+            slopes = self._theta_slopes
+            gain = to_parameters @ _floored_inverse(slopes @ slopes.T) @ slopes
+            (terms,) = product_terms(sample, THETA.bases, product_indices(MATCHED))
+            moved = terms.moved
+            assert moved is not None
+            yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
+            return
+        regular, loss = self.copula.likelihood_is_regular, loss_on(self.space, sample)
+        rounded = sample if regular else coarsened(sample, EDGE_CELLS)
+        rows, place = rounded.observations().distinct()
+
+        def gradient(point: Array) -> Array:
+            return self._slopes(lambda near: np.array(loss(self.space.copula(near))), point)
+
+        def logs(point: Array, rows: Observations) -> Array:
+            return finite_logs(as_fitted(self.space.copula(point), sample.total), rows)
+
+        gain = to_parameters @ _floored_inverse(self._slopes(gradient))
+        scores, at_fit = gain @ self._slopes(lambda at: logs(at, rows)), logs(self._centre, rows)
+
+        def moved_score(column: int, u: Array) -> Array:
+            """An end of a wide side moves the score in proportion to the density at that end."""
+            ends = np.empty(len(rows))
+            ends[place] = interior(u)
+            edge = rows.collapsed(column, ends)
+            change = gain @ self._slopes(lambda at: logs(at, edge)) - scores
+            wide = rows.low[column] < rows.high[column]
+            if wide.any():
+                change *= np.where(
+                    wide, np.exp(np.minimum(logs(self._centre, edge) - at_fit, 50)), 1
+                )
+            return (scores + change)[:, place]
+
+        yield RowTerms(scores[:, place], moved_score, rounded)
+
+    def fit_check(self) -> FitCheck:
+        # To first order, any refit takes up the part of θ̂ that the parameters can move.
+        expected, slopes = model_theta(self.copula), self._theta_slopes
+        projection = slopes.T @ _floored_inverse(slopes @ slopes.T) @ slopes
+        return FitCheck(MATCHED, MATCHED, projection, expected, expected)
+
+    @property
+    def description(self) -> Description:
+        copula, bases = self.copula, self.copula._bases or ()
+        rows = [
+            ("Family", copula.name),
+            ("Method", "pseudo-likelihood" if self.by_likelihood else "minimum distance"),
+            ("Rotation", f"{self.space.rotation} degrees"),
+            *((f"Margin of {axis}", repr(basis)) for axis, basis in zip("uv", bases, strict=False)),
+            *(("Held fixed", f"{name} = {value}") for name, value in self.space.fixed.items()),
+        ]
+        title = "Lancaster Family Results" if bases else "Parametric Copula Results"
+        return Description(title, f"family={copula!r}", rows)
+
+    def notes(self, sample: Sample) -> list[str]:
+        names = " and ".join(self.space.free[at] for at in self.parameters.shapes)
+        skewed = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
+        notes = [skewed] * bool(names)
+        if not self.copula.likelihood_is_regular:
+            notes.append(
+                f"This family's support has an edge, and ranks are too rough to stay inside it. "
+                f"So its likelihood is that of a mixture with {self._stray_share(sample):.2%} of "
+                "independence: the share of the rows that fall outside, or else of one row."
+            )
+        return notes
+
+    def doubts(self, sample: Sample) -> list[str]:
+        edge = np.array(self.space.free)[self.space.on_edge(self.point)]
+        if not len(edge):
+            return []
+        where = " and ".join(f"{name} = {self.setting[name]:.4g}" for name in edge)
+        middle = self.space.example._theta(1)[1, 1]
+        if middle * self.theta[0, 0] < 0:
+            sign = "negative" if self.theta[0, 0] < 0 else "positive"
+            turns = sorted((self.space.rotation + turn) % 360 for turn in (90, 270))
+            remedy = (
+                f"The data's dependence is {sign}, which this family cannot follow. Use "
+                f"rotation={turns[0]} or rotation={turns[1]}, or family='gaussian'."
+            )
+        else:
+            remedy = (
+                "Hold it with fixed=, exchange the columns, or try another rotation, another "
+                "family or method='maxent'."
+            )
+        return [f"The estimate {where} is on the boundary of the range searched. {remedy}"]
+
+
+def _floored_inverse(matrix: Array) -> Array:
+    """An inverse in which a flat direction gives a huge variance, and not an error or none."""
+    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return axes / np.maximum(np.abs(values), 1e-12) @ axes.T

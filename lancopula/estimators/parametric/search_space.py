@@ -1,0 +1,128 @@
+"""A family's free parameters as coordinates in a box, for an optimiser to search."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.catalogue.parametric import ROTATIONS, ParametricCopula
+from lancopula.catalogue.registry import family_class
+from lancopula.core.arguments import listing, option, suggestion
+from lancopula.core.errors import ArgumentError, LancopulaWarning
+from lancopula.core.numerics import Array
+
+# How near the search comes to an open end, and how far it goes toward an infinite one.
+_OPEN_GAP, _NEAREST, _FARTHEST = 5e-4, 0.05, 200.0
+
+
+class SearchSpace:
+    """`fixed` maps a parameter to its value, or to the name of the parameter that it equals."""
+
+    def __init__(self, name: str, fixed: Mapping[str, float | str], rotation: int) -> None:
+        self.kind, self.rotation = family_class(name), int(option("rotation", rotation, ROTATIONS))
+        ranges = self.kind.parameters
+        if not isinstance(fixed, Mapping) or fixed.keys() - ranges.keys():
+            unknown = fixed.keys() - ranges.keys() if isinstance(fixed, Mapping) else ()
+            hints = "".join(suggestion(key, ranges) for key in unknown)
+            raise ArgumentError(
+                f"fixed={fixed!r} must be a dict with some of the keys {listing(ranges)}.{hints}"
+            )
+        words = {key: kinds[0] for key, kinds in ranges.items() if not isinstance(kinds, Interval)}
+        self.fixed = self.kind._identifying({**words, **fixed})
+        # A parameter is searched above its lower bound, so the one with the bound must follow.
+        for key, other in fixed.items():
+            if isinstance(other, str) and getattr(ranges.get(other), "low", None) == key:
+                del self.fixed[key]
+                if other in self.fixed:
+                    self.fixed[key] = self.fixed[other]
+                self.fixed[other] = key
+        self._order = self.kind._independent_first()
+        self.free = [key for key in ranges if key not in self.fixed]
+        self.intervals = {
+            key: r for key, r in ranges.items() if key in self.free and isinstance(r, Interval)
+        }
+        if not self.free:
+            raise ArgumentError(
+                f"No parameter of {name!r} is left to fit. Use lancopula.family({name!r}, ...)."
+            )
+        self.bounds = np.array([self._box(key) for key in self.free])
+
+    def _box(self, key: str) -> tuple[float, float]:
+        interval = self.intervals[key]
+        low, high, (has_low, has_high) = interval.low, interval.high, interval.includes
+        limit = min([self.kind._search_limits.get(key, np.inf), *self._held_above(key)])
+        if isinstance(low, str):
+            return (0 if has_low else _OPEN_GAP), np.log1p(min(limit, _FARTHEST))
+        if np.isfinite(low) and np.isfinite(high):
+            gap = _OPEN_GAP * (high - low)
+            return low + gap * (not has_low), min(high - gap * (not has_high), limit)
+        if np.isinf(low) and np.isinf(high):
+            return -np.arcsinh(_FARTHEST), np.arcsinh(_FARTHEST)
+        farthest = np.log(
+            min(limit - low if np.isfinite(low) else np.inf, _FARTHEST) + self._shift(key)
+        )
+        return np.log(self._shift(key) or _NEAREST), farthest
+
+    def _held_above(self, key: str) -> list[float]:
+        """The fixed values that `key` may not exceed."""
+        ranges = self.kind.parameters
+        bounded = (name for name in self.fixed if getattr(ranges[name], "low", None) == key)
+        return [value for name in bounded if not isinstance(value := self.fixed[name], str)]
+
+    def _shift(self, key: str) -> float:
+        """What a log scale must add so as to reach a closed end."""
+        return _NEAREST * any(self.intervals[key].includes)
+
+    def _value(self, key: str, t: float, known: Setting) -> float:
+        low, high = self.intervals[key].low, self.intervals[key].high
+        if isinstance(low, str):
+            return float(known[low]) + np.expm1(t)
+        if np.isfinite(low) == np.isfinite(high):
+            return t if np.isfinite(low) else np.sinh(t)
+        distance = max(np.exp(t) - self._shift(key), 0)
+        return (
+            min([low + distance, *self._held_above(key)]) if np.isfinite(low) else high - distance
+        )
+
+    def parameters(self, point: Array) -> Setting:
+        """Every parameter's value at a point of the box."""
+        known, coordinates = dict(self.fixed), dict(zip(self.free, point, strict=True))
+        for key in self._order:
+            if key in coordinates:
+                known[key] = float(self._value(key, coordinates[key], known))
+        for key, value in self.fixed.items():
+            if isinstance(value, str) and value in known:
+                known[key] = known[value]
+        return {key: known[key] for key in self.kind.parameters}
+
+    def free_values(self, point: Array) -> Array:
+        known = self.parameters(point)
+        return np.array([known[key] for key in self.free])
+
+    def copula(self, point: Array) -> ParametricCopula:
+        """With no warnings, since the search passes through points that it will not keep."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LancopulaWarning)
+            return self.kind(**self.parameters(point)).rotate(self.rotation)
+
+    @cached_property
+    def example(self) -> ParametricCopula:
+        """The family at the first start that it accepts. If there is none, its refusal stands."""
+        for point in self.starts():
+            with suppress(ArgumentError):
+                return self.copula(point)
+        return self.copula(self.starts()[0])
+
+    def starts(self) -> Array:
+        """A coarse lattice inside the box, from its middle outward."""
+        count = {1: 7, 2: 5}.get(len(self.free), 3)
+        steps = np.linspace(0, 1, count + 2)[1:-1]
+        lattice = np.stack(np.meshgrid(*[steps] * len(self.free)), -1).reshape(-1, len(self.free))
+        lattice = lattice[np.argsort(np.abs(lattice - 0.5).sum(axis=1), kind="stable")]
+        return self.bounds[:, 0] + lattice * np.diff(self.bounds)[:, 0]
+
+    def on_edge(self, point: Array) -> np.ndarray:
+        return np.abs(point[:, None] - self.bounds).min(axis=1) < 1e-5

@@ -1,0 +1,137 @@
+"""The score of each level of a column: its basis functions, averaged over tied ranks."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from lancopula.bases.classical import LEGENDRE
+from lancopula.bases.functions import Basis
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.core.numerics import EDGE, Array, Indices, block_rows, blocks
+from lancopula.data.ranks import Ranks
+
+# From levels to a table with one row for each order from 0.
+Scorer: TypeAlias = Callable[[Indices], Array]
+
+_MOST_CELLS = 2**16
+_MOST_TABULATED = 2**15
+_MOST_ENTRIES = 2**21
+
+
+def rank_cells(total: float, most: int = _MOST_CELLS) -> Array:
+    """The edges of one cell for each rank; past `most` ranks, of cells that narrow at the ends."""
+    if total <= most:
+        return np.r_[np.arange(np.ceil(total)), total]
+    inner = np.floor(total * np.sin(np.linspace(0, np.pi / 2, most)) ** 2)
+    return np.unique(np.r_[inner, total])
+
+
+def edges_around(level_edges: Array, marks: Array) -> Indices:
+    """The positions of the edges on both sides of each mark, so that a wide tie stays one cell."""
+    after = np.searchsorted(level_edges, marks)
+    return np.unique(np.r_[after, after - 1].clip(0))
+
+
+def mean_scores(basis: Basis, order: int, low: Array, high: Array, total: float) -> Array:
+    """The mean of φ_n((r - 1/2) / total) over the ranks r in each (low, high].
+
+    Cells are also cut at `low` and `high`, which gives fractional weights their meaning.
+    """
+    edges = rank_cells(total)
+    if total <= _MOST_CELLS and not ((low % 1).any() or (high % 1).any()):
+        first, last = low.astype(np.intp), high.astype(np.intp)
+    else:
+        edges = np.unique(np.concatenate([edges, low.ravel(), high.ravel()]))
+        first, last = np.searchsorted(edges, low), np.searchsorted(edges, high)
+    u = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
+    running = np.zeros((order + 1, len(edges)))
+    widths = np.diff(edges)
+    for part in blocks(len(u), 2 * block_rows(order)):
+        running[:, 1:][:, part] = basis.scores(u[part], order) * widths[part]
+    np.cumsum(running, axis=1, out=running)
+    means = running.take(last, axis=1)
+    means -= running.take(first, axis=1)
+    means /= np.where(high > low, high - low, 1)
+    return means
+
+
+class RankScorer:
+    """φ_n of the ranks. Its memory does not grow with rows times order."""
+
+    def __init__(self, basis: Basis, order: int, ranks: Ranks) -> None:
+        self._basis, self._order, self._ranks = basis, order, ranks
+        self._table = self._abscissae = self._wide = None
+        count = len(ranks.levels)
+        if ranks.edges is None and count * order <= _MOST_ENTRIES // 16:
+            self._table = basis.scores(ranks.middles(np.arange(count)), order)
+        elif ranks.edges is None and basis == LEGENDRE:
+            pass  # Its abscissa is the rank itself, which is quicker to compute than to look up.
+        elif ranks.edges is None:
+            self._abscissae = np.empty(count)
+            for part in blocks(count, 2**15):
+                middles = ranks.middles(np.arange(part.start, part.stop))
+                self._abscissae[part] = basis.abscissa(middles)
+        elif count <= _MOST_TABULATED:
+            self._table = mean_scores(basis, order, ranks.edges[:-1], ranks.edges[1:], ranks.total)
+        else:
+            self._wide = _widest_levels(ranks)
+            low, high = ranks.below(self._wide), ranks.below(self._wide + 1)
+            self._wide_means = mean_scores(basis, order, low, high, ranks.total)
+            self._is_wide = np.zeros(count, bool)
+            self._is_wide[self._wide] = True
+
+    def __call__(self, codes: Indices) -> Array:
+        if self._table is not None:
+            return self._table.take(codes, axis=1)
+        if self._abscissae is not None:
+            return self._basis.expand(self._abscissae.take(codes), self._order)
+        scores = self._basis.scores(self._ranks.middles(codes), self._order)
+        if self._wide is not None:
+            wide = np.flatnonzero(self._is_wide.take(codes))
+            scores[:, wide] = self._wide_means[:, np.searchsorted(self._wide, codes[wide])]
+        return scores
+
+
+def _widest_levels(ranks: Ranks) -> Indices:
+    """The tied levels that are widest for their distance from an end.
+
+    Any other tied level covers under a thousandth of that distance, so its mean score and the
+    score of its mean rank differ only in the second order of that share.
+    """
+    counts = ranks.counts
+    tied = np.flatnonzero(counts != 1)
+    if len(tied) <= _MOST_TABULATED:
+        return tied
+    u = ranks.middles(tied)
+    width = counts[tied] / np.minimum(u, 1 - u)
+    return np.sort(tied[np.argpartition(width, -_MOST_TABULATED)[-_MOST_TABULATED:]])
+
+
+class ValueScorer:
+    """P_n of the values themselves, as the paper has it."""
+
+    def __init__(self, basis: PolynomialBasis, order: int, ranks: Ranks) -> None:
+        self._margin, self._order, self._levels = basis, order, ranks.levels
+
+    def __call__(self, codes: Indices) -> Array:
+        return self._margin.expand(self._margin.standardize(self._levels.take(codes)), self._order)
+
+
+def make_scorer(basis: Basis, order: int, ranks: Ranks, on_values: bool = False) -> Scorer:
+    if on_values:
+        assert isinstance(basis, PolynomialBasis)
+        return ValueScorer(basis, order, ranks)
+    return RankScorer(basis, order, ranks)
+
+
+def gram(scorer: Scorer, ranks: Ranks) -> Array:
+    """The sample mean of φ_n φ_k, from order 0."""
+    result = None
+    for part in blocks(len(ranks.levels), 4096):
+        codes = np.arange(part.start, part.stop)
+        scores = scorer(codes)
+        block = (scores * (ranks.below(codes + 1) - ranks.below(codes))) @ scores.T
+        result = block if result is None else result + block
+    assert result is not None
+    return result / ranks.total

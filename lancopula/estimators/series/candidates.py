@@ -1,0 +1,138 @@
+"""From the `margins`, `N` and `max_order` arguments to the series that will be compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from lancopula.bases.classical import LEGENDRE, Exponential, Gamma, Normal
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.bases.registry import NAMES, fit_basis, margin
+from lancopula.core.arguments import is_whole, listing, option, suggestion, whole_number
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.types import Label, Names, OrderChoice
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Sample
+from lancopula.estimators.sums import Products
+
+MAX_DIAGONAL_ORDER = 300
+MAX_FITTED_LEGENDRE_ORDER = 100
+# Half-way in skewness between the exponential and the normal, which margins="auto" also tries.
+AUTO_GAMMA_SHAPE = 4.0
+# For the diagonal and the standardized model: the highest order tried is this times m^¼, up to a
+# cap. On the development copulas LSCV seldom asks for more.
+_GROWTH_AND_CAP = {True: (2.0, 20), False: (1.6, 30)}
+# A basis, or the name of one that is still to be fitted to its column.
+Spec: TypeAlias = str | PolynomialBasis
+
+
+def default_max_order(total: float, diagonal: bool) -> int:
+    """It grows with the sample, so that the error keeps falling."""
+    growth, cap = _GROWTH_AND_CAP[diagonal]
+    order = np.clip(round(growth * total**0.25), 1, cap)
+    return int(min(order, max(total // 3, 1)))
+
+
+def fixed_orders(N: OrderChoice) -> tuple[int, int] | None:
+    """The orders that `N` fixes, or None if they are to be chosen."""
+    if isinstance(N, str):
+        option("N", N, ("auto", "lscv"))
+        return None
+    if is_whole(N):
+        return (whole_number("N", N, 0, MAX_DIAGONAL_ORDER),) * 2
+    if isinstance(N, Sequence | np.ndarray) and np.shape(N) == (2,):
+        first, second = (whole_number("N", part, 0, MAX_FITTED_LEGENDRE_ORDER) for part in N)
+        return first, second
+    raise ArgumentError(
+        f"N={N!r} is not an order. The choices are 'auto', 'lscv', a whole number, or a pair "
+        "(N1, N2) for margins='uniform'."
+    )
+
+
+def basis_specs(margins: object, names: Names, auto: bool = True) -> list[Spec]:
+    """One specification for each column."""
+    if isinstance(margins, Mapping):
+        if set(margins) != set(names):
+            hints = "".join(suggestion(key, names) for key in margins if key not in names)
+            raise ArgumentError(
+                f"margins has the keys {listing(margins)}, but needs exactly the fitted columns, "
+                f"{listing(names)}.{hints}"
+            )
+        specs = [margins[name] for name in names]
+    else:
+        specs = list(margins) if isinstance(margins, tuple | list) else [margins] * len(names)
+    if len(specs) != len(names):
+        raise ArgumentError(f"margins has {len(specs)} entries. Give one, or one for each column.")
+    choices = ("auto", *NAMES) if auto and isinstance(margins, str) else NAMES
+    return [option("margins", s, choices) if isinstance(s, str) else margin(s) for s in specs]
+
+
+def column_bases(
+    sample: Sample, specs: Sequence[Spec], on_values: bool
+) -> tuple[PolynomialBasis, ...]:
+    """A margin for each column, fitted to it if its specification is a bare name."""
+    columns = zip(specs, sample.names, sample.ranks, strict=True)
+    return tuple(_column_basis(*column, on_values) for column in columns)
+
+
+def _column_basis(spec: Spec, name: Label, ranks: Ranks, on_values: bool) -> PolynomialBasis:
+    fitted = fit_basis(spec, ranks.levels, lambda: ranks.counts / ranks.total, not on_values)
+    if on_values:
+        low, high = (fitted.loc + fitted.scale * end for end in fitted.support)
+        for value in ranks.levels[[0, -1]]:
+            if not low <= value <= high:
+                raise DataError(
+                    f"Column {name!r} holds {value:g}, outside the support [{low + 0:g}, "
+                    f"{high + 0:g}] of the margin {fitted!r}. Use scores='ranks', or a margin "
+                    "that covers the data."
+                )
+    return fitted
+
+
+def bases_to_try(
+    sample: Sample, specs: list[Spec], on_values: bool
+) -> list[tuple[tuple[PolynomialBasis, PolynomialBasis], bool]]:
+    """Pairs of margins, each with whether its model is the diagonal one."""
+    if specs[0] != "auto":
+        left, right = column_bases(sample, specs, on_values)
+        return [((left, right), specs != ["uniform", "uniform"])]
+    if on_values:
+        raise ArgumentError(
+            "scores='data' needs to be told the data's margins, such as margins='normal': "
+            "margins='auto' can compare bases on ranks alone."
+        )
+    pairs: list[tuple[PolynomialBasis, PolynomialBasis]] = [(Normal(), Normal())]
+    for skewed in (Exponential(), Gamma((AUTO_GAMMA_SHAPE,))):
+        both = (skewed, skewed.reflect())
+        pairs += [(first, second) for first in both for second in both]
+    return [((LEGENDRE, LEGENDRE), False), *((pair, True) for pair in pairs)]
+
+
+def candidates(
+    sample: Sample, specs: list[Spec], N: OrderChoice, max_order: int | None, on_values: bool
+) -> list[Products]:
+    """Each model to try, at its fixed or its highest order."""
+    orders, models = fixed_orders(N), bases_to_try(sample, specs, on_values)
+    if orders is not None and not is_whole(N):
+        models = [(bases, False) for bases, _ in models if all(b.name == "uniform" for b in bases)]
+        if not models:
+            raise ArgumentError(
+                f"N={N!r} is a pair, which only the standardized model has. Give one whole "
+                "number, or use margins='uniform'."
+            )
+    name, highest = ("max_order", max_order) if orders is None else ("N", max(orders))
+    if (highest or 0) > MAX_FITTED_LEGENDRE_ORDER and not all(diagonal for _, diagonal in models):
+        raise ArgumentError(
+            f"{name}={highest} is past the limit of {MAX_FITTED_LEGENDRE_ORDER} for the "
+            "standardized model, which margins='auto' tries too. Ask for less, or name a margin, "
+            "as 'normal'."
+        )
+    return [
+        Products(
+            bases,
+            orders or (highest or default_max_order(sample.total, diagonal),) * 2,
+            diagonal,
+            on_values,
+        )
+        for bases, diagonal in models
+    ]

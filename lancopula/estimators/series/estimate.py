@@ -1,0 +1,245 @@
+"""A fitted series, c = 1 + Σ A_nk φ_n(u) ψ_k(v), with its repair."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lancopula.bases.empirical import EmpiricalBasis
+from lancopula.bases.functions import SeriesBasis
+from lancopula.bases.polynomials import BasisPair
+from lancopula.bases.projection import legendre_projection
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.expansion import Expansion, ExpansionCopula
+from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.repair import Target
+from lancopula.copulas.series import TruncatedSeries
+from lancopula.core.errors import DataError
+from lancopula.core.numerics import Array
+from lancopula.core.types import Order
+from lancopula.data.sample import Sample
+from lancopula.estimators.blend import CELLS, Blend, blended, is_table, wide_ties
+from lancopula.estimators.estimate import (
+    Description,
+    FitCheck,
+    Ordered,
+    PairEstimate,
+    Parameters,
+    RowTerms,
+)
+from lancopula.estimators.products import (
+    THETA,
+    legendre_products,
+    product_indices,
+    product_labels,
+    product_terms,
+)
+from lancopula.estimators.series.paths import Path, leading, path_orders, series_paths
+from lancopula.estimators.series.value_scores import refitted_bases, value_terms
+from lancopula.estimators.sums import Products
+from lancopula.estimators.table import Counter, kendall_of, tabulate
+
+_TRY_MAXENT = "method='maxent' is likely to fit better."
+# The repair keeps θ̂_nk up to this order. On the listed real tables 1 scored clearly worse, and 3
+# and 4 no better.
+_KEPT_ORDER = 2
+# A narrower tie weakens θ̂_11 by under a part in 400, so the repair does not allow for it.
+_ROUNDED_SHARE = 0.05
+# A rank correlation is far from the sample's if it misses by this, and by more than chance.
+_FAR = 0.05
+# Rounding both to so many cells changes the gap between two values of τ by under 0.01.
+_CHECKED_CELLS = 48
+# The summary speaks up past these: a Spearman's ρ at which maxent is several times more accurate on
+# the development copulas, and a share of the mass that the repair of an ordinary fit does not move.
+_VERY_STRONG, _MUCH_MOVED = 0.8, 0.15
+# test_fit looks two orders past the model's own, within this range.
+_TESTED_ORDERS = 5, 30
+
+
+@dataclass(frozen=True)
+class Choices:
+    """How a fit was made. `basis_names` holds the name of each basis that was fitted to values."""
+
+    on_values: bool = False
+    basis_names: tuple[str | None, ...] = (None, None)
+    validation: str = "leave-one-out"
+    order_chosen: bool = False
+    basis_chosen: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesEstimate(PairEstimate, Ordered):
+    """`terms` is ρ̂_n or θ̂_nk. `grid` is the repaired copula, or None if it needs no repair."""
+
+    kind = "series"
+    theta: Array
+    bases: BasisPair
+    terms: Array
+    lscv: Array
+    choices: Choices
+    grid: GridCopula | None = None
+    blend: Blend = Blend()
+
+    @classmethod
+    def at_order(cls, sample: Sample, path: Path, orders: Sequence[int], choices: Choices) -> Self:
+        terms, theta = leading(path.terms, orders).copy(), path.theta
+        if terms.ndim == 2:
+            theta = leading(theta, [max(THETA.orders[0], *orders)] * 2).copy()
+        if not np.isfinite(leading(path.lscv, [order + 1 for order in orders])).all():
+            raise DataError(
+                f"The polynomials of order {max(orders)} overflow on these data: some values lie "
+                "very far out for the margins. Use scores='ranks', or a lower N."
+            )
+        draft = cls(theta, path.bases, terms, path.lscv, choices)
+        repaired = draft.series(sample).to_copula()
+        return replace(draft, grid=repaired) if isinstance(repaired, GridCopula) else draft
+
+    def with_table(self, sample: Sample, wanted: bool | None = None) -> Self:
+        """Low-order polynomials cannot give every cell of a large table its own probability."""
+        if not (self.order_chosen if wanted is None else wanted) or not is_table(sample):
+            return self
+        grid, blend = blended(self.copula, self.terms.size, tabulate(sample, CELLS), self.theta)
+        return self if grid is None else replace(self, grid=grid, blend=blend)
+
+    def request_for(self, sample: Sample) -> Products:
+        """This model's products, with any basis that was fitted to values fitted to `sample`."""
+        bases = refitted_bases(sample, self.bases, self.choices.basis_names)
+        return replace(self._rank_products, bases=bases, on_values=self.choices.on_values)
+
+    def refit(self, sample: Sample, reselect: bool) -> Self:
+        request = self.request_for(sample)
+        if reselect:
+            request = replace(request, orders=(self._highest,) * 2)
+        (path,) = series_paths(sample, [request], None)
+        choices = Choices(self.choices.on_values, order_chosen=reselect)
+        refitted = self.at_order(sample, path, path_orders(path, reselect), choices)
+        return refitted.with_table(sample, self.order_chosen)
+
+    @property
+    def _highest(self) -> int:
+        return max(self.lscv.shape) - 1
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return Expansion(self.bases, self.terms)
+
+    @cached_property
+    def copula(self) -> Copula:
+        return self.grid or ExpansionCopula(self.expansion)
+
+    def series(self, sample: Sample) -> TruncatedSeries:
+        bases: tuple[SeriesBasis, SeriesBasis] = self.bases
+        if self.choices.on_values:
+            left, right = map(EmpiricalBasis, self.bases, (r.quantile for r in sample.ranks))
+            bases = left, right
+        first, second = (wide_ties(ranks, _ROUNDED_SHARE) for ranks in sample.ranks)
+        target = Target(self._kept_theta, sample.total, (first, second))
+        return TruncatedSeries(Expansion(bases, self.terms), target=target, names=sample.names)
+
+    @property
+    def _kept_theta(self) -> Array:
+        """The sample's coefficients that the repair keeps. A diagonal model keeps the diagonal."""
+        kept = leading(self.theta, np.minimum(self.expansion.orders, _KEPT_ORDER).tolist())
+        return np.where(np.eye(len(kept)), kept, np.nan) if self.expansion.diagonal else kept
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.terms.size + self.blend.degrees_of_freedom
+
+    @property
+    def _rank_products(self) -> Products:
+        return Products(self.bases, self.expansion.orders, self.expansion.diagonal)
+
+    @property
+    def products(self) -> Products | None:
+        return None if self.choices.on_values else self._rank_products
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        # Beyond the first order, products on an unbounded basis are heavy-tailed and biased.
+        doubtful = () if all(basis.bounded for basis in self.bases) else range(1, self.terms.size)
+        return Parameters(product_labels(self._rank_products), self.terms.ravel(), doubtful)
+
+    @property
+    def order(self) -> Order:
+        return len(self.terms) if self.expansion.diagonal else self.expansion.orders
+
+    @property
+    def order_chosen(self) -> bool:
+        return self.choices.order_chosen
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        indices = product_indices(self._rank_products)
+        if self.choices.on_values:
+            return value_terms(sample, self.bases, self.choices.basis_names, indices)
+        return product_terms(sample, self.bases, indices)
+
+    def fit_check(self) -> FitCheck:
+        drivers = self._rank_products
+        degree = int(np.clip(0 if drivers.diagonal else max(drivers.orders) + 2, *_TESTED_ORDERS))
+        if self.order_chosen:
+            drivers = replace(drivers, orders=(self._highest,) * 2)
+        n, k = product_indices(drivers).T
+        left, right = (
+            legendre_projection(basis, order, degree)[:, 1:]
+            for basis, order in zip(self.bases, drivers.orders, strict=True)
+        )
+        slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
+        features, expected = legendre_products(degree), self.copula._theta(degree)[1:, 1:]
+        kept = None if self.grid is None else Target(self._kept_theta).kept(degree).ravel()
+        return FitCheck(
+            features, drivers, slope, expected.ravel(), selects=self.order_chosen, matched=kept
+        )
+
+    @property
+    def description(self) -> Description:
+        (first, second), by_lscv = map(repr, self.bases), f"LSCV, {self.choices.validation}"
+        rows = [
+            ("Method", f"{'diagonal' if self.expansion.diagonal else 'standardized'} series"),
+            ("Margin of u", first),
+            ("Margin of v", second),
+            ("Margin choice", by_lscv if self.choices.basis_chosen else "as given"),
+            ("Order N", f"{self.order}" + f", of 0 to {self._highest}" * self.order_chosen),
+            ("Choice of N", by_lscv if self.order_chosen else "as given"),
+            ("Scores", "data" if self.choices.on_values else "ranks"),
+        ]
+        name = f"margins={first if first == second else f'({first}, {second})'}, N={self.order}"
+        return Description("Lancaster Copula Results", name, rows)
+
+    def notes(self, sample: Sample) -> list[str]:
+        notes, highest = [], self._highest
+        if self.order_chosen and max(self.expansion.orders) == highest:
+            notes.append(
+                f"LSCV stopped at the highest order tried, {highest}. Raise max_order; or, since "
+                f"the series converges slowly here, {_TRY_MAXENT}"
+            )
+        if abs(self.theta[0, 0]) > _VERY_STRONG:
+            notes.append(
+                f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
+            )
+        moved = 0.0 if self.blend.share else self.series(sample)._moved_mass(self.copula)
+        if moved > _MUCH_MOVED:
+            notes.append(
+                f"The series is not itself a copula, and the repair moved {moved:.1%} of the "
+                f"mass. See series.positivity(); {_TRY_MAXENT}"
+            )
+        notes += self.blend.notes()
+        if self.order_chosen and self.terms.size:
+            notes.append("Standard errors and intervals are conditional on the chosen order.")
+        return notes
+
+    def doubts(self, sample: Sample) -> list[str]:
+        if not (self.order_chosen or self.terms.size):
+            return []
+        counter = Counter.of(sample, _CHECKED_CELLS)
+        table = counter.table(counter(sample.rows))
+        model, seen = kendall_of(table.masses(self.copula)), kendall_of(table.counts)
+        # Under independence the standard error of τ is 2 / (3 √m), and it is seldom larger.
+        if abs(model - seen) <= max(_FAR, 2 / sample.total**0.5):
+            return []
+        return [
+            f"The fitted series misses the sample's Kendall's tau, {seen:.2f}, by "
+            f"{abs(model - seen):.2f}, so it has the wrong shape for these data. {_TRY_MAXENT}"
+        ]

@@ -1,0 +1,57 @@
+"""What scores="data" needs besides: margins fitted again, and the error that fitting them adds."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lancopula.bases.polynomials import BasisPair, PolynomialBasis
+from lancopula.bases.registry import fit_basis
+from lancopula.core.numerics import Array, Indices
+from lancopula.data.sample import Sample
+from lancopula.estimators.estimate import RowTerms
+from lancopula.estimators.series.candidates import column_bases
+
+# Small enough for a derivative, and far above the rounding of a fitted shape.
+_CONTAMINATION = 1e-6
+
+
+def refitted_bases(sample: Sample, bases: BasisPair, names: Sequence[str | None]) -> BasisPair:
+    """The margins, with each that has a name fitted to `sample`."""
+    if not any(names):
+        return bases
+    first, second = column_bases(sample, [n or b for b, n in zip(bases, names, strict=True)], True)
+    return first, second
+
+
+def value_terms(
+    sample: Sample, bases: BasisPair, names: Sequence[str | None], indices: Indices
+) -> Iterator[RowTerms]:
+    """Row terms for means of P_n(X) Q_k(Y).
+
+    A fitted margin adds a smooth function of its own column. That is found by moving a little
+    weight to each of a few values and fitting again, and is interpolated between them.
+    """
+    bases = refitted_bases(sample, bases, names)
+    shares, order = sample.rows.counts / sample.total, int(indices.max(initial=0))
+
+    def table(basis: PolynomialBasis, column: int) -> Array:
+        return basis.expand(basis.standardize(sample.values(column)), order)
+
+    tables = [table(basis, column) for column, basis in enumerate(bases)]
+    terms = tables[0][indices[:, 0]] * tables[1][indices[:, 1]]
+    for column in (0, 1):
+        if (name := names[column]) is None:
+            continue
+        values, other = sample.values(column), (tables[1 - column] * shares).T
+        steps = np.linspace(0, 1, 33)
+        spread = values.min() * (1 - steps) + values.max() * steps
+        nodes = np.unique(np.r_[np.quantile(values, steps), spread])
+        slopes = []
+        for node in nodes:
+            weights = np.r_[shares * (1 - _CONTAMINATION), _CONTAMINATION]
+            basis = fit_basis(name, np.r_[values, node], weights.copy, False)
+            change = (table(basis, column) - tables[column]) @ other / _CONTAMINATION
+            slopes.append(change[indices[:, column], indices[:, 1 - column]])
+        for row, along in zip(terms, np.transpose(slopes), strict=True):
+            row += np.interp(values, nodes, along)
+    yield RowTerms(terms, None)

@@ -1,0 +1,162 @@
+"""One pass over the rows, in blocks, to coefficient sums that merge by addition."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from lancopula.bases.functions import Basis
+from lancopula.core.numerics import Array, block_rows, blocks, inner_products
+from lancopula.data.sample import Rows, Sample
+from lancopula.estimators.scores import Scorer, gram, make_scorer
+
+First = TypeVar("First")
+Second = TypeVar("Second")
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Weighted sums of products of scores, z, and of their squares."""
+
+    total: float
+    first: Array
+    second: Array
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(self.total + other.total, self.first + other.first, self.second + other.second)
+
+    @property
+    def means(self) -> Array:
+        return self.first / self.total
+
+
+class Request(Protocol):
+    """Which products to sum: a basis and a highest order for each column."""
+
+    @property
+    def bases(self) -> tuple[Basis, ...]: ...
+
+    @property
+    def orders(self) -> tuple[int, ...]: ...
+
+    @property
+    def on_values(self) -> bool: ...
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        """The sums of z and z² over one block, from each column's table of scores."""
+
+
+@dataclass(frozen=True)
+class Products:
+    """φ_n ψ_k from order 1: for all n and k, or on the diagonal alone."""
+
+    bases: tuple[Basis, Basis]
+    orders: tuple[int, int]
+    diagonal: bool = False
+    on_values: bool = False
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        left, right = (table[1:] for table in tables)
+        if self.diagonal:
+            z = left * right
+            weighted = z if weights is None else z * weights
+            return weighted.sum(axis=1), np.einsum("nk,nk->n", weighted, z)
+        weighted = left if weights is None else left * weights
+        return inner_products(weighted, right), inner_products(weighted * left, right * right)
+
+
+class Means(Products):
+    """All products without their squares, which only cross-validation needs."""
+
+    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
+        left, right = (table[1:] for table in tables)
+        return inner_products(left if weights is None else left * weights, right), np.zeros(0)
+
+
+class SumsList(list[Sums]):
+    """The sums for several requests; adding two merges them request by request."""
+
+    def __add__(self, other: "SumsList") -> "SumsList":  # type: ignore[override]
+        return SumsList(mine + theirs for mine, theirs in zip(self, other, strict=True))
+
+
+class Accumulator:
+    """Sums for several requests at once. Each table of scores is made once and shared."""
+
+    def __init__(self, sample: Sample, requests: Sequence[Request]) -> None:
+        self._requests, self._ranks = requests, sample.ranks
+        self._orders: dict[tuple[int, Basis, bool], int] = {}
+        for request in requests:
+            for key, order in zip(self._keys(request), request.orders, strict=True):
+                self._orders[key] = max(order, self._orders.get(key, 0))
+
+    def __getstate__(self) -> dict[str, object]:
+        # A worker rebuilds the tables faster than it could receive them.
+        return {key: value for key, value in self.__dict__.items() if key != "_scorers"}
+
+    @cached_property
+    def _scorers(self) -> dict[tuple[int, Basis, bool], Scorer]:
+        made: dict[tuple[int | None, Basis, bool, int], Scorer] = {}
+        scorers = {}
+        for (column, basis, on_values), order in self._orders.items():
+            ranks = self._ranks[column]
+            # Untied columns have the same ranks, and so share one table of scores.
+            owner = column if on_values or ranks.edges is not None else None
+            if (owner, basis, on_values, order) not in made:
+                made[owner, basis, on_values, order] = make_scorer(basis, order, ranks, on_values)
+            scorers[column, basis, on_values] = made[owner, basis, on_values, order]
+        return scorers
+
+    @staticmethod
+    def _keys(request: Request) -> list[tuple[int, Basis, bool]]:
+        return [(column, basis, request.on_values) for column, basis in enumerate(request.bases)]
+
+    def __call__(self, rows: Rows) -> SumsList:
+        size = block_rows(max(self._orders.values()))
+        sums = self._block(rows.take(slice(0, size)))
+        for part in list(blocks(len(rows), size))[1:]:
+            sums = sums + self._block(rows.take(part))
+        return sums
+
+    def _block(self, rows: Rows) -> SumsList:
+        tables = {key: scorer(rows.codes[key[0]]) for key, scorer in self._scorers.items()}
+        total = float(len(rows) if rows.weights is None else rows.weights.sum())
+        sums = SumsList()
+        for request in self._requests:
+            keys = zip(self._keys(request), request.orders, strict=True)
+            own = [tables[key][: order + 1] for key, order in keys]
+            sums.append(Sums(total, *request.sum_block(own, rows.weights)))
+        return sums
+
+    def grams(self, request: Request) -> list[Array]:
+        """Each column's Gram matrix of scores, from order 0."""
+        keys = zip(self._keys(request), request.orders, strict=True)
+        return [gram(self._scorers[key], self._ranks[key[0]])[: n + 1, : n + 1] for key, n in keys]
+
+
+class Both(NamedTuple, Generic[First, Second]):
+    """Two results that merge by addition, each by itself."""
+
+    first: First
+    second: Second
+
+    def __add__(self, other: "Both[First, Second]") -> "Both[First, Second]":  # type: ignore[override]
+        return Both(*map(operator.add, self, other))
+
+
+@dataclass(frozen=True)
+class Together(Generic[First, Second]):
+    """Two functions of the rows, in one pass."""
+
+    first: Callable[[Rows], First]
+    second: Callable[[Rows], Second]
+
+    def __call__(self, rows: Rows) -> Both[First, Second]:
+        return Both(self.first(rows), self.second(rows))
+
+
+def accumulate(sample: Sample, requests: Sequence[Request]) -> SumsList:
+    return sample.reduce(Accumulator(sample, requests))

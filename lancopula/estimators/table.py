@@ -1,0 +1,157 @@
+"""The sample as a table of counts, over cells of ranks that never split a tie."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lancopula.copulas.copula import Copula
+from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.data.observations import Observations
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Rows, Sample
+
+# A value that fewer rows share may be one row repeated, as in a resample. More make a real tie.
+LEAST_TIE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column's levels in groups. `starts` is the first level of each, then the level count."""
+
+    ranks: Ranks
+    starts: Indices
+
+    @classmethod
+    def of(cls, ranks: Ranks, most: int) -> "Cells":
+        """About `most` cells, which narrow toward the ends. A wide tie is a cell by itself."""
+        if len(ranks.levels) <= most:
+            return cls(ranks, np.arange(len(ranks.levels) + 1))
+        marks = ranks.total * np.sin(np.linspace(0, np.pi / 2, most + 1)) ** 2
+        if ranks.edges is None:
+            return cls(ranks, np.unique(np.round(marks)).astype(np.intp))
+        after = np.searchsorted(ranks.edges, marks).clip(1, len(ranks.levels))
+        low, high = ranks.edges[after - 1], ranks.edges[after]
+        wide = after[high - low > np.gradient(marks)]
+        nearest = after - (marks - low < high - marks)
+        return cls(ranks, np.unique(np.r_[0, nearest, wide - 1, wide, len(ranks.levels)]))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def edges(self) -> Array:
+        """On the unit interval."""
+        return self.ranks.below(self.starts) / self.ranks.total
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.maximum(np.diff(self.edges), 1e-16)
+
+    @cached_property
+    def middles(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def of_levels(self) -> Indices:
+        return np.repeat(np.arange(len(self), dtype=np.int16), np.diff(self.starts))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`own` is the weight that leaving one row out of each cell removes, summed over the cell."""
+
+    cells: tuple[Cells, Cells]
+    counts: Array
+    own: Array
+
+    @property
+    def total(self) -> float:
+        return self.cells[0].ranks.total
+
+    @property
+    def areas(self) -> Array:
+        return np.outer(self.cells[0].widths, self.cells[1].widths)
+
+    def masses(self, copula: Copula) -> Array:
+        first, second = self.cells
+        corners = copula.cdf(first.edges[1:-1, None], second.edges[1:-1])
+        corners = np.block([[corners, first.edges[1:-1, None]], [second.edges[1:]]])
+        return np.maximum(np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0), 0)
+
+    def observations(self) -> Observations:
+        """Each cell that holds a row."""
+        at = np.nonzero(self.counts)
+        low, high = (
+            np.array([cells.edges[i + side] for cells, i in zip(self.cells, at, strict=True)])
+            for side in (0, 1)
+        )
+        return Observations(low, high, self.counts[at])
+
+
+@dataclass(frozen=True, eq=False)
+class Counter:
+    """Counts some of a sample's rows. The results merge by addition, and `table` reads the sum."""
+
+    cells: tuple[Cells, Cells]
+    sampled: bool
+
+    @classmethod
+    def of(cls, sample: Sample, most: int) -> "Counter":
+        first, second = (Cells.of(ranks, most) for ranks in sample.ranks)
+        return cls((first, second), sample.sampled)
+
+    def __call__(self, rows: Rows) -> Array:
+        first, second = (cells.of_levels() for cells in self.cells)
+        sums = np.zeros((2, len(self.cells[0]) * len(self.cells[1])))
+        for part in map(rows.take, blocks(len(rows), 2**20)):
+            at = first[part.codes[0]].astype(np.intp) * len(self.cells[1]) + second[part.codes[1]]
+            counts, own = np.bincount(at, part.weights, sums.shape[1]), self._own(part)
+            sums[0] += counts
+            sums[1] += counts if own is None else np.bincount(at, own * part.counts, len(counts))
+        return sums
+
+    def _own(self, rows: Rows) -> Array | None:
+        if self.sampled:
+            return rows.counts
+        if any(cells.ranks.edges is None for cells in self.cells):
+            return None
+        first, second = (
+            cells.ranks.below(codes + 1) - cells.ranks.below(codes)
+            for cells, codes in zip(self.cells, rows.codes, strict=True)
+        )
+        return np.where(np.maximum(first, second) < LEAST_TIE, np.minimum(first, second), 1.0)
+
+    def table(self, sums: Array) -> Table:
+        counts, own = sums.reshape(2, len(self.cells[0]), -1)
+        return Table(self.cells, counts, own)
+
+
+def tabulate(sample: Sample, most: int) -> Table:
+    counter = Counter.of(sample, most)
+    return counter.table(sample.reduce(counter))
+
+
+def coarsened(sample: Sample, most: int) -> Sample:
+    """The same rows, with the levels of each cell merged into one tie."""
+    cells = [Cells.of(ranks, most) for ranks in sample.ranks]
+    ranks = tuple(Ranks(c.ranks.levels[c.starts[:-1]], c.ranks.below(c.starts)) for c in cells)
+    codes = tuple(c.of_levels()[at] for c, at in zip(cells, sample.rows.codes, strict=True))
+    return replace(sample, ranks=ranks, rows=Rows(codes, sample.rows.weights))
+
+
+def kendall_of(masses: Array) -> float:
+    """Kendall's τ-b of a table."""
+    shares = masses / masses.sum()
+    earlier = shares.cumsum(axis=0) - shares
+    running = earlier.cumsum(axis=1)
+    surplus = 2 * np.sum(shares * (2 * running - earlier - running[:, -1:]))
+    untied = (1 - np.sum(shares.sum(axis=0) ** 2)) * (1 - np.sum(shares.sum(axis=1) ** 2))
+    return float(surplus / np.sqrt(max(untied, 1e-300)))
+
+
+def spearman_of(masses: Array) -> float:
+    """Spearman's ρ of a table, on mean ranks."""
+    shares = masses / masses.sum()
+    rows, columns = shares.sum(axis=1), shares.sum(axis=0)
+    first, second = (margin.cumsum() - margin / 2 - 0.5 for margin in (rows, columns))
+    return float(first @ shares @ second / np.sqrt((rows @ first**2) * (columns @ second**2)))

@@ -1,1 +1,0 @@
-"""The Lancaster families of the paper, and their registry."""

@@ -1,0 +1,60 @@
+"""What a user should know about the data, and about how a fit meets them."""
+
+from collections.abc import Iterator
+
+from lancopula.copulas.copula import Copula
+from lancopula.data.sample import Sample
+from lancopula.estimators.table import Counter, kendall_of, spearman_of
+from lancopula.inference.serial import serial_notes
+from lancopula.inference.unseen_tails import heavy_corner
+
+# When rows tie this often, ties move a rank correlation in its second decimal.
+_HEAVY_TIES = 0.03
+_ROUNDED_CELLS = 128
+
+
+def data_notes(sample: Sample) -> Iterator[str]:
+    for name, ranks in zip(sample.names, sample.ranks, strict=True):
+        if ranks.tie_chance > _HEAVY_TIES and ranks.tie_chance * len(sample.rows) > 2:
+            yield (
+                f"Ties are heavy in {name!r}: it has {len(ranks.levels):,} distinct values, and "
+                f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
+                "nothing of the copula within a tie. Use unrounded values if you have them."
+            )
+    if not sample.sampled and (sample.rows.counts % 1).any():
+        yield (
+            "The weights are not whole numbers, yet they count as repeated rows. If they come from "
+            "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'."
+        )
+    yield from serial_notes(sample)
+    if sample.partial:
+        yield (
+            "The data were read in partitions. Standard errors and the sample's rank correlations "
+            f"come from {len(sample.rows):,} random rows; the fit itself used all."
+        )
+
+
+def tie_notes(sample: Sample, copula: Copula) -> Iterator[str]:
+    if max(ranks.tie_chance for ranks in sample.ranks) > _HEAVY_TIES:
+        counter = Counter.of(sample, _ROUNDED_CELLS)
+        table = counter.table(counter(sample.rows))
+        masses = table.masses(copula)
+        yield (
+            "The model's rank correlations are those of a continuous copula behind the ties, and "
+            "the sample's are those of the tied values, so they differ even for a perfect fit. "
+            f"Rounded as the data are, the model has a Spearman's rho of {spearman_of(masses):.3f} "
+            f"and a Kendall's tau of {kendall_of(masses):.3f}: compare those with the sample's."
+        )
+
+
+def tail_notes(sample: Sample, copula: Copula, remedy: str) -> Iterator[str]:
+    if corner := heavy_corner(sample, copula):
+        sides = (
+            f"{name!r} in its {'top' if upper else 'bottom'} {corner.q:.1%}"
+            for name, upper in zip(sample.names, corner.upper, strict=True)
+        )
+        yield (
+            f"The data's joint tails are heavier than the model's: {corner.observed:,.0f} rows "
+            f"have {' and '.join(sides)}, where it expects {corner.expected:,.1f}. It understates "
+            f"joint extremes. {remedy}"
+        )

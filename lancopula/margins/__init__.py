@@ -1,1 +1,0 @@
-"""Reference distributions with their orthonormal polynomials."""

@@ -1,0 +1,1 @@
+"""What users call. Each model is a thin layer over the folders below."""

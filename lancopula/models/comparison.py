@@ -1,0 +1,228 @@
+"""Comparing truncation orders, and comparing models."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.copulas.copula import Copula
+from lancopula.core.arguments import listing, option
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.numerics import Array
+from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Order, Splits, Summary
+from lancopula.data.sample import Sample
+from lancopula.data.sources import read_pair
+from lancopula.data.weights import Weighting
+from lancopula.estimators import folds
+from lancopula.estimators.estimate import Ordered
+from lancopula.estimators.series.orders import OrderLadder
+from lancopula.inference.likelihood import held_out
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.plotting import criterion_of
+from lancopula.report import rankings
+
+_DEFAULT_FOLDS = 5
+
+
+class Comparison:
+    """Several fits to the same rows. Made by `compare` and `compare_orders`.
+
+    Index it by an order or a name for that fit.
+
+    Attributes
+    ----------
+    best
+        The best order, or the best model's name.
+    """
+
+    def __init__(
+        self, fits: dict[Label, LancasterCopula], table: pd.DataFrame, best: Label, note: str
+    ) -> None:
+        self._fits, self._table, self._note, self.best = fits, table, note, best
+
+    def __getitem__(self, key: Label) -> LancasterCopula:
+        if key not in self._fits:
+            raise KeyError(f"{key!r} was not compared. The choices are {listing(self._fits)}.")
+        return self._fits[key]
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each fit.
+
+        ``lscv`` (lower is better); ``heldout_loglik``, the mean log density of held-out rows;
+        ``std_err``, that of its gap to the highest; ``rho_s``; ``tau``; ``negative_mass`` of the
+        raw series; and ``best``.
+        """
+        return self._table.assign(best=[key == self.best for key in self._table.index])
+
+    def summary(self) -> Summary:
+        """The table, with the best row marked, as a statsmodels Summary."""
+        return rankings.summarize(self.table, self._note)
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        return self.summary().as_text()
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+        return self.summary().as_html()
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX."""
+        return self.summary().as_latex()
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        return self.summary().as_csv()
+
+    def plot(self, kind: str = "both", *, scale: str = "uniform") -> Figure:
+        """Draw the comparison.
+
+        Parameters
+        ----------
+        kind : {"both", "score", "density"}
+            The score (LSCV by order, or the held-out scores of models), the densities side by
+            side on one colour scale, or both.
+        scale : {"uniform", "normal"}
+            For the densities.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        option("kind", kind, ("both", "score", "density"))
+        titles, best = rankings.panel_titles(self.table) if kind != "score" else {}, self[self.best]
+        grids = {title: self[key]._density_grid(scale) for key, title in titles.items()}
+        lscv = criterion_of(best._estimate, best._sample) if self._table.index.name == "N" else None
+        return rankings.figure(self._table, grids, lscv, kind)
+
+
+def _table(
+    fits: dict[Label, LancasterCopula], scores: Array, weights: Array, by: str
+) -> pd.DataFrame:
+    shares = weights / weights.sum()
+    # The variance of a weighted mean, for rows that are drawn once or are repeated.
+    sampled = next(iter(fits.values()))._sample.sampled
+    spread = shares**2 if sampled else shares / weights.sum()
+    means = scores @ shares
+    with np.errstate(invalid="ignore"):
+        gaps = scores - scores[np.argmax(means)]
+        errors = np.sqrt((gaps - (gaps @ shares)[:, None]) ** 2 @ spread)
+    rows = [
+        {
+            "lscv": np.nan if fit.series is None or fit.lscv is None else fit.lscv["lscv"][fit.N],
+            "heldout_loglik": mean,
+            "std_err": error,
+            "rho_s": fit.rho_s,
+            "tau": fit.tau,
+            "negative_mass": np.nan if fit.series is None else fit.series._masses[1],
+        }
+        for fit, mean, error in zip(fits.values(), means, errors, strict=True)
+    ]
+    return pd.DataFrame(rows, index=pd.Index(list(fits), name=by, tupleize_cols=False))
+
+
+def compare_orders(
+    data: Any,
+    columns: ColumnNames = None,
+    *,
+    orders: Iterable[Order],
+    margins: object = "auto",
+    cv: Splits = None,
+    scores: str = "ranks",
+    weights: ColumnOrValues = None,
+    weight_kind: str = "frequency",
+    missing: str = "drop",
+) -> Comparison:
+    """Fit the series at several orders. One pass over the rows, or a fold, serves them all.
+
+    Parameters
+    ----------
+    data, columns, margins, scores, weights, weight_kind, missing
+        As for `LancasterCopula.fit`. With margins="auto", one basis is chosen for all orders.
+    orders : iterable of int, or of (N1, N2)
+    cv : int, splitter or list of (train, test), optional
+        By default LSCV is leave-one-out, and the held-out log-likelihood uses five folds.
+
+    Returns
+    -------
+    Comparison
+        Its `best` is the order with the lowest LSCV.
+    """
+    listed = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else []
+    if not listed or any(isinstance(order, str) for order in listed):
+        raise ArgumentError(f"orders={orders!r} must list some orders, as in orders=[1, 2, 4, 8].")
+    ladder, cv = OrderLadder(listed), folds.reusable(cv)
+    sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
+    sample.require_all_rows("compare_orders")
+    estimates = ladder.fit(sample, margins, scores, cv)
+    fits: dict[Label, LancasterCopula] = {
+        order: LancasterCopula(sample, estimate) for order, estimate in estimates.items()
+    }
+    splits = _DEFAULT_FOLDS if cv is None else cv
+    first = next(iter(estimates.values()))
+    table = _table(fits, *held_out(sample, splits, lambda part: ladder.refit(part, first)), "N")
+    basis = first.description.short_name.rpartition(", N=")[0]
+    note = (
+        f"* has the lowest LSCV ({folds.describe(cv)}), with {basis}. The held-out log-likelihood "
+        f"is a row's mean ({folds.describe(splits)}); std err is that of its gap to the highest."
+    )
+    return Comparison(fits, table, list(fits)[table["lscv"].argmin()], note)
+
+
+def compare(fits: Mapping[Any, LancasterCopula], *, cv: Splits = _DEFAULT_FOLDS) -> Comparison:
+    """Rank fits to the same rows by held-out log-likelihood, on the same folds.
+
+    Each model is fitted again to each training part. It keeps its basis or family, and chooses
+    its order again if the data chose it.
+
+    Parameters
+    ----------
+    fits : dict
+        From a name to a fit.
+    cv : int, splitter or list of (train, test)
+
+    Returns
+    -------
+    Comparison
+        With the best model first.
+    """
+    if not isinstance(fits, Mapping) or {type(fit) for fit in fits.values()} != {LancasterCopula}:
+        raise ArgumentError("compare takes a dict of LancasterCopula fits, as in {'a': a, 'b': b}.")
+    if cv is None:
+        raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
+    (leader, first), *others = fits.items()
+    for name, fit in others:
+        if not first._sample.holds_same_rows(fit._sample):
+            raise DataError(
+                f"{leader!r} and {name!r} were fitted to different data ({first.nobs:,} rows of "
+                f"{first.columns}, and {fit.nobs:,} of {fit.columns}), so their scores cannot be "
+                "compared. Fit them to the same rows, with the columns in the same order."
+            )
+
+    def refit_all(part: Sample) -> list[Copula]:
+        estimates = (fit._estimate for fit in fits.values())
+        chosen = ((one, isinstance(one, Ordered) and one.order_chosen) for one in estimates)
+        return [estimate.refit(part, again).scored(part) for estimate, again in chosen]
+
+    table = _table(dict(fits), *held_out(first._sample, cv, refit_all), "model")
+    table = table.sort_values("heldout_loglik", ascending=False, kind="stable")
+    note = (
+        f"* has the highest held-out log-likelihood, a mean over rows ({folds.describe(cv)}). "
+        "std err is that of the gap to it: a gap under two of them is within noise."
+    )
+    ranked = {name: fits[name] for name in table.index}
+    return Comparison(ranked, table, next(iter(ranked)), note)

@@ -1,0 +1,33 @@
+"""Opening a saved model."""
+
+import os
+from collections.abc import Mapping
+from typing import cast
+
+from lancopula.estimators.estimate import PairEstimate
+from lancopula.estimators.multivariate.estimate import MultivariateEstimate
+from lancopula.io.fits import read_fit
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.multivariate import MultivariateLancasterCopula
+
+
+def load(
+    path: str | os.PathLike[str], *, namespace: Mapping[str, object] | None = None
+) -> LancasterCopula | MultivariateLancasterCopula:
+    """Open a model written by ``fit.save``. Loading runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path-like
+    namespace : dict, optional
+        For a formula that calls your own functions: those functions, by name. Giving it also says
+        that you trust the file, whose formula will then be run as Python when new data are scored.
+
+    Returns
+    -------
+    LancasterCopula or MultivariateLancasterCopula
+    """
+    sample, estimate, columns, llf = read_fit(path, namespace)
+    if isinstance(estimate, PairEstimate):
+        return LancasterCopula(sample, estimate, columns, llf)
+    return MultivariateLancasterCopula(sample, cast(MultivariateEstimate, estimate), columns, llf)

@@ -1,0 +1,191 @@
+"""MultivariateLancasterCopula: the fit in more than two variables."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.cube import MultivariateCopula
+from lancopula.copulas.cube_series import MultivariateSeries
+from lancopula.core.arguments import refuse_unused
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.numerics import Array
+from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
+from lancopula.data import frames
+from lancopula.data.oddities import warn_of_odd_sample
+from lancopula.data.sample import read_sample
+from lancopula.data.sources import warn_if_monotone
+from lancopula.data.weights import Weighting
+from lancopula.estimators.cross_validation import label_criterion
+from lancopula.estimators.folds import reusable
+from lancopula.estimators.multivariate.estimate import MultivariateEstimate
+from lancopula.estimators.multivariate.estimator import MultivariateEstimator
+from lancopula.inference.concordance import sample_measures
+from lancopula.inference.notes import data_notes
+from lancopula.models.plotting import scatter_points
+from lancopula.models.results import Results
+from lancopula.report import summary
+from lancopula.report.tables import number
+
+
+class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCopula):
+    """A copula fitted to three or more columns, or to two blocks of columns. Make one with `fit`.
+
+    Its density is positive and integrates to 1, and `rvs` is exact. Its margins are uniform to
+    within `margin_error`. `cdf`, `rho_s`, `tau` and `bivariate` come from 65,536 fixed quasi-random
+    draws, so `cdf` warns of a probability too small for them to measure.
+    """
+
+    @classmethod
+    def fit(
+        cls,
+        data: Any,
+        columns: ColumnNames = None,
+        *,
+        blocks: Sequence[Iterable[Label]] | None = None,
+        margins: object = "auto",
+        N: str | int = "lscv",
+        max_order: int | None = None,
+        max_interaction: int | None = None,
+        cv: Splits = None,
+        weights: ColumnOrValues = None,
+        weight_kind: str = "frequency",
+        missing: str = "drop",
+    ) -> Self:
+        """Fit the standardized Legendre expansion, or with `blocks` the paper's block model.
+
+        Parameters
+        ----------
+        data, cv, weights, weight_kind, missing
+            As for `LancasterCopula.fit`, with the data in memory.
+        columns : list, optional
+            Three or more; by default all.
+        blocks : pair of lists of columns, optional
+            Each block gets its own copula, and a diagonal series joins the two.
+        margins : optional
+            For blocks, as for `LancasterCopula.fit`. With "auto" or "normal" the blocks are
+            rotated to canonical coordinates; with any other their columns are paired in order.
+        N : "lscv" or int
+            The highest total degree. "lscv" chooses it, and the interaction order with it.
+        max_order : int, optional
+            The highest degree tried; at most 40.
+        max_interaction : int, optional
+            The most variables in one term (for blocks, the most pairs); by default 3. A request
+            for more than 20,000 terms is refused.
+
+        Returns
+        -------
+        MultivariateLancasterCopula
+        """
+        sizes = None
+        if blocks is not None:
+            refuse_unused("with blocks, which name the columns", columns=columns is not None)
+            columns, sizes = _read_blocks(blocks)
+        estimator = MultivariateEstimator(
+            sizes, margins, N, max_order, max_interaction, reusable(cv)
+        )
+        sample = read_sample(data, columns, Weighting(weights, weight_kind), missing, pair=False)
+        if sizes is None and len(sample.names) < 3:
+            raise DataError("This fit needs three or more columns. For two, use LancasterCopula.")
+        warn_of_odd_sample(sample)
+        warn_if_monotone(sample)
+        return cls(sample, estimator.fit(sample))._warned()
+
+    def _logpdf(self, points: Array) -> Array:
+        return self._estimate.copula._logpdf(points)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        return self._estimate.copula._rvs(size, rng)
+
+    def _cdf(self, points: Array) -> Array:
+        return self._estimate.copula._cdf(points)
+
+    def _bivariate(self, first: int, second: int) -> Copula:
+        return self._estimate.copula._bivariate(first, second)
+
+    def _matrix(self, measure: str) -> Array:
+        return getattr(self._estimate.copula, measure).to_numpy()
+
+    def _scatter(self) -> list[Array]:
+        return scatter_points(self._sample)
+
+    @property
+    def tail_dependence(self) -> Tails:
+        """The limit of C(q, ..., q) / q, and its mirror: both 0 for this model."""
+        return self._estimate.copula.tail_dependence
+
+    @property
+    def N(self) -> int:
+        """The highest total degree."""
+        return self._estimate.degree
+
+    @property
+    def interaction(self) -> int:
+        """The most variables in one term; for blocks, the most pairs."""
+        return self._estimate.interaction
+
+    @property
+    def blocks(self) -> tuple[Names, Names] | None:
+        """The columns of the two blocks, or None for the standardized model."""
+        if self._estimate.blocks is None:
+            return None
+        size = self._estimate.blocks.sizes[0]
+        return self.columns[:size], self.columns[size:]
+
+    @property
+    def margins(self) -> tuple[PolynomialBasis, ...]:
+        """The reference margin of each column."""
+        return self._estimate.bases
+
+    @property
+    def lscv(self) -> pd.DataFrame:
+        """The criterion, indexed by (N, interaction). Lower is better."""
+        return label_criterion(self._estimate.lscv, ("N", "interaction"))
+
+    @cached_property
+    def series(self) -> MultivariateSeries:
+        """The raw series, which may be negative; its `coefficients` are by multi-index."""
+        return self._estimate.series(self.columns)
+
+    @property
+    def margin_error(self) -> float:
+        """The largest gap between a margin's distribution function and the uniform one."""
+        return self._estimate.copula.margin_error()
+
+    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
+        """The fit as a statsmodels Summary. Arguments are as for `LancasterCopula.summary`."""
+        sample, estimate, rho_s, tau = self._sample, self._estimate, self._spearman, self._kendall
+        groups = zip(
+            ("Block x", "Block y") if self.blocks else ["Variables"],
+            self.blocks or [self.columns],
+            strict=True,
+        )
+        header = self._header(
+            [(label, ", ".join(map(str, names))) for label, names in groups],
+            ("Margin error", number(self.margin_error)),
+            ("Tail depend.", "{:g} lower, {:g} upper".format(*self.tail_dependence)),
+        )
+        remedy = "Judge the model by score() on held-out rows."
+        listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
+        seen = {
+            at: sample_measures(sample.pair(*at)) for at in summary.strongest_pairs(rho_s, max_rows)
+        }
+        pairs = summary.pairs(
+            self.columns, {at: (rho_s[at], r, tau[at], t) for at, (r, t) in seen.items()}
+        )
+        remarks = [*estimate.doubts(sample), *data_notes(sample), *estimate.notes(sample), *on_list]
+        return summary.document([header, *listed, pairs], remarks)
+
+
+def _read_blocks(blocks: Sequence[Iterable[Label]]) -> tuple[list[Label], tuple[int, int]]:
+    listed = isinstance(blocks, Sequence) and not isinstance(blocks, str)
+    parts = [frames.as_names("blocks", block) for block in blocks] if listed else []
+    if len(parts) != 2 or not all(parts):
+        raise ArgumentError(
+            f"blocks={blocks!r} must be two lists of columns, as in (['x1', 'x2'], ['y1', 'y2'])."
+        )
+    return [*parts[0], *parts[1]], (len(parts[0]), len(parts[1]))

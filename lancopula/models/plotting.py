@@ -1,0 +1,96 @@
+"""From a fit to the records that its plots are drawn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.surface import SCALES
+from lancopula.core.arguments import option, refuse_unused
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes, Figure, MaybeAxes
+from lancopula.data.sample import Sample
+from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.inference.unseen_tails import corner_share
+from lancopula.plots import canvas, density
+from lancopula.report import diagnostics
+from lancopula.report.records import Coefficients, Criterion, TailCurve
+
+# More points than this would hide the density under them.
+_MOST_POINTS = 1500
+
+
+def scatter_points(sample: Sample) -> list[Array]:
+    """Some rows on the unit square, each at a random place within its tied ranks."""
+    rng, rows = np.random.default_rng(0), sample.rows.take(sample.canonical_order)
+    count = int(min(sample.total, len(rows) if rows.weights is None else np.inf, _MOST_POINTS))
+    shares = None if rows.weights is None else rows.weights / rows.weights.sum()
+    chosen = rng.choice(len(rows), count, replace=shares is not None, p=shares)
+    points = []
+    for ranks, codes in zip(sample.ranks, rows.take(chosen).codes, strict=True):
+        room = np.maximum(ranks.below(codes + 1) - ranks.below(codes) - 1, 0) / sample.total
+        points.append(ranks.middles(codes) + room * (rng.random(count) - 0.5))
+    return points
+
+
+def criterion_of(estimate: PairEstimate, sample: Sample) -> Criterion | None:
+    if not isinstance(estimate, Ordered) or estimate.lscv is None:
+        return None
+    return Criterion(estimate.lscv, estimate.order, sample.names)
+
+
+@dataclass(frozen=True)
+class Plotter:
+    copula: Copula
+    sample: Sample
+    estimate: PairEstimate
+    coefficients: Callable[[float], Coefficients]
+
+    @property
+    def _charts(self) -> dict[str, Callable[[MaybeAxes], Axes]]:
+        return {
+            "coefficients": lambda ax: diagnostics.coefficients(self.coefficients(0.05), ax),
+            "theta": lambda ax: diagnostics.theta(self.estimate.theta, self.sample.names, ax),
+            "lscv": self._lscv,
+            "tails": lambda ax: diagnostics.tails(self._tail_curve(), ax),
+        }
+
+    def plot(self, kind: str, ax: MaybeAxes, scale: str) -> Axes:
+        option("kind", kind, [*density.DRAWERS, "data", *self._charts])
+        if kind in self._charts:
+            refuse_unused(f"to kind={kind!r}", scale=scale != SCALES[0])
+            return self._charts[kind](ax)
+        ax = density.DRAWERS.get(kind, density.contour)(self.copula._density_grid(scale), ax)
+        if kind == "data":
+            points = scatter_points(self.sample)
+            x, y = scipy.special.ndtri(points) if scale == "normal" else points
+            density.overlay_points(ax, x, y)
+            canvas.label(ax, title="Data over the fitted density")
+        return ax
+
+    def figure(self) -> Figure:
+        kinds = [k for k in self._charts if k != "lscv" or criterion_of(self.estimate, self.sample)]
+        figure, axes = canvas.panels(len(kinds) + 2, 3, (4.5, 3.8))
+        for ax, scale in zip(axes, SCALES, strict=False):
+            self.plot("data", ax, scale)
+        canvas.label(axes[1], title="The same, in normal scores")
+        for ax, kind in zip(axes[2:], kinds, strict=True):
+            self._charts[kind](ax)
+        return figure
+
+    def _lscv(self, ax: MaybeAxes) -> Axes:
+        if (criterion := criterion_of(self.estimate, self.sample)) is None:
+            raise ArgumentError("This fit has no LSCV to plot. Fit with N='lscv'.")
+        return diagnostics.criterion(criterion, ax)
+
+    def _tail_curve(self) -> TailCurve:
+        rising = bool(self.estimate.theta[0, 0] >= 0)
+        q = np.linspace(np.clip(5 / len(self.sample.rows), 0.005, 0.2), 0.5, 30)
+        corners = [(high, high == rising) for high in (False, True)]
+        model = [self.copula._mirrored(corner).cdf(q, q) / q for corner in corners]
+        data = [[corner_share(self.sample, level, c) / level for level in q] for c in corners]
+        x, fitted, seen = (np.r_[low, high[::-1]] for low, high in ((q, 1 - q), model, data))
+        return TailCurve(x, fitted, seen, rising, self.sample.names)

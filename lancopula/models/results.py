@@ -1,0 +1,254 @@
+"""What every fitted model has, in two variables or more."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
+
+from lancopula.answers.answers import quantile_levels, table_of
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.cube import MultivariateCopula
+from lancopula.core.arguments import listing
+from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.numerics import Array
+from lancopula.core.types import ColumnOrValues, Names, Summary
+from lancopula.data.sample import Sample
+from lancopula.data.weights import Weighting
+from lancopula.distributions.columns import Columns
+from lancopula.estimators.estimate import AnyEstimate
+from lancopula.inference import influence, likelihood
+from lancopula.inference.parameters import normal_bounds
+from lancopula.io.fits import Contents, write_fit
+from lancopula.report import summary
+from lancopula.report.records import Coefficients, Statistics
+from lancopula.report.tables import Table
+
+Fitted = TypeVar("Fitted", bound=AnyEstimate)
+
+
+class Results(ABC, Generic[Fitted]):
+    """An immutable fit: the ranked sample, the estimate, and the columns' own distributions."""
+
+    _sample: Sample
+    _estimate: Fitted
+    _columns: Columns
+    _llf: float | None
+
+    def __init__(
+        self,
+        sample: Sample,
+        estimate: Fitted | None = None,
+        columns: Columns | None = None,
+        llf: float | None = None,
+    ) -> None:
+        if not isinstance(sample, Sample) or estimate is None:
+            raise ArgumentError(f"Make a fit with {type(self).__name__}.fit(data).")
+        if sample.partial and llf is None:
+            llf = likelihood.log_likelihood(estimate.scored(sample), sample)
+        columns = columns or Columns.of(sample)
+        vars(self).update(_sample=sample.settled(), _estimate=estimate, _columns=columns, _llf=llf)
+
+    def _warned(self) -> Self:
+        for doubt in self._estimate.doubts(self._sample):
+            warn(doubt)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"A fit cannot be changed, so {name} cannot be set. Fit again instead."
+        )
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"A fit cannot be changed, so {name} cannot be deleted.")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._sample, self._estimate, self._columns, self._llf)
+
+    def __repr__(self) -> str:
+        columns, name = ", ".join(map(repr, self.columns)), self._estimate.description.short_name
+        return f"<{type(self).__name__} of {columns}: {name}, nobs={self.nobs}>"
+
+    @cached_property
+    def _scored(self) -> Copula | MultivariateCopula:
+        return self._estimate.scored(self._sample)
+
+    def _header(self, variables: list[tuple[str, str]], *more: tuple[str, str]) -> Table:
+        sample, description = self._sample, self._estimate.description
+        size = [("Rows used", f"{len(sample.rows):,}"), ("Sum of weights", f"{sample.total:,.8g}")]
+        if sample.sampled:
+            size = [*size[: not sample.partial], ("Effective size", f"{sample.total:,.1f}")]
+        elif sample.rows.weights is None or sample.partial:
+            size = [("Rows used", f"{sample.total:,.0f}")]
+        size.append(("Rows dropped", f"{sample.n_dropped:,}"))
+        statistics = Statistics(size, self.df_model, self.llf, self.aic, self.bic)
+        return summary.header(description.title, [*variables, *description.rows, *more], statistics)
+
+    def _coefficients(self, alpha: float) -> Coefficients:
+        found, errors = self._estimate.parameters, self._standard_errors
+        bounds, doubtful = (
+            normal_bounds(found, errors, alpha),
+            np.isin(range(len(errors)), found.doubtful),
+        )
+        return Coefficients(found.labels, found.values, errors, bounds, doubtful, alpha)
+
+    @abstractmethod
+    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
+        """The fit as tables and notes."""
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def columns(self) -> Names:
+        """The names of the variables, in the copula's order."""
+        return self._sample.names
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used, the sum of frequency weights, or the effective size."""
+        return self._sample.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for missing values."""
+        return self._sample.n_dropped
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates: ``rho[n]``, ``theta[n,k]`` or a family's free parameters."""
+        found = self._estimate.parameters
+        return pd.Series(found.values.copy(), index=pd.Index(found.labels, dtype=str))
+
+    def _error_factors(self) -> Iterator[Array]:
+        estimate, count = self._estimate, len(self._estimate.parameters.labels)
+        return influence.error_factors(
+            estimate.error_sample(self._sample), estimate.row_terms, count
+        )
+
+    @cached_property
+    def _standard_errors(self) -> Array:
+        return influence.standard_errors(self._error_factors())
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors that allow for estimated ranks, conditional on the chosen order."""
+        return pd.Series(self._standard_errors.copy(), index=self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The z statistics, ``params / bse``."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal p-values for each parameter being 0."""
+        self._warn_if_doubtful()
+        return 2 * scipy.special.ndtr(-self.tvalues.abs())
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        labels = self.params.index
+        return pd.DataFrame(influence.covariance(self._error_factors()), labels, labels)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals; for a family's shapes, normal on the log scale.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            The lower bounds in column 0 and the upper in column 1, as in statsmodels.
+        """
+        bounds = self._coefficients(alpha).bounds
+        self._warn_if_doubtful()
+        return pd.DataFrame(bounds, index=self.params.index)
+
+    def _warn_if_doubtful(self) -> None:
+        if len(labels := self.params.index[list(self._estimate.parameters.doubtful)]):
+            warn(
+                f"The normal intervals and p-values of {listing(labels, 4)} cannot be trusted: "
+                "estimates on an unbounded basis past order 1, or on a boundary, are far from "
+                "normal. For two columns, use bootstrap()."
+            )
+
+    @property
+    def df_model(self) -> float:
+        """The number of parameters; under a penalty, the effective number."""
+        return self._estimate.degrees_of_freedom
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the copula, which is 0 for independence.
+
+        An untied row adds the log density at (rank - 1/2) / nobs. A tied row is a rectangle of
+        ranks, and adds the log of that rectangle's mass over its area.
+        """
+        if self._llf is None:
+            vars(self)["_llf"] = likelihood.log_likelihood(self._scored, self._sample)
+        return vars(self)["_llf"]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``2 df_model - 2 llf``."""
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
+        return float(np.log(self.nobs) * self.df_model - 2 * self.llf)
+
+    def quantile(self, q: ArrayLike) -> pd.Series | pd.DataFrame:
+        """The empirical quantiles, inf {x : F(x) ≥ q}; of the residuals, if there are covariates.
+
+        Parameters
+        ----------
+        q : float or list of float
+
+        Returns
+        -------
+        Series by column, or a DataFrame with a row for each `q`
+        """
+        levels = quantile_levels(q)
+        values = [ranks.quantile(levels.ravel()) for ranks in self._sample.ranks]
+        table = table_of(self.columns, values, levels.ravel())
+        return table if levels.ndim else table.iloc[0]
+
+    def score(
+        self, data: Any, weights: ColumnOrValues = None, *, weight_kind: str = "frequency"
+    ) -> float:
+        """The mean log-likelihood of new rows, placed by the training margins.
+
+        It is 0 for independence, and higher is better. A value that is tied in the training rows
+        stands for all of their ranks, as in `llf`. One beyond the training range counts as the
+        most extreme, and incomplete rows are left out. A formula is applied first, so with
+        covariates the score is that of the residuals.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array
+        weights, weight_kind
+            As for the fit. Both kinds give the same weighted mean.
+        """
+        rows = self._columns.observe(data, Weighting(weights, weight_kind))
+        return float(np.average(likelihood.of_rows(self._scored, rows), weights=rows.weights))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as JSON, atomically, for `lancopula.load`.
+
+        The file holds the fitted columns' values, so guard it as you would the data.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
+        write_fit(path, Contents(self._sample, self._estimate, self._columns, self.llf))

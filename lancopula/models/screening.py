@@ -1,0 +1,166 @@
+"""Looking across columns and across groups."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.arguments import Seed, listing, option
+from lancopula.core.errors import ArgumentError, DataError, warn
+from lancopula.core.foreign import to_pandas
+from lancopula.core.progress import progress_bar
+from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
+from lancopula.data import frames
+from lancopula.data.oddities import warn_of_oddities
+from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
+from lancopula.data.weights import Weighting
+from lancopula.inference.equality import equal_copulas
+from lancopula.inference.replicates import Draws
+from lancopula.inference.screen import MEASURES, screen_pair
+from lancopula.inference.verdict import HypothesisResult
+from lancopula.plots import canvas, charts
+
+
+def pairwise(
+    data: Any,
+    columns: ColumnNames = None,
+    *,
+    weights: ColumnOrValues = None,
+    weight_kind: str = "frequency",
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Screen every pair of numeric columns for dependence of any shape.
+
+    Parameters
+    ----------
+    data : DataFrame, dict of columns or array
+        Each pair uses the rows that are complete for it.
+    columns : list, optional
+        By default, every numeric column.
+    weights, weight_kind
+        As for `LancasterCopula.fit`.
+    progress : bool
+        Whether to show a bar once the work runs past a second or two.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair, the strongest first: ``x``, ``y``, ``nobs``, the sample's ``rho_s``
+        and ``tau``, and:
+
+        ``strength``
+            From 0 to 1 for dependence of any shape; near abs(r) for a Gaussian copula.
+        ``pvalue``
+            A large-sample version of ``test_independence``, not adjusted for the number of pairs.
+        ``nonmonotone``
+            Whether the dependence is clear, and much stronger than ``rho_s`` suggests.
+    """
+    weighting = Weighting(weights, weight_kind)
+    frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
+    if columns is None:
+        columns = [c for c in frames.numeric_columns(frame) if c not in weighting.columns]
+        if len(columns) < 2:
+            frames.check_reading(frame)
+            raise DataError(
+                f"pairwise needs two numeric columns, and found {listing(columns) or 0}."
+            )
+    names = frames.choose_columns(frame, columns, pair=False)
+    weighting, rows, problems = Weighting(weighting.read(frame), weight_kind), [], []
+    numbers = {name: complete_rows(frame, [name], UNWEIGHTED, "drop")[0][0] for name in names}
+    warn_of_oddities((name, values) for name, values in numbers.items() if len(values))
+    pairs = list(combinations(names, 2))
+    with progress_bar(len(pairs), "pairs", progress) as bar:
+        for pair in pairs:
+            try:
+                measures = screen_pair(read_sample(frame, pair, weighting))
+            except DataError as error:
+                measures = {"nobs": 0, "nonmonotone": False}
+                problems.append(str(error))
+            rows.append({"x": pair[0], "y": pair[1], **measures})
+            bar.update()
+    if problems:
+        warn("Some pairs are left blank. " + " ".join(list(dict.fromkeys(problems))[:3]))
+    table = pd.DataFrame(rows, columns=["x", "y", *MEASURES])
+    return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+
+
+def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = None) -> Axes:
+    """A heat map of the result of `pairwise`, with non-monotone pairs outlined.
+
+    Parameters
+    ----------
+    table : DataFrame
+    value : {"strength", "rho_s", "tau"}
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    option("value", value, ("strength", "rho_s", "tau"))
+    table = to_pandas(table)
+    if not {"x", "y", *MEASURES} <= set(getattr(table, "columns", ())):
+        raise ArgumentError("plot_pairwise takes the table that pairwise(data) returns.")
+    names = list(dict.fromkeys(table[["x", "y"]].to_numpy().ravel()))
+    x, y = (np.array([names.index(name) for name in table[side]]) for side in "xy")
+    values, flagged = np.full((len(names),) * 2, np.nan), table["nonmonotone"].to_numpy(bool)
+    values[x, y] = values[y, x] = table[value]
+    labels = [str(name) for name in names]
+    ax = charts.matrix(ax, values, labels, labels, value, signed=value != "strength")
+    charts.outline(ax, np.r_[x[flagged], y[flagged]], np.r_[y[flagged], x[flagged]])
+    canvas.label(
+        ax, title="Pairwise dependence" + " (outlined: not monotone)" * bool(flagged.any())
+    )
+    return ax
+
+
+def test_equal(
+    data: Any,
+    columns: ColumnNames = None,
+    *,
+    by: ColumnOrValues,
+    n_boot: int = 999,
+    rng: Seed = None,
+    weights: ColumnOrValues = None,
+    weight_kind: str = "frequency",
+    progress: bool = True,
+) -> HypothesisResult:
+    """Test whether two or more independent groups share one copula, whatever their margins.
+
+    Parameters
+    ----------
+    data, columns, weights, weight_kind
+        As for `LancasterCopula.fit`. Incomplete rows, and rows with no group, are left out.
+    by : column name or array_like
+        Each row's group.
+    n_boot, rng, progress
+        As for `LancasterCopula.bootstrap`.
+
+    Returns
+    -------
+    HypothesisResult
+    """
+    weighting, draws = Weighting(weights, weight_kind), Draws.of(n_boot, rng, progress)
+    besides = [*weighting.columns, *frames.named(by)]
+    frame = frames.as_frame(data, frames.used_columns(columns, besides))
+    names, counts = frames.choose_columns(frame, columns, besides=besides), weighting.read(frame)
+    codes, labels = pd.factorize(frames.column_or_values(frame, "by", by), sort=True)
+    if len(labels) < 2:
+        raise DataError(f"by gives {len(labels)} group(s), and the test needs two or more.")
+    groups = {}
+    for code, label in enumerate(labels.tolist()):
+        chosen = codes == code
+        try:
+            groups[label] = read_sample(
+                frame[chosen],
+                names,
+                Weighting(None if counts is None else counts[chosen], weight_kind),
+            )
+        except DataError as error:
+            raise DataError(f"In the group {label!r}: {error}") from None
+    return equal_copulas(groups, draws)
+
+
+# Keeps pytest from collecting this function in a user's test file.
+test_equal.__test__ = False  # type: ignore[attr-defined]

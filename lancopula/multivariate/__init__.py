@@ -1,1 +1,0 @@
-"""Lancaster copulas in more than two variables."""

@@ -1,0 +1,66 @@
+"""What a report is made from. It is numbers and labels, and can fit or evaluate nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lancopula.core.numerics import Array
+from lancopula.core.types import Names, Order
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`size` holds the header's rows on how much data there was."""
+
+    size: list[tuple[str, str]]
+    df_model: float
+    llf: float
+    aic: float
+    bic: float
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """`bounds` has a row for each, at the level 1 - `alpha`. `doubtful` is a mask."""
+
+    labels: list[str]
+    values: Array
+    errors: Array
+    bounds: Array
+    doubtful: np.ndarray
+    alpha: float
+
+    @property
+    def z(self) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.values / self.errors
+
+    @property
+    def pvalues(self) -> Array:
+        return 2 * scipy.special.ndtr(-np.abs(self.z))
+
+    def largest(self, most: int) -> dict[int, str]:
+        """The positions of the `most` with the largest z, in order, and their marked labels."""
+        shown = np.sort(np.argsort(-np.abs(np.nan_to_num(self.z)), kind="stable")[:most])
+        return {at: self.labels[at] + " *" * bool(self.doubtful[at]) for at in shown}
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """LSCV at each order from 0, and the order in use."""
+
+    values: Array
+    order: Order
+    names: Names
+
+
+@dataclass(frozen=True)
+class TailCurve:
+    """Tail concentration by quantile: along the main diagonal if `rising`, or else the other."""
+
+    quantiles: Array
+    model: Array
+    data: Array
+    rising: bool
+    names: Names

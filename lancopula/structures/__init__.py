@@ -1,0 +1,1 @@
+"""Copulas built from copulas."""
