@@ -5,7 +5,7 @@ data. --sets development gives the copulas on which the estimators' constants we
 """
 
 import argparse
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import openturns as ot
@@ -14,11 +14,9 @@ import pyvinecopulib as pv
 
 import lancopula as lc
 from benchmarks.common import LEAST_DENSITY, five_fold_score, in_parallel, print_table, seeded, tll
-from benchmarks.truths import DEVELOPMENT, STANDARD, UNTUNED
+from benchmarks.truths import SETS, UNTUNED, evaluation_points
 
-SETS = {"standard": STANDARD, "untuned": UNTUNED, "development": DEVELOPMENT}
 RUNS = {200: 30, 1000: 20, 10_000: 6}
-POINTS = 20_000
 REAL_PAIRS = [
     ("engel", "income", "foodexp"),
     ("randhie", "outpatient", "drug"),
@@ -56,6 +54,7 @@ def by_aic(values):
 
 # Each takes raw values and gives a density on the unit square.
 ESTIMATORS = {
+    "ensemble": lambda values: lc.LancasterCopula.fit(values, method="ensemble").pdf,
     "maxent": lambda values: lc.LancasterCopula.fit(values, method="maxent").pdf,
     "series": lambda values: lc.LancasterCopula.fit(values).pdf,
     "TLL constant": lambda values: tll(values, "constant").pdf,
@@ -63,16 +62,6 @@ ESTIMATORS = {
     "Bernstein": bernstein,
     "parametric": by_aic,
 }
-
-
-@cache
-def evaluation_points(group, name):
-    """Points from an equal mix of the truth and independence, so that neither error has a blind
-    spot; with the true density there, and importance weights."""
-    truth, rng = SETS[group][name], seeded("points", name)
-    points = np.vstack([truth.rvs(POINTS // 2, rng), rng.random((POINTS // 2, 2))])
-    density = np.maximum(truth.pdf(points), 1e-300)
-    return points, density, 2 / (1 + density) / POINTS
 
 
 def errors(group, name, size, run):
@@ -135,18 +124,19 @@ def plot(results, path):
     import matplotlib.pyplot as plt
 
     groups = results.groupby("rows")
-    figure, axes = plt.subplots(1, len(groups), figsize=(9, 6), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(1, len(groups), figsize=(9, 7), sharey=True, layout="constrained")
     for ax, (size, runs) in zip(np.ravel(axes), groups, strict=True):
         ratio = ratios(runs, "KL")[0]
         names = [f"{name} *" if name in UNTUNED else name for name in ratio.index]
         ax.axvline(1, color="0.4", label="better TLL")
+        ax.plot(ratio["ensemble"], names, "s", color="#009E73", label="ensemble")
         ax.plot(ratio["maxent"], names, "o", color="#0072B2", label="maxent")
         ax.plot(ratio["series"], names, "^", color="#E69F00", label="series")
         ax.set(xscale="log", title=f"{size:,} rows")
         ax.xaxis.set_major_formatter("{x:g}")
         ax.grid(axis="y", color="0.92")
     np.ravel(axes)[0].invert_yaxis()
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.supxlabel("KL error over the better TLL's (lower is better; * not tuned on)")
     figure.savefig(path, dpi=90)
 

@@ -24,6 +24,12 @@ def tll(values, method="constant"):
     return pv.Bicop.from_data(pv.to_pseudo_obs(values), controls=controls)
 
 
+def choice(values):
+    """pyvinecopulib's choice by AIC among all of its families."""
+    controls = pv.FitControlsBicop(selection_criterion="aic")
+    return pv.Bicop.from_data(pv.to_pseudo_obs(values), controls=controls)
+
+
 def tll_vine(values):
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll])
     return pv.Vinecop.from_data(pv.to_pseudo_obs(values), controls=controls)

@@ -13,10 +13,10 @@ from scipy import stats
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.common import LEAST_DENSITY, in_parallel, place, print_table, tll
+from benchmarks.common import LEAST_DENSITY, choice, in_parallel, place, print_table, tll
 
 SETS = {"listed": tables.listed, "others": tables.others}
-FITS = {"series": {}, "maxent": {"method": "maxent"}}
+FITS = {"series": {}, "maxent": {"method": "maxent"}, "ensemble": {"method": "ensemble"}}
 
 
 def three_fold_score(fit, values):
@@ -47,7 +47,7 @@ def measure(package, item, columns):
         independent = whole.series is not None and whole.df_model == 0
         miss = 0 if independent else abs(whole.rho_s - stats.spearmanr(values).statistic)
         rows.append((name, method, lead, miss, whole.llf, warned))
-    return rows
+    return [*rows, (name, "choice", three_fold_score(choice, values) - peer, np.nan, np.nan, False)]
 
 
 def as_they_are(package, item, columns):

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import lancopula as lc
-from benchmarks.common import print_table, seconds, seeded, tll, tll_vine
+from benchmarks.common import choice, print_table, seconds, seeded, tll, tll_vine
 from benchmarks.truths import STANDARD
 
 FITS = {
@@ -61,6 +61,18 @@ def fitting(sizes):
     print_table("Fitting", header, rows)
 
 
+def ensemble(sizes):
+    rows = []
+    for size in sizes:
+        for truth in (*TRUTHS, "V shape"):
+            values, repeats = sample(truth, size), 5 if size < 10**4 else 1
+            works = partial(fit, values, method="ensemble"), partial(choice, values)
+            ours, peer = (seconds(work, repeats) for work in works)
+            rows.append([f"{size:,}", truth, f"{ours:.3f}", f"{peer:.3f}", f"{ours / peer:.3f}"])
+    header = ["rows", "data", "ensemble, s", "pyvinecopulib's choice, s", "ratio"]
+    print_table("The ensemble", header, rows)
+
+
 def evaluation(count):
     values = sample("Clayton 1", 1000)
     points, peer = np.asfortranarray(seeded("points").random((count, 2))), tll(values)
@@ -82,7 +94,8 @@ def resampling():
     values = sample("Clayton 1", 1000)
     unit, rows = seconds(partial(tll, values), 20), []
     calls = ("bootstrap", "test_lancaster", "test_fit", "test_independence", "test_symmetry")
-    for name, options in {**FITS, "family, gaussian": {"family": "gaussian"}}.items():
+    families = {f"family, {name}": {"family": name} for name in ("gaussian", "clayton", "joe")}
+    for name, options in {**FITS, "ensemble": {"method": "ensemble"}, **families}.items():
         fitted = fit(values, **options)
         times = (seconds(partial(getattr(fitted, call), 999, 0, progress=False)) for call in calls)
         rows.append([name, *(f"{time / unit:.0f}" for time in times)])
@@ -133,6 +146,7 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick
     fitting([1000] if quick else [1000, 10**6])
+    ensemble([1000] if quick else [1000, 10**5])
     evaluation(10**6)
     resampling()
     importing()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyvinecopulib as pv
-from scipy import special
+from scipy import special, stats
 
+from benchmarks.common import seeded
 from lancopula import family
 
 
@@ -86,6 +88,62 @@ def clusters(*parts):
     return Truth(pdf, rvs)
 
 
+def khoudraji(name, parameter, first, second):
+    """u^(1 - a) v^(1 - b) C(u^a, v^b), which makes a symmetric copula asymmetric."""
+    inner = pv.Bicop(
+        family=getattr(pv.BicopFamily, name), parameters=np.array([[parameter]], float)
+    )
+    powers = np.array([first, second])
+
+    def pdf(points):
+        bent = points**powers
+        terms = inner.cdf(bent) / bent.prod(axis=1), inner.hfunc1(bent) / bent[:, 1]
+        terms += inner.hfunc2(bent) / bent[:, 0], inner.pdf(bent)
+        return np.kron([1 - second, second], [1 - first, first]) @ np.array(terms)
+
+    def rvs(size, rng):
+        dependent = parametric(name, parameter).rvs(size, rng) ** (1 / powers)
+        return np.maximum(dependent, rng.random((size, 2)) ** (1 / (1 - powers)))
+
+    return Truth(pdf, rvs)
+
+
+def squared_normal(r, shift):
+    """The copula of (Z + shift)², for two correlated standard normals Z."""
+    margin = stats.ncx2(1, shift**2)
+    roots = np.linspace(0, shift + 8, 4001)
+
+    def pdf(points):
+        x, y = np.interp(points, margin.cdf(roots**2), roots).T
+        normal = stats.multivariate_normal([shift] * 2, [[1, r], [r, 1]])
+        joint = sum(normal.pdf(np.column_stack([a * x, b * y])) for a in (1, -1) for b in (1, -1))
+        return joint / np.prod(stats.foldnorm(shift).pdf([x, y]), axis=0)
+
+    def rvs(size, rng):
+        return margin.cdf(rng.multivariate_normal([shift] * 2, [[1, r], [r, 1]], size) ** 2)
+
+    return Truth(pdf, rvs)
+
+
+def plackett(odds):
+    def pdf(points):
+        u, v = points.T
+        spread = (1 + (odds - 1) * (u + v)) ** 2 - 4 * odds * (odds - 1) * u * v
+        return odds * (1 + (odds - 1) * (u + v - 2 * u * v)) / spread**1.5
+
+    def rvs(size, rng):
+        # The conditional cdf is the root of a quadratic (Johnson, 1987).
+        u, p = rng.random((2, size))
+        a = p * (1 - p)
+        middle = 2 * a * (u * odds**2 + 1 - u) + odds * (1 - 2 * a)
+        root = np.sqrt(odds * (odds + 4 * a * u * (1 - u) * (1 - odds) ** 2))
+        return np.column_stack(
+            [u, (middle - (1 - 2 * p) * root) / (2 * (odds + a * (odds - 1) ** 2))]
+        )
+
+    return Truth(pdf, rvs)
+
+
 def gaussian(r):
     return parametric("gaussian", r)
 
@@ -122,9 +180,16 @@ DEVELOPMENT = {
     "Gaussian 0.85 and 0 mix": mixture(0.6, gaussian(0.85), gaussian(0)),
     "V shape at 0.35": folded(parametric("frank", 5), 0.35),
     "two clusters": clusters((0.6, 0, 0, 1, 1, 0.3), (0.4, 2.5, 2, 0.8, 1.2, -0.2)),
+    "BB1 0.3, 1.3, turned": parametric("bb1", 0.3, 1.3, rotation=180),
+    "Joe 1.5": parametric("joe", 1.5),
+    "Khoudraji Frank": khoudraji("frank", 12, 0.9, 0.5),
+    "Clayton and Gumbel mix": mixture(0.5, parametric("clayton", 3), parametric("gumbel", 1.6)),
+    "Student and Frank mix": mixture(0.4, parametric("student", 0.8, 3), parametric("frank", 2)),
+    "squared normal 0.8, 0.5": squared_normal(0.8, 0.5),
+    "Plackett 15": plackett(15),
 }
 
-# Fixed before any constant was chosen, and run only to report.
+# Fixed before any constant was chosen, and run only to report. Half are in no catalogue.
 UNTUNED = {
     "Joe 2": parametric("joe", 2),
     "BB1 0.5, 1.5": parametric("bb1", 0.5, 1.5),
@@ -138,4 +203,48 @@ UNTUNED = {
     "three clusters": clusters(
         (0.45, 0, 0, 1, 1, 0.4), (0.35, 2.2, -1.8, 1, 0.9, 0.5), (0.2, 2.8, 1, 1.1, 1, 0.2)
     ),
+    "Khoudraji Clayton": khoudraji("clayton", 6, 0.6, 0.95),
+    "Gumbel and Gaussian mix": mixture(0.5, parametric("gumbel", 3), gaussian(0.2)),
+    "squared normal 0.7, 1": squared_normal(0.7, 1),
+    "Plackett 6": plackett(6),
 }
+
+# The suite of the Vine Denoising Copula (Safaai, 2026), which has samples of 2,000 rows.
+DENOISING = {
+    "independence": gaussian(0),
+    "Gaussian 0.7": gaussian(0.7),
+    "Gaussian -0.7": gaussian(-0.7),
+    "Student 0.7, 5": parametric("student", 0.7, 5),
+    "Clayton 3": parametric("clayton", 3),
+    "Clayton 3, turned": parametric("clayton", 3, rotation=90),
+    "Gumbel 2.5": parametric("gumbel", 2.5),
+    "Joe 3": parametric("joe", 3),
+    "Frank 5": parametric("frank", 5),
+}
+
+
+def upper_corner(truth, q):
+    """P(U > 1 - q, V > 1 - q), by the midpoint rule in the logs of 1 - u and 1 - v."""
+    step = 0.04
+    distances = q * np.exp(-step * (np.arange(300) + 0.5))
+    points = 1 - np.stack(np.meshgrid(distances, distances), -1).reshape(-1, 2)
+    return truth.pdf(points) @ np.outer(distances, distances).ravel() * step**2
+
+
+SETS = {
+    "standard": STANDARD,
+    "untuned": UNTUNED,
+    "development": DEVELOPMENT,
+    "denoising": DENOISING,
+}
+POINTS = 20_000
+
+
+@cache
+def evaluation_points(group, name):
+    """Points from an equal mix of the truth and independence, so that neither error has a blind
+    spot; with the true density there, and importance weights."""
+    truth, rng = SETS[group][name], seeded("points", name)
+    points = np.vstack([truth.rvs(POINTS // 2, rng), rng.random((POINTS // 2, 2))])
+    density = np.maximum(truth.pdf(points), 1e-300)
+    return points, density, 2 / (1 + density) / POINTS

@@ -25,6 +25,7 @@ from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison, compare, compare_orders
+from lancopula.models.family_comparison import compare_families
 from lancopula.models.loading import load
 from lancopula.models.multivariate import MultivariateLancasterCopula
 from lancopula.models.screening import pairwise, plot_pairwise, test_equal
@@ -52,6 +53,7 @@ __all__ = [
     "TruncatedSeries",
     "block_product",
     "compare",
+    "compare_families",
     "compare_orders",
     "datasets",
     "families",

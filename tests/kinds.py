@@ -30,6 +30,8 @@ KINDS = {
         weights=0.99 ** np.arange(len(df)),
         weight_kind="sampling",
     ),
+    "clayton": lambda df: fit(df, PAIR, family="clayton", rotation=180),
+    "ensemble": lambda df: fit(df, PAIR, method="ensemble"),
     "ridge": lambda df: fit(df.assign(drug=df.outpatient % 20), PAIR, method="maxent"),
 }
 

@@ -7,6 +7,19 @@ from scipy import special, stats
 import lancopula as lc
 
 fit = lc.LancasterCopula.fit
+CLASSICAL = {
+    "independence": (),
+    "student": (0.5, 4),
+    "clayton": (2,),
+    "gumbel": (1.8,),
+    "frank": (5,),
+    "joe": (2.2,),
+    "bb1": (0.6, 1.5),
+    "bb6": (1.6, 1.5),
+    "bb7": (1.7, 0.9),
+    "bb8": (4, 0.7),
+    "tawn": (0.4, 0.9, 2.5),
+}
 AWKWARD_NAMES = ["<b>a&b", "50%_{x}", "$\\x$", 'a,"b"', "=1+1"]
 
 

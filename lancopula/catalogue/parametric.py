@@ -41,6 +41,10 @@ class ParametricCopula(ClosedForms, Wrapper):
     likelihood_is_regular: ClassVar[bool] = True
     # Upper limits for a fit's search, where evaluation beyond them would be very slow.
     _search_limits: ClassVar[dict[str, float]] = {}
+    # Parameters whose open lower end is a proper limit, which a search should come close to.
+    _vanishing: ClassVar[tuple[str, ...]] = ()
+    # The rotations that give different families.
+    _rotations: ClassVar[tuple[int, ...]] = ROTATIONS
 
     def __init__(self, *in_order: float | str, **by_name: float | str) -> None:
         self.__dict__.update(self._checked(in_order, by_name))
@@ -60,6 +64,14 @@ class ParametricCopula(ClosedForms, Wrapper):
     @property
     def _inner(self) -> Copula:
         return self.__dict__["_exact"]
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float] | None:
+        """Parameters with roughly this Kendall's τ, for a search to start from, if any are known.
+
+        It is positive, unless the family has no rotations.
+        """
+        return None
 
     @classmethod
     def _identifying(cls, fixed: Setting) -> Setting:

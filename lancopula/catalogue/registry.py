@@ -5,6 +5,17 @@ from typing import Literal, TypeVar, overload
 
 import pandas as pd
 
+from lancopula.catalogue.classical.bb1 import BB1
+from lancopula.catalogue.classical.bb6 import BB6
+from lancopula.catalogue.classical.bb7 import BB7
+from lancopula.catalogue.classical.bb8 import BB8
+from lancopula.catalogue.classical.clayton import Clayton
+from lancopula.catalogue.classical.frank import Frank
+from lancopula.catalogue.classical.gumbel import Gumbel
+from lancopula.catalogue.classical.independence import Independence
+from lancopula.catalogue.classical.joe import Joe
+from lancopula.catalogue.classical.student import Student
+from lancopula.catalogue.classical.tawn import Tawn
 from lancopula.catalogue.lancaster.beta import BetaFamily
 from lancopula.catalogue.lancaster.convolution import Convolution
 from lancopula.catalogue.lancaster.family import Family
@@ -15,15 +26,29 @@ from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError
 
 Kind = TypeVar("Kind", bound=ParametricCopula)
+_Lancaster = Literal["gaussian", "downton", "gamma", "beta", "convolution"]
+# The paper's families, and then the user's. A user's comes before a classical one of its name.
 _FAMILIES: dict[str, type[ParametricCopula]] = {
     kind.name: kind for kind in (Gaussian, Downton, GammaFamily, BetaFamily, Convolution)
 }
-_Lancaster = Literal["gaussian", "downton", "gamma", "beta", "convolution"]
 _BUILT_IN = frozenset(_FAMILIES)
+CLASSICAL: dict[str, type[ParametricCopula]] = {
+    kind.name: kind
+    for kind in (Independence, Student, Clayton, Gumbel, Frank, Joe, BB1, BB6, BB7, BB8, Tawn)
+}
+
+
+def _every() -> dict[str, type[ParametricCopula]]:
+    return {**_FAMILIES, **{name: CLASSICAL[name] for name in CLASSICAL if name not in _FAMILIES}}
+
+
+def registered(name: str) -> type[ParametricCopula] | None:
+    """One of the paper's families or of the user's, and never a classical one."""
+    return _FAMILIES.get(name)
 
 
 def family_class(name: object) -> type[ParametricCopula]:
-    return _FAMILIES[option("family", name, _FAMILIES)]
+    return _every()[option("family", name, _every())]
 
 
 @overload
@@ -36,7 +61,7 @@ def family(name: str, /, *in_order: float | str, **parameters: float | str) -> P
     Parameters
     ----------
     name : str
-        One of ``lancopula.families().index``.
+        One of ``lancopula.families("all").index``.
     *in_order, **parameters
         Its parameters.
 
@@ -48,11 +73,19 @@ def family(name: str, /, *in_order: float | str, **parameters: float | str) -> P
     return family_class(name)(*in_order, **parameters)
 
 
-def families() -> pd.DataFrame:
-    """The registered families, indexed by name, with their parameters and a description."""
+def families(kind: str = "lancaster") -> pd.DataFrame:
+    """The registered families, indexed by name, with their parameters and a description.
+
+    Parameters
+    ----------
+    kind : {"lancaster", "classical", "all"}
+        Those that have a Lancaster sequence, those that do not, or both.
+    """
+    option("kind", kind, ("lancaster", "classical", "all"))
     rows = {
-        name: (kind._ranges(), (kind.__doc__ or "").strip().partition("\n")[0])
-        for name, kind in _FAMILIES.items()
+        name: (one._ranges(), (one.__doc__ or "").strip().partition("\n")[0])
+        for name, one in _every().items()
+        if kind == "all" or issubclass(one, Family) == (kind == "lancaster")
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["parameters", "description"])
     return table.rename_axis("name")
@@ -65,7 +98,8 @@ def register_family(kind: type[Kind]) -> type[Kind]:
     ----------
     kind : subclass of Family or of ParametricCopula
         It replaces an earlier one of your own with the same name, as when a notebook cell is
-        run again. A built-in family cannot be replaced.
+        run again. It also takes the place of a classical family of that name, but not of one of
+        the paper's.
 
     Returns
     -------

@@ -5,7 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lancopula.copulas.copula import Copula, Corner, TailFree
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, arcsine_rule
+
+# Enough for τ to 1e-5 at τ = 0.95.
+_KENDALL_NODES = 256
 
 
 class Product(TailFree):
@@ -25,6 +28,18 @@ class Product(TailFree):
 
     def _mirrored(self, corner: Corner) -> Copula:
         return self
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return p.copy()
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return p.copy()
+
+    def _theta(self, degree: int) -> Array:
+        return np.pad([[1.0]], (0, degree))
+
+    def _kendall(self) -> float:
+        return 0.0
 
 
 class Mixture(Copula):
@@ -47,6 +62,22 @@ class Mixture(Copula):
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
         return self._mean(lambda member: member._hfunc2(u, v))
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        return self._mean(lambda member: member._pdf_grid(u, v))
+
+    def _cdf_grid(self, u: Array, v: Array) -> Array:
+        return self._mean(lambda member: member._cdf_grid(u, v))
+
+    def _theta(self, degree: int) -> Array:
+        return self._mean(lambda member: member._theta(degree))
+
+    def _kendall(self) -> float:
+        """1 - 4 ∫∫ h1 h2, which needs no inverse."""
+        u, weights = arcsine_rule(_KENDALL_NODES)
+        return float(
+            1 - 4 * weights @ (self.hfunc1(u[:, None], u) * self.hfunc2(u[:, None], u)) @ weights
+        )
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(size, self.shares)

@@ -21,7 +21,7 @@ _RIDGE = 1e-5
 _PRIOR_VARIANCE = 9.0
 # No fitted density is under this many rows' worth: a region with no row in it cannot be told from
 # one that should have had a tenth of a row. It adds under 1% to the error on known copulas.
-_LEAST_ROWS = 0.1
+LEAST_ROWS = 0.1
 _MOST_STEPS, _CLOSE_ENOUGH = 60, 1e-7
 
 
@@ -65,7 +65,7 @@ def repaired(knots: Knots, values: Array, target: Target) -> GridCopula:
 
 def with_least_density(grid: GridCopula, total: float) -> GridCopula:
     """Mixed with just enough independence that a sample of this size justifies every value."""
-    share = max(_LEAST_ROWS / total, 1e-12)
+    share = max(LEAST_ROWS / total, 1e-12)
     if grid.values.min() >= share:
         return grid
     return GridCopula(grid.knots, (1 - share) * grid.values + share)

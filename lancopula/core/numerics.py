@@ -71,6 +71,15 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
     return frozen((nodes + 1) / 2), frozen(weights / 2)
 
 
+@cache
+def arcsine_rule(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre in arcsin √u, whose nodes crowd toward both ends."""
+    nodes, weights = gauss_rule(count)
+    return frozen(np.sin(np.pi / 2 * nodes) ** 2), frozen(
+        np.pi / 2 * np.sin(np.pi * nodes) * weights
+    )
+
+
 def panel_rule(low: Array, high: Array, count: int) -> tuple[Array, Array]:
     """A Gauss rule on each panel [low, high]; both results have shape (panels, count)."""
     nodes, weights = gauss_rule(count)

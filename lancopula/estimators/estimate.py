@@ -71,7 +71,7 @@ class Description:
     title: str
     short_name: str
     rows: list[tuple[str, str]]
-    tail_remedy: str = "Try method='maxent', or a copula with tail dependence."
+    tail_remedy: str = "Try method='ensemble', which can have tail dependence."
 
 
 class Estimate(ABC, Generic[Model]):
@@ -145,10 +145,22 @@ class Ordered(ABC):
     @abstractmethod
     def order_chosen(self) -> bool: ...
 
+
+class MeansOfProducts(ABC):
+    """A capability: the parameters are sample means, and so resample with no refit."""
+
     @property
     @abstractmethod
     def products(self) -> Products | None:
-        """The rank products whose means are the parameters, which resample with no refit."""
+        """The rank products that they are the means of."""
+
+
+class QuickResampling(ABC):
+    """A capability: a way to the parameters of a resample that is quicker than `refit`."""
+
+    @abstractmethod
+    def resampled(self, sample: Sample, weights: Array) -> Array | None:
+        """The parameters for each row of `weights`, or None if this fit has no such way."""
 
 
 class Estimator(Protocol):

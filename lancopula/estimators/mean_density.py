@@ -21,6 +21,8 @@ _NARROW = 1e-3
 # A difference of probabilities under this has too few digits left, and quadrature takes over.
 _LEAST_DIFFERENCE = 1e-10
 _RESCUE_NODES = 12
+# About the log of the smallest float.
+LEAST_LOG = -700
 # In many columns no mass has a closed form. Boxes up to each relative width get this many points.
 _BOX_POINTS = {0.05: 1, 0.3: 16, np.inf: 512}
 
@@ -57,7 +59,7 @@ def log_mean_density(copula: Copula, rows: Observations) -> Array:
 
 def finite_logs(copula: Copula, rows: Observations) -> Array:
     """The same, kept finite for an optimiser."""
-    return np.maximum(log_mean_density(copula, rows), -700)
+    return np.maximum(log_mean_density(copula, rows), LEAST_LOG)
 
 
 def mean_loss(copula: Copula, rows: Observations) -> float:

@@ -4,12 +4,17 @@ from collections.abc import Callable
 from inspect import signature
 
 from lancopula.core.arguments import option, refuse_unused
+from lancopula.estimators.ensemble.estimator import EnsembleEstimator
 from lancopula.estimators.estimate import Estimator
 from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.parametric.estimator import FamilyEstimator
 from lancopula.estimators.series.estimator import SeriesEstimator
 
-METHODS: dict[str, type[Estimator]] = {"series": SeriesEstimator, "maxent": MaxentEstimator}
+METHODS: dict[str, type[Estimator]] = {
+    "series": SeriesEstimator,
+    "maxent": MaxentEstimator,
+    "ensemble": EnsembleEstimator,
+}
 
 
 def estimator_for(method: str = "series", **keywords: object) -> Estimator:

@@ -7,7 +7,6 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.numerics import Array, Indices, blocks
-from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 
@@ -73,19 +72,7 @@ class Table:
         return np.outer(self.cells[0].widths, self.cells[1].widths)
 
     def masses(self, copula: Copula) -> Array:
-        first, second = self.cells
-        corners = copula.cdf(first.edges[1:-1, None], second.edges[1:-1])
-        corners = np.block([[corners, first.edges[1:-1, None]], [second.edges[1:]]])
-        return np.maximum(np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0), 0)
-
-    def observations(self) -> Observations:
-        """Each cell that holds a row."""
-        at = np.nonzero(self.counts)
-        low, high = (
-            np.array([cells.edges[i + side] for cells, i in zip(self.cells, at, strict=True)])
-            for side in (0, 1)
-        )
-        return Observations(low, high, self.counts[at])
+        return cell_masses(copula, self.cells[0].edges, self.cells[1].edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +111,12 @@ class Counter:
     def table(self, sums: Array) -> Table:
         counts, own = sums.reshape(2, len(self.cells[0]), -1)
         return Table(self.cells, counts, own)
+
+
+def cell_masses(copula: Copula, across: Array, up: Array) -> Array:
+    """Both sets of edges run from 0 to 1."""
+    corners = np.block([[copula.cdf(across[1:-1, None], up[1:-1]), across[1:-1, None]], [up[1:]]])
+    return np.maximum(np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0), 0)
 
 
 def tabulate(sample: Sample, most: int) -> Table:

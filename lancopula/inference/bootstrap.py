@@ -12,7 +12,7 @@ from lancopula.core.arguments import fraction, refuse_unused
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Values
 from lancopula.data.sample import Rows, Sample
-from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.estimators.estimate import MeansOfProducts, Ordered, PairEstimate, QuickResampling
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products
 from lancopula.inference import concordance
@@ -53,12 +53,12 @@ class BootstrapResult:
         sample.require_all_rows("bootstrap")
         self.n_boot, self._seed = plan.count, plan.rng.integers(2**63)
         refuse_unused(
-            "to a family, which has no order",
+            "to a fit that has no order",
             reselect=reselect and not isinstance(estimate, Ordered),
         )
         block = block_length(sample, block, weights_allowed=sample.sampled)
         self._sample, self._estimate, self._plan = sample, estimate, plan
-        self._products = estimate.products if isinstance(estimate, Ordered) else None
+        self._products = estimate.products if isinstance(estimate, MeansOfProducts) else None
         self._reselect, self._block = reselect, block
         self._labels = pd.Index([*estimate.parameters.labels, *concordance.LABELS])
         self._draws = np.vstack([self._statistics(weights) for weights in self._weights()])
@@ -101,9 +101,12 @@ class BootstrapResult:
 
     def _statistics(self, weights: Array) -> Array:
         products, labels = self._products, self._estimate.parameters.labels
+        values = None
         if products is not None and not self._reselect:
             values = resampled_means(self._sample, products, weights)
-        else:
+        elif isinstance(self._estimate, QuickResampling):
+            values = self._estimate.resampled(self._sample, weights)
+        if values is None:
             # A coefficient that a draw's own order leaves out is 0 in that draw's model.
             refits = (self._refit(row).parameters for row in weights)
             found = (dict(zip(refit.labels, refit.values, strict=True)) for refit in refits)

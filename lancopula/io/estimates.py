@@ -3,11 +3,12 @@
 import numpy as np
 
 from lancopula.bases.registry import NAMES
-from lancopula.catalogue.registry import families
+from lancopula.catalogue.registry import CLASSICAL, registered
 from lancopula.core.errors import ArgumentError, StorageError
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import Blend
+from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.maxent.estimator import CHECKED_ORDER, MaxentEstimate
 from lancopula.estimators.maxent.fitting import MAX_SIZE
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
@@ -114,6 +115,7 @@ def write_family(estimate: FamilyEstimate) -> dict[str, object]:
     return {
         "theta": estimate.theta,
         "name": estimate.space.kind.name,
+        "classical": estimate.space.kind in CLASSICAL.values(),
         "parameters": estimate.setting,
         "fixed": estimate.space.fixed,
         "rotation": estimate.space.rotation,
@@ -124,14 +126,17 @@ def write_family(estimate: FamilyEstimate) -> dict[str, object]:
 
 def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     name = node["name"].text()
-    if name not in families().index:
+    # A user may have a family of their own under a classical name. Version 1 had no other kind.
+    classical = node.version > 1 and "classical" in node and node["classical"].flag()
+    kind = CLASSICAL.get(name) if classical else registered(name)
+    if kind is None:
         raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
     parameters, fixed = (
         {key: value.setting() for key, value in node[part].entries().items()}
         for part in ("parameters", "fixed")
     )
     try:
-        space = SearchSpace(name, fixed, node["rotation"].whole())
+        space = SearchSpace(kind, fixed, node["rotation"].whole())
         space.kind(**parameters)
     except ArgumentError as error:
         raise node.refusal(f"a valid fit of {name!r} ({error})") from None
@@ -147,6 +152,31 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
         point=point,
         by_likelihood=node["by_likelihood"].flag(),
     )
+
+
+def write_ensemble(estimate: EnsembleEstimate) -> dict[str, object]:
+    return {
+        "maxent": write_maxent(estimate.smooth),
+        "kernel": estimate.kernel and write_grid(estimate.kernel),
+        "families": list(map(write_family, estimate.families)),
+        "weights": estimate.weights,
+        "evidence": estimate.evidence,
+    }
+
+
+def read_ensemble(node: Node, sample: Sample) -> EnsembleEstimate:
+    kernel = None if node["kernel"].is_null else read_grid(node["kernel"])
+    families = [read_family(family, sample) for family in node["families"].items(range(64))]
+    node["families"].require(
+        len({one.space.label for one in families}) == len(families), "distinct"
+    )
+    weights = node["weights"].array(len(families) + 2)
+    shares = weights.min() >= 0 and np.isclose(weights.sum(), 1) and (kernel or not weights[1])
+    node["weights"].require(shares, "the members' shares")
+    evidence = node["evidence"].array(2, len(families) + 1)
+    node["evidence"].require(evidence.min() >= 0 and np.isclose(evidence.sum(), 1), "shares")
+    smooth = read_maxent(node["maxent"], sample)
+    return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
 
 
 def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:

@@ -28,6 +28,7 @@ _CODECS = {
     "series": _Codec(estimates.write_series, estimates.read_series),
     "maxent": _Codec(estimates.write_maxent, estimates.read_maxent),
     "family": _Codec(estimates.write_family, estimates.read_family),
+    "ensemble": _Codec(estimates.write_ensemble, estimates.read_ensemble),
     "multivariate": _Codec(estimates.write_multivariate, estimates.read_multivariate),
 }
 # What numpy, pandas and the standard library raise for a value that has the right type in the

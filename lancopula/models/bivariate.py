@@ -14,7 +14,7 @@ from lancopula.answers.answers import Answers
 from lancopula.answers.dependence import PairDependence
 from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
-from lancopula.copulas.copula import LOWER, UPPER, Copula
+from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
@@ -39,13 +39,14 @@ from lancopula.data.sources import read_pair, warn_if_monotone
 from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import from_formula
 from lancopula.estimators.cross_validation import label_criterion
+from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.maxent.estimator import MaxentEstimate
 from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.series.candidates import basis_specs, column_bases
 from lancopula.estimators.series.estimate import SeriesEstimate
-from lancopula.inference import concordance, hypotheses, notes
+from lancopula.inference import concordance, hypotheses, notes, tails
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Draws
@@ -109,8 +110,9 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
             The highest order tried. By default it grows with the sample.
         cv : int, splitter or list of (train, test), optional
             By default, exact leave-one-out. Splits number the rows of `data`.
-        method : {"series", "maxent"}
-            The paper's estimator, or the more accurate one with the series in the exponent.
+        method : {"series", "maxent", "ensemble"}
+            The paper's estimator; a more accurate one with the series in the exponent; or the most
+            accurate, which averages that with the classical families and can have tail dependence.
         family : str, optional
             Estimate the parameters of this registered family instead.
         scores : {"ranks", "data"}
@@ -124,7 +126,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         fixed : dict, optional
             With `family`: parameters to hold, each at a value or equal to another by name.
         rotation : {0, 90, 180, 270}
-            With `family`: turn it first, as `Family.rotate` does.
+            With `family`: turn it first, as its `rotate` does.
 
         Returns
         -------
@@ -183,7 +185,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
 
     @property
     def method(self) -> str:
-        """The kind of fit: "series", "maxent" or "family"."""
+        """The kind of fit: "series", "maxent", "ensemble" or "family"."""
         return self._estimate.kind
 
     @property
@@ -232,6 +234,35 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         """For a family's fit, that family at the estimate."""
         return self._inner if isinstance(self._inner, ParametricCopula) else None
 
+    @property
+    def mixture(self) -> pd.Series | None:
+        """For an ensemble, its members' weights, the heaviest first. A rotation follows a name."""
+        if not isinstance(self._estimate, EnsembleEstimate):
+            return None
+        weights = {name: weight for name, (weight, _) in self._estimate.members.items()}
+        return pd.Series(weights, name="weight").rename_axis("member")
+
+    def tail_interval(self, alpha: float = 0.05) -> pd.DataFrame | None:
+        """For an ensemble, its tail dependence with an interval.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``lower_tail`` and ``upper_tail``. The columns are ``model``, the bounds ``lower``
+            and ``upper``, and ``support``: the share of the evidence for there being any.
+        """
+        if not isinstance(self._estimate, EnsembleEstimate):
+            return None
+        found = tails.tail_intervals(self._sample, self._estimate, alpha)
+        values = np.column_stack([np.array(self.tail_dependence), found])
+        columns = ["model", "lower", "upper", "support"]
+        return pd.DataFrame(values, ["lower_tail", "upper_tail"], columns)
+
     @cached_property
     def _sample_measures(self) -> tuple[Array, Array]:
         return concordance.sample_measures(self._sample), concordance.measure_errors(self._sample)
@@ -279,10 +310,13 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         listed, on_list = summary.coefficients(
             self._coefficients(alpha), max_rows, "Use bootstrap()."
         )
-        tails = [self._tail_limit(corner) for corner in (LOWER, UPPER)]
-        parts = [self._header(formula + names), *listed]
-        parts.append(summary.dependence(self.dependence(alpha), tails, alpha))
-        remarks = [*estimate.doubts(sample), *estimate.notes(sample)]
+        parts, bounds = [self._header(formula + names)], np.full((2, 3), np.nan)
+        if isinstance(estimate, EnsembleEstimate):
+            parts.append(summary.members(estimate.members))
+            bounds = tails.tail_intervals(sample, estimate, alpha)
+        limits = np.column_stack([np.array(self.tail_dependence), bounds[:, :2]])
+        parts += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
+        remarks = [*estimate.doubts(sample), *tails.tail_notes(bounds), *estimate.notes(sample)]
         remarks += notes.tail_notes(sample, self, estimate.description.tail_remedy)
         remarks += [*notes.data_notes(sample), *notes.tie_notes(sample, self), *on_list]
         if self._columns.regression:

@@ -26,7 +26,7 @@ _DEFAULT_FOLDS = 5
 
 
 class Comparison:
-    """Several fits to the same rows. Made by `compare` and `compare_orders`.
+    """Several fits to the same rows. Made by `compare`, `compare_orders` and `compare_families`.
 
     Index it by an order or a name for that fit.
 
@@ -64,7 +64,8 @@ class Comparison:
 
         ``lscv`` (lower is better); ``heldout_loglik``, the mean log density of held-out rows;
         ``std_err``, that of its gap to the highest; ``rho_s``; ``tau``; ``negative_mass`` of the
-        raw series; and ``best``.
+        raw series; and ``best``. Families have ``df_model``, ``llf``, ``aic``, ``bic``, ``tau``,
+        ``lower_tail`` and ``upper_tail`` instead.
         """
         return self._table.assign(best=[key == self.best for key in self._table.index])
 
@@ -94,7 +95,7 @@ class Comparison:
         Parameters
         ----------
         kind : {"both", "score", "density"}
-            The score (LSCV by order, or the held-out scores of models), the densities side by
+            The score (LSCV by order, or what the models were ranked by), the densities side by
             side on one colour scale, or both.
         scale : {"uniform", "normal"}
             For the densities.

@@ -11,19 +11,38 @@ from lancopula.report.records import Criterion
 from lancopula.report.summary import document
 from lancopula.report.tables import Table, number
 
-_HEADINGS = ["LSCV", "held-out", "std err", "rho_s", "tau", "neg. mass"]
-_MOST_PANELS = 12
+# The heading and the decimals of each column that a comparison can have.
+_COLUMNS = {
+    "lscv": ("LSCV", 4),
+    "heldout_loglik": ("held-out", 4),
+    "std_err": ("std err", 4),
+    "df_model": ("df", 0),
+    "llf": ("llf", 2),
+    "aic": ("AIC", 2),
+    "bic": ("BIC", 2),
+    "rho_s": ("rho_s", 4),
+    "tau": ("tau", 4),
+    "lower_tail": ("lower", 3),
+    "upper_tail": ("upper", 3),
+    "negative_mass": ("neg. mass", 4),
+}
+_PLURALS = {"N": "orders", "model": "models", "family": "families"}
+_MOST_PANELS, _MOST_FAMILIES = 12, 6
 
 
 def summarize(table: pd.DataFrame, note: str) -> Summary:
-    rows = [[f"{key}{' *' * row[-1]}", *map(number, row[:-1])] for key, *row in table.itertuples()]
-    title = "Comparison of " + ("orders" if table.index.name == "N" else "models")
-    marked = int(table["best"].to_numpy().argmax())
-    return document([Table(rows, [table.index.name, *_HEADINGS], title, marked)], [note])
+    headings, decimals = zip(*(_COLUMNS[name] for name in table.columns[:-1]), strict=True)
+    rows = [
+        [f"{key}{' *' * row[-1]}", *map(number, row[:-1], decimals)]
+        for key, *row in table.itertuples()
+    ]
+    title, marked = f"Comparison of {_PLURALS[table.index.name]}", int(table["best"].argmax())
+    return document([Table(rows, [table.index.name, *headings], title, marked)], [note])
 
 
 def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
-    """The fits to draw, spread evenly if there are too many."""
+    """The fits to draw, spread evenly if there are too many. Of families, the best few."""
+    table = table[:_MOST_FAMILIES] if table.index.name == "family" else table
     spread = np.linspace(0, len(table) - 1, _MOST_PANELS - 1).round()
     return {
         key: f"{'N = ' * (table.index.name == 'N')}{key}{' (best)' * best}"
@@ -35,7 +54,7 @@ def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
 def figure(
     table: pd.DataFrame, grids: dict[str, DensityGrid], lscv: Criterion | None, kind: str
 ) -> Figure:
-    """The score is `lscv` if there is one, and otherwise the held-out log-likelihood."""
+    """The score is `lscv` if there is one, and otherwise what the table is ranked by."""
     columns = min(len(grids), 4 if len(grids) not in (5, 6, 9) else 3) or 1
     heights = [3.2] * (kind != "density") + [3.1 * -(-len(grids) // columns)] * bool(grids)
     size = (max(3.1 * columns + 0.8, 5.5), sum(heights))
@@ -58,6 +77,14 @@ def figure(
 def _score(table: pd.DataFrame, lscv: Criterion | None, ax: Axes) -> None:
     if lscv:
         diagnostics.criterion(lscv, ax)
+        return
+    if table.index.name == "family":
+        name = "aic" if table["aic"].is_monotonic_increasing else "bic"
+        gaps = (table[name] - table[name].min())[: 2 * _MOST_FAMILIES]
+        charts.intervals(
+            ax, list(gaps.index), gaps.to_numpy(), np.zeros(len(gaps)), gaps.to_numpy()
+        )
+        canvas.label(ax, f"{name.upper()} above the best family's")
         return
     score, margin = table["heldout_loglik"].to_numpy(), 2 * table["std_err"].to_numpy()
     names = [str(name) for name in table.index]

@@ -53,12 +53,22 @@ def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Tabl
     return [Table(rows, ["", "coef", "std err", "z", "P>|z|", *_bounds(found.alpha)])], notes
 
 
-def dependence(measures: pd.DataFrame, tails: Sequence[float], alpha: float) -> Table:
+def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> Table:
+    """`tails` has the value and its two bounds, which may be NaN, for the lower and upper tail."""
     names = {"rho_s": "Spearman's rho", "tau": "Kendall's tau"}
     rows = [[names[at], *map(number, row, (4, 4, 4, 3, 3))] for at, row in measures.iterrows()]
-    for side, value in zip(("Lower", "Upper"), tails, strict=True):
-        rows.append([f"{side} tail dependence", number(value), "", "", "", ""])
+    for side, (value, low, high) in zip(("Lower", "Upper"), tails, strict=True):
+        rows.append(
+            [f"{side} tail dependence", number(value), "", "", number(low, 3), number(high, 3)]
+        )
     return Table(rows, ["", "model", "sample", "std err", *_bounds(alpha)])
+
+
+def members(found: dict[str, tuple[float, str]]) -> Table:
+    rows = [
+        [name, number(weight, 3), details] for name, (weight, details) in found.items() if weight
+    ]
+    return Table(rows, ["member", "weight", "parameters"])
 
 
 def adjustment(fitted: Regression, names: Names) -> Table:

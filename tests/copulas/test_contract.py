@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import lancopula as lc
 from lancopula.copulas.knots import Knots
-from tests.support import FGM, clayton_pair, fit, normal_pair, v_pair
+from tests.support import CLASSICAL, FGM, clayton_pair, fit, normal_pair, v_pair
 
 COPULAS = {
     "gaussian": partial(lc.family, "gaussian", 0.5),
@@ -27,6 +27,10 @@ COPULAS = {
     "turned 90": lambda: lc.family("gamma", 3, 1, 0.6).rotate(90),
     "turned 180": lambda: lc.family("downton", 0.5).rotate(180),
     "turned 270": lambda: lc.family("beta", 2, 3).rotate(270),
+    **{name: partial(lc.family, name, *parameters) for name, parameters in CLASSICAL.items()},
+    "clayton, turned 90": lambda: lc.family("clayton", 5).rotate(90),
+    "tawn, turned 270": lambda: lc.family("tawn", 0.9, 0.5, 4).rotate(270),
+    "frank, negative": partial(lc.family, "frank", -12),
     "a user's family": partial(FGM, 1),
     "repaired truncation": lambda: lc.family("gaussian", 0.7).truncate(3).to_copula(),
     "series, normal": lambda: fit(normal_pair(500), margins="normal"),
@@ -44,6 +48,8 @@ COPULAS = {
     ),
     "series, a table": lambda: fit(v_pair(20_000).round() % 3),
     "maxent, 20 rows": lambda: fit(clayton_pair(20), method="maxent"),
+    "ensemble": lambda: fit(clayton_pair(400, 2), method="ensemble"),
+    "ensemble, tied": lambda: fit(-normal_pair(400, -0.6).round(), method="ensemble"),
     "family fit": lambda: fit(clayton_pair(300), family="downton", rotation=180),
 }
 INSIDE = np.array([0.004, 0.11, 0.37, 0.5, 0.82, 0.993])

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 import lancopula as lc
 from tests.support import fit, log_mass_over_area, normal_pair
 
+pytestmark = pytest.mark.filterwarnings("ignore:The estimate .* is on the boundary")
 SHAPES = {
     "rare events": lambda df: (df > 1.7).astype(int),
     "mostly zeros": lambda df: (df - 1).clip(lower=0),
@@ -17,7 +18,13 @@ SHAPES = {
     "rounded": lambda df: df.round(),
     "lightly rounded": lambda df: df.round(2),
 }
-METHODS = [{}, {"method": "maxent"}, {"family": "gaussian"}]
+METHODS = [
+    {},
+    {"method": "maxent"},
+    {"method": "ensemble"},
+    {"family": "gaussian"},
+    {"family": "bb1"},
+]
 
 
 @pytest.mark.parametrize("options", METHODS, ids=str)
@@ -72,7 +79,7 @@ def test_a_family_with_an_edge_is_not_weakened_by_ties():
     assert fitted.tau == pytest.approx(truth.tau, abs=0.01)
 
 
-@pytest.mark.parametrize("options", [{}, {"margins": "normal"}, {"method": "maxent"}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"margins": "normal"}, *METHODS[1:3]], ids=str)
 @pytest.mark.parametrize("shape", [(2, 2), (2, 5), (4, 3), (7, 7), (15, 12)])
 def test_a_large_table_is_reproduced(shape, options):
     rng = np.random.default_rng(shape)

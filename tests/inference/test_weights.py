@@ -12,7 +12,7 @@ from tests.support import clayton_pair, driven, fit, normal_pair
 
 DATA = clayton_pair(400).assign(w=np.random.default_rng(1).lognormal(size=400))
 SAMPLING = {"weights": "w", "weight_kind": "sampling"}
-METHODS = [{}, {"cv": 3}, {"method": "maxent"}, {"family": "gaussian"}]
+METHODS = [{}, {"cv": 3}, {"method": "maxent"}, {"method": "ensemble"}, {"family": "clayton"}]
 
 
 @pytest.mark.parametrize("options", METHODS, ids=str)

@@ -6,6 +6,7 @@ import scipy
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import Interval
 from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.levels import Level
 from lancopula.core.numerics import Array
 
 
@@ -14,6 +15,7 @@ class Gaussian(Family):
 
     name = "gaussian"
     parameters = {"r": Interval(-1, 1)}
+    _rotations = (0,)
     r: float
 
     def reference_margins(self) -> tuple[str, str]:
@@ -28,6 +30,10 @@ class Gaussian(Family):
     def exact(self) -> Copula:
         return Mehler(self.r)
 
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"r": float(np.sin(np.pi / 2 * tau))}
+
 
 def geometric_tail(rate: float, order: int) -> float:
     return rate ** (2 * order + 2) / (1 - rate * rate)
@@ -40,7 +46,10 @@ class Mehler(TailFree):
         self.r, self.spread = r, np.sqrt((1 - r) * (1 + r))
 
     def _logpdf(self, u: Array, v: Array) -> Array:
-        x, y = scipy.special.ndtri(u), scipy.special.ndtri(v)
+        return self.log_density(Level(u), Level(v))
+
+    def log_density(self, first: Level, second: Level) -> Array:
+        x, y = first.normal_score, second.normal_score
         return 0.5 * (y * y - ((y - self.r * x) / self.spread) ** 2) - np.log(self.spread)
 
     def _pdf(self, u: Array, v: Array) -> Array:

@@ -23,6 +23,7 @@ from lancopula.estimators.blend import CELLS, Blend, blended, wide_ties
 from lancopula.estimators.estimate import (
     Description,
     FitCheck,
+    MeansOfProducts,
     Ordered,
     PairEstimate,
     Parameters,
@@ -129,7 +130,7 @@ def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MaxentEstimate(PairEstimate, Ordered):
+class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
     """`beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
 
     The parameters reported are the sample's θ̂_nk. They estimate the population's whatever the
@@ -200,9 +201,8 @@ class MaxentEstimate(PairEstimate, Ordered):
             ("Converged", "yes" if self.converged else "NO"),
             ("Scores", "ranks"),
         ]
-        remedy = "For risks far out in the tails, use a copula with tail dependence."
         name = f"method=maxent, N={self.order}"
-        return Description("Maximum-Entropy Copula Results", name, rows, remedy)
+        return Description("Maximum-Entropy Copula Results", name, rows)
 
     def notes(self, sample: Sample) -> list[str]:
         penalty = (

@@ -18,16 +18,20 @@ from lancopula.estimators.estimate import (
     FitCheck,
     PairEstimate,
     Parameters,
+    QuickResampling,
     RowTerms,
 )
 from lancopula.estimators.mean_density import finite_logs, log_mean_density
+from lancopula.estimators.parametric.ascent import ascend
 from lancopula.estimators.parametric.criteria import (
     EDGE_CELLS,
     MATCHED,
+    RowCriterion,
     as_fitted,
-    loss_on,
+    criterion_for,
+    logs_at,
     match_theta,
-    minimise,
+    maximise,
     model_theta,
     with_strays,
 )
@@ -42,10 +46,12 @@ from lancopula.estimators.table import coarsened
 
 # For central differences in the search's coordinates, in which parameters vary on a scale of 1.
 _STEP = 1e-3
+# A last step that gains under this is still taken, which leaves a hundredth of a standard error.
+_RESAMPLED_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyEstimate(PairEstimate):
+class FamilyEstimate(PairEstimate, QuickResampling):
     """`setting` holds every parameter, and `point` the free ones in the search's coordinates."""
 
     kind = "family"
@@ -56,16 +62,40 @@ class FamilyEstimate(PairEstimate):
     by_likelihood: bool
 
     @classmethod
-    def search(cls, sample: Sample, space: SearchSpace, by_likelihood: bool, starts: Array) -> Self:
-        theta = accumulate(sample, [THETA])[0].means
-        if by_likelihood:
-            point = minimise(space, loss_on(space, sample), starts)
+    def search(
+        cls, sample: Sample, theta: Array, space: SearchSpace, by_likelihood: bool, starts: Array
+    ) -> Self:
+        if not space.free:
+            point = starts[0]
+        elif by_likelihood:
+            point = maximise(space, criterion_for(space, sample), starts)
         else:
             point = match_theta(space, theta, starts)
         return cls(theta, space, space.parameters(point), point, by_likelihood)
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
-        return self.search(sample, self.space, self.by_likelihood, self.point[None])
+        theta = accumulate(sample, [THETA])[0].means
+        return self.search(sample, theta, self.space, self.by_likelihood, self.point[None])
+
+    def resampled(self, sample: Sample, weights: Array) -> Array | None:
+        """A row that is drawn twice stays a point: only the data's own ties are rectangles."""
+        if not (self.by_likelihood and self.copula.likelihood_is_regular):
+            return None
+        original, found = sample.observations(), []
+        tied = original.low < original.high
+        for counts in weights:
+            drawn = np.flatnonzero(counts)
+            sides = np.empty((2, 2, len(drawn)))
+            for column, codes in enumerate(sample.rows.codes):
+                shares = np.bincount(codes, counts) / counts.sum()
+                at = codes[drawn]
+                middles, halves = (shares.cumsum() - shares / 2)[at], shares[at] / 2
+                sides[:, column] = middles + np.outer([-1, 1], halves * tied[column, drawn])
+            rows = Observations(sides[0], sides[1], counts[drawn]).distinct()[0]
+            logs = logs_at(self.space, RowCriterion(rows, sample.total))
+            peak = ascend(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
+            found.append(self.space.free_values(peak.point))
+        return np.reshape(found, (len(weights), len(self.point)))
 
     @cached_property
     def copula(self) -> ParametricCopula:
@@ -99,7 +129,7 @@ class FamilyEstimate(PairEstimate):
         low, high = self.space.bounds.T
         return np.clip(self.point, low + 2.01 * _STEP, high - 2.01 * _STEP)
 
-    def _slopes(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
+    def slopes(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
         """Derivatives in the search's coordinates, one row for each."""
         at = self._centre if at is None else at
         steps = _STEP * np.eye(len(at))
@@ -107,10 +137,13 @@ class FamilyEstimate(PairEstimate):
 
     @cached_property
     def _theta_slopes(self) -> Array:
-        return self._slopes(lambda point: model_theta(self.space.copula(point)))
+        slopes = self.slopes(lambda point: model_theta(self.space.copula(point)))
+        return slopes.reshape(len(self.point), np.prod(MATCHED.orders))
 
     def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
-        to_parameters = self._slopes(self.space.free_values).T
+        if not self.space.free:
+            return
+        to_parameters = self.slopes(self.space.free_values).T
         if not self.by_likelihood:
             slopes = self._theta_slopes
             gain = to_parameters @ _floored_inverse(slopes @ slopes.T) @ slopes
@@ -119,25 +152,26 @@ class FamilyEstimate(PairEstimate):
             assert moved is not None
             yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
             return
-        regular, loss = self.copula.likelihood_is_regular, loss_on(self.space, sample)
+        regular, criterion = self.copula.likelihood_is_regular, criterion_for(self.space, sample)
+        fitted_logs, shares = logs_at(self.space, criterion), criterion.weights / sample.total
         rounded = sample if regular else coarsened(sample, EDGE_CELLS)
         rows, place = rounded.observations().distinct()
 
         def gradient(point: Array) -> Array:
-            return self._slopes(lambda near: np.array(loss(self.space.copula(near))), point)
+            return self.slopes(lambda near: -shares @ fitted_logs(near), point)
 
         def logs(point: Array, rows: Observations) -> Array:
             return finite_logs(as_fitted(self.space.copula(point), sample.total), rows)
 
-        gain = to_parameters @ _floored_inverse(self._slopes(gradient))
-        scores, at_fit = gain @ self._slopes(lambda at: logs(at, rows)), logs(self._centre, rows)
+        gain = to_parameters @ _floored_inverse(self.slopes(gradient))
+        scores, at_fit = gain @ self.slopes(lambda at: logs(at, rows)), logs(self._centre, rows)
 
         def moved_score(column: int, u: Array) -> Array:
             """An end of a wide side moves the score in proportion to the density at that end."""
             ends = np.empty(len(rows))
             ends[place] = interior(u)
             edge = rows.collapsed(column, ends)
-            change = gain @ self._slopes(lambda at: logs(at, edge)) - scores
+            change = gain @ self.slopes(lambda at: logs(at, edge)) - scores
             wide = rows.low[column] < rows.high[column]
             if wide.any():
                 change *= np.where(
@@ -184,7 +218,7 @@ class FamilyEstimate(PairEstimate):
             return []
         where = " and ".join(f"{name} = {self.setting[name]:.4g}" for name in edge)
         middle = self.space.example._theta(1)[1, 1]
-        if middle * self.theta[0, 0] < 0:
+        if middle * self.theta[0, 0] < 0 and self.space.kind._rotations != (0,):
             sign = "negative" if self.theta[0, 0] < 0 else "positive"
             turns = sorted((self.space.rotation + turn) % 360 for turn in (90, 270))
             remedy = (
@@ -194,7 +228,7 @@ class FamilyEstimate(PairEstimate):
         else:
             remedy = (
                 "Hold it with fixed=, exchange the columns, or try another rotation, another "
-                "family or method='maxent'."
+                "family or method='ensemble'."
             )
         return [f"The estimate {where} is on the boundary of the range searched. {remedy}"]
 

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from lancopula.catalogue.registry import family_class
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
-from lancopula.estimators.parametric.criteria import (
-    loss_on,
-    minimise,
-)
+from lancopula.estimators.parametric.criteria import criterion_for, maximise
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
+from lancopula.estimators.products import THETA
+from lancopula.estimators.sums import accumulate
 
 # A tie that holds this share of the rows weakens θ̂_44 by about a hundredth.
 _BIASING_SHARE = 0.03
@@ -27,10 +29,19 @@ class FamilyEstimator:
     rotation: int = 0
 
     def fit(self, sample: Sample) -> FamilyEstimate:
-        space = SearchSpace(self.family, {} if self.fixed is None else self.fixed, self.rotation)
-        by_likelihood = space.example.likelihood_is_regular and not sample.partial
+        fixed = {} if self.fixed is None else self.fixed
+        space = SearchSpace(family_class(self.family), fixed, self.rotation)
+        theta, starts = accumulate(sample, [THETA])[0].means, space.starts()
+        near = space.near(theta[0, 0])
+        # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
+        by_likelihood = space.example.likelihood_is_regular and (
+            near is not None or not sample.partial
+        )
         by_likelihood |= any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
-        starts = space.starts()
-        if by_likelihood and len(sample.rows) > _MANY_ROWS:
-            starts = minimise(space, loss_on(space, sample.thinned(_ROWS_FOR_START)), starts)[None]
-        return FamilyEstimate.search(sample, space, by_likelihood, starts)
+        if near is not None:
+            starts = near[None] if len(near) < 2 else np.vstack([near, starts])
+        if by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
+            starts = maximise(space, criterion_for(space, sample.thinned(_ROWS_FOR_START)), starts)[
+                None
+            ]
+        return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)

@@ -9,20 +9,23 @@ import numpy as np
 
 from lancopula.catalogue.parameters import Interval, Setting
 from lancopula.catalogue.parametric import ROTATIONS, ParametricCopula
-from lancopula.catalogue.registry import family_class
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.numerics import Array
 
 # How near the search comes to an open end, and how far it goes toward an infinite one.
 _OPEN_GAP, _NEAREST, _FARTHEST = 5e-4, 0.05, 200.0
+# At independence itself, the second parameter of a family has no slope to follow.
+_WEAKEST_START = 0.05
 
 
 class SearchSpace:
     """`fixed` maps a parameter to its value, or to the name of the parameter that it equals."""
 
-    def __init__(self, name: str, fixed: Mapping[str, float | str], rotation: int) -> None:
-        self.kind, self.rotation = family_class(name), int(option("rotation", rotation, ROTATIONS))
+    def __init__(
+        self, kind: type[ParametricCopula], fixed: Mapping[str, float | str], rotation: int
+    ) -> None:
+        self.kind, self.rotation = kind, int(option("rotation", rotation, ROTATIONS))
         ranges = self.kind.parameters
         if not isinstance(fixed, Mapping) or fixed.keys() - ranges.keys():
             unknown = fixed.keys() - ranges.keys() if isinstance(fixed, Mapping) else ()
@@ -44,11 +47,16 @@ class SearchSpace:
         self.intervals = {
             key: r for key, r in ranges.items() if key in self.free and isinstance(r, Interval)
         }
-        if not self.free:
+        name = kind.name
+        if ranges and not self.free:
             raise ArgumentError(
                 f"No parameter of {name!r} is left to fit. Use lancopula.family({name!r}, ...)."
             )
-        self.bounds = np.array([self._box(key) for key in self.free])
+        self.bounds = np.array([self._box(key) for key in self.free]).reshape(-1, 2)
+
+    @property
+    def label(self) -> str:
+        return self.kind.name + f" {self.rotation}" * bool(self.rotation)
 
     def _box(self, key: str) -> tuple[float, float]:
         interval = self.intervals[key]
@@ -64,7 +72,8 @@ class SearchSpace:
         farthest = np.log(
             min(limit - low if np.isfinite(low) else np.inf, _FARTHEST) + self._shift(key)
         )
-        return np.log(self._shift(key) or _NEAREST), farthest
+        gap = _OPEN_GAP * (key in self.kind._vanishing)
+        return np.log((self._shift(key) or _NEAREST) + gap), farthest
 
     def _held_above(self, key: str) -> list[float]:
         """The fixed values that `key` may not exceed."""
@@ -73,8 +82,8 @@ class SearchSpace:
         return [value for name in bounded if not isinstance(value := self.fixed[name], str)]
 
     def _shift(self, key: str) -> float:
-        """What a log scale must add so as to reach a closed end."""
-        return _NEAREST * any(self.intervals[key].includes)
+        """What a log scale must add so as to reach a closed end, or a proper limit."""
+        return _NEAREST * (any(self.intervals[key].includes) or key in self.kind._vanishing)
 
     def _value(self, key: str, t: float, known: Setting) -> float:
         low, high = self.intervals[key].low, self.intervals[key].high
@@ -102,11 +111,30 @@ class SearchSpace:
         known = self.parameters(point)
         return np.array([known[key] for key in self.free])
 
+    def near(self, rho_s: float) -> Array | None:
+        """A point with roughly this Spearman's ρ, if the family knows one."""
+        # Kendall's τ of the Gaussian copula that has this ρ.
+        tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rho_s), -0.999, 0.999))
+        tau *= -1 if self.rotation % 180 else 1
+        guess = self.kind._near(tau if self.kind._rotations == (0,) else max(tau, _WEAKEST_START))
+        if guess is None:
+            return None
+        return np.clip([self._coordinate(key, guess[key]) for key in self.free], *self.bounds.T)
+
+    def _coordinate(self, key: str, value: float) -> float:
+        low, high = float(self.intervals[key].low), self.intervals[key].high
+        if np.isfinite(low) == np.isfinite(high):
+            return value if np.isfinite(low) else np.arcsinh(value)
+        return np.log(value - low + self._shift(key))
+
     def copula(self, point: Array) -> ParametricCopula:
+        return self.unturned(point).rotate(self.rotation)
+
+    def unturned(self, point: Array) -> ParametricCopula:
         """With no warnings, since the search passes through points that it will not keep."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LancopulaWarning)
-            return self.kind(**self.parameters(point)).rotate(self.rotation)
+            return self.kind(**self.parameters(point))
 
     @cached_property
     def example(self) -> ParametricCopula:
@@ -118,6 +146,8 @@ class SearchSpace:
 
     def starts(self) -> Array:
         """A coarse lattice inside the box, from its middle outward."""
+        if not self.free:
+            return np.zeros((1, 0))
         count = {1: 7, 2: 5}.get(len(self.free), 3)
         steps = np.linspace(0, 1, count + 2)[1:-1]
         lattice = np.stack(np.meshgrid(*[steps] * len(self.free)), -1).reshape(-1, len(self.free))
@@ -126,3 +156,12 @@ class SearchSpace:
 
     def on_edge(self, point: Array) -> np.ndarray:
         return np.abs(point[:, None] - self.bounds).min(axis=1) < 1e-5
+
+
+def rotations_toward(kind: type[ParametricCopula], rho_s: float) -> list[int]:
+    """The family's rotations whose dependence has the sign of `rho_s`, or all if that is 0."""
+    if kind._rotations == (0,) or not rho_s:
+        return list(kind._rotations)
+    # A family that knows where to start is positively dependent until it is turned.
+    own = 1 if kind._near(0.5) is not None else SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
+    return [turn for turn in kind._rotations if own * rho_s * (-1 if turn % 180 else 1) > -1e-9]

@@ -24,6 +24,7 @@ from lancopula.estimators.blend import CELLS, Blend, blended, is_table, wide_tie
 from lancopula.estimators.estimate import (
     Description,
     FitCheck,
+    MeansOfProducts,
     Ordered,
     PairEstimate,
     Parameters,
@@ -41,7 +42,7 @@ from lancopula.estimators.series.value_scores import refitted_bases, value_terms
 from lancopula.estimators.sums import Products
 from lancopula.estimators.table import Counter, kendall_of, tabulate
 
-_TRY_MAXENT = "method='maxent' is likely to fit better."
+_TRY_MAXENT = "method='maxent' is likely to fit better, and method='ensemble' best."
 # The repair keeps θ̂_nk up to this order. On the listed real tables 1 scored clearly worse, and 3
 # and 4 no better.
 _KEPT_ORDER = 2
@@ -70,7 +71,7 @@ class Choices:
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesEstimate(PairEstimate, Ordered):
+class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     """`terms` is ρ̂_n or θ̂_nk. `grid` is the repaired copula, or None if it needs no repair."""
 
     kind = "series"

@@ -1,0 +1,1 @@
+"""The classical families, with vinecopulib's parameters and rotations."""

@@ -1,0 +1,27 @@
+"""BB1 of Joe (1997): Clayton's generator with θ, raised to the power δ."""
+
+import numpy as np
+
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered
+from lancopula.catalogue.classical.clayton import ClaytonGenerator
+from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.levels import LevelCopula
+
+
+class BB1(ClassicalFamily):
+    """Clayton-Gumbel: dependence in both tails, each with its own strength."""
+
+    name = "bb1"
+    parameters = {"theta": Interval(0, np.inf), "delta": Interval(1, np.inf, "left")}
+    _vanishing = ("theta",)
+    theta: float
+    delta: float
+
+    def exact(self) -> LevelCopula:
+        generator = Powered(ClaytonGenerator(self.theta), self.delta)
+        return Archimedean(generator, 2 ** (-1 / (self.theta * self.delta)), upper_tail(self.delta))
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"theta": 2 / (1 - tau) ** 0.4 - 2, "delta": (1 - tau) ** -0.6}

@@ -1,0 +1,26 @@
+"""BB6 of Joe (1997): Joe's generator with θ, raised to the power δ."""
+
+import numpy as np
+
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered
+from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
+from lancopula.catalogue.classical.joe import JoeGenerator
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.levels import LevelCopula
+
+
+class BB6(ClassicalFamily):
+    """Joe-Gumbel: dependence in the upper tail."""
+
+    name = "bb6"
+    parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(1, np.inf, "left")}
+    theta: float
+    delta: float
+
+    def exact(self) -> LevelCopula:
+        generator = Powered(JoeGenerator(self.theta), self.delta)
+        return Archimedean(generator, upper=upper_tail(self.theta * self.delta))
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"theta": 2 / (1 - tau) ** 0.3 - 1, "delta": (1 - tau) ** -0.7}

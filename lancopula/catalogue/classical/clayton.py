@@ -1,0 +1,49 @@
+"""Clayton (1978): C = (u^-θ + v^-θ - 1)^(-1/θ)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lancopula.catalogue.classical.archimedean import Archimedean
+from lancopula.catalogue.classical.family import ClassicalFamily
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.levels import Level, LevelCopula
+from lancopula.core.logs import (
+    softplus,
+)
+from lancopula.core.numerics import Array
+
+
+class Clayton(ClassicalFamily):
+    """Dependence in the lower tail."""
+
+    name = "clayton"
+    parameters = {"theta": Interval(0, np.inf)}
+    _vanishing = ("theta",)
+    theta: float
+
+    def exact(self) -> LevelCopula:
+        return Archimedean(ClaytonGenerator(self.theta), lower=2 ** (-1 / self.theta))
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"theta": 2 * tau / (1 - tau)}
+
+
+@dataclass(frozen=True)
+class ClaytonGenerator:
+    """ψ(t) = (1 + t)^(-1/θ)."""
+
+    theta: float
+
+    def log_phi(self, level: Level) -> tuple[Array, Array]:
+        depth = -self.theta * level.log
+        return depth + np.log(-np.expm1(-depth)), level.log - depth - np.log(self.theta)
+
+    def log_psi(self, log_t: Array) -> Array:
+        return -softplus(log_t) / self.theta
+
+    def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
+        base, power = softplus(log_t), 1 + 1 / self.theta
+        slope = -power * base - np.log(self.theta)
+        return slope, slope - base + np.log(power)

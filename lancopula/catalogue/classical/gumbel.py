@@ -1,0 +1,39 @@
+"""Gumbel (1960): C = exp(-((-log u)^θ + (-log v)^θ)^(1/θ))."""
+
+import numpy as np
+
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered
+from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.levels import Level, LevelCopula
+from lancopula.core.numerics import Array
+
+
+class Gumbel(ClassicalFamily):
+    """Dependence in the upper tail; an extreme-value copula."""
+
+    name = "gumbel"
+    parameters = {"theta": Interval(1, np.inf, "left")}
+    theta: float
+
+    def exact(self) -> LevelCopula:
+        return Archimedean(
+            Powered(_ExponentialGenerator(), self.theta), upper=upper_tail(self.theta)
+        )
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"theta": 1 / (1 - tau)}
+
+
+class _ExponentialGenerator:
+    """ψ(t) = e^-t."""
+
+    def log_phi(self, level: Level) -> tuple[Array, Array]:
+        return level.log_depth, level.log
+
+    def log_psi(self, log_t: Array) -> Array:
+        return -np.exp(log_t)
+
+    def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
+        return (self.log_psi(log_t),) * 2

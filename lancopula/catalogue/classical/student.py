@@ -1,0 +1,82 @@
+"""The copula of a bivariate Student t distribution (Demarta and McNeil, 2005)."""
+
+import numpy as np
+import scipy
+
+from lancopula.catalogue.classical.family import ClassicalFamily
+from lancopula.catalogue.classical.t_quantile import t_quantile
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.copula import Copula, Corner
+from lancopula.copulas.levels import Level, LevelCopula
+from lancopula.core.numerics import Array, tanh_sinh_rule
+
+# Enough nodes for the cdf to agree with mpmath to 1e-9.
+_ANGLES = 121
+
+
+class Student(ClassicalFamily):
+    """Equal dependence in both tails, which grows as df falls."""
+
+    name = "student"
+    parameters = {"r": Interval(-1, 1), "df": Interval(1, np.inf, "left")}
+    _rotations = (0,)
+    r: float
+    df: float
+
+    def exact(self) -> LevelCopula:
+        return _Student(self.r, self.df)
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        return {"r": float(np.sin(np.pi / 2 * tau)), "df": 7}
+
+
+class _Student(LevelCopula):
+    _block = 1024
+
+    def __init__(self, r: float, df: float) -> None:
+        self.r, self.df, self.residual = r, df, (1 - r) * (1 + r)
+
+    def log_density(self, first: Level, second: Level) -> Array:
+        (x, y), df = (t_quantile(self.df, level) for level in (first, second)), self.df
+        own = np.log1p(x * x / df)
+        joint = own + np.log1p((y - self.r * x) ** 2 / (self.residual * (df + x * x)))
+        constant = np.log(df / 2 / np.pi) + 2 * scipy.special.betaln(df / 2, 0.5)
+        spread = (df + 1) / 2 * (own + np.log1p(y * y / df)) - (df + 2) / 2 * joint
+        return constant - np.log(self.residual) / 2 + spread
+
+    def _scale(self, x: Array) -> Array:
+        """Given x, y is Student's t about r x, with one more degree of freedom and this scale."""
+        return np.sqrt(self.residual * (self.df + x * x) / (self.df + 1))
+
+    def conditional(self, first: Level, second: Level) -> Array:
+        x, y = (t_quantile(self.df, level) for level in (first, second))
+        side = -1 if second.upper else 1
+        return scipy.special.stdtr(self.df + 1, side * (y - self.r * x) / self._scale(x))
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        x, noise = t_quantile(self.df, Level(u)), t_quantile(self.df + 1, Level(p))
+        return scipy.special.stdtr(self.df, self.r * x + self._scale(x) * noise)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self._hinv1(v, p)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        """∂C/∂r is elementary (Genz, 2004). From r = -1, in r = -cos a, every term is positive."""
+        x, y = (t_quantile(self.df, Level(part))[:, None] for part in (u, v))
+        (nodes, weights), end = tanh_sinh_rule(_ANGLES, 2.8), np.arccos(-self.r)
+        form = (x + y) ** 2 / np.sin(end * nodes) ** 2 - x * y / np.cos(end * nodes / 2) ** 2
+        slopes = np.exp(-self.df / 2 * np.log1p(np.maximum(form, 0) / self.df))
+        return np.maximum(np.minimum(u, v) - (1 - np.maximum(u, v)), 0) + slopes @ weights * end / (
+            2 * np.pi
+        )
+
+    def _kendall(self) -> float:
+        return float(2 / np.pi * np.arcsin(self.r))
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self if corner[0] == corner[1] else _Student(-self.r, self.df)
+
+    def _tail_limit(self, corner: Corner) -> float:
+        r, df = self.r if corner[0] == corner[1] else -self.r, self.df + 1
+        return float(2 * scipy.special.stdtr(df, -np.sqrt(df * (1 - r) / (1 + r))))

@@ -1,0 +1,41 @@
+"""Student's quantile, quickly. scipy inverts the cdf afresh at every point."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.levels import Level
+from lancopula.core.numerics import Array
+
+# log(quantile / z) is a smooth, even function of the normal score z. Out to this z, a Chebyshev
+# series of this degree in z² gives it to about 1e-11.
+_REACH, _DEGREE = 8.3, 40
+
+
+def t_quantile(df: float, level: Level) -> Array:
+    z = level.normal_score
+    within = 2 * np.minimum(np.abs(z) / _REACH, 1) ** 2 - 1
+    x = z * np.exp(np.polynomial.chebyshev.chebval(within, _series(df)))
+    if (far := np.abs(z) > _REACH).any():
+        x[far] = np.sign(z[far]) * _exact(df, np.minimum(level.u, level.rest)[far])
+    return x
+
+
+def _exact(df: float, tail: Array) -> Array:
+    """The value that is exceeded with this chance, from whichever beta quantile is the smaller."""
+    outer = scipy.special.betaincinv(df / 2, 0.5, 2 * tail)
+    inner = scipy.special.betainccinv(0.5, df / 2, 2 * tail)
+    return np.sqrt(
+        df * np.where(inner < 0.5, inner, 1 - outer) / np.where(inner < 0.5, 1 - inner, outer)
+    )
+
+
+@lru_cache(maxsize=8)
+def _series(df: float) -> Array:
+    angles = np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1)
+    z = _REACH * np.cos(angles / 2)
+    logs = np.log(_exact(df, scipy.special.ndtr(-z)) / z)
+    terms = np.cos(np.outer(np.arange(_DEGREE + 1), angles)) @ logs * (2 / len(angles))
+    terms[0] /= 2
+    return terms

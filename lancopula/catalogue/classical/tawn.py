@@ -1,0 +1,78 @@
+"""Tawn (1988): C = exp(-ℓ(x, y)) at x = -log u and y = -log v, where
+
+ℓ = (1 - ψ1) x + (1 - ψ2) y + ((ψ1 x)^θ + (ψ2 y)^θ)^(1/θ)
+"""
+
+import numpy as np
+
+from lancopula.catalogue.classical.family import ClassicalFamily
+from lancopula.catalogue.parameters import Interval
+from lancopula.copulas.levels import Level, LevelCopula
+from lancopula.core.logs import (
+    log_sum,
+)
+from lancopula.core.numerics import Array
+
+
+class Tawn(ClassicalFamily):
+    """An asymmetric extreme-value copula; Gumbel if psi1 = psi2 = 1."""
+
+    name = "tawn"
+    parameters = {
+        "psi1": Interval(0, 1, "both"),
+        "psi2": Interval(0, 1, "both"),
+        "theta": Interval(1, np.inf, "left"),
+    }
+    psi1: float
+    psi2: float
+    theta: float
+
+    def exact(self) -> LevelCopula:
+        # A weight of 0 is independence, as a tiny one is, and its logarithm would not be finite.
+        return _Tawn(max(self.psi1, 1e-100), max(self.psi2, 1e-100), self.theta)
+
+    @classmethod
+    def _near(cls, tau: float) -> dict[str, float]:
+        weight = max(0.8, (1 + tau) / 2)
+        return {"psi1": weight, "psi2": weight, "theta": 1 / (1 - tau / weight**1.5)}
+
+
+class _Tawn(LevelCopula):
+    def __init__(self, first: float, second: float, theta: float) -> None:
+        self.weights, self.theta = (first, second), theta
+        joint = np.exp(np.logaddexp(*theta * np.log(self.weights)) / theta)
+        self.tails = 0.0, max(first + second - joint, 0)
+
+    @property
+    def exchanged(self) -> "_Tawn":
+        return _Tawn(self.weights[1], self.weights[0], self.theta)
+
+    def _parts(self, first: Level, second: Level) -> tuple[Array, Array, Array]:
+        """For the root R in ℓ: log(ψ1 x), log(R / ψ1 x) and log(R / ψ2 y)."""
+        a, b = first.log_depth + np.log(self.weights[0]), second.log_depth + np.log(self.weights[1])
+        shared = np.log1p(np.exp(-self.theta * np.abs(a - b))) / self.theta
+        return a, np.maximum(b - a, 0) + shared, np.maximum(a - b, 0) + shared
+
+    def _log_slope(self, weight: float, excess: Array) -> Array:
+        """log ∂ℓ/∂x, from ψ1 and log(R / ψ1 x); or the same for y."""
+        fall = (1 - self.theta) * excess
+        return fall if weight == 1 else np.log1p(weight * np.expm1(fall))
+
+    def log_density(self, first: Level, second: Level) -> Array:
+        (a, over_a, over_b), (psi1, psi2) = self._parts(first, second), self.weights
+        logs = self._log_slope(psi1, over_a) + self._log_slope(psi2, over_b)
+        if self.theta > 1:
+            cross = np.log((self.theta - 1) * psi1 * psi2) - a - over_a
+            logs = log_sum(logs, cross + (1 - self.theta) * (over_a + over_b))
+        return logs - psi1 * first.log - psi2 * second.log - np.exp(a + over_a)
+
+    def conditional(self, first: Level, second: Level) -> Array:
+        (a, over_a, _), (psi1, psi2) = self._parts(first, second), self.weights
+        below = (
+            self._log_slope(psi1, over_a) + (1 - psi2) * second.log - np.exp(a) * np.expm1(over_a)
+        )
+        return -np.expm1(below) if second.upper else np.exp(below)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        (a, over_a, _), (psi1, psi2) = self._parts(Level(u), Level(v)), self.weights
+        return u ** (1 - psi1) * v ** (1 - psi2) * np.exp(-np.exp(a + over_a))

@@ -1,0 +1,1 @@
+"""maxent, the classical families and a kernel estimate, averaged."""

@@ -1,0 +1,86 @@
+"""Ranking families and their rotations on one pair of columns."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from lancopula.catalogue import registry
+from lancopula.core.arguments import option
+from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.progress import progress_bar
+from lancopula.core.types import ColumnNames, ColumnOrValues, Label
+from lancopula.data import frames
+from lancopula.data.sources import read_pair
+from lancopula.data.weights import Weighting
+from lancopula.estimators.parametric.estimator import FamilyEstimator
+from lancopula.estimators.parametric.search_space import rotations_toward
+from lancopula.estimators.products import THETA
+from lancopula.estimators.sums import accumulate
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.comparison import Comparison
+
+# Within this many standard errors of 0, Spearman's ρ does not rule out either sign.
+_STANDARD_ERRORS = 3
+
+
+def compare_families(
+    data: Any,
+    columns: ColumnNames = None,
+    *,
+    families: Iterable[str] | None = None,
+    criterion: str = "aic",
+    weights: ColumnOrValues = None,
+    weight_kind: str = "frequency",
+    missing: str = "drop",
+    progress: bool = True,
+) -> Comparison:
+    """Fit families, in each rotation that has the data's sign of dependence, and rank them.
+
+    Parameters
+    ----------
+    data, columns, weights, weight_kind, missing
+        As for `LancasterCopula.fit`.
+    families : list of str, optional
+        By default all of ``lancopula.families("all")``.
+    criterion : {"aic", "bic"}
+    progress : bool
+        Whether to show a bar once the work runs past a second or two.
+
+    Returns
+    -------
+    Comparison
+        With the best first. Its keys are names, followed by any rotation, as in "clayton 180".
+    """
+    option("criterion", criterion, ("aic", "bic"))
+    names = (
+        registry.families("all").index
+        if families is None
+        else frames.as_names("families", families)
+    )
+    kinds = list(dict.fromkeys(map(registry.family_class, names)))
+    if not kinds:
+        raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
+    sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
+    rho_s = accumulate(sample, [THETA])[0].means[0, 0]
+    sign = rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5)
+    cases = [(kind.name, rotation) for kind in kinds for rotation in rotations_toward(kind, sign)]
+    fits: dict[Label, LancasterCopula] = {}
+    with progress_bar(len(cases), "families", progress) as bar:
+        for name, rotation in cases:
+            estimate = FamilyEstimator(name, rotation=rotation).fit(sample)
+            fits[estimate.space.label] = LancasterCopula(sample, estimate)
+            bar.update()
+    rows = [[f.df_model, f.llf, f.aic, f.bic, f.tau, *f.tail_dependence] for f in fits.values()]
+    headings = ["df_model", "llf", "aic", "bic", "tau", "lower_tail", "upper_tail"]
+    table = pd.DataFrame(rows, pd.Index(list(fits), name="family"), headings)
+    table = table.sort_values(criterion, kind="stable")
+    best = table.index[0]
+    for doubt in fits[best]._estimate.doubts(fits[best]._sample):
+        warn(f"The best family is {best!r}. {doubt}")
+    note = (
+        f"* has the lowest {criterion.upper()}. A gap under 2 is within noise, and the best of "
+        "these may still fit badly: see its test_fit(). lower and upper are the tail dependence. "
+        "A number after a name is its rotation."
+    )
+    return Comparison({key: fits[key] for key in table.index}, table, best, note)
