@@ -17,6 +17,8 @@ from benchmarks.truths import DENOISING, SETS, STANDARD, evaluation_points, uppe
 RUNS, TAIL = 20, 0.001
 # Under this, as under strong negative dependence, no estimator's relative error means anything.
 LEAST_CORNER = 1e-7
+# A corner is heavy if one extreme brings the other at least one time in twenty.
+HEAVY_CORNER = TAIL / 20
 ESTIMATORS = {
     "ensemble": partial(lc.LancasterCopula.fit, method="ensemble"),
     "maxent": partial(lc.LancasterCopula.fit, method="maxent"),
@@ -65,6 +67,8 @@ def known(group):
     kl, tail = mean_errors(group, 1000)
     ratios = kl.div(kl[["TLL constant", "TLL quadratic"]].min(axis=1), axis=0)
     ratios.loc["geometric mean"], tail.loc["mean"] = np.exp(np.log(ratios).mean()), tail.mean()
+    heavy = [name for name in tail.index[:-1] if true_corner(group, name) > HEAVY_CORNER]
+    tail.loc[f"mean of the {len(heavy)} heavy corners"] = tail.loc[heavy].mean()
     print_frame(f"KL over the better TLL's, {group} copulas, 1,000 rows", ratios, "{:.2f}")
     print_frame("Mean absolute log error of P(U > 0.999, V > 0.999)", tail, "{:.2f}")
 
@@ -93,7 +97,7 @@ def tail_trial(name, run):
     return [*covered, *(found.upper - found.lower), *(found.lower > 0.02)]
 
 
-def tail_intervals(runs=200):
+def tail_intervals(runs=100):
     found = in_parallel(tail_trial, [(name, run) for name in TAIL_TRUTHS for run in range(runs)])
     means = np.reshape(found, (len(TAIL_TRUTHS), runs, -1)).mean(axis=1)
     measures = ("covered", "mean width", "excludes 0")

@@ -23,7 +23,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import CELLS, wide_ties
 from lancopula.estimators.ensemble.kernel import kernel_copula
-from lancopula.estimators.ensemble.weights import MAXENT_COST, evidence_weights, with_kernel
+from lancopula.estimators.ensemble.weights import evidence_weights, maxent_cost, with_kernel
 from lancopula.estimators.estimate import (
     Description,
     FitCheck,
@@ -64,7 +64,8 @@ class EnsembleEstimator:
     def fit(self, sample: Sample) -> "EnsembleEstimate":
         smooth, criterion = MaxentEstimator().fit(sample), _criterion(sample)
         logs = [criterion.logs(smooth.copula)]
-        bar = float(criterion.weights @ logs[0]) - MAXENT_COST * smooth.degrees_of_freedom
+        cost = maxent_cost(logs[0], criterion.weights, smooth.degrees_of_freedom)
+        bar = float(criterion.weights @ logs[0]) - cost
         families = list(_fitted_families(criterion, smooth.theta, bar - _HOPELESS))
         logs += [logs_at(one.space, criterion)(one.point) for one in families]
         parameters = np.array([smooth.degrees_of_freedom, *(len(one.point) for one in families)])

@@ -16,7 +16,11 @@ from lancopula.core.numerics import Array
 from lancopula.estimators.stacking import stacking_shares
 
 # What a family's parameter costs, in log-likelihood; and one of maxent's, which are shrunk.
-FAMILY_COST, MAXENT_COST = 1.5, 1.2
+_FAMILY_COST, _MAXENT_COST = 1.5, 1.2
+# maxent also tunes its penalty, and on a ridge it follows the noise of the ranks. That costs the
+# first of these, plus the second for each unit of its log-likelihood a row, up to 1. Both are for
+# this many rows and grow as √m, more slowly than any real gain does.
+_TUNING_COST, _RIDGE_COST, _COST_ROWS = 1.5, 10, 1000
 _TEMPERATURE = 1.5
 # In the mixture a family's parameter costs less, and the mixture's own freedom costs this.
 _STACKED_COST, _STACKING_COST = 1.0, 2.0
@@ -29,14 +33,19 @@ _SMALL_SAMPLE, _MOST_INSURANCE = 100, 0.25
 _LEAST_WEIGHT = 0.003
 
 
+def maxent_cost(logs: Array, counts: Array, parameters: float) -> float:
+    strength, growth = np.clip(np.average(logs, weights=counts), 0, 1), counts.sum() / _COST_ROWS
+    return _MAXENT_COST * parameters + (_TUNING_COST + _RIDGE_COST * strength) * growth**0.5
+
+
 def evidence_weights(logs: Array, counts: Array, parameters: Array) -> Array:
     """Each member's weight alone, and in a second row its weight within the mixture.
 
     `logs` has a row of log-likelihoods for each member, with maxent's first.
     """
-    is_maxent = np.arange(len(logs)) == 0
-    scores = logs @ counts - np.where(is_maxent, MAXENT_COST, FAMILY_COST) * parameters
-    costs = np.where(is_maxent, MAXENT_COST, _STACKED_COST) * parameters / counts.sum()
+    own = maxent_cost(logs[0], counts, parameters[0])
+    scores = logs @ counts - np.r_[own, _FAMILY_COST * parameters[1:]]
+    costs = np.r_[own, _STACKED_COST * parameters[1:]] / counts.sum()
     densities = np.exp(logs - costs[:, None]) + 1e-300
     shares = stacking_shares(densities, counts)
     stacked = counts @ np.log(shares @ densities) - _STACKING_COST
