@@ -5,6 +5,7 @@ that define them are private, and may move.
 """
 
 from lancopula import datasets
+from lancopula.answers.conditions import Condition, above, below, between
 from lancopula.bases.registry import margin
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import Interval
@@ -21,10 +22,12 @@ from lancopula.core.errors import (
     MissingDependencyError,
     StorageError,
 )
+from lancopula.distributions.choice import tails
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison, compare, compare_orders
+from lancopula.models.distribution import FittedDistribution
 from lancopula.models.family_comparison import compare_families
 from lancopula.models.loading import load
 from lancopula.models.multivariate import MultivariateLancasterCopula
@@ -37,9 +40,11 @@ __all__ = [
     "ArgumentError",
     "BootstrapResult",
     "Comparison",
+    "Condition",
     "Copula",
     "DataError",
     "Family",
+    "FittedDistribution",
     "HypothesisResult",
     "Interval",
     "JointDistribution",
@@ -51,6 +56,9 @@ __all__ = [
     "ParametricCopula",
     "StorageError",
     "TruncatedSeries",
+    "above",
+    "below",
+    "between",
     "block_product",
     "compare",
     "compare_families",
@@ -64,5 +72,6 @@ __all__ = [
     "pairwise",
     "plot_pairwise",
     "register_family",
+    "tails",
     "test_equal",
 ]

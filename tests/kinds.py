@@ -33,6 +33,15 @@ KINDS = {
     "clayton": lambda df: fit(df, PAIR, family="clayton", rotation=180),
     "ensemble": lambda df: fit(df, PAIR, method="ensemble"),
     "ridge": lambda df: fit(df.assign(drug=df.outpatient % 20), PAIR, method="maxent"),
+    "tails": lambda df: fit(
+        df, PAIR, N=2, distributions={"drug": lc.tails(0.7), PAIR[0]: "lognorm"}
+    ),
+    "smooth": lambda df: lc.LancasterCopula.from_formula(
+        "np.log(outpatient) + np.log(drug) ~ age",
+        df,
+        family="frank",
+        distributions={"np.log(outpatient)": "smooth", "np.log(drug)": stats.t(30, 0, 1.3)},
+    ),
 }
 
 
@@ -43,4 +52,11 @@ def rows(start=0):
 def readings(fitted):
     point = np.linspace(0.3, 0.7, len(fitted.columns))
     found = [fitted.pdf(point), fitted.score(rows(120)), fitted.llf, fitted.aic, fitted.nobs]
+    if isinstance(fitted, lc.LancasterCopula):
+        laws = fitted.distributions.values()
+        found += (
+            []
+            if all(one.name == "empirical" for one in laws)
+            else [*fitted.log_density(rows(120))[:3]]
+        )
     return [*found, *fitted.params, *fitted.bse, *fitted.quantile(0.4)]

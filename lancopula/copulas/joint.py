@@ -12,7 +12,7 @@ from lancopula.copulas.points import Points
 from lancopula.core.arguments import Seed, floats, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
-from lancopula.core.scipy_distributions import Law, with_older_names
+from lancopula.core.scipy_distributions import Continuous, with_older_names
 from lancopula.core.types import Values
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class JointDistribution:
                 )
 
     @property
-    def _laws(self) -> tuple[Law, Law]:
+    def _laws(self) -> tuple[Continuous, Continuous]:
         return with_older_names(self.margins[0]), with_older_names(self.margins[1])
 
     @cached_property
@@ -120,11 +120,11 @@ class JointDistribution:
         return tables[0], tables[1]
 
 
-def _survival(law: Law, x: Array) -> Array:
+def _survival(law: Continuous, x: Array) -> Array:
     return law.sf(x) if hasattr(law, "sf") else 1 - law.cdf(x)
 
 
-def _nearer_tail(law: Law, x: Array) -> tuple[Array, np.ndarray]:
+def _nearer_tail(law: Continuous, x: Array) -> tuple[Array, np.ndarray]:
     """The probability beyond x in its nearer tail, and whether that is the upper one."""
     below = np.asarray(law.cdf(x))
     return np.where(below > 0.5, _survival(law, x), below), below > 0.5

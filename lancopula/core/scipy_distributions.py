@@ -1,6 +1,7 @@
 """scipy's newer distribution objects, such as ``scipy.stats.Normal()``, under the older names."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,11 +9,11 @@ import scipy
 
 from lancopula.core.numerics import Array
 
-_OLDER_NAMES = {"normal": "norm", "standardnormal": "norm"}
+_OLDER_NAMES = {"normal": "norm", "standardnormal": "norm", "binomial": "binom"}
 _PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.999])
 
 
-class Law(Protocol):
+class Continuous(Protocol):
     """A continuous distribution, under the names of scipy's frozen ones."""
 
     def logpdf(self, x: Array) -> Array: ...
@@ -34,6 +35,13 @@ class NewStyle:
     def logpdf(self, x: Array) -> Array:
         return self.distribution.logpdf(x)
 
+    def logpmf(self, x: Array) -> Array:
+        return self.distribution.logpmf(x)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return bool(np.any(_mass_at_median(self.distribution)))
+
     def cdf(self, x: Array) -> Array:
         return self.distribution.cdf(x)
 
@@ -49,8 +57,11 @@ class NewStyle:
 
 def with_older_names(given: Any) -> Any:
     """A continuous distribution of the newer kind, wrapped. Anything else is left as it is."""
-    newer = hasattr(given, "icdf") and hasattr(given, "iccdf") and not isinstance(given, type)
-    return NewStyle(given) if newer and not np.any(_mass_at_median(given)) else given
+    return NewStyle(given) if is_newer(given) and not NewStyle(given).is_discrete else given
+
+
+def is_newer(given: object) -> bool:
+    return hasattr(given, "icdf") and hasattr(given, "iccdf") and not isinstance(given, type)
 
 
 def _mass_at_median(distribution: Any) -> Array:
@@ -64,12 +75,14 @@ def older_twin(wrapped: NewStyle) -> Any:
     inner = wrapped.distribution
     name = str(inner).partition("(")[0].rpartition("*")[2].lower()
     kind = vars(scipy.stats).get(_OLDER_NAMES.get(name, name))
-    if not isinstance(kind, scipy.stats.rv_continuous):
+    if not isinstance(kind, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         return None
     shapes = [
         getattr(inner, shape, np.nan) for shape in (kind.shapes or "").replace(",", " ").split()
     ]
     standard, seen = kind.ppf(_PROBES, *shapes), wrapped.ppf(_PROBES)
+    if wrapped.is_discrete:
+        return kind(*shapes) if np.array_equal(standard, seen) else None
     scale = np.ptp(seen) / np.ptp(standard)
     loc = seen[2] - scale * standard[2]
     same = np.allclose((seen - loc) / scale, standard, rtol=1e-9, atol=1e-9)

@@ -24,7 +24,7 @@ Names: TypeAlias = tuple[Label, ...]
 ColumnNames: TypeAlias = Iterable[Label] | None
 ColumnOrValues: TypeAlias = Label | ArrayLike
 # A key may be any label, and Mapping would insist that a dict of text keys is not one of these.
-ByColumn: TypeAlias = Mapping[Any, ArrayLike] | pd.Series
+ByColumn: TypeAlias = Mapping[Any, object] | pd.Series
 Order: TypeAlias = int | tuple[int, int]
 OrderChoice: TypeAlias = str | int | Sequence[int]
 Values: TypeAlias = float | Array | pd.Series

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import pickle
+import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -44,9 +45,10 @@ class Design:
         kinds: dict[Hashable, str],
         namespace: dict[str, object],
         trusted: bool = True,
+        first_fit: bool = False,
     ) -> None:
         self.text, self.training, self.weights, self.kinds = text, training, weights, kinds
-        self.namespace, self.trusted = namespace, trusted
+        self.namespace, self.trusted, self.first_fit = namespace, trusted, first_fit
 
     @cached_property
     def _terms(self) -> terms.Terms:
@@ -82,7 +84,7 @@ class Design:
             reason = getattr(error, "message", error)
             raise kind(f"The formula {self.text!r:.200} failed on these data: {reason}") from error
 
-    def _learning_rows(self) -> pd.DataFrame:
+    def learning_rows(self) -> pd.DataFrame:
         """The training rows, repeated by their weights. patsy places knots by rows alone."""
         weights = self.weights
         if weights is None or not self._terms.learns:
@@ -102,7 +104,10 @@ class Design:
                 [[SealedFactor(factor.code, self.namespace) for factor in term] for term in part]
                 for part in parts
             ]
-        guard, rows = WidthGuard([term for part in parts for term in part]), self._learning_rows()
+        guard, rows = (
+            WidthGuard([term for part in parts for term in part], self.first_fit),
+            self.learning_rows(),
+        )
         with self._running():
             infos = patsy.design_matrix_builders(
                 [list(map(guard.term, part)) for part in parts],
@@ -115,6 +120,17 @@ class Design:
             if len(info.column_names) != 1 or not numeric:
                 raise DataError(f"The term {name!r} is not one column of numbers. {terms.EXAMPLES}")
         return infos
+
+    def agrees_with(self, other: "Design") -> bool:
+        """Whether this gives `other`'s own columns on its training rows."""
+        with warnings.catch_warnings(), suppress(LancopulaError):
+            warnings.simplefilter("ignore")
+            parts = range(2 + bool(self.sources(COVARIATES)))
+            pairs = ([one.matrix(part, other.training) for one in (self, other)] for part in parts)
+            return all(
+                a.shape == b.shape and np.allclose(a, b, 1e-11, 1e-12, True) for a, b in pairs
+            )
+        return False
 
     def undefined_rows(self) -> dict[str, np.ndarray]:
         """For each expression that a transform learns from, the training rows where it is NaN.

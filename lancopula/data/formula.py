@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from lancopula.core.arguments import listing
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
@@ -15,10 +16,10 @@ from lancopula.data.weights import Weighting
 
 
 class Formula(Variables):
-    """A design, and the weights of its training rows."""
+    """A design, and the weights of its training rows. If those are `withheld`, it has stand-ins."""
 
-    def __init__(self, design: Design, weights: Array) -> None:
-        self.design, self.weights = design, weights
+    def __init__(self, design: Design, weights: Array, withheld: bool = False) -> None:
+        self.design, self.weights, self.withheld = design, weights, withheld
         super().__init__(design.names)
 
     @classmethod
@@ -49,7 +50,9 @@ class Formula(Variables):
                 raise DataError(f"No row is complete in the columns that {text!r} uses.")
             weights = weighting.scaled(all_counts[used])
             unequal = None if (weights == weights[0]).all() and weights[0] == 1 else weights
-            design = Design(text, _training_rows(clean, used), unequal, kinds, namespace)
+            design = Design(
+                text, _training_rows(clean, used), unequal, kinds, namespace, first_fit=True
+            )
             if not (undefined := design.undefined_rows()):
                 break
             # Only the innermost is dropped, since it is what spoils the transforms around it.
@@ -73,6 +76,11 @@ class Formula(Variables):
 
     def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
         """The training rows and their weights, with the covariates in `given` set."""
+        if self.withheld and not set(self.covariates) <= set(given):
+            raise DataError(
+                "This fit was saved without its rows, so it cannot average over them. Give every "
+                f"covariate: {listing(self.covariates)}."
+            )
         rows = self.design.training.iloc[: 1 if set(self.covariates) <= set(given) else None].copy()
         for name, value in given.items():
             if not pd.api.types.is_scalar(value) or pd.isna(value):
@@ -81,7 +89,7 @@ class Formula(Variables):
         return rows, self.weights[: len(rows)]
 
     def threshold(self, variable: int, name: Hashable, value: Array) -> Array:
-        if name == self.names[variable]:
+        if name == self.names[variable] or np.isinf(value).all():
             return value
         ordered = (
             self.design.training[[name]].sort_values(name)

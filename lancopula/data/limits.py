@@ -80,8 +80,8 @@ class WidthGuard:
     patsy evaluates every factor before it makes any contrast, so the refusal comes in time.
     """
 
-    def __init__(self, terms: Sequence[Sequence["EvalFactor"]]) -> None:
-        self._terms = terms
+    def __init__(self, terms: Sequence[Sequence["EvalFactor"]], seeks_identifiers: bool) -> None:
+        self._terms, self._seeks_identifiers = terms, seeks_identifiers
         # For each factor seen: its columns as a main effect, and within an interaction.
         self._widths: dict[EvalFactor, tuple[int, int]] = {}
         self._guarded = {factor: _Guarded(factor, self) for term in terms for factor in term}
@@ -99,7 +99,9 @@ class WidthGuard:
         if values.ndim == 1 and (boxed or values.dtype.kind not in "iuf" or _is_coded(result)):
             levels = len(pd.unique(values))
             self._widths[factor] = max(levels - 1, 1), levels
-            if levels > max(_IDENTIFIER_SHARE * len(values), _IDENTIFIER_LEVELS):
+            if self._seeks_identifiers and levels > max(
+                _IDENTIFIER_SHARE * len(values), _IDENTIFIER_LEVELS
+            ):
                 raise DataError(
                     f"{factor.name()} has {levels:,} levels in {len(values):,} rows, so it looks "
                     "like an identifier, and would explain the responses exactly. The limit is a "

@@ -95,7 +95,20 @@ class Sample:
         """What a fit keeps of this sample."""
         return self
 
+    @property
+    def withheld(self) -> bool:
+        """Whether this stands for a sample that was left out of a saved file."""
+        return not len(self.rows)
+
+    def require_rows(self, purpose: str) -> None:
+        if self.withheld:
+            raise DataError(
+                f"{purpose} needs the training rows, and this fit was saved with data=False. Fit "
+                "it again, or load a file that has them."
+            )
+
     def require_all_rows(self, purpose: str) -> None:
+        self.require_rows(purpose)
         if self.partial:
             raise DataError(
                 f"{purpose} needs every row in memory, and this fit was made from a Dask frame. "

@@ -1,4 +1,4 @@
-"""What the answers need to know of a column's distribution, and the sample's own."""
+"""What the answers need to know of a column's distribution."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -6,46 +6,62 @@ from typing import Protocol
 import numpy as np
 
 from lancopula.core.numerics import Array
-from lancopula.data.ranks import Ranks
+from lancopula.distributions.law import Law, Side
 
 
 class ColumnDistribution(Protocol):
-    """With covariates there is one for each row, and arguments broadcast along their last axis."""
+    """With covariates there is one for each row, and arguments broadcast along their last axis.
+
+    The members mean what those of `Law` do. `reach` is NaN in a row that has no distribution.
+    """
 
     @property
-    def bounds(self) -> tuple[Array, Array]:
-        """The least and greatest values that it can speak for; NaN in a row that has none."""
-
-    def sides(self, values: Array) -> tuple[Array, Array]:
-        """Each value as a side of a rectangle on the unit interval."""
-
-    def cdf(self, values: Array) -> Array: ...
-
+    def reach(self) -> tuple[Array, Array]: ...
+    def cdf(self, x: Array) -> Array: ...
+    def sf(self, x: Array) -> Array: ...
     def ppf(self, u: Array) -> Array: ...
-
-    def take(self, rows: np.ndarray) -> "ColumnDistribution":
-        """The distributions of some of the rows."""
+    def isf(self, q: Array) -> Array: ...
+    def logpdf(self, x: Array) -> Array: ...
+    def mass(self, x: Array) -> Array: ...
+    def side(self, x: Array) -> Side: ...
+    def take(self, rows: np.ndarray) -> "ColumnDistribution": ...
 
 
 @dataclass(frozen=True)
-class Empirical:
-    """The sample's own distribution, moved in each row by `shift`."""
+class Shifted:
+    """One law, moved in each row by `shift`."""
 
-    ranks: Ranks
+    law: Law
     shift: Array
 
     @property
-    def bounds(self) -> tuple[Array, Array]:
-        return self.ranks.levels[0] + self.shift, self.ranks.levels[-1] + self.shift
+    def reach(self) -> tuple[Array, Array]:
+        low, high = self.law.reach
+        return low + self.shift, high + self.shift
 
-    def sides(self, values: Array) -> tuple[Array, Array]:
-        return self.ranks.sides_at(values - self.shift)
+    def _centred(self, x: Array) -> Array:
+        return np.asarray(x - self.shift)
 
-    def cdf(self, values: Array) -> Array:
-        return self.ranks.span(values - self.shift)[1]
+    def cdf(self, x: Array) -> Array:
+        return self.law.cdf(self._centred(x))
+
+    def sf(self, x: Array) -> Array:
+        return self.law.sf(self._centred(x))
 
     def ppf(self, u: Array) -> Array:
-        return self.ranks.quantile(u) + self.shift
+        return self.law.ppf(u) + self.shift
 
-    def take(self, rows: np.ndarray) -> "Empirical":
-        return Empirical(self.ranks, self.shift[rows]) if self.shift.ndim else self
+    def isf(self, q: Array) -> Array:
+        return self.law.isf(q) + self.shift
+
+    def logpdf(self, x: Array) -> Array:
+        return self.law.logpdf(self._centred(x))
+
+    def mass(self, x: Array) -> Array:
+        return self.law.mass(self._centred(x))
+
+    def side(self, x: Array) -> Side:
+        return self.law.side(self._centred(x))
+
+    def take(self, rows: np.ndarray) -> "Shifted":
+        return Shifted(self.law, self.shift[rows]) if self.shift.ndim else self

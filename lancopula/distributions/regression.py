@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,27 @@ _RANK_TOLERANCE = 1e-13
 _DISCRETE_TIE_CHANCE = 0.1
 
 
+class TrainingArrays(NamedTuple):
+    """The responses and the design, in the training rows that are `known` in every term."""
+
+    responses: Array
+    matrix: Array
+    known: np.ndarray
+
+
+def training_arrays(formula: Formula) -> TrainingArrays:
+    design = formula.design
+    with warnings.catch_warnings():
+        # The residuals warn of the same rows.
+        warnings.simplefilter("ignore", LancopulaWarning)
+        responses = np.array([formula.values(design.training, at) for at in (0, 1)])
+        matrix = design.matrix(COVARIATES, design.training)
+    known = ~np.isnan(responses).any(axis=0) & ~np.isnan(matrix).any(axis=1)
+    if not known.any():
+        raise DataError(f"No row gives a number for every term of {design.text!r}.")
+    return TrainingArrays(responses[:, known], matrix[known], known)
+
+
 @dataclass(frozen=True)
 class Regression:
     """The arrays have a column for each response."""
@@ -32,17 +54,9 @@ class Regression:
 
     @classmethod
     def of(cls, formula: Formula, sampling: bool) -> "Regression":
-        design = formula.design
-        with warnings.catch_warnings():
-            # The residuals are computed next, and warn of the same rows.
-            warnings.simplefilter("ignore", LancopulaWarning)
-            responses = np.array([formula.values(design.training, at) for at in (0, 1)])
-            matrix = design.matrix(COVARIATES, design.training)
-        known = ~np.isnan(responses).any(axis=0) & ~np.isnan(matrix).any(axis=1)
-        if not known.any():
-            raise DataError(f"No row gives a number for every term of {design.text!r}.")
-        responses, weights = responses[:, known], formula.weights[known]
-        fitted = cls._solve(responses, matrix[known], design.labels(COVARIATES), weights, sampling)
+        responses, matrix, known = training_arrays(formula)
+        weights, labels = formula.weights[known], formula.design.labels(COVARIATES)
+        fitted = cls._solve(responses, matrix, labels, weights, sampling)
         for name, response in zip(formula.names, responses, strict=True):
             _warn_if_discrete(name, response, weights)
         return fitted
@@ -52,8 +66,21 @@ class Regression:
         matrix = formula.design.matrix(COVARIATES, covariates)
         if matrix.shape[1] != len(self.coefficients):
             raise StorageError("The file is damaged: its regression does not match its formula.")
+        return self.means_of(matrix)
+
+    def means_of(self, matrix: Array) -> Array:
         # Summed row by row, so that equal rows stay exactly tied; a matrix product need not.
         return np.array([(matrix * b).sum(axis=1) for b in self.coefficients.T])
+
+    def refit(self, responses: Array, matrix: Array, weights: Array) -> "Regression":
+        """For a resample, which may lack a rare level. That level keeps its coefficient."""
+        root, scales = np.sqrt(weights)[:, None], np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+        residuals = (responses - self.means_of(matrix)).T
+        change = np.linalg.lstsq(matrix / scales * root, residuals * root, rcond=_RANK_TOLERANCE)[0]
+        used = matrix.any(axis=0, keepdims=True).T
+        return replace(
+            self, coefficients=self.coefficients + np.where(used, change, 0) / scales[:, None]
+        )
 
     @classmethod
     def _solve(

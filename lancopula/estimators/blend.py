@@ -16,10 +16,11 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
 from lancopula.core.numerics import Array
+from lancopula.core.stacking import stacking_shares
+from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
-from lancopula.estimators.stacking import stacking_shares
-from lancopula.estimators.table import LEAST_TIE, Cells, Table
+from lancopula.estimators.table import LEAST_TIE, Table
 
 # Enough for a ridge a hundredth of the square wide; the cost grows as its cube.
 CELLS = 192

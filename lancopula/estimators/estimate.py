@@ -128,6 +128,10 @@ class PairEstimate(Estimate[Copula]):
     def refit(self, sample: Sample, reselect: bool) -> "PairEstimate":
         """The same model on other rows, with its order kept or chosen again."""
 
+    def refit_resample(self, sample: Sample, reselect: bool) -> "PairEstimate":
+        """The same, on rows drawn with replacement from its own."""
+        return self.refit(sample, reselect)
+
     @abstractmethod
     def fit_check(self) -> FitCheck: ...
 

@@ -1,58 +1,17 @@
 """The sample as a table of counts, over cells of ranks that never split a tie."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from lancopula.copulas.copula import Copula
-from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.numerics import Array, blocks
+from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 
 # A value that fewer rows share may be one row repeated, as in a resample. More make a real tie.
 LEAST_TIE = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """A column's levels in groups. `starts` is the first level of each, then the level count."""
-
-    ranks: Ranks
-    starts: Indices
-
-    @classmethod
-    def of(cls, ranks: Ranks, most: int) -> "Cells":
-        """About `most` cells, which narrow toward the ends. A wide tie is a cell by itself."""
-        if len(ranks.levels) <= most:
-            return cls(ranks, np.arange(len(ranks.levels) + 1))
-        marks = ranks.total * np.sin(np.linspace(0, np.pi / 2, most + 1)) ** 2
-        if ranks.edges is None:
-            return cls(ranks, np.unique(np.round(marks)).astype(np.intp))
-        after = np.searchsorted(ranks.edges, marks).clip(1, len(ranks.levels))
-        low, high = ranks.edges[after - 1], ranks.edges[after]
-        wide = after[high - low > np.gradient(marks)]
-        nearest = after - (marks - low < high - marks)
-        return cls(ranks, np.unique(np.r_[0, nearest, wide - 1, wide, len(ranks.levels)]))
-
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    @cached_property
-    def edges(self) -> Array:
-        """On the unit interval."""
-        return self.ranks.below(self.starts) / self.ranks.total
-
-    @cached_property
-    def widths(self) -> Array:
-        return np.maximum(np.diff(self.edges), 1e-16)
-
-    @cached_property
-    def middles(self) -> Array:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    def of_levels(self) -> Indices:
-        return np.repeat(np.arange(len(self), dtype=np.int16), np.diff(self.starts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,23 @@
 """The bootstrap. A resample is a row of weights on the original rows, ranked afresh."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 
 from lancopula.copulas.points import Points
-from lancopula.core.arguments import fraction, refuse_unused
+from lancopula.core.arguments import floats, fraction, refuse_unused
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Values
 from lancopula.data.sample import Rows, Sample
+from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import MeansOfProducts, Ordered, PairEstimate, QuickResampling
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products
@@ -36,7 +42,10 @@ def resampled_means(sample: Sample, products: Products, weights: Array) -> Array
     return means.reshape(len(weights), means[0].size)
 
 
-class BootstrapResult:
+Fit = TypeVar("Fit")
+
+
+class BootstrapResult(Generic[Fit]):
     """Resampled parameters and rank correlations, and bands on request. Made by ``bootstrap``.
 
     ``rho_s`` and ``tau`` here are the sample's coefficients, which estimate the population's
@@ -48,7 +57,14 @@ class BootstrapResult:
     """
 
     def __init__(
-        self, sample: Sample, estimate: PairEstimate, plan: Draws, reselect: bool, block: int | None
+        self,
+        sample: Sample,
+        estimate: PairEstimate,
+        columns: Columns,
+        make_fit: Callable[[Sample, PairEstimate, Columns], Fit],
+        plan: Draws,
+        reselect: bool,
+        block: int | None,
     ) -> None:
         sample.require_all_rows("bootstrap")
         self.n_boot, self._seed = plan.count, plan.rng.integers(2**63)
@@ -60,7 +76,11 @@ class BootstrapResult:
         self._sample, self._estimate, self._plan = sample, estimate, plan
         self._products = estimate.products if isinstance(estimate, MeansOfProducts) else None
         self._reselect, self._block = reselect, block
-        self._labels = pd.Index([*estimate.parameters.labels, *concordance.LABELS])
+        self._columns, self._make_fit = columns, make_fit
+        self._resample = columns.resampler(sample)
+        self._labels = pd.Index(
+            [*estimate.parameters.labels, *concordance.LABELS, *_estimates(columns)]
+        )
         self._draws = np.vstack([self._statistics(weights) for weights in self._weights()])
 
     def __repr__(self) -> str:
@@ -95,31 +115,55 @@ class BootstrapResult:
                 weights *= sample.total / weights.sum(axis=1, keepdims=True)
             yield weights
 
-    def _refit(self, weights: Array) -> PairEstimate:
-        rows = Rows(self._sample.rows.codes, weights).take(weights > 0)
-        return self._estimate.refit(self._sample.subset(rows), self._reselect)
+    def _refit(self, weights: Array) -> tuple[Sample, PairEstimate, Columns]:
+        sample, columns = self._resample(weights)
+        return sample, self._estimate.refit_resample(sample, self._reselect), columns
+
+    def _refits(self) -> Iterator[tuple[Sample, PairEstimate, Columns]]:
+        return (self._refit(row) for weights in self._weights() for row in weights)
 
     def _statistics(self, weights: Array) -> Array:
-        products, labels = self._products, self._estimate.parameters.labels
-        values = None
-        if products is not None and not self._reselect:
-            values = resampled_means(self._sample, products, weights)
+        own = list(_estimates(self._columns))
+        if not own and not self._columns.regression:
+            return self._copula_statistics(self._sample, weights)
+        resamples = list(map(self._resample, weights))
+        laws = [
+            [_estimates(columns).get(label, np.nan) for label in own] for _, columns in resamples
+        ]
+        if self._columns.regression:
+            # Each resample has its own residuals, and so its own ranks.
+            found = np.vstack(
+                [self._copula_statistics(one, one.rows.counts[None]) for one, _ in resamples]
+            )
+        else:
+            found = self._copula_statistics(self._sample, weights)
+        return np.hstack([found, laws])
+
+    def _copula_statistics(self, sample: Sample, weights: Array) -> Array:
+        values, labels = None, self._estimate.parameters.labels
+        if self._products is not None and not self._reselect:
+            values = resampled_means(sample, self._products, weights)
         elif isinstance(self._estimate, QuickResampling):
-            values = self._estimate.resampled(self._sample, weights)
+            values = self._estimate.resampled(sample, weights)
         if values is None:
+            parts = (sample.subset(Rows(sample.rows.codes, row).take(row > 0)) for row in weights)
+            refits = (self._estimate.refit(part, self._reselect).parameters for part in parts)
             # A coefficient that a draw's own order leaves out is 0 in that draw's model.
-            refits = (self._refit(row).parameters for row in weights)
             found = (dict(zip(refit.labels, refit.values, strict=True)) for refit in refits)
             values = np.array([[one.get(label, 0.0) for label in labels] for one in found])
-        return np.hstack([values, concordance.rank_correlations(self._sample, weights)])
+        return np.hstack([values, concordance.rank_correlations(sample, weights)])
 
     @cached_property
     def _centre(self) -> Array:
-        return np.r_[self._estimate.parameters.values, concordance.sample_measures(self._sample)]
+        return np.r_[
+            self._estimate.parameters.values,
+            concordance.sample_measures(self._sample),
+            [*_estimates(self._columns).values()],
+        ]
 
     @property
     def params(self) -> pd.Series:
-        """The fit's parameters, then the sample's ``rho_s`` and ``tau``."""
+        """The fit's parameters, the sample's ``rho_s`` and ``tau``, then the distributions'."""
         return pd.Series(self._centre.copy(), index=self._labels)
 
     @property
@@ -147,6 +191,47 @@ class BootstrapResult:
         if products is not None and products.diagonal:
             bounds[: products.orders[0]] += tail_allowance(self._sample, products)
         return pd.DataFrame(bounds, index=self._labels)
+
+    def interval(self, answer: Callable[[Fit], ArrayLike], alpha: float = 0.05) -> pd.DataFrame:
+        """An interval for any answer of the fit. Each call fits every resample again.
+
+        It allows for the errors of the copula, of the distributions and of any regression.
+
+        Parameters
+        ----------
+        answer : function
+            From a fit to one number or several, as in
+            ``lambda fit: fit.return_period({"wave": 10, "surge": 0.7}, per_year=200)``.
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each number, with ``estimate``, ``lower`` and ``upper``.
+        """
+        fraction("alpha", alpha)
+        if not callable(answer):
+            raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
+        found = answer(self._make_fit(self._sample, self._estimate, self._columns))
+        estimate, draws = floats("The answer", found).ravel(), []
+        with warnings.catch_warnings():
+            # The fit's own answer has given any warning that there is.
+            warnings.simplefilter("ignore", LancopulaWarning)
+            for refit in self._refits():
+                # A resample can lack the rows that meet an extreme condition.
+                with suppress(DataError):
+                    draws.append(floats("The answer", answer(self._make_fit(*refit))).ravel())
+        if len(draws) < (1 - alpha) * self.n_boot:
+            warn(
+                f"The answer could not be given in {self.n_boot - len(draws):,} of {self.n_boot:,} "
+                "resamples, which rule out its condition. The interval is from the rest, and "
+                "is too narrow."
+            )
+        bounds = _widest_bounds(np.reshape(draws, (-1, len(estimate))), estimate, alpha)
+        return pd.DataFrame(
+            np.column_stack([estimate, bounds]), _row_labels(found), ["estimate", "lower", "upper"]
+        )
 
     def pdf_band(
         self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05
@@ -180,11 +265,46 @@ class BootstrapResult:
     ) -> tuple[Values, Values]:
         fraction("alpha", alpha)
         points = Points.parse(u, v, self._sample.names)
-        copulas = (self._refit(row).copula for weights in self._weights() for row in weights)
+        copulas = (estimate.copula for _, estimate, _ in self._refits())
         lower, upper = _percentiles(
             np.array([getattr(c, method)(points.u, points.v) for c in copulas]), alpha
         )
         return points.label(lower), points.label(upper)
+
+
+def _estimates(columns: Columns) -> dict[str, float]:
+    """The parameters of the distributions that are estimated from the rows."""
+    return {
+        f"{name}: {label}": one.value
+        for name, law in zip(columns.variables.names, columns.laws, strict=True)
+        for label, one in law.estimates.items()
+        if not np.isnan(one.error) or label.endswith(("_share", "_scale", "_shape"))
+    }
+
+
+def _row_labels(answer: object) -> pd.Index | None:
+    if isinstance(answer, pd.DataFrame):
+        return pd.MultiIndex.from_product([answer.index, answer.columns])
+    return answer.index if isinstance(answer, pd.Series) else None
+
+
+def _widest_bounds(draws: Array, estimate: Array, alpha: float) -> Array:
+    """The wider of the percentile and bias-corrected bounds on each side (Efron, 1981).
+
+    Far answers are skewed and biased, and neither kind of bound is always the safer.
+    """
+    bounds, ordered = np.full((len(estimate), 2), np.nan), np.sort(draws, axis=0)
+    z = scipy.special.ndtri([alpha / 2, 1 - alpha / 2])
+    for row, column, value in zip(bounds, ordered.T, estimate, strict=True):
+        if len(column := column[~np.isnan(column)]):
+            under = (np.sum(column < value) + np.sum(column <= value) + 1) / (2 * len(column) + 2)
+            bias = 2 * scipy.special.ndtri(under)
+            ranks = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)]) * (len(column) + 1) - 1
+            low, high = column[
+                np.clip([np.floor(ranks[0]), np.ceil(ranks[1])], 0, len(column) - 1).astype(int)
+            ]
+            row[:] = min(low, value), max(high, value)
+    return bounds
 
 
 def _tally(rows: Indices) -> Indices:

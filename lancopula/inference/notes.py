@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from lancopula.copulas.copula import Copula
 from lancopula.data.sample import Sample
+from lancopula.distributions.columns import Columns
 from lancopula.estimators.table import Counter, kendall_of, spearman_of
 from lancopula.inference.serial import serial_notes
 from lancopula.inference.unseen_tails import heavy_corner
@@ -11,6 +12,7 @@ from lancopula.inference.unseen_tails import heavy_corner
 # When rows tie this often, ties move a rank correlation in its second decimal.
 _HEAVY_TIES = 0.03
 _ROUNDED_CELLS = 128
+WITHHELD = "This fit was saved without its rows, so the checks that need them are not shown."
 
 
 def data_notes(sample: Sample) -> Iterator[str]:
@@ -58,3 +60,11 @@ def tail_notes(sample: Sample, copula: Copula, remedy: str) -> Iterator[str]:
             f"have {' and '.join(sides)}, where it expects {corner.expected:,.1f}. It understates "
             f"joint extremes. {remedy}"
         )
+
+
+def distribution_notes(columns: Columns) -> Iterator[str]:
+    for name, law, reason in zip(
+        columns.variables.names, columns.laws, columns.reasons, strict=False
+    ):
+        if reason:
+            yield f"The distribution of {name!r} is {law.name}, because {reason}."

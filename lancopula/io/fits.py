@@ -3,18 +3,21 @@
 import os
 import zlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import StorageError
+from lancopula.core.numerics import Array
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
-from lancopula.estimators.estimate import AnyEstimate
+from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.io import document, estimates
 from lancopula.io.formulas import read_formula, write_formula
+from lancopula.io.laws import read_law, write_law
 from lancopula.io.nodes import Node
 from lancopula.io.samples import read_sample, write_sample
 
@@ -39,13 +42,19 @@ _NONSENSE = (
 )
 
 
-class Contents(NamedTuple):
-    """`llf` is None where the rows are there to compute it from."""
+class Digest(NamedTuple):
+    """What was computed from rows that are not all kept. None means "compute it from the rows"."""
 
+    llf: float | None = None
+    errors: Array | None = None
+    measures: Array | None = None
+
+
+class Contents(NamedTuple):
     sample: Sample
     estimate: AnyEstimate
     columns: Columns
-    llf: float | None
+    digest: Digest
 
 
 def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
@@ -55,9 +64,21 @@ def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
         "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
         "sample": write_sample(fit.sample),
         "formula": write_formula(variables, regression) if isinstance(variables, Formula) else None,
-        "llf": fit.llf,
+        "distributions": list(map(write_law, fit.columns.laws)),
+        "reasons": list(fit.columns.reasons),
+        **fit.digest._asdict(),
     }
     document.write(path, record)
+
+
+def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
+    # Version 1 read tied rows at their middles, so a log-likelihood is found again if it can be.
+    llf = node["llf"].number(finite=False) if sample.partial else None
+    if not sample.withheld:
+        return Digest(llf)
+    errors = node["errors"].array(len(estimate.parameters.labels), finite=False)
+    paired = isinstance(estimate, PairEstimate)
+    return Digest(llf, errors, node["measures"].array(2, 2, finite=False) if paired else None)
 
 
 def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | None) -> Contents:
@@ -69,8 +90,13 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             columns = (
                 Columns.of(sample) if formula.is_null else read_formula(formula, sample, namespace)
             )
-            # Version 1 read tied rows at their middles, so its log-likelihood is not reused.
-            llf = node["llf"].number(finite=False) if sample.partial else None
+            if "distributions" in node:
+                laws = tuple(
+                    map(read_law, node["distributions"].items(len(sample.names)), sample.ranks)
+                )
+                reasons = tuple(one.text() for one in node["reasons"].items())
+                columns = replace(columns, laws=laws, reasons=reasons)
+            digest = _read_digest(node, sample, estimate)
     except StorageError:
         raise
     except _NONSENSE as error:
@@ -78,4 +104,4 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             f"{str(path)!r} is damaged: {error!r:.200}. Save the model again."
         ) from None
     refuse_unused("to a fit with no formula", namespace=namespace is not None and formula.is_null)
-    return Contents(sample, estimate, columns, llf)
+    return Contents(sample, estimate, columns, digest)

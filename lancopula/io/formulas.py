@@ -62,7 +62,7 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
         text, training, weights if weighted else None, kinds, names, namespace is not None
     )
     fitted = None if regression.is_null else _read_regression(regression)
-    return Columns(Formula(design, weights), sample.ranks, fitted)
+    return Columns(Formula(design, weights, sample.withheld), Columns.of(sample).laws, fitted)
 
 
 def _read_regression(node: Node) -> Regression:

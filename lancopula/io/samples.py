@@ -31,7 +31,7 @@ def read_sample(node: Node) -> Sample:
     (count,) = stored[0].shape()
     weights = None if weighting.is_null else weighting.array(count)
     weighting.require(weights is None or (weights > 0).all(), "positive")
-    codes = tuple(one.array(ANY_LENGTH[2:], kind="i") for one in stored)
+    codes = tuple(one.array(ANY_LENGTH[0 if partial else 2 :], kind="i") for one in stored)
     ranks = tuple(_read_ranks(*pair, weights, partial) for pair in zip(columns, codes, strict=True))
     totals = [one.total for one in ranks]
     node["ranks"].require(totals[0] > 1 and np.allclose(totals, totals[0]), "of one total weight")
@@ -54,7 +54,7 @@ def _read_ranks(node: Node, codes: Indices, weights: Array | None, partial: bool
     edges = None if node["edges"].is_null else node["edges"].array(len(levels) + 1)
     ranks = Ranks(levels, edges)
     node["edges"].require(edges is None or edges[0] == 0 <= ranks.counts.min(), "rising from 0")
-    node.require(0 <= codes.min() <= codes.max() < len(levels), "the levels that the rows name")
+    node.require(((codes >= 0) & (codes < len(levels))).all(), "the levels that the rows name")
     if not partial:
         counted = np.bincount(codes, weights, len(levels))
         agree = np.allclose(counted, ranks.counts, rtol=1e-9, atol=1e-12 * counted.sum())

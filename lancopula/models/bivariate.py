@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers.answers import Answers
+from lancopula.answers import returns
 from lancopula.answers.dependence import PairDependence
+from lancopula.answers.setting import Setting
 from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
-from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
+from lancopula.core.arguments import Seed, listing, option, suggestion
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
@@ -37,7 +38,7 @@ from lancopula.core.types import (
 from lancopula.data.formula import Formula
 from lancopula.data.sources import read_pair, warn_if_monotone
 from lancopula.data.weights import Weighting
-from lancopula.distributions.columns import from_formula
+from lancopula.distributions.columns import Columns, from_formula
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate
@@ -51,12 +52,15 @@ from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult
+from lancopula.io.fits import Digest
+from lancopula.models.answering import Answering
 from lancopula.models.plotting import Plotter, criterion_of
 from lancopula.models.results import Results
+from lancopula.models.unit_plots import UnitPlotter
 from lancopula.report import summary
 
 
-class LancasterCopula(Results[PairEstimate], Wrapper):
+class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
     """A copula fitted to two columns. Make one with `fit` or `from_formula`.
 
     It is a true copula, with every method of `Copula`, and it cannot be changed. A member that
@@ -89,6 +93,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         missing: str = "drop",
         fixed: Mapping[str, float | str] | None = None,
         rotation: int = 0,
+        distributions: object = "empirical",
     ) -> Self:
         """Fit a copula. An argument that does not apply to the call is an error.
 
@@ -127,6 +132,11 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
             With `family`: parameters to hold, each at a value or equal to another by name.
         rotation : {0, 90, 180, 270}
             With `family`: turn it first, as its `rotate` does.
+        distributions : one for all columns, or a dict by column
+            The columns' own distributions, which give answers in the data's units; the copula
+            still comes from the ranks. "empirical" is the sample's own. "smooth" respects bounds
+            and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as
+            "lognorm" is fitted, and a scipy distribution is taken as known. "auto" chooses.
 
         Returns
         -------
@@ -134,7 +144,8 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         """
         estimator = _estimator(locals())
         sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
-        return cls(sample, estimator.fit(sample))._warned()
+        laws = Columns.of(sample).fitted(sample, distributions)
+        return cls(sample, estimator.fit(sample), laws)._warned()
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
@@ -167,6 +178,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         estimator, weighting = _estimator(given), Weighting(given["weights"], given["weight_kind"])
         sample, columns = from_formula(formula, data, namespace, weighting, given["missing"])
         warn_if_monotone(sample)
+        columns = columns.fitted(sample, given["distributions"])
         return cls(sample, estimator.fit(sample), columns)._warned()
 
     @property
@@ -258,14 +270,22 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         """
         if not isinstance(self._estimate, EnsembleEstimate):
             return None
+        self._sample.require_rows("tail_interval")
         found = tails.tail_intervals(self._sample, self._estimate, alpha)
         values = np.column_stack([np.array(self.tail_dependence), found])
         columns = ["model", "lower", "upper", "support"]
         return pd.DataFrame(values, ["lower_tail", "upper_tail"], columns)
 
     @cached_property
-    def _sample_measures(self) -> tuple[Array, Array]:
-        return concordance.sample_measures(self._sample), concordance.measure_errors(self._sample)
+    def _sample_measures(self) -> Array:
+        if self._digest.measures is not None:
+            return self._digest.measures
+        return np.array(
+            [concordance.sample_measures(self._sample), concordance.measure_errors(self._sample)]
+        )
+
+    def _full_digest(self) -> Digest:
+        return Digest(self.llf, self._standard_errors, self._sample_measures)
 
     def dependence(self, alpha: float = 0.05) -> pd.DataFrame:
         """Spearman's ρ and Kendall's τ of the model and of the sample.
@@ -313,12 +333,22 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         parts, bounds = [self._header(formula + names)], np.full((2, 3), np.nan)
         if isinstance(estimate, EnsembleEstimate):
             parts.append(summary.members(estimate.members))
-            bounds = tails.tail_intervals(sample, estimate, alpha)
+            bounds = bounds if sample.withheld else tails.tail_intervals(sample, estimate, alpha)
         limits = np.column_stack([np.array(self.tail_dependence), bounds[:, :2]])
         parts += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
-        remarks = [*estimate.doubts(sample), *tails.tail_notes(bounds), *estimate.notes(sample)]
-        remarks += notes.tail_notes(sample, self, estimate.description.tail_remedy)
-        remarks += [*notes.data_notes(sample), *notes.tie_notes(sample, self), *on_list]
+        if sample.withheld:
+            remarks = [notes.WITHHELD, *on_list]
+        else:
+            remarks = [*self._doubts(), *tails.tail_notes(bounds), *estimate.notes(sample)]
+            remarks += notes.tail_notes(sample, self, estimate.description.tail_remedy)
+            remarks += [*notes.data_notes(sample), *notes.tie_notes(sample, self), *on_list]
+        if not self._columns.all_empirical or any(self._columns.reasons):
+            laws = {
+                name: (law.name, law.estimates)
+                for name, law in zip(self.columns, self._columns.laws, strict=True)
+            }
+            parts.append(summary.distributions(laws))
+            remarks += notes.distribution_notes(self._columns)
         if self._columns.regression:
             parts.append(summary.adjustment(self._columns.regression, self.columns))
             remarks.append(summary.ADJUSTMENT_NOTE)
@@ -333,87 +363,84 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
             The density in three ways; the data over its contours; the parameters with intervals;
             the sample's θ̂; the criterion by order; or tail concentration of model and data.
         ax : matplotlib Axes, optional
-        scale : {"uniform", "normal"}
-            For the first four kinds: the unit square, or normal scores.
+        scale : {"uniform", "normal", "data"}
+            For the first four kinds: the unit square, or normal scores. "data" draws contours of
+            the joint density over the rows, in the columns' own units.
 
         Returns
         -------
         matplotlib Axes
         """
+        if scale == "data" and option("kind", kind, ("contour", "data")):
+            return UnitPlotter(self._setting, self._sample).contours(ax)
         return Plotter(self, self._sample, self._estimate, self._coefficients).plot(kind, ax, scale)
 
     def plot_diagnostics(self) -> Figure:
         """The plots that check a fit, in one matplotlib Figure."""
         return Plotter(self, self._sample, self._estimate, self._coefficients).figure()
 
-    @property
-    def _answers(self) -> Answers:
-        return Answers(PairDependence(self._inner), self._columns)
+    @cached_property
+    def _setting(self) -> Setting:
+        weighs_tails = isinstance(self._estimate, EnsembleEstimate)
+        return Setting(PairDependence(self._inner), self._columns, self._sample.total, weighs_tails)
 
-    def simulate(self, size: int, given: ByColumn | None = None, rng: Seed = None) -> pd.DataFrame:
-        """Draw rows in the data's units, from the copula and the sample's own margins.
-
-        Only values in the sample are drawn, so none lies beyond its range. With covariates, a
-        draw is a fitted mean plus a residual, and covariates not in `given` are drawn from the
-        training rows.
+    def return_curve(
+        self, years: float, per_year: float, kind: str = "and", *, at: ByColumn | None = None
+    ) -> pd.DataFrame:
+        """The pairs of levels that have a given return period.
 
         Parameters
         ----------
-        size : int
-        given : dict, optional
-            The value of one variable, and of any covariates, as in ``{"income": 900}``.
-        rng : int or numpy Generator, optional
+        years : float
+        per_year, kind, at
+            As for `return_period`. `at` must hold every covariate.
 
         Returns
         -------
         DataFrame
+            Points along the curve, with the two variables as its columns.
         """
-        return self._answers.simulate(whole_number("size", size), given, generator(rng))
+        return returns.return_curve(self._setting, years, per_year, kind, at)
 
-    def predict(
-        self, data: Any, q: ArrayLike = 0.5, *, column: Label = None
-    ) -> pd.Series | pd.DataFrame:
-        """Conditional quantiles of one variable given the other, in the data's units.
-
-        A given value beyond the sample's range counts as the most extreme one, with a warning.
+    def plot_return_curves(
+        self,
+        years: ArrayLike,
+        per_year: float,
+        kind: str = "and",
+        ax: MaybeAxes = None,
+        *,
+        at: ByColumn | None = None,
+    ) -> Axes:
+        """Draw return curves over the data.
 
         Parameters
         ----------
-        data : DataFrame, dict or array_like
-            The given variable, and any covariates.
-        q : float or list of float
-        column : name, optional
-            The variable to predict. By default the one that `data` lacks, or else the second.
-
-        Returns
-        -------
-        Series, or a DataFrame with a column for each `q`
+        years : float or list of float
+        per_year, kind, at
+            As for `return_curve`.
+        ax : matplotlib Axes, optional
         """
-        return self._answers.predict(data, q, column)
+        return UnitPlotter(self._setting, self._sample).return_curves(years, per_year, kind, at, ax)
 
-    def exceedance(
-        self, above: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
-    ) -> float | Array:
-        """The probability of exceeding thresholds in the data's units.
-
-        At or past a column's largest value the answer is 0, with a warning.
+    def plot_predictions(
+        self,
+        q: ArrayLike = (0.05, 0.5, 0.95),
+        ax: MaybeAxes = None,
+        *,
+        column: Label = None,
+        at: ByColumn | None = None,
+    ) -> Axes:
+        """Draw one variable's conditional quantiles against the other, over the data.
 
         Parameters
         ----------
-        above : dict
-            Thresholds by column, all to be exceeded. They may be arrays that broadcast.
-        given : dict, optional
-            Thresholds known to be exceeded.
+        q, column
+            As for `predict`.
+        ax : matplotlib Axes, optional
         at : dict, optional
-            Values of covariates. The answer averages over the training rows for the others.
-
-        Returns
-        -------
-        float or ndarray
-            ``exceedance({"drug": 200}, given={"outpatient": 500})`` is
-            P(drug > 200 given outpatient > 500).
+            The value of every covariate, if there are any.
         """
-        return self._answers.exceedance(above, given, at)
+        return UnitPlotter(self._setting, self._sample).predictions(q, column, at, ax)
 
     def bootstrap(
         self,
@@ -423,8 +450,8 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         reselect: bool = False,
         block: int | None = None,
         progress: bool = True,
-    ) -> BootstrapResult:
-        """Resample the rows, ranking them afresh each time. With covariates, the residuals.
+    ) -> BootstrapResult[Self]:
+        """Resample the rows, and fit the copula, the distributions and any regression again.
 
         Parameters
         ----------
@@ -440,10 +467,12 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         Returns
         -------
         BootstrapResult
-            With ``conf_int``, ``pdf_band`` and ``cdf_band``.
+            With ``conf_int``, ``pdf_band`` and ``cdf_band``; and ``interval``, for any answer.
         """
         draws = Draws.of(n_boot, rng, progress)
-        return BootstrapResult(self._sample, self._estimate, draws, reselect, block)
+        return BootstrapResult(
+            self._sample, self._estimate, self._columns, type(self), draws, reselect, block
+        )
 
     def test_lancaster(
         self, n_boot: int = 999, rng: Seed = None, *, margins: object = None, progress: bool = True
@@ -502,7 +531,7 @@ def _estimator(arguments: Mapping[str, Any]) -> Estimator:
     given = {
         name: reusable(arguments[name]) if name == "cv" else arguments[name]
         for name, default in defaults.items()
-        if name not in ("method", "weights", "weight_kind", "missing")
+        if name not in ("method", "weights", "weight_kind", "missing", "distributions")
         and not (isinstance(arguments[name], type(default)) and arguments[name] == default)
     }
     return estimator_for(arguments["method"], **given)

@@ -205,6 +205,8 @@ def compare(fits: Mapping[Any, LancasterCopula], *, cv: Splits = _DEFAULT_FOLDS)
         raise ArgumentError("compare takes a dict of LancasterCopula fits, as in {'a': a, 'b': b}.")
     if cv is None:
         raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
+    for fit in fits.values():
+        fit._sample.require_all_rows("compare")
     (leader, first), *others = fits.items()
     for name, fit in others:
         if not first._sample.holds_same_rows(fit._sample):

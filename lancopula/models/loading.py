@@ -27,7 +27,9 @@ def load(
     -------
     LancasterCopula or MultivariateLancasterCopula
     """
-    sample, estimate, columns, llf = read_fit(path, namespace)
+    sample, estimate, columns, digest = read_fit(path, namespace)
     if isinstance(estimate, PairEstimate):
-        return LancasterCopula(sample, estimate, columns, llf)
-    return MultivariateLancasterCopula(sample, cast(MultivariateEstimate, estimate), columns, llf)
+        return LancasterCopula(sample, estimate, columns, digest)
+    return MultivariateLancasterCopula(
+        sample, cast(MultivariateEstimate, estimate), columns, digest
+    )

@@ -25,7 +25,7 @@ from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MultivariateEstimator
 from lancopula.inference.concordance import sample_measures
-from lancopula.inference.notes import data_notes
+from lancopula.inference.notes import WITHHELD, data_notes
 from lancopula.models.plotting import scatter_points
 from lancopula.models.results import Results
 from lancopula.report import summary
@@ -110,8 +110,8 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
     def _matrix(self, measure: str) -> Array:
         return getattr(self._estimate.copula, measure).to_numpy()
 
-    def _scatter(self) -> list[Array]:
-        return scatter_points(self._sample)
+    def _scatter(self) -> list[Array] | None:
+        return None if self._sample.withheld else scatter_points(self._sample)
 
     @property
     def tail_dependence(self) -> Tails:
@@ -172,12 +172,14 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
         remedy = "Judge the model by score() on held-out rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
         seen = {
-            at: sample_measures(sample.pair(*at)) for at in summary.strongest_pairs(rho_s, max_rows)
+            at: [np.nan] * 2 if sample.withheld else sample_measures(sample.pair(*at))
+            for at in summary.strongest_pairs(rho_s, max_rows)
         }
         pairs = summary.pairs(
             self.columns, {at: (rho_s[at], r, tau[at], t) for at, (r, t) in seen.items()}
         )
-        remarks = [*estimate.doubts(sample), *data_notes(sample), *estimate.notes(sample), *on_list]
+        remarks = [WITHHELD] if sample.withheld else [*self._doubts(), *data_notes(sample)]
+        remarks += [*estimate.notes(sample), *on_list]
         return summary.document([header, *listed, pairs], remarks)
 
 

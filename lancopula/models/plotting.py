@@ -25,6 +25,7 @@ _MOST_POINTS = 1500
 
 def scatter_points(sample: Sample) -> list[Array]:
     """Some rows on the unit square, each at a random place within its tied ranks."""
+    sample.require_rows("A plot of the data")
     rng, rows = np.random.default_rng(0), sample.rows.take(sample.canonical_order)
     count = int(min(sample.total, len(rows) if rows.weights is None else np.inf, _MOST_POINTS))
     shares = None if rows.weights is None else rows.weights / rows.weights.sum()
@@ -87,6 +88,7 @@ class Plotter:
         return diagnostics.criterion(criterion, ax)
 
     def _tail_curve(self) -> TailCurve:
+        self.sample.require_rows("A plot of the data")
         rising = bool(self.estimate.theta[0, 0] >= 0)
         q = np.linspace(np.clip(5 / len(self.sample.rows), 0.005, 0.2), 0.5, 30)
         corners = [(high, high == rising) for high in (False, True)]

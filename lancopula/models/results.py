@@ -11,20 +11,22 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.answers.answers import quantile_levels, table_of
+from lancopula.answers.setting import quantile_levels, table_of
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.core.arguments import listing
 from lancopula.core.errors import ArgumentError, warn
 from lancopula.core.numerics import Array
-from lancopula.core.types import ColumnOrValues, Names, Summary
+from lancopula.core.types import ColumnOrValues, Label, Names, Summary
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.inference import influence, likelihood
 from lancopula.inference.parameters import normal_bounds
-from lancopula.io.fits import Contents, write_fit
+from lancopula.io.fits import Contents, Digest, write_fit
+from lancopula.io.sharing import without_rows
+from lancopula.models.distribution import FittedDistribution
 from lancopula.report import summary
 from lancopula.report.records import Coefficients, Statistics
 from lancopula.report.tables import Table
@@ -38,24 +40,34 @@ class Results(ABC, Generic[Fitted]):
     _sample: Sample
     _estimate: Fitted
     _columns: Columns
-    _llf: float | None
+    _digest: Digest
 
     def __init__(
         self,
         sample: Sample,
         estimate: Fitted | None = None,
         columns: Columns | None = None,
-        llf: float | None = None,
+        digest: Digest | None = None,
     ) -> None:
         if not isinstance(sample, Sample) or estimate is None:
             raise ArgumentError(f"Make a fit with {type(self).__name__}.fit(data).")
-        if sample.partial and llf is None:
-            llf = likelihood.log_likelihood(estimate.scored(sample), sample)
+        if digest is None:
+            # A Dask frame is not kept, so its one pass for the likelihood is made now.
+            digest = Digest(
+                likelihood.log_likelihood(estimate.scored(sample), sample)
+                if sample.partial
+                else None
+            )
         columns = columns or Columns.of(sample)
-        vars(self).update(_sample=sample.settled(), _estimate=estimate, _columns=columns, _llf=llf)
+        vars(self).update(
+            _sample=sample.settled(), _estimate=estimate, _columns=columns, _digest=digest
+        )
+
+    def _doubts(self) -> list[str]:
+        return [*self._columns.doubts(self._sample), *self._estimate.doubts(self._sample)]
 
     def _warned(self) -> Self:
-        for doubt in self._estimate.doubts(self._sample):
+        for doubt in self._doubts():
             warn(doubt)
         return self
 
@@ -68,7 +80,7 @@ class Results(ABC, Generic[Fitted]):
         raise AttributeError(f"A fit cannot be changed, so {name} cannot be deleted.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self._sample, self._estimate, self._columns, self._llf)
+        return type(self), (self._sample, self._estimate, self._columns, self._digest)
 
     def __repr__(self) -> str:
         columns, name = ", ".join(map(repr, self.columns)), self._estimate.description.short_name
@@ -126,6 +138,7 @@ class Results(ABC, Generic[Fitted]):
         return pd.Series(found.values.copy(), index=pd.Index(found.labels, dtype=str))
 
     def _error_factors(self) -> Iterator[Array]:
+        self._sample.require_rows("cov_params")
         estimate, count = self._estimate, len(self._estimate.parameters.labels)
         return influence.error_factors(
             estimate.error_sample(self._sample), estimate.row_terms, count
@@ -133,6 +146,8 @@ class Results(ABC, Generic[Fitted]):
 
     @cached_property
     def _standard_errors(self) -> Array:
+        if self._digest.errors is not None:
+            return self._digest.errors
         return influence.standard_errors(self._error_factors())
 
     @property
@@ -193,9 +208,11 @@ class Results(ABC, Generic[Fitted]):
         An untied row adds the log density at (rank - 1/2) / nobs. A tied row is a rectangle of
         ranks, and adds the log of that rectangle's mass over its area.
         """
-        if self._llf is None:
-            vars(self)["_llf"] = likelihood.log_likelihood(self._scored, self._sample)
-        return vars(self)["_llf"]
+        return self._computed_llf if self._digest.llf is None else self._digest.llf
+
+    @cached_property
+    def _computed_llf(self) -> float:
+        return likelihood.log_likelihood(self._scored, self._sample)
 
     @property
     def aic(self) -> float:
@@ -207,8 +224,16 @@ class Results(ABC, Generic[Fitted]):
         """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
         return float(np.log(self.nobs) * self.df_model - 2 * self.llf)
 
+    @property
+    def distributions(self) -> dict[Label, FittedDistribution]:
+        """Each column's own distribution, by name."""
+        return {
+            name: FittedDistribution(self._columns, at, self._sample)
+            for at, name in enumerate(self.columns)
+        }
+
     def quantile(self, q: ArrayLike) -> pd.Series | pd.DataFrame:
-        """The empirical quantiles, inf {x : F(x) ≥ q}; of the residuals, if there are covariates.
+        """The distributions' quantiles, inf {x : F(x) ≥ q}; of the residuals, under covariates.
 
         Parameters
         ----------
@@ -219,7 +244,7 @@ class Results(ABC, Generic[Fitted]):
         Series by column, or a DataFrame with a row for each `q`
         """
         levels = quantile_levels(q)
-        values = [ranks.quantile(levels.ravel()) for ranks in self._sample.ranks]
+        values = [law.ppf(levels.ravel()) for law in self._columns.laws]
         table = table_of(self.columns, values, levels.ravel())
         return table if levels.ndim else table.iloc[0]
 
@@ -239,16 +264,26 @@ class Results(ABC, Generic[Fitted]):
         weights, weight_kind
             As for the fit. Both kinds give the same weighted mean.
         """
-        rows = self._columns.observe(data, Weighting(weights, weight_kind))
+        columns = self._columns if self._sample.withheld else self._columns.by_ranks(self._sample)
+        rows = columns.observe(data, Weighting(weights, weight_kind))
         return float(np.average(likelihood.of_rows(self._scored, rows), weights=rows.weights))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, atomically, for `lancopula.load`.
+    def _full_digest(self) -> Digest:
+        return Digest(self.llf, self._standard_errors)
 
-        The file holds the fitted columns' values, so guard it as you would the data.
+    def save(self, path: str | os.PathLike[str], data: bool = True) -> None:
+        """Write the fit as JSON, atomically, for `lancopula.load`.
 
         Parameters
         ----------
         path : str or path-like
+        data : bool
+            By default the file holds the fitted columns' rows, so guard it as you would the data.
+            With False it holds no row, and still evaluates and answers. It then reveals the fitted
+            copula and distributions: for an empirical one, that is all of the column's values, in
+            sorted order. The manual lists the rest.
         """
-        write_fit(path, Contents(self._sample, self._estimate, self._columns, self.llf))
+        contents = Contents(self._sample, self._estimate, self._columns, Digest(self.llf))
+        if not data or self._sample.withheld:
+            contents = without_rows(contents._replace(digest=self._full_digest()))
+        write_fit(path, contents)

@@ -1,6 +1,6 @@
 """The tables of a fit's summary."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from lancopula.core.arguments import whole_number
 from lancopula.core.numerics import Array
-from lancopula.core.types import Names, Summary
+from lancopula.core.types import Label, Names, Summary
 from lancopula.distributions.regression import Regression
 from lancopula.report.records import Coefficients, Statistics
 from lancopula.report.tables import Table, number
@@ -69,6 +69,18 @@ def members(found: dict[str, tuple[float, str]]) -> Table:
         [name, number(weight, 3), details] for name, (weight, details) in found.items() if weight
     ]
     return Table(rows, ["member", "weight", "parameters"])
+
+
+def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, float]]]]) -> Table:
+    """For each column, the name of its law and its parameters with their errors."""
+    rows = []
+    for column, (law, estimates) in laws.items():
+        for at, (name, (value, error)) in enumerate(
+            estimates.items() or {"": (np.nan, np.nan)}.items()
+        ):
+            cells = [f"{x:.4g}" * bool(x == x) for x in (value, error)]
+            rows.append([f"{column}: {law}" * (not at), name, *cells])
+    return Table(rows, ["", "parameter", "estimate", "std err"], "The columns' own distributions")
 
 
 def adjustment(fitted: Regression, names: Names) -> Table:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from lancopula.answers.answers import Answers
+from lancopula.answers import draws, predictions, probabilities
+from lancopula.answers.setting import Setting
 from lancopula.data.sample import read_sample
 from lancopula.distributions.columns import Columns
 
@@ -12,39 +13,49 @@ COV = np.array([[1, 0.5, 0.2], [0.5, 1, -0.3], [0.2, -0.3, 1]])
 
 
 class Normal:
-    def survival(self, points):
-        limits = -special.ndtri(points).clip(-9, 9)
-        return np.reshape(stats.multivariate_normal(cov=COV).cdf(limits.T), points.shape[:0:-1]).T
+    """For boxes whose sides are points or start at an end, and draws given points."""
+
+    def _scores(self, boxes):
+        return np.where(boxes.upper, -1, 1), special.ndtri(boxes.far).clip(-9, 9)
+
+    def mass(self, boxes):
+        found = []
+        for signs, z, point in zip(
+            *(part.T for part in (*self._scores(boxes), boxes.point)), strict=True
+        ):
+            joint = stats.multivariate_normal(cov=COV * np.outer(signs, signs))
+            found.append(1 if point.any() or (z > 3).all() else joint.cdf(z))
+        return np.array(found)
 
     def draws(self, size, rng):
         return special.ndtr(np.linalg.cholesky(COV) @ rng.standard_normal((3, size)))
 
-    def complete(self, known, rows, p):
-        order = [*known, *(at for at in range(3) if at not in known)]
-        root, count = np.linalg.cholesky(COV[np.ix_(order, order)]), len(known)
-        seen = np.linalg.solve(root[:count, :count], special.ndtri(rows.low))
-        return special.ndtr(root[count:] @ np.vstack([seen, special.ndtri(p)]))
+    def quantiles(self, boxes, order, p):
+        known = [at for at in range(3) if at not in order]
+        root = np.linalg.cholesky(COV[np.ix_(*[[*known, *order]] * 2)])
+        values = np.multiply(*self._scores(boxes))[known]
+        seen = np.linalg.solve(root[: len(known), : len(known)], values)
+        return special.ndtr(root[len(known) :] @ np.vstack([seen, special.ndtri(p)]))
 
 
 @pytest.fixture(scope="module")
-def answers():
+def setting():
     z = special.ndtri((np.arange(20_000) + 0.5) / 20_000)
-    return Answers(Normal(), Columns.of(read_sample({"a": z, "b": z, "c": z}, pair=False)))
+    return Setting(Normal(), Columns.of(read_sample({"a": z, "b": z, "c": z}, pair=False)), len(z))
 
 
-def test_predicting_one_column_from_two(answers):
+def test_predicting_one_column_from_two(setting):
     expected = COV[1, ::2] @ np.linalg.solve(COV[::2, ::2], [1, -0.5])
-    assert answers.predict({"a": 1, "c": -0.5}, 0.5, None).item() == pytest.approx(
-        expected, abs=1e-3
-    )
+    found = predictions.predict(setting, {"a": 1, "c": -0.5}, 0.5, None)
+    assert found.item() == pytest.approx(expected, abs=1e-3)
 
 
-def test_drawing_two_columns_given_one(answers):
-    drawn = answers.simulate(20_000, {"b": 1.5}, np.random.default_rng(0))
+def test_drawing_two_columns_given_one(setting):
+    drawn = draws.simulate(setting, 20_000, {"b": 1.5}, np.random.default_rng(0))
     assert drawn.mean().to_numpy() == pytest.approx(1.5 * COV[1], abs=0.02)
 
 
-def test_an_orthant(answers):
+def test_an_orthant(setting):
     expected = 1 / 8 + np.arcsin([0.5, 0.2, -0.3]).sum() / (4 * np.pi)
-    found = answers.exceedance({"a": 0, "b": 0}, {"c": 0}, None)
+    found = probabilities.exceedance(setting, {"a": 0, "b": 0}, {"c": 0}, None)
     assert found == pytest.approx(2 * expected, abs=1e-3)

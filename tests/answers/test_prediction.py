@@ -48,7 +48,7 @@ def test_beyond_the_range_nothing_is_extrapolated(normal):
     with pytest.warns(lc.LancopulaWarning, match="beyond the sample's range"):
         far = normal.predict({"x": [1e9]})
     assert far.equals(normal.predict({"x": [normal.quantile(1)["x"]]}))
-    with pytest.warns(lc.LancopulaWarning, match="answer is 0"):
+    with pytest.warns(lc.LancopulaWarning, match="chance is 0"):
         assert normal.exceedance({"y": 99}) == 0
     with pytest.raises(lc.DataError, match="No row"):
         normal.exceedance({"y": 0}, given={"x": 1e9})
@@ -64,7 +64,7 @@ def test_score_approaches_the_mutual_information(normal):
     ("call", "message"),
     [
         (lambda f: f.simulate(5, given={"X": 1}), "Did you mean 'x'"),
-        (lambda f: f.simulate(5, given={"x": 1, "y": 1}), "one of the two"),
+        (lambda f: f.simulate(5, given={"x": 100, "y": 1}), "one of the two"),
         (lambda f: f.simulate(5, given=3), "dict by column"),
         (lambda f: f.predict({"z": [1]}), "no column 'x'"),
         (lambda f: f.predict({"x": [100]}, q=50), "not a probability"),

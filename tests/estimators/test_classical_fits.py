@@ -6,7 +6,7 @@ import pyvinecopulib as pv
 from scipy import optimize
 
 import lancopula as lc
-from lancopula.estimators.parametric.ascent import ascend
+from lancopula.core.ascent import ascend
 from tests.support import CLASSICAL, clayton_pair, fit, normal_pair, v_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The estimate .* is on the boundary")

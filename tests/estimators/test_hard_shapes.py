@@ -7,8 +7,8 @@ import pyvinecopulib as pv
 from scipy import optimize, stats
 
 import lancopula as lc
+from lancopula.core.stacking import stacking_shares
 from lancopula.estimators.series import shortlist
-from lancopula.estimators.stacking import stacking_shares
 from tests.support import (
     FGM,
     clayton_pair,

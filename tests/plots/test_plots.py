@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
+from scipy import stats
 
 import lancopula as lc
 from tests.support import AWKWARD_NAMES, fit, normal_pair, v_pair
@@ -87,3 +88,46 @@ def test_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(lc.MissingDependencyError, match="pip install matplotlib"):
         fitted.plot()
+
+
+@pytest.fixture(scope="module")
+def normal():
+    return fit(normal_pair(2000), family="gaussian", distributions=stats.norm())
+
+
+def test_contours_in_the_datas_units_hold_their_probabilities(normal):
+    ax, r = normal.plot(scale="data"), normal.params.item()
+    assert len(ax.collections[0].get_offsets()) == 2000
+    for line, inside in zip(ax.collections[1:], (0.5, 0.9, 0.99), strict=True):
+        x, y = line.get_paths()[0].vertices.T
+        distances = (x * x - 2 * r * x * y + y * y) / (1 - r * r)
+        assert stats.chi2.cdf(distances, 2) == pytest.approx(inside, abs=0.003)
+
+
+def test_curves_in_the_datas_units_hold_the_answers(normal):
+    line = normal.plot_return_curves([1, 2], 100, "or").lines[1]
+    assert np.array_equal(line.get_xydata(), normal.return_curve(2, 100, "or"))
+    y, x = normal.plot_predictions("mean", column="x").lines[0].get_data()
+    assert x == pytest.approx(normal.params.item() * y, abs=1e-6)
+
+
+def test_checks_of_a_tail():
+    data = normal_pair(1000)
+    tailed = fit(data, distributions=lc.tails(0.9, 0.1)).distributions["x"]
+    model, sample = tailed.plot(side="lower").lines[1].get_data()
+    assert sample[0] == data.x.min()
+    assert model[0] == pytest.approx(tailed.ppf(0.5 / 1000))
+    assert np.array_equal(
+        tailed.plot("threshold").lines[0].get_ydata(), tailed.thresholds()["shape"]
+    )
+
+
+@pytest.mark.parametrize("name", AWKWARD_NAMES)
+def test_names_stay_text_in_the_datas_units(name):
+    fitted = fit(normal_pair(200).rename(columns={"x": name}), distributions="smooth")
+    for ax in (
+        fitted.plot(scale="data"),
+        fitted.plot_predictions(),
+        fitted.distributions[name].plot(),
+    ):
+        assert any(name in text.replace("\\$", "$") for text in drawn_text(ax.figure))

@@ -18,6 +18,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.mixture import Mixture, Product
 from lancopula.copulas.repair import LEAST_ROWS
+from lancopula.core.ascent import ascend
 from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -33,7 +34,6 @@ from lancopula.estimators.estimate import (
     RowTerms,
 )
 from lancopula.estimators.maxent.estimator import MaxentEstimate, MaxentEstimator
-from lancopula.estimators.parametric.ascent import ascend
 from lancopula.estimators.parametric.criteria import (
     Criterion,
     RowCriterion,
@@ -62,23 +62,31 @@ class EnsembleEstimator:
     context: ClassVar[str] = "to method='ensemble'"
 
     def fit(self, sample: Sample) -> "EnsembleEstimate":
-        smooth, criterion = MaxentEstimator().fit(sample), _criterion(sample)
-        logs = [criterion.logs(smooth.copula)]
-        cost = maxent_cost(logs[0], criterion.weights, smooth.degrees_of_freedom)
-        bar = float(criterion.weights @ logs[0]) - cost
-        families = list(_fitted_families(criterion, smooth.theta, bar - _HOPELESS))
-        logs += [logs_at(one.space, criterion)(one.point) for one in families]
-        parameters = np.array([smooth.degrees_of_freedom, *(len(one.point) for one in families)])
-        evidence = evidence_weights(np.array(logs), criterion.weights, parameters)
-        kernel, kernel_weight, weights = None, 0.0, evidence.sum(axis=0)
+        smooth = MaxentEstimator().fit(sample)
         # A kernel spreads a tied row evenly over its rectangle, which weakens the dependence.
-        if not any(ranks.heavily_tied for ranks in sample.ranks):
-            weights, kernel_weight = with_kernel(weights, sample.total, 1 - smooth.blend.share)
-            kernel = kernel_copula(tabulate(sample, CELLS))
-        kept = np.flatnonzero(weights[1:])
-        weights = np.r_[weights[0], kernel_weight, weights[1:][kept]]
-        families, evidence = [families[at] for at in kept], evidence[:, np.r_[0, kept + 1]]
-        return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
+        return _weigh(sample, smooth, smooth, not any(one.heavily_tied for one in sample.ranks))
+
+
+def _weigh(
+    sample: Sample, smooth: MaxentEstimate, judged: MaxentEstimate, has_kernel: bool
+) -> "EnsembleEstimate":
+    """`smooth` gets the weight that `judged` earns on the sample."""
+    criterion = _criterion(sample)
+    logs = [criterion.logs(judged.copula)]
+    cost = maxent_cost(logs[0], criterion.weights, judged.degrees_of_freedom)
+    bar = float(criterion.weights @ logs[0]) - cost
+    families = list(_fitted_families(criterion, smooth.theta, bar - _HOPELESS))
+    logs += [logs_at(one.space, criterion)(one.point) for one in families]
+    parameters = np.array([judged.degrees_of_freedom, *(len(one.point) for one in families)])
+    evidence = evidence_weights(np.array(logs), criterion.weights, parameters)
+    kernel, kernel_weight, weights = None, 0.0, evidence.sum(axis=0)
+    if has_kernel:
+        weights, kernel_weight = with_kernel(weights, sample.total, 1 - smooth.blend.share)
+        kernel = kernel_copula(tabulate(sample, CELLS))
+    kept = np.flatnonzero(weights[1:])
+    weights = np.r_[weights[0], kernel_weight, weights[1:][kept]]
+    families, evidence = [families[at] for at in kept], evidence[:, np.r_[0, kept + 1]]
+    return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
 
 
 def _criterion(sample: Sample) -> Criterion:
@@ -164,6 +172,14 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
 
     def refit(self, sample: Sample, reselect: bool) -> "EnsembleEstimate":
         return EnsembleEstimator().fit(sample)
+
+    def refit_resample(self, sample: Sample, reselect: bool) -> "EnsembleEstimate":
+        """maxent is judged as it was first fitted (Kishino and Hasegawa, 1989).
+
+        Fitted again, it would take repeated rows for structure, and crowd out the families.
+        """
+        smooth = self.smooth.refit(sample, reselect)
+        return _weigh(sample, smooth, self.smooth, self.kernel is not None)
 
     def fit_check(self) -> FitCheck:
         """A refit is taken to move as the heaviest member's would."""

@@ -12,7 +12,8 @@ from lancopula.copulas.grid import GridCopula, balance
 from lancopula.copulas.knots import crowded_knots
 from lancopula.copulas.repair import LEAST_ROWS
 from lancopula.core.numerics import Array, normal_pdf
-from lancopula.estimators.table import Cells, Table
+from lancopula.data.cells import Cells
+from lancopula.estimators.table import Table
 
 # The convolution is by FFT on this many even steps, out to this normal score.
 _STEPS, _REACH = 128, 5.4

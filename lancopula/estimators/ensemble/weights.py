@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from lancopula.core.numerics import Array
-from lancopula.estimators.stacking import stacking_shares
+from lancopula.core.stacking import stacking_shares
 
 # What a family's parameter costs, in log-likelihood; and one of maxent's, which are shrunk.
 _FAMILY_COST, _MAXENT_COST = 1.5, 1.2

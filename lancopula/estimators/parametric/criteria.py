@@ -16,12 +16,12 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.copulas.mixture import Mixture, Product
 from lancopula.copulas.wrappers import Turned
+from lancopula.core.ascent import Peak, ascend
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.mean_density import LEAST_LOG, finite_logs
-from lancopula.estimators.parametric.ascent import Peak, ascend
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.products import (
     legendre_products,

@@ -10,6 +10,7 @@ import numpy as np
 from lancopula.catalogue.parameters import Setting
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
+from lancopula.core.ascent import ascend
 from lancopula.core.numerics import Array, interior
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -22,7 +23,6 @@ from lancopula.estimators.estimate import (
     RowTerms,
 )
 from lancopula.estimators.mean_density import finite_logs, log_mean_density
-from lancopula.estimators.parametric.ascent import ascend
 from lancopula.estimators.parametric.criteria import (
     EDGE_CELLS,
     MATCHED,
@@ -107,6 +107,8 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         return with_strays(self.copula, self._stray_share(sample))
 
     def _stray_share(self, sample: Sample) -> float:
+        if sample.withheld:
+            return 1 / sample.total
         rows = sample.observations().distinct()[0]
         outside = np.average(np.isinf(log_mean_density(self.copula, rows)), weights=rows.weights)
         return float(np.clip(outside, 1 / sample.total, 0.5))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from lancopula.bases.classical import LEGENDRE, Exponential, Gamma, Normal
 from lancopula.bases.polynomials import PolynomialBasis
@@ -63,8 +64,19 @@ def basis_specs(margins: object, names: Names, auto: bool = True) -> list[Spec]:
         specs = list(margins) if isinstance(margins, tuple | list) else [margins] * len(names)
     if len(specs) != len(names):
         raise ArgumentError(f"margins has {len(specs)} entries. Give one, or one for each column.")
+    for spec in specs:
+        if isinstance(spec, str) and spec not in ("auto", *NAMES) and _names_a_distribution(spec):
+            raise ArgumentError(
+                f"margins={spec!r} is not a reference margin. margins gives the polynomial "
+                "basis, and "
+                f"is one of {listing(NAMES)}. For a column's own distribution, use distributions=."
+            )
     choices = ("auto", *NAMES) if auto and isinstance(margins, str) else NAMES
     return [option("margins", s, choices) if isinstance(s, str) else margin(s) for s in specs]
+
+
+def _names_a_distribution(word: str) -> bool:
+    return word in ("empirical", "smooth", "tails") or hasattr(getattr(scipy.stats, word, 0), "ppf")
 
 
 def column_bases(

@@ -78,3 +78,22 @@ def _step(slope: Array, curvature: Array, at_low: np.ndarray, at_high: np.ndarra
             break
         held, step = held | leaving, np.zeros(len(slope))
     return step
+
+
+def curvature_errors(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:
+    """Standard errors from the observed information; NaN if the peak is not a regular one."""
+    moves = np.diag(steps)
+    with np.errstate(all="ignore"):
+        corners = [
+            [
+                log_likelihood(point + a * first + b * second) * a * b
+                for a in (1, -1)
+                for b in (1, -1)
+            ]
+            for first in moves
+            for second in moves
+        ]
+        information = -np.sum(corners, axis=1).reshape(moves.shape) / 4
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
+        return np.full(len(point), np.nan)
+    return steps * np.sqrt(np.linalg.inv(information).diagonal())

@@ -1,0 +1,174 @@
+"""Conditional quantiles and means of one column, in each row of a table."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
+
+from lancopula.answers.boxes import Boxes, boxes_of, values_at
+from lancopula.answers.conditions import ANYTHING, Condition, equal_to
+from lancopula.answers.probabilities import require_possible
+from lancopula.answers.setting import Setting, quantile_levels
+from lancopula.core.arguments import option
+from lancopula.core.errors import warn
+from lancopula.core.foreign import to_pandas
+from lancopula.core.numerics import Array, Indices, blocks, interior
+from lancopula.core.types import Label
+from lancopula.distributions.column import ColumnDistribution
+from lancopula.distributions.law import Empirical
+
+# A mean is the trapezoid rule over the quantiles at these normal scores, which converges
+# geometrically for a smooth law. If the outer unit adds this share, the tail is too heavy for it.
+_SCORES, _UNSETTLED = np.linspace(-7.5, 7.5, 201), 2e-3
+# A law with no more values than this has its mean summed exactly.
+_MOST_STEPS = 300
+_BLOCK_POINTS = 2**17
+
+
+def predict(setting: Setting, data: Any, q: ArrayLike, column: Label) -> pd.Series | pd.DataFrame:
+    names, variables, every = setting.names, setting.columns.variables, range(len(setting.names))
+    mean = isinstance(q, str) and bool(option("q", q, ["mean"]))
+    levels = np.array(0.5) if mean else quantile_levels(q)
+    target = None if column is None else setting.variable(column, "column")
+    frame = variables.frame(_as_table(data, names[1 if target == 0 else 0]))
+    if target is None:
+        target = max([at for at in every if not variables.is_in(frame, at)] or every)
+    conditions = [_column_condition(setting, frame, at, at == target) for at in every]
+    distributions = setting.columns.at(frame)
+    missing = np.isnan([one.high for one in conditions]).any(axis=0) | np.isnan(
+        distributions[0].reach[0]
+    )
+    distributions = [one.take(~missing) for one in distributions]
+    conditions = [one._map(itemgetter(~missing)) for one in conditions]
+    result = np.full((len(frame), levels.size), np.nan)
+    if not missing.all():
+        setting.warn_if_unreached(distributions, conditions, asked=False)
+        boxes = boxes_of(distributions, conditions, [True] * len(names))
+        chances = setting.dependence.mass(boxes)
+        require_possible(setting, chances, data)
+        setting.warn_if_far(boxes, chances * boxes.depth)
+        rows = _Rows(setting, boxes, target, distributions[target])
+        result[~missing] = rows.means()[:, None] if mean else rows.checked_quantiles(levels.ravel())
+    if levels.ndim:
+        return pd.DataFrame(result, frame.index, pd.Index(levels, name="q"))
+    return pd.Series(result[:, 0], frame.index, name=names[target])
+
+
+def _as_table(data: Any, name: Label) -> object:
+    """Bare values are the column `name`. A condition on an array is one for each row."""
+    data = data if hasattr(data, "columns") else to_pandas(data)
+    if isinstance(data, Mapping):
+        return {key: _one_each(value) for key, value in data.items()}
+    if isinstance(data, pd.Series):
+        return data.to_frame(name if data.name is None else data.name)
+    if not hasattr(data, "columns") and np.ndim(data) < 2:
+        return pd.Series(np.atleast_1d(_one_each(data))).to_frame(name)
+    return data
+
+
+def _one_each(value: Any) -> Any:
+    if not isinstance(value, Condition) or not value.high.ndim:
+        return value
+    return [value._map(itemgetter((at, ...))) for at in range(len(value.high))]
+
+
+def _column_condition(setting: Setting, frame: pd.DataFrame, at: int, is_target: bool) -> Condition:
+    """The target's own values are not used, unless they are conditions."""
+    variables = setting.columns.variables
+    for name in dict.fromkeys([setting.names[at], *variables.sources(at)]):
+        cells = frame[name] if list(frame.columns).count(name) == 1 else pd.Series([], dtype=float)
+        if cells.dtype == object and any(isinstance(cell, Condition) for cell in cells):
+            parts = [
+                equal_to(np.array(np.nan))
+                if pd.isna(cell)
+                else setting.condition(name, cell, "data")[1]
+                for cell in cells
+            ]
+            return Condition(
+                *(
+                    np.array([getattr(one, part) for one in parts])
+                    for part in ("low", "high", "exact")
+                )
+            )
+    if is_target:
+        return ANYTHING._map(lambda part: np.broadcast_to(part, len(frame)))
+    return equal_to(variables.values(frame, at))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The target column's conditional law in each box."""
+
+    setting: Setting
+    boxes: Boxes
+    target: int
+    distribution: ColumnDistribution
+
+    def _blocks(self, each: int) -> Iterator[tuple[Indices, Boxes]]:
+        """Some rows at a time, each repeated."""
+        for part in blocks(self.boxes.near.shape[1], _BLOCK_POINTS // each):
+            rows = np.repeat(np.arange(part.start, part.stop), each)
+            yield rows, self.boxes.take(rows)
+
+    def _quantiles(self, levels: Array) -> Iterator[tuple[Array, Array]]:
+        """For each block: the quantiles, and the chance in the column's own law of lying below."""
+        for rows, boxes in self._blocks(len(levels)):
+            upper, p = boxes.upper[self.target], np.resize(levels, len(rows))
+            (found,) = self.setting.dependence.quantiles(
+                boxes, [self.target], np.where(upper, 1 - p, p)[None]
+            )
+            found = np.where((p > 0) & (p < 1), interior(found), found)
+            values = values_at(self.distribution.take(rows), upper, found)
+            yield values.reshape(-1, len(levels)), np.where(upper, 1 - found, found)
+
+    def checked_quantiles(self, levels: Array) -> Array:
+        values, places = zip(*self._quantiles(levels), strict=True)
+        # The sample's own law has always stopped at its ends, as the manual says.
+        if not isinstance(self.setting.columns.laws[self.target], Empirical):
+            u = np.concatenate(places)
+            for upper, chance in enumerate((u.min(), 1 - u.max())):
+                self.setting.warn_if_too_rare(chance, [self.target], bool(upper))
+        return np.vstack(values)
+
+    def means(self) -> Array:
+        steps = self.setting.columns.laws[self.target].steps
+        if steps is not None and len(steps) <= _MOST_STEPS:
+            return self._summed(steps)
+        weights, means, unsettled = scipy.special.softmax(-(_SCORES**2) / 2), [], False
+        outer = weights * (np.abs(_SCORES) > _SCORES[-1] - 1)
+        for values, _ in self._quantiles(scipy.special.ndtr(_SCORES)):
+            sizes = np.abs(values - np.median(values, axis=1, keepdims=True))
+            unsettled |= bool((sizes @ outer > _UNSETTLED * (sizes @ weights)).any())
+            means.append(values @ weights)
+        if unsettled:
+            warn_of_heavy_tail(self.setting.names[self.target], "mean")
+        return np.concatenate(means)
+
+    def _summed(self, steps: Array) -> Array:
+        law, means = self.setting.columns.laws[self.target], []
+        mass, below, above = law.mass(steps), law.cdf(steps), law.sf(steps)
+        for rows, boxes in self._blocks(len(steps)):
+            upper, (near, far) = boxes.upper[self.target], (boxes.near.copy(), boxes.far.copy())
+            start = np.where(upper, np.resize(above, len(rows)), np.resize(below - mass, len(rows)))
+            ends = np.clip(
+                [start, start + np.resize(mass, len(rows))], near[self.target], far[self.target]
+            )
+            near[self.target], far[self.target] = ends
+            chances = self.setting.dependence.mass(replace(boxes, near=near, far=far)).reshape(
+                -1, len(steps)
+            )
+            values = self.distribution.take(rows).ppf(np.resize(below - mass / 2, len(rows)))
+            means.append(np.average(values.reshape(chances.shape), axis=1, weights=chances))
+        return np.concatenate(means)
+
+
+def warn_of_heavy_tail(name: Label, measure: str) -> None:
+    warn(
+        f"The fitted tail of {name!r} is so heavy that this {measure} is infinite, or rests on "
+        "values far beyond any data. Use a quantile instead."
+    )

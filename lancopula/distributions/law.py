@@ -1,0 +1,121 @@
+"""The law of one column, with no covariates; and the simplest one, the sample's own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lancopula.core.numerics import Array
+from lancopula.data.ranks import Ranks
+
+
+class Side(NamedTuple):
+    """An interval of probability, measured from both ends so that neither tail loses digits."""
+
+    low: Array
+    high: Array
+    above_low: Array
+    above_high: Array
+
+
+class Estimated(NamedTuple):
+    """`error` is NaN for a value that was not estimated."""
+
+    value: float
+    error: float = np.nan
+
+
+class Law(ABC):
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def ppf(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def isf(self, q: Array) -> Array: ...
+
+    @abstractmethod
+    def logpdf(self, x: Array) -> Array:
+        """The log density; or at a point mass, the log of that mass."""
+
+    @abstractmethod
+    def resampler(self, own: Ranks) -> Callable[[Ranks], "Law"]:
+        """From a resample of `own` to the same kind of law, with its choices of form kept."""
+
+    def mass(self, x: Array) -> Array:
+        return np.zeros(np.shape(x))
+
+    def side(self, x: Array) -> Side:
+        """Where a column that is known to equal x lies."""
+        below, above, mass = self.cdf(x), self.sf(x), self.mass(x)
+        return Side(np.maximum(below - mass, 0), below, np.minimum(above + mass, 1), above)
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The range that it can speak for. Beyond it, it has no values or only guesses."""
+        low, high = self.ppf(np.array([0.0, 1.0]))
+        return float(low), float(high)
+
+    @property
+    def steps(self) -> Array | None:
+        """All of its values, if it is discrete."""
+        return None
+
+    @property
+    def estimates(self) -> dict[str, Estimated]:
+        return {}
+
+    def doubts(self, ranks: Ranks) -> list[str]:
+        """Reasons not to rely on it for this sample; each completes "The distribution of x ..."."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Law):
+    ranks: Ranks
+    name = "empirical"
+
+    def cdf(self, x: Array) -> Array:
+        return self.ranks.span(x)[1]
+
+    def sf(self, x: Array) -> Array:
+        return 1 - self.cdf(x)
+
+    def ppf(self, u: Array) -> Array:
+        return self.ranks.quantile(u)
+
+    def isf(self, q: Array) -> Array:
+        return self.ranks.quantile(1 - q)
+
+    def mass(self, x: Array) -> Array:
+        low, high = self.ranks.span(x)
+        return high - low
+
+    def logpdf(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.mass(x))
+
+    def side(self, x: Array) -> Side:
+        low, high = self.ranks.sides_at(x)
+        return Side(low, high, 1 - low, 1 - high)
+
+    def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
+        return Empirical
+
+    @property
+    def steps(self) -> Array:
+        return self.ranks.levels
+
+
+def ranks_of(levels: Array, counts: Array) -> Ranks:
+    return Ranks(levels, np.r_[0, np.cumsum(counts)])

@@ -1,0 +1,74 @@
+"""A fit with its training rows taken out, for `save(data=False)`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.errors import StorageError
+from lancopula.data.design import Design
+from lancopula.data.formula import Formula
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Rows
+from lancopula.distributions.law import Empirical, Law
+from lancopula.estimators.series.estimate import SeriesEstimate
+from lancopula.io.fits import Contents
+
+
+def without_rows(fit: Contents) -> Contents:
+    sample, columns, estimate = fit.sample, fit.columns, fit.estimate
+    if sample.withheld:
+        return fit
+    # The paper's literal series reads its polynomials at the sample's quantiles.
+    on_values = isinstance(estimate, SeriesEstimate) and estimate.choices.on_values
+    blank = Ranks(np.array([0.0, 1.0]), np.array([0, 0.5, 1]) * sample.total)
+    ranks = tuple(
+        own if on_values or _is_the_sample(law) else blank
+        for own, law in zip(sample.ranks, columns.laws, strict=True)
+    )
+    rows = Rows((np.zeros(0, np.intp),) * len(ranks), np.zeros(0) if sample.sampled else None)
+    if isinstance(columns.variables, Formula):
+        columns = replace(columns, variables=_with_stand_ins(columns.variables))
+    return fit._replace(
+        sample=replace(sample, ranks=ranks, rows=rows, kept=None, partial=True), columns=columns
+    )
+
+
+def _is_the_sample(law: Law) -> bool:
+    return isinstance(getattr(law, "body", law), Empirical)
+
+
+def _with_stand_ins(formula: Formula) -> Formula:
+    """patsy learns its levels and knots from rows, so it is given rows that match no one's.
+
+    Each column is sorted by itself. A column of numbers shows only its two ends, if that makes no
+    difference to the design.
+    """
+    design, rows = formula.design, formula.design.learning_rows()
+    whole = {
+        name: values.sort_values(key=_sort_key, ignore_index=True) for name, values in rows.items()
+    }
+    least = {
+        name: values.drop_duplicates() if design.kinds[name] == "label" else values.iloc[[0, -1]]
+        for name, values in whole.items()
+    }
+    for revealed in ([], *([name] for name in whole), design.sources(2), list(whole)):
+        chosen = {name: whole[name] if name in revealed else least[name] for name in whole}
+        count = max(map(len, chosen.values()))
+        table = pd.DataFrame(
+            {
+                name: values.iloc[np.arange(count) * len(values) // count].reset_index(drop=True)
+                for name, values in chosen.items()
+            }
+        )
+        stand_in = Design(design.text, table, None, design.kinds, design.namespace, design.trusted)
+        if stand_in.agrees_with(design):
+            return Formula(stand_in, np.ones(count), withheld=True)
+    raise StorageError(
+        f"The formula {design.text!r} learns from several columns at once, so it cannot be saved "
+        "without its rows. Compute that term as a column of its own before fitting."
+    )
+
+
+def _sort_key(values: pd.Series) -> pd.Series:
+    return values.astype(str) if values.dtype == object else values

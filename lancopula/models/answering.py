@@ -1,0 +1,164 @@
+"""The answers in the data's units, as members of a fit."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lancopula.answers import draws, predictions, probabilities, returns, risk
+from lancopula.answers.setting import Setting
+from lancopula.core.arguments import Seed, generator, whole_number
+from lancopula.core.numerics import Array
+from lancopula.core.types import ByColumn, Label
+
+
+class Answering(ABC):
+    """A condition is a number, meaning equal to it, or one of `above`, `below` and `between`."""
+
+    @property
+    @abstractmethod
+    def _setting(self) -> Setting: ...
+
+    def probability(
+        self, event: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
+    ) -> float | Array:
+        """The probability that every condition in `event` holds, given those in `given`.
+
+        Parameters
+        ----------
+        event, given : dict
+            Conditions by column. Their values may be arrays that broadcast.
+        at : dict, optional
+            Values of covariates. The answer averages over the training rows for the others.
+
+        Returns
+        -------
+        float or ndarray
+            ``probability({"surge": above(0.5)}, given={"wave": between(8, 9)})``, for example.
+        """
+        return probabilities.probability(self._setting, event, given, at)
+
+    def simulate(self, size: int, given: ByColumn | None = None, rng: Seed = None) -> pd.DataFrame:
+        """Draw rows in the data's units, from the copula and the columns' distributions.
+
+        With the default distributions only values in the sample are drawn. With covariates, a draw
+        is a fitted mean plus a residual, and covariates not in `given` are drawn from the training
+        rows.
+
+        Parameters
+        ----------
+        size : int
+        given : dict, optional
+            Conditions by column, and the values of any covariates, as in ``{"income": 900}`` or
+            ``{"wave": above(9), "surge": below(0.5)}``.
+        rng : int or numpy Generator, optional
+
+        Returns
+        -------
+        DataFrame
+        """
+        return draws.simulate(self._setting, whole_number("size", size), given, generator(rng))
+
+    def predict(
+        self, data: Any, q: ArrayLike = 0.5, *, column: Label = None
+    ) -> pd.Series | pd.DataFrame:
+        """Conditional quantiles or means of one variable given the other, in the data's units.
+
+        With the default distributions, a given value beyond the sample's range counts as the most
+        extreme one, with a warning.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array_like
+            The given variable, and any covariates. A value may be a condition such as
+            ``above(9)``, and so may one of the variable that is predicted.
+        q : float, list of float or "mean"
+        column : name, optional
+            The variable to predict. By default the one that `data` lacks, or else the second.
+
+        Returns
+        -------
+        Series, or a DataFrame with a column for each `q`
+        """
+        return predictions.predict(self._setting, data, q, column)
+
+    def exceedance(
+        self, above: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
+    ) -> float | Array:
+        """The probability of exceeding thresholds in the data's units.
+
+        It is `probability` with ``above`` around every value.
+
+        Parameters
+        ----------
+        above : dict
+            Thresholds by column, all to be exceeded. They may be arrays that broadcast.
+        given : dict, optional
+            Thresholds known to be exceeded.
+        at : dict, optional
+            Values of covariates. The answer averages over the training rows for the others.
+
+        Returns
+        -------
+        float or ndarray
+            ``exceedance({"drug": 200}, given={"outpatient": 500})`` is
+            P(drug > 200 given outpatient > 500).
+        """
+        return probabilities.exceedance(self._setting, above, given, at)
+
+    def risk(
+        self,
+        weights: ByColumn | ArrayLike,
+        q: ArrayLike = 0.99,
+        given: ByColumn | None = None,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Value at risk and expected shortfall of the upper tail of Σ weight × column.
+
+        Parameters
+        ----------
+        weights : dict or list
+            By column. If the columns are gains, negate the weights so that the sum is a loss.
+        q : float or list of float
+        given : dict, optional
+            Conditions, and values of covariates. With a condition the result is CoVaR.
+        rng : int or numpy Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            By `q`: ``var`` and ``es``, and their simulation errors ``var_error`` and ``es_error``.
+            For the far larger error of the fit itself, see `bootstrap`.
+        """
+        return risk.risk(self._setting, weights, q, given, generator(rng))
+
+    def return_period(
+        self, levels: ByColumn, per_year: float, kind: str = "and", *, at: ByColumn | None = None
+    ) -> float | Array:
+        """The mean number of years between rows that pass the levels.
+
+        Parameters
+        ----------
+        levels : dict
+            A level by column. They may be arrays that broadcast.
+        per_year : float
+            The mean number of rows in a year. Rows should be separate events, such as storms.
+        kind : {"and", "or"}
+            Whether all of the levels must be passed, or any.
+        at : dict, optional
+            Values of covariates.
+        """
+        return returns.return_period(self._setting, levels, per_year, kind, at)
+
+    def log_density(self, data: Any) -> pd.Series:
+        """The joint log density of each row, in the data's units.
+
+        A discrete column, or a value at a point mass, adds its probability in place of a density.
+        An incomplete row gives NaN.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array
+        """
+        return probabilities.log_density(self._setting, data)

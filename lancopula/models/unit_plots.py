@@ -1,0 +1,122 @@
+"""From a fit to its plots in the data's own units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
+
+from lancopula.answers import predictions, probabilities, returns
+from lancopula.answers.setting import Setting, as_mapping, table_of
+from lancopula.core.arguments import floats, listing
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes, Label, MaybeAxes
+from lancopula.data.sample import Sample
+from lancopula.data.variables import Variables
+from lancopula.distributions.atoms import smooth_law
+from lancopula.distributions.columns import Columns
+from lancopula.distributions.law import Empirical
+from lancopula.plots import canvas, units
+
+_REGIONS = (0.5, 0.9, 0.99)
+_MOST_POINTS, _GRID, _OUTER_SCORE = 5000, 160, 3.7
+
+
+@dataclass(frozen=True)
+class UnitPlotter:
+    setting: Setting
+    sample: Sample
+
+    def _points(self) -> Array | None:
+        """The rows, or their residuals. If they are many: the outermost, and a part of the rest."""
+        if self.sample.withheld:
+            return None
+        points = np.array([self.sample.values(at) for at in (0, 1)])[:, self.sample.canonical_order]
+        if points.shape[1] <= _MOST_POINTS:
+            return points
+        outer = np.argsort(points, axis=1)[:, np.r_[:100, -100:0]].ravel()
+        return points[
+            :, np.r_[outer, np.random.default_rng(0).choice(points.shape[1], _MOST_POINTS, False)]
+        ]
+
+    def _points_at(self, at: object) -> Array | None:
+        """Under covariates, the residuals moved to the means at `at`."""
+        columns, given, points = self.setting.columns, as_mapping("at", at), self._points()
+        if not set(columns.variables.covariates) <= set(given):
+            raise ArgumentError(
+                f"at must give every covariate: {listing(columns.variables.covariates)}."
+            )
+        middle, pairs = (
+            np.array([0.5]),
+            zip(columns.population(given)[0], columns.laws, strict=True),
+        )
+        shifts = np.array([one.ppf(middle) - law.ppf(middle) for one, law in pairs])
+        return None if points is None else points + shifts
+
+    def contours(self, ax: MaybeAxes) -> Axes:
+        """Each line bounds the smallest region that has a given probability."""
+        laws = tuple(
+            smooth_law(law.ranks) if isinstance(law, Empirical) else law
+            for law in self.setting.columns.laws
+        )
+        for name, law in zip(self.setting.names, laws, strict=True):
+            if law.steps is not None:
+                raise ArgumentError(
+                    f"{name!r} is discrete, so it has no contours. Use scale='uniform'."
+                )
+        plain = replace(self.setting, columns=Columns(Variables(self.setting.names), laws))
+        u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
+        x, y = (values[law.mass(values) == 0] for law in laws for values in [np.unique(law.ppf(u))])
+        grid = table_of(plain.names, [np.repeat(x, len(y)), np.tile(y, len(x))])
+        density = np.exp(probabilities.log_density(plain, grid).to_numpy())
+        order = np.argsort(-density)
+        inside = np.cumsum((density * np.outer(np.gradient(x), np.gradient(y)).ravel())[order])
+        levels = {f"{p:.0%}": density[order][inside.searchsorted(p * inside[-1])] for p in _REGIONS}
+        ax = units.scatter(ax, self._points())
+        units.regions(ax, x, y, density.reshape(len(x), -1), levels)
+        first, second = (
+            f"{name}{' (residual)' * bool(self.setting.columns.regression)}" for name in plain.names
+        )
+        return canvas.label(ax, first, second, "Fitted joint density")
+
+    def return_curves(
+        self, years: ArrayLike, per_year: float, kind: str, at: object, ax: MaybeAxes
+    ) -> Axes:
+        points = self._points_at(at)
+        lines = {
+            f"{period:,g} year{'s' * (period != 1)}": returns.return_curve(
+                self.setting, period, per_year, kind, at
+            )
+            .to_numpy()
+            .T
+            for period in np.ravel(floats("years", years)).tolist()
+        }
+        ax = units.scatter(ax, points)
+        units.curves(ax, lines, "return period")
+        first, second = map(str, self.setting.names)
+        return canvas.label(
+            ax,
+            first,
+            second,
+            f"Levels that {'both columns pass' if kind == 'and' else 'either column passes'}",
+        )
+
+    def predictions(self, q: ArrayLike, column: Label, at: object, ax: MaybeAxes) -> Axes:
+        names, points, covariates = self.setting.names, self._points_at(at), as_mapping("at", at)
+        target = 1 if column is None else self.setting.variable(column, "column")
+        edge = -scipy.special.ndtri(max(1 / self.sample.total, 1e-4))
+        given = self.setting.columns.population(covariates)[0][1 - target]
+        x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
+        x = np.unique(np.clip(x, *given.reach))
+        table = pd.DataFrame({names[1 - target]: x, **covariates})
+        found = pd.DataFrame(predictions.predict(self.setting, table, q, names[target]))
+        labels = [q] if isinstance(q, str) else [f"{level:g}" for level in np.ravel(floats("q", q))]
+        lines = {
+            label: np.array([x, y]) for label, y in zip(labels, found.to_numpy().T, strict=True)
+        }
+        ax = units.scatter(ax, None if points is None else points[[1 - target, target]])
+        units.curves(ax, lines, "quantile" * (not isinstance(q, str)))
+        first, second = str(names[1 - target]), str(names[target])
+        return canvas.label(ax, first, second, f"{second} given {first}")

@@ -1,0 +1,89 @@
+"""save(data=False): the same answers, and no rows."""
+
+import base64
+import json
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lancopula as lc
+from tests.kinds import KINDS, rows
+from tests.support import driven, fit, normal_pair
+
+pytestmark = pytest.mark.filterwarnings("ignore:The model misses")
+
+
+def shared(fitted, folder):
+    fitted.save(folder / "fit.json", data=False)
+    return lc.load(folder / "fit.json")
+
+
+@pytest.mark.filterwarnings("ignore:.*are not in the sample")
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_keeps_its_answers(kind, tmp_path):
+    fitted = KINDS[kind](rows())
+    copy, point = shared(fitted, tmp_path), np.linspace(0.3, 0.7, len(fitted.columns))
+    for read in (lambda one: [one.pdf(point), one.llf, one.aic, one.nobs], lambda one: one.bse):
+        assert np.array_equal(read(copy), read(fitted), equal_nan=True)
+    assert "Log-Likelihood" in copy.summary().as_text()
+    if isinstance(fitted, lc.LancasterCopula):
+        assert copy.predict(rows()).equals(fitted.predict(rows()))
+        assert copy.log_density(rows()).equals(fitted.log_density(rows()))
+    assert shared(copy, tmp_path).pdf(point) == fitted.pdf(point)
+
+
+def stored(path):
+    """Every number in a file, within its packed arrays too."""
+    found = []
+
+    def visit(entry):
+        if "zlib" in entry:
+            found.extend(
+                np.frombuffer(zlib.decompress(base64.b64decode(entry["zlib"])), entry["dtype"])
+            )
+        return entry
+
+    json.loads(path.read_text(), object_hook=visit, parse_float=lambda x: found.append(float(x)))
+    return found
+
+
+@pytest.mark.parametrize("formula", ["x + y ~ 1", "x + y ~ z"])
+def test_smooth_distributions_leave_few_of_the_values(formula, tmp_path):
+    data, path = driven(1000), tmp_path / "fit.json"
+    fitted = lc.LancasterCopula.from_formula(formula, data, distributions="tails")
+    fitted.save(path)
+    assert np.isin(data, stored(path)).mean() > 0.6
+    fitted.save(path, data=False)
+    assert np.isin(data, stored(path)).sum() <= 8
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda one: one.bootstrap(19),
+        lambda one: one.test_fit(19),
+        lambda one: one.cov_params(),
+        lambda one: one.distributions["x"].thresholds(),
+        lambda one: one.distributions["x"].plot(),
+    ],
+)
+def test_what_needs_the_rows_says_so(ask, tmp_path):
+    with pytest.raises(lc.LancopulaError, match="data=False"):
+        ask(shared(fit(normal_pair(1000), distributions="tails"), tmp_path))
+
+
+def test_covariates_must_then_be_given(tmp_path):
+    fitted = lc.LancasterCopula.from_formula("x + y ~ bs(z, df=5)", driven())
+    copy, event = shared(fitted, tmp_path), {"x": lc.above(1)}
+    assert copy.probability(event, at={"z": 0.3}) == fitted.probability(event, at={"z": 0.3})
+    with pytest.raises(lc.LancopulaError, match="'z'"):
+        copy.probability(event)
+
+
+def test_a_version_2_file_without_rows_opens_whole():
+    folder = Path(__file__).parents[1] / "fixtures" / "version2"
+    copy, whole = (lc.load(folder / f"{name}.json") for name in ("tails_without_rows", "tails"))
+    assert copy.log_density(rows()).equals(whole.log_density(rows()))
+    assert copy.bse.equals(whole.bse)
