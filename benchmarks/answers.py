@@ -60,10 +60,8 @@ def density(sets):
         print_table(title, ["distributions", "ahead on", "median", "worst", "worst table"], rows)
 
 
-def gaps_from_the_sample(package, item, columns):
+def gaps_from_the_sample(pair):
     """In probability, or in standard deviations, with the ties that the table has."""
-    warnings.simplefilter("ignore", lc.LancopulaWarning)
-    pair = tables.random_pair(package, item, columns).set_axis(["x", "y"], axis=1)
     fitted, limits = fit(pair, method="maxent", distributions="auto"), pair.quantile([0.5, 0.9])
     event = {name: lc.above(limits[name].to_numpy()) for name in pair}
     seen = [(pair > row).all(axis=1).mean() for _, row in limits.iterrows()]
@@ -78,16 +76,25 @@ def gaps_from_the_sample(package, item, columns):
     ]
 
 
+def unwarned_gaps(package, item, columns):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        pair = tables.random_pair(package, item, columns).set_axis(["x", "y"], axis=1)
+        found = gaps_from_the_sample(pair)
+    return [np.nan] * len(found) if caught else found
+
+
 def sample(sets):
     for group in sets:
         cases = [(*key, columns) for key, columns in SETS[group]().items()]
         names = ["joint probability", "share of rows past the 95% VaR", "conditional mean, in sd"]
-        gaps = pd.DataFrame(in_parallel(gaps_from_the_sample, cases), [c[1] for c in cases], names)
+        gaps = pd.DataFrame(in_parallel(unwarned_gaps, cases), [c[1] for c in cases], names)
         rows = [
             [name, *map("{:.3f}".format, one.quantile([0.5, 0.95, 1])), one.idxmax()]
             for name, one in gaps.items()
         ]
-        title = f"Gaps from the sample's own answers, {len(cases)} {group} tables"
+        warned = gaps.isna().any(axis=1).sum()
+        title = f"Gaps from the sample's answers, {len(cases)} {group} tables less {warned} warned"
         print_table(title, ["answer", "median", "95th centile", "worst", "worst table"], rows)
 
 

@@ -14,6 +14,8 @@ from lancopula.distributions.smooth import Smooth
 # A value is a point mass if it holds this share of the rows, this many rows, and this many times
 # what its neighbours do. Rounding alone gives neighbours like counts. These are conventions.
 _LEAST_SHARE, _LEAST_ROWS, _TIMES_NEIGHBOURS, _NEIGHBOURS = 0.01, 10, 6, 3
+# Values thin out toward an end, so less will do there.
+_TIMES_AT_AN_END = 2
 # With no more values than this, each of them several times over, a column is discrete.
 _FEW_LEVELS, _ROWS_A_LEVEL = 20, 3
 
@@ -29,7 +31,8 @@ def smooth_law(ranks: Ranks) -> Law:
     atoms = np.zeros(len(levels), bool)
     for at in np.flatnonzero(counts >= max(_LEAST_SHARE * ranks.total, _LEAST_ROWS)):
         around = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 : at + 1 + _NEIGHBOURS]]
-        atoms[at] = counts[at] >= _TIMES_NEIGHBOURS * around.max()
+        times = _TIMES_AT_AN_END if at in (0, len(levels) - 1) else _TIMES_NEIGHBOURS
+        atoms[at] = counts[at] >= times * around.max()
     if (~atoms).sum() < 3:
         return Empirical(ranks)
     if not atoms.any():

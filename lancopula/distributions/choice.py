@@ -21,6 +21,8 @@ _WORDS = ("empirical", "smooth", "tails", "auto")
 # "auto" gives a tail this many rows, so that its shape has a standard error near 0.15, within this
 # range of shares.
 _AUTO_ROWS, _AUTO_SHARES = 50, (0.05, 0.15)
+# Smoothing moves half of a value's rows above it. "auto" will not do that to more rows than both.
+_COARSE_SHARE, _COARSE_ROWS = 0.06, 10
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,9 @@ def _automatic(ranks: Ranks) -> tuple[Law, str]:
     body, share = smooth_law(ranks), max(_AUTO_ROWS / ranks.total, _AUTO_SHARES[0])
     if isinstance(body, Empirical):
         return body, f"it takes only {len(ranks.levels)} values"
+    smoothed = ranks.counts[body.mass(ranks.levels) == 0].max()
+    if smoothed > max(_COARSE_SHARE * ranks.total, _COARSE_ROWS):
+        return Empirical(ranks), "its values are too coarse to smooth"
     if share > _AUTO_SHARES[1]:
         return body, "there are too few rows to fit a tail"
     ends, bounded = [], np.isfinite(body.ppf(np.array([0.0, 1.0])))
@@ -129,7 +134,8 @@ def _automatic(ranks: Ranks) -> tuple[Law, str]:
             tail = Tail.fit(ranks, int(sign), level)
         except DataError:
             continue
-        ends += [tail] * (not WithTails(body, (tail,)).doubts(ranks))
+        # A threshold that lands on a point mass leaves strays beyond it, and not a tail.
+        ends += [tail] * (not tail.is_abrupt and not body.mass(np.array(tail.threshold)))
     if not ends:
         return body, "its ends are bounded or abrupt"
     sides = " and ".join(tail.side for tail in ends)

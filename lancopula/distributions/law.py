@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lancopula.core.numerics import Array
+from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
+
+# A law plainly misses if its cdf is this far from the sample's, and so far that chance would do it
+# one time in 10,000.
+_FAR, _CRITICAL, _CHECKED_VALUES = 0.05, 2.2, 2000
 
 
 class Side(NamedTuple):
@@ -77,7 +82,19 @@ class Law(ABC):
 
     def doubts(self, ranks: Ranks) -> list[str]:
         """Reasons not to rely on it for this sample; each completes "The distribution of x ..."."""
-        return []
+        return self.misfit(ranks, "Transform the column, or leave it as 'empirical'.")
+
+    def misfit(self, ranks: Ranks, advice: str) -> list[str]:
+        x = ranks.levels[Cells.of(ranks, _CHECKED_VALUES).starts[:-1]]
+        (low, high), model = ranks.span(x), self.cdf(x)
+        # A continuous law may pass anywhere through the jump at a rounded value.
+        gaps = np.maximum((low if self.steps is None else high) - model, model - high)
+        if gaps[at := gaps.argmax()] <= max(_FAR, _CRITICAL / ranks.total**0.5):
+            return []
+        return [
+            f"does not fit: {self.name}, puts {model[at]:.0%} at or below {x[at]:.4g}, where the "
+            f"sample has {high[at]:.0%}. {advice}"
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +128,9 @@ class Empirical(Law):
 
     def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
         return Empirical
+
+    def doubts(self, ranks: Ranks) -> list[str]:
+        return []
 
     @property
     def steps(self) -> Array:

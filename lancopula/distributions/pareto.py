@@ -64,6 +64,10 @@ class Tail:
     def side(self) -> str:
         return "upper" if self.sign > 0 else "lower"
 
+    @property
+    def is_abrupt(self) -> bool:
+        return self.shape.value < _IRREGULAR_SHAPE
+
     def holds(self, x: Array) -> np.ndarray:
         return self.sign * (x - self.threshold) > 0
 
@@ -222,10 +226,10 @@ class WithTails(Law):
         return found
 
     def doubts(self, ranks: Ranks) -> list[str]:
-        return [
+        return super().doubts(ranks) + [
             f"has a Pareto shape of {tail.shape.value:.2f} in its {tail.side} tail, which ends "
             "abruptly. The standard errors fail there, and the end point is close to the most "
             "extreme row. If the column has a bound, use distributions='smooth'."
             for tail in self.tails
-            if tail.shape.value < _IRREGULAR_SHAPE
+            if tail.is_abrupt
         ]

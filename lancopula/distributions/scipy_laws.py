@@ -16,9 +16,8 @@ from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.law import Estimated, Law
 
-# A law plainly misses if its cdf is this far from the sample's, and so far that chance would do it
-# one time in 10,000; or if it expects fewer than this many values as extreme as the sample's own.
-_FAR, _CRITICAL, _IMPLAUSIBLE = 0.05, 2.2, 1e-4
+# A law plainly misses if it expects fewer than this many values as extreme as the sample's own.
+_IMPLAUSIBLE = 1e-4
 _MOST_VALUES, _START_VALUES = 20_000, 2000
 
 
@@ -106,22 +105,9 @@ class ScipyLaw(Law):
         return ScipyLaw(self.frozen.dist(**found), self.errors)
 
     def doubts(self, ranks: Ranks) -> list[str]:
-        cells = Cells.of(ranks, _MOST_VALUES)
-        x, ends = ranks.levels[cells.starts[:-1]], ranks.levels[[0, -1]]
-        (low, high), model = ranks.span(x), self.side(x)
-        # A continuous law may pass anywhere through the jump at a rounded value.
-        gaps = (
-            np.abs(model.high - high)
-            if self.is_discrete
-            else np.maximum(low - model.high, model.high - high)
-        )
-        advice = "Try distributions='smooth' or 'tails', and look at its plot()."
-        if gaps.max() > max(_FAR, _CRITICAL / ranks.total**0.5):
-            at = gaps.argmax()
-            return [
-                f"does not fit: {self.name}, puts {model.high[at]:.0%} at or below {x[at]:.4g}, "
-                f"where the sample has {high[at]:.0%}. {advice}"
-            ]
+        advice, ends = "Try distributions='smooth' or 'tails'.", ranks.levels[[0, -1]]
+        if misfit := self.misfit(ranks, advice):
+            return misfit
         outer = self.side(ends)
         chances = np.array([outer.high[0], outer.above_low[1]])
         inside = (ends == self.reach) & np.isfinite(self.logpdf(ends))

@@ -94,13 +94,18 @@ class Smooth(Law):
 
 
 def _scales(ranks: Ranks, bounds: tuple[float, float]) -> list[Scale]:
-    """Nearly linear; and logarithmic away from the bottom, from the middle or from the top."""
+    """Nearly linear; and logarithmic away from the bottom, the middle, the top or a crowd."""
     first, low, middle, high, last = ranks.quantile(np.array([0, 0.1, 0.5, 0.9, 1]))
     spread = float(high - low or last - first) / 2.5
     ends = np.where(np.isfinite(bounds), bounds, [first - 0.1 * spread, last + 0.1 * spread])
     skewed = ends[0] if high - middle > middle - low else ends[1]
     scales = [Scale(float(middle), unit * spread) for unit in (_NEARLY_LINEAR, *_UNITS[1:])]
-    return scales + [Scale(float(skewed), unit * spread) for unit in _UNITS]
+    scales += [Scale(float(skewed), unit * spread) for unit in _UNITS]
+    # Values of many orders of magnitude need a unit as small as their most crowded fifth.
+    marks = ranks.quantile(np.linspace(0, 1, 21))
+    widths = np.where(marks[4:] > marks[:-4], marks[4:] - marks[:-4], np.inf)
+    crowded = Scale(float(marks[widths.argmin() + 2]), float(widths.min()))
+    return scales + [crowded] * (crowded.unit < _UNITS[0] * spread)
 
 
 class _Kernels:
@@ -111,7 +116,9 @@ class _Kernels:
         self.mean = float(self.weights @ self.y)
         self.spread = float(np.sqrt(self.weights @ (self.y - self.mean) ** 2))
         self.walls = scale.forward(np.array(bounds))
-        self.ends = np.where(np.isfinite(self.walls), self.walls, levels[[0, -1]])
+        # Strays spread to a far bound, such as 0 for a longitude, would move the mean.
+        near = np.abs(self.walls - levels[[0, -1]]) < self.spread
+        self.ends = np.where(near, self.walls, levels[[0, -1]])
         # A kernel is at least as wide as the cell of rows that it stands for.
         self.floors = levels[self.cells.starts[1:] - 1] - levels[self.cells.starts[:-1]]
 
@@ -149,7 +156,7 @@ class _Kernels:
         even = np.linspace(self.ends[0], self.ends[1], _EVEN_NODES)
         between = (self.y[1:] + self.y[:-1]) / 2
         nodes = np.sort(np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room])
-        nodes = np.unique(np.clip(nodes, *self.walls))
+        nodes = np.unique(np.clip(np.r_[nodes, self.walls[np.isfinite(self.walls)]], *self.walls))
         nodes = nodes[np.r_[np.diff(nodes) > 1e-7 * self.spread, True]]
         nodes[0] = max(self.walls[0], nodes[0] - 1e-6 * self.spread)
         used = zip(shares[shares > 0], BANDWIDTHS[shares > 0], strict=True)

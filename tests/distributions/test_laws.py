@@ -17,6 +17,9 @@ SHAPES = {
     "zeros": RNG.exponential(size=SIZE) * (RNG.random(SIZE) < 0.6),
     "rounded": RNG.normal(170, 10, SIZE).round(),
     "tiny": 1e-9 * RNG.gamma(2, size=SIZE),
+    "mixed units": np.where(
+        RNG.random(SIZE) < 0.5, RNG.normal(2, 2, SIZE), RNG.lognormal(16, 2, SIZE)
+    ),
     "offset": 1e9 + RNG.normal(size=SIZE),
 }
 
@@ -38,7 +41,7 @@ def test_a_law_is_consistent_and_close_to_its_sample(shape, kind):
     assert one.cdf(x)[spread] == pytest.approx(u[spread], abs=1e-6)
     assert one.cdf(x) + one.sf(x) == pytest.approx(1)
     assert one.isf(1 - u) == pytest.approx(x, rel=1e-6, abs=1e-6 * np.ptp(x))
-    grid = np.linspace(*one.ppf([0.5, 0.99]), 20_001)
+    grid = one.ppf(np.linspace(0.5, 0.99, 20_001))
     assert integrate.trapezoid(one.pdf(grid), grid) == pytest.approx(0.49, abs=1e-3)
     assert np.abs((values[:, None] <= x).mean(axis=0) - one.cdf(x)).max() < 0.04
 
@@ -159,3 +162,21 @@ def test_too_few_exceedances_are_refused_with_advice_that_works():
 def test_bad_arguments(options, message):
     with pytest.raises(lc.ArgumentError, match=message):
         fit(normal_pair(50), **options)
+
+
+def test_a_smooth_law_that_misses_says_so():
+    clusters = 1e6 * RNG.integers(3, size=SIZE) + SHAPES["normal"]
+    with pytest.warns(lc.LancopulaWarning, match="'x' does not fit: smooth"):
+        law(clusters, "smooth")
+
+
+def test_auto_fits_no_tail_to_the_strays_beyond_a_point_mass():
+    refunds = np.where(np.arange(SIZE) < 30, -(SHAPES["skewed"] ** 2), SHAPES["zeros"])
+    assert "lower_shape" not in law(refunds, "auto").params
+
+
+@pytest.mark.parametrize("centre", [-1e4, 0, 50])
+def test_a_far_bound_does_not_move_the_moments(centre):
+    values = centre + SHAPES["normal"]
+    found = law(values, "smooth").ppf((np.arange(200_000) + 0.5) / 200_000)
+    assert [found.mean(), found.std()] == pytest.approx([values.mean(), values.std()], abs=0.01)
