@@ -33,8 +33,7 @@ def tail_intervals(sample: Sample, estimate: EnsembleEstimate, alpha: float) -> 
     statements = [np.outer(np.array(far), np.maximum(2 * _QUANTILES - 1, 0))]
     statements += [_statement(sample, family) for family in estimate.families]
     alone, mixed = estimate.evidence
-    # The best mixture is one more rival, whose λ is the mean of its members'.
-    statements.append(np.tensordot(mixed / max(mixed.sum(), 1e-300), statements, 1))
+    statements.append(_mixture_statement(sample, estimate, np.array(statements)))
     weights = np.repeat(np.r_[alone, mixed.sum()], len(_QUANTILES))
     rows = []
     for values, own in zip(np.hstack(statements), estimate.copula.tail_dependence, strict=True):
@@ -46,6 +45,24 @@ def tail_intervals(sample: Sample, estimate: EnsembleEstimate, alpha: float) -> 
             [min(low, own), max(high, own), np.average(values > NEGLIGIBLE, weights=weights)]
         )
     return np.array(rows)
+
+
+def _mixture_statement(sample: Sample, estimate: EnsembleEstimate, statements: Array) -> Array:
+    """The best mixture is one more rival. Its λ is a mean, whose shares are uncertain too."""
+    used = np.flatnonzero(estimate.evidence[1])
+    if len(used) < 2:
+        return statements[used.sum()]
+    shares = estimate.evidence[1, used] / estimate.evidence[1].sum()
+    members, part = [estimate.smooth, *estimate.families], sample.thinned(_MOST_ROWS)
+    densities = np.array([members[at].copula.pdf(*part.middles()) for at in used])
+    scores = (densities[1:] - densities[0]) / (shares @ densities + 1e-300)
+    information = scores * part.rows.counts @ scores.T * sample.total / part.total
+    limits = statements[used].mean(axis=2)
+    contrasts = limits[1:] - limits[0]
+    errors = np.sqrt(np.abs(np.diag(contrasts.T @ np.linalg.pinv(information) @ contrasts)))
+    mean = np.tensordot(shares, statements[used], 1)
+    spread = np.outer(np.minimum(errors, _MOST_ERROR), scipy.special.ndtri(_QUANTILES))
+    return np.clip(mean + spread, 0, statements[used].max(axis=(0, 2))[:, None])
 
 
 def _statement(sample: Sample, family: FamilyEstimate) -> Array:

@@ -22,6 +22,8 @@ from lancopula.plots import canvas, units
 
 _REGIONS = (0.5, 0.9, 0.99)
 _MOST_POINTS, _GRID, _OUTER_SCORE = 5000, 160, 3.7
+# The density jumps a little at a threshold. A blur over this many cells keeps the lines whole.
+_BLUR = 2.5
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ class UnitPlotter:
         u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
         x, y = (values[law.mass(values) == 0] for law in laws for values in [np.unique(law.ppf(u))])
         grid = table_of(plain.names, [np.repeat(x, len(y)), np.tile(y, len(x))])
-        density = np.exp(probabilities.log_density(plain, grid).to_numpy())
+        density = np.exp(probabilities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
+        density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest").ravel()
         order = np.argsort(-density)
         inside = np.cumsum((density * np.outer(np.gradient(x), np.gradient(y)).ravel())[order])
         levels = {f"{p:.0%}": density[order][inside.searchsorted(p * inside[-1])] for p in _REGIONS}
@@ -94,7 +97,7 @@ class UnitPlotter:
             for period in np.ravel(floats("years", years)).tolist()
         }
         ax = units.scatter(ax, points)
-        units.curves(ax, lines, "return period")
+        units.curves(ax, lines, "return period", low=kind == "and")
         first, second = map(str, self.setting.names)
         return canvas.label(
             ax,

@@ -19,10 +19,12 @@ def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
     return ax
 
 
-def curves(ax: Axes, lines: Mapping[str, Array], title: str) -> None:
+def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
     for at, (label, (x, y)) in enumerate(lines.items()):
         ax.plot(x, y, color=_LINE_COLOURS[at % len(_LINE_COLOURS)], label=label)
-    ax.legend(title=title, fontsize="small", title_fontsize="small")
+    ax.legend(
+        title=title, loc="lower left" if low else "best", fontsize="small", title_fontsize="small"
+    )
 
 
 def regions(ax: Axes, x: Array, y: Array, density: Array, levels: Mapping[str, float]) -> None:

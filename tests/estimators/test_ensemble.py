@@ -96,3 +96,12 @@ def test_the_kernel_is_the_mean_of_a_normal_law_about_each_row():
     ).prod(1)
     found = kernel_copula(tabulate(read_sample(data), 192)).pdf(stats.norm.cdf(points))
     assert found == pytest.approx(expected, rel=0.03)
+
+
+def test_a_mixtures_tail_interval_allows_for_its_shares():
+    parts, covered = [lc.family("gumbel", 2.5), lc.family("frank", 3)], []
+    for seed in range(8):
+        rows = np.vstack([one.rvs(1000, 2 * seed + at) for at, one in enumerate(parts)])
+        _, low, high, _ = fit(rows, method="ensemble").tail_interval().loc["upper_tail"]
+        covered.append(low <= parts[0].tail_dependence.upper / 2 <= high)
+    assert sum(covered) >= 7

@@ -101,7 +101,9 @@ def test_contours_in_the_datas_units_hold_their_probabilities(normal):
     for line, inside in zip(ax.collections[1:], (0.5, 0.9, 0.99), strict=True):
         x, y = line.get_paths()[0].vertices.T
         distances = (x * x - 2 * r * x * y + y * y) / (1 - r * r)
-        assert stats.chi2.cdf(distances, 2) == pytest.approx(inside, abs=0.003)
+        assert stats.chi2.cdf(distances, 2) == pytest.approx(
+            inside, abs=0.03 * (1 - inside) + 0.002
+        )
 
 
 def test_curves_in_the_datas_units_hold_the_answers(normal):
