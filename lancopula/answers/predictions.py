@@ -11,11 +11,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from lancopula.answers.boxes import Boxes, boxes_of, values_at
+from lancopula.answers.cautions import warn_of_heavy_tail
 from lancopula.answers.conditions import ANYTHING, Condition, equal_to
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.setting import Setting, quantile_levels
 from lancopula.core.arguments import option
-from lancopula.core.errors import warn
 from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, Indices, blocks, interior
 from lancopula.core.types import Label
@@ -165,10 +165,3 @@ class _Rows:
             values = self.distribution.take(rows).ppf(np.resize(below - mass / 2, len(rows)))
             means.append(np.average(values.reshape(chances.shape), axis=1, weights=chances))
         return np.concatenate(means)
-
-
-def warn_of_heavy_tail(name: Label, measure: str) -> None:
-    warn(
-        f"The fitted tail of {name!r} is so heavy that this {measure} is infinite, or rests on "
-        "values far beyond any data. Use a quantile instead."
-    )

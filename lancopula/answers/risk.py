@@ -14,8 +14,8 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from lancopula.answers.cautions import warn_of_heavy_tail
 from lancopula.answers.draws import Sampler
-from lancopula.answers.predictions import warn_of_heavy_tail
 from lancopula.answers.setting import Setting, as_mapping, quantile_levels
 from lancopula.core.arguments import floats, listing
 from lancopula.core.errors import ArgumentError

@@ -58,6 +58,8 @@ Recipe: TypeAlias = str | ParetoTails | Law
 
 def recipes_for(given: object, names: Names) -> list[Recipe]:
     """A column that a dict leaves out keeps the sample's own distribution."""
+    if isinstance(given, list | tuple) and len(given) == len(names):
+        return list(map(_recipe, given))
     if not isinstance(given, Mapping):
         return [_recipe(given)] * len(names)
     for key in given.keys() - set(names):

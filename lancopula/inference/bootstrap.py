@@ -8,7 +8,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import ArrayLike
 
 from lancopula.copulas.points import Points
@@ -23,6 +22,7 @@ from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products
 from lancopula.inference import concordance
 from lancopula.inference.influence import level_sums
+from lancopula.inference.percentiles import percentiles, widest_bounds
 from lancopula.inference.replicates import Draws
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
@@ -187,7 +187,7 @@ class BootstrapResult(Generic[Fit]):
         alpha : float
             One minus the level.
         """
-        bounds, products = _percentiles(self._draws, alpha).T, self._products
+        bounds, products = percentiles(self._draws, alpha).T, self._products
         if products is not None and products.diagonal:
             bounds[: products.orders[0]] += tail_allowance(self._sample, products)
         return pd.DataFrame(bounds, index=self._labels)
@@ -228,7 +228,7 @@ class BootstrapResult(Generic[Fit]):
                 "resamples, which rule out its condition. The interval is from the rest, and "
                 "is too narrow."
             )
-        bounds = _widest_bounds(np.reshape(draws, (-1, len(estimate))), estimate, alpha)
+        bounds = widest_bounds(np.reshape(draws, (-1, len(estimate))), estimate, alpha)
         return pd.DataFrame(
             np.column_stack([estimate, bounds]), _row_labels(found), ["estimate", "lower", "upper"]
         )
@@ -266,7 +266,7 @@ class BootstrapResult(Generic[Fit]):
         fraction("alpha", alpha)
         points = Points.parse(u, v, self._sample.names)
         copulas = (estimate.copula for _, estimate, _ in self._refits())
-        lower, upper = _percentiles(
+        lower, upper = percentiles(
             np.array([getattr(c, method)(points.u, points.v) for c in copulas]), alpha
         )
         return points.label(lower), points.label(upper)
@@ -288,33 +288,8 @@ def _row_labels(answer: object) -> pd.Index | None:
     return answer.index if isinstance(answer, pd.Series) else None
 
 
-def _widest_bounds(draws: Array, estimate: Array, alpha: float) -> Array:
-    """The wider of the percentile and bias-corrected bounds on each side (Efron, 1981).
-
-    Far answers are skewed and biased, and neither kind of bound is always the safer.
-    """
-    bounds, ordered = np.full((len(estimate), 2), np.nan), np.sort(draws, axis=0)
-    z = scipy.special.ndtri([alpha / 2, 1 - alpha / 2])
-    for row, column, value in zip(bounds, ordered.T, estimate, strict=True):
-        if len(column := column[~np.isnan(column)]):
-            under = (np.sum(column < value) + np.sum(column <= value) + 1) / (2 * len(column) + 2)
-            bias = 2 * scipy.special.ndtri(under)
-            ranks = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)]) * (len(column) + 1) - 1
-            low, high = column[
-                np.clip([np.floor(ranks[0]), np.ceil(ranks[1])], 0, len(column) - 1).astype(int)
-            ]
-            row[:] = min(low, value), max(high, value)
-    return bounds
-
-
 def _tally(rows: Indices) -> Indices:
     """How often each row number occurs in each resample."""
     size, count = rows.shape
     flat = (rows + count * np.arange(size)[:, None]).ravel()
     return np.bincount(flat, minlength=rows.size).reshape(size, count)
-
-
-def _percentiles(draws: Array, alpha: float) -> Array:
-    # The (B + 1) α rule for order statistics, which keeps its level with few draws.
-    levels = [fraction("alpha", alpha) / 2, 1 - alpha / 2]
-    return np.quantile(draws, levels, axis=0, method="weibull")

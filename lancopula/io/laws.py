@@ -41,8 +41,7 @@ def write_law(law: Law) -> dict[str, object]:
             ) is not type(frozen.dist):
                 raise StorageError(
                     f"The distribution {law.name!r} is not one of scipy.stats' named ones, so "
-                    "a file "
-                    "cannot name it. Use pickle for this fit."
+                    "a file cannot name it. Use pickle for this fit."
                 )
             return {
                 "kind": "scipy",

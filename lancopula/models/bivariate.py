@@ -132,7 +132,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
             With `family`: parameters to hold, each at a value or equal to another by name.
         rotation : {0, 90, 180, 270}
             With `family`: turn it first, as its `rotate` does.
-        distributions : one for all columns, or a dict by column
+        distributions : one for both columns, a pair, or a dict by column
             The columns' own distributions, which give answers in the data's units; the copula
             still comes from the ranks. "empirical" is the sample's own. "smooth" respects bounds
             and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as

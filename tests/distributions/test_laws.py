@@ -180,3 +180,8 @@ def test_a_far_bound_does_not_move_the_moments(centre):
     values = centre + SHAPES["normal"]
     found = law(values, "smooth").ppf((np.arange(200_000) + 0.5) / 200_000)
     assert [found.mean(), found.std()] == pytest.approx([values.mean(), values.std()], abs=0.01)
+
+
+def test_a_pair_goes_by_position():
+    found = fit(normal_pair(50), distributions=("smooth", "norm")).distributions
+    assert [found["x"].name, found["y"].name] == ["smooth", "norm, fitted"]

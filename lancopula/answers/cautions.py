@@ -1,0 +1,115 @@
+"""Warnings for answers that the data and the model cannot support."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lancopula.answers.boxes import Boxes
+from lancopula.answers.conditions import Condition
+from lancopula.answers.dependence import Dependence
+from lancopula.core.errors import warn
+from lancopula.core.numerics import Array
+from lancopula.core.types import Label, Names
+from lancopula.distributions.column import ColumnDistribution
+from lancopula.distributions.columns import Columns
+from lancopula.distributions.law import Empirical
+
+# An answer is far beyond the data if it concerns what the sample should hold fewer than the first
+# number of times, in a corner along whose side there are fewer than the second.
+_FEW_ROWS, _FEW_ALONG = 0.5, 5
+# For a known value the first is lower, so that the sample's own largest rarely counts as beyond it.
+_FEW_AT_A_POINT = 0.02
+
+
+@dataclass(frozen=True)
+class Cautions:
+    """`total` is the sample's size. A model that `weighs_tails` has considered tail dependence."""
+
+    dependence: Dependence
+    columns: Columns
+    total: float
+    weighs_tails: bool = False
+
+    @property
+    def names(self) -> Names:
+        return self.columns.variables.names
+
+    def warn_if_unreached(
+        self,
+        distributions: Sequence[ColumnDistribution],
+        conditions: Sequence[Condition],
+        asked: bool,
+    ) -> None:
+        """Of a limit beyond the values that a column's law can speak for."""
+        parts = zip(self.names, self.columns.laws, distributions, conditions, strict=True)
+        for name, law, one, condition in parts:
+            (low, high), ranged = one.reach, ~condition.exact
+            # The allowance is for the rounding of a fitted mean plus a residual.
+            room = 1e-12 * np.ptp(np.nan_to_num(law.reach, posinf=0, neginf=0))
+            if low.shape != condition.high.shape:
+                low, high = low.min(), high.max()
+            outside = condition.exact & (
+                (condition.high < low - room) | (condition.high > high + room)
+            )
+            empty = ranged & ((condition.low >= high) | (condition.high < low))
+            if isinstance(law, Empirical) and outside.any() and not asked:
+                warn(
+                    f"Some values of {name!r} lie beyond the sample's range. They are treated as "
+                    "its most extreme value: nothing is extrapolated. See distributions=."
+                )
+            elif isinstance(law, Empirical) and empty.any() and asked:
+                warn(
+                    f"No row of the sample exceeds the threshold for {name!r}, so its chance is "
+                    "0. To reach beyond the sample, fit with distributions='tails'."
+                )
+            elif not isinstance(law, Empirical) and (outside | empty).any():
+                warn(
+                    f"A condition on {name!r} lies beyond {law.reach[0]:.4g} to "
+                    f"{law.reach[1]:.4g}, where its distribution ({law.name}) has no values or "
+                    "only guesses. For a tail, use lancopula.tails(upper=..., lower=...)."
+                )
+
+    def warn_if_far(self, boxes: Boxes, chances: Array, joint: np.ndarray | bool = True) -> None:
+        """Of boxes that rest on the copula's far corner. `joint` marks those that do."""
+        if self.weighs_tails or self.columns.all_empirical:
+            return
+        few = np.where(boxes.point.any(axis=0), _FEW_AT_A_POINT, _FEW_ROWS)
+        far = (
+            joint & (chances * self.total < few) & (boxes.far.min(axis=0) * self.total < _FEW_ALONG)
+        )
+        part = boxes.take(far & (chances > 0))
+        for corner, chosen in part.by_corner():
+            # A column that is left free may follow the other into either corner.
+            free = part.free[:, chosen].any(axis=1)
+            corners = (tuple(np.where(free, end, corner).tolist()) for end in (False, True))
+            if not any(map(self.dependence.tail_limit, corners)):
+                warn(
+                    f"This answer lies far beyond the sample's {self.total:,.0f} rows, where the "
+                    "fitted copula has no tail dependence, and so may understate joint extremes "
+                    "many times over. Use method='ensemble', which weighs the evidence for it."
+                )
+                return
+
+    def warn_if_too_rare(
+        self, chance: float, columns: Sequence[int], upper: bool | Sequence[bool]
+    ) -> None:
+        """Of a quantile or a period that a column with no fitted tail cannot give."""
+        for at, high in zip(columns, np.broadcast_to(upper, len(columns)).tolist(), strict=True):
+            law = self.columns.laws[at]
+            guessed = isinstance(law, Empirical) or law.reach[high] != law.ppf(
+                np.array(float(high))
+            )
+            if guessed and chance * self.total < 1:
+                warn(
+                    f"A chance of {chance:.2g} is beyond the sample's {self.total:,.0f} rows, and "
+                    f"{self.names[at]!r} has no fitted {'upper' if high else 'lower'} tail, so "
+                    "the answer cannot be relied on. Fit one with distributions=lancopula.tails."
+                )
+
+
+def warn_of_heavy_tail(name: Label, measure: str) -> None:
+    warn(
+        f"The fitted tail of {name!r} is so heavy that this {measure} is infinite, or rests on "
+        "values far beyond any data. Use a quantile instead."
+    )
