@@ -151,7 +151,7 @@ def rare(runs=40):
 def covers(name, options, levels, run):
     warnings.simplefilter("ignore")
     fitted = fit(drawn(name, run), distributions=lc.tails(0.9), **options)
-    limits, boot = dict(zip("xy", levels, strict=True)), fitted.bootstrap(79, run, progress=False)
+    limits, boot = dict(zip("xy", levels, strict=True)), fitted.bootstrap(99, run, progress=False)
     _, lower, upper = boot.interval(lambda one: one.exceedance(limits)).iloc[0] * RARITY * ROWS
     return [lower <= 1 <= upper, upper < 1, lower, upper]
 
@@ -169,7 +169,6 @@ def coverage(runs=60):
         rows.append(
             [name, *options.values(), *map("{:.0%}".format, shares), *map("{:.2g}".format, bounds)]
         )
-        print(rows[-1], flush=True)
     header = ["copula", "fit", "covered", "wholly too low", "median lower", "median upper"]
     print_table(f"95% intervals for that chance, as multiples of it, {runs} runs", header, rows)
 

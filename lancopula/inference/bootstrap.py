@@ -81,7 +81,13 @@ class BootstrapResult(Generic[Fit]):
         self._labels = pd.Index(
             [*estimate.parameters.labels, *concordance.LABELS, *_estimates(columns)]
         )
-        self._draws = np.vstack([self._statistics(weights) for weights in self._weights()])
+        # Fitting distributions again is slow, and often only `interval` is wanted of them.
+        if columns.all_empirical:
+            self._draws  # noqa: B018
+
+    @cached_property
+    def _draws(self) -> Array:
+        return np.vstack([self._statistics(weights) for weights in self._weights()])
 
     def __repr__(self) -> str:
         kind = "rows" if self._block is None else f"circular blocks of {self._block} rows"
@@ -213,22 +219,34 @@ class BootstrapResult(Generic[Fit]):
         fraction("alpha", alpha)
         if not callable(answer):
             raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
+
+        def read(sample: Sample, fitted: PairEstimate, columns: Columns) -> Array:
+            return floats("The answer", answer(self._make_fit(sample, fitted, columns))).ravel()
+
         found = answer(self._make_fit(self._sample, self._estimate, self._columns))
         estimate, draws = floats("The answer", found).ravel(), []
         with warnings.catch_warnings():
             # The fit's own answer has given any warning that there is.
             warnings.simplefilter("ignore", LancopulaWarning)
+            # The resamples centre on this, which for a Pareto tail is not quite the fit.
+            _, middle = self._resample(self._sample.rows.counts)
+            centre = estimate
+            with suppress(DataError):
+                centre = read(self._sample, self._estimate, middle)
             for refit in self._refits():
                 # A resample can lack the rows that meet an extreme condition.
                 with suppress(DataError):
-                    draws.append(floats("The answer", answer(self._make_fit(*refit))).ravel())
+                    draws.append(read(*refit))
         if len(draws) < (1 - alpha) * self.n_boot:
             warn(
                 f"The answer could not be given in {self.n_boot - len(draws):,} of {self.n_boot:,} "
                 "resamples, which rule out its condition. The interval is from the rest, and "
                 "is too narrow."
             )
-        bounds = widest_bounds(np.reshape(draws, (-1, len(estimate))), estimate, alpha)
+        bounds = widest_bounds(np.reshape(draws, (-1, len(estimate))), centre, alpha)
+        bounds = np.column_stack(
+            [np.minimum(bounds[:, 0], estimate), np.maximum(bounds[:, 1], estimate)]
+        )
         return pd.DataFrame(
             np.column_stack([estimate, bounds]), _row_labels(found), ["estimate", "lower", "upper"]
         )
