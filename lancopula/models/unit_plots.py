@@ -73,9 +73,10 @@ class UnitPlotter:
         x, y = (values[law.mass(values) == 0] for law in laws for values in [np.unique(law.ppf(u))])
         grid = table_of(plain.names, [np.repeat(x, len(y)), np.tile(y, len(x))])
         density = np.exp(probabilities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
+        masses = (density * np.outer(np.gradient(x), np.gradient(y))).ravel()
         density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest").ravel()
         order = np.argsort(-density)
-        inside = np.cumsum((density * np.outer(np.gradient(x), np.gradient(y)).ravel())[order])
+        inside = np.cumsum(masses[order])
         levels = {f"{p:.0%}": density[order][inside.searchsorted(p * inside[-1])] for p in _REGIONS}
         ax = units.scatter(ax, self._points())
         units.regions(ax, x, y, density.reshape(len(x), -1), levels)
