@@ -283,13 +283,15 @@ def power(runs):
     print_table("Power against dependence at 200 rows, %", header, rows)
 
 
-if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (coverage, weights, ties, serial, families, sizes, power)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_parts(description, functions, runs):
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=runs)
     arguments = parser.parse_args()
     for name in arguments.parts:
         parts[name](arguments.runs)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, (coverage, weights, ties, serial, families, sizes, power), 1000)

@@ -27,9 +27,9 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"engel", "penguins", "randhie", "weather"}
-        Household income and food spending; Palmer penguins; RAND health spending; daily weather
-        in New York.
+    name : {"engel", "healthcare", "penguins", "randhie", "weather"}
+        Household income and food spending; RAND use of health care; Palmer penguins; RAND health
+        spending; daily weather in New York.
 
     Returns
     -------
@@ -39,6 +39,10 @@ def load(name: str) -> pd.DataFrame:
     frame = pd.read_csv(_folder() / f"{option('name', name, names())}.csv")
     if "date" in frame:
         frame["date"] = pd.to_datetime(frame["date"])
+    if "health" in frame:
+        frame["health"] = pd.Categorical(
+            frame["health"], ["poor", "fair", "good", "excellent"], True
+        )
     notes = (_folder() / "README.md").read_text(encoding="utf-8")
     frame.attrs["about"] = notes.split(f"## {name}\n")[1].split("\n## ")[0].strip()
     return frame

@@ -42,11 +42,26 @@ KINDS = {
         family="frank",
         distributions={"np.log(outpatient)": "smooth", "np.log(drug)": stats.t(30, 0, 1.3)},
     ),
+    "counts": lambda df: lc.LancasterCopula.from_formula(
+        "np.floor(drug / 20) + I(outpatient > 50) ~ s(age, k=5)",
+        df,
+        distributions=["negbin", "binary"],
+        method="maxent",
+    ),
+    "censored": lambda df: fit(
+        df,
+        PAIR,
+        events={"drug": "followed"},
+        detected={"outpatient": "found"},
+        distributions={"outpatient": "lognorm"},
+        N=(1, 1),
+    ),
 }
 
 
 def rows(start=0):
-    return lc.datasets.load("randhie")[start : start + 120]
+    table = lc.datasets.load("randhie")[start : start + 120]
+    return table.assign(followed=table.index % 3 > 0, found=table.outpatient > 10)
 
 
 def readings(fitted):
@@ -57,6 +72,10 @@ def readings(fitted):
         found += (
             []
             if all(one.name == "empirical" for one in laws)
-            else [*fitted.log_density(rows(120))[:3]]
+            else [
+                *fitted.log_density(rows(120 * ("Kaplan-Meier" not in [one.name for one in laws])))[
+                    :3
+                ]
+            ]
         )
     return [*found, *fitted.params, *fitted.bse, *fitted.quantile(0.4)]

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import lancopula as lc
 
-fit = lc.LancasterCopula.fit
+fit, from_formula = lc.LancasterCopula.fit, lc.LancasterCopula.from_formula
 CLASSICAL = {
     "independence": (),
     "student": (0.5, 4),
@@ -39,6 +39,27 @@ def clayton_pair(size, strength=1.0, seed=0):
 def v_pair(size, seed=0):
     x, noise = np.random.default_rng(seed).standard_normal((2, size))
     return pd.DataFrame({"x": x, "y": np.abs(x) + 0.6 * noise})
+
+
+EVENTS = {"a": "a_seen", "b": "b_seen"}
+
+
+def count_pair(size, r=0.5, seed=0, mean=0.3):
+    """Poisson counts whose log means rise with x, and whose copula given x is Gaussian."""
+    x = np.random.default_rng(seed + 1000).standard_normal(size)
+    a, b = stats.poisson.ppf(
+        special.ndtr(normal_pair(size, r, seed).T), mean * np.exp(0.7 * x - 0.245)
+    )
+    return pd.DataFrame({"a": a, "b": b, "x": x})
+
+
+def censored_pair(size, r=0.5, seed=0):
+    """Unit exponential times. One follow-up time for both censors 40% of them."""
+    times = -special.log_ndtr(-normal_pair(size, r, seed).to_numpy())
+    end = np.random.default_rng(seed + 1000).exponential(1.5, (size, 1))
+    return pd.DataFrame(
+        np.c_[np.minimum(times, end), times <= end], columns=[*EVENTS, *EVENTS.values()]
+    )
 
 
 def driven(size=300):

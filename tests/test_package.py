@@ -48,6 +48,7 @@ def test_a_fit_cannot_be_changed():
     ("name", "shape", "licence"),
     [
         ("engel", (235, 2), "public domain"),
+        ("healthcare", (5638, 8), "public domain"),
         ("penguins", (344, 8), "CC0"),
         ("randhie", (2932, 5), "public domain"),
         ("weather", (364, 7), "CC0"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lancopula.answers.conditions import Condition
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Indices
 from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.law import Side
 
@@ -14,15 +14,20 @@ from lancopula.distributions.law import Side
 @dataclass(frozen=True)
 class Boxes:
     """Each array has shape (columns, boxes). A side runs from `near` to `far`, as distances from 1
-    where `upper`, and otherwise from 0. `point` marks the sides that are one known value."""
+    where `upper`, and otherwise from 0. `point` marks the sides that are one known value.
+    `rows` says which row of covariates each box is under."""
 
     upper: np.ndarray
     near: Array
     far: Array
     point: np.ndarray
+    rows: Indices
 
     def take(self, chosen: np.ndarray) -> "Boxes":
-        return Boxes(*(part[:, chosen] for part in (self.upper, self.near, self.far, self.point)))
+        upper, near, far, point = (
+            part[:, chosen] for part in (self.upper, self.near, self.far, self.point)
+        )
+        return Boxes(upper, near, far, point, self.rows[chosen])
 
     @property
     def free(self) -> np.ndarray:
@@ -44,8 +49,9 @@ def boxes_of(
     distributions: Sequence[ColumnDistribution],
     conditions: Sequence[Condition],
     known: Sequence[bool],
+    rows: int,
 ) -> Boxes:
-    """Flattened from the shape that the conditions and the distributions' rows broadcast to.
+    """Flattened from the shape that the conditions and the `rows` broadcast to.
 
     An exact value that is `known` is a point or a tie. One that is only asked about has its mass.
     """
@@ -67,9 +73,11 @@ def boxes_of(
             np.where(upper, side.above_low, side.high),
         )
         parts.append([upper, near, far, exact & is_known & (near == far)])
-    flat = np.broadcast_arrays(*(array for part in parts for array in part))
+    places, *flat = np.broadcast_arrays(
+        np.arange(rows), *(array for part in parts for array in part)
+    )
     upper, near, far, point = (np.array(flat[at::4]).reshape(len(parts), -1) for at in range(4))
-    return Boxes(upper, np.clip(near, 0, 1), np.clip(far, 0, 1), point)
+    return Boxes(upper, np.clip(near, 0, 1), np.clip(far, 0, 1), point, places.ravel())
 
 
 def values_at(distribution: ColumnDistribution, upper: np.ndarray, distance: Array) -> Array:

@@ -13,7 +13,9 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.columns import Columns
-from lancopula.distributions.law import Empirical
+from lancopula.distributions.law import Empirical, Law
+from lancopula.distributions.outcomes.outcome import Outcome
+from lancopula.distributions.product_limit import KaplanMeier
 
 # An answer is far beyond the data if it concerns what the sample should hold fewer than the first
 # number of times, in a corner along whose side there are fewer than the second.
@@ -24,12 +26,11 @@ _FEW_AT_A_POINT = 0.02
 
 @dataclass(frozen=True)
 class Cautions:
-    """`total` is the sample's size. A model that `weighs_tails` has considered tail dependence."""
+    """`total` is the sample's size. `dependence` is None if its fit has weighed tail dependence."""
 
-    dependence: Dependence
     columns: Columns
     total: float
-    weighs_tails: bool = False
+    dependence: Dependence | None
 
     @property
     def names(self) -> Names:
@@ -53,7 +54,12 @@ class Cautions:
                 (condition.high < low - room) | (condition.high > high + room)
             )
             empty = ranged & ((condition.low >= high) | (condition.high < low))
-            if isinstance(law, Empirical) and outside.any() and not asked:
+            if isinstance(law, KaplanMeier) and law.direction:
+                limits = np.r_[condition.low.ravel(), condition.high.ravel()]
+                self.warn_if_censored(name, law, limits[np.isfinite(limits)], "condition")
+            elif isinstance(law, Outcome) and law.layout.form.is_discrete:
+                continue
+            elif isinstance(law, Empirical) and outside.any() and not asked:
                 warn(
                     f"Some values of {name!r} lie beyond the sample's range. They are treated as "
                     "its most extreme value: nothing is extrapolated. See distributions=."
@@ -70,9 +76,21 @@ class Cautions:
                     "only guesses. For a tail, use lancopula.tails(upper=..., lower=...)."
                 )
 
+    def warn_if_censored(self, name: Label, law: Law, values: Array, what: str) -> None:
+        """Of values that lie where a censored column was never observed."""
+        if isinstance(law, KaplanMeier) and law.direction:
+            end, share = law.unreached
+            if (law.direction * (values - end) >= 0).any():
+                warn(
+                    f"This {what} reaches beyond the records of {name!r}, which end at {end:.6g}. "
+                    f"Kaplan-Meier leaves {share:.0%} of the probability out there, and it is "
+                    "counted as lying at that end. To extrapolate, fit a distribution such as "
+                    "'weibull_min' or 'lognorm'."
+                )
+
     def warn_if_far(self, boxes: Boxes, chances: Array, joint: np.ndarray | bool = True) -> None:
         """Of boxes that rest on the copula's far corner. `joint` marks those that do."""
-        if self.weighs_tails or self.columns.all_empirical:
+        if self.dependence is None or self.columns.all_empirical:
             return
         few = np.where(boxes.point.any(axis=0), _FEW_AT_A_POINT, _FEW_ROWS)
         far = (

@@ -1,7 +1,7 @@
 """What is asked or known of one column: a value, or a range of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,12 @@ class Condition:
     low: Array
     high: Array
     exact: np.ndarray
+    # For an ordered category: the labels of the two limits, which only a fit can make numbers of.
+    _labels: tuple[object, object] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
+        if self._labels:
+            return "between({!r}, {!r})".format(*self._labels)
         if self.low.ndim == self.high.ndim == 0 and np.isinf([self.low, self.high]).any():
             return f"above({self.low:g})" if np.isinf(self.high) else f"below({self.high:g})"
         return f"between({self.low}, {self.high})"
@@ -42,6 +46,8 @@ class Condition:
 
 
 def _range(low: ArrayLike, high: ArrayLike) -> Condition:
+    if isinstance(low, str) or isinstance(high, str):
+        return replace(ANYTHING, _labels=(low, high))
     start, stop = broadcast([floats("A condition", low), floats("A condition", high)])
     if np.isnan(start).any() or np.isnan(stop).any():
         raise ArgumentError("A condition holds a missing value. Give a number.")
@@ -49,12 +55,12 @@ def _range(low: ArrayLike, high: ArrayLike) -> Condition:
 
 
 def above(x: ArrayLike) -> Condition:
-    """The condition of being greater than `x`, which may be an array."""
+    """The condition of being greater than `x`: a number, an array or a category."""
     return _range(x, np.inf)
 
 
 def below(x: ArrayLike) -> Condition:
-    """The condition of being at most `x`, which may be an array."""
+    """The condition of being at most `x`: a number, an array or a category."""
     return _range(-np.inf, x)
 
 

@@ -7,20 +7,18 @@ import numpy as np
 
 from lancopula.answers.boxes import Boxes
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.points import Kernel
+from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
-from lancopula.core.numerics import Array, Indices, interior, invert_cdf
-from lancopula.data.observations import Observations
-from lancopula.estimators.mean_density import log_mean_density
-
-# Across a side under this share of its distance from its end, the conditional at its middle is
-# within rounding of the mean of them all.
-_NARROW = 0.002
+from lancopula.core.numerics import Array, Indices
+from lancopula.distributions.columns import Population
 
 
 class Dependence(Protocol):
-    def draws(self, size: int, rng: np.random.Generator) -> Array:
-        """With one array row for each column."""
+    def under(self, rows: Population) -> "Dependence":
+        """For boxes that lie under these rows of covariates."""
+
+    def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
+        """One under each of `rows`, with one array row for each column."""
 
     def mass(self, boxes: Boxes) -> Array:
         """Each box's probability, as a density along the sides that are points."""
@@ -46,8 +44,11 @@ class PairDependence:
                 self._mirrors[first, second] = self._copula._mirrored((first, second))
             yield self._mirrors[first, second], chosen, boxes.take(chosen)
 
-    def draws(self, size: int, rng: np.random.Generator) -> Array:
-        return self._copula.rvs(size, rng).T
+    def under(self, rows: Population) -> "PairDependence":
+        return self
+
+    def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
+        return self._copula.rvs(len(rows), rng).T
 
     def tail_limit(self, corner: tuple[bool, ...]) -> float:
         return self._copula._tail_limit((corner[0], corner[1]))
@@ -55,9 +56,7 @@ class PairDependence:
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(boxes.near.shape[1])
         for copula, chosen, part in self._corners(boxes):
-            result[chosen] = log_mean_density(
-                copula, Observations(part.near, part.far, np.ones(chosen.sum()))
-            )
+            result[chosen] = log_mean(copula, part.near, part.far)
         return result
 
     def mass(self, boxes: Boxes) -> Array:
@@ -96,9 +95,7 @@ def _mass(copula: Copula, boxes: Boxes) -> Array:
             result[at] = kernel(u[at], v[at])
     if not cornered.all():
         rest = boxes.take(~cornered)
-        logs = log_mean_density(
-            copula, Observations(rest.near, rest.far, np.ones(len(rest.near.T)))
-        )
+        logs = log_mean(copula, rest.near, rest.far)
         result[~cornered] = np.exp(logs) * np.where(rest.point, 1, rest.far - rest.near).prod(
             axis=0
         )
@@ -107,25 +104,8 @@ def _mass(copula: Copula, boxes: Boxes) -> Array:
 
 def _second_given_first(copula: Copula, first: Array, second: Array, p: Array) -> Array:
     """The quantile of V within its side, given that U lies within its own."""
-    (low, high), result = first, second[0] + p * (second[1] - second[0])
-    narrow = high - low <= _NARROW * high
-    wide = np.flatnonzero(~narrow & ((low > 0) | (high < 1)))
-
-    def across(method: Kernel, at: Indices, v: Array) -> Array:
-        """The mean over U's side of the derivative of `method` in u."""
-        return (method(high[at], v) - method(low[at], v)) / (high[at] - low[at])
-
-    if narrow.any():
-        u = (low + high)[narrow] / 2
-        start, stop = (
-            copula.hfunc1(u, second[:, narrow]) if (np.ptp(second, axis=0) < 1).any() else (0, 1)
-        )
-        result[narrow] = copula.hinv1(u, np.clip(start + p[narrow] * (stop - start), 0, 1))
-    if (wide := wide[(p[wide] > 0) & (p[wide] < 1)]).size:
-        start, stop = (across(copula.cdf, wide, end[wide]) for end in second)
-        result[wide] = invert_cdf(
-            lambda at, v: across(copula.cdf, wide[at], v),
-            lambda at, v: across(copula.hfunc2, wide[at], v),
-            interior(start + p[wide] * (stop - start)),
-        )
-    return np.clip(result, *second)
+    (low, high), (start, stop) = first, second
+    if (np.ptp(second, axis=0) < 1).any():
+        start, stop = (given_first(copula, low, high, end) for end in second)
+    levels = np.clip(start + p * (stop - start), 0, 1)
+    return np.clip(quantile_given_first(copula, low, high, levels), *second)

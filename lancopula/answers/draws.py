@@ -8,7 +8,7 @@ import pandas as pd
 
 from lancopula.answers.boxes import Boxes, boxes_of, values_at
 from lancopula.answers.probabilities import require_possible
-from lancopula.answers.setting import Setting, Situation, table_of
+from lancopula.answers.setting import Setting, Situation
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
 
@@ -30,10 +30,10 @@ class Sampler:
         if all(fixed) or any(one.high.ndim for one in situation.known):
             which = "one of the two" if len(names) == 2 else "some, but not all, of the"
             raise ArgumentError(f"given={given!r} can fix only {which} variables, at one value.")
-        boxes = boxes_of(situation.distributions, situation.known, fixed)
+        boxes = boxes_of(situation.distributions, situation.known, fixed, len(situation.shares))
         if boxes.free.all():
             return cls(setting, situation, boxes, situation.shares, 1.0)
-        masses = situation.shares * setting.dependence.mass(boxes)
+        masses = situation.shares * situation.dependence.mass(boxes)
         require_possible(setting, masses.sum(), given)
         rarity = float(masses @ boxes.depth)
         return cls(setting, situation, boxes, masses / masses.sum(), rarity)
@@ -51,7 +51,7 @@ class Sampler:
             [np.full(len(rows), one.high) for one in self.situation.known],
         )
         for column, distances in zip(
-            self.order, self.setting.dependence.quantiles(boxes, self.order, p), strict=True
+            self.order, self.situation.dependence.quantiles(boxes, self.order, p), strict=True
         ):
             values = values_at(
                 self.situation.distributions[column].take(rows),
@@ -68,11 +68,12 @@ def simulate(setting: Setting, size: int, given: object, rng: np.random.Generato
     shares, boxes = sampler.shares, sampler.boxes
     rows = rng.choice(len(shares), size, p=shares) if len(shares) > 1 else np.zeros(size, np.intp)
     if boxes.free.all() and len(sampler.order) == len(setting.names):
-        draws = zip(
-            sampler.situation.distributions, setting.dependence.draws(size, rng), strict=True
-        )
-        return table_of(setting.names, [one.take(rows).ppf(u) for one, u in draws])
-    setting.warn_if_far(boxes, np.full(len(shares), sampler.chance))
-    return table_of(
-        setting.names, sampler.at(rows, interior(rng.random((len(sampler.order), size))))
-    )
+        situation = sampler.situation
+        draws = zip(situation.distributions, situation.dependence.draws(rows, rng), strict=True)
+        columns = [one.take(rows).ppf(u) for one, u in draws]
+    else:
+        setting.cautions.warn_if_far(boxes, np.full(len(shares), sampler.chance))
+        columns = sampler.at(rows, interior(rng.random((len(sampler.order), size))))
+    for name, law, values in zip(setting.names, setting.columns.laws, columns, strict=True):
+        setting.cautions.warn_if_censored(name, law, values, "simulation")
+    return setting.table(columns)

@@ -13,20 +13,20 @@ from numpy.typing import ArrayLike
 from lancopula.answers.boxes import Boxes, boxes_of, values_at
 from lancopula.answers.cautions import warn_of_heavy_tail
 from lancopula.answers.conditions import ANYTHING, Condition, equal_to
+from lancopula.answers.dependence import Dependence
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.setting import Setting, quantile_levels
 from lancopula.core.arguments import option
+from lancopula.core.errors import ArgumentError
 from lancopula.core.foreign import to_pandas
-from lancopula.core.numerics import Array, Indices, blocks, interior
+from lancopula.core.numerics import Array, Indices, blocks, complete, interior
 from lancopula.core.types import Label
-from lancopula.distributions.column import ColumnDistribution
+from lancopula.distributions.column import MOST_ATOMS, ColumnDistribution
 from lancopula.distributions.law import Empirical
 
 # A mean is the trapezoid rule over the quantiles at these normal scores, which converges
 # geometrically for a smooth law. If the outer unit adds this share, the tail is too heavy for it.
 _SCORES, _UNSETTLED = np.linspace(-7.5, 7.5, 201), 2e-3
-# A law with no more values than this has its mean summed exactly.
-_MOST_STEPS = 300
 _BLOCK_POINTS = 2**17
 
 
@@ -39,24 +39,35 @@ def predict(setting: Setting, data: Any, q: ArrayLike, column: Label) -> pd.Seri
     if target is None:
         target = max([at for at in every if not variables.is_in(frame, at)] or every)
     conditions = [_column_condition(setting, frame, at, at == target) for at in every]
-    distributions = setting.columns.at(frame)
-    missing = np.isnan([one.high for one in conditions]).any(axis=0) | np.isnan(
-        distributions[0].reach[0]
+    coding = variables.codings.get(names[target])
+    if mean and coding and not coding.is_numeric:
+        raise ArgumentError(
+            f"{names[target]!r} holds categories, which have no mean. Give a quantile."
+        )
+    distributions, dependence, known = setting.in_rows(
+        frame, complete(np.array([one.high for one in conditions]))
     )
-    distributions = [one.take(~missing) for one in distributions]
-    conditions = [one._map(itemgetter(~missing)) for one in conditions]
+    conditions = [one._map(itemgetter(known)) for one in conditions]
     result = np.full((len(frame), levels.size), np.nan)
-    if not missing.all():
-        setting.warn_if_unreached(distributions, conditions, asked=False)
-        boxes = boxes_of(distributions, conditions, [True] * len(names))
-        chances = setting.dependence.mass(boxes)
+    if known.any():
+        setting.cautions.warn_if_unreached(distributions, conditions, asked=False)
+        boxes = boxes_of(distributions, conditions, [True] * len(names), int(known.sum()))
+        chances = dependence.mass(boxes)
         require_possible(setting, chances, data)
-        setting.warn_if_far(boxes, chances * boxes.depth)
-        rows = _Rows(setting, boxes, target, distributions[target])
-        result[~missing] = rows.means()[:, None] if mean else rows.checked_quantiles(levels.ravel())
+        setting.cautions.warn_if_far(boxes, chances * boxes.depth)
+        rows, law = (
+            _Rows(setting, dependence, boxes, target, distributions[target]),
+            setting.columns.laws[target],
+        )
+        result[known] = rows.means()[:, None] if mean else rows.checked_quantiles(levels.ravel())
+        reached = law.ppf(np.array([0.0, 1.0])) if mean else result[known]
+        setting.cautions.warn_if_censored(names[target], law, reached, "prediction")
+    found = [values if mean else setting.labelled(target, values) for values in result.T]
     if levels.ndim:
-        return pd.DataFrame(result, frame.index, pd.Index(levels, name="q"))
-    return pd.Series(result[:, 0], frame.index, name=names[target])
+        return pd.DataFrame(dict(enumerate(found)), frame.index).set_axis(
+            pd.Index(levels, name="q"), axis=1
+        )
+    return pd.Series(found[0], frame.index, name=names[target])
 
 
 def _as_table(data: Any, name: Label) -> object:
@@ -105,6 +116,7 @@ class _Rows:
     """The target column's conditional law in each box."""
 
     setting: Setting
+    dependence: Dependence
     boxes: Boxes
     target: int
     distribution: ColumnDistribution
@@ -119,7 +131,7 @@ class _Rows:
         """For each block: the quantiles, and the chance in the column's own law of lying below."""
         for rows, boxes in self._blocks(len(levels)):
             upper, p = boxes.upper[self.target], np.resize(levels, len(rows))
-            (found,) = self.setting.dependence.quantiles(
+            (found,) = self.dependence.quantiles(
                 boxes, [self.target], np.where(upper, 1 - p, p)[None]
             )
             found = np.where((p > 0) & (p < 1), interior(found), found)
@@ -132,13 +144,12 @@ class _Rows:
         if not isinstance(self.setting.columns.laws[self.target], Empirical):
             u = np.concatenate(places)
             for upper, chance in enumerate((u.min(), 1 - u.max())):
-                self.setting.warn_if_too_rare(chance, [self.target], bool(upper))
+                self.setting.cautions.warn_if_too_rare(chance, [self.target], bool(upper))
         return np.vstack(values)
 
     def means(self) -> Array:
-        steps = self.setting.columns.laws[self.target].steps
-        if steps is not None and len(steps) <= _MOST_STEPS:
-            return self._summed(steps)
+        if (summed := self._summed()) is not None:
+            return summed
         weights, means, unsettled = scipy.special.softmax(-(_SCORES**2) / 2), [], False
         outer = weights * (np.abs(_SCORES) > _SCORES[-1] - 1)
         for values, _ in self._quantiles(scipy.special.ndtr(_SCORES)):
@@ -149,19 +160,22 @@ class _Rows:
             warn_of_heavy_tail(self.setting.names[self.target], "mean")
         return np.concatenate(means)
 
-    def _summed(self, steps: Array) -> Array:
-        law, means = self.setting.columns.laws[self.target], []
-        mass, below, above = law.mass(steps), law.cdf(steps), law.sf(steps)
-        for rows, boxes in self._blocks(len(steps)):
-            upper, (near, far) = boxes.upper[self.target], (boxes.near.copy(), boxes.far.copy())
-            start = np.where(upper, np.resize(above, len(rows)), np.resize(below - mass, len(rows)))
-            ends = np.clip(
-                [start, start + np.resize(mass, len(rows))], near[self.target], far[self.target]
+    def _summed(self) -> Array | None:
+        """The means of a discrete column, exactly."""
+        means = []
+        for part in blocks(self.boxes.near.shape[1], _BLOCK_POINTS // MOST_ATOMS * 4):
+            rows = np.arange(part.start, part.stop)
+            if (atoms := self.distribution.take(rows).atoms()) is None:
+                return None
+            values, mass, below, above = (
+                np.broadcast_to(one, (len(one), len(rows))).T for one in atoms
             )
-            near[self.target], far[self.target] = ends
-            chances = self.setting.dependence.mass(replace(boxes, near=near, far=far)).reshape(
-                -1, len(steps)
+            boxes = self.boxes.take(np.repeat(rows, mass.shape[1]))
+            near, far = boxes.near.copy(), boxes.far.copy()
+            start = np.where(boxes.upper[self.target], above.ravel(), below.ravel())
+            near[self.target], far[self.target] = np.clip(
+                [start, start + mass.ravel()], near[self.target], far[self.target]
             )
-            values = self.distribution.take(rows).ppf(np.resize(below - mass / 2, len(rows)))
-            means.append(np.average(values.reshape(chances.shape), axis=1, weights=chances))
+            chances = self.dependence.mass(replace(boxes, near=near, far=far)).reshape(mass.shape)
+            means.append(np.average(values, axis=1, weights=chances))
         return np.concatenate(means)

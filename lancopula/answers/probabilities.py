@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of
-from lancopula.answers.conditions import Condition, above, broadcast, equal_to
-from lancopula.answers.setting import Setting, Situation, as_mapping
-from lancopula.core.arguments import floats
+from lancopula.answers.conditions import Condition, broadcast
+from lancopula.answers.setting import Setting, Situation, as_mapping, exceeding
 from lancopula.core.errors import ArgumentError, DataError, warn
-from lancopula.core.numerics import Array, blocks
+from lancopula.core.numerics import Array, blocks, complete
+from lancopula.data.censoring import ABOVE, BELOW, Censoring
 from lancopula.distributions.law import Empirical
 
 _BLOCK_POINTS = 2**15
@@ -30,13 +30,16 @@ def chance(
     fixed, result = [bool(one.exact.any()) for one in known], np.empty(int(np.prod(shape)))
     for part in blocks(len(result), _BLOCK_POINTS // len(shares)):
         boxes = boxes_of(
-            situation.distributions, [one._map(itemgetter(part)) for one in both], fixed
+            situation.distributions,
+            [one._map(itemgetter(part)) for one in both],
+            fixed,
+            len(shares),
         )
-        masses = setting.dependence.mass(boxes)
+        masses = situation.dependence.mass(boxes)
         result[part] = masses.reshape(-1, len(shares)) @ shares
         if warns:
             rarity = np.repeat(result[part], len(shares)) * boxes.depth
-            setting.warn_if_far(boxes, rarity, (~boxes.free).sum(axis=0) > 1)
+            setting.cautions.warn_if_far(boxes, rarity, (~boxes.free).sum(axis=0) > 1)
     return result.reshape(shape)
 
 
@@ -48,13 +51,7 @@ def probability(setting: Setting, event: object, given: object, at: object) -> f
 
 
 def exceedance(setting: Setting, limits: object, given: object, at: object) -> float | Array:
-    event, known = (
-        {
-            name: above(floats(f"{argument}[{name!r}]", x))
-            for name, x in as_mapping(argument, entries).items()
-        }
-        for argument, entries in (("above", limits), ("given", given))
-    )
+    event, known = exceeding("above", limits), exceeding("given", given)
     if not event:
         raise ArgumentError("above is empty. Give a threshold, as in {'drug': 200}.")
     return _conditional(
@@ -67,7 +64,7 @@ def _conditional(
 ) -> float | Array:
     base = chance(setting, situation, situation.known)
     require_possible(setting, base, given)
-    setting.warn_if_unreached(situation.distributions, event, asked=True)
+    setting.cautions.warn_if_unreached(situation.distributions, event, asked=True)
     result = np.minimum(chance(setting, situation, event, warns=True) / base, 1)
     return result if result.ndim else float(result)
 
@@ -84,21 +81,32 @@ def log_density(setting: Setting, data: object) -> pd.Series:
     variables = setting.columns.variables
     frame = variables.frame(data)
     values = np.array([variables.values(frame, at) for at in range(len(setting.names))])
-    distributions = setting.columns.at(frame)
-    complete = ~np.isnan(values).any(axis=0) & ~np.isnan(distributions[0].reach[0])
-    distributions, values = [one.take(complete) for one in distributions], values[:, complete]
+    flagged = variables.censoring if variables.censoring.is_in(frame) else Censoring()
+    censored = flagged.read(frame, setting.names)
+    distributions, dependence, known = setting.in_rows(frame, complete(values + censored))
+    values, censored = values[:, known], censored[:, known]
+    conditions = [
+        Condition(
+            np.where(flags == BELOW, -np.inf, x),
+            np.where(flags == ABOVE, np.inf, np.where(flags == BELOW, np.nextafter(x, -np.inf), x)),
+            flags == 0,
+        )
+        for x, flags in zip(values, censored, strict=True)
+    ]
+    boxes = boxes_of(distributions, conditions, [True] * len(values), values.shape[1])
     own = np.array([one.logpdf(x) for one, x in zip(distributions, values, strict=True)])
+    with np.errstate(divide="ignore"):
+        own = np.where(censored == 0, own, np.log(boxes.far - boxes.near))
     for name, law, logs in zip(setting.names, setting.columns.laws, own, strict=True):
         if isinstance(law, Empirical) and np.isinf(logs).any():
             warn(
                 f"{np.isinf(logs).sum():,} value(s) of {name!r} are not in the sample, whose own "
                 "distribution gives them no mass. For a density, fit with distributions='smooth'."
             )
-    boxes = boxes_of(distributions, list(map(equal_to, values)), [True] * len(values))
     result, possible = np.full(len(frame), np.nan), own.min(axis=0) > -np.inf
     joint = np.full(len(possible), -np.inf)
-    joint[possible] = setting.dependence.log_mean_density(boxes.take(possible)) + own[
-        :, possible
-    ].sum(axis=0)
-    result[complete] = joint
+    joint[possible] = dependence.log_mean_density(boxes.take(possible)) + own[:, possible].sum(
+        axis=0
+    )
+    result[known] = joint
     return pd.Series(result, frame.index, name="log_density")

@@ -5,10 +5,10 @@ import pandas as pd
 import scipy
 
 from lancopula.answers.boxes import Boxes
-from lancopula.answers.conditions import ANYTHING, above, below
+from lancopula.answers.conditions import ANYTHING, below
 from lancopula.answers.probabilities import chance
-from lancopula.answers.setting import Setting, as_mapping, table_of
-from lancopula.core.arguments import floats, listing, option
+from lancopula.answers.setting import Setting, as_mapping, exceeding, table_of
+from lancopula.core.arguments import floats, option
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 
@@ -30,10 +30,9 @@ def return_period(
     rate, limits = _positive("per_year", per_year), as_mapping("levels", levels)
     if not limits:
         raise ArgumentError("levels is empty. Give a level for a column, as in {'wave': 10}.")
-    numbers = {name: floats(f"levels[{name!r}]", x) for name, x in limits.items()}
-    passed = setting.conditions("levels", {name: above(x) for name, x in numbers.items()})
+    passed = setting.conditions("levels", exceeding("levels", limits))
     situation = setting.situation(None, at)
-    setting.warn_if_unreached(situation.distributions, passed, asked=True)
+    setting.cautions.warn_if_unreached(situation.distributions, passed, asked=True)
     if option("kind", kind, KINDS) == "and":
         total = chance(setting, situation, passed, warns=True)
     else:
@@ -57,28 +56,32 @@ def return_curve(
     both, situation = option("kind", kind, KINDS) == "and", setting.situation(None, at)
     if target >= 1:
         raise ArgumentError(f"years={years} is no longer than the time between rows. Give more.")
-    if len(situation.shares) > 1:
-        covariates = listing(setting.columns.variables.covariates)
-        raise ArgumentError(f"A return curve needs every covariate in at: {covariates}.")
+    setting.columns.in_one_row(as_mapping("at", at))
     share = scipy.special.expit(np.linspace(1, -1, _RAYS) * scipy.special.logit(_LEAST_PART))
     rays = np.array([share, 1 - share]) / np.maximum(share, 1 - share)
 
     def corner(depth: Array) -> Boxes:
         """The chances of passing each level. For "and", the rays are in their logarithms."""
         far = np.exp(-depth * rays) if both else np.exp(-depth) * rays[::-1]
-        return Boxes(np.ones(far.shape, bool), np.zeros(far.shape), far, np.zeros(far.shape, bool))
+        return Boxes(
+            np.ones(far.shape, bool),
+            np.zeros(far.shape),
+            far,
+            np.zeros(far.shape, bool),
+            np.zeros(_RAYS, np.intp),
+        )
 
     # The level that leads is passed at least as often as both, and half as often as either.
     low = np.full(_RAYS, 0.0 if both else -np.log(target))
     high = np.full(_RAYS, -np.log(target) + (0 if both else np.log(2)))
     for _ in range(45):
         boxes = corner(middle := (low + high) / 2)
-        joint = setting.dependence.mass(boxes)
+        joint = situation.dependence.mass(boxes)
         commoner = (joint if both else boxes.far.sum(axis=0) - joint) > target
         low, high = np.where(commoner, middle, low), np.where(commoner, high, middle)
-    setting.warn_if_too_rare(target, [0, 1], True)
-    setting.warn_if_far(boxes, np.full(_RAYS, target), both)
-    return table_of(
-        setting.names,
-        [one.isf(q) for one, q in zip(situation.distributions, boxes.far, strict=True)],
-    )
+    setting.cautions.warn_if_too_rare(target, [0, 1], True)
+    setting.cautions.warn_if_far(boxes, np.full(_RAYS, target), both)
+    levels = [one.isf(q) for one, q in zip(situation.distributions, boxes.far, strict=True)]
+    for name, law, values in zip(setting.names, setting.columns.laws, levels, strict=True):
+        setting.cautions.warn_if_censored(name, law, values, "curve")
+    return table_of(setting.names, levels)

@@ -50,6 +50,10 @@ def risk(
     p = interior(scipy.special.expit(stretch * scipy.special.logit(cube)))
     odds = np.prod(stretch * p * (1 - p) / np.multiply(cube, np.subtract(1, cube)), axis=0)
     columns = sampler.at(running.searchsorted(row_draws), p)
+    for at in held:
+        setting.cautions.warn_if_censored(
+            setting.names[at], setting.columns.laws[at], columns[at], "risk"
+        )
     losses = holdings[held] @ np.array([columns[at] for at in held])
     whole = _measures(losses, odds, levels)
     parts = [_measures(losses[part], odds[part], levels) for part in blocks(len(losses), 2**_POWER)]
@@ -100,7 +104,7 @@ def _measures(losses: Array, odds: Array, levels: Array) -> Array:
 
 def _warn_if_beyond(sampler: Sampler, holdings: Array, chance: float) -> None:
     setting, boxes, held = sampler.setting, sampler.boxes.take(np.array([0])), holdings != 0
-    setting.warn_if_too_rare(
+    setting.cautions.warn_if_too_rare(
         chance / sampler.chance, np.flatnonzero(held).tolist(), (holdings[held] > 0).tolist()
     )
     # The losses of concern lie in the corner that the holdings point to.
@@ -110,4 +114,4 @@ def _warn_if_beyond(sampler: Sampler, holdings: Array, chance: float) -> None:
         upper=np.where(lost, holdings[:, None] > 0, boxes.upper),
         far=np.where(lost, chance, boxes.far),
     )
-    setting.warn_if_far(corner, np.array([chance]), (~corner.free).sum(axis=0) > 1)
+    setting.cautions.warn_if_far(corner, np.array([chance]), (~corner.free).sum(axis=0) > 1)

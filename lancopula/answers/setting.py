@@ -8,12 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers.cautions import Cautions
-from lancopula.answers.conditions import ANYTHING, Condition, equal_to
+from lancopula.answers.conditions import ANYTHING, Condition, above, between, equal_to
+from lancopula.answers.dependence import Dependence
 from lancopula.core.arguments import floats, listing, option, probabilities, suggestion
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.distributions.column import ColumnDistribution
+from lancopula.distributions.columns import Columns, Population
+from lancopula.distributions.outcomes.outcome import Outcome
 
 
 def quantile_levels(q: ArrayLike) -> Array:
@@ -27,6 +30,13 @@ def table_of(names: Names, columns: Sequence[Array], index: Array | None = None)
     return pd.DataFrame(np.column_stack(columns), index, pd.Index(list(names), tupleize_cols=False))
 
 
+def exceeding(argument: str, limits: object) -> dict[Label, Condition]:
+    return {
+        name: above(x if isinstance(x, str) else floats(f"{argument}[{name!r}]", x))
+        for name, x in as_mapping(argument, limits).items()
+    }
+
+
 def as_mapping(argument: str, value: object) -> Mapping[Label, object]:
     if isinstance(value, pd.Series):
         return value.to_dict()
@@ -36,7 +46,78 @@ def as_mapping(argument: str, value: object) -> Mapping[Label, object]:
 
 
 @dataclass(frozen=True)
-class Setting(Cautions):
+class Setting:
+    """`total` is the sample's size. A model that `weighs_tails` has considered tail dependence."""
+
+    dependence: Dependence
+    columns: Columns
+    total: float
+    weighs_tails: bool = False
+
+    @property
+    def names(self) -> Names:
+        return self.columns.variables.names
+
+    @property
+    def cautions(self) -> Cautions:
+        return Cautions(self.columns, self.total, None if self.weighs_tails else self.dependence)
+
+    def in_rows(
+        self, frame: pd.DataFrame, usable: np.ndarray
+    ) -> tuple[list[ColumnDistribution], Dependence, np.ndarray]:
+        """The model in the `usable` rows of a table that have every covariate, and a mask of
+        those."""
+        distributions, complete = self.columns.at(frame)
+        complete = complete & usable
+        rows = Population(
+            frame[complete], [one.take(complete) for one in distributions], np.ones(complete.sum())
+        )
+        return rows.distributions, self.dependence.under(rows), complete
+
+    def labelled(self, column: int, values: Array) -> ArrayLike:
+        """Values of a column in the type that it had: categories, booleans or whole numbers."""
+        law, coding = (
+            self.columns.laws[column],
+            self.columns.variables.codings.get(self.names[column]),
+        )
+        if coding:
+            return coding.decode(values)
+        whole = (
+            isinstance(law, Outcome) and law.layout.form.is_discrete and np.isfinite(values).all()
+        )
+        return values.astype(np.int64) if whole and not (values % 1).any() else values
+
+    def table(self, columns: Sequence[Array]) -> pd.DataFrame:
+        table = pd.DataFrame({at: self.labelled(at, values) for at, values in enumerate(columns)})
+        return table.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
+
+    def _in_codes(self, name: Label, value: object, argument: str) -> object:
+        """A condition on categories, as one on their numbers."""
+        coding, labels = self.columns.variables.codings.get(name), getattr(value, "_labels", None)
+        if coding is None or coding.is_numeric:
+            if labels:
+                raise ArgumentError(
+                    f"{argument}[{name!r}] is {value!r}, but that column holds numbers."
+                )
+            return value
+
+        def encode(limit: object) -> Array:
+            if (
+                isinstance(limit, float | np.ndarray)
+                and np.asarray(limit).dtype.kind == "f"
+                and np.isinf(limit).all()
+            ):
+                return np.asarray(limit)
+            return coding.encode(pd.Series(np.ravel(np.asarray(limit, object))), name).reshape(
+                np.shape(np.asarray(limit, object))
+            )
+
+        return (
+            between(*map(encode, labels or (value.low, value.high)))
+            if isinstance(value, Condition)
+            else encode(value)
+        )
+
     def variable(self, name: Label, argument: str) -> int:
         """Which variable `name` is, or is the source of."""
         names, variables = list(self.names), self.columns.variables
@@ -54,6 +135,7 @@ class Setting(Cautions):
     def condition(self, name: Label, value: object, argument: str) -> tuple[int, Condition]:
         """The variable that `name` stands for, and the condition on that variable."""
         at, variables = self.variable(name, argument), self.columns.variables
+        value = self._in_codes(name, value, argument)
         if isinstance(value, Condition):
             limits = (variables.threshold(at, name, limit) for limit in (value.low, value.high))
             return at, Condition(next(limits), next(limits), value.exact)
@@ -95,9 +177,9 @@ class Setting(Cautions):
                 f"To condition on a response's value, given must also hold every covariate: "
                 f"{listing(names)}."
             )
-        distributions, shares = self.columns.population(covariates)
-        self.warn_if_unreached(distributions, known, asked=False)
-        return Situation(distributions, shares, known)
+        rows = self.columns.population(covariates)
+        self.cautions.warn_if_unreached(rows.distributions, known, asked=False)
+        return Situation(rows.distributions, self.dependence.under(rows), rows.shares, known)
 
 
 @dataclass(frozen=True)
@@ -105,5 +187,6 @@ class Situation:
     """The distributions and shares of the rows that an answer averages over, and what is known."""
 
     distributions: list[ColumnDistribution]
+    dependence: Dependence
     shares: Array
     known: list[Condition]

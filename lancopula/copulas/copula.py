@@ -235,8 +235,8 @@ class Copula(Surface):
 
         Parameters
         ----------
-        x, y : frozen continuous scipy distributions
-            Any will do, heavy-tailed ones too.
+        x, y : frozen scipy distributions
+            Any will do: heavy-tailed, or discrete.
 
         Returns
         -------

@@ -2,17 +2,23 @@
 
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lancopula.bases.functions import MAX_ORDER
 from lancopula.copulas.points import Points
+from lancopula.copulas.sides import log_mean
 from lancopula.core.arguments import Seed, floats, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
-from lancopula.core.scipy_distributions import Continuous, with_older_names
+from lancopula.core.scipy_distributions import (
+    Frozen,
+    NewStyle,
+    is_discrete_law,
+    is_newer,
+)
 from lancopula.core.types import Values
 
 if TYPE_CHECKING:
@@ -20,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class JointDistribution:
-    """A generalized Lancaster distribution: a copula under any two continuous margins.
+    """A generalized Lancaster distribution: a copula under any two margins.
 
     Made by ``with_margins``. Points are given as (x, y), or as one array of shape (k, 2).
 
@@ -33,16 +39,18 @@ class JointDistribution:
     def __init__(self, copula: "Copula", x: object, y: object) -> None:
         self.copula, self.margins = copula, (x, y)
         for name, margin in zip("xy", self._laws, strict=True):
-            complete = all(hasattr(margin, method) for method in ("logpdf", "cdf", "ppf"))
+            complete = all(hasattr(margin, method) for method in ("cdf", "ppf"))
+            complete &= hasattr(margin, "logpdf") or hasattr(margin, "logpmf")
             if not complete or getattr(margin, "numargs", False) or np.isnan(margin.ppf(0.5)):
                 raise ArgumentError(
-                    f"{name}={margin!r:.80} must be a frozen continuous scipy distribution with "
+                    f"{name}={margin!r:.80} must be a frozen scipy distribution with "
                     "valid parameters, such as scipy.stats.lognorm(0.5)."
                 )
 
     @property
-    def _laws(self) -> tuple[Continuous, Continuous]:
-        return with_older_names(self.margins[0]), with_older_names(self.margins[1])
+    def _laws(self) -> tuple[Frozen, Frozen]:
+        first, second = (NewStyle(one) if is_newer(one) else one for one in self.margins)
+        return cast(Frozen, first), cast(Frozen, second)
 
     @cached_property
     def _corners(self) -> dict[tuple[bool, ...], "Copula"]:
@@ -56,23 +64,28 @@ class JointDistribution:
         return f"<{self.copula!r} with margins {' and '.join(names)}>"
 
     def logpdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
-        """The log of the joint density."""
+        """The log of the joint density. A discrete margin adds its probability in its place."""
         points, (first, second) = Points.parse(x, y, self.copula._names), self._laws
         x, y = np.broadcast_arrays(points.u, points.v)
         (u, high_u), (v, high_v) = _nearer_tail(first, x), _nearer_tail(second, y)
+        (own_x, mass_x), (own_y, mass_y) = _log_and_mass(first, x), _log_and_mass(second, y)
+        low = np.array([u - mass_x * ~high_u, v - mass_y * ~high_v]).clip(0)
+        high = np.array([u + mass_x * high_u, v + mass_y * high_v]).clip(max=1)
         copula = np.empty(x.shape)
         for corner, mirrored in self._corners.items():
             at = (high_u == corner[0]) & (high_v == corner[1])
-            copula[at] = mirrored.logpdf(u[at], v[at])
-        terms = np.array(
-            np.broadcast_arrays(copula, first.logpdf(points.u), second.logpdf(points.v))
-        )
+            copula[at] = log_mean(mirrored, low[:, at], high[:, at])
+        terms = np.array([copula, own_x, own_y])
         # A zero factor wins over an infinite one.
         return points.label(np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0))
 
     def pdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """The joint density."""
         return np.exp(self.logpdf(x, y))
+
+    def pmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
+        """P(X = x, Y = y), which is 0 unless both margins are discrete."""
+        return self.pdf(x, y) * all(map(is_discrete_law, self._laws))
 
     def cdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """P(X ≤ x, Y ≤ y)."""
@@ -111,6 +124,8 @@ class JointDistribution:
                 "This copula is not a diagonal series, so it has no bi-orthonormal functions. "
                 "Use a family, or a fit with margins such as 'normal'."
             )
+        if any(map(is_discrete_law, self._laws)):
+            raise ArgumentError("The bi-orthonormal functions need two continuous margins.")
         tables = []
         for basis, margin, values in zip(bases, self._laws, (x, y), strict=True):
             tail, upper = _nearer_tail(margin, floats("The points", values))
@@ -120,11 +135,18 @@ class JointDistribution:
         return tables[0], tables[1]
 
 
-def _survival(law: Continuous, x: Array) -> Array:
+def _log_and_mass(law: Frozen, x: Array) -> tuple[Array, Array]:
+    if not is_discrete_law(law):
+        return law.logpdf(x), np.zeros(x.shape)
+    logs = law.logpmf(x)
+    return logs, np.exp(logs)
+
+
+def _survival(law: Frozen, x: Array) -> Array:
     return law.sf(x) if hasattr(law, "sf") else 1 - law.cdf(x)
 
 
-def _nearer_tail(law: Continuous, x: Array) -> tuple[Array, np.ndarray]:
+def _nearer_tail(law: Frozen, x: Array) -> tuple[Array, np.ndarray]:
     """The probability beyond x in its nearer tail, and whether that is the upper one."""
     below = np.asarray(law.cdf(x))
     return np.where(below > 0.5, _survival(law, x), below), below > 0.5

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.copulas.grid import sinkhorn
 from lancopula.core.numerics import Array
 
 
@@ -66,6 +67,30 @@ class Tilting:
         totals, log_a = table.sum(axis=0), log_a + np.log(correction)
         normalizer = up.weights @ (peaks + np.log(totals)) - across.weights @ log_a
         return Point(log_a, table / totals, float(normalizer - beta @ self.moments.ravel()))
+
+    def balanced(self, beta: Array, log_a: Array) -> Point:
+        """The point of `beta` at which both margins are uniform. Its loss is left at 0."""
+        point, (across, up) = Tilting.at(self, beta, log_a), (self.across.weights, self.up.weights)
+        density = point.conditional / across[:, None] + 1e-200
+        a, b = sinkhorn(density, across, up, 1e-8)
+        return Point(point.log_a + np.log(a), (a * across)[:, None] * density * b, 0.0)
+
+    def additive_parts(self, point: Point, local: Quadratic) -> tuple[Array, Array]:
+        """The slopes of log a and of log b in each β, as the margins are kept uniform."""
+        across = local.log_a_slope.T
+        return across, -self._outer(
+            self.across.scores @ point.conditional, self.up.scores
+        ) - across @ point.conditional
+
+    def scores(self, point: Point, local: Quadratic) -> Array:
+        """The slope of the log density in each β, at every pair of nodes."""
+        across, up = self.additive_parts(point, local)
+        products = self.across.scores[:, None, :, None] * self.up.scores[None, :, None, :]
+        return (
+            products.reshape(len(across), *point.conditional.shape)
+            + across[:, :, None]
+            + up[:, None]
+        )
 
     def expand(self, point: Point) -> Quadratic:
         size, left, right = self.size, self.across.scores, self.up.scores

@@ -50,6 +50,11 @@ def interior(u: Array) -> Array:
     return np.clip(np.where(u <= 0, EDGE, u), SMALLEST, 1 - EDGE)
 
 
+def complete(table: Array) -> np.ndarray:
+    """Marks the columns of an array that hold no NaN."""
+    return np.asarray(~np.isnan(table).any(axis=0))
+
+
 def flip(u: Array) -> Array:
     return interior(1 - u)
 

@@ -13,10 +13,12 @@ _OLDER_NAMES = {"normal": "norm", "standardnormal": "norm", "binomial": "binom"}
 _PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.999])
 
 
-class Continuous(Protocol):
-    """A continuous distribution, under the names of scipy's frozen ones."""
+class Frozen(Protocol):
+    """A distribution, under the names of scipy's frozen ones."""
 
     def logpdf(self, x: Array) -> Array: ...
+    def logpmf(self, x: Array) -> Array: ...
+
     def cdf(self, x: Array) -> Array: ...
     def ppf(self, u: Array | float) -> Array: ...
 
@@ -43,10 +45,14 @@ class NewStyle:
         return bool(np.any(_mass_at_median(self.distribution)))
 
     def cdf(self, x: Array) -> Array:
-        return self.distribution.cdf(x)
+        return self.distribution.cdf(self._whole(x))
 
     def sf(self, x: Array) -> Array:
-        return self.distribution.ccdf(x)
+        return self.distribution.ccdf(self._whole(x))
+
+    def _whole(self, x: Array) -> Array:
+        """scipy's newer discrete distributions interpolate between the integers."""
+        return np.floor(x) if self.is_discrete else x
 
     def ppf(self, u: Array) -> Array:
         return self.distribution.icdf(u)
@@ -58,6 +64,14 @@ class NewStyle:
 def with_older_names(given: Any) -> Any:
     """A continuous distribution of the newer kind, wrapped. Anything else is left as it is."""
     return NewStyle(given) if is_newer(given) and not NewStyle(given).is_discrete else given
+
+
+def is_discrete_law(law: object) -> bool:
+    return (
+        law.is_discrete
+        if isinstance(law, NewStyle)
+        else not hasattr(getattr(law, "dist", law), "logpdf")
+    )
 
 
 def is_newer(given: object) -> bool:

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import pickle
+import re
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,16 +14,17 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import DataError, LancopulaError, StorageError, warn
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Indices
 from lancopula.data import terms
 from lancopula.data.limits import WidthGuard
 from lancopula.data.numbers import as_numbers
 from lancopula.data.sealed import SealedFactor
+from lancopula.data.smooths import OWN_TERMS, penalty_groups
 
 if TYPE_CHECKING:
     from patsy import DesignInfo
 
-COVARIATES = 2
+COVARIATES = -1
 # Whole weights up to this total are repeated exactly for a transform to learn from.
 _MOST_REPEATED = 1_000_000
 # Other weights are rounded on a scale of at least this many rows, which moves a knot very little.
@@ -30,7 +32,7 @@ _LEAST_STAND_INS = 50_000
 
 
 class Design:
-    """Parts 0 and 1 are the two variables, and part 2 the covariates.
+    """The parts are the variables in order, and last the covariates.
 
     patsy's own state cannot be pickled or saved, so it is learned from the training columns when
     it is first needed. A formula that is not `trusted`, because it came from a file, is never run
@@ -52,7 +54,7 @@ class Design:
 
     @cached_property
     def _terms(self) -> terms.Terms:
-        return terms.Terms.parse(self.text)
+        return terms.Terms.parse(self.text, pair=False)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -67,6 +69,18 @@ class Design:
 
     def labels(self, part: int) -> list[str]:
         return self._infos[part].column_names
+
+    @cached_property
+    def groups(self) -> Indices:
+        """The covariates' penalty groups. A function of the user's that is named s has none."""
+        labels = self.labels(COVARIATES)
+        return np.full(len(labels), -1) if "s" in self.namespace else penalty_groups(labels)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Marks the covariates' columns that are offset terms."""
+        terms = (re.fullmatch(r"offset\(.*\)", label) for label in self.labels(COVARIATES))
+        return np.array([bool(term) and "offset" not in self.namespace for term in terms], bool)
 
     @contextmanager
     def _running(self) -> Iterator[None]:
@@ -105,14 +119,14 @@ class Design:
                 for part in parts
             ]
         guard, rows = (
-            WidthGuard([term for part in parts for term in part], self.first_fit),
+            WidthGuard([term for part in parts for term in part], self.first_fit, len(self.names)),
             self.learning_rows(),
         )
         with self._running():
             infos = patsy.design_matrix_builders(
                 [list(map(guard.term, part)) for part in parts],
                 lambda: iter([rows]),
-                patsy.EvalEnvironment([self.namespace]),
+                patsy.EvalEnvironment([self.namespace, OWN_TERMS]),
                 patsy.NAAction(NA_types=[]),
             )
         for name, info in zip(self.names, infos, strict=False):
@@ -125,7 +139,7 @@ class Design:
         """Whether this gives `other`'s own columns on its training rows."""
         with warnings.catch_warnings(), suppress(LancopulaError):
             warnings.simplefilter("ignore")
-            parts = range(2 + bool(self.sources(COVARIATES)))
+            parts = range(len(self.names) + bool(self.sources(COVARIATES)))
             pairs = ([one.matrix(part, other.training) for one in (self, other)] for part in parts)
             return all(
                 a.shape == b.shape and np.allclose(a, b, 1e-11, 1e-12, True) for a, b in pairs
@@ -140,7 +154,7 @@ class Design:
         import patsy
         import patsy.builtins
 
-        environment = patsy.EvalEnvironment([self.namespace, vars(patsy.builtins)])
+        environment = patsy.EvalEnvironment([self.namespace, OWN_TERMS, vars(patsy.builtins)])
         found = {}
         for code in self._terms.learned_from:
             with self._running():

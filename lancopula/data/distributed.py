@@ -213,11 +213,17 @@ class DistributedSample(Sample):
         )
 
 
-def read_distributed(data: Any, columns: ColumnNames, weighting: Weighting, missing: str) -> Sample:
+def empty_like(data: Any) -> pd.DataFrame:
+    return pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
+
+
+def read_distributed(
+    data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool = True
+) -> Sample:
     if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
-    empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
-    names = frames.choose_columns(empty, columns, besides=weighting.columns)
+    empty = empty_like(data)
+    names = frames.choose_columns(empty, columns, pair=pair, besides=weighting.columns)
     used = list(dict.fromkeys([*names, *weighting.columns]))
     frames.require_column(empty, used[-1])
     partitions, read = data[used].to_delayed(), _shared(_Reader(names, weighting, missing))

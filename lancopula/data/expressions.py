@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from lancopula.core.types import Label
 
-TRANSFORMS = {"center", "standardize", "scale", "bs", "cr", "cc", "te"}
+TRANSFORMS = {"center", "standardize", "scale", "bs", "cr", "cc", "te", "s"}
 CONTRASTS = {"Treatment", "Poly", "Sum", "Helmert", "Diff"}
-_PATSY = {"I", "Q", "C", *TRANSFORMS, *CONTRASTS}
+_PATSY = {"offset", "I", "Q", "C", *TRANSFORMS, *CONTRASTS}
 
 
 @dataclass(frozen=True)

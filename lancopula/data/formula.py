@@ -1,18 +1,30 @@
 """Variables computed by a patsy formula."""
 
+import copy
+import warnings
 from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.numerics import Array
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
+from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Label
-from lancopula.data import frames, oddities, terms
+from lancopula.data import oddities, terms
 from lancopula.data.design import COVARIATES, Design, warn_of_undefined
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
+
+
+class Training(NamedTuple):
+    """The variables and the covariates' design, in the training rows that are `known` in each."""
+
+    responses: Array
+    matrix: Array
+    known: np.ndarray
 
 
 class Formula(Variables):
@@ -26,14 +38,14 @@ class Formula(Variables):
     def read(
         cls,
         text: str,
-        data: object,
+        frame: pd.DataFrame,
         caller: Mapping[str, object],
         weighting: Weighting,
         missing: str,
+        usable: np.ndarray | bool = True,
     ) -> tuple["Formula", np.ndarray, Array | None]:
-        """The formula, which rows of `data` it trains on, and every row's weight."""
-        parsed = terms.Terms.parse(text)
-        frame = frames.as_frame(data, [*parsed.mentioned, *weighting.columns])
+        """The formula, which of the `usable` rows it trains on, and every row's weight."""
+        parsed = terms.Terms.parse(text, pair=False)
         namespace = terms.capture_namespace(parsed, frame, caller)
         kinds, counts = terms.column_kinds(parsed, frame), weighting.read(frame)
         clean = terms.clean_columns(frame, kinds)
@@ -44,7 +56,7 @@ class Formula(Variables):
                 "or use missing='drop'."
             )
         all_counts = np.ones(len(frame)) if counts is None else counts
-        used = clean.notna().all(axis=1).to_numpy() & (all_counts > 0)
+        used = clean.notna().all(axis=1).to_numpy() & (all_counts > 0) & usable
         while True:
             if not used.any():
                 raise DataError(f"No row is complete in the columns that {text!r} uses.")
@@ -65,6 +77,31 @@ class Formula(Variables):
     @property
     def covariates(self) -> list[Hashable]:
         return self.design.sources(COVARIATES)
+
+    @property
+    def adjusts(self) -> bool:
+        """Whether the columns' distributions follow covariates."""
+        return bool(self.design.sources(COVARIATES))
+
+    @cached_property
+    def training(self) -> Training:
+        design, rows = self.design, self.design.training
+        with warnings.catch_warnings():
+            # The reading has warned of the same rows.
+            warnings.simplefilter("ignore", LancopulaWarning)
+            responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
+            matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
+        known = ~np.isnan(responses).any(axis=0) & ~np.isnan(matrix).any(axis=1)
+        if not known.any():
+            raise DataError(f"No row gives a number for every term of {design.text!r}.")
+        return Training(responses[:, known], matrix[known], known)
+
+    def reweighted(self, origins: Indices, weights: Array) -> "Formula":
+        """With only these of the known training rows counted."""
+        changed = copy.copy(self)
+        changed.weights = np.zeros(len(self.weights))
+        changed.weights[np.flatnonzero(self.training.known)[origins]] = weights
+        return changed
 
     def sources(self, variable: int) -> list[Hashable]:
         return self.design.sources(variable)

@@ -80,8 +80,11 @@ class WidthGuard:
     patsy evaluates every factor before it makes any contrast, so the refusal comes in time.
     """
 
-    def __init__(self, terms: Sequence[Sequence["EvalFactor"]], seeks_identifiers: bool) -> None:
+    def __init__(
+        self, terms: Sequence[Sequence["EvalFactor"]], seeks_identifiers: bool, variables: int
+    ) -> None:
         self._terms, self._seeks_identifiers = terms, seeks_identifiers
+        self.outcomes = {factor for term in terms[:variables] for factor in term}
         # For each factor seen: its columns as a main effect, and within an interaction.
         self._widths: dict[EvalFactor, tuple[int, int]] = {}
         self._guarded = {factor: _Guarded(factor, self) for term in terms for factor in term}
@@ -137,5 +140,8 @@ class _Guarded:
 
     def eval(self, state: object, data: pd.DataFrame) -> object:
         result = self._factor.eval(state, data)
+        # patsy would make two columns of a yes/no outcome such as I(x > 0).
+        if self._factor in self._guard.outcomes and getattr(result, "dtype", None) == np.bool_:
+            result = np.asarray(result, float)
         self._guard.check(self._factor, result)
         return result

@@ -13,8 +13,8 @@ from lancopula.core.types import Label
 
 _DATES = "Turn it into numbers first, such as days since the first date."
 _CATEGORIES = (
-    "A copula needs numbers. Choose another column, or if the categories are ordered, convert "
-    "them to numbers yourself."
+    "A copula needs values that have an order. Choose another column, or declare the order with "
+    "pandas.Categorical(column, categories=[lowest, ..., highest], ordered=True)."
 )
 _REMEDIES = [
     (r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(,\d{3}){2,}", "Read the file with thousands=','."),

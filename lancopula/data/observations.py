@@ -1,4 +1,4 @@
-"""Rows as rectangles in the unit cube: a tied value is known only to lie among its ranks."""
+"""Rows as rectangles in the unit cube: a tie, a count or a censored value is an interval."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import Ranks
@@ -42,14 +43,20 @@ class Observations:
         low[column] = high[column] = u
         return replace(self, low=low, high=high)
 
+    def nudged(self, column: int, upper: bool, step: float) -> tuple["Observations", Array]:
+        """The same rows with one end of one side moved in normal scores, and where it went."""
+        low, high = self.low.copy(), self.high.copy()
+        ends = (high if upper else low)[column]
+        ends[:] = moved = scipy.special.ndtr(scipy.special.ndtri(ends) + step)
+        return replace(self, low=np.minimum(low, high), high=np.maximum(low, high)), moved
+
     def distinct(self) -> tuple["Observations", Indices]:
         """Equal rectangles merged, with their weights added; and where each row went."""
         if not (self.low < self.high).all(axis=0).any():
             return self, np.arange(len(self))
-        # Sides of one column never overlap, so a side's middle identifies it.
-        middles = self.low + self.high
-        order = np.lexsort(middles)
-        starts = np.r_[True, np.diff(middles[:, order], axis=1).any(axis=0)]
+        ends = np.vstack([self.low, self.high])
+        order = np.lexsort(ends)
+        starts = np.r_[True, np.diff(ends[:, order], axis=1).any(axis=0)]
         place = np.empty(len(self), np.intp)
         place[order] = np.cumsum(starts) - 1
         first = order[starts]

@@ -137,3 +137,10 @@ def _sort(values: Array) -> tuple[Indices, Array]:
         settled = close[np.argsort(ordered[close])]
         order[close], ordered[close] = order[settled], ordered[settled]
     return order, ordered
+
+
+def level_sums(values: Array, codes: Indices) -> Array:
+    """Sums along the last axis over the rows of each level. Every level must occur."""
+    order = np.argsort(codes, kind="stable")
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    return np.add.reduceat(values.take(order, axis=-1), starts, axis=-1)

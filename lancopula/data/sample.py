@@ -14,6 +14,7 @@ from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, Indices, frozen
 from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
+from lancopula.data.codings import codings_in, encoded
 from lancopula.data.numbers import as_numbers
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks, rank
@@ -26,10 +27,18 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows as the level of each in every column. `weights` is None when all are 1."""
+    """Rows as the level of each in every column. `weights` is None when all are 1.
+
+    Where ranks cannot place the rows, as for censored values or counts under covariates, `sides`
+    does: it has shape (2, columns, rows), for the low and the high ends. `censored` is by column,
+    as `Censoring` reads it. `origins` numbers the rows of a formula's design.
+    """
 
     codes: tuple[Indices, ...]
     weights: Array | None = None
+    sides: Array | None = None
+    censored: Array | None = None
+    origins: Indices | None = None
 
     def __len__(self) -> int:
         return len(self.codes[0])
@@ -39,12 +48,22 @@ class Rows:
         return np.ones(len(self)) if self.weights is None else self.weights
 
     def take(self, chosen: slice | np.ndarray) -> "Rows":
-        weights = None if self.weights is None else self.weights[chosen]
-        return Rows(tuple(codes[chosen] for codes in self.codes), weights)
+        def part(values: np.ndarray | None) -> np.ndarray | None:
+            return None if values is None else values[..., chosen]
+
+        extras = self.weights, self.sides, self.censored, self.origins
+        return Rows(tuple(codes[chosen] for codes in self.codes), *map(part, extras))
+
+    def observations(self, ranks: Sequence[Ranks]) -> Observations:
+        if self.sides is None:
+            return Observations.of_levels(ranks, self.codes, self.counts)
+        return Observations(self.sides[0], self.sides[1], self.counts)
 
     def canonical_order(self) -> Indices:
         """An order that depends on the values alone, so that seeded choices ignore row order."""
-        return np.lexsort((*(() if self.weights is None else (self.weights,)), *self.codes[::-1]))
+        weights = () if self.weights is None else (self.weights,)
+        sides = () if self.sides is None else np.vstack(list(self.sides))
+        return np.lexsort((*weights, *sides, *self.codes[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +104,23 @@ class Sample:
         return tuple(map(Ranks.middles, self.ranks, self.rows.codes))
 
     def observations(self) -> Observations:
-        return Observations.of_levels(self.ranks, self.rows.codes, self.rows.counts)
+        return self.rows.observations(self.ranks)
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether the rows are rectangles of their own, and not cells of one table of ranks."""
+        return self.rows.sides is not None
+
+    def require_ranks(self, purpose: str, instead: str = "") -> None:
+        if self.overlaps:
+            raise DataError(
+                f"{purpose} needs rows that can be ranked. Censored values, and counts or "
+                f"categories under covariates, cannot be, so it would not be valid here. "
+                f"{instead}".strip()
+            )
+
+    def with_rows(self, **changes: np.ndarray | None) -> "Sample":
+        return replace(self, rows=replace(self.rows, **changes))  # type: ignore[arg-type]
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of `function` over parts that together hold every row."""
@@ -118,7 +153,12 @@ class Sample:
     def subset(self, rows: Rows) -> "Sample":
         """Some of the rows, ranked afresh."""
         values = [ranks.levels[codes] for ranks, codes in zip(self.ranks, rows.codes, strict=True)]
-        return rank_columns(self.names, values, rows.weights, self.weight_kind)
+        return self.revalued(rows, values)
+
+    def revalued(self, rows: Rows, values: Sequence[Array]) -> "Sample":
+        """Those rows with other values, such as new residuals."""
+        ranked = rank_columns(self.names, values, rows.weights, self.weight_kind)
+        return ranked.with_rows(sides=rows.sides, censored=rows.censored, origins=rows.origins)
 
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""
@@ -140,15 +180,19 @@ class Sample:
 
         def contents(sample: Sample) -> list[Array]:
             columns = [*map(sample.values, range(len(sample.names))), sample.rows.counts]
+            columns += [] if sample.rows.sides is None else list(np.vstack(list(sample.rows.sides)))
             return [column[sample.canonical_order] for column in columns]
 
-        return all(map(np.array_equal, contents(self), contents(other)))
+        return self.overlaps == other.overlaps and all(
+            map(np.array_equal, contents(self), contents(other))
+        )
 
     def pair(self, first: int, second: int) -> "Sample":
         def two(items: Sequence[Result]) -> tuple[Result, Result]:
             return items[first], items[second]
 
-        rows = Rows(two(self.rows.codes), self.rows.weights)
+        sides = None if self.rows.sides is None else self.rows.sides[:, [first, second]]
+        rows = Rows(two(self.rows.codes), self.rows.weights, sides)
         return replace(self, names=two(self.names), ranks=two(self.ranks), rows=rows)
 
 
@@ -167,6 +211,14 @@ def rank_columns(
         )
         ranks, codes = zip(*apply(partial(rank, weights=weights), values), strict=True)
     return Sample(tuple(names), ranks, Rows(codes, weights), weight_kind=weight_kind)
+
+
+def table_sample(names: Names, counts: Array) -> Sample:
+    """A table of weights, with no empty row or column, as one weighted row for each cell."""
+    codes = np.nonzero(counts)
+    margins = (np.r_[0, np.cumsum(counts.sum(axis=axis))] for axis in (1, 0))
+    ranks = tuple(Ranks(np.arange(len(edges) - 1.0), edges) for edges in margins)
+    return Sample(names, ranks, Rows(codes, counts[codes]))
 
 
 def read_sample(
@@ -198,7 +250,8 @@ def complete_rows(
     """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
     option("missing", missing, ("drop", "raise"))
     try:
-        values = [as_numbers(frames.column(frame, name), name) for name in names]
+        numeric = encoded(frame, codings_in(frame, names))
+        values = [as_numbers(frames.column(numeric, name), name) for name in names]
     except DataError:
         frames.check_reading(frame)
         raise

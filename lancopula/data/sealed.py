@@ -17,6 +17,7 @@ import pandas as pd
 from lancopula.core.errors import StorageError
 from lancopula.data.expressions import CONTRASTS, TRANSFORMS
 from lancopula.data.limits import MOST_COLUMNS
+from lancopula.data.smooths import OWN_TERMS
 
 NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
     **{
@@ -149,7 +150,7 @@ class _Walk:
         keywords = {keyword.arg or "": keyword.value for keyword in node.keywords}
         function: object = None
         match node.func, node.args:
-            case ast.Name("I"), [argument] if not keywords:
+            case ast.Name("I" | "offset"), [argument] if not keywords:
                 return self.value(argument)
             case ast.Name("Q"), [ast.Constant(name)] if name in list(self.data.columns):
                 return self.data[name]
@@ -196,4 +197,4 @@ def _is_one_number(value: object) -> bool:
 def _patsy(name: str) -> Callable[..., object]:
     import patsy.builtins
 
-    return getattr(patsy.builtins, name)
+    return OWN_TERMS.get(name) or getattr(patsy.builtins, name)

@@ -14,6 +14,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names
 from lancopula.data import expressions, frames, limits
 from lancopula.data.numbers import as_numbers
+from lancopula.data.smooths import OWN_TERMS
 
 if TYPE_CHECKING:
     from patsy import Term
@@ -27,13 +28,13 @@ EXAMPLES = (
 
 @dataclass(frozen=True)
 class Terms:
-    """patsy's terms for the two variables, and for the covariates if there is a regression."""
+    """patsy's terms for the variables, and for the covariates if there is a regression."""
 
     variables: list["Term"]
     covariates: list["Term"]
 
     @classmethod
-    def parse(cls, text: object) -> "Terms":
+    def parse(cls, text: object, pair: bool = True) -> "Terms":
         import patsy
 
         if not isinstance(text, str):
@@ -51,13 +52,15 @@ class Terms:
             raise ArgumentError(
                 f"The formula {text!r:.200} cannot be read: {reason}. {EXAMPLES}"
             ) from None
-        if len(left) == 2:
+        if len(left) == 2 or (len(left) > 2 and not pair):
             return cls(left, model.rhs_termlist if right else [])
-        if len(left) + len(right) == 2:
+        if len(left) + len(right) == 2 or (not pair and not left and len(right) > 2):
             return cls([*right, *left], [])
         raise ArgumentError(
             f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on "
             f"the right, which does not name two variables. {EXAMPLES}"
+            + " For more than two, use LancasterVine.from_formula."
+            * pair
         )
 
     @property
@@ -128,7 +131,7 @@ def capture_namespace(
                     _require(frame, name)
             elif name in found.called:
                 raise ArgumentError(f"The formula calls {name}(), which is not defined. Import it.")
-            elif not expressions.is_provided(name):
+            elif not expressions.is_provided(name) or name in OWN_TERMS:
                 _require(frame, name)
         if len(outside) == len(found.values) and not found.quoted:
             suspects = [name for name in outside if not inspect.ismodule(namespace.get(name))]

@@ -1,6 +1,5 @@
 """Point masses within a continuous column, such as the zeros of an amount or a top code."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,9 +93,6 @@ class WithAtoms(Law):
 
     def _snapped(self, x: Array, on_atom: np.ndarray) -> Array:
         return np.where(on_atom.any(axis=-1), self.values[on_atom.argmax(axis=-1)], x)
-
-    def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
-        return self.refit
 
     def refit(self, ranks: Ranks) -> Law:
         atoms = np.isin(ranks.levels, self.values)

@@ -10,14 +10,15 @@ import scipy
 from lancopula.core.arguments import fraction, listing, suggestion
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.scipy_distributions import NewStyle, is_newer, older_twin
-from lancopula.core.types import Label, Names
+from lancopula.core.types import Names
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.atoms import smooth_law
 from lancopula.distributions.law import Empirical, Law
+from lancopula.distributions.outcomes.choice import OUTCOMES
 from lancopula.distributions.pareto import Tail, WithTails
 from lancopula.distributions.scipy_laws import ScipyLaw, fit_family
 
-_WORDS = ("empirical", "smooth", "tails", "auto")
+_WORDS = ("empirical", "smooth", "tails", "auto", *OUTCOMES)
 # "auto" gives a tail this many rows, so that its shape has a standard error near 0.15, within this
 # range of shares.
 _AUTO_ROWS, _AUTO_SHARES = 50, (0.05, 0.15)
@@ -100,25 +101,22 @@ def _recipe(given: Any) -> Recipe:
     return law
 
 
-def fit_law(recipe: Recipe, ranks: Ranks, name: Label) -> tuple[Law, str]:
+def fit_law(recipe: Recipe, ranks: Ranks) -> tuple[Law, str]:
     """The law, and the reason for it if it was chosen here."""
-    try:
-        if isinstance(recipe, Law):
-            return recipe, ""
-        if isinstance(recipe, ParetoTails):
-            levels = ((-1, recipe.lower), (1, recipe.upper))
-            ends = tuple(Tail.fit(ranks, sign, level) for sign, level in levels if level)
-            return WithTails(smooth_law(ranks), ends), ""
-        if recipe == "auto":
-            return _automatic(ranks)
-        if recipe == "smooth":
-            law = smooth_law(ranks)
-            return law, "it has too few values to smooth" * isinstance(law, Empirical)
-        return Empirical(ranks) if recipe == "empirical" else fit_family(
-            vars(scipy.stats)[recipe], ranks
-        ), ""
-    except DataError as error:
-        raise DataError(f"The distribution of {name!r} cannot be fitted: {error}") from None
+    if isinstance(recipe, Law):
+        return recipe, ""
+    if isinstance(recipe, ParetoTails):
+        levels = ((-1, recipe.lower), (1, recipe.upper))
+        ends = tuple(Tail.fit(ranks, sign, level) for sign, level in levels if level)
+        return WithTails(smooth_law(ranks), ends), ""
+    if recipe == "auto":
+        return _automatic(ranks)
+    if recipe == "smooth":
+        law = smooth_law(ranks)
+        return law, "it has too few values to smooth" * isinstance(law, Empirical)
+    return Empirical(ranks) if recipe == "empirical" else fit_family(
+        vars(scipy.stats)[recipe], ranks
+    ), ""
 
 
 def _automatic(ranks: Ranks) -> tuple[Law, str]:

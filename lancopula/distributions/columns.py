@@ -1,140 +1,229 @@
 """A fit's columns: how each is read from a table, and how it is distributed."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import DataError
-from lancopula.core.numerics import Array
+from lancopula.core.arguments import listing, refuse_unused
+from lancopula.core.errors import ArgumentError, DataError, StorageError
+from lancopula.core.numerics import Array, complete
 from lancopula.core.types import Label
+from lancopula.data.censoring import Censoring
+from lancopula.data.design import COVARIATES
 from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
-from lancopula.data.sample import Rows, Sample, rank_columns, read_sample
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
-from lancopula.distributions.choice import fit_law, recipes_for
 from lancopula.distributions.column import ColumnDistribution, Shifted
 from lancopula.distributions.law import Empirical, Law
-from lancopula.distributions.regression import Regression, training_arrays
+from lancopula.distributions.outcomes.outcome import Outcome
+from lancopula.distributions.placing import sides_of
+from lancopula.distributions.product_limit import KaplanMeier, ProductLimit
+from lancopula.distributions.records import Records
+from lancopula.distributions.regression import Regression
+
+
+class Population(NamedTuple):
+    """Some rows of covariates, or None; the columns' distributions in them; and their shares."""
+
+    covariates: pd.DataFrame | None
+    distributions: list[ColumnDistribution]
+    shares: Array
 
 
 @dataclass(frozen=True)
 class Columns:
-    """With a `regression`, `laws` are those of its residuals. `reasons` say why each was chosen."""
+    """A column with a regression has the law of its residuals.
+
+    `reasons` say why a law was chosen.
+    """
 
     variables: Variables
     laws: tuple[Law, ...]
-    regression: Regression | None = None
+    regressions: Mapping[int, Regression] = field(default_factory=dict)
     reasons: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, sample: Sample) -> "Columns":
         return cls(Variables(sample.names), tuple(map(Empirical, sample.ranks)))
 
-    def fitted(self, sample: Sample, distributions: object) -> "Columns":
-        """The same columns, with the laws that the argument `distributions` asks for."""
-        recipes = recipes_for(distributions, sample.names)
-        laws, reasons = zip(*map(fit_law, recipes, sample.ranks, sample.names), strict=True)
-        return replace(self, laws=laws, reasons=reasons)
+    def places(self, column: int) -> bool:
+        """Whether a column's rows are placed by its law, since they cannot be ranked."""
+        law = self.laws[column]
+        follows = isinstance(law, Outcome) and law.has_covariates
+        return follows or self.variables.names[column] in self.variables.censoring
 
     def by_ranks(self, sample: Sample) -> "Columns":
-        return replace(self, laws=tuple(map(Empirical, sample.ranks)))
+        """With the laws that placed the training rows."""
+        pairs = enumerate(zip(self.laws, sample.ranks, strict=True))
+        return replace(
+            self,
+            laws=tuple(law if self.places(at) else Empirical(ranks) for at, (law, ranks) in pairs),
+        )
 
     @property
     def all_empirical(self) -> bool:
         return all(isinstance(law, Empirical) for law in self.laws)
 
-    def doubts(self, sample: Sample) -> list[str]:
-        columns = zip(sample.names, self.laws, sample.ranks, strict=True)
-        return [
-            f"The distribution of {name!r} {doubt}"
-            for name, law, ranks in columns
-            for doubt in law.doubts(ranks)
-        ]
+    @property
+    def adjusted(self) -> bool:
+        """Whether any column follows covariates."""
+        return bool(self.regressions) or any(
+            isinstance(law, Outcome) and law.has_covariates for law in self.laws
+        )
+
+    def records(self, sample: Sample, column: int) -> Records:
+        rows, formula = sample.rows, self.variables
+        censored = np.zeros(len(rows)) if rows.censored is None else rows.censored[column]
+        values, matrix = sample.values(column), np.ones((len(rows), 1))
+        if isinstance(formula, Formula) and rows.origins is not None:
+            values = formula.training.responses[column, rows.origins]
+            matrix = formula.training.matrix[rows.origins]
+        return Records(values, rows.counts, censored, matrix, sample.sampled)
+
+    def placed(self, sample: Sample) -> Sample:
+        """The sample with each row's rectangle, if ranks alone cannot give those."""
+        if not any(map(self.places, range(len(self.laws)))):
+            return sample
+        sides = np.array(list(map(np.array, map(Ranks.sides, sample.ranks, sample.rows.codes))))
+        for at in filter(self.places, range(len(sides))):
+            records = self.records(sample, at)
+            sides[at] = sides_of(
+                self._in_rows(at, records.matrix), records.values, records.censored
+            )
+        return sample.with_rows(sides=sides.transpose(1, 0, 2))
+
+    def influence(self, sample: Sample, column: int, by_low: Array, by_high: Array) -> Array:
+        """What each row adds to some terms, by moving this column's side in every rectangle."""
+        law, records = self.laws[column], self.records(sample, column)
+        if self.places(column) and not isinstance(law, KaplanMeier):
+            return (
+                law.influence(records, by_low, by_high) if isinstance(law, Outcome) else 0 * by_low
+            )
+        result = ProductLimit(replace(records, values=sample.values(column))).influence(
+            by_low, by_high
+        )
+        if column in self.regressions:
+            result += self.regressions[column].influence(records, by_low + by_high)
+        return result
 
     def resampler(self, sample: Sample) -> Callable[[Array], tuple[Sample, "Columns"]]:
-        """From a weight for each row to that resample, with its own regression and laws."""
-        formula, arrays = self.variables, None
-        if self.regression and isinstance(formula, Formula):
-            arrays = training_arrays(formula)
+        """From a weight for each row to that resample, with its own regressions and laws."""
         refits = [law.resampler(own) for law, own in zip(self.laws, sample.ranks, strict=True)]
 
+        def refit(part: Sample, at: int) -> Law:
+            law = self.laws[at]
+            if isinstance(law, KaplanMeier):
+                return ProductLimit(self.records(part, at)).law()
+            if isinstance(law, Outcome) and self.places(at):
+                return law.refit_rows(self.records(part, at))
+            return refits[at](part.ranks[at])
+
         def resample(weights: Array) -> tuple[Sample, Columns]:
-            drawn, columns = weights > 0, self
-            if arrays is None or self.regression is None or not isinstance(formula, Formula):
-                part = sample.subset(Rows(sample.rows.codes, weights).take(drawn))
-            else:
-                responses, matrix = arrays.responses[:, drawn], arrays.matrix[drawn]
-                regression = self.regression.refit(responses, matrix, weights[drawn])
-                residuals = list(responses - regression.means_of(matrix))
-                part = rank_columns(sample.names, residuals, weights[drawn], sample.weight_kind)
-                counts = np.zeros(len(formula.weights))
-                counts[arrays.known] = weights
-                columns = replace(
-                    self, variables=Formula(formula.design, counts), regression=regression
-                )
-            return part, replace(
-                columns,
-                laws=tuple(refit(ranks) for refit, ranks in zip(refits, part.ranks, strict=True)),
+            part, columns = (
+                sample.subset(replace(sample.rows, weights=weights).take(weights > 0)),
+                self,
             )
+            if isinstance(self.variables, Formula) and part.rows.origins is not None:
+                regressions = {
+                    at: one.refit(self.records(part, at)) for at, one in self.regressions.items()
+                }
+                variables = self.variables.reweighted(part.rows.origins, part.rows.counts)
+                columns = replace(self, variables=variables, regressions=regressions)
+                part = columns.in_residuals(part)
+            columns = replace(columns, laws=tuple(refit(part, at) for at in range(len(refits))))
+            return columns.placed(part), columns
 
         return resample
 
-    def at(self, covariates: pd.DataFrame | None) -> Sequence[ColumnDistribution]:
-        """Each column's distribution, in each row of `covariates`."""
-        if self.regression is None or not isinstance(self.variables, Formula):
-            return [Shifted(law, np.zeros(())) for law in self.laws]
-        return list(map(Shifted, self.laws, self.regression.means(self.variables, covariates)))
-
-    def population(self, given: Mapping[Label, object]) -> tuple[list[ColumnDistribution], Array]:
-        """The distributions and shares of the training rows, with the covariates in `given` set."""
-        if self.regression is None or not isinstance(self.variables, Formula):
-            return list(self.at(None)), np.ones(1)
-        rows, weights = self.variables.training_covariates(given)
-        distributions = self.at(rows)
-        known = ~np.isnan(distributions[0].reach[0])
-        return [one.take(known) for one in distributions], weights[known] / weights[known].sum()
-
-    def observe(self, data: object, weighting: Weighting) -> Observations:
-        """The complete rows of a table."""
-        frame = self.variables.frame(data, weighting.columns)
-        values = [self.variables.values(frame, at) for at in range(len(self.laws))]
-        distributions, weights = self.at(frame), weighting.read(frame)
-        weights = np.ones(len(frame)) if weights is None else weights
-        known = ~(np.isnan(values).any(axis=0) | np.isnan(distributions[0].reach[0])) & (
-            weights > 0
+    def in_residuals(self, sample: Sample) -> Sample:
+        if not self.regressions:
+            return sample
+        values = list(map(sample.values, range(len(sample.names))))
+        for at, regression in self.regressions.items():
+            values[at] = regression.residuals(self.records(sample, at))
+        return replace(
+            sample.revalued(sample.rows, values), n_dropped=sample.n_dropped, kept=sample.kept
         )
+
+    def _in_rows(self, column: int, matrix: Array) -> ColumnDistribution:
+        law = self.laws[column]
+        if isinstance(law, Outcome) and law.has_covariates:
+            return law.at(matrix)
+        if column in self.regressions:
+            return self.regressions[column].at(law, matrix)
+        return Shifted(law, np.zeros(()))
+
+    def at(self, covariates: pd.DataFrame | None) -> tuple[list[ColumnDistribution], np.ndarray]:
+        """Each column's distribution in the rows of `covariates`, and a mask of those complete."""
+        matrix = np.ones((1 if covariates is None else len(covariates), 1))
+        if isinstance(self.variables, Formula) and self.variables.covariates:
+            matrix = self.variables.design.matrix(COVARIATES, covariates)
+            expected = [one.labels for one in self.regressions.values()]
+            expected += [
+                law.layout.regressors.labels
+                for law in self.laws
+                if isinstance(law, Outcome) and law.has_covariates
+            ]
+            if any(len(labels) != matrix.shape[1] for labels in expected):
+                raise StorageError(
+                    "The file is damaged: its regression does not match its formula."
+                )
+        return [self._in_rows(at, matrix) for at in range(len(self.laws))], complete(matrix.T)
+
+    def population(self, given: Mapping[Label, object]) -> Population:
+        """The training rows, with the covariates in `given` set."""
+        if not isinstance(self.variables, Formula) or not self.variables.covariates:
+            return Population(None, self.at(None)[0], np.ones(1))
+        rows, weights = self.variables.training_covariates(given)
+        distributions, known = self.at(rows)
+        shares = weights[known] / weights[known].sum()
+        return Population(rows[known], [one.take(known) for one in distributions], shares)
+
+    def overall_quantiles(self, column: int, q: Array) -> Array:
+        law = self.laws[column]
+        if not (isinstance(law, Outcome) and law.has_covariates):
+            return law.ppf(q)
+        _, distributions, shares = self.population({})
+        each = distributions[column].ppf(q[:, None])
+        low, high = np.nextafter(each.min(axis=1), -np.inf), each.max(axis=1)
+        for _ in range(60):
+            middle = np.where(np.isfinite(low) & np.isfinite(high), low / 2 + high / 2, high)
+            enough = distributions[column].cdf(middle[:, None]) @ shares >= q
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high.round(9)
+
+    def in_one_row(self, given: Mapping[Label, object]) -> list[ColumnDistribution]:
+        needed = self.variables.covariates
+        refuse_unused("to a fit with no covariates", at=bool(given) and not needed)
+        if set(given) != set(needed):
+            raise ArgumentError(
+                f"at must give every covariate, and nothing else: {listing(needed)}."
+            )
+        return self.population(given).distributions
+
+    def observe(
+        self, data: object, weighting: Weighting, censoring: Censoring | None = None
+    ) -> Observations:
+        """The complete rows of a table. `censoring` takes the place of the fit's own flags."""
+        variables = self.variables
+        censoring = censoring.by_variable(variables.named) if censoring else variables.censoring
+        frame = variables.frame(data, [*weighting.columns, *censoring.columns])
+        values = np.array([variables.values(frame, at) for at in range(len(self.laws))])
+        (distributions, known), weights = self.at(frame), weighting.read(frame)
+        weights, censored = (
+            np.ones(len(frame)) if weights is None else weights,
+            censoring.read(frame, variables.names),
+        )
+        known &= ~np.isnan(values + censored).any(axis=0) & (weights > 0)
         if not known.any():
-            raise DataError(f"The data have no row in which {self.variables.names} are all known.")
-        covariates = frame.loc[known, self.variables.covariates] if self.regression else None
-        parts = [one.take(known) for one in distributions], [column[known] for column in values]
-        return observed(*parts, weights[known], covariates)
-
-
-def observed(
-    distributions: Sequence[ColumnDistribution],
-    values: Sequence[Array],
-    weights: Array,
-    covariates: pd.DataFrame | None = None,
-) -> Observations:
-    sides = np.array([one.side(part)[:2] for one, part in zip(distributions, values, strict=True)])
-    return Observations(sides[:, 0], sides[:, 1], weights, covariates)
-
-
-def from_formula(
-    text: str, data: object, caller: Mapping[str, object], weighting: Weighting, missing: str
-) -> tuple[Sample, Columns]:
-    """The sample of a formula's two variables, or of their residuals."""
-    formula, used, counts = Formula.read(text, data, caller, weighting, missing)
-    training = formula.design.training
-    regression = Regression.of(formula, weighting.sampling) if formula.covariates else None
-    # A row of no weight is not a dropped one, so it is given a value.
-    table = np.where((np.ones(len(used)) if counts is None else counts) == 0, 0, [[np.nan]] * 2)
-    table[:, used] = [formula.values(training, at) for at in (0, 1)]
-    if regression:
-        table[:, used] -= regression.means(formula, training)
-    frame = pd.DataFrame(table.T, columns=pd.Index(list(formula.names)))
-    sample = read_sample(frame, None, Weighting(counts, weighting.kind), missing)
-    return sample, Columns(formula, tuple(map(Empirical, sample.ranks)), regression)
+            raise DataError(f"The data have no row in which {variables.names} are all known.")
+        covariates = frame.loc[known, variables.covariates] if variables.covariates else None
+        parts = zip(distributions, values[:, known], censored[:, known], strict=True)
+        sides = np.array([sides_of(one.take(known), x, flags) for one, x, flags in parts])
+        return Observations(sides[:, 0], sides[:, 1], weights[known], covariates)

@@ -16,6 +16,10 @@ from lancopula.data.ranks import Ranks
 _FAR, _CRITICAL, _CHECKED_VALUES = 0.05, 2.2, 2000
 
 
+def plain_miss(total: float) -> float:
+    return max(_FAR, _CRITICAL / total**0.5)
+
+
 class Side(NamedTuple):
     """An interval of probability, measured from both ends so that neither tail loses digits."""
 
@@ -53,9 +57,13 @@ class Law(ABC):
     def logpdf(self, x: Array) -> Array:
         """The log density; or at a point mass, the log of that mass."""
 
-    @abstractmethod
+    def refit(self, ranks: Ranks) -> "Law":
+        """The same kind of law for other rows, with its choices of form kept."""
+        return self.resampler(ranks)(ranks)
+
     def resampler(self, own: Ranks) -> Callable[[Ranks], "Law"]:
-        """From a resample of `own` to the same kind of law, with its choices of form kept."""
+        """The same for resamples of `own`. A law writes one of the two."""
+        return self.refit
 
     def mass(self, x: Array) -> Array:
         return np.zeros(np.shape(x))
@@ -89,7 +97,7 @@ class Law(ABC):
         (low, high), model = ranks.span(x), self.cdf(x)
         # A continuous law may pass anywhere through the jump at a rounded value.
         gaps = np.maximum((low if self.steps is None else high) - model, model - high)
-        if gaps[at := gaps.argmax()] <= max(_FAR, _CRITICAL / ranks.total**0.5):
+        if gaps[at := gaps.argmax()] <= plain_miss(ranks.total):
             return []
         return [
             f"does not fit: {self.name}, puts {model[at]:.0%} at or below {x[at]:.4g}, where the "
@@ -126,8 +134,8 @@ class Empirical(Law):
         low, high = self.ranks.sides_at(x)
         return Side(low, high, 1 - low, 1 - high)
 
-    def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
-        return Empirical
+    def refit(self, ranks: Ranks) -> Law:
+        return Empirical(ranks)
 
     def doubts(self, ranks: Ranks) -> list[str]:
         return []

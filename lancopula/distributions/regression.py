@@ -1,144 +1,180 @@
-"""Least squares of a formula's two responses on its covariates."""
+"""Least squares of a continuous column on the covariates, and of its spread if that is asked."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from lancopula.core.arguments import listing
-from lancopula.core.errors import DataError, LancopulaWarning, StorageError, warn
+from lancopula.bases.classical import LEGENDRE
+from lancopula.core.errors import DataError, warn
 from lancopula.core.numerics import Array
-from lancopula.data.design import COVARIATES
-from lancopula.data.formula import Formula
-from lancopula.data.ranks import rank
+from lancopula.data.ranks import Ranks, rank
+from lancopula.distributions.column import Shifted
+from lancopula.distributions.law import Law
+from lancopula.distributions.least_squares import (
+    LinearFit,
+    fit_mean,
+    fit_spread,
+    least_squares_from,
+    normal_root,
+)
+from lancopula.distributions.records import Records, Regressors
 
-# With columns of length 1, rounding alone leaves singular values of about 1e-15.
-_RANK_TOLERANCE = 1e-13
 # Rows of a Poisson count tie this often at a mean of 8. Below about that mean, its spread and
 # shape change so much with the covariates that residuals show a dependence that is not there.
 _DISCRETE_TIE_CHANCE = 0.1
+# The residuals' density is read across this share of their interquartile range, to each side.
+_DENSITY_WINDOW = 0.1
+# The mean and the spread are fitted in turn this many times. More changes neither by much.
+_ALTERNATIONS = 2
+# The log scale must gain this much log-likelihood a row over the column's own to be used.
+_LOG_GAIN = 0.005
 
 
-class TrainingArrays(NamedTuple):
-    """The responses and the design, in the training rows that are `known` in every term."""
-
-    responses: Array
-    matrix: Array
-    known: np.ndarray
-
-
-def training_arrays(formula: Formula) -> TrainingArrays:
-    design = formula.design
-    with warnings.catch_warnings():
-        # The residuals warn of the same rows.
-        warnings.simplefilter("ignore", LancopulaWarning)
-        responses = np.array([formula.values(design.training, at) for at in (0, 1)])
-        matrix = design.matrix(COVARIATES, design.training)
-    known = ~np.isnan(responses).any(axis=0) & ~np.isnan(matrix).any(axis=1)
-    if not known.any():
-        raise DataError(f"No row gives a number for every term of {design.text!r}.")
-    return TrainingArrays(responses[:, known], matrix[known], known)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Regression:
-    """The arrays have a column for each response."""
+    """column = mean + exp(spread) × residual, or the same for the column's log if `logged`."""
 
     labels: list[str]
-    coefficients: Array
-    errors: Array
-    r_squared: Array
+    mean: LinearFit
+    r_squared: float
+    spread: LinearFit | None = None
+    logged: bool = False
 
     @classmethod
-    def of(cls, formula: Formula, sampling: bool) -> "Regression":
-        responses, matrix, known = training_arrays(formula)
-        weights, labels = formula.weights[known], formula.design.labels(COVARIATES)
-        fitted = cls._solve(responses, matrix, labels, weights, sampling)
-        for name, response in zip(formula.names, responses, strict=True):
-            _warn_if_discrete(name, response, weights)
-        return fitted
-
-    def means(self, formula: Formula, covariates: pd.DataFrame) -> Array:
-        """The fitted values, with a row for each response."""
-        matrix = formula.design.matrix(COVARIATES, covariates)
-        if matrix.shape[1] != len(self.coefficients):
-            raise StorageError("The file is damaged: its regression does not match its formula.")
-        return self.means_of(matrix)
-
-    def means_of(self, matrix: Array) -> Array:
-        # Summed row by row, so that equal rows stay exactly tied; a matrix product need not.
-        return np.array([(matrix * b).sum(axis=1) for b in self.coefficients.T])
-
-    def refit(self, responses: Array, matrix: Array, weights: Array) -> "Regression":
-        """For a resample, which may lack a rare level. That level keeps its coefficient."""
-        root, scales = np.sqrt(weights)[:, None], np.maximum(np.abs(matrix).max(axis=0), 1e-300)
-        residuals = (responses - self.means_of(matrix)).T
-        change = np.linalg.lstsq(matrix / scales * root, residuals * root, rcond=_RANK_TOLERANCE)[0]
-        used = matrix.any(axis=0, keepdims=True).T
-        return replace(
-            self, coefficients=self.coefficients + np.where(used, change, 0) / scales[:, None]
+    def fit(cls, records: Records, regressors: Regressors, spreads: bool) -> "Regression":
+        plain = cls._on_scale(records, regressors, spreads, False)
+        if not spreads or records.values.min() <= 0:
+            return plain
+        logged = cls._on_scale(records, regressors, spreads, True)
+        return (
+            logged
+            if logged._normal_score(records) > plain._normal_score(records) + _LOG_GAIN
+            else plain
         )
 
     @classmethod
-    def _solve(
-        cls, responses: Array, design: Array, labels: list[str], weights: Array, sampling: bool
+    def _on_scale(
+        cls, records: Records, regressors: Regressors, spreads: bool, logged: bool
     ) -> "Regression":
-        """Each column is scaled to length 1 first, so that its units cannot decide the rank.
-
-        statsmodels would drop a column of dates in milliseconds, and say nothing.
-        """
-        root, shares = np.sqrt(weights)[:, None], weights / weights.sum()
-        scales = np.abs(design).max(axis=0)
-        scales[scales == 0] = 1
-        scaled = design / scales * root
-        lengths = np.maximum(np.linalg.norm(scaled, axis=0), 1e-300)
-        left, singular, right = np.linalg.svd(scaled / lengths, full_matrices=False)
-        kept = singular > _RANK_TOLERANCE * singular[0]
-        left, unscale = left[:, kept], right[kept].T / singular[kept] / lengths[:, None]
-        observed = responses.T * root
-        explained = left.T @ observed
-        residuals = observed - left @ explained
+        values, matrix, weights = (
+            np.log(records.values) if logged else records.values,
+            records.matrix,
+            records.weights,
+        )
+        ones, spread = np.ones(len(values)), None
+        mean = fit_mean(values, records, regressors, ones)
         # As in statsmodels, R² is about the mean if the design can make a constant.
-        constant = np.allclose(left @ (left.T @ root), root)
-        spread = (responses.T - constant * (responses @ shares)) * root
-        squares, totals = (np.sum(part**2, axis=0) for part in (residuals, spread))
-        if (squares <= 1e-14 * totals).any() or len(design) - kept.sum() < 3:
+        constant = np.allclose(
+            matrix @ least_squares_from(0 * mean.errors, ones, matrix, weights, mean.penalties), 1
+        )
+        total = weights @ (values - constant * np.average(values, weights=weights)) ** 2
+        if (
+            weights @ (values - mean.at(matrix)) ** 2 <= 1e-14 * total
+            or len(values)
+            - min(mean.freedom.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
+            < 3
+        ):
             raise DataError(
-                f"The {len(labels)} terms on the right of the formula explain a response "
-                "exactly, or leave too few rows. Use fewer covariates."
+                f"The {len(regressors.labels)} terms on the right of the formula explain a "
+                f"response exactly, or leave too few rows. Use fewer covariates."
             )
-        if not kept.all():
-            _warn_of_lost_rank(labels, right[~kept])
-        if sampling:
-            # The sandwich, since a weight then says nothing of a row's precision.
-            variances = (unscale @ left.T) ** 2 @ residuals**2 / (1 - kept.sum() / len(design))
-        else:
-            spare = max(weights.sum() - kept.sum(), 1)
-            variances = np.outer(np.sum(unscale**2, axis=1), squares / spare)
-        coefficients, errors = np.array([unscale @ explained, np.sqrt(variances)]) / scales[:, None]
-        return cls(labels, coefficients, errors, 1 - squares / totals)
+        for _ in range(_ALTERNATIONS * spreads):
+            spread = fit_spread(values - mean.at(matrix), records, regressors)
+            mean = fit_mean(values, records, regressors, np.exp(-2 * spread.at(matrix)))
+        return cls(
+            regressors.labels,
+            mean,
+            float(1 - weights @ (values - mean.at(matrix)) ** 2 / total),
+            spread,
+            logged,
+        )
+
+    def _spreads(self, matrix: Array) -> Array:
+        return np.ones(()) if self.spread is None else np.exp(self.spread.at(matrix))
+
+    def _normal_score(self, records: Records) -> float:
+        """The log-likelihood a row if the residuals were normal, up to a constant."""
+        stretch = self._spreads(records.matrix) * (records.values if self.logged else 1)
+        variance = np.average(self.residuals(records) ** 2, weights=records.weights)
+        return -float(np.average(np.log(stretch), weights=records.weights) + np.log(variance) / 2)
+
+    def at(self, law: Law, matrix: Array) -> Shifted:
+        return Shifted(law, self.mean.at(matrix), self._spreads(matrix), self.logged)
+
+    def residuals(self, records: Records) -> Array:
+        values = np.log(records.values) if self.logged else records.values
+        return (values - self.mean.at(records.matrix)) / self._spreads(records.matrix)
+
+    def refit(self, records: Records) -> "Regression":
+        """For a resample, which may lack a rare level. That level keeps its coefficient."""
+        matrix, mean, spread = records.matrix, self.mean, self.spread
+        values, spreads = (
+            np.log(records.values) if self.logged else records.values,
+            self._spreads(matrix),
+        )
+        mean = replace(
+            mean,
+            coefficients=least_squares_from(
+                mean.coefficients, values, matrix, records.weights / spreads**2, mean.penalties
+            ),
+        )
+        if spread is not None:
+            working = spread.at(matrix) + np.abs(values - mean.at(matrix)) / spreads - 1
+            spread = replace(
+                spread,
+                coefficients=least_squares_from(
+                    spread.coefficients, working, matrix, records.weights, spread.penalties
+                ),
+            )
+        return replace(self, mean=mean, spread=spread)
+
+    def influence(self, records: Records, slopes: Array, ranked: bool = True) -> Array:
+        """What each row adds to some terms, by moving the coefficients and so every residual.
+
+        `slopes` are the terms' in the row's rank if `ranked`, and otherwise in its residual. A rank
+        moves only as far as its residual moves beside the others of its size.
+        """
+        residuals, matrix, weights = self.residuals(records), records.matrix, records.weights
+        ranks, spreads = rank(residuals, weights)[0], self._spreads(matrix) + np.zeros(len(weights))
+        shapes = LEGENDRE.scores(ranks.place(residuals), 3).T
+        if ranked:
+            slopes = slopes * _density(ranks, residuals)
+        parts = [(self.mean, 1 / spreads, residuals, weights / spreads**2, 1 / spreads)]
+        if self.spread is not None:
+            parts.append(
+                (self.spread, residuals, np.abs(residuals) - 1, weights, np.ones(len(weights)))
+            )
+        result = np.zeros(slopes.shape)
+        for fitted, lever, score, information, gain in parts:
+            white = matrix @ normal_root(matrix, information, fitted.penalties)
+            moves = white * lever[:, None]
+            if ranked:
+                typical = white if lever is residuals else moves
+                typical = (
+                    shapes
+                    @ np.linalg.lstsq(
+                        shapes.T * weights @ shapes, shapes.T * weights @ typical, rcond=1e-9
+                    )[0]
+                )
+                moves = moves - typical * (lever[:, None] if lever is residuals else 1)
+            result -= (slopes * weights) @ moves @ (white.T * score * gain)
+        return result
 
 
-def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:
-    involved = np.abs(null_space).max(axis=0) > 1e-6
-    warn(
-        f"The covariates are collinear: their {len(labels)} columns have rank "
-        f"{len(labels) - len(null_space)}. The coefficients of "
-        f"{listing(np.array(labels)[involved].tolist())} cannot be told apart. Drop a redundant "
-        "term; or, if none is, centre the covariate before taking its powers."
-    )
+def _density(ranks: Ranks, values: Array) -> Array:
+    low, first, third, high = ranks.quantile(np.array([0, 0.25, 0.75, 1]))
+    window = _DENSITY_WINDOW * (third - first or high - low)
+    return (ranks.place(values + window) - ranks.place(values - window)) / (2 * window)
 
 
-def _warn_if_discrete(name: Hashable, response: Array, weights: Array) -> None:
+def warn_if_discrete(name: Hashable, response: Array, weights: Array) -> None:
     ranks = rank(response, weights)[0]
     if min(ranks.tie_chance, rank(response)[0].tie_chance) > _DISCRETE_TIE_CHANCE:
         warn(
             f"{name!r} looks like a count or another discrete outcome: one value holds "
             f"{ranks.counts.max() / ranks.total:.0%} of the rows. Least squares does not remove "
             "the covariates' effect from such a response, so the residuals can show a dependence "
-            "that is not there, and draws can be impossible values. Fit without covariates, "
-            "within groups of similar rows."
+            "that is not there, and draws can be impossible values. Give it a distribution, such "
+            "as distributions='negbin', 'ordinal', 'two-part' or 'auto'."
         )

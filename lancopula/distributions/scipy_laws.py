@@ -1,7 +1,6 @@
 """A distribution of scipy's: taken as known, or fitted by maximum likelihood."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ import scipy
 from lancopula.core.ascent import ascend, curvature_errors
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.scipy_distributions import NewStyle
+from lancopula.core.scipy_distributions import NewStyle, is_discrete_law
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.law import Estimated, Law
@@ -35,26 +34,17 @@ class ScipyLaw(Law):
 
     @property
     def is_discrete(self) -> bool:
-        return (
-            self.frozen.is_discrete
-            if isinstance(self.frozen, NewStyle)
-            else hasattr(self.frozen.dist, "pmf")
-        )
+        return is_discrete_law(self.frozen)
 
     def _call(self, method: str, values: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self.frozen, method)(values), float)
 
     def cdf(self, x: Array) -> Array:
-        return self._call("cdf", np.floor(x) if self._floors else x)
+        return self._call("cdf", x)
 
     def sf(self, x: Array) -> Array:
-        return self._call("sf", np.floor(x) if self._floors else x)
-
-    @property
-    def _floors(self) -> bool:
-        """scipy's newer discrete distributions interpolate between the integers."""
-        return isinstance(self.frozen, NewStyle) and self.is_discrete
+        return self._call("sf", x)
 
     def ppf(self, u: Array) -> Array:
         # At 0, scipy gives a discrete distribution one less than its lowest value.
@@ -94,9 +84,6 @@ class ScipyLaw(Law):
             key: Estimated(value, self.errors.get(key, np.nan))
             for key, value in self.arguments.items()
         }
-
-    def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
-        return self.refit
 
     def refit(self, ranks: Ranks) -> "ScipyLaw":
         if not self.errors:

@@ -6,7 +6,6 @@ is the normal law itself, since each kernel is drawn in so as to keep the varian
 2001). Kernels are reflected at a bound.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,9 +62,6 @@ class Smooth(Law):
             ((*one.stacked(), one) for one in tried), key=lambda found: found[1]
         )
         return kernels.law(shares)
-
-    def resampler(self, own: Ranks) -> Callable[[Ranks], Law]:
-        return self.refit
 
     def refit(self, ranks: Ranks) -> "Smooth":
         # Under a regression the residuals move, and may cross what looked like a bound.

@@ -23,12 +23,14 @@ class RowTerms:
 
     `moved(column, u)` gives the same terms with that column's pseudo-observations replaced by
     `u`. It is None if the terms do not depend on ranks. `rounded` holds the same rows, if
-    the terms see them more coarsely.
+    the terms see them more coarsely. Terms of the values themselves have their slopes in a column's
+    values `by_value`.
     """
 
     at_rows: Array
     moved: Callable[[int, Array], Array] | None
     rounded: Sample | None = None
+    by_value: Callable[[int], Array] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Training and test rows, from a number of folds or from the user's own splits."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,7 +36,8 @@ def _even_folds(sample: Sample, count: int) -> Iterable[Fold]:
     rows = sample.rows.take(sample.canonical_order)
     repeats = not sample.sampled and sample.total <= _MOST_REPEATED
     if rows.weights is not None and repeats and not (rows.weights % 1).any():
-        rows = Rows(tuple(np.repeat(codes, rows.weights.astype(np.intp)) for codes in rows.codes))
+        copies = np.repeat(np.arange(len(rows)), rows.weights.astype(np.intp))
+        rows = replace(rows.take(copies), weights=None)
     count = whole_number("cv", count, 2, len(rows))
     labels = np.random.default_rng(0).permutation(len(rows)) % count
     return ((rows.take(labels != fold), rows.take(labels == fold)) for fold in range(count))

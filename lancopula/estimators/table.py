@@ -78,6 +78,12 @@ def cell_masses(copula: Copula, across: Array, up: Array) -> Array:
     return np.maximum(np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0), 0)
 
 
+def cell_density(copula: Copula, edges: Array) -> Array:
+    """The mean density in each cell, kept above the rounding of the cdf."""
+    areas = np.outer(np.diff(edges), np.diff(edges))
+    return cell_masses(copula, edges, edges) / areas + 1e-12 / np.sqrt(areas)
+
+
 def tabulate(sample: Sample, most: int) -> Table:
     counter = Counter.of(sample, most)
     return counter.table(sample.reduce(counter))

@@ -15,13 +15,16 @@ from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Values
+from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Rows, Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import MeansOfProducts, Ordered, PairEstimate, QuickResampling
+from lancopula.estimators.parametric.estimate import FamilyEstimate
+from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products
 from lancopula.inference import concordance
-from lancopula.inference.influence import level_sums
+from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
 from lancopula.inference.replicates import Draws
 from lancopula.inference.serial import block_length
@@ -82,12 +85,16 @@ class BootstrapResult(Generic[Fit]):
             [*estimate.parameters.labels, *concordance.LABELS, *_estimates(columns)]
         )
         # Fitting distributions again is slow, and often only `interval` is wanted of them.
-        if columns.all_empirical:
-            self._draws  # noqa: B018
+        self._drawn = self._draw() if columns.all_empirical and not sample.overlaps else None
 
-    @cached_property
-    def _draws(self) -> Array:
+    def _draw(self) -> Array:
         return np.vstack([self._statistics(weights) for weights in self._weights()])
+
+    @property
+    def _draws(self) -> Array:
+        if self._drawn is None:
+            self._drawn = self._draw()
+        return self._drawn
 
     def __repr__(self) -> str:
         kind = "rows" if self._block is None else f"circular blocks of {self._block} rows"
@@ -130,20 +137,31 @@ class BootstrapResult(Generic[Fit]):
 
     def _statistics(self, weights: Array) -> Array:
         own = list(_estimates(self._columns))
-        if not own and not self._columns.regression:
+        afresh = self._columns.adjusted or self._sample.overlaps
+        if not own and not afresh:
             return self._copula_statistics(self._sample, weights)
         resamples = list(map(self._resample, weights))
         laws = [
             [_estimates(columns).get(label, np.nan) for label in own] for _, columns in resamples
         ]
-        if self._columns.regression:
-            # Each resample has its own residuals, and so its own ranks.
-            found = np.vstack(
-                [self._copula_statistics(one, one.rows.counts[None]) for one, _ in resamples]
-            )
+        if afresh:
+            # Each resample has its own residuals or rectangles.
+            found = np.vstack([self._of_resample(one) for one, _ in resamples])
         else:
             found = self._copula_statistics(self._sample, weights)
         return np.hstack([found, laws])
+
+    def _of_resample(self, sample: Sample) -> Array:
+        if not sample.overlaps:
+            return self._copula_statistics(sample, sample.rows.counts[None])[0]
+        if isinstance(self._estimate, FamilyEstimate):
+            refit = self._estimate.refit(sample, False)
+            return np.r_[refit.parameters.values, rank_measures(refit, sample)]
+        table = completed(sample)
+        values = self._copula_statistics(table, table.rows.counts[None])[
+            0, : -len(concordance.LABELS)
+        ]
+        return np.r_[values, rank_measures(self._estimate, sample)]
 
     def _copula_statistics(self, sample: Sample, weights: Array) -> Array:
         values, labels = None, self._estimate.parameters.labels
@@ -163,7 +181,7 @@ class BootstrapResult(Generic[Fit]):
     def _centre(self) -> Array:
         return np.r_[
             self._estimate.parameters.values,
-            concordance.sample_measures(self._sample),
+            rank_measures(self._estimate, self._sample),
             [*_estimates(self._columns).values()],
         ]
 
@@ -195,7 +213,9 @@ class BootstrapResult(Generic[Fit]):
         """
         bounds, products = percentiles(self._draws, alpha).T, self._products
         if products is not None and products.diagonal:
-            bounds[: products.orders[0]] += tail_allowance(self._sample, products)
+            bounds[: products.orders[0]] += tail_allowance(
+                as_ranks(self._estimate, self._sample), products
+            )
         return pd.DataFrame(bounds, index=self._labels)
 
     def interval(self, answer: Callable[[Fit], ArrayLike], alpha: float = 0.05) -> pd.DataFrame:

@@ -4,7 +4,9 @@ import numpy as np
 import scipy
 
 from lancopula.core.numerics import Array, Indices
+from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
+from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import RowTerms
 from lancopula.estimators.products import THETA, product_terms
 from lancopula.inference import influence
@@ -37,7 +39,7 @@ def rank_correlations(sample: Sample, weights: Array) -> Array:
     shares = weights / weights.sum(axis=1, keepdims=True)
     centred, cubes, squares = [], 1.0, 1.0
     for codes in sample.rows.codes:
-        levels = influence.level_sums(shares, codes)
+        levels = level_sums(shares, codes)
         centred.append((np.cumsum(levels, axis=1) - levels / 2 - 0.5)[:, codes])
         cubes, squares = cubes * (1 - (levels**3).sum(1)), squares * (1 - (levels**2).sum(1))
     first, second = sample.rows.codes
@@ -56,22 +58,22 @@ def sample_measures(sample: Sample) -> Array:
     return np.array([spearman, scipy.stats.kendalltau(*whole.rows.codes).statistic])
 
 
-def measure_errors(sample: Sample) -> Array:
-    """The standard errors of `sample_measures`."""
-
-    def row_terms(part: Sample) -> list[RowTerms]:
-        shares, (first, second) = part.rows.counts / part.total, part.rows.codes
-        (product,) = product_terms(part, THETA.bases, np.array([[1, 1]]))
-        pairs = concordance(first, second, shares)
-        means = np.array([product.at_rows[0] @ shares, pairs @ shares])
-        terms = np.array([influence.influence(part, product)[0], 2 * pairs])
-        # Both coefficients are divided by a factor for ties, which has its own influence.
-        divisor, powers = np.ones(2), np.array([[3], [2]])
-        for ranks, codes in zip(part.ranks, part.rows.codes, strict=True):
-            levels = ranks.counts / part.total
-            untied = np.maximum(1 - (levels**powers).sum(axis=1), 1e-12)
-            terms += (means / untied)[:, None] * powers / 2 * levels[codes] ** (powers - 1)
-            divisor *= np.sqrt(untied)
-        return [RowTerms(terms / divisor[:, None], None)]
-
-    return influence.standard_errors(influence.error_factors(sample, row_terms, 2))
+def measure_terms(part: Sample, columns: Columns | None = None) -> list[RowTerms]:
+    """The whole influence of each row on `sample_measures`."""
+    shares, (first, second) = part.rows.counts / part.total, part.rows.codes
+    (product,) = product_terms(part, THETA.bases, np.array([[1, 1]]))
+    pairs = concordance(first, second, shares)
+    means = np.array([product.at_rows[0] @ shares, pairs @ shares])
+    terms = np.array([influence.influence(part, product)[0], 2 * pairs])
+    # Both coefficients are divided by a factor for ties, which has its own influence.
+    divisor, powers = np.ones(2), np.array([[3], [2]])
+    for ranks, codes in zip(part.ranks, part.rows.codes, strict=True):
+        levels = ranks.counts / part.total
+        untied = np.maximum(1 - (levels**powers).sum(axis=1), 1e-12)
+        terms += (means / untied)[:, None] * powers / 2 * levels[codes] ** (powers - 1)
+        divisor *= np.sqrt(untied)
+    # A regression moves τ about as it moves ρ_S, in the ratio that one more row does.
+    centred = terms - (terms @ shares)[:, None]
+    ratios = centred * shares @ centred[0] / max(shares @ centred[0] ** 2, 1e-300)
+    terms += np.outer(ratios, influence.through_regressions(part, product, columns))
+    return [RowTerms(terms / divisor[:, None], None)]

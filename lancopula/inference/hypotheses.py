@@ -1,7 +1,6 @@
 """Tests on one sample, all calibrated by simulation: large-sample formulas fail at usual sizes."""
 
 import numpy as np
-import scipy
 
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.grid import GridCopula
@@ -14,6 +13,7 @@ from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_indices, product_labels
 from lancopula.estimators.sums import Products, Sums
 from lancopula.inference.lancaster_null import null_copula
+from lancopula.inference.multipliers import block_evidence, rectangle_independence
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.serial import block_length, serial_columns
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
@@ -35,10 +35,7 @@ def independence_statistic(theta: Array, total: float) -> Array:
     evidence = []
     for order, share in _BLOCKS.items():
         block = theta[:, :order, :order]
-        half, shape = total * np.sum(block**2, axis=(1, 2)) / 2, block[0].size / 2
-        tail = scipy.special.gammaincc(shape, half)
-        far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
-        evidence.append(np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far))
+        evidence.append(block_evidence(total * np.sum(block**2, axis=(1, 2)), block[0].size, share))
     return np.max(evidence, axis=0)
 
 
@@ -50,14 +47,16 @@ def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisRe
             f"The rows look serially dependent in both {_pair(sample)}, and this test then rejects "
             "too often. For a time series, give block=, longer than the series' memory."
         )
+    if sample.overlaps:
+        return rectangle_independence(sample, plan, block)
     replicator = Replicator(sample, [legendre_products(max(_BLOCKS))], "test_independence")
     rows, columns = replicator.orthonormalize()
     (draws,) = replicator.with_replicates(None, plan, block)
     return conclude(
         "Smooth test of independence",
         f"{_pair(sample)} are independent",
-        f"the most telling block of theta up to order {max(_BLOCKS)}, by permutation"
-        + f" of runs of {block} rows" * (block is not None),
+        f"the strongest evidence among nested blocks of theta up to order {max(_BLOCKS)}, by "
+        f"permutation" + f" of runs of {block} rows" * (block is not None),
         independence_statistic(draws.reshape(-1, rows, columns), sample.total),
         draws,
         [f"theta[{n + 1},{k + 1}]" for n in range(rows) for k in range(columns)],

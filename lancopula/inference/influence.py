@@ -8,9 +8,13 @@ derivatives, which makes the same formula right for ties and weights.
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
+import scipy
 
-from lancopula.core.numerics import Array, Indices, interior
+from lancopula.core.numerics import Array, interior
+from lancopula.data.observations import Observations
+from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
+from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import RowTerms
 
 # The outer ends are read this many ranks inside. For a logarithmic tail that makes the difference
@@ -18,13 +22,8 @@ from lancopula.estimators.estimate import RowTerms
 _END = float(np.exp(-2))
 # Rows times parameters stay under 160 MB. These many rows give an error to within 2% and 0.3%.
 _MOST_TERMS, _THINNED_ROWS = 2e7, (2000, 100_000)
-
-
-def level_sums(values: Array, codes: Indices) -> Array:
-    """Sums along the last axis over the rows of each level. Every level must occur."""
-    order = np.argsort(codes, kind="stable")
-    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
-    return np.add.reduceat(values.take(order, axis=-1), starts, axis=-1)
+# Slopes in a rank are read across this step to each side, in normal scores.
+NUDGE = 0.05
 
 
 def influence(sample: Sample, terms: RowTerms) -> Array:
@@ -45,18 +44,65 @@ def influence(sample: Sample, terms: RowTerms) -> Array:
     return result - (result @ counts / total)[:, None]
 
 
+def through_regressions(sample: Sample, terms: RowTerms, columns: Columns | None) -> Array:
+    """What each row adds by moving the least-squares fits that the residuals come from."""
+    result = np.zeros(terms.at_rows.shape)
+    for column, regression in (columns.regressions if columns else {}).items():
+        assert columns is not None
+        records = columns.records(sample, column)
+        if terms.by_value is not None:
+            result += regression.influence(records, terms.by_value(column), ranked=False)
+        elif terms.moved is not None:
+            z = scipy.special.ndtri(sample.middles()[column])
+            down, up = (scipy.special.ndtr(z + step) for step in (-NUDGE, NUDGE))
+            result += regression.influence(
+                records, (terms.moved(column, up) - terms.moved(column, down)) / (up - down)
+            )
+    return result
+
+
+def through_sides(
+    sample: Sample, terms_at: Callable[[Observations], Array], columns: Columns
+) -> Array:
+    """The centred influence of rows that are rectangles, with that on the distributions."""
+    rows = sample.observations()
+    result = terms_at(rows)
+    for column in range(len(sample.names)):
+        slopes = []
+        for upper in (False, True):
+            (down, start), (up, stop) = (
+                rows.nudged(column, upper, step) for step in (-NUDGE, NUDGE)
+            )
+            slopes.append(
+                (terms_at(up) - terms_at(down)) / np.where(stop > start, stop - start, np.inf)
+            )
+        result = result + columns.influence(sample, column, *slopes)
+    return result - np.average(result, axis=1, weights=rows.weights)[:, None]
+
+
+def row_scales(part: Sample, total: float) -> Array:
+    """From the influence of a part's rows to factors of the covariance in `total` rows."""
+    # A frequency weight adds independent rows, and a sampling weight scales a single one.
+    copies = part.rows.counts ** (2 if part.sampled else 1)
+    return np.sqrt(copies / part.total / (total - 1))
+
+
 def error_factors(
-    sample: Sample, row_terms: Callable[[Sample], Iterable[RowTerms]], count: int
+    sample: Sample,
+    row_terms: Callable[[Sample], Iterable[RowTerms]],
+    count: int,
+    columns: Columns | None = None,
 ) -> Iterator[Array]:
     """Blocks of a matrix F with covariance F Fᵀ, for `count` parameters.
 
     A large sample is thinned, since a variance needs far fewer rows than a coefficient does.
     """
     part = sample.thinned(int(np.clip(_MOST_TERMS // max(count, 1), *_THINNED_ROWS)))
-    # A frequency weight adds independent rows, and a sampling weight scales a single one.
-    copies = part.rows.counts ** (2 if part.sampled else 1)
-    scale = np.sqrt(copies / part.total / (sample.total - 1))
-    return (influence(part, terms) * scale for terms in row_terms(part))
+    scale = row_scales(part, sample.total)
+    return (
+        (influence(part, terms) + through_regressions(part, terms, columns)) * scale
+        for terms in row_terms(part)
+    )
 
 
 def standard_errors(factors: Iterable[Array]) -> Array:

@@ -12,7 +12,6 @@ from lancopula.core.types import Splits
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
-from lancopula.distributions.columns import Columns, observed
 from lancopula.estimators.folds import make_folds
 from lancopula.estimators.mean_density import log_mean_density, log_mean_over_boxes
 
@@ -33,8 +32,7 @@ class _LogLikelihood:
     def __call__(self, rows: Rows) -> float:
         total = 0.0
         for part in map(rows.take, blocks(len(rows), 2**17)):
-            rectangles = Observations.of_levels(self.ranks, part.codes, part.counts)
-            total += float(part.counts @ of_rows(self.copula, rectangles))
+            total += float(part.counts @ of_rows(self.copula, part.observations(self.ranks)))
         return total
 
 
@@ -49,10 +47,18 @@ def held_out(
     scores, weights = [], []
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
-        values = [
-            ranks.levels[codes] for ranks, codes in zip(sample.ranks, test.codes, strict=True)
-        ]
-        rows = observed(Columns.of(training).at(None), values, test.counts)
+        rows = _placed(test, sample, training)
         scores.append([of_rows(copula, rows) for copula in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)
+
+
+def _placed(test: Rows, sample: Sample, training: Sample) -> Observations:
+    """Test rows among the training rows' ranks. Rectangles of their own stay as they are."""
+    if sample.overlaps:
+        return test.observations(sample.ranks)
+    columns = zip(training.ranks, sample.ranks, test.codes, strict=True)
+    low, high = zip(
+        *(seen.sides_at(own.levels[codes]) for seen, own, codes in columns), strict=True
+    )
+    return Observations(np.array(low), np.array(high), test.counts)

@@ -2,9 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from lancopula.copulas.copula import Copula
+from lancopula.core.arguments import listing
+from lancopula.core.numerics import Array
+from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
+from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.estimators.table import Counter, kendall_of, spearman_of
 from lancopula.inference.serial import serial_notes
 from lancopula.inference.unseen_tails import heavy_corner
@@ -12,12 +18,18 @@ from lancopula.inference.unseen_tails import heavy_corner
 # When rows tie this often, ties move a rank correlation in its second decimal.
 _HEAVY_TIES = 0.03
 _ROUNDED_CELLS = 128
+# As when under a quarter of each column is observed. This is a convention.
+_LITTLE_REACH = 0.06
 WITHHELD = "This fit was saved without its rows, so the checks that need them are not shown."
 
 
 def data_notes(sample: Sample) -> Iterator[str]:
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
-        if ranks.tie_chance > _HEAVY_TIES and ranks.tie_chance * len(sample.rows) > 2:
+        if (
+            not sample.overlaps
+            and ranks.tie_chance > _HEAVY_TIES
+            and ranks.tie_chance * len(sample.rows) > 2
+        ):
             yield (
                 f"Ties are heavy in {name!r}: it has {len(ranks.levels):,} distinct values, and "
                 f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
@@ -68,3 +80,52 @@ def distribution_notes(columns: Columns) -> Iterator[str]:
     ):
         if reason:
             yield f"The distribution of {name!r} is {law.name}, because {reason}."
+        if isinstance(law, Outcome) and (idle := [x for x in law.loose if x not in law.separated]):
+            yield (
+                f"For {name!r}, {listing(idle, 3)} is at its boundary, so a simpler distribution "
+                f"than {law.name} would fit as well."
+            )
+
+
+def reach_of(sample: Sample) -> Array:
+    """For each column, the range of the unit interval in which its values were observed."""
+    reach, rows = np.tile([0.0, 1.0], (len(sample.names), 1)), sample.observations()
+    for at, flags in enumerate([] if sample.rows.censored is None else sample.rows.censored):
+        low, high = rows.low[at, flags == 0].min(), rows.high[at, flags == 0].max()
+        reach[at] = low * (flags == BELOW).any(), high if (flags == ABOVE).any() else 1
+    return reach
+
+
+def censored_shares(sample: Sample) -> list[tuple[str, str]]:
+    if sample.rows.censored is None:
+        return []
+    shares = (sample.rows.censored != 0) @ sample.rows.counts / sample.total
+    rows = [(f"Censored, {axis}", f"{share:.1%}") for axis, share in zip("uv", shares, strict=True)]
+    return [*rows, ("Area reached", f"{np.diff(reach_of(sample)).prod():.0%}")]
+
+
+def reach_doubts(sample: Sample) -> list[str]:
+    """For a fit that has no family to carry it beyond the data."""
+    area = np.diff(reach_of(sample)).prod() if sample.rows.censored is not None else 1
+    doubt = (
+        f"The values that are not censored reach only {area:.1%} of the unit square, so tau and "
+        "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
+    )
+    return [doubt] * bool(area < _LITTLE_REACH)
+
+
+def rectangle_notes(sample: Sample, family: bool) -> Iterator[str]:
+    if sample.rows.censored is not None:
+        (a, b), (c, d) = reach = reach_of(sample)
+        yield (
+            f"The values that are not censored reach u from {a:.2f} to {b:.2f} and v from {c:.2f} "
+            f"to {d:.2f}, which is {np.diff(reach).prod():.0%} of the square. Beyond that the "
+            "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "
+            "is taken to be independent of the values."
+        )
+    if sample.overlaps:
+        yield (
+            "Each row is a rectangle in the unit square, so the sample has no ranks. Its "
+            "coefficients and rank correlations are those of the rows spread over their "
+            f"rectangles by {'this family' if family else 'a maximum-entropy fit'}."
+        )

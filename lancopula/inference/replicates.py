@@ -52,6 +52,7 @@ class Replicator:
 
     def __init__(self, sample: Sample, requests: Sequence[Products], purpose: str) -> None:
         sample.require_all_rows(purpose)
+        sample.require_ranks(purpose, "Use test_independence, or rank the models with compare.")
         if sample.total > MOST_ROWS or (not sample.sampled and (sample.rows.counts % 1).any()):
             raise DataError(
                 f"{purpose} simulates samples like this one, so it needs whole-number weights "

@@ -15,6 +15,8 @@ _MOST_ROWS = 100_000
 
 def serial_columns(sample: Sample) -> dict[int, float]:
     """The columns whose level or spread is correlated from row to row, with that correlation."""
+    if sample.rows.sides is not None:
+        sample = sample.revalued(sample.rows, list(sample.rows.sides.sum(axis=0)))
     codes = [column[:_MOST_ROWS] for column in sample.rows.codes]
     in_order = any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes)
     # A sorted table, or one of counted rows, has no order in time to speak of.

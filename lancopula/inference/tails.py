@@ -14,6 +14,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
+from lancopula.estimators.rectangles.flexible import completed
 from lancopula.inference import influence
 
 # The sample's far end is the corner with this many rows along a side.
@@ -53,10 +54,15 @@ def _mixture_statement(sample: Sample, estimate: EnsembleEstimate, statements: A
     if len(used) < 2:
         return statements[used.sum()]
     shares = estimate.evidence[1, used] / estimate.evidence[1].sum()
-    members, part = [estimate.smooth, *estimate.families], sample.thinned(_MOST_ROWS)
+    members, part = (
+        [estimate.smooth, *estimate.families],
+        completed(sample) if sample.overlaps else sample.thinned(_MOST_ROWS),
+    )
     densities = np.array([members[at].copula.pdf(*part.middles()) for at in used])
     scores = (densities[1:] - densities[0]) / (shares @ densities + 1e-300)
-    information = scores * part.rows.counts @ scores.T * sample.total / part.total
+    information = (
+        scores * part.rows.counts @ scores.T * (1 if sample.overlaps else sample.total / part.total)
+    )
     limits = statements[used].mean(axis=2)
     contrasts = limits[1:] - limits[0]
     errors = np.sqrt(np.abs(np.diag(contrasts.T @ np.linalg.pinv(information) @ contrasts)))
@@ -75,7 +81,13 @@ def _statement(sample: Sample, family: FamilyEstimate) -> Array:
         return np.zeros((2, len(_QUANTILES)))
     slopes = np.linalg.solve(family.slopes(family.space.free_values), family.slopes(limits))
     errors = np.zeros(2)
-    if slopes.any():
+    if slopes.any() and sample.overlaps:
+        moves, covariance = (
+            family.slopes(limits),
+            family.completion(sample).uncertainty().covariance,
+        )
+        errors = np.minimum(np.sqrt(np.abs(np.diag(moves.T @ covariance @ moves))), _MOST_ERROR)
+    elif slopes.any():
         part = sample.thinned(_MOST_ROWS)
         covariance = influence.covariance(influence.error_factors(part, family.row_terms, 3))
         variances = np.diag(slopes.T @ covariance @ slopes) * part.total / sample.total

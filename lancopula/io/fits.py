@@ -3,7 +3,6 @@
 import os
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +10,11 @@ import numpy as np
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
-from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.io import document, estimates
-from lancopula.io.formulas import read_formula, write_formula
-from lancopula.io.laws import read_law, write_law
+from lancopula.io.columns import read_columns, write_columns
 from lancopula.io.nodes import Node
 from lancopula.io.samples import read_sample, write_sample
 
@@ -58,14 +55,11 @@ class Contents(NamedTuple):
 
 
 def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
-    variables, regression = fit.columns.variables, fit.columns.regression
     record: dict[str, object] = {
         "kind": fit.estimate.kind,
         "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
         "sample": write_sample(fit.sample),
-        "formula": write_formula(variables, regression) if isinstance(variables, Formula) else None,
-        "distributions": list(map(write_law, fit.columns.laws)),
-        "reasons": list(fit.columns.reasons),
+        **write_columns(fit.columns),
         **fit.digest._asdict(),
     }
     document.write(path, record)
@@ -87,15 +81,9 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             node = document.read(path)
             codec, sample = _CODECS[node["kind"].text(_CODECS)], read_sample(node["sample"])
             estimate, formula = codec.read(node["estimate"], sample), node["formula"]
-            columns = (
-                Columns.of(sample) if formula.is_null else read_formula(formula, sample, namespace)
-            )
-            if "distributions" in node:
-                laws = tuple(
-                    map(read_law, node["distributions"].items(len(sample.names)), sample.ranks)
-                )
-                reasons = tuple(one.text() for one in node["reasons"].items())
-                columns = replace(columns, laws=laws, reasons=reasons)
+            columns = read_columns(node, sample, namespace)
+            if columns.variables.covariates:
+                sample = sample.with_rows(origins=np.arange(len(sample.rows)))
             digest = _read_digest(node, sample, estimate)
     except StorageError:
         raise

@@ -1,4 +1,4 @@
-"""A formula in a file: its text, training columns, constants and regression."""
+"""A formula in a file: its text, training columns and constants."""
 
 from collections.abc import Hashable, Mapping
 
@@ -11,13 +11,11 @@ from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.sealed import NUMPY_FUNCTIONS
 from lancopula.data.terms import COLUMN_KINDS, Terms
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.regression import Regression
 from lancopula.io.encoding import encode, zone_name
 from lancopula.io.nodes import ANY_LENGTH, Node
 
 
-def write_formula(formula: Formula, fitted: Regression | None) -> dict[str, object]:
+def write_formula(formula: Formula) -> dict[str, object]:
     design = formula.design
     return {
         "text": design.text,
@@ -26,21 +24,14 @@ def write_formula(formula: Formula, fitted: Regression | None) -> dict[str, obje
         "weighted_transforms": design.weights is not None,
         "kinds": list(design.kinds.items()),
         "namespace": _write_namespace(design.namespace),
-        "regression": fitted
-        and {
-            "labels": fitted.labels,
-            "coefficients": fitted.coefficients,
-            "errors": fitted.errors,
-            "r_squared": fitted.r_squared,
-        },
     }
 
 
-def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Columns:
+def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Formula:
     """A `namespace` holds the user's functions, and says that they trust the file."""
     text = node["text"].text()
     try:
-        terms = Terms.parse(text)
+        terms = Terms.parse(text, pair=False)
     except ArgumentError as error:
         raise node["text"].refusal(f"a formula ({error!s:.200})") from None
     node["text"].require(terms.names == sample.names, "a formula for the sample's columns")
@@ -53,26 +44,13 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     training = pd.DataFrame(
         {name: _read_column(stored[name], kind, len(weights)) for name, kind in kinds.items()}
     )
-    regression = node["regression"]
-    regression.require(regression.is_null != bool(terms.covariates), "there for covariates alone")
     # Version 1 placed a spline's knots without the weights, and its coefficients go with those.
     weighted = node.version > 1 and node["weighted_transforms"].flag()
     names = {**_read_namespace(node["namespace"]), **(namespace or {})}
     design = Design(
         text, training, weights if weighted else None, kinds, names, namespace is not None
     )
-    fitted = None if regression.is_null else _read_regression(regression)
-    return Columns(Formula(design, weights, sample.withheld), Columns.of(sample).laws, fitted)
-
-
-def _read_regression(node: Node) -> Regression:
-    labels = [label.text() for label in node["labels"].items()]
-    return Regression(
-        labels,
-        node["coefficients"].array(len(labels), 2),
-        node["errors"].array(len(labels), 2, finite=False),
-        node["r_squared"].array(2, finite=False),
-    )
+    return Formula(design, weights, sample.withheld)
 
 
 def _write_column(name: Hashable, values: pd.Series) -> dict[str, object]:

@@ -9,15 +9,28 @@ from lancopula.data.ranks import Ranks
 from lancopula.distributions.atoms import WithAtoms
 from lancopula.distributions.law import Empirical, Estimated, Law
 from lancopula.distributions.log_linear import LogLinear
+from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.distributions.pareto import Tail, WithTails
+from lancopula.distributions.product_limit import KaplanMeier
 from lancopula.distributions.scipy_laws import ScipyLaw, parameter_names
 from lancopula.distributions.smooth import BANDWIDTHS, Scale, Smooth
-from lancopula.io.nodes import Node
+from lancopula.io.nodes import ANY_LENGTH, Node
+from lancopula.io.outcomes import read_outcome, write_outcome
 
 
 def write_law(law: Law) -> dict[str, object]:
     """An empirical law is the sample's ranks, which the file has already."""
     match law:
+        case Outcome():
+            return write_outcome(law)
+        case KaplanMeier(ranks, tied, direction):
+            return {
+                "kind": "kaplan-meier",
+                "levels": ranks.levels,
+                "edges": ranks.edges,
+                "tied": tied,
+                "direction": direction,
+            }
         case Smooth(scale, density, bounds, seen, shares):
             table = {"nodes": density.nodes, "logs": density.logs, "shares": shares}
             return {
@@ -60,9 +73,31 @@ def _write_tail(tail: Tail) -> dict[str, object]:
 def read_law(
     node: Node,
     ranks: Ranks,
-    kinds: tuple[str, ...] = ("tails", "scipy", "atoms", "smooth", "empirical"),
+    kinds: tuple[str, ...] = (
+        "outcome",
+        "kaplan-meier",
+        "tails",
+        "scipy",
+        "atoms",
+        "smooth",
+        "empirical",
+    ),
 ) -> Law:
     match node["kind"].text(kinds):
+        case "outcome":
+            return read_outcome(node)
+        case "kaplan-meier":
+            levels = node["levels"].array(ANY_LENGTH[1:])
+            edges = node["edges"].array(len(levels) + 1)
+            node.require(
+                edges[0] == 0 and (np.diff(edges) > 0).all() and (np.diff(levels) > 0).all(),
+                "rising",
+            )
+            return KaplanMeier(
+                Ranks(levels, edges),
+                node["tied"].array(len(levels), kind="b"),
+                node["direction"].whole(-1, 1),
+            )
         case "smooth":
             return _read_smooth(node)
         case "atoms":
@@ -77,7 +112,7 @@ def read_law(
                 and sum(one.share.value for one in tails) < 1
             )
             node["tails"].require(apart, "one for each side")
-            return WithTails(read_law(node["body"], ranks, kinds[2:]), tails)
+            return WithTails(read_law(node["body"], ranks, kinds[4:]), tails)
         case "scipy":
             return _read_scipy(node)
     return Empirical(ranks)

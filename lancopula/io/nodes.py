@@ -58,6 +58,10 @@ class Node:
     def __contains__(self, key: str) -> bool:
         return isinstance(self._raw, dict) and key in self._raw
 
+    def has(self, key: str) -> bool:
+        """Whether an optional entry is there, and is not null."""
+        return key in self and not self[key].is_null
+
     def __getitem__(self, key: str) -> "Node":
         if not isinstance(self._raw, dict) or key not in self._raw:
             raise self.refusal(f"an object with the key {key!r}")

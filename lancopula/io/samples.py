@@ -13,7 +13,12 @@ def write_sample(sample: Sample) -> dict[str, object]:
     return {
         "names": sample.names,
         "ranks": [{"levels": ranks.levels, "edges": ranks.edges} for ranks in sample.ranks],
-        "rows": {"codes": sample.rows.codes, "weights": sample.rows.weights},
+        "rows": {
+            "codes": sample.rows.codes,
+            "weights": sample.rows.weights,
+            "sides": sample.rows.sides,
+            "censored": sample.rows.censored,
+        },
         "n_dropped": sample.n_dropped,
         "kept": sample.kept,
         "partial": sample.partial,
@@ -40,12 +45,28 @@ def read_sample(node: Node) -> Sample:
     return Sample(
         names,
         ranks,
-        Rows(codes, weights),
+        Rows(codes, weights, *_read_rectangles(node["rows"], len(names), count)),
         node["n_dropped"].whole(),
         kept,
         partial,
         node["weight_kind"].text(WEIGHT_KINDS) if node.version > 1 else "frequency",
     )
+
+
+def _read_rectangles(node: Node, dim: int, count: int) -> tuple[Array | None, Array | None]:
+    sides = censored = None
+    if node.has("sides"):
+        sides = node["sides"].array(2, dim, count)
+        node["sides"].require(
+            ((sides[0] >= 0) & (sides[0] <= sides[1]) & (sides[1] <= 1)).all(),
+            "intervals within [0, 1]",
+        )
+    if node.has("censored"):
+        censored = node["censored"].array(dim, count)
+        node["censored"].require(
+            np.isin(censored, (-1, 0, 1)).all() and (censored == 0).any(axis=1).all(), "flags"
+        )
+    return sides, censored
 
 
 def _read_ranks(node: Node, codes: Indices, weights: Array | None, partial: bool) -> Ranks:

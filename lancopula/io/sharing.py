@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import StorageError
-from lancopula.data.design import Design
+from lancopula.data.design import COVARIATES, Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows
@@ -27,6 +27,8 @@ def without_rows(fit: Contents) -> Contents:
         for own, law in zip(sample.ranks, columns.laws, strict=True)
     )
     rows = Rows((np.zeros(0, np.intp),) * len(ranks), np.zeros(0) if sample.sampled else None)
+    if sample.overlaps:
+        rows = replace(rows, sides=np.zeros((2, len(ranks), 0)))
     if isinstance(columns.variables, Formula):
         columns = replace(columns, variables=_with_stand_ins(columns.variables))
     return fit._replace(
@@ -35,7 +37,7 @@ def without_rows(fit: Contents) -> Contents:
 
 
 def _is_the_sample(law: Law) -> bool:
-    return isinstance(getattr(law, "body", law), Empirical)
+    return type(getattr(law, "body", law)) is Empirical
 
 
 def _with_stand_ins(formula: Formula) -> Formula:
@@ -52,7 +54,7 @@ def _with_stand_ins(formula: Formula) -> Formula:
         name: values.drop_duplicates() if design.kinds[name] == "label" else values.iloc[[0, -1]]
         for name, values in whole.items()
     }
-    for revealed in ([], *([name] for name in whole), design.sources(2), list(whole)):
+    for revealed in ([], *([name] for name in whole), design.sources(COVARIATES), list(whole)):
         chosen = {name: whole[name] if name in revealed else least[name] for name in whole}
         count = max(map(len, chosen.values()))
         table = pd.DataFrame(
@@ -63,7 +65,9 @@ def _with_stand_ins(formula: Formula) -> Formula:
         )
         stand_in = Design(design.text, table, None, design.kinds, design.namespace, design.trusted)
         if stand_in.agrees_with(design):
-            return Formula(stand_in, np.ones(count), withheld=True)
+            return Formula(stand_in, np.ones(count), withheld=True).declared(
+                formula.codings, formula.censoring
+            )
     raise StorageError(
         f"The formula {design.text!r} learns from several columns at once, so it cannot be saved "
         "without its rows. Compute that term as a column of its own before fitting."

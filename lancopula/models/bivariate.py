@@ -1,7 +1,5 @@
 """LancasterCopula: the bivariate fit."""
 
-import sys
-from collections import ChainMap
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -18,8 +16,7 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
-from lancopula.core.arguments import Seed, listing, option, suggestion
-from lancopula.core.errors import ArgumentError
+from lancopula.core.arguments import Seed, option
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
     Axes,
@@ -36,9 +33,7 @@ from lancopula.core.types import (
     Summary,
 )
 from lancopula.data.formula import Formula
-from lancopula.data.sources import read_pair, warn_if_monotone
-from lancopula.data.weights import Weighting
-from lancopula.distributions.columns import Columns, from_formula
+from lancopula.distributions.reading import Reading, callers_names, formula_arguments
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate
@@ -49,11 +44,13 @@ from lancopula.estimators.series.candidates import basis_specs, column_bases
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.inference import concordance, hypotheses, notes, tails
 from lancopula.inference.bootstrap import BootstrapResult
+from lancopula.inference.errors import as_ranks, measures_with_errors
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.io.fits import Digest
 from lancopula.models.answering import Answering
+from lancopula.models.column_summary import column_tables
 from lancopula.models.plotting import Plotter, criterion_of
 from lancopula.models.results import Results
 from lancopula.models.unit_plots import UnitPlotter
@@ -94,6 +91,8 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         fixed: Mapping[str, float | str] | None = None,
         rotation: int = 0,
         distributions: object = "empirical",
+        events: ByColumn | None = None,
+        detected: ByColumn | None = None,
     ) -> Self:
         """Fit a copula. An argument that does not apply to the call is an error.
 
@@ -137,14 +136,21 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
             still comes from the ranks. "empirical" is the sample's own. "smooth" respects bounds
             and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as
             "lognorm" is fitted, and a scipy distribution is taken as known. "auto" chooses.
+            For counts and categories there are "binary", "ordinal", "poisson", "negbin", "zip",
+            "zinb", and "two-part" for zero or an amount; in a formula they are regressions.
+        events : dict, optional
+            For right censoring: from a column to its flag, which is a column's name or an array.
+            1 or True marks an event that was seen, and 0 or False a censored time. The column's
+            distribution is then Kaplan-Meier, or a scipy family that `distributions` names.
+        detected : dict, optional
+            The same for left censoring. 0 or False marks a value below the limit recorded.
 
         Returns
         -------
         LancasterCopula
         """
         estimator = _estimator(locals())
-        sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
-        laws = Columns.of(sample).fitted(sample, distributions)
+        sample, laws = Reading.of(locals()).table(data, columns)
         return cls(sample, estimator.fit(sample), laws)._warned()
 
     @classmethod
@@ -155,30 +161,21 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         ----------
         formula : str
             "y ~ x" and "~ x + y" fit the pair (x, y). "y1 + y2 ~ age + C(sex)" fits the copula of
-            the residuals of y1 and y2. Terms may use ``np``, patsy's transforms and your own
-            functions. Data come from `data` alone.
+            y1 and y2 given the covariates. Terms may use ``np``, patsy's transforms, your own
+            functions, ``s(x)`` for a smooth and ``offset(x)``. Data come from `data` alone.
         data : DataFrame or dict of columns
         **keywords
-            As for `fit`, except `columns`.
+            As for `fit`, except `columns`. For counts there are also `exposure` and `offset`, each
+            the name of a column, as in statsmodels.
 
         Returns
         -------
         LancasterCopula
             Its variables are the terms as written: `simulate` and `predict` answer on that scale.
         """
-        known = cls.fit.__kwdefaults__ or {}
-        for name in keywords.keys() - known.keys():
-            raise ArgumentError(
-                f"from_formula has no argument {name!r}; it takes {listing(known)}."
-                + suggestion(name, known)
-            )
-        caller = sys._getframe(1)
-        namespace = ChainMap(dict(caller.f_locals), caller.f_globals)
-        given = {**known, **keywords}
-        estimator, weighting = _estimator(given), Weighting(given["weights"], given["weight_kind"])
-        sample, columns = from_formula(formula, data, namespace, weighting, given["missing"])
-        warn_if_monotone(sample)
-        columns = columns.fitted(sample, given["distributions"])
+        formula, given = formula_arguments(formula, keywords, cls.fit.__kwdefaults__ or {})
+        estimator = _estimator(given)
+        sample, columns = Reading.of(given).formula(formula, data, callers_names())
         return cls(sample, estimator.fit(sample), columns)._warned()
 
     @property
@@ -276,13 +273,17 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         columns = ["model", "lower", "upper", "support"]
         return pd.DataFrame(values, ["lower_tail", "upper_tail"], columns)
 
+    def _doubts(self) -> list[str]:
+        return [
+            *super()._doubts(),
+            *(notes.reach_doubts(self._sample) if self.family is None else []),
+        ]
+
     @cached_property
     def _sample_measures(self) -> Array:
         if self._digest.measures is not None:
             return self._digest.measures
-        return np.array(
-            [concordance.sample_measures(self._sample), concordance.measure_errors(self._sample)]
-        )
+        return measures_with_errors(self._sample, self._estimate, self._columns)
 
     def _full_digest(self) -> Digest:
         return Digest(self.llf, self._standard_errors, self._sample_measures)
@@ -330,7 +331,10 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         listed, on_list = summary.coefficients(
             self._coefficients(alpha), max_rows, "Use bootstrap()."
         )
-        parts, bounds = [self._header(formula + names)], np.full((2, 3), np.nan)
+        parts, bounds = (
+            [self._header(formula + names, *notes.censored_shares(sample))],
+            np.full((2, 3), np.nan),
+        )
         if isinstance(estimate, EnsembleEstimate):
             parts.append(summary.members(estimate.members))
             bounds = bounds if sample.withheld else tails.tail_intervals(sample, estimate, alpha)
@@ -339,19 +343,14 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         if sample.withheld:
             remarks = [notes.WITHHELD, *on_list]
         else:
-            remarks = [*self._doubts(), *tails.tail_notes(bounds), *estimate.notes(sample)]
-            remarks += notes.tail_notes(sample, self, estimate.description.tail_remedy)
-            remarks += [*notes.data_notes(sample), *notes.tie_notes(sample, self), *on_list]
-        if not self._columns.all_empirical or any(self._columns.reasons):
-            laws = {
-                name: (law.name, law.estimates)
-                for name, law in zip(self.columns, self._columns.laws, strict=True)
-            }
-            parts.append(summary.distributions(laws))
-            remarks += notes.distribution_notes(self._columns)
-        if self._columns.regression:
-            parts.append(summary.adjustment(self._columns.regression, self.columns))
-            remarks.append(summary.ADJUSTMENT_NOTE)
+            ranked = as_ranks(estimate, sample)
+            remarks = [*self._doubts(), *tails.tail_notes(bounds), *estimate.notes(ranked)]
+            remarks += notes.rectangle_notes(sample, self.family is not None)
+            remarks += notes.tail_notes(ranked, self, estimate.description.tail_remedy)
+            remarks += [*notes.data_notes(sample), *notes.tie_notes(ranked, self), *on_list]
+        tables, on_columns = column_tables(self._columns, alpha)
+        parts += tables
+        remarks += [*on_columns, *[summary.ADJUSTMENT_NOTE] * self._columns.adjusted]
         return summary.document(parts, remarks)
 
     def plot(self, kind: str = "contour", ax: MaybeAxes = None, *, scale: str = "uniform") -> Axes:
@@ -531,7 +530,7 @@ def _estimator(arguments: Mapping[str, Any]) -> Estimator:
     given = {
         name: reusable(arguments[name]) if name == "cv" else arguments[name]
         for name, default in defaults.items()
-        if name not in ("method", "weights", "weight_kind", "missing", "distributions")
+        if name not in ("method", *Reading.KEYWORDS)
         and not (isinstance(arguments[name], type(default)) and arguments[name] == default)
     }
     return estimator_for(arguments["method"], **given)

@@ -8,12 +8,21 @@ import pandas as pd
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import listing, option
-from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.errors import ArgumentError, DataError, warn
 from lancopula.core.numerics import Array
-from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Order, Splits, Summary
+from lancopula.core.types import (
+    ByColumn,
+    ColumnNames,
+    ColumnOrValues,
+    Figure,
+    Label,
+    Order,
+    Splits,
+    Summary,
+)
 from lancopula.data.sample import Sample
-from lancopula.data.sources import read_pair
-from lancopula.data.weights import Weighting
+from lancopula.distributions.doubts import distribution_doubts
+from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators import folds
 from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.series.orders import OrderLadder
@@ -147,6 +156,9 @@ def compare_orders(
     weights: ColumnOrValues = None,
     weight_kind: str = "frequency",
     missing: str = "drop",
+    distributions: object = "empirical",
+    events: ByColumn | None = None,
+    detected: ByColumn | None = None,
 ) -> Comparison:
     """Fit the series at several orders. One pass over the rows, or a fold, serves them all.
 
@@ -154,6 +166,8 @@ def compare_orders(
     ----------
     data, columns, margins, scores, weights, weight_kind, missing
         As for `LancasterCopula.fit`. With margins="auto", one basis is chosen for all orders.
+    events, detected, distributions
+        As for `LancasterCopula.fit`. `columns` may also be a formula.
     orders : iterable of int, or of (N1, N2)
     cv : int, splitter or list of (train, test), optional
         By default LSCV is leave-one-out, and the held-out log-likelihood uses five folds.
@@ -167,11 +181,13 @@ def compare_orders(
     if not listed or any(isinstance(order, str) for order in listed):
         raise ArgumentError(f"orders={orders!r} must list some orders, as in orders=[1, 2, 4, 8].")
     ladder, cv = OrderLadder(listed), folds.reusable(cv)
-    sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
+    sample, laws = Reading.of(locals()).either(data, columns, callers_names())
+    for doubt in distribution_doubts(laws, sample):
+        warn(doubt)
     sample.require_all_rows("compare_orders")
     estimates = ladder.fit(sample, margins, scores, cv)
     fits: dict[Label, LancasterCopula] = {
-        order: LancasterCopula(sample, estimate) for order, estimate in estimates.items()
+        order: LancasterCopula(sample, estimate, laws) for order, estimate in estimates.items()
     }
     splits = _DEFAULT_FOLDS if cv is None else cv
     first = next(iter(estimates.values()))

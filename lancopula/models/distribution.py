@@ -8,15 +8,18 @@ import scipy
 from numpy.typing import ArrayLike
 
 from lancopula.answers.setting import as_mapping
-from lancopula.core.arguments import floats, listing, option, probabilities, refuse_unused
+from lancopula.core.arguments import floats, option, probabilities
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
+from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
 from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.pareto import LEAST_EXCEEDANCES, Tail, WithTails
+from lancopula.distributions.placing import CHECKED_LEVELS, share_below
+from lancopula.distributions.product_limit import KaplanMeier
 from lancopula.plots import canvas, units
 
 _MOST_POINTS, _THRESHOLDS, _WIDEST_TAIL = 400, 25, 0.3
@@ -56,11 +59,13 @@ class FittedDistribution:
         )
 
     def _at(self, at: ByColumn | None) -> ColumnDistribution:
-        given, needed = as_mapping("at", at), self._columns.variables.covariates
-        refuse_unused("to a fit with no covariates", at=bool(given) and not needed)
-        if set(given) != set(needed):
-            raise ArgumentError(f"at must give the value of each covariate: {listing(needed)}.")
-        return self._columns.population(given)[0][self._column]
+        return self._columns.in_one_row(as_mapping("at", at))[self._column]
+
+    def _values(self, x: ArrayLike) -> Array:
+        coding = self._columns.variables.codings.get(self._label)
+        if coding is None or coding.is_numeric:
+            return floats("x", x)
+        return coding.encode(pd.Series(np.ravel(x)), self._label).reshape(np.shape(x))
 
     def _apply(self, function: Callable[[Array], Array], values: Array, like: object) -> Values:
         missing = np.isnan(values.ravel())
@@ -71,11 +76,11 @@ class FittedDistribution:
 
     def cdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X ≤ x)."""
-        return self._apply(self._at(at).cdf, floats("x", x), x)
+        return self._apply(self._at(at).cdf, self._values(x), x)
 
     def sf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X > x), which stays precise far into the upper tail."""
-        return self._apply(self._at(at).sf, floats("x", x), x)
+        return self._apply(self._at(at).sf, self._values(x), x)
 
     def ppf(self, q: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The quantile at `q`."""
@@ -94,12 +99,12 @@ class FittedDistribution:
                 "fit with distributions='smooth'."
             )
         return self._apply(
-            lambda x: np.where(one.mass(x) > 0, 0, np.exp(one.logpdf(x))), floats("x", x), x
+            lambda x: np.where(one.mass(x) > 0, 0, np.exp(one.logpdf(x))), self._values(x), x
         )
 
     def pmf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X = x)."""
-        return self._apply(self._at(at).mass, floats("x", x), x)
+        return self._apply(self._at(at).mass, self._values(x), x)
 
     def _tail(self, side: str | None) -> tuple[int, Tail | None]:
         tails = (
@@ -125,6 +130,8 @@ class FittedDistribution:
             ``shape_error``.
         """
         self._sample.require_rows("thresholds")
+        if self._columns.places(self._column):
+            self._sample.require_ranks("A Pareto tail")
         ranks, sign, rows = self._sample.ranks[self._column], self._tail(side)[0], {}
         for share in np.geomspace(
             _WIDEST_TAIL, min(1.1 * LEAST_EXCEEDANCES / ranks.total, _WIDEST_TAIL), _THRESHOLDS
@@ -158,6 +165,8 @@ class FittedDistribution:
         kind : {"qq", "threshold"}
             The sample's quantiles against the model's, within a Pareto tail if there is one; or
             the Pareto shape against the threshold. Under covariates both are of the residuals.
+            For a count's regression or a censored column, "qq" compares probabilities instead;
+            for Kaplan-Meier it draws the survival curve.
         ax : matplotlib Axes, optional
         side : {"upper", "lower"}, optional
             Which tail.
@@ -169,6 +178,8 @@ class FittedDistribution:
             x, shape, error = table[["threshold", "shape", "shape_error"]].to_numpy().T
             ax = units.stability(ax, x, shape, 1.96 * error, tail.threshold if tail else None)
             return canvas.label(ax, f"threshold of {label}", "Pareto shape", "Choice of threshold")
+        if self._columns.places(self._column):
+            return self._placing_plot(ax)
         ranks = self._sample.ranks[self._column]
         shown = Cells.of(ranks, _MOST_POINTS).starts[:-1]
         if tail:
@@ -180,3 +191,21 @@ class FittedDistribution:
         ax = units.quantiles(ax, self._law.ppf(u), ranks.levels[shown], self._law.ppf(band))
         title = f"{tail.side.capitalize()} tail of {label}" if tail else f"Quantiles of {label}"
         return canvas.label(ax, f"model ({self.name})", "sample", title)
+
+    def _placing_plot(self, ax: MaybeAxes) -> Axes:
+        law, label, total = self._law, str(self._label), self._sample.total
+        if isinstance(law, KaplanMeier):
+            ax = units.staircase(
+                ax, law.steps, np.minimum(law.sf(law.steps), 1), law.direction == ABOVE
+            )
+            return canvas.label(
+                ax, label, "chance of a higher value", f"Kaplan-Meier curve of {label}"
+            )
+        rows, levels = self._sample.observations(), CHECKED_LEVELS
+        sides = np.array([rows.low[self._column], rows.high[self._column]])
+        seen = share_below(sides, self._columns.records(self._sample, self._column))
+        band = levels + np.outer([-1.96, 1.96], np.sqrt(levels * (1 - levels) / total))
+        ax = units.quantiles(ax, levels, seen, band)
+        return canvas.label(
+            ax, f"probability ({self.name})", "share of the rows below", f"Calibration of {label}"
+        )

@@ -9,13 +9,14 @@ from lancopula.catalogue import registry
 from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError, warn
 from lancopula.core.progress import progress_bar
-from lancopula.core.types import ColumnNames, ColumnOrValues, Label
+from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
-from lancopula.data.sources import read_pair
-from lancopula.data.weights import Weighting
+from lancopula.distributions.doubts import distribution_doubts
+from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators.parametric.estimator import FamilyEstimator
 from lancopula.estimators.parametric.search_space import rotations_toward
 from lancopula.estimators.products import THETA
+from lancopula.estimators.rectangles.cover import rough_spearman
 from lancopula.estimators.sums import accumulate
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison
@@ -33,6 +34,9 @@ def compare_families(
     weights: ColumnOrValues = None,
     weight_kind: str = "frequency",
     missing: str = "drop",
+    distributions: object = "empirical",
+    events: ByColumn | None = None,
+    detected: ByColumn | None = None,
     progress: bool = True,
 ) -> Comparison:
     """Fit families, in each rotation that has the data's sign of dependence, and rank them.
@@ -41,6 +45,8 @@ def compare_families(
     ----------
     data, columns, weights, weight_kind, missing
         As for `LancasterCopula.fit`.
+    events, detected, distributions
+        As for `LancasterCopula.fit`. `columns` may also be a formula.
     families : list of str, optional
         By default all of ``lancopula.families("all")``.
     criterion : {"aic", "bic"}
@@ -61,26 +67,33 @@ def compare_families(
     kinds = list(dict.fromkeys(map(registry.family_class, names)))
     if not kinds:
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
-    sample = read_pair(data, columns, Weighting(weights, weight_kind), missing)
-    rho_s = accumulate(sample, [THETA])[0].means[0, 0]
+    sample, laws = Reading.of(locals()).either(data, columns, callers_names())
+    rho_s = (
+        rough_spearman(sample.observations())
+        if sample.overlaps
+        else accumulate(sample, [THETA])[0].means[0, 0]
+    )
     sign = rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5)
     cases = [(kind.name, rotation) for kind in kinds for rotation in rotations_toward(kind, sign)]
     fits: dict[Label, LancasterCopula] = {}
     with progress_bar(len(cases), "families", progress) as bar:
         for name, rotation in cases:
             estimate = FamilyEstimator(name, rotation=rotation).fit(sample)
-            fits[estimate.space.label] = LancasterCopula(sample, estimate)
+            fits[estimate.space.label] = LancasterCopula(sample, estimate, laws)
             bar.update()
     rows = [[f.df_model, f.llf, f.aic, f.bic, f.tau, *f.tail_dependence] for f in fits.values()]
     headings = ["df_model", "llf", "aic", "bic", "tau", "lower_tail", "upper_tail"]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="family"), headings)
     table = table.sort_values(criterion, kind="stable")
     best = table.index[0]
+    for doubt in distribution_doubts(laws, sample):
+        warn(doubt)
     for doubt in fits[best]._estimate.doubts(fits[best]._sample):
         warn(f"The best family is {best!r}. {doubt}")
+    check = "compare it with maxent" if sample.overlaps else "see its test_fit()"
     note = (
         f"* has the lowest {criterion.upper()}. A gap under 2 is within noise, and the best of "
-        "these may still fit badly: see its test_fit(). lower and upper are the tail dependence. "
+        f"these may still fit badly: {check}. lower and upper are the tail dependence. "
         "A number after a name is its rotation."
     )
     return Comparison({key: fits[key] for key in table.index}, table, best, note)

@@ -16,9 +16,9 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
 from lancopula.data import frames
+from lancopula.data.monotone import warn_if_monotone
 from lancopula.data.oddities import warn_of_odd_sample
 from lancopula.data.sample import read_sample
-from lancopula.data.sources import warn_if_monotone
 from lancopula.data.weights import Weighting
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable

@@ -14,6 +14,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, Figure, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.inference.errors import as_ranks
 from lancopula.inference.unseen_tails import corner_share
 from lancopula.plots import canvas, density
 from lancopula.report import diagnostics
@@ -30,6 +31,8 @@ def scatter_points(sample: Sample) -> list[Array]:
     count = int(min(sample.total, len(rows) if rows.weights is None else np.inf, _MOST_POINTS))
     shares = None if rows.weights is None else rows.weights / rows.weights.sum()
     chosen = rng.choice(len(rows), count, replace=shares is not None, p=shares)
+    if (sides := rows.take(chosen).sides) is not None:
+        return list(sides[0] + (sides[1] - sides[0]) * rng.random(sides[0].shape))
     points = []
     for ranks, codes in zip(sample.ranks, rows.take(chosen).codes, strict=True):
         room = np.maximum(ranks.below(codes + 1) - ranks.below(codes) - 1, 0) / sample.total
@@ -89,10 +92,11 @@ class Plotter:
 
     def _tail_curve(self) -> TailCurve:
         self.sample.require_rows("A plot of the data")
+        ranked = as_ranks(self.estimate, self.sample)
         rising = bool(self.estimate.theta[0, 0] >= 0)
         q = np.linspace(np.clip(5 / len(self.sample.rows), 0.005, 0.2), 0.5, 30)
         corners = [(high, high == rising) for high in (False, True)]
         model = [self.copula._mirrored(corner).cdf(q, q) / q for corner in corners]
-        data = [[corner_share(self.sample, level, c) / level for level in q] for c in corners]
+        data = [[corner_share(ranked, level, c) / level for level in q] for c in corners]
         x, fitted, seen = (np.r_[low, high[::-1]] for low, high in ((q, 1 - q), model, data))
         return TailCurve(x, fitted, seen, rising, self.sample.names)

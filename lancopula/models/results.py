@@ -17,12 +17,15 @@ from lancopula.copulas.cube import MultivariateCopula
 from lancopula.core.arguments import listing
 from lancopula.core.errors import ArgumentError, warn
 from lancopula.core.numerics import Array
-from lancopula.core.types import ColumnOrValues, Label, Names, Summary
+from lancopula.core.types import ByColumn, ColumnOrValues, Label, Names, Summary
+from lancopula.data.censoring import Censoring
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import Columns
+from lancopula.distributions.doubts import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.inference import influence, likelihood
+from lancopula.inference.errors import parameter_factors
 from lancopula.inference.parameters import normal_bounds
 from lancopula.io.fits import Contents, Digest, write_fit
 from lancopula.io.sharing import without_rows
@@ -64,7 +67,10 @@ class Results(ABC, Generic[Fitted]):
         )
 
     def _doubts(self) -> list[str]:
-        return [*self._columns.doubts(self._sample), *self._estimate.doubts(self._sample)]
+        return [
+            *distribution_doubts(self._columns, self._sample),
+            *self._estimate.doubts(self._sample),
+        ]
 
     def _warned(self) -> Self:
         for doubt in self._doubts():
@@ -139,10 +145,7 @@ class Results(ABC, Generic[Fitted]):
 
     def _error_factors(self) -> Iterator[Array]:
         self._sample.require_rows("cov_params")
-        estimate, count = self._estimate, len(self._estimate.parameters.labels)
-        return influence.error_factors(
-            estimate.error_sample(self._sample), estimate.row_terms, count
-        )
+        return parameter_factors(self._sample, self._estimate, self._columns)
 
     @cached_property
     def _standard_errors(self) -> Array:
@@ -152,7 +155,7 @@ class Results(ABC, Generic[Fitted]):
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors that allow for estimated ranks, conditional on the chosen order."""
+        """Standard errors that allow for estimated ranks and regressions, at the chosen order."""
         return pd.Series(self._standard_errors.copy(), index=self.params.index)
 
     @property
@@ -233,7 +236,10 @@ class Results(ABC, Generic[Fitted]):
         }
 
     def quantile(self, q: ArrayLike) -> pd.Series | pd.DataFrame:
-        """The distributions' quantiles, inf {x : F(x) ≥ q}; of the residuals, under covariates.
+        """The distributions' quantiles, inf {x : F(x) ≥ q}.
+
+        Under covariates they are those of a least-squares column's residuals, and of any other
+        column over all of the training rows.
 
         Parameters
         ----------
@@ -244,12 +250,20 @@ class Results(ABC, Generic[Fitted]):
         Series by column, or a DataFrame with a row for each `q`
         """
         levels = quantile_levels(q)
-        values = [law.ppf(levels.ravel()) for law in self._columns.laws]
+        values = [
+            self._columns.overall_quantiles(at, levels.ravel()) for at in range(len(self.columns))
+        ]
         table = table_of(self.columns, values, levels.ravel())
         return table if levels.ndim else table.iloc[0]
 
     def score(
-        self, data: Any, weights: ColumnOrValues = None, *, weight_kind: str = "frequency"
+        self,
+        data: Any,
+        weights: ColumnOrValues = None,
+        *,
+        weight_kind: str = "frequency",
+        events: ByColumn | None = None,
+        detected: ByColumn | None = None,
     ) -> float:
         """The mean log-likelihood of new rows, placed by the training margins.
 
@@ -263,9 +277,13 @@ class Results(ABC, Generic[Fitted]):
         data : DataFrame, dict or array
         weights, weight_kind
             As for the fit. Both kinds give the same weighted mean.
+        events, detected : dict, optional
+            As for the fit. By default the flags are read from the columns that the fit named.
         """
         columns = self._columns if self._sample.withheld else self._columns.by_ranks(self._sample)
-        rows = columns.observe(data, Weighting(weights, weight_kind))
+        rows = columns.observe(
+            data, Weighting(weights, weight_kind), Censoring.of(events, detected)
+        )
         return float(np.average(likelihood.of_rows(self._scored, rows), weights=rows.weights))
 
     def _full_digest(self) -> Digest:

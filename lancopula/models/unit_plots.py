@@ -1,6 +1,7 @@
 """From a fit to its plots in the data's own units."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,15 @@ import scipy
 from numpy.typing import ArrayLike
 
 from lancopula.answers import predictions, probabilities, returns
+from lancopula.answers.boxes import Boxes
 from lancopula.answers.setting import Setting, as_mapping, table_of
-from lancopula.core.arguments import floats, listing
-from lancopula.core.errors import ArgumentError
+from lancopula.core.arguments import floats
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, Label, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.distributions.atoms import smooth_law
+from lancopula.distributions.column import Shifted
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.law import Empirical
 from lancopula.plots import canvas, units
@@ -24,6 +26,8 @@ _REGIONS = (0.5, 0.9, 0.99)
 _MOST_POINTS, _GRID, _OUTER_SCORE = 5000, 160, 3.7
 # The density jumps a little at a threshold. A blur over this many cells keeps the lines whole.
 _BLUR = 2.5
+# Chances of exceeding are drawn on this many steps a side, as means over this many rows.
+_STEPS, _AVERAGED_ROWS = 25, 300
 
 
 @dataclass(frozen=True)
@@ -44,18 +48,46 @@ class UnitPlotter:
         ]
 
     def _points_at(self, at: object) -> Array | None:
-        """Under covariates, the residuals moved to the means at `at`."""
-        columns, given, points = self.setting.columns, as_mapping("at", at), self._points()
-        if not set(columns.variables.covariates) <= set(given):
-            raise ArgumentError(
-                f"at must give every covariate: {listing(columns.variables.covariates)}."
-            )
-        middle, pairs = (
-            np.array([0.5]),
-            zip(columns.population(given)[0], columns.laws, strict=True),
+        """Under covariates, the residuals moved to `at`. Other rows cannot be moved, or shown."""
+        columns, points = self.setting.columns, self._points()
+        distributions = columns.in_one_row(as_mapping("at", at))
+        if points is None or not all(isinstance(one, Shifted) for one in distributions):
+            return None
+        return np.array(
+            [cast(Shifted, one).placed(x) for one, x in zip(distributions, points, strict=True)]
         )
-        shifts = np.array([one.ppf(middle) - law.ppf(middle) for one, law in pairs])
-        return None if points is None else points + shifts
+
+    def _exceedances(self, ax: MaybeAxes) -> Axes:
+        """For columns that have no joint density: the chance of passing both values."""
+        columns, names = self.setting.columns, self.setting.names
+        self.sample.require_rows("A plot of the data")
+        part = self.sample.thinned(_MOST_POINTS)
+        points = np.array([columns.records(part, at).values for at in (0, 1)])
+        x, y = (
+            np.unique(np.quantile(one, np.linspace(0, 1, _STEPS), method="lower")) for one in points
+        )
+        situation = self.setting.situation(None)
+        rows = np.random.default_rng(0).choice(
+            len(situation.shares), min(len(situation.shares), _AVERAGED_ROWS), p=situation.shares
+        )
+        first, second = (
+            one.take(rows).sf(at[:, None])
+            for one, at in zip(situation.distributions, (x, y), strict=True)
+        )
+        far = np.array(np.broadcast_arrays(first[:, None], second, rows)[:2]).reshape(2, -1)
+        boxes = Boxes(
+            np.ones(far.shape, bool),
+            0 * far,
+            far,
+            np.zeros(far.shape, bool),
+            np.resize(rows, far.shape[1]),
+        )
+        chances = situation.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
+        ax = units.recorded(ax, points, part.rows.counts, part.rows.censored)
+        units.labelled_contours(ax, x, y, chances)
+        return canvas.label(
+            ax, str(names[0]), str(names[1]), "Fitted chance of exceeding both values"
+        )
 
     def contours(self, ax: MaybeAxes) -> Axes:
         """Each line bounds the smallest region that has a given probability."""
@@ -63,11 +95,8 @@ class UnitPlotter:
             smooth_law(law.ranks) if isinstance(law, Empirical) else law
             for law in self.setting.columns.laws
         )
-        for name, law in zip(self.setting.names, laws, strict=True):
-            if law.steps is not None:
-                raise ArgumentError(
-                    f"{name!r} is discrete, so it has no contours. Use scale='uniform'."
-                )
+        if self.sample.overlaps or any(law.steps is not None for law in laws):
+            return self._exceedances(ax)
         plain = replace(self.setting, columns=Columns(Variables(self.setting.names), laws))
         u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
         x, y = (values[law.mass(values) == 0] for law in laws for values in [np.unique(law.ppf(u))])
@@ -81,7 +110,7 @@ class UnitPlotter:
         ax = units.scatter(ax, self._points())
         units.regions(ax, x, y, density.reshape(len(x), -1), levels)
         first, second = (
-            f"{name}{' (residual)' * bool(self.setting.columns.regression)}" for name in plain.names
+            f"{name}{' (residual)' * self.setting.columns.adjusted}" for name in plain.names
         )
         return canvas.label(ax, first, second, "Fitted joint density")
 
@@ -111,11 +140,18 @@ class UnitPlotter:
         names, points, covariates = self.setting.names, self._points_at(at), as_mapping("at", at)
         target = 1 if column is None else self.setting.variable(column, "column")
         edge = -scipy.special.ndtri(max(1 / self.sample.total, 1e-4))
-        given = self.setting.columns.population(covariates)[0][1 - target]
+        given = self.setting.columns.in_one_row(covariates)[1 - target]
         x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
         x = np.unique(np.clip(x, *given.reach))
+        columns = self.setting.columns
+        # Categories are drawn at their numbers.
+        numeric = replace(
+            columns, variables=columns.variables.declared({}, columns.variables.censoring)
+        )
         table = pd.DataFrame({names[1 - target]: x, **covariates})
-        found = pd.DataFrame(predictions.predict(self.setting, table, q, names[target]))
+        found = pd.DataFrame(
+            predictions.predict(replace(self.setting, columns=numeric), table, q, names[target])
+        )
         labels = [q] if isinstance(q, str) else [f"{level:g}" for level in np.ravel(floats("q", q))]
         lines = {
             label: np.array([x, y]) for label, y in zip(labels, found.to_numpy().T, strict=True)

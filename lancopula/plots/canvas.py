@@ -9,6 +9,7 @@ from lancopula.core.types import Axes, Figure, Label, MaybeAxes
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
+    from matplotlib.markers import MarkerStyle
     from mpl_toolkits.mplot3d import Axes3D
 
 # The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
@@ -62,3 +63,10 @@ def ticks(axis: "Axis", names: Sequence[Label], **style: Any) -> None:
     step = 1 if isinstance(names[0], str) else -(-len(names) // 13)
     shown = range(0, len(names), step)
     axis.set_ticks(shown, [str(names[place]) for place in shown], parse_math=False, **style)
+
+
+def arrowhead(degrees: float) -> "MarkerStyle":
+    """A marker that points up, turned anticlockwise."""
+    from matplotlib.markers import MarkerStyle
+
+    return MarkerStyle([(0, 1.3), (-0.7, -0.8), (0.7, -0.8), (0, 1.3)]).rotated(deg=degrees)

@@ -54,3 +54,43 @@ def quantiles(ax: MaybeAxes, model: Array, sample: Array, band: Array) -> Axes:
     ax.plot(model, sample, "o", color="black", markersize=3)
     ax.legend(fontsize="small")
     return ax
+
+
+def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool) -> Axes:
+    """A falling step function. If it is `open_ended`, its last fall is not known."""
+    ax = canvas.axes(ax)
+    ax.step(np.r_[x[0], x], np.r_[1, y[:-1], y[-1 - open_ended]], where="post", color=canvas.BLUE)
+    ax.set_ylim(0, 1.02)
+    return ax
+
+
+def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | None) -> Axes:
+    """Equal rows as one larger dot, and censored rows as marks that point to where they lie."""
+    ax, flags = canvas.axes(ax), np.zeros(points.shape) if censored is None else censored
+    distinct, places = np.unique(np.vstack([points, flags]), axis=1, return_inverse=True)
+    counts = np.bincount(places.ravel(), weights) / weights.mean()
+    sizes = np.maximum(counts * min(10, 250 / counts.max()), 4)
+    for across, up in np.unique(distinct[2:], axis=1).T:
+        at, exact = (distinct[2] == across) & (distinct[3] == up), not (across or up)
+        turn = np.degrees(np.arctan2(up, across)) - 90
+        marker = "o" if exact else canvas.arrowhead(turn)
+        colour, size = (canvas.GREY, sizes[at]) if exact else (canvas.ORANGE, 2.5 * sizes[at])
+        ax.scatter(
+            distinct[0, at],
+            distinct[1, at],
+            s=size,
+            marker=marker,
+            color=colour,
+            alpha=0.55,
+            linewidths=0,
+        )
+    if flags.any():
+        ax.scatter([], [], marker=">", color=canvas.ORANGE, label="censored")
+        ax.legend(fontsize="small")
+    return ax
+
+
+def labelled_contours(ax: Axes, x: Array, y: Array, chances: Array) -> None:
+    levels = [0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+    lines = ax.contour(x, y, chances.T, levels, colors=canvas.BLUE, linewidths=1.1)
+    ax.clabel(lines, fmt="%g", fontsize="x-small")

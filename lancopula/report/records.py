@@ -1,6 +1,8 @@
 """What a report is made from. It is numbers and labels, and can fit or evaluate nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -44,6 +46,15 @@ class Coefficients:
         """The positions of the `most` with the largest z, in order, and their marked labels."""
         shown = np.sort(np.argsort(-np.abs(np.nan_to_num(self.z)), kind="stable")[:most])
         return {at: self.labels[at] + " *" * bool(self.doubtful[at]) for at in shown}
+
+
+class Regressed(NamedTuple):
+    """A regression's coefficients. `freedom` is each one's share of the degrees of freedom."""
+
+    labels: Sequence[str]
+    values: Array
+    errors: Array
+    freedom: Array
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,18 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from lancopula.core.arguments import whole_number
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
-from lancopula.distributions.regression import Regression
-from lancopula.report.records import Coefficients, Statistics
+from lancopula.data.smooths import split_label
+from lancopula.report.records import Coefficients, Regressed, Statistics
 from lancopula.report.tables import Table, number
 
 ADJUSTMENT_NOTE = (
-    "The copula is that of the residuals. It assumes that the covariates shift the two means and "
-    "change nothing else; test_equal can check that across groups."
+    "The copula is that of the columns given the covariates, and is taken not to change with them. "
+    "Least squares lets them move a column's mean and nothing else. VaryingCopula assumes neither."
 )
 
 
@@ -78,19 +79,67 @@ def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, floa
         for at, (name, (value, error)) in enumerate(
             estimates.items() or {"": (np.nan, np.nan)}.items()
         ):
-            cells = [f"{x:.4g}" * bool(x == x) for x in (value, error)]
+            cells = _digits(value, error)
             rows.append([f"{column}: {law}" * (not at), name, *cells])
     return Table(rows, ["", "parameter", "estimate", "std err"], "The columns' own distributions")
 
 
-def adjustment(fitted: Regression, names: Names) -> Table:
-    cells = np.stack([fitted.coefficients, fitted.errors], axis=2).reshape(len(fitted.labels), -1)
-    rows = [
-        [label, *map("{:.4g}".format, row)] for label, row in zip(fitted.labels, cells, strict=True)
-    ]
-    rows.append(["R-squared", *(cell for r in fitted.r_squared for cell in (number(r, 3), ""))])
-    heading = ["", *(cell for name in names for cell in (str(name), "std err"))]
-    return Table(rows, heading, "Adjustment for covariates, by least squares")
+def _digits(*values: float) -> list[str]:
+    return [f"{value:.4g}" * bool(value == value) for value in values]
+
+
+def _by_term(found: Regressed) -> dict[str, list[float]]:
+    """A coefficient and its error for each term; for a smooth, its degrees of freedom alone."""
+    rows: dict[str, list[float]] = {}
+    for label, value, error, freedom in zip(*found, strict=True):
+        name, place = split_label(label)
+        if place < 0:
+            rows[label] = [value, error]
+        else:
+            rows.setdefault(f"{name}: effective df", [0.0, np.nan])[0] += freedom
+    return rows
+
+
+def adjustment(
+    title: str, fits: Mapping[Label, Regressed], r_squared: Sequence[float] = ()
+) -> list[Table]:
+    """Regressions on the same terms, side by side, two to a table."""
+    tables: list[Table] = []
+    names = list(fits)
+    for part in blocks(len(names), 2):
+        columns = [_by_term(fits[name]) for name in names[part]]
+        rows = [
+            [label, *(cell for one in columns for cell in _digits(*one[label]))]
+            for label in columns[0]
+        ]
+        if r_squared:
+            rows.append(
+                ["R-squared", *(cell for r in r_squared[part] for cell in (number(r, 3), ""))]
+            )
+        tables.append(
+            Table(
+                rows,
+                ["", *(cell for name in names[part] for cell in (str(name), "std err"))],
+                title * (not tables),
+            )
+        )
+    return tables
+
+
+def regression(title: str, found: Regressed, alpha: float) -> Table:
+    rows, margin = [], -scipy.special.ndtri(alpha / 2)
+    for label, (value, error) in _by_term(found).items():
+        z = value / error if error else np.nan
+        tests = number(z, 2), number(2 * scipy.special.ndtr(-abs(z)), 3)
+        rows.append(
+            [
+                label,
+                *_digits(value, error),
+                *tests,
+                *_digits(value - margin * error, value + margin * error),
+            ]
+        )
+    return Table(rows, ["", "coef", "std err", "z", "P>|z|", *_bounds(alpha)], title)
 
 
 def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:

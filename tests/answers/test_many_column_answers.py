@@ -27,8 +27,11 @@ class Normal:
             found.append(1 if point.any() or (z > 3).all() else joint.cdf(z))
         return np.array(found)
 
-    def draws(self, size, rng):
-        return special.ndtr(np.linalg.cholesky(COV) @ rng.standard_normal((3, size)))
+    def under(self, rows):
+        return self
+
+    def draws(self, rows, rng):
+        return special.ndtr(np.linalg.cholesky(COV) @ rng.standard_normal((3, len(rows))))
 
     def quantiles(self, boxes, order, p):
         known = [at for at in range(3) if at not in order]

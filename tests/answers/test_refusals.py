@@ -59,7 +59,7 @@ def test_an_infinite_mean_is_not_passed_off_as_a_number():
     [
         (lambda one: between(2, 1), "lower limit first"),
         (lambda one: above(np.nan), "missing value"),
-        (lambda one: above("high"), "condition"),
+        (lambda one: one.probability({"x": above("high")}), "holds numbers"),
         (lambda one: one.probability({}), "event is empty"),
         (lambda one: one.probability(above(1)), "dict by column"),
         (lambda one: one.probability({"xx": 1}), "'xx'"),

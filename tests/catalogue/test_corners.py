@@ -94,5 +94,3 @@ def test_scipys_newer_distributions(tmp_path):
     assert repr(lc.load(tmp_path / "fit.json").margins) == "(normal, gamma(3))"
     mixed = lc.margin(stats.Mixture([stats.Normal(), stats.Normal(mu=2)]))
     assert mixed.recurrence(1)[1][1] == pytest.approx(2**0.5)
-    with pytest.raises(lc.ArgumentError, match="continuous"):
-        copula.with_margins(stats.make_distribution(stats.poisson)(mu=2), stats.Normal())

@@ -45,7 +45,7 @@ def test_inside_statsmodels():
 
 
 def test_refusals():
-    with pytest.raises(lc.ArgumentError, match="frozen continuous"):
-        lc.family("gaussian", 0.6).with_margins(stats.poisson(2), stats.norm())
+    with pytest.raises(lc.ArgumentError, match="frozen scipy"):
+        lc.family("gaussian", 0.6).with_margins(stats.poisson, stats.norm())
     with pytest.raises(lc.ArgumentError, match="not a diagonal series"):
         fit(normal_pair(99), method="maxent").with_margins(*MARGINS).functions(0, 0, 2)

@@ -40,8 +40,8 @@ def test_version_1_files_open_whole(kind):
     expected = json.loads((FIXTURES / "version1" / "readings.json").read_text())[kind]
     fitted = lc.load(FIXTURES / "version1" / f"{kind}.json")
     density, score, llf, aic, *rest = readings(fitted)
-    # A family's standard error comes from its likelihood, and so moves a little too.
-    tolerance = 1e-2 if kind == "family" else 1e-6
+    # A family's standard error comes from its likelihood and any regression, and so moves too.
+    tolerance = 1e-2 if kind in ("family", "formula") else 1e-6
     assert density == pytest.approx(expected[0], rel=1e-9)
     assert rest == pytest.approx(expected[4:], rel=tolerance, abs=1e-9)
     # The first release read a tied row at its middle. These rows have few ties.
@@ -70,7 +70,12 @@ def test_version_1_formulas_are_migrated(kind):
 def test_version_2_files_open_whole(kind):
     expected = json.loads((FIXTURES / "version2" / "readings.json").read_text())[kind]
     fitted = lc.load(FIXTURES / "version2" / f"{kind}.json")
-    assert readings(fitted) == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    found = readings(fitted)
+    if kind in ("formula", "sampling", "smooth"):
+        # These were read when a standard error left out the regression's own.
+        assert found.pop(-3) == pytest.approx(fitted.bootstrap(99, 0).bse.iloc[0], rel=0.2)
+        del expected[-3]
+    assert found == pytest.approx(expected, rel=1e-6, abs=1e-9)
 
 
 MOMENTS = pd.date_range("2020-03-20", periods=120, freq="9h")

@@ -22,6 +22,7 @@ def shared(fitted, folder):
 
 @pytest.mark.filterwarnings("ignore:.*are not in the sample")
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:This answer lies far")
 def test_every_kind_keeps_its_answers(kind, tmp_path):
     fitted = KINDS[kind](rows())
     copy, point = shared(fitted, tmp_path), np.linspace(0.3, 0.7, len(fitted.columns))

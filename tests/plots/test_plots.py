@@ -102,7 +102,7 @@ def test_contours_in_the_datas_units_hold_their_probabilities(normal):
         x, y = line.get_paths()[0].vertices.T
         distances = (x * x - 2 * r * x * y + y * y) / (1 - r * r)
         assert stats.chi2.cdf(distances, 2) == pytest.approx(
-            inside, abs=0.03 * (1 - inside) + 0.002
+            inside, abs=0.01 * (1 - inside) + 0.002
         )
 
 

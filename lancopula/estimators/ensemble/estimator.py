@@ -40,6 +40,7 @@ from lancopula.estimators.parametric.criteria import (
     TableCriterion,
     logs_at,
     model_theta,
+    rough_criterion,
 )
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
@@ -64,7 +65,12 @@ class EnsembleEstimator:
     def fit(self, sample: Sample) -> "EnsembleEstimate":
         smooth = MaxentEstimator().fit(sample)
         # A kernel spreads a tied row evenly over its rectangle, which weakens the dependence.
-        return _weigh(sample, smooth, smooth, not any(one.heavily_tied for one in sample.ranks))
+        return _weigh(
+            sample,
+            smooth,
+            smooth,
+            not (sample.overlaps or any(one.heavily_tied for one in sample.ranks)),
+        )
 
 
 def _weigh(
@@ -90,6 +96,8 @@ def _weigh(
 
 
 def _criterion(sample: Sample) -> Criterion:
+    if sample.overlaps:
+        return rough_criterion(sample)
     if sample.partial or sample.total > _MOST_ROWS or any(len(wide_ties(r)) for r in sample.ranks):
         return TableCriterion(tabulate(sample, _TABLE_CELLS))
     # Across a narrow tie the density at the middle serves, for a fraction of the cost.

@@ -5,7 +5,7 @@ It is an addition to the paper.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -38,8 +38,9 @@ from lancopula.estimators.products import (
     product_labels,
     product_terms,
 )
+from lancopula.estimators.rectangles.flexible import fit_rectangles, flexible
 from lancopula.estimators.series.paths import series_paths
-from lancopula.estimators.sums import Accumulator, Means, Products, Together
+from lancopula.estimators.sums import Accumulator, Means, Products, Together, accumulate
 from lancopula.estimators.table import Counter
 
 # The summary lists, and test_fit checks, coefficients up to this order.
@@ -83,6 +84,8 @@ class MaxentEstimator:
 
 
 def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
+    if sample.overlaps:
+        return _fit_rectangles(sample, N, highest, cv)
     counter = Counter.of(sample, CELLS)
     if N == "lscv":
         (path,) = series_paths(sample, [tempered_products(highest)], cv)
@@ -100,19 +103,42 @@ def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) 
     fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
     smooth = _finished(fit, sample, theta)
     grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
+    return replace(_estimate(fit, theta, grid or smooth, chosen_by, highest, lscv), blend=blend)
+
+
+def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "MaxentEstimate":
+    if cv is not None:
+        sample.require_ranks("cv", "Leave it out.")
+    fit, completion = flexible(sample)
+    lscv, chosen_by, size = None, "evidence", None
+    if N == "lscv":
+        (path,) = series_paths(completion.sample, [tempered_products(highest)], None)
+        lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(None)}"
+        size = cross_validation.best_order(lscv)[0]
+    elif not isinstance(N, str):
+        size, chosen_by = N, "as given"
+    if len(fit.beta) > highest or size not in (None, len(fit.beta)):
+        fit = fit_rectangles(sample.observations(), size, highest)[0]
+    theta = accumulate(completion.sample, [THETA])[0].means
+    return _estimate(
+        fit, theta, with_least_density(fit.copula, sample.total), chosen_by, highest, lscv
+    )
+
+
+def _estimate(
+    fit: MaxentFit, theta: Array, grid: GridCopula, chosen_by: str, highest: int, lscv: Array | None
+) -> "MaxentEstimate":
     size, checked = len(fit.beta), min(len(fit.beta), CHECKED_ORDER)
-    response = fit.smoother.reshape(size, size, size**2)[:checked, :checked]
     return MaxentEstimate(
         theta=theta,
-        grid=grid or smooth,
+        grid=grid,
         beta=fit.beta,
-        response=response.copy(),
+        response=fit.smoother.reshape(size, size, size**2)[:checked, :checked].copy(),
         effective_parameters=fit.degrees_of_freedom,
         converged=fit.converged,
         chosen_by=chosen_by,
         highest=highest,
         lscv=lscv,
-        blend=blend,
     )
 
 

@@ -1,7 +1,8 @@
 """From a matrix of sample moments to the maximum-entropy copula."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -30,13 +31,18 @@ _NARROW_RIDGE, _STARTING_SIZE = 0.35, 4
 
 @dataclass(frozen=True)
 class MaxentFit:
-    """`smoother` is the derivative of the model's flattened moments in the sample's."""
+    """`smoother` is the derivative of the model's flattened moments in the sample's.
+
+    `solution` is for positive dependence. `signs` carry its flattened β to the data's own.
+    """
 
     copula: GridCopula
     beta: Array
     degrees_of_freedom: float
     smoother: Array
     converged: bool
+    solution: Solution | None = None
+    signs: Array | None = None
 
 
 def first_size(total: float) -> int:
@@ -69,7 +75,7 @@ def fit_moments(
     first, second = axes or [Axis(len(moments), total)] * 2
     moments = moments - np.outer(first.centre, second.centre)
     moments = first.regression @ moments @ second.regression.T
-    signs = np.where(moments[0, 0] < 0, -1.0, 1.0) ** np.arange(1, len(moments) + 1)
+    signs = reflection(moments[0, 0], len(moments))
     # The width of the ridge in normal scores, from the largest canonical correlation.
     width = np.sqrt(max(1 - np.linalg.norm(moments[:3, :3], 2) ** 2, 0.002))
     reach = max(_LEAST_REACH, _REACH_BEYOND - scipy.special.ndtri(max(0.5 / total, 1e-9)))
@@ -82,19 +88,51 @@ def fit_moments(
         return solve(Likelihood((moments * signs)[:size, :size], across, up), total, start)
 
     wanted = size or min(first_size(total), len(moments))
+    return grown(
+        fit_at,
+        Sizes(wanted, size or len(moments), size is None),
+        (first, second),
+        signs,
+        width,
+        total,
+    )
+
+
+def reflection(correlation: float, size: int) -> Array:
+    """The sign of each of v's functions that makes the dependence positive."""
+    return np.where(correlation < 0, -1.0, 1.0) ** np.arange(1, size + 1)
+
+
+class Sizes(NamedTuple):
+    """The basis reaches `wanted`, and goes on toward `highest` if it is `free` to."""
+
+    wanted: int
+    highest: int
+    free: bool
+
+
+def grown(
+    fit_at: Callable[[int, Solution | None], Solution],
+    sizes: Sizes,
+    axes: Sequence[Axis],
+    signs: Array,
+    width: float,
+    total: float,
+) -> MaxentFit:
+    wanted = sizes.wanted
     reached = wanted if width > _NARROW_RIDGE else min(wanted, _STARTING_SIZE)
     solution = fit_at(reached, None)
     while not solution.converged and reached > 1:
         reached //= 2
         solution = fit_at(reached, None)
     converged = solution.converged
-    while converged and reached < (size or len(moments)):
+    while converged and reached < sizes.highest:
         if reached >= wanted and solution.edge_evidence < _LEAST_EDGE_EVIDENCE:
             break
-        step = min(reached + _SIZE_STEP, wanted if reached < wanted else len(moments))
+        step = min(reached + _SIZE_STEP, wanted if reached < wanted else sizes.highest)
         larger = fit_at(step, solution)
         if not larger.converged:
-            converged = size is None and reached >= wanted
+            converged = sizes.free and reached >= wanted
             break
         reached, solution = step, larger
     # Reflecting v changes the sign of its odd functions, and leaves a(u) as it is.
@@ -103,11 +141,11 @@ def fit_moments(
     across, up = solution.nodes
     nodes = across, up.reflected() if signs[0] < 0 else up
     return MaxentFit(
-        grid_copula(
-            beta, (first, second), nodes, solution.average_log_a, _knot_count(total, width)
-        ),
+        grid_copula(beta, axes, nodes, solution.average_log_a, _knot_count(total, width)),
         beta,
         float(np.trace(solution.average.smoother)),
         solution.average.smoother * np.outer(flat_signs, flat_signs),
         converged,
+        solution,
+        flat_signs,
     )

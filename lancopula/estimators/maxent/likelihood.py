@@ -15,3 +15,4 @@ class Likelihood(Tilting):
         means = np.outer(across.scores @ across.weights, up.scores @ up.weights)
         left, right = (Side(nodes.weights, nodes.scores) for nodes in self.nodes)
         super().__init__(across.shrink @ moments @ up.shrink.T + means, left, right)
+        self.correlation = float(self.moments[0, 0])

@@ -26,7 +26,9 @@ _FIRST_DAMPING, _RELAXATION, _NEGLIGIBLE_DAMPING = 1e-3, 5, 0.05
 class Solution:
     """The penalised fit at one size, as the start for another, and its model average.
 
-    `edge_evidence` is the log evidence that the two highest orders contribute.
+    `edge_evidence` is the log evidence that the two highest orders contribute. `patterns` are in
+    units of their prior deviations, and `covariance` is their weights' posterior one. `information`
+    is the sample's about β_11.
     """
 
     beta: Array
@@ -37,6 +39,9 @@ class Solution:
     average_log_a: Array
     edge_evidence: float
     converged: bool
+    patterns: Array
+    covariance: Array
+    information: float
 
 
 class _Search:
@@ -44,7 +49,7 @@ class _Search:
 
     def __init__(self, likelihood: Likelihood, total: float, start: Solution | None) -> None:
         self.likelihood, self.total, self.prior = likelihood, total, make_prior(likelihood.size)
-        nodes, r = likelihood.nodes[0], min(likelihood.moments[0, 0], 0.9999)
+        nodes, r = likelihood.nodes[0], min(likelihood.correlation, 0.9999)
         self.strength, self.damping, self.full_step = -np.log1p(-r * r), 0.0, True
         if start is None:
             # The Gaussian copula, for which log a is known.
@@ -127,4 +132,7 @@ def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -
         search.point.log_a + local.log_a_slope @ (average.beta - search.beta),
         fit.log_evidence - model.without_edge(fit.deviations),
         bool(converged or decrement < _STALLED_DECREMENT * total),
+        prior.patterns * fit.deviations,
+        fit.covariance,
+        float(model.curvature[0, 0]),
     )

@@ -26,7 +26,8 @@ from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.products import (
     legendre_products,
 )
-from lancopula.estimators.table import Table, cell_masses, tabulate
+from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
+from lancopula.estimators.table import Table, cell_density, cell_masses, tabulate
 
 _DEGREE = 4
 MATCHED = legendre_products(_DEGREE)
@@ -39,6 +40,8 @@ Side = TypeVar("Side")
 # likelihood of a table serves there: a coarse one if the support has an edge, which must cut
 # across cells for the likelihood to be smooth; and a fine one, which loses little, for Dask.
 EDGE_CELLS, _PARTITIONED_CELLS = 12, 96
+# For rectangles. A slow family gets half as many, which also smooths the edge of a support.
+_COVER_CELLS = 48
 
 
 def model_theta(copula: Copula) -> Array:
@@ -106,7 +109,30 @@ class TableCriterion:
         return np.log((masses[self._at] + 1e-12 * np.sqrt(self._areas)) / self._areas)
 
 
+class CoverCriterion:
+    """Rectangles read from the masses of a grid's cells, so that few values of a cdf serve all."""
+
+    def __init__(self, rows: Observations, cells: int) -> None:
+        self._edges = crowded_edges(cells)
+        self._cover, self.weights = Cover(self._edges, rows), rows.weights
+
+    def logs(self, unturned: Copula, rotation: int = 0) -> Array:
+        density = cell_density(as_fitted(unturned, self.weights.sum()), self._edges)
+        return np.log(self._cover.mean(np.ascontiguousarray(np.rot90(density, rotation // 90))))
+
+
+def is_quick(space: SearchSpace) -> bool:
+    """A family that knows no start is one of the paper's or a user's, whose cdf may be slow."""
+    return space.example.likelihood_is_regular and space.kind._near(0.5) is not None
+
+
+def rough_criterion(sample: Sample, quick: bool = True) -> Criterion:
+    return CoverCriterion(merged(sample.observations()), _COVER_CELLS // (1 if quick else 2))
+
+
 def criterion_for(space: SearchSpace, sample: Sample) -> Criterion:
+    if sample.overlaps and not is_quick(space):
+        return rough_criterion(sample, False)
     if not space.example.likelihood_is_regular:
         return TableCriterion(tabulate(sample, EDGE_CELLS))
     if sample.partial:

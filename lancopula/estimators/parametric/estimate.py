@@ -1,7 +1,7 @@
 """A fitted family, and the sandwich errors of its parameters."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -29,10 +29,12 @@ from lancopula.estimators.parametric.criteria import (
     RowCriterion,
     as_fitted,
     criterion_for,
+    is_quick,
     logs_at,
     match_theta,
     maximise,
     model_theta,
+    rough_criterion,
     with_strays,
 )
 from lancopula.estimators.parametric.search_space import SearchSpace
@@ -41,8 +43,9 @@ from lancopula.estimators.products import (
     product_indices,
     product_terms,
 )
+from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion, Uncertainty
 from lancopula.estimators.sums import accumulate
-from lancopula.estimators.table import coarsened
+from lancopula.estimators.table import cell_density, coarsened
 
 # For central differences in the search's coordinates, in which parameters vary on a scale of 1.
 _STEP = 1e-3
@@ -71,10 +74,39 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             point = maximise(space, criterion_for(space, sample), starts)
         else:
             point = match_theta(space, theta, starts)
-        return cls(theta, space, space.parameters(point), point, by_likelihood)
+        found = cls(theta, space, space.parameters(point), point, by_likelihood)
+        if sample.overlaps:
+            return replace(
+                found, theta=accumulate(found.completion(sample).sample, [THETA])[0].means
+            )
+        return found
+
+    def completion(self, sample: Sample) -> Completion:
+        """The rectangles completed under this family."""
+
+        def density(point: Array) -> Array:
+            return cell_density(as_fitted(self.space.copula(point), sample.total), EDGES)
+
+        def uncertainty() -> Uncertainty:
+            count, rough = (
+                len(self.point),
+                rough_criterion(sample, is_quick(self.space)),
+            )
+            logs = logs_at(self.space, rough)
+            bends = self.slopes(
+                lambda at: self.slopes(lambda near: -rough.weights @ logs(near), at)
+            )
+            scores = self.slopes(lambda at: np.log(density(at))).reshape(count, *AREAS.shape)
+            return Uncertainty(
+                scores, _floored_inverse(bends.reshape(count, count)), np.zeros((count, 0))
+            )
+
+        return Completion(
+            sample.names, sample.observations(), density(self.point), sample.total, uncertainty
+        )
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
-        theta = accumulate(sample, [THETA])[0].means
+        theta = self.theta if sample.overlaps else accumulate(sample, [THETA])[0].means
         return self.search(sample, theta, self.space, self.by_likelihood, self.point[None])
 
     def resampled(self, sample: Sample, weights: Array) -> Array | None:

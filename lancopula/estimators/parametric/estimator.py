@@ -9,10 +9,16 @@ import numpy as np
 from lancopula.catalogue.registry import family_class
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
-from lancopula.estimators.parametric.criteria import criterion_for, maximise
+from lancopula.estimators.parametric.criteria import (
+    criterion_for,
+    is_quick,
+    maximise,
+    rough_criterion,
+)
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.products import THETA
+from lancopula.estimators.rectangles.cover import rough_spearman
 from lancopula.estimators.sums import accumulate
 
 # A tie that holds this share of the rows weakens θ̂_44 by about a hundredth.
@@ -32,15 +38,24 @@ class FamilyEstimator:
         fixed = {} if self.fixed is None else self.fixed
         space = SearchSpace(family_class(self.family), fixed, self.rotation)
         theta, starts = accumulate(sample, [THETA])[0].means, space.starts()
-        near = space.near(theta[0, 0])
+        near = space.near(rough_spearman(sample.observations()) if sample.overlaps else theta[0, 0])
         # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
         by_likelihood = space.example.likelihood_is_regular and (
             near is not None or not sample.partial
         )
-        by_likelihood |= any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
+        by_likelihood |= sample.overlaps or any(
+            len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks
+        )
         if near is not None:
             starts = near[None] if len(near) < 2 else np.vstack([near, starts])
-        if by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
+        if sample.overlaps and space.free and is_quick(space):
+            starts = maximise(space, rough_criterion(sample), starts)[None]
+        elif (
+            by_likelihood
+            and not sample.overlaps
+            and len(sample.rows) > _MANY_ROWS
+            and len(starts) > 1
+        ):
             starts = maximise(space, criterion_for(space, sample.thinned(_ROWS_FOR_START)), starts)[
                 None
             ]

@@ -14,6 +14,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names, OrderChoice
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
+from lancopula.distributions.outcomes.choice import OUTCOMES
 from lancopula.estimators.sums import Products
 
 MAX_DIAGONAL_ORDER = 300
@@ -76,7 +77,9 @@ def basis_specs(margins: object, names: Names, auto: bool = True) -> list[Spec]:
 
 
 def _names_a_distribution(word: str) -> bool:
-    return word in ("empirical", "smooth", "tails") or hasattr(getattr(scipy.stats, word, 0), "ppf")
+    return word in ("empirical", "smooth", "tails", *OUTCOMES) or hasattr(
+        getattr(scipy.stats, word, 0), "ppf"
+    )
 
 
 def column_bases(

@@ -37,6 +37,7 @@ from lancopula.estimators.products import (
     product_labels,
     product_terms,
 )
+from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.series.paths import Path, leading, path_orders, series_paths
 from lancopula.estimators.series.value_scores import refitted_bases, value_terms
 from lancopula.estimators.sums import Products
@@ -110,6 +111,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         return replace(self._rank_products, bases=bases, on_values=self.choices.on_values)
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
+        sample = completed(sample)
         request = self.request_for(sample)
         if reselect:
             request = replace(request, orders=(self._highest,) * 2)
@@ -131,6 +133,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         return self.grid or ExpansionCopula(self.expansion)
 
     def series(self, sample: Sample) -> TruncatedSeries:
+        sample = completed(sample)
         bases: tuple[SeriesBasis, SeriesBasis] = self.bases
         if self.choices.on_values:
             left, right = map(EmpiricalBasis, self.bases, (r.quantile for r in sample.ranks))
@@ -234,6 +237,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     def doubts(self, sample: Sample) -> list[str]:
         if not (self.order_chosen or self.terms.size):
             return []
+        sample = completed(sample)
         counter = Counter.of(sample, _CHECKED_CELLS)
         table = counter.table(counter(sample.rows))
         model, seen = kendall_of(table.masses(self.copula)), kendall_of(table.counts)

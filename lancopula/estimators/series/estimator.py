@@ -11,6 +11,7 @@ from lancopula.core.arguments import is_whole, option, refuse_unused, whole_numb
 from lancopula.core.types import OrderChoice, Splits
 from lancopula.data.sample import Sample
 from lancopula.estimators import folds
+from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.series import shortlist
 from lancopula.estimators.series.candidates import (
     MAX_DIAGONAL_ORDER,
@@ -52,6 +53,7 @@ class SeriesEstimator:
             return path_orders(path, chosen=not fixed_orders(self.N))
 
         path, choices = self.best_path(sample, orders, self.cv)
+        sample = completed(sample)
         return SeriesEstimate.at_order(sample, path, orders(path), choices).with_table(sample)
 
     def best_path(
@@ -59,8 +61,11 @@ class SeriesEstimator:
     ) -> tuple[Path, Choices]:
         """Make the pass, and choose the basis, judging each at its `orders`."""
         on_values = option("scores", self.scores, ("ranks", "data")) == "data"
+        if on_values or cv is not None:
+            sample.require_ranks("scores='data'" if on_values else "cv", "Leave it out.")
         specs = basis_specs(self.margins, sample.names)
         requests = candidates(sample, specs, self.N, self.max_order, on_values)
+        sample = completed(sample)
         if on_values:
             sample.require_all_rows("scores='data'")
         names = tuple(spec if on_values and isinstance(spec, str) else None for spec in specs)

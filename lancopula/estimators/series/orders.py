@@ -7,6 +7,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import is_whole
 from lancopula.core.types import Order, OrderChoice, Splits
 from lancopula.data.sample import Sample
+from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.series.candidates import fixed_orders
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.estimators.series.estimator import SeriesEstimator
@@ -29,13 +30,14 @@ class OrderLadder:
             return min((o[: path.terms.ndim] for o in self._orders.values()), key=path.lscv.item)
 
         estimator = SeriesEstimator(margins, self._highest, scores=scores)
-        path, choices = estimator.best_path(sample, best_orders, cv)
+        path, choices = estimator.best_path(sample, best_orders, None if sample.overlaps else cv)
         return {
-            key: SeriesEstimate.at_order(sample, path, orders, choices)
+            key: SeriesEstimate.at_order(completed(sample), path, orders, choices)
             for key, orders in self._orders.items()
         }
 
     def refit(self, sample: Sample, like: SeriesEstimate) -> list[Copula]:
+        sample = completed(sample)
         request = replace(like.request_for(sample), orders=(len(like.lscv) - 1,) * 2)
         (path,), choices = series_paths(sample, [request], None), Choices(like.choices.on_values)
         return [

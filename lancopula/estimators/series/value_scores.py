@@ -54,4 +54,15 @@ def value_terms(
             slopes.append(change[indices[:, column], indices[:, 1 - column]])
         for row, along in zip(terms, np.transpose(slopes), strict=True):
             row += np.interp(values, nodes, along)
-    yield RowTerms(terms, None)
+
+    def by_value(column: int) -> Array:
+        """A margin that was fitted follows any shift of the whole column, which so has no
+        effect."""
+        basis, x = bases[column], bases[column].standardize(sample.values(column))
+        rise = (basis.expand(x + _CONTAMINATION, order) - tables[column]) / (
+            _CONTAMINATION * basis.scale
+        )
+        slopes = rise[indices[:, column]] * tables[1 - column][indices[:, 1 - column]]
+        return slopes - (slopes @ shares)[:, None] * (names[column] is not None)
+
+    yield RowTerms(terms, None, by_value=by_value)

@@ -1,24 +1,11 @@
-"""The sample for a bivariate fit, from memory or from partitions."""
+"""Columns that are functions of each other."""
 
 from itertools import combinations
 
 import numpy as np
 
 from lancopula.core.errors import warn
-from lancopula.core.types import ColumnNames
-from lancopula.data import frames
-from lancopula.data.distributed import read_distributed
-from lancopula.data.oddities import warn_of_odd_sample
-from lancopula.data.sample import Sample, read_sample
-from lancopula.data.weights import Weighting
-
-
-def read_pair(data: object, columns: ColumnNames, weighting: Weighting, missing: str) -> Sample:
-    read = read_distributed if frames.is_distributed(data) else read_sample
-    sample = read(data, columns, weighting, missing)
-    warn_of_odd_sample(sample)
-    warn_if_monotone(sample)
-    return sample
+from lancopula.data.sample import Sample
 
 
 def warn_if_monotone(sample: Sample) -> None:

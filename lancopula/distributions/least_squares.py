@@ -1,0 +1,148 @@
+"""Linear predictors for a mean and for a spread, with smooth terms penalised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lancopula.core.arguments import listing
+from lancopula.core.errors import warn
+from lancopula.core.numerics import Array
+from lancopula.core.penalised import RANK_TOLERANCE, Linear, Local, Problem
+from lancopula.distributions.records import Records, Regressors
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """One linear predictor. `penalties` are by coefficient, in units of a row's weight."""
+
+    coefficients: Array
+    errors: Array
+    freedom: Array
+    penalties: Array
+
+    def at(self, matrix: Array) -> Array:
+        # Summed row by row, so that equal rows stay exactly tied; a matrix product need not.
+        return (matrix * self.coefficients).sum(axis=1)
+
+
+def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
+    """A matrix K for which K Kᵀ inverts the penalised normal equations.
+
+    Each column is scaled to length 1 first, so that its units cannot decide the rank. statsmodels
+    would drop a column of dates in milliseconds, and say nothing.
+    """
+    rooted = np.vstack(
+        [matrix * np.sqrt(weights)[:, None], np.diag(np.sqrt(penalties))[penalties > 0]]
+    )
+    scales = np.maximum(np.abs(rooted).max(axis=0), 1e-300)
+    scales *= np.maximum(np.linalg.norm(rooted / scales, axis=0), 1)
+    _, singular, right = np.linalg.svd(np.linalg.qr(rooted / scales, mode="r"), False)
+    kept = singular > RANK_TOLERANCE * singular[0]
+    return right[kept].T / singular[kept] / scales[:, None] * rooted.any(axis=0, keepdims=True).T
+
+
+def least_squares_from(
+    start: Array, values: Array, matrix: Array, weights: Array, penalties: Array
+) -> Array:
+    """The least-squares coefficients. One that no row bears on stays at `start`."""
+    root = normal_root(matrix, weights, penalties)
+    return start + root @ (
+        (weights * (values - matrix @ start)) @ (matrix @ root) - (penalties * start) @ root
+    )
+
+
+def fit_mean(
+    values: Array, records: Records, regressors: Regressors, precisions: Array
+) -> LinearFit:
+    """`precisions` are the rows' own, beside their weights."""
+    matrix, weights, groups = records.matrix, records.weights * precisions, regressors.groups
+    zeros, size = np.zeros(len(groups)), records.weights.sum()
+    coefficients, penalties = (
+        least_squares_from(zeros, values, matrix, weights, np.where(groups < 0, 0, 1e-9)),
+        zeros,
+    )
+    if (groups >= 0).any():
+        noise = (
+            np.sqrt(weights @ (values - matrix @ coefficients) ** 2 / max(size - len(groups), 1))
+            + 1e-300
+        )
+        problem = Problem(
+            [Linear(matrix, groups)],
+            weights,
+            lambda at: -((values / noise - at[0]) ** 2) / 2,
+            lambda at: Local(values / noise - at, np.ones((1, *at.shape))),
+        )
+        penalties = np.r_[problem.solve(coefficients / noise, tolerance=1e-4).precisions, 0][groups]
+        coefficients = least_squares_from(zeros, values, matrix, weights, penalties)
+    root, residuals = normal_root(matrix, weights, penalties), values - matrix @ coefficients
+    # In these units no square overflows, whatever a covariate's own.
+    units = np.maximum(np.abs(root).max(axis=1, initial=0), 1e-300)
+    variances = np.sum((root / units[:, None]) ** 2, axis=1)
+    freedom = 1 - penalties * units * units * variances
+    used = root.shape[1] - np.sum(1 - freedom)
+    if records.sampled:
+        # The sandwich, since a weight then says nothing of a row's precision.
+        variances = (
+            (root / units[:, None] @ (matrix @ root).T) ** 2
+            @ (weights * residuals) ** 2
+            / max(1 - used / len(values), 1e-9)
+        )
+    else:
+        variances = variances * (weights @ residuals**2) / max(size - used, 1)
+    return LinearFit(coefficients, units * np.sqrt(variances), freedom, penalties)
+
+
+def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> LinearFit:
+    """log E|residual|, by a gamma likelihood.
+
+    Absolute values bear heavy tails better than squares.
+    """
+    sizes, design = np.abs(residuals), Linear(records.matrix, regressors.groups)
+    level = np.full(len(sizes), np.log(np.average(sizes, weights=records.weights)))
+    start = least_squares_from(
+        np.zeros(len(design.groups)),
+        level,
+        design.matrix,
+        records.weights,
+        np.where(design.groups < 0, 0.0, 1),
+    )
+    precisions, shape = None, 1.0
+    for _ in range(2):
+        problem = Problem(
+            [design],
+            shape * records.weights,
+            lambda at: -at[0] - sizes * np.exp(-at[0]),
+            lambda at: Local(sizes * np.exp(-at) - 1, np.ones((1, *at.shape))),
+        )
+        peak = problem.solve(start, precisions, tolerance=1e-3)
+        start, precisions, used = peak.coefficients, peak.precisions, shape
+        shape = 1 / np.average(
+            (sizes * np.exp(-design.matrix @ start) - 1) ** 2, weights=records.weights
+        )
+    penalties = np.r_[peak.precisions, 0][design.groups] / used
+    return LinearFit(
+        peak.coefficients, np.sqrt(peak.covariance.diagonal()), peak.freedom, penalties
+    )
+
+
+def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
+    """Smooth terms may overlap with others, since their penalty tells them apart."""
+    plain = (regressors.groups < 0) & ~regressors.offsets
+    if not plain.any():
+        return
+    scales = np.maximum(np.abs(matrix[:, plain]).max(axis=0), 1e-300)
+    scaled = matrix[:, plain] / scales
+    square = np.linalg.qr(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1), mode="r")
+    _, singular, right = np.linalg.svd(square, False)
+    if (lost := singular <= RANK_TOLERANCE * singular[0]).any():
+        _warn_of_lost_rank(np.array(regressors.labels)[plain].tolist(), right[lost])
+
+
+def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:
+    involved = np.abs(null_space).max(axis=0) > 1e-6
+    warn(
+        f"The covariates are collinear: their {len(labels)} columns have rank "
+        f"{len(labels) - len(null_space)}. The coefficients of "
+        f"{listing(np.array(labels)[involved].tolist())} cannot be told apart. Drop a redundant "
+        "term; or, if none is, centre the covariate before taking its powers."
+    )

@@ -1,0 +1,1 @@
+"""Parametric distributions whose parameters follow covariates, or that meet censored rows."""

@@ -1,0 +1,1 @@
+"""Rows that are overlapping rectangles: censored values, and counts under covariates."""

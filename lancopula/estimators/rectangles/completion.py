@@ -1,0 +1,77 @@
+"""The table that the rows would make if each were spread over its rectangle as a fit has it.
+
+That is the expectation step of EM (Dempster, Laird and Rubin, 1977). Whatever is defined on ranks,
+such as θ̂ or Kendall's τ, is read from this table.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lancopula.core.numerics import Array
+from lancopula.core.types import Names
+from lancopula.data.observations import Observations
+from lancopula.data.sample import Sample, table_sample
+from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
+
+# So many that no cell counts as a tie, and θ̂_44 loses under a hundredth of its size.
+EDGES = crowded_edges(96)
+AREAS = np.outer(np.diff(EDGES), np.diff(EDGES))
+
+
+class Uncertainty(NamedTuple):
+    """The log density's slopes in a fit's parameters, by cell; and those parameters' covariance.
+
+    `unseen` times its transpose is the part of that covariance which only a prior bounds.
+    """
+
+    scores: Array
+    covariance: Array
+    unseen: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """`size` is the number of exact rows that would tell as much as these do."""
+
+    names: Names
+    rows: Observations
+    density: Array
+    size: float
+    uncertainty: Callable[[], Uncertainty]
+
+    @cached_property
+    def _shares(self) -> Array:
+        counts = Cover(EDGES, merged(self.rows)).completed(self.density)
+        # A trace in every cell keeps the table's rows in step with the grid's.
+        return counts / counts.sum() + 1e-9 * AREAS
+
+    @cached_property
+    def sample(self) -> Sample:
+        return table_sample(self.names, self._shares * self.size)
+
+    def carried(
+        self, influence: Array, rows: Observations, direct: Array | None = None
+    ) -> tuple[Callable[[Observations], Array], Array]:
+        """From some statistics' influence at each cell to that of a rectangle, and what is unseen.
+
+        A row counts by its mean over the rectangle, and also by moving the fit that spreads all the
+        rows. `direct` is the statistics' own slope in the fit's parameters.
+        """
+        scores, covariance, unseen = self.uncertainty()
+        tables, cover = influence.reshape(-1, *AREAS.shape), Cover(EDGES, rows)
+        flat, total = scores.reshape(len(scores), AREAS.size), self.rows.weights.sum()
+        within = cover.completed(self.density).ravel() * influence
+        between = (
+            cover.across.T * row @ cover.up
+            for row in cover.expected(self.density, tables)
+            * rows.weights
+            / cover.mean(self.density)
+        )
+        spread = within - np.array([(self.density * table).ravel() for table in between])
+        slopes = spread @ flat.T / rows.weights.sum() + (0 if direct is None else direct)
+        tables = tables + (total * slopes @ covariance @ flat).reshape(tables.shape)
+        return lambda at: Cover(EDGES, at).expected(self.density, tables), slopes @ unseen

@@ -1,0 +1,67 @@
+"""Rectangles on a grid of cells, so that any density costs two matrix products."""
+
+from functools import cache
+
+import numpy as np
+import scipy
+
+from lancopula.core.numerics import Array, frozen
+from lancopula.data.observations import Observations
+
+# Past this many rows, the ends are rounded to this step in normal scores, so that many coincide.
+_MANY_ROWS, _ROUNDING = 20_000, 0.04
+
+
+@cache
+def crowded_edges(cells: int) -> Array:
+    return frozen(np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
+
+
+def merged(rows: Observations) -> Observations:
+    if len(rows) > _MANY_ROWS:
+        z = np.round(scipy.special.ndtri([rows.low, rows.high]) / _ROUNDING) * _ROUNDING
+        low, high = scipy.special.ndtr(z)
+        rows = Observations(low, high, rows.weights)
+    return rows.distinct()[0]
+
+
+def _shares(edges: Array, low: Array, high: Array) -> Array:
+    """The share of each side in each cell. One narrower than a cell is widened to one."""
+    cells = np.arange(len(edges), dtype=float)
+    start, stop = np.interp(low, edges, cells), np.interp(high, edges, cells)
+    room = np.maximum(1 - (stop - start), 0) / 2
+    shares = np.clip((stop + room)[:, None] - cells[:-1], 0, 1)
+    shares -= np.clip((start - room)[:, None] - cells[:-1], 0, 1)
+    shares *= np.diff(edges)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+class Cover:
+    """Both axes have the same `edges`. A density is a table of its means over the cells."""
+
+    def __init__(self, edges: Array, rows: Observations) -> None:
+        self.weights = rows.weights
+        self.across, self.up = (
+            _shares(edges, *ends) for ends in zip(rows.low, rows.high, strict=True)
+        )
+
+    def mean(self, table: Array) -> Array:
+        """Over each rectangle."""
+        return np.einsum("rj,rj->r", self.across @ table, self.up)
+
+    def expected(self, density: Array, tables: Array) -> Array:
+        """The mean of each of `tables` over each rectangle, weighted by the density."""
+        return np.array([self.mean(density * table) for table in tables]).reshape(
+            len(tables), len(self.weights)
+        ) / self.mean(density)
+
+    def completed(self, density: Array) -> Array:
+        """The weight in each cell, if each row is spread over its rectangle as the density is."""
+        return density * (self.across.T * (self.weights / self.mean(density)) @ self.up)
+
+
+def rough_spearman(rows: Observations) -> float:
+    """The correlation of the sides' middles. It is too weak, but has the right sign."""
+    u, v = rows.low + rows.high - 1
+    first, second, both = np.array([u * u, v * v, u * v]) @ rows.weights
+    return float(both / np.sqrt(first * second + 1e-300))

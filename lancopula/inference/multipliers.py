@@ -1,0 +1,101 @@
+"""Tests that rows' terms have mean 0, when the rows cannot be permuted or simulated.
+
+Censoring times and covariates are shared by both columns, so shuffling one column would break
+more than the null. Instead each row's terms are multiplied by a random sign.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from lancopula.bases.classical import LEGENDRE
+from lancopula.core.numerics import Array, gauss_rule
+from lancopula.data.sample import Sample
+from lancopula.inference.influence import row_scales
+from lancopula.inference.replicates import Draws
+from lancopula.inference.verdict import HypothesisResult, conclude
+
+# Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
+_BLOCKS = {1: 0.6, 2: 0.25, 3: 0.15}
+# A score with less than this share of an exact row's variance is too coarse to test.
+_LEAST_VARIANCE = 0.03
+# In a direction that few rows bear on, their own spread is too low. It is raised to this share of
+# what independent scores would have. Chosen for the size with rare events and heavy censoring.
+_LEAST_SPREAD = 0.7
+
+
+def block_evidence(squares: Array, size: int, share: float) -> Array:
+    """-log of a χ² p-value over its share of the level."""
+    half, shape = squares / 2, size / 2
+    tail = scipy.special.gammaincc(shape, half)
+    far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
+    return np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far)
+
+
+def multiplied(
+    observed: Array,
+    factors: Array,
+    blocks: Sequence[tuple[np.ndarray, float]],
+    plan: Draws,
+    least: float = 0.0,
+) -> tuple[Array, Array]:
+    """The best evidence among blocks, and the terms' means: the data's first, and then replicates.
+
+    `factors` times its transpose is the covariance of `observed`, and is raised to `least`. Each
+    block is a mask, with its share of the level.
+    """
+    values, axes = np.linalg.eigh(factors @ factors.T)
+    factors = np.hstack([factors, axes * np.sqrt(np.maximum(least - values, 0))])
+    parts = [observed[None]]
+    for size in plan.batches(factors.shape[1], "simulating"):
+        parts.append((2.0 * plan.rng.integers(2, size=(size, factors.shape[1])) - 1) @ factors.T)
+    draws, evidence = np.vstack(parts), []
+    for chosen, share in blocks:
+        values, axes = np.linalg.eigh(factors[chosen] @ factors[chosen].T)
+        kept = values > 1e-9 * values.max()
+        squares = (draws[:, chosen] @ axes[:, kept]) ** 2 @ (1 / values[kept])
+        evidence.append(block_evidence(squares, max(int(kept.sum()), 1), share))
+    return np.max(evidence, axis=0), draws
+
+
+def side_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
+    """Each side's mean of the Legendre polynomials, made orthonormal; the faintest are left out."""
+    nodes, shares = gauss_rule(order // 2 + 1)
+    points = low[:, None] + (high - low)[:, None] * nodes
+    scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ shares
+    kept: list[Array] = []
+    for row in scores:
+        for earlier in kept:
+            row = row - np.average(row * earlier, weights=weights) * earlier
+        variance = np.average(row**2, weights=weights)
+        if variance > _LEAST_VARIANCE or len(kept) == 1:
+            kept.append(row / np.sqrt(variance + 1e-300))
+    return np.array(kept[1:])
+
+
+def rectangle_independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:
+    """Under the null, the distributions' own errors do not move these terms to first order."""
+    sample.require_all_rows("test_independence")
+    sample = sample if block else sample.subset(sample.rows.take(sample.canonical_order))
+    rows, scales = sample.observations(), row_scales(sample, sample.total)
+    first, second = (
+        side_scores(*ends, rows.weights, max(_BLOCKS))
+        for ends in zip(rows.low, rows.high, strict=True)
+    )
+    terms = (first[:, None] * second).reshape(-1, len(rows))
+    factors = np.add.reduceat(terms * scales, np.arange(0, len(rows), block or 1), axis=1)
+    n, k = np.indices((len(first), len(second))).reshape(2, -1) + 1
+    blocks = [(np.maximum(n, k) <= order, share) for order, share in _BLOCKS.items()]
+    statistics, draws = multiplied(
+        terms @ rows.weights / sample.total, factors, blocks, plan, _LEAST_SPREAD / sample.total
+    )
+    return conclude(
+        "Smooth test of independence",
+        f"{' and '.join(map(repr, sample.names))} are independent, given any covariates",
+        f"mean scores over each row's rectangle, up to order {max(_BLOCKS)}, by random signs"
+        + f" on runs of {block} rows" * bool(block),
+        statistics,
+        draws,
+        [f"theta[{i},{j}]" for i, j in zip(n, k, strict=True)],
+    )
