@@ -32,7 +32,9 @@ from lancopula.models.family_comparison import compare_families
 from lancopula.models.loading import load
 from lancopula.models.multivariate import MultivariateLancasterCopula
 from lancopula.models.screening import pairwise, plot_pairwise, test_equal
+from lancopula.models.vine import LancasterVine
 from lancopula.structures.blocks import block_product, gaussian_blocks
+from lancopula.structures.own_blocks import block_copula
 
 __version__ = "0.1.0"
 
@@ -49,6 +51,7 @@ __all__ = [
     "Interval",
     "JointDistribution",
     "LancasterCopula",
+    "LancasterVine",
     "LancopulaError",
     "LancopulaWarning",
     "MissingDependencyError",
@@ -59,6 +62,7 @@ __all__ = [
     "above",
     "below",
     "between",
+    "block_copula",
     "block_product",
     "compare",
     "compare_families",

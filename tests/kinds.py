@@ -48,6 +48,10 @@ KINDS = {
         distributions=["negbin", "binary"],
         method="maxent",
     ),
+    "vine": lambda df: lc.LancasterVine.fit(
+        df, [*PAIR, "age", "found"], target="drug", family=["frank", "gumbel"]
+    ),
+    "block vines": lambda df: MORE(df, blocks=(PAIR, ["age"]), N=2, margins="normal"),
     "censored": lambda df: fit(
         df,
         PAIR,

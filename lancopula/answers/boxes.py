@@ -14,20 +14,27 @@ from lancopula.distributions.law import Side
 @dataclass(frozen=True)
 class Boxes:
     """Each array has shape (columns, boxes). A side runs from `near` to `far`, as distances from 1
-    where `upper`, and otherwise from 0. `point` marks the sides that are one known value.
+    where `upper`, and otherwise from 0. `point` marks the sides that are one known value,
+    and `single` those that are all of one value, even if it is tied.
     `rows` says which row of covariates each box is under."""
 
     upper: np.ndarray
     near: Array
     far: Array
     point: np.ndarray
+    single: np.ndarray
     rows: Indices
 
     def take(self, chosen: np.ndarray) -> "Boxes":
-        upper, near, far, point = (
-            part[:, chosen] for part in (self.upper, self.near, self.far, self.point)
-        )
-        return Boxes(upper, near, far, point, self.rows[chosen])
+        sides = self.upper, self.near, self.far, self.point, self.single
+        upper, near, far, point, single = (part[:, chosen] for part in sides)
+        return Boxes(upper, near, far, point, single, self.rows[chosen])
+
+    @classmethod
+    def beyond(cls, far: Array, rows: Indices) -> "Boxes":
+        """From the upper corner, with these chances of passing each level."""
+        none = np.zeros(far.shape, bool)
+        return cls(~none, np.zeros(far.shape), far, none, none, rows)
 
     @property
     def free(self) -> np.ndarray:
@@ -35,8 +42,11 @@ class Boxes:
 
     @property
     def depth(self) -> Array:
-        """The factor that turns a density at the points into a chance of lying as far out."""
-        return np.where(self.point, self.far, 1).prod(axis=0)
+        """The factor that turns a density at the points into a chance of lying as far out.
+
+        Only the two furthest count, or any row of many columns would look rare.
+        """
+        return np.sort(np.where(self.point, self.far, 1), axis=0)[:2].prod(axis=0)
 
     def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
         """Each corner that some boxes are measured from, and a mask of those boxes."""
@@ -72,12 +82,14 @@ def boxes_of(
             np.where(upper, side.above_high, side.low),
             np.where(upper, side.above_low, side.high),
         )
-        parts.append([upper, near, far, exact & is_known & (near == far)])
+        parts.append([upper, near, far, exact & is_known & (near == far), exact])
     places, *flat = np.broadcast_arrays(
         np.arange(rows), *(array for part in parts for array in part)
     )
-    upper, near, far, point = (np.array(flat[at::4]).reshape(len(parts), -1) for at in range(4))
-    return Boxes(upper, np.clip(near, 0, 1), np.clip(far, 0, 1), point, places.ravel())
+    upper, near, far, point, single = (
+        np.array(flat[at::5]).reshape(len(parts), -1) for at in range(5)
+    )
+    return Boxes(upper, np.clip(near, 0, 1), np.clip(far, 0, 1), point, single, places.ravel())
 
 
 def values_at(distribution: ColumnDistribution, upper: np.ndarray, distance: Array) -> Array:

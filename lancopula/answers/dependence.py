@@ -1,7 +1,7 @@
 """What the answers need to know of a copula, in any number of columns; and how a pair tells it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -10,10 +10,17 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.numerics import Array, Indices
+from lancopula.distributions.column import MOST_ATOMS
 from lancopula.distributions.columns import Population
 
 
 class Dependence(Protocol):
+    # A mean is summed over a discrete column's values if it has no more than this many.
+    most_atoms: ClassVar[int]
+
+    def reseeded(self, seed: int) -> "Dependence":
+        """The same, with other random numbers wherever an answer is simulated."""
+
     def under(self, rows: Population) -> "Dependence":
         """For boxes that lie under these rows of covariates."""
 
@@ -35,6 +42,8 @@ class Dependence(Protocol):
 
 
 class PairDependence:
+    most_atoms: ClassVar[int] = MOST_ATOMS
+
     def __init__(self, copula: Copula) -> None:
         self._copula, self._mirrors = copula, {(False, False): copula}
 
@@ -43,6 +52,9 @@ class PairDependence:
             if (first, second) not in self._mirrors:
                 self._mirrors[first, second] = self._copula._mirrored((first, second))
             yield self._mirrors[first, second], chosen, boxes.take(chosen)
+
+    def reseeded(self, seed: int) -> "PairDependence":
+        return self
 
     def under(self, rows: Population) -> "PairDependence":
         return self

@@ -16,8 +16,8 @@ from lancopula.answers.conditions import ANYTHING, Condition, equal_to
 from lancopula.answers.dependence import Dependence
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.setting import Setting, quantile_levels
-from lancopula.core.arguments import option
-from lancopula.core.errors import ArgumentError
+from lancopula.core.arguments import listing, option, suggestion
+from lancopula.core.errors import ArgumentError, warn
 from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, Indices, blocks, complete, interior
 from lancopula.core.types import Label
@@ -37,7 +37,11 @@ def predict(setting: Setting, data: Any, q: ArrayLike, column: Label) -> pd.Seri
     target = None if column is None else setting.variable(column, "column")
     frame = variables.frame(_as_table(data, names[1 if target == 0 else 0]))
     if target is None:
-        target = max([at for at in every if not variables.is_in(frame, at)] or every)
+        lacking = [at for at in every if not variables.is_in(frame, at)]
+        target = setting.target if setting.target in (lacking or every) else max(lacking or every)
+        assert target is not None
+    if len(names) > 2:
+        _require_some_known(setting, frame, target)
     conditions = [_column_condition(setting, frame, at, at == target) for at in every]
     coding = variables.codings.get(names[target])
     if mean and coding and not coding.is_numeric:
@@ -68,6 +72,24 @@ def predict(setting: Setting, data: Any, q: ArrayLike, column: Label) -> pd.Seri
             pd.Index(levels, name="q"), axis=1
         )
     return pd.Series(found[0], frame.index, name=names[target])
+
+
+def _require_some_known(setting: Setting, frame: pd.DataFrame, target: int) -> None:
+    """A column that is left out is averaged over, so one that is misspelt must not pass for
+    that."""
+    variables = setting.columns.variables
+    lacking = [
+        name
+        for at, name in enumerate(setting.names)
+        if at != target and not variables.is_in(frame, at)
+    ]
+    if len(lacking) == len(setting.names) - 1:
+        raise ArgumentError(f"data holds none of the columns to predict from: {listing(lacking)}.")
+    for name in (
+        name for name in frame.columns if name not in (*setting.names, *variables.covariates)
+    ):
+        if hint := suggestion(name, lacking, closeness=0.85):
+            warn(f"data holds {name!r}, which is not a column of the fit, and is ignored.{hint}")
 
 
 def _as_table(data: Any, name: Label) -> object:
@@ -106,7 +128,7 @@ def _column_condition(setting: Setting, frame: pd.DataFrame, at: int, is_target:
                     for part in ("low", "high", "exact")
                 )
             )
-    if is_target:
+    if is_target or (len(setting.names) > 2 and not variables.is_in(frame, at)):
         return ANYTHING._map(lambda part: np.broadcast_to(part, len(frame)))
     return equal_to(variables.values(frame, at))
 
@@ -165,7 +187,9 @@ class _Rows:
         means = []
         for part in blocks(self.boxes.near.shape[1], _BLOCK_POINTS // MOST_ATOMS * 4):
             rows = np.arange(part.start, part.stop)
-            if (atoms := self.distribution.take(rows).atoms()) is None:
+            if (atoms := self.distribution.take(rows).atoms()) is None or len(
+                atoms.values
+            ) > self.dependence.most_atoms:
                 return None
             values, mass, below, above = (
                 np.broadcast_to(one, (len(one), len(rows))).T for one in atoms

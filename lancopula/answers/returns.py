@@ -63,13 +63,7 @@ def return_curve(
     def corner(depth: Array) -> Boxes:
         """The chances of passing each level. For "and", the rays are in their logarithms."""
         far = np.exp(-depth * rays) if both else np.exp(-depth) * rays[::-1]
-        return Boxes(
-            np.ones(far.shape, bool),
-            np.zeros(far.shape),
-            far,
-            np.zeros(far.shape, bool),
-            np.zeros(_RAYS, np.intp),
-        )
+        return Boxes.beyond(far, np.zeros(_RAYS, np.intp))
 
     # The level that leads is passed at least as often as both, and half as often as either.
     low = np.full(_RAYS, 0.0 if both else -np.log(target))

@@ -41,6 +41,8 @@ def risk(
         np.flatnonzero(holdings),
     )
     stretch = np.clip(np.log(rarest) / np.log(_SHARE_BEYOND), *_STRETCHES)
+    # The weights' variance multiplies across the axes, so each of many is stretched less.
+    stretch = 1 + (stretch - 1) * min(1, (2 / len(sampler.order)) ** 0.7)
     dim, running = len(sampler.order) + 1, np.cumsum(sampler.shares)[:-1]
     sobol = (
         scipy.stats.qmc.Sobol(dim, seed=seed, bits=52)

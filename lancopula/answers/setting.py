@@ -47,12 +47,16 @@ def as_mapping(argument: str, value: object) -> Mapping[Label, object]:
 
 @dataclass(frozen=True)
 class Setting:
-    """`total` is the sample's size. A model that `weighs_tails` has considered tail dependence."""
+    """`total` is the sample's size. A model that `weighs_tails` has considered tail dependence.
+
+    `target` is the column to predict, if the data do not show which.
+    """
 
     dependence: Dependence
     columns: Columns
     total: float
     weighs_tails: bool = False
+    target: int | None = None
 
     @property
     def names(self) -> Names:

@@ -1,14 +1,14 @@
 """From what a user writes for a margin to a Margin."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
 from lancopula.bases.classical import Beta, Exponential, Gamma, Normal, Uniform
-from lancopula.bases.hyperbolic import Hyperbolic
+from lancopula.bases.hyperbolic import Hyperbolic, SkewedHyperbolic
 from lancopula.bases.numeric import Numeric
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.core.arguments import option
@@ -24,11 +24,21 @@ KINDS: dict[type[PolynomialBasis], tuple[str | None, int]] = {
     Gamma: ("gamma", 1),
     Beta: ("beta", 2),
     Hyperbolic: (None, 1),
+    SkewedHyperbolic: (None, 2),
 }
 _BY_NAME = {kind.kind: kind for kind in KINDS}
 _BY_SCIPY_NAME = {name: kind for kind, (name, _) in KINDS.items() if name}
 _REFLECTED = "reflected "
 NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
+
+
+def are_shapes_of(kind: type[PolynomialBasis], shapes: Sequence[object]) -> bool:
+    ranges = [(0, np.inf), (-np.pi / 2, np.pi / 2) if kind is SkewedHyperbolic else (0, np.inf)]
+    within = (
+        isinstance(x, numbers.Real) and low < float(x) < high
+        for x, (low, high) in zip(shapes, ranges, strict=False)
+    )
+    return len(shapes) == KINDS[kind][1] and all(within)
 
 
 def margin(name: object, *shapes: float) -> PolynomialBasis:
@@ -37,10 +47,12 @@ def margin(name: object, *shapes: float) -> PolynomialBasis:
     Parameters
     ----------
     name : str or frozen scipy distribution
-        "uniform", "normal", "exponential", "gamma", "beta", "hyperbolic", "reflected exponential"
-        or "reflected gamma"; or a continuous distribution with an exponential moment.
+        "uniform", "normal", "exponential", "gamma", "beta", "hyperbolic", "skewed hyperbolic",
+        "reflected exponential" or "reflected gamma"; or a continuous distribution with an
+        exponential moment.
     *shapes : float
-        One positive shape for "gamma" and "hyperbolic", two for "beta".
+        One positive shape for "gamma" and "hyperbolic", two for "beta". "skewed hyperbolic"
+        takes that shape and a skew between -π/2 and π/2.
 
     Returns
     -------
@@ -54,10 +66,14 @@ def margin(name: object, *shapes: float) -> PolynomialBasis:
         return name if isinstance(name, PolynomialBasis) else _from_scipy(name)
     if option("margin", name, NAMES).startswith(_REFLECTED):
         return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
-    kind = _BY_NAME[name]
+    kind = SkewedHyperbolic if name == "hyperbolic" and len(shapes) == 2 else _BY_NAME[name]
     needed = KINDS[kind][1]
-    positive = (isinstance(shape, numbers.Real) and 0 < shape < np.inf for shape in shapes)
-    if len(shapes) != needed or not all(positive):
+    if not are_shapes_of(kind, shapes):
+        if kind is SkewedHyperbolic:
+            raise ArgumentError(
+                f"A skewed hyperbolic margin takes a positive power and a skew between -pi/2 and "
+                f"pi/2, not {shapes}."
+            )
         example = ", ".join([repr(name), *["2"] * needed])
         raise ArgumentError(
             f"The margin {name!r} takes {needed} positive shape(s), not {shapes}. "

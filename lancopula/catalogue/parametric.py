@@ -43,6 +43,8 @@ class ParametricCopula(ClosedForms, Wrapper):
     _search_limits: ClassVar[dict[str, float]] = {}
     # Parameters whose open lower end is a proper limit, which a search should come close to.
     _vanishing: ClassVar[tuple[str, ...]] = ()
+    # Parameters that may be left out. At these values they are not shown.
+    _defaults: ClassVar[dict[str, float]] = {}
     # The rotations that give different families.
     _rotations: ClassVar[tuple[int, ...]] = ROTATIONS
 
@@ -81,7 +83,9 @@ class ParametricCopula(ClosedForms, Wrapper):
     @classmethod
     def _checked(cls, in_order: tuple[object, ...], by_name: Mapping[str, object]) -> Setting:
         given = {**dict(zip(cls.parameters, in_order, strict=False)), **by_name}
-        if set(given) != set(cls.parameters) or len(given) != len(in_order) + len(by_name):
+        once = len(given) == len(in_order) + len(by_name)
+        given = {**cls._defaults, **given}
+        if set(given) != set(cls.parameters) or not once:
             hints = "".join(
                 suggestion(name, cls.parameters) for name in given.keys() - cls.parameters
             )
@@ -123,7 +127,8 @@ class ParametricCopula(ClosedForms, Wrapper):
     @property
     def params(self) -> Setting:
         """The parameters' values, by name."""
-        return {name: self.__dict__[name] for name in self.parameters}
+        found = {name: self.__dict__[name] for name in self.parameters}
+        return {name: value for name, value in found.items() if self._defaults.get(name) != value}
 
     def standardize(self, N1: int, N2: int | None = None) -> TruncatedSeries:
         """The Legendre series with this copula's θ_nk, for n ≤ N1 and k ≤ N2.
@@ -163,9 +168,10 @@ class Rotated(ParametricCopula):
     def __init__(self, original: ParametricCopula, degrees: int) -> None:
         self.original, self.degrees = original, int(degrees)
         kept = {
-            key: getattr(original, key) for key in ("name", "parameters", "likelihood_is_regular")
+            key: getattr(original, key)
+            for key in ("name", "parameters", "likelihood_is_regular", "_defaults")
         }
-        self.__dict__.update(original.params, **kept, _exact=self.exact())
+        self.__dict__.update({**original._defaults, **original.params}, **kept, _exact=self.exact())
 
     def __repr__(self) -> str:
         return f"{self.original!r}.rotate({self.degrees})"

@@ -223,9 +223,7 @@ class Copula(Surface):
         Tails
             ``cdf(q, q) / q`` and ``sf(1 - q, 1 - q) / q``.
         """
-        level = floats("q", q)
-        if ((level <= 0) | (level > 1)).any():
-            raise ArgumentError(f"q={q!r} must lie in (0, 1]. For the limit, see tail_dependence.")
+        level = tail_levels(q)
         points = Points.parse(q, level)
         lower, upper = self.cdf(level, level), self.sf(1 - level, 1 - level)
         return Tails(*(points.label(np.asarray(mass / level)) for mass in (lower, upper)))
@@ -257,6 +255,13 @@ class TailFree(Copula):
 
     def _tail_limit(self, corner: Corner) -> float:
         return 0.0
+
+
+def tail_levels(q: ArrayLike) -> Array:
+    level = floats("q", q)
+    if ((level <= 0) | (level > 1)).any():
+        raise ArgumentError(f"q={q!r} must lie in (0, 1]. For the limit, see tail_dependence.")
+    return level
 
 
 def _within_bounds(u: Array, v: Array, values: Array) -> Array:

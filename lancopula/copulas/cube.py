@@ -1,7 +1,7 @@
 """The interface of a density on the unit cube, and of a copula in any dimension."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -10,8 +10,10 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.copula import Copula, Tails, tail_levels
+from lancopula.copulas.importance import box_mass
 from lancopula.copulas.points import table_of_points
+from lancopula.copulas.walks import DensityWalker, Region, Walker
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
@@ -27,6 +29,13 @@ def sobol(dim: int, power: int, seed: int) -> Array:
 def weighted_cdf(draws: Array, weights: Array, points: Array) -> Array:
     """The weight of the draws that lie at or below each point."""
     return np.array([weights[(draws <= point[:, None]).all(axis=0)].sum() for point in points.T])
+
+
+def _within_bounds(sides: Array, mass: Array) -> Array:
+    """The Fréchet bounds."""
+    return np.minimum(
+        np.maximum(mass, np.maximum(1 - (1 - sides).sum(axis=0), 0)), sides.min(axis=0)
+    )
 
 
 class CubeDensity(ABC):
@@ -67,14 +76,18 @@ class CubeDensity(ABC):
         """The distribution function, at points given as for `pdf` and moved into the cube."""
         return self._evaluate(u, self._cdf, None)
 
-    def _evaluate(
-        self, u: ArrayLike, kernel: Callable[[Array], Array], outside: float | None
-    ) -> Values:
+    def _points(self, u: ArrayLike) -> tuple[Array, pd.Index | None]:
         array, index = table_of_points(u, self.columns)
         if array.shape[-1:] != (self.dim,):
             raise ArgumentError(f"Points of shape {array.shape} must have shape (k, {self.dim}).")
+        return array, index
+
+    def _evaluate(
+        self, u: ArrayLike, kernel: Callable[[Array], Array], outside: float | None
+    ) -> Values:
+        array, index = self._points(u)
         rows, values = array.reshape(-1, self.dim), np.empty(array.size // self.dim)
-        for part in blocks(len(rows), 1024):
+        for part in blocks(len(rows), 2048):
             points = rows[part].T
             clamped = np.ascontiguousarray(np.clip(np.nan_to_num(points, nan=0.5), 0, 1))
             found = kernel(clamped)
@@ -88,6 +101,8 @@ class CubeDensity(ABC):
 
 class MultivariateCopula(CubeDensity):
     """A copula in any number of variables."""
+
+    _seed = 0
 
     @abstractmethod
     def _logpdf(self, points: Array) -> Array: ...
@@ -107,12 +122,49 @@ class MultivariateCopula(CubeDensity):
 
     def cdf(self, u: ArrayLike) -> Values:
         """The distribution function, at points given as for `pdf` and moved into the cube."""
+        return self._evaluate(u, lambda points: _within_bounds(points, self._cdf(points)), None)
 
-        def bounded(points: Array) -> Array:
-            lowest = np.maximum(1 - (1 - points).sum(axis=0), 0)
-            return np.minimum(np.maximum(self._cdf(points), lowest), points.min(axis=0))
+    @cached_property
+    def _walker(self) -> Walker:
+        return DensityWalker(self._logpdf)
 
-        return self._evaluate(u, bounded, None)
+    def _orthant(self, points: Array, upper: bool) -> tuple[Array, Array]:
+        """The probability beyond each point toward a corner, and its standard error."""
+        ends = (points, np.ones(points.shape)) if upper else (np.zeros(points.shape), points)
+        solid, (mass, error) = (ends[1] > ends[0]).all(axis=0), np.zeros((2, points.shape[1]))
+        region = Region(ends[0], ends[1], np.zeros(points.shape[1], np.intp)).take(
+            np.flatnonzero(solid)
+        )
+        mass[solid], error[solid] = box_mass(self._walker, region, seed=self._seed)
+        return mass, error
+
+    def _cdf(self, points: Array) -> Array:
+        return self._orthant(points, False)[0]
+
+    def _sf(self, points: Array) -> Array:
+        return self._orthant(points, True)[0]
+
+    def sf(self, u: ArrayLike) -> Values:
+        """The probability that every variable exceeds its value, at points given as for `cdf`."""
+        return self._evaluate(u, lambda points: _within_bounds(1 - points, self._sf(points)), None)
+
+    def tail_concentration(self, q: ArrayLike) -> Tails:
+        """How often all of the variables are extreme, given that one is.
+
+        Parameters
+        ----------
+        q : float or array_like
+            The tail's probability, in (0, 1].
+
+        Returns
+        -------
+        Tails
+            ``cdf(q, ..., q) / q`` and ``sf(1 - q, ..., 1 - q) / q``.
+        """
+        level = tail_levels(q)
+        points = np.repeat(level[..., None], self.dim, axis=-1)
+        lower, upper = self.cdf(points) / level, self.sf(1 - points) / level
+        return Tails(*(part if level.ndim else float(part) for part in (lower, upper)))
 
     def rvs(self, size: int, rng: Seed = None) -> Array:
         """Draws, as an array of shape (size, dim). `rng` is a seed or a numpy Generator."""
@@ -128,15 +180,18 @@ class MultivariateCopula(CubeDensity):
         first, second
             Their names, which will be u and v.
         """
+        return self._bivariate(*self._positions([first, second]))
+
+    def _positions(self, chosen: Sequence[Label]) -> list[int]:
         names = list(self.columns)
-        for name in (first, second):
+        for name in chosen:
             if name not in names:
                 raise ArgumentError(
                     f"{name!r} is not one of {listing(names)}.{suggestion(name, names)}"
                 )
-        if first == second:
-            raise ArgumentError(f"{first!r} is given twice. Name two different variables.")
-        return self._bivariate(names.index(first), names.index(second))
+            if list(chosen).count(name) > 1:
+                raise ArgumentError(f"{name!r} is given twice. Name two different variables.")
+        return list(map(names.index, chosen))
 
     def _matrix(self, measure: str) -> Array:
         matrix = np.eye(self.dim)
@@ -174,26 +229,40 @@ class MultivariateCopula(CubeDensity):
     def _scatter(self) -> list[Array] | None:
         return None
 
-    def plot(self) -> Figure:
+    def plot(self, *, columns: Sequence[Label] | None = None) -> Figure:
         """The density of each pair, on one colour scale, with a fit's data over it.
+
+        Parameters
+        ----------
+        columns : list, optional
+            Two to ten of the variables; by default all.
 
         Returns
         -------
         matplotlib Figure
         """
-        if self.dim > 10:
-            raise ArgumentError(f"{self.dim} variables are too many to plot. Use bivariate(a, b).")
-        count, points = self.dim - 1, self._scatter()
+        shown = self._positions(self.columns if columns is None else columns)
+        if not 2 <= len(shown) <= 10:
+            raise ArgumentError(
+                f"{len(shown)} variables are too many to plot, or too few. Choose 2 to 10 with "
+                f"columns=."
+            )
+        count, points = len(shown) - 1, self._scatter()
         figure = canvas.pyplot().figure(
             figsize=(2.2 * count + 1.6, 2.2 * count + 0.5), layout="constrained"
         )
-        pairs = list(combinations(range(self.dim), 2))
-        axes = [figure.add_subplot(count, count, (j - 1) * count + i + 1) for i, j in pairs]
+        pairs = list(combinations(shown, 2))
+        axes = [
+            figure.add_subplot(count, count, (j - 1) * count + i + 1)
+            for i, j in combinations(range(len(shown)), 2)
+        ]
         density.side_by_side([self._bivariate(i, j)._density_grid() for i, j in pairs], axes)
         for (i, j), ax in zip(pairs, axes, strict=True):
             if points is not None:
                 density.overlay_points(ax, points[i][:400], points[j][:400], size=3)
-            canvas.label(ax, str(self.columns[i]) * (j == count), str(self.columns[j]) * (i == 0))
+            canvas.label(
+                ax, str(self.columns[i]) * (j == shown[-1]), str(self.columns[j]) * (i == shown[0])
+            )
             ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-            ax.tick_params(labelbottom=j == count, labelleft=i == 0)
+            ax.tick_params(labelbottom=j == shown[-1], labelleft=i == shown[0])
         return figure

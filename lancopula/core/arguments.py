@@ -21,10 +21,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + rest
 
 
-def suggestion(value: object, choices: Iterable[object]) -> str:
+def suggestion(value: object, choices: Iterable[object], closeness: float = 0.6) -> str:
     """A sentence that offers the choice nearest to `value`, or nothing if none is near."""
     by_text = {str(choice).casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(str(value).casefold(), by_text, n=1)
+    nearest = difflib.get_close_matches(str(value).casefold(), by_text, 1, closeness)
     return f" Did you mean {by_text[nearest[0]]!r}?" if nearest else ""
 
 

@@ -78,6 +78,8 @@ def require_column(frame: pd.DataFrame, name: Label) -> None:
 
 def column(frame: pd.DataFrame, name: Label) -> pd.Series:
     require_column(frame, name)
+    if type(name) in (str, int) and frame.columns.nlevels == 1:
+        return frame[name]
     return frame.iloc[:, list(frame.columns).index(name)]
 
 
@@ -109,7 +111,11 @@ def choose_columns(
         if len(names) < 2 or (pair and len(names) > 2):
             check_reading(frame)
             example = [*numeric_columns(frame), "x", "y"][:2]
-            remedy = f" Choose two, as in columns={example}." if len(names) > 2 else ""
+            remedy = (
+                f" Choose two, as in columns={example}, or fit them all with LancasterVine."
+                if len(names) > 2
+                else ""
+            )
             raise DataError(
                 f"A copula needs two columns, and the data have {len(names)}: "
                 f"{listing(names)}.{remedy}"
@@ -119,7 +125,7 @@ def choose_columns(
         if pair and len(names) != 2:
             raise ArgumentError(
                 f"columns={columns!r} must name two columns, as in columns=['x', 'y']. For more, "
-                "use MultivariateLancasterCopula."
+                "use LancasterVine; or MultivariateLancasterCopula, for the paper's series."
             )
     for name in names:
         require_column(frame, name)

@@ -188,12 +188,18 @@ class Sample:
         )
 
     def pair(self, first: int, second: int) -> "Sample":
-        def two(items: Sequence[Result]) -> tuple[Result, Result]:
-            return items[first], items[second]
+        return self.selected([first, second])
 
-        sides = None if self.rows.sides is None else self.rows.sides[:, [first, second]]
-        rows = Rows(two(self.rows.codes), self.rows.weights, sides)
-        return replace(self, names=two(self.names), ranks=two(self.ranks), rows=rows)
+    def selected(self, columns: list[int]) -> "Sample":
+        if columns == list(range(len(self.names))):
+            return self
+
+        def some(items: Sequence[Result]) -> tuple[Result, ...]:
+            return tuple(items[at] for at in columns)
+
+        sides = None if self.rows.sides is None else self.rows.sides[:, columns]
+        rows = Rows(some(self.rows.codes), self.rows.weights, sides, None, self.rows.origins)
+        return replace(self, names=some(self.names), ranks=some(self.ranks), rows=rows)
 
 
 def rank_columns(

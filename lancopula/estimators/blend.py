@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, blocks
 from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
@@ -35,6 +36,8 @@ _ARCSINE_SPREAD = np.sqrt(np.pi**2 / 4 - 2)
 _LEAST_GAIN = 1.5
 # A tie that holds this share of the rows gets a jump in the density at each end.
 _WIDE_SHARE = 0.02
+# With fewer occupied cells than this, sparse products are the quicker, so many cells at a time.
+_FEW_CELLS, _GATHERED = 1200, 128
 
 
 @dataclass(frozen=True)
@@ -79,29 +82,64 @@ def blended(
     own = np.minimum(table.own[at] / counts, counts)
 
     def in_cells(copula: Copula) -> Array:
-        return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / total)
+        if not isinstance(copula, GridCopula):
+            return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / total)
+        first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
+        return np.maximum(_entries(first @ copula.values, second, at), 1e-3 / total)
 
     fitted = in_cells(smooth)
     if not kernels and counts @ np.log(fitted) >= -_LEAST_GAIN:
         return None, Blend()
     scale = (total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
-    bandwidths = [0.0, *(scale * _BANDWIDTHS)] * kernels
-    densities, left_out = [np.ones(table.counts.shape)], [np.ones(len(counts))]
-    for bandwidth in bandwidths:
-        first, second = (_smoother(cells.edges.tobytes(), bandwidth) for cells in table.cells)
-        densities.append(first @ table.counts @ second / total)
-        itself = own * first.diagonal()[at[0]] * second.diagonal()[at[1]]
-        left_out.append((total * densities[-1][at] - itself) / np.maximum(total - own, 1))
+    smoothers = [
+        [_smoother(cells.edges.tobytes(), bandwidth) for cells in table.cells]
+        for bandwidth in [0.0, *(scale * _BANDWIDTHS)] * kernels
+    ]
+    sparse = (
+        scipy.sparse.csr_array((counts, at), table.counts.shape)
+        if len(counts) < _FEW_CELLS
+        else table.counts
+    )
+    left_out = [np.ones(len(counts))]
+    for place, (first, second) in enumerate(smoothers):
+        peaks = first.diagonal()[at[0]] * second.diagonal()[at[1]]
+        whole = _entries(first, (sparse @ second).T, at) if place else counts * peaks
+        left_out.append((whole - own * peaks) / np.maximum(total - own, 1))
     # Leaving a row out of the smooth fit costs it about its parameters over m, as in AIC.
     candidates = np.maximum([fitted * np.exp(-parameters / total), *left_out], 1e-4 / total)
     shares = stacking_shares(candidates, counts)
     mixed = np.log(shares @ candidates)
     if counts @ (mixed - np.log(candidates[0])) < _LEAST_GAIN:
         return None, Blend()
-    local = np.tensordot(shares[1:], densities, 1)
+    local = np.full(table.counts.shape, shares[1])
+    for share, (first, second) in zip(shares[2:], smoothers, strict=True):
+        local += share / total * first @ table.counts @ second if share else 0
     grid = _mixed_grid(smooth, shares[0], local, table, theta)
     optimism = float(counts @ (np.log(in_cells(grid)) - mixed))
     return grid, Blend(float(1 - shares[0]), max(optimism - parameters, 0.0))
+
+
+def _entries(left: Array, right: Array, at: tuple[np.ndarray, ...]) -> Array:
+    """(left @ right.T)[at], without the whole product if few entries are wanted."""
+    if len(at[0]) >= _FEW_CELLS:
+        return (left @ right.T)[at]
+    right = np.ascontiguousarray(right)
+    return np.concatenate(
+        [
+            np.einsum("rk,rk->r", left[at[0][part]], right[at[1][part]])
+            for part in blocks(len(at[0]), _GATHERED)
+        ]
+    )
+
+
+@lru_cache(maxsize=16)
+def _cell_means(packed_edges: bytes, knots: Knots) -> Array:
+    """The mean of each knot's hat function over each cell."""
+    edges = np.frombuffer(packed_edges)
+    return (
+        np.diff(knots.integrate(np.eye(len(knots)), edges).T, axis=0)
+        / np.maximum(np.diff(edges), 1e-16)[:, None]
+    )
 
 
 @lru_cache(maxsize=16)

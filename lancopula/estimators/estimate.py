@@ -86,16 +86,20 @@ class Estimate(ABC, Generic[Model]):
     def copula(self) -> Model: ...
 
     @property
+    def parameters(self) -> Parameters:
+        return Parameters([], np.zeros(0))
+
     @abstractmethod
-    def parameters(self) -> Parameters: ...
+    def held_out_copula(self, training: Sample) -> Copula | Model:
+        """The scored copula of the same model on other rows, with its choices made again."""
 
     @property
     @abstractmethod
     def description(self) -> Description: ...
 
-    @abstractmethod
     def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
         """For some rows of `error_sample`."""
+        return iter(())
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -129,6 +133,11 @@ class PairEstimate(Estimate[Copula]):
     @abstractmethod
     def refit(self, sample: Sample, reselect: bool) -> "PairEstimate":
         """The same model on other rows, with its order kept or chosen again."""
+
+    def held_out_copula(self, training: Sample) -> Copula:
+        return self.refit(training, isinstance(self, Ordered) and self.order_chosen).scored(
+            training
+        )
 
     def refit_resample(self, sample: Sample, reselect: bool) -> "PairEstimate":
         """The same, on rows drawn with replacement from its own."""

@@ -11,32 +11,17 @@ from lancopula.estimators.cross_validation import best_order, criterion, leave_o
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_indices, product_labels
+from lancopula.estimators.screening import BLOCKS, independence_statistic
 from lancopula.estimators.sums import Products, Sums
 from lancopula.inference.lancaster_null import null_copula
-from lancopula.inference.multipliers import block_evidence, rectangle_independence
+from lancopula.inference.multipliers import rectangle_independence
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.serial import block_length, serial_columns
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 
-# Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
-# Most goes to θ̂_11, so that little power is lost to Spearman's test on monotone dependence.
-_BLOCKS = {1: 0.55, 2: 0.25, 3: 0.1, 4: 0.05, 6: 0.05}
-
 
 def _pair(sample: Sample) -> str:
     return " and ".join(map(repr, sample.names))
-
-
-def independence_statistic(theta: Array, total: float) -> Array:
-    """-log of the best weighted p-value among nested blocks; `theta` is (draws, rows, columns).
-
-    Under independence the m θ̂_nk² of orthonormal scores are independent χ² with 1 degree.
-    """
-    evidence = []
-    for order, share in _BLOCKS.items():
-        block = theta[:, :order, :order]
-        evidence.append(block_evidence(total * np.sum(block**2, axis=(1, 2)), block[0].size, share))
-    return np.max(evidence, axis=0)
 
 
 def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:
@@ -49,13 +34,13 @@ def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisRe
         )
     if sample.overlaps:
         return rectangle_independence(sample, plan, block)
-    replicator = Replicator(sample, [legendre_products(max(_BLOCKS))], "test_independence")
+    replicator = Replicator(sample, [legendre_products(max(BLOCKS))], "test_independence")
     rows, columns = replicator.orthonormalize()
     (draws,) = replicator.with_replicates(None, plan, block)
     return conclude(
         "Smooth test of independence",
         f"{_pair(sample)} are independent",
-        f"the strongest evidence among nested blocks of theta up to order {max(_BLOCKS)}, by "
+        f"the strongest evidence among nested blocks of theta up to order {max(BLOCKS)}, by "
         f"permutation" + f" of runs of {block} rows" * (block is not None),
         independence_statistic(draws.reshape(-1, rows, columns), sample.total),
         draws,

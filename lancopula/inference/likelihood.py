@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,10 +15,15 @@ from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
 from lancopula.estimators.mean_density import log_mean_density, log_mean_over_boxes
+from lancopula.estimators.vine.estimate import VineDensity
+
+Scorer: TypeAlias = Callable[[Observations], Array]
 
 
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
+    if isinstance(copula, VineDensity):
+        return copula.log_mean(rows.low, rows.high)
     distinct, place = rows.distinct()
     if isinstance(copula, Copula):
         return log_mean_density(copula, distinct)[place]
@@ -41,14 +47,14 @@ def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float
 
 
 def held_out(
-    sample: Sample, cv: Splits, fit_all: Callable[[Sample], list[Copula]]
+    sample: Sample, cv: Splits, fit_all: Callable[[Sample], Sequence[Scorer]]
 ) -> tuple[Array, Array]:
     """Each model's log-likelihood at every test row, from fits that never saw it; and weights."""
     scores, weights = [], []
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
         rows = _placed(test, sample, training)
-        scores.append([of_rows(copula, rows) for copula in fit_all(training)])
+        scores.append([score(rows) for score in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)
 

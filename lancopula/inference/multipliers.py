@@ -7,30 +7,19 @@ more than the null. Instead each row's terms are multiplied by a random sign.
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
-from lancopula.bases.classical import LEGENDRE
-from lancopula.core.numerics import Array, gauss_rule
+from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
+from lancopula.estimators.screening import block_evidence, side_scores
 from lancopula.inference.influence import row_scales
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult, conclude
 
 # Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
 _BLOCKS = {1: 0.6, 2: 0.25, 3: 0.15}
-# A score with less than this share of an exact row's variance is too coarse to test.
-_LEAST_VARIANCE = 0.03
 # In a direction that few rows bear on, their own spread is too low. It is raised to this share of
 # what independent scores would have. Chosen for the size with rare events and heavy censoring.
 _LEAST_SPREAD = 0.7
-
-
-def block_evidence(squares: Array, size: int, share: float) -> Array:
-    """-log of a χ² p-value over its share of the level."""
-    half, shape = squares / 2, size / 2
-    tail = scipy.special.gammaincc(shape, half)
-    far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
-    return np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far)
 
 
 def multiplied(
@@ -57,21 +46,6 @@ def multiplied(
         squares = (draws[:, chosen] @ axes[:, kept]) ** 2 @ (1 / values[kept])
         evidence.append(block_evidence(squares, max(int(kept.sum()), 1), share))
     return np.max(evidence, axis=0), draws
-
-
-def side_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
-    """Each side's mean of the Legendre polynomials, made orthonormal; the faintest are left out."""
-    nodes, shares = gauss_rule(order // 2 + 1)
-    points = low[:, None] + (high - low)[:, None] * nodes
-    scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ shares
-    kept: list[Array] = []
-    for row in scores:
-        for earlier in kept:
-            row = row - np.average(row * earlier, weights=weights) * earlier
-        variance = np.average(row**2, weights=weights)
-        if variance > _LEAST_VARIANCE or len(kept) == 1:
-            kept.append(row / np.sqrt(variance + 1e-300))
-    return np.array(kept[1:])
 
 
 def rectangle_independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:

@@ -4,9 +4,9 @@ import numpy as np
 
 from lancopula.data.sample import Sample
 from lancopula.estimators.products import THETA
+from lancopula.estimators.screening import independence_statistic
 from lancopula.estimators.sums import Accumulator
 from lancopula.inference.concordance import sample_measures
-from lancopula.inference.hypotheses import independence_statistic
 
 MEASURES = ("nobs", "rho_s", "tau", "strength", "pvalue", "nonmonotone")
 # A pair is not monotone if it is this clearly dependent and its strength passes a line in abs(ρ_S).

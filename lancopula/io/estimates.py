@@ -1,5 +1,8 @@
 """Each kind of estimate in a file. The keys here are the format; the classes' fields are not."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
 import numpy as np
 
 from lancopula.bases.registry import NAMES
@@ -9,18 +12,15 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import Blend
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
+from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.maxent.estimator import CHECKED_ORDER, MaxentEstimate
 from lancopula.estimators.maxent.fitting import MAX_SIZE
-from lancopula.estimators.multivariate.coordinates import FittedBlocks
-from lancopula.estimators.multivariate.estimate import MultivariateEstimate
-from lancopula.estimators.multivariate.estimator import MAX_DEGREE
-from lancopula.estimators.multivariate.terms import MAX_TERMS
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.series.candidates import MAX_DIAGONAL_ORDER, MAX_FITTED_LEGENDRE_ORDER
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.io.nodes import Node
-from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
+from lancopula.io.parts import read_basis, read_grid, write_basis, write_grid
 
 
 def _read_theta(node: Node, sample: Sample) -> Array:
@@ -179,65 +179,25 @@ def read_ensemble(node: Node, sample: Sample) -> EnsembleEstimate:
     return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
 
 
-def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
-    blocks = estimate.blocks
-    return {
-        "margins": tuple(map(write_basis, estimate.bases)),
-        "blocks": blocks
-        and {
-            "sizes": blocks.sizes,
-            "copulas": list(map(write_grid, blocks.copulas)),
-            "rotation": blocks.rotation,
-            "degrees_of_freedom": blocks.degrees_of_freedom,
-        },
-        "indices": estimate.indices,
-        "values": estimate.values,
-        "shrunk": estimate.shrunk,
-        "degree": estimate.degree,
-        "interaction": estimate.interaction,
-        "lscv": estimate.lscv,
-        "validation": estimate.validation,
-        "knots": estimate.knots,
-        "tilts": estimate.tilts,
-        "total": estimate.total,
-    }
+class Codec(NamedTuple):
+    write: Callable[[Any], dict[str, object]]
+    read: Callable[[Node, Sample], AnyEstimate]
 
 
-def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
-    dim = len(sample.names)
-    blocks = None if node["blocks"].is_null else _read_blocks(node["blocks"], dim)
-    width, least = (dim, 2) if blocks is None else (min(blocks.sizes), 1)
-    degree, interaction = node["degree"].whole(0, MAX_DEGREE), node["interaction"].whole(0, width)
-    indices = node["indices"].array(range(MAX_TERMS + 1), width, kind="i")
-    within = ((indices >= 0) & (indices <= degree)).all() and (indices.sum(axis=1) <= degree).all()
-    joined = (np.count_nonzero(indices, axis=1) >= least).all()
-    node["indices"].require(within and joined, "terms within the degree")
-    knots = read_knots(node["knots"])
-    tilts = node["tilts"].array(dim, len(knots))
-    node["tilts"].require(tilts.min() > 0, "positive")
-    node["total"].require(node["total"].number() == sample.total, "the sample's size")
-    lengths = range(degree + 1, MAX_DEGREE + 2), range(interaction + 1, width + 2)
-    return MultivariateEstimate(
-        bases=tuple(map(read_basis, node["margins"].items(dim))),
-        blocks=blocks,
-        indices=indices,
-        values=node["values"].array(len(indices)),
-        shrunk=node["shrunk"].array(len(indices)),
-        degree=degree,
-        interaction=interaction,
-        lscv=node["lscv"].array(*lengths, finite=False),
-        validation=None if node["validation"].is_null else node["validation"].text(),
-        knots=knots.points,
-        tilts=tilts,
-        total=sample.total,
+PAIR_CODECS = {
+    "series": Codec(write_series, read_series),
+    "maxent": Codec(write_maxent, read_maxent),
+    "family": Codec(write_family, read_family),
+    "ensemble": Codec(write_ensemble, read_ensemble),
+}
+
+
+def write_pair(estimate: PairEstimate) -> dict[str, object]:
+    """A two-column estimate that is a part of a larger one."""
+    return {"kind": estimate.kind, **PAIR_CODECS[estimate.kind].write(estimate)}
+
+
+def read_pair(node: Node, sample: Sample) -> PairEstimate:
+    return cast(
+        PairEstimate, PAIR_CODECS[node["kind"].text(PAIR_CODECS)].read(node, sample.pair(0, 1))
     )
-
-
-def _read_blocks(node: Node, dim: int) -> FittedBlocks:
-    sizes = tuple(size.whole(1) for size in node["sizes"].items(2))
-    node["sizes"].require(sum(sizes) == dim, "a split of the columns")
-    rotation = node["rotation"].array(dim, dim)
-    node["rotation"].require(np.allclose(rotation @ rotation.T, np.eye(dim)), "orthogonal")
-    grids = node["copulas"].items(sum(size * (size - 1) // 2 for size in sizes))
-    degrees_of_freedom = node["degrees_of_freedom"].number()
-    return FittedBlocks(sizes, list(map(read_grid, grids)), rotation, degrees_of_freedom)

@@ -2,8 +2,8 @@
 
 import os
 import zlib
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +13,18 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
-from lancopula.io import document, estimates
+from lancopula.io import document
 from lancopula.io.columns import read_columns, write_columns
+from lancopula.io.estimates import PAIR_CODECS, Codec
+from lancopula.io.multivariate import read_multivariate, write_multivariate
 from lancopula.io.nodes import Node
 from lancopula.io.samples import read_sample, write_sample
-
-
-class _Codec(NamedTuple):
-    write: Callable[[Any], dict[str, object]]
-    read: Callable[[Node, Sample], AnyEstimate]
-
+from lancopula.io.vines import read_vine, write_vine
 
 _CODECS = {
-    "series": _Codec(estimates.write_series, estimates.read_series),
-    "maxent": _Codec(estimates.write_maxent, estimates.read_maxent),
-    "family": _Codec(estimates.write_family, estimates.read_family),
-    "ensemble": _Codec(estimates.write_ensemble, estimates.read_ensemble),
-    "multivariate": _Codec(estimates.write_multivariate, estimates.read_multivariate),
+    **PAIR_CODECS,
+    "multivariate": Codec(write_multivariate, read_multivariate),
+    "vine": Codec(write_vine, read_vine),
 }
 # What numpy, pandas and the standard library raise for a value that has the right type in the
 # file and still makes no sense, such as the date "2020-13-45".

@@ -5,7 +5,7 @@ import scipy
 
 from lancopula.bases.numeric import Numeric
 from lancopula.bases.polynomials import PolynomialBasis, Reflected
-from lancopula.bases.registry import KINDS
+from lancopula.bases.registry import KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
@@ -42,7 +42,7 @@ def read_basis(tagged: Node) -> PolynomialBasis:
         node["shapes"].require(not np.isnan(basis.support).any(), "within their range")
     else:
         shapes = tuple(shape.number() for shape in node["shapes"].items(KINDS[kinds[name]][1]))
-        node["shapes"].require(all(shape > 0 for shape in shapes), "positive")
+        node["shapes"].require(are_shapes_of(kinds[name], shapes), "within their range")
         basis = kinds[name](shapes, loc=loc, scale=scale)
     return basis.reflect() if "reflected" in node and node["reflected"].flag() else basis
 

@@ -1,16 +1,25 @@
 """The answers in the data's units, as members of a fit."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self, TypeVar, cast
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers import draws, predictions, probabilities, returns, risk
 from lancopula.answers.setting import Setting
 from lancopula.core.arguments import Seed, generator, whole_number
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ByColumn, Label
+
+Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
+# This many give a standard error to about a quarter of itself.
+_REPEATS = 8
 
 
 class Answering(ABC):
@@ -19,6 +28,34 @@ class Answering(ABC):
     @property
     @abstractmethod
     def _setting(self) -> Setting: ...
+
+    def simulation_error(self, answer: Callable[[Self], Answer]) -> Answer:
+        """The standard error that simulation leaves in an answer. It is 0 if the answer is exact.
+
+        A model of many columns must simulate some answers. This asks the same question several
+        times with other random numbers. It says nothing of the error in the fit itself.
+
+        Parameters
+        ----------
+        answer : function
+            From a fit to a number, an array or a table, as in ``lambda fit: fit.predict(rows)``.
+        """
+        if not callable(answer):
+            raise ArgumentError(
+                "simulation_error takes a function of the fit, as in lambda fit: fit.predict(rows)."
+            )
+        found = [answer(self._reseeded(seed)) for seed in range(_REPEATS)]
+        values = np.array([np.asarray(one, float) for one in found])
+        errors = np.std(values - values[0], axis=0, ddof=1)
+        return cast(Answer, 0 * found[0] + errors if errors.ndim else float(errors))
+
+    def _reseeded(self, seed: int) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(
+            _seed=seed,
+            _setting=replace(self._setting, dependence=self._setting.dependence.reseeded(seed)),
+        )
+        return twin
 
     def probability(
         self, event: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
@@ -63,7 +100,7 @@ class Answering(ABC):
     def predict(
         self, data: Any, q: ArrayLike = 0.5, *, column: Label = None
     ) -> pd.Series | pd.DataFrame:
-        """Conditional quantiles or means of one variable given the other, in the data's units.
+        """Conditional quantiles or means of one variable given others, in the data's units.
 
         With the default distributions, a given value beyond the sample's range counts as the most
         extreme one, with a warning.
@@ -71,11 +108,12 @@ class Answering(ABC):
         Parameters
         ----------
         data : DataFrame, dict or array_like
-            The given variable, and any covariates. A value may be a condition such as
+            The given variables, and any covariates. In a model of many columns, one that is left
+            out is averaged over. A value may be a condition such as
             ``above(9)``, and so may one of the variable that is predicted.
         q : float, list of float or "mean"
         column : name, optional
-            The variable to predict. By default the one that `data` lacks, or else the second.
+            The variable to predict. By default a vine's target, or the last that `data` lacks.
 
         Returns
         -------

@@ -1,7 +1,9 @@
 """Comparing truncation orders, and comparing models."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,21 +22,25 @@ from lancopula.core.types import (
     Splits,
     Summary,
 )
+from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators import folds
-from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.series.orders import OrderLadder
-from lancopula.inference.likelihood import held_out
+from lancopula.inference.likelihood import held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.fit import Fit
 from lancopula.models.plotting import criterion_of
 from lancopula.report import rankings
 
 _DEFAULT_FOLDS = 5
 
 
-class Comparison:
+Model = TypeVar("Model", bound=Fit[Any])
+
+
+class Comparison(Generic[Model]):
     """Several fits to the same rows. Made by `compare`, `compare_orders` and `compare_families`.
 
     Index it by an order or a name for that fit.
@@ -46,11 +52,11 @@ class Comparison:
     """
 
     def __init__(
-        self, fits: dict[Label, LancasterCopula], table: pd.DataFrame, best: Label, note: str
+        self, fits: dict[Label, Model], table: pd.DataFrame, best: Label, note: str
     ) -> None:
         self._fits, self._table, self._note, self.best = fits, table, note, best
 
-    def __getitem__(self, key: Label) -> LancasterCopula:
+    def __getitem__(self, key: Label) -> Model:
         if key not in self._fits:
             raise KeyError(f"{key!r} was not compared. The choices are {listing(self._fits)}.")
         return self._fits[key]
@@ -74,7 +80,8 @@ class Comparison:
         ``lscv`` (lower is better); ``heldout_loglik``, the mean log density of held-out rows;
         ``std_err``, that of its gap to the highest; ``rho_s``; ``tau``; ``negative_mass`` of the
         raw series; and ``best``. Families have ``df_model``, ``llf``, ``aic``, ``bic``, ``tau``,
-        ``lower_tail`` and ``upper_tail`` instead.
+        ``lower_tail`` and ``upper_tail`` instead. Other models have ``df_model`` and ``llf``
+        beside the held-out score.
         """
         return self._table.assign(best=[key == self.best for key in self._table.index])
 
@@ -114,32 +121,59 @@ class Comparison:
         matplotlib Figure
         """
         option("kind", kind, ("both", "score", "density"))
-        titles, best = rankings.panel_titles(self.table) if kind != "score" else {}, self[self.best]
-        grids = {title: self[key]._density_grid(scale) for key, title in titles.items()}
+        pairs: dict[Label, Copula] = {
+            key: cast(Copula, fit) for key, fit in self._fits.items() if isinstance(fit, Copula)
+        }
+        best = self[self.best]
+        if not pairs and kind == "density":
+            raise ArgumentError("These models have no single density to draw. Use each one's plot.")
+        kind = kind if pairs else "score"
+        titles = rankings.panel_titles(self.table) if kind != "score" else {}
+        grids = {
+            title: pairs[key]._density_grid(scale) for key, title in titles.items() if key in pairs
+        }
         lscv = criterion_of(best._estimate, best._sample) if self._table.index.name == "N" else None
         return rankings.figure(self._table, grids, lscv, kind)
 
 
-def _table(
-    fits: dict[Label, LancasterCopula], scores: Array, weights: Array, by: str
-) -> pd.DataFrame:
+def _row(fit: Fit[Any], scores: dict[str, float], paired: bool) -> dict[str, float]:
+    if not (paired and isinstance(fit, LancasterCopula)):
+        return {**scores, "df_model": fit.df_model, "llf": fit.llf}
+    return {
+        "lscv": np.nan if fit.series is None or fit.lscv is None else fit.lscv["lscv"][fit.N],
+        **scores,
+        "rho_s": fit.rho_s,
+        "tau": fit.tau,
+        "negative_mass": np.nan if fit.series is None else fit.series._masses[1],
+    }
+
+
+def _aligned(first: Fit[Any], other: Fit[Any]) -> list[int] | None:
+    """Where each of the other fit's columns is among the first's.
+
+    Two columns must keep their order.
+    """
+    if len(first.columns) > 2 and set(first.columns) == set(other.columns):
+        return list(map(first.columns.index, other.columns))
+    return list(range(len(first.columns))) if len(first.columns) == len(other.columns) else None
+
+
+def _scorer(fit: Fit[Any], training: Sample, order: list[int]) -> Callable[[Observations], Array]:
+    copula = fit._estimate.held_out_copula(training.selected(order))
+    return lambda rows: of_rows(copula, replace(rows, low=rows.low[order], high=rows.high[order]))
+
+
+def _table(fits: Mapping[Label, Fit[Any]], scores: Array, weights: Array, by: str) -> pd.DataFrame:
     shares = weights / weights.sum()
     # The variance of a weighted mean, for rows that are drawn once or are repeated.
     sampled = next(iter(fits.values()))._sample.sampled
     spread = shares**2 if sampled else shares / weights.sum()
-    means = scores @ shares
+    means, paired = scores @ shares, all(isinstance(fit, LancasterCopula) for fit in fits.values())
     with np.errstate(invalid="ignore"):
         gaps = scores - scores[np.argmax(means)]
         errors = np.sqrt((gaps - (gaps @ shares)[:, None]) ** 2 @ spread)
     rows = [
-        {
-            "lscv": np.nan if fit.series is None or fit.lscv is None else fit.lscv["lscv"][fit.N],
-            "heldout_loglik": mean,
-            "std_err": error,
-            "rho_s": fit.rho_s,
-            "tau": fit.tau,
-            "negative_mass": np.nan if fit.series is None else fit.series._masses[1],
-        }
+        _row(fit, {"heldout_loglik": mean, "std_err": error}, paired)
         for fit, mean, error in zip(fits.values(), means, errors, strict=True)
     ]
     return pd.DataFrame(rows, index=pd.Index(list(fits), name=by, tupleize_cols=False))
@@ -159,7 +193,7 @@ def compare_orders(
     distributions: object = "empirical",
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
-) -> Comparison:
+) -> Comparison[LancasterCopula]:
     """Fit the series at several orders. One pass over the rows, or a fold, serves them all.
 
     Parameters
@@ -191,7 +225,15 @@ def compare_orders(
     }
     splits = _DEFAULT_FOLDS if cv is None else cv
     first = next(iter(estimates.values()))
-    table = _table(fits, *held_out(sample, splits, lambda part: ladder.refit(part, first)), "N")
+    table = _table(
+        fits,
+        *held_out(
+            sample,
+            splits,
+            lambda part: [partial(of_rows, copula) for copula in ladder.refit(part, first)],
+        ),
+        "N",
+    )
     basis = first.description.short_name.rpartition(", N=")[0]
     note = (
         f"* has the lowest LSCV ({folds.describe(cv)}), with {basis}. The held-out log-likelihood "
@@ -200,16 +242,16 @@ def compare_orders(
     return Comparison(fits, table, list(fits)[table["lscv"].argmin()], note)
 
 
-def compare(fits: Mapping[Any, LancasterCopula], *, cv: Splits = _DEFAULT_FOLDS) -> Comparison:
+def compare(fits: Mapping[Any, Model], *, cv: Splits = _DEFAULT_FOLDS) -> Comparison[Model]:
     """Rank fits to the same rows by held-out log-likelihood, on the same folds.
 
     Each model is fitted again to each training part. It keeps its basis or family, and chooses
-    its order again if the data chose it.
+    its order again if the data chose it. A vine chooses its structure again.
 
     Parameters
     ----------
     fits : dict
-        From a name to a fit.
+        From a name to a fit, of two columns or of many.
     cv : int, splitter or list of (train, test)
 
     Returns
@@ -217,25 +259,34 @@ def compare(fits: Mapping[Any, LancasterCopula], *, cv: Splits = _DEFAULT_FOLDS)
     Comparison
         With the best model first.
     """
-    if not isinstance(fits, Mapping) or {type(fit) for fit in fits.values()} != {LancasterCopula}:
-        raise ArgumentError("compare takes a dict of LancasterCopula fits, as in {'a': a, 'b': b}.")
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(fit, Fit) for fit in fits.values())
+    ):
+        raise ArgumentError(
+            "compare takes a dict of fits, such as LancasterCopula or LancasterVine, as in {'a': "
+            "a, 'b': b}."
+        )
     if cv is None:
         raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
     for fit in fits.values():
         fit._sample.require_all_rows("compare")
     (leader, first), *others = fits.items()
-    for name, fit in others:
-        if not first._sample.holds_same_rows(fit._sample):
+    orders = [_aligned(first, fit) for fit in fits.values()]
+    for (name, fit), order in zip(others, orders[1:], strict=True):
+        if order is None or not first._sample.selected(order).holds_same_rows(fit._sample):
             raise DataError(
                 f"{leader!r} and {name!r} were fitted to different data ({first.nobs:,} rows of "
                 f"{first.columns}, and {fit.nobs:,} of {fit.columns}), so their scores cannot be "
                 "compared. Fit them to the same rows, with the columns in the same order."
             )
 
-    def refit_all(part: Sample) -> list[Copula]:
-        estimates = (fit._estimate for fit in fits.values())
-        chosen = ((one, isinstance(one, Ordered) and one.order_chosen) for one in estimates)
-        return [estimate.refit(part, again).scored(part) for estimate, again in chosen]
+    def refit_all(part: Sample) -> list[Callable[[Observations], Array]]:
+        return [
+            _scorer(fit, part, order or [])
+            for fit, order in zip(fits.values(), orders, strict=True)
+        ]
 
     table = _table(dict(fits), *held_out(first._sample, cv, refit_all), "model")
     table = table.sort_values("heldout_loglik", ascending=False, kind="stable")

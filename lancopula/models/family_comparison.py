@@ -13,16 +13,10 @@ from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.distributions.reading import Reading, callers_names
-from lancopula.estimators.parametric.estimator import FamilyEstimator
+from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
 from lancopula.estimators.parametric.search_space import rotations_toward
-from lancopula.estimators.products import THETA
-from lancopula.estimators.rectangles.cover import rough_spearman
-from lancopula.estimators.sums import accumulate
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison
-
-# Within this many standard errors of 0, Spearman's ρ does not rule out either sign.
-_STANDARD_ERRORS = 3
 
 
 def compare_families(
@@ -38,7 +32,7 @@ def compare_families(
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
     progress: bool = True,
-) -> Comparison:
+) -> Comparison[LancasterCopula]:
     """Fit families, in each rotation that has the data's sign of dependence, and rank them.
 
     Parameters
@@ -68,12 +62,7 @@ def compare_families(
     if not kinds:
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
     sample, laws = Reading.of(locals()).either(data, columns, callers_names())
-    rho_s = (
-        rough_spearman(sample.observations())
-        if sample.overlaps
-        else accumulate(sample, [THETA])[0].means[0, 0]
-    )
-    sign = rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5)
+    sign = sign_of_dependence(sample)
     cases = [(kind.name, rotation) for kind in kinds for rotation in rotations_toward(kind, sign)]
     fits: dict[Label, LancasterCopula] = {}
     with progress_bar(len(cases), "families", progress) as bar:

@@ -6,14 +6,16 @@ from typing import cast
 
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
+from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.io.fits import read_fit
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.multivariate import MultivariateLancasterCopula
+from lancopula.models.vine import LancasterVine
 
 
 def load(
     path: str | os.PathLike[str], *, namespace: Mapping[str, object] | None = None
-) -> LancasterCopula | MultivariateLancasterCopula:
+) -> LancasterCopula | LancasterVine | MultivariateLancasterCopula:
     """Open a model written by ``fit.save``. Loading runs no code from the file.
 
     Parameters
@@ -25,11 +27,13 @@ def load(
 
     Returns
     -------
-    LancasterCopula or MultivariateLancasterCopula
+    The fit, of the class that it had.
     """
     sample, estimate, columns, digest = read_fit(path, namespace)
     if isinstance(estimate, PairEstimate):
         return LancasterCopula(sample, estimate, columns, digest)
+    if isinstance(estimate, VineEstimate):
+        return LancasterVine(sample, estimate, columns, digest)
     return MultivariateLancasterCopula(
         sample, cast(MultivariateEstimate, estimate), columns, digest
     )

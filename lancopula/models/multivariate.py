@@ -4,40 +4,38 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
+from lancopula.answers.many import ManyDependence
+from lancopula.answers.setting import Setting
 from lancopula.bases.polynomials import PolynomialBasis
-from lancopula.copulas.copula import Copula, Tails
-from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.cube_series import MultivariateSeries
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
 from lancopula.data import frames
-from lancopula.data.monotone import warn_if_monotone
-from lancopula.data.oddities import warn_of_odd_sample
-from lancopula.data.sample import read_sample
-from lancopula.data.weights import Weighting
+from lancopula.distributions.reading import Reading
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MultivariateEstimator
-from lancopula.inference.concordance import sample_measures
 from lancopula.inference.notes import WITHHELD, data_notes
-from lancopula.models.plotting import scatter_points
+from lancopula.models.column_summary import column_tables
+from lancopula.models.many import ManyColumns
 from lancopula.models.results import Results
 from lancopula.report import summary
 from lancopula.report.tables import number
 
 
-class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCopula):
+class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[MultivariateEstimate]):
     """A copula fitted to three or more columns, or to two blocks of columns. Make one with `fit`.
 
     Its density is positive and integrates to 1, and `rvs` is exact. Its margins are uniform to
-    within `margin_error`. `cdf`, `rho_s`, `tau` and `bivariate` come from 65,536 fixed quasi-random
-    draws, so `cdf` warns of a probability too small for them to measure.
+    within `margin_error`. Its probabilities, rank correlations and answers are simulated.
+
+    It can find dependence that no pair of columns shows. For most other purposes, use
+    `LancasterVine`.
     """
 
     @classmethod
@@ -55,12 +53,13 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
         weights: ColumnOrValues = None,
         weight_kind: str = "frequency",
         missing: str = "drop",
+        distributions: object = "empirical",
     ) -> Self:
         """Fit the standardized Legendre expansion, or with `blocks` the paper's block model.
 
         Parameters
         ----------
-        data, cv, weights, weight_kind, missing
+        data, cv, weights, weight_kind, missing, distributions
             As for `LancasterCopula.fit`, with the data in memory.
         columns : list, optional
             Three or more; by default all.
@@ -88,35 +87,22 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
         estimator = MultivariateEstimator(
             sizes, margins, N, max_order, max_interaction, reusable(cv)
         )
-        sample = read_sample(data, columns, Weighting(weights, weight_kind), missing, pair=False)
+        if frames.is_distributed(data):
+            raise DataError(
+                "This fit needs the rows in memory. Call .compute(), or use LancasterVine, which "
+                "takes a Dask frame."
+            )
+        sample, laws = Reading.of(locals(), pair=False).table(data, columns)
         if sizes is None and len(sample.names) < 3:
             raise DataError("This fit needs three or more columns. For two, use LancasterCopula.")
-        warn_of_odd_sample(sample)
-        warn_if_monotone(sample)
-        return cls(sample, estimator.fit(sample))._warned()
-
-    def _logpdf(self, points: Array) -> Array:
-        return self._estimate.copula._logpdf(points)
-
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        return self._estimate.copula._rvs(size, rng)
+        return cls(sample, estimator.fit(sample), laws)._warned()
 
     def _cdf(self, points: Array) -> Array:
-        return self._estimate.copula._cdf(points)
+        return super()._cdf(points) if self._seed else self._estimate.copula._cdf(points)
 
-    def _bivariate(self, first: int, second: int) -> Copula:
-        return self._estimate.copula._bivariate(first, second)
-
-    def _matrix(self, measure: str) -> Array:
-        return getattr(self._estimate.copula, measure).to_numpy()
-
-    def _scatter(self) -> list[Array] | None:
-        return None if self._sample.withheld else scatter_points(self._sample)
-
-    @property
-    def tail_dependence(self) -> Tails:
-        """The limit of C(q, ..., q) / q, and its mirror: both 0 for this model."""
-        return self._estimate.copula.tail_dependence
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting(ManyDependence(self._estimate.copula), self._columns, self._sample.total)
 
     @property
     def N(self) -> int:
@@ -158,7 +144,7 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
 
     def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
         """The fit as a statsmodels Summary. Arguments are as for `LancasterCopula.summary`."""
-        sample, estimate, rho_s, tau = self._sample, self._estimate, self._spearman, self._kendall
+        sample, estimate = self._sample, self._estimate
         groups = zip(
             ("Block x", "Block y") if self.blocks else ["Variables"],
             self.blocks or [self.columns],
@@ -171,16 +157,12 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], MultivariateCop
         )
         remedy = "Judge the model by score() on held-out rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
-        seen = {
-            at: [np.nan] * 2 if sample.withheld else sample_measures(sample.pair(*at))
-            for at in summary.strongest_pairs(rho_s, max_rows)
-        }
-        pairs = summary.pairs(
-            self.columns, {at: (rho_s[at], r, tau[at], t) for at, (r, t) in seen.items()}
-        )
         remarks = [WITHHELD] if sample.withheld else [*self._doubts(), *data_notes(sample)]
         remarks += [*estimate.notes(sample), *on_list]
-        return summary.document([header, *listed, pairs], remarks)
+        tables, on_columns = column_tables(self._columns, alpha)
+        return summary.document(
+            [header, *listed, self._pair_table(max_rows), *tables], remarks + on_columns
+        )
 
 
 def _read_blocks(blocks: Sequence[Iterable[Label]]) -> tuple[list[Label], tuple[int, int]]:

@@ -75,13 +75,7 @@ class UnitPlotter:
             for one, at in zip(situation.distributions, (x, y), strict=True)
         )
         far = np.array(np.broadcast_arrays(first[:, None], second, rows)[:2]).reshape(2, -1)
-        boxes = Boxes(
-            np.ones(far.shape, bool),
-            0 * far,
-            far,
-            np.zeros(far.shape, bool),
-            np.resize(rows, far.shape[1]),
-        )
+        boxes = Boxes.beyond(far, np.resize(rows, far.shape[1]))
         chances = situation.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
         ax = units.recorded(ax, points, part.rows.counts, part.rows.censored)
         units.labelled_contours(ax, x, y, chances)

@@ -1,7 +1,8 @@
 """Exact Lancaster copulas of two blocks of variables."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -10,16 +11,23 @@ from numpy.typing import ArrayLike
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gaussian import Gaussian
 from lancopula.copulas.copula import Copula, Tails
-from lancopula.copulas.cube import MultivariateCopula
+from lancopula.copulas.cube import sobol
 from lancopula.copulas.cube_series import Coordinates, MultivariateSeries
+from lancopula.copulas.vines.vine import Vine
+from lancopula.copulas.vines.walker import VineWalker
+from lancopula.copulas.walks import Walker
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.arguments import floats, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.estimators.multivariate.coordinates import NormalScoreMap
 from lancopula.estimators.multivariate.terms import multi_indices
+from lancopula.estimators.vine.trees import star_edges
+from lancopula.structures.standardized import ExactBlocks, theta_of_draws
 
 MAX_DEGREE = 300
+# scipy's normal cdf has an absolute error of about 1e-5, which is too much for less than this.
+_FAINT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class _ProductSeries:
         return indices, np.prod(factors, axis=0)
 
 
-class BlockCopula(MultivariateCopula):
+class BlockCopula(ExactBlocks):
     """Independent bivariate Lancaster copulas of (x_j, y_j), as a copula of the blocks x and y.
 
     Made by `block_product` and `gaussian_blocks`. The variables are x1 ... xd, then y1 ... yd.
@@ -77,6 +85,19 @@ class BlockCopula(MultivariateCopula):
     def tail_dependence(self) -> Tails:
         """A lone pair's own; or 0, since two pairs are independent or Gaussian."""
         return self._families[0].tail_dependence if len(self._families) == 1 else Tails(0.0, 0.0)
+
+    def _theta(self, indices: Indices) -> Array:
+        pairs = zip(self._families, *np.split(indices.T, 2), strict=True)
+        return np.prod(
+            [family._theta(max(indices.max(initial=0), 1))[n, k] for family, n, k in pairs], axis=0
+        )
+
+    @property
+    def _is_summable(self) -> bool:
+        return all(family.conditions().condition_20 for family in self._families)
+
+    def _sf(self, points: Array) -> Array:
+        return np.prod([family.sf(u, v) for family, u, v in self._pairs(points)], axis=0)
 
     def _pairs(self, points: Array) -> Iterable[tuple[Family, Array, Array]]:
         first, second = np.split(points, 2)
@@ -128,7 +149,34 @@ class _GaussianBlocks(BlockCopula):
             return super()._cdf(points)
         limits = scipy.special.ndtri(interior(points)).T
         normal = scipy.stats.multivariate_normal
-        return np.array([normal(cov=self._correlation, seed=0).cdf(limit) for limit in limits])
+        found = np.array([normal(cov=self._correlation, seed=0).cdf(limit) for limit in limits])
+        faint = found < _FAINT
+        found[faint] = self._orthant(points[:, faint], False)[0]
+        return found
+
+    def _sf(self, points: Array) -> Array:
+        return self._cdf(1 - points)
+
+    @cached_property
+    def _walker(self) -> Walker:
+        """A Gaussian copula is the vine of its partial correlations."""
+        edges = []
+        for edge in sorted(star_edges(self.dim), key=lambda one: len(one.given)):
+            chosen = [edge.first, edge.second, *edge.given]
+            precision = np.linalg.inv(self._correlation[np.ix_(chosen, chosen)])
+            edges.append(
+                replace(
+                    edge,
+                    copula=Gaussian(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])),
+                )
+            )
+        return VineWalker(Vine(self.dim, edges), range(self.dim))
+
+    def _theta(self, indices: Indices) -> Array:
+        if self._coordinates is None:
+            return super()._theta(indices)
+        z = np.linalg.cholesky(self._correlation) @ scipy.special.ndtri(sobol(self.dim, 17, seed=2))
+        return theta_of_draws(scipy.special.ndtr(z), np.full(2**17, 2.0**-17), indices)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         noise = rng.standard_normal((self.dim, size))

@@ -1,16 +1,19 @@
 """(U, U + V), for independent U and V of one quadratic natural exponential family."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
 from lancopula.bases.classical import Gamma
-from lancopula.bases.hyperbolic import Hyperbolic
+from lancopula.bases.hyperbolic import Hyperbolic, SkewedHyperbolic
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gamma import rising_ratio
 from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
 from lancopula.catalogue.parameters import Interval, Setting
 from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.mirror import CorneredCopula, quantiles
+from lancopula.core.arguments import refuse_unused
 from lancopula.core.numerics import Array, integrate_pieces, interior
 
 
@@ -19,13 +22,16 @@ class Convolution(Family):
 
     name = "convolution"
     parameters = {
-        "base": ("gamma", "normal", "hyperbolic"),
+        "base": ("gamma", "normal", "hyperbolic", "skewed hyperbolic"),
         "a": Interval(0, np.inf),
         "b": Interval(0, np.inf),
+        "skew": Interval(-1.5, 1.5),
     }
+    _defaults = {"skew": 0.0}
     base: str
     a: float
     b: float
+    skew: float
 
     @property
     def likelihood_is_regular(self) -> bool:  # type: ignore[override]
@@ -35,13 +41,18 @@ class Convolution(Family):
     def _identifying(cls, fixed: Setting) -> Setting:
         # On a normal base the copula depends on a / b alone.
         loose = fixed.get("base") == "normal" and not {"a", "b"} & fixed.keys()
-        return {**fixed, "b": 1.0} if loose else fixed
+        fixed = {**fixed, "b": 1.0} if loose else fixed
+        return fixed if fixed.get("base") == "skewed hyperbolic" else {"skew": 0.0, **fixed}
 
     def reference_margins(self) -> tuple[object, object]:
         if self.base == "normal":
             return "normal", "normal"
-        law = Gamma if self.base == "gamma" else Hyperbolic
-        return law((self.a,)), law((self.a + self.b,))
+        return self._law(self.a), self._law(self.a + self.b)
+
+    def _law(self, power: float) -> Gamma | SkewedHyperbolic:
+        if self.base == "gamma":
+            return Gamma((power,))
+        return SkewedHyperbolic((power, self.skew)) if self.skew else Hyperbolic((power,))
 
     @property
     def _correlation(self) -> float:
@@ -62,9 +73,12 @@ class Convolution(Family):
         return float(following * (self.a + self.b + order) / (self.b - 1))
 
     def exact(self) -> Copula:
+        refuse_unused(
+            f"to base={self.base!r}", skew=bool(self.skew) and "hyperbolic" not in self.base
+        )
         if self.base == "normal":
             return Mehler(self._correlation)
-        return (GammaSum if self.base == "gamma" else HyperbolicSum)(self.a, self.b)
+        return (GammaSum if self.base == "gamma" else HyperbolicSum)(self.a, self.b, self._law)
 
 
 class _Sum(CorneredCopula, TailFree):
@@ -74,11 +88,12 @@ class _Sum(CorneredCopula, TailFree):
     """
 
     _block = 1024
-    law: type[Gamma] | type[Hyperbolic]
 
-    def __init__(self, a: float, b: float) -> None:
+    def __init__(
+        self, a: float, b: float, law: Callable[[float], Gamma | SkewedHyperbolic]
+    ) -> None:
         self.a, self.b = a, b
-        self.start, self.step, self.total = (self.law((power,)) for power in (a, b, a + b))
+        self.start, self.step, self.total = map(law, (a, b, a + b))
 
     def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
         x, s = quantiles(self.start, self.total, u, v, corner)
@@ -99,8 +114,6 @@ class _Sum(CorneredCopula, TailFree):
 
 class GammaSum(_Sum):
     """Given the sum, U / S is beta(a, b)."""
-
-    law = Gamma
 
     def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
         x, s = quantiles(self.start, self.total, u, v, corner)
@@ -124,15 +137,13 @@ class GammaSum(_Sum):
 class HyperbolicSum(_Sum):
     """Given the sum s, the density of U has peaks near 0, near s, or between them."""
 
-    law = Hyperbolic
-
     def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
         x, s = quantiles(self.start, self.total, u, v, corner)
         return self.step.logpdf(s - x) - self.total.logpdf(s)
 
     def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
         (x, s), a, b = quantiles(self.start, self.total, u, v, corner), self.a, self.b
-        # The law is symmetric, so the part above x is the part below -x when the sum is -s.
+        # Given the sum the skew drops out, so the part above x is that below -x for the sum -s.
         x, s = (-x, -s) if corner[0] else (x, s)
         reach, log_total = 12 + 9 * np.sqrt(a * b / (a + b)), self.total.logpdf(s)[:, None]
         low, high = np.minimum(s, 0), np.maximum(s, 0)
@@ -143,4 +154,8 @@ class HyperbolicSum(_Sum):
         )
 
     def _mirrored(self, corner: Corner) -> Copula:
-        return self if all(corner) else super()._mirrored(corner)
+        return (
+            self
+            if all(corner) and isinstance(self.start, Hyperbolic)
+            else super()._mirrored(corner)
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -92,10 +93,16 @@ class Axis:
         return scores
 
 
+@lru_cache(maxsize=4)
+def _untied_axis(size: int, total: float) -> Axis:
+    """Every edge of a vine, and every resample, has the same one."""
+    return Axis(size, total)
+
+
 def axes_of(columns: Sequence[Ranks], size: int) -> list[Axis]:
     """Columns without heavy ties share one axis."""
     if not any(ranks.heavily_tied for ranks in columns):
-        return [Axis(size, columns[0].total)] * len(columns)
+        return [_untied_axis(size, columns[0].total)] * len(columns)
     return [Axis(size, one.total, one.edges if one.heavily_tied else None) for one in columns]
 
 

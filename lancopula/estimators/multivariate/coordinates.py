@@ -4,17 +4,18 @@ Products of one-variable polynomials are orthonormal only for independent variab
 series is written in such coordinates, and multiplied by each block's own copula density.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import scipy
 
-from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.vines.vine import Vine
 from lancopula.core.numerics import Array, interior
-from lancopula.data.sample import Sample, rank_columns
-from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.data.sample import Sample
+from lancopula.estimators.vine.estimate import VineDensity
+from lancopula.estimators.vine.estimator import VineEstimator
+from lancopula.estimators.vine.trees import Structure, star_edges
 
 
 @dataclass(frozen=True)
@@ -36,58 +37,63 @@ class NormalScoreMap:
         return interior(scipy.special.ndtr(z))
 
 
-def block_pairs(sizes: Sequence[int]) -> list[tuple[int, int]]:
-    first, second = range(sizes[0]), range(sizes[0], sum(sizes))
-    return [*combinations(first, 2), *combinations(second, 2)]
-
-
 @dataclass(frozen=True)
 class FittedBlocks:
-    """Rosenblatt's transform in each block, by a canonical vine of maxent copulas; then a rotation.
+    """Rosenblatt's transform in each block, by a vine of maxent copulas; then a rotation.
 
     For a block of two variables the vine is just their copula, and assumes nothing.
     """
 
-    sizes: Sequence[int]
-    copulas: Sequence[GridCopula]
+    vines: Sequence[VineDensity]
     rotation: Array
     degrees_of_freedom: float
 
+    @property
+    def sizes(self) -> list[int]:
+        return [vine.dim for vine in self.vines]
+
     @classmethod
     def fit(cls, sample: Sample, sizes: Sequence[int], rotate: bool) -> "FittedBlocks":
-        points, weights = np.array(sample.middles()), sample.rows.weights
-        copulas, parameters = [], 0.0
-        for i, j in block_pairs(sizes):
-            fit = MaxentEstimator().fit(
-                rank_columns((i, j), [points[i], points[j]], weights, sample.weight_kind)
+        """Coordinates that are paired in order, and not rotated, must also be conditioned in
+        order."""
+        vines, parameters = [], 0.0
+        for columns in np.split(np.arange(sum(sizes)), [sizes[0]]):
+            structure = Structure(() if rotate else star_edges(len(columns)))
+            fitted = VineEstimator(structure=structure, discrete=False).fit(
+                sample.selected(columns.tolist())
             )
-            copulas.append(fit.copula)
-            parameters += fit.degrees_of_freedom
-            points[j] = interior(copulas[-1].hfunc1(points[i], points[j]))
-        rotation = np.eye(len(points))
-        if rotate:
-            # Only independent normals stay independent when rotated to canonical coordinates.
-            first, second = np.split(scipy.special.ndtri(points), [sizes[0]])
-            left, _, right = np.linalg.svd(
-                (first if weights is None else first * weights) @ second.T
-            )
-            signs = np.sign(left[np.abs(left).argmax(axis=0), np.arange(len(left))])
-            right[: len(signs)] *= signs[: len(right), None]
-            rotation = scipy.linalg.block_diag((left * signs).T, right)
-            parameters += sizes[0] * sizes[1] - min(sizes)
-        return cls(sizes, copulas, rotation, parameters)
+            vines.append(fitted.copula if rotate else in_order(fitted.copula.vine))
+            parameters += fitted.degrees_of_freedom
+        blocks = cls(vines, np.eye(sum(sizes)), parameters)
+        if not rotate:
+            return blocks
+        # Only independent normals stay independent when rotated to canonical coordinates.
+        first, second = np.split(
+            scipy.special.ndtri(blocks.forward(np.array(sample.middles()))[0]), [sizes[0]]
+        )
+        left, _, right = np.linalg.svd(first * sample.rows.counts @ second.T)
+        signs = np.sign(left[np.abs(left).argmax(axis=0), np.arange(len(left))])
+        right[: len(signs)] *= signs[: len(right), None]
+        rotation = scipy.linalg.block_diag((left * signs).T, right)
+        return cls(vines, rotation, parameters + sizes[0] * sizes[1] - min(sizes))
+
+    def _parts(self, points: Array) -> Iterator[tuple[VineDensity, Array]]:
+        return zip(self.vines, np.split(points, self.sizes[:1]), strict=True)
 
     def forward(self, points: Array) -> tuple[Array, Array]:
-        points, log_density = points.copy(), np.zeros(points.shape[1])
-        for (i, j), copula in zip(block_pairs(self.sizes), self.copulas, strict=True):
-            log_density += copula.logpdf(points[i], points[j])
-            points[j] = interior(copula.hfunc1(points[i], points[j]))
-        return NormalScoreMap(self.rotation).forward(points)[0], log_density
+        inner = np.vstack(
+            [one.vine.rosenblatt(part, one.steps) for one, part in self._parts(points)]
+        )
+        log_density = np.sum([one.vine.logpdf(part) for one, part in self._parts(points)], axis=0)
+        return NormalScoreMap(self.rotation).forward(inner)[0], log_density
 
     def backward(self, points: Array) -> Array:
-        points = NormalScoreMap(self.rotation).backward(points)
-        for (i, j), copula in reversed(
-            list(zip(block_pairs(self.sizes), self.copulas, strict=True))
-        ):
-            points[j] = interior(np.asarray(copula.hinv1(points[i], points[j])))
-        return points
+        inner = NormalScoreMap(self.rotation).backward(points)
+        return np.vstack(
+            [one.vine.inverse_rosenblatt(part, one.steps) for one, part in self._parts(inner)]
+        )
+
+
+def in_order(vine: Vine) -> VineDensity:
+    """A canonical vine whose transform conditions each variable on those before it."""
+    return VineDensity(vine, list(range(vine.dim))[::-1])

@@ -86,6 +86,21 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
     def degrees_of_freedom(self) -> float:
         return len(self.values) + (self.blocks.degrees_of_freedom if self.blocks else 0.0)
 
+    def held_out_copula(self, training: Sample) -> SeriesDensity:
+        from lancopula.estimators.multivariate.estimator import MultivariateEstimator
+
+        sizes = None if self.blocks is None else (self.blocks.sizes[0], self.blocks.sizes[1])
+        degree, interaction = (length - 1 for length in self.lscv.shape)
+        N, highest = ("lscv", degree) if self.validation else (degree, None)
+        margins = self.bases if sizes else "auto"
+        return (
+            MultivariateEstimator(
+                sizes, margins, N, highest, max(interaction, 1 if sizes else 2), None
+            )
+            .fit(training)
+            .copula
+        )
+
     def error_sample(self, sample: Sample) -> Sample:
         return in_coordinates(sample, self.blocks)
 
@@ -126,10 +141,10 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
         if abs(gap - FAR) < _FEW_DRAWS_ERROR:
             gap, miss = widest_miss(sample, self.copula.draws)
         advice = (
-            "The block model is too simple for this dependence. Try a vine copula."
+            "The block model is too simple for this dependence. Try LancasterVine."
             if self.blocks
             else "A series that adds its terms cannot follow such dependence, and its answers then "
-            "change with the order of the columns. Try blocks=, or a vine copula."
+            "change with the order of the columns. Use LancasterVine, which is a vine copula."
         )
         return [f"{miss} {advice}"] * (gap > FAR)
 

@@ -229,7 +229,11 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             ("Method", "pseudo-likelihood" if self.by_likelihood else "minimum distance"),
             ("Rotation", f"{self.space.rotation} degrees"),
             *((f"Margin of {axis}", repr(basis)) for axis, basis in zip("uv", bases, strict=False)),
-            *(("Held fixed", f"{name} = {value}") for name, value in self.space.fixed.items()),
+            *(
+                ("Held fixed", f"{name} = {value}")
+                for name, value in self.space.fixed.items()
+                if copula._defaults.get(name) != value
+            ),
         ]
         title = "Lancaster Family Results" if bases else "Parametric Copula Results"
         return Description(title, f"family={copula!r}", rows)

@@ -25,6 +25,8 @@ from lancopula.estimators.sums import accumulate
 _BIASING_SHARE = 0.03
 # Past this many rows, the lattice of starts is searched on a part of them.
 _MANY_ROWS, _ROWS_FOR_START = 5000, 2000
+# Within this many standard errors of 0, Spearman's ρ does not rule out either sign.
+_STANDARD_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -60,3 +62,13 @@ class FamilyEstimator:
                 None
             ]
         return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)
+
+
+def sign_of_dependence(sample: Sample) -> float:
+    """About Spearman's ρ; or 0 if the sample does not rule out either sign."""
+    rho_s = (
+        rough_spearman(sample.observations())
+        if sample.overlaps
+        else accumulate(sample, [THETA])[0].means[0, 0]
+    )
+    return float(rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5))

@@ -1,0 +1,1 @@
+"""Regular vines: a copula in many variables, built from pairs (Bedford and Cooke, 2002)."""

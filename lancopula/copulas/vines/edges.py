@@ -1,0 +1,94 @@
+"""A vine's edges, and the conditional distributions that they pass from tree to tree."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
+from lancopula.copulas.wrappers import Transposed
+from lancopula.core.numerics import EDGE, SMALLEST, Array, interior
+
+# The two ends of a variable's side, in each row. For exact values they are one array.
+Ends: TypeAlias = tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """The copula of `first` and `second` given the variables in `given`; None for independence."""
+
+    first: int
+    second: int
+    given: frozenset[int]
+    copula: Copula | None = None
+
+    @cached_property
+    def variables(self) -> frozenset[int]:
+        return self.given | {self.first, self.second}
+
+    def other(self, variable: int) -> int:
+        return self.first + self.second - variable
+
+    def _toward(self, variable: int) -> Copula:
+        """With `variable` as its v."""
+        assert self.copula is not None
+        return self.copula if variable == self.second else Transposed(self.copula)
+
+    def conditional(self, variable: int, other: Ends, x: Array) -> Array:
+        """The distribution function of `variable` at x, given the other one too."""
+        if other[0] is other[1]:
+            inner = self._toward(variable)._hfunc1(other[0], np.clip(x, SMALLEST, 1 - EDGE))
+            return np.where((x > 0) & (x < 1), np.clip(inner, SMALLEST, 1 - EDGE), x)
+        return given_first(self._toward(variable), *other, x)
+
+    def quantile(self, variable: int, other: Ends, p: Array) -> Array:
+        if other[0] is other[1]:
+            return np.clip(self._toward(variable)._hinv1(other[0], p), SMALLEST, 1 - EDGE)
+        return interior(quantile_given_first(self._toward(variable), *other, p))
+
+
+class Conditionals:
+    """Each variable's side given any set that the edges allow, found when it is first needed."""
+
+    def __init__(self, edges: Mapping[frozenset[int], Edge], sides: Mapping[int, Ends]) -> None:
+        self._edges = edges
+        self.known = {(variable, frozenset[int]()): ends for variable, ends in sides.items()}
+
+    def side(self, variable: int, given: frozenset[int]) -> Ends:
+        # A loop, since a vine of many columns can be deeper than Python's recursion.
+        pending = [(variable, given)]
+        while pending:
+            if (key := pending[-1]) in self.known:
+                pending.pop()
+                continue
+            edge = self._edges[key[1] | {key[0]}]
+            needed = [(key[0], edge.given), *[(edge.other(key[0]), edge.given)] * bool(edge.copula)]
+            if lacking := [one for one in needed if one not in self.known]:
+                pending += lacking
+            else:
+                self.known[key] = self._passed(edge, key[0])
+        return self.known[variable, given]
+
+    def _passed(self, edge: Edge, variable: int) -> Ends:
+        low, high = own = self.known[variable, edge.given]
+        if edge.copula is None:
+            return own
+        other = self.known[edge.other(variable), edge.given]
+        top = edge.conditional(variable, other, high)
+        if low is high:
+            return (top := interior(top)), top
+        return np.minimum(edge.conditional(variable, other, low), top), top
+
+    def log_density(self, edge: Edge) -> Array | float:
+        if edge.copula is None:
+            return 0.0
+        u, v = self.side(edge.first, edge.given), self.side(edge.second, edge.given)
+        if u[0] is u[1] and v[0] is v[1]:
+            return edge.copula._logpdf(u[0], v[0])
+        return log_mean(edge.copula, np.array([u[0], v[0]]), np.array([u[1], v[1]]))
+
+    def forget_below(self, depth: int) -> None:
+        self.known = {key: ends for key, ends in self.known.items() if len(key[1]) >= depth}

@@ -1,0 +1,49 @@
+"""Quick evidence of dependence of any shape, from the Legendre coefficients alone."""
+
+import numpy as np
+import scipy
+
+from lancopula.bases.classical import LEGENDRE
+from lancopula.core.numerics import Array, gauss_rule
+
+# Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
+# Most goes to θ̂_11, so that little power is lost to Spearman's test on monotone dependence.
+BLOCKS = {1: 0.55, 2: 0.25, 3: 0.1, 4: 0.05, 6: 0.05}
+# A score with less than this share of an exact row's variance is too coarse to test.
+_LEAST_VARIANCE = 0.03
+
+
+def block_evidence(squares: Array, size: int, share: float) -> Array:
+    """-log of a χ² p-value over its share of the level."""
+    half, shape = squares / 2, size / 2
+    tail = scipy.special.gammaincc(shape, half)
+    far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
+    return np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far)
+
+
+def independence_statistic(theta: Array, total: float) -> Array:
+    """-log of the best weighted p-value among nested blocks; `theta` is (draws, rows, columns).
+
+    Under independence the m θ̂_nk² of orthonormal scores are independent χ² with 1 degree.
+    """
+    evidence = []
+    for order, share in BLOCKS.items():
+        block = theta[:, :order, :order]
+        evidence.append(block_evidence(total * np.sum(block**2, axis=(1, 2)), block[0].size, share))
+    return np.max(evidence, axis=0)
+
+
+def side_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
+    """Each side's mean of the Legendre polynomials, made orthonormal; the faintest are left out."""
+    nodes, shares = gauss_rule(1 if low is high else order // 2 + 1)
+    points = low[:, None] + (high - low)[:, None] * nodes
+    scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ shares
+    kept: list[Array] = []
+    parts = weights / weights.sum()
+    for row in scores:
+        for earlier in kept:
+            row = row - (row * earlier) @ parts * earlier
+        variance = row**2 @ parts
+        if variance > _LEAST_VARIANCE or len(kept) == 1:
+            kept.append(row / np.sqrt(variance + 1e-300))
+    return np.array(kept[1:])

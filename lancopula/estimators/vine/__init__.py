@@ -1,0 +1,1 @@
+"""A vine whose pairs are any of the two-column fits."""

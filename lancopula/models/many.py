@@ -1,0 +1,58 @@
+"""What the fits to many columns share."""
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.cube import MultivariateCopula
+from lancopula.copulas.walks import Walker
+from lancopula.core.numerics import Array
+from lancopula.estimators.drawn import DrawnCopula
+from lancopula.estimators.estimate import Estimate
+from lancopula.inference.concordance import sample_measures
+from lancopula.models.answering import Answering
+from lancopula.models.fit import Fit
+from lancopula.models.plotting import scatter_points
+from lancopula.report import summary
+from lancopula.report.tables import Table
+
+Drawn = TypeVar("Drawn", bound=Estimate[DrawnCopula])
+
+
+class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
+    def _logpdf(self, points: Array) -> Array:
+        return self._estimate.copula._logpdf(points)
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        return self._estimate.copula._rvs(size, rng)
+
+    @cached_property
+    def _walker(self) -> Walker:
+        return self._estimate.copula._walker
+
+    def _bivariate(self, first: int, second: int) -> Copula:
+        return self._estimate.copula._bivariate(first, second)
+
+    def _matrix(self, measure: str) -> Array:
+        return getattr(self._estimate.copula, measure).to_numpy()
+
+    def _scatter(self) -> list[Array] | None:
+        return None if self._sample.withheld else scatter_points(self._sample)
+
+    @property
+    def tail_dependence(self) -> Tails:
+        """The limit of C(q, ..., q) / q, and its mirror."""
+        return self._estimate.copula.tail_dependence
+
+    def _pair_table(self, most: int) -> Table:
+        sample, rho_s, tau = self._sample, self._spearman, self._kendall
+        unranked = sample.withheld or sample.overlaps
+        seen = {
+            at: [np.nan] * 2 if unranked else sample_measures(sample.pair(*at))
+            for at in summary.strongest_pairs(rho_s, most)
+        }
+        return summary.pairs(
+            self.columns, {at: (rho_s[at], r, tau[at], t) for at, (r, t) in seen.items()}
+        )
