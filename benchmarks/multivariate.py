@@ -53,6 +53,7 @@ def blocks(values):
 ESTIMATORS = {
     "standardized": lambda values: lc.MultivariateLancasterCopula.fit(values).pdf,
     "blocks": blocks,
+    "LancasterVine": lambda values: lc.LancasterVine.fit(values).pdf,
     "Gaussian": gaussian,
     "TLL vine": lambda values: tll_vine(values).pdf,
 }

@@ -82,4 +82,4 @@ def readings(fitted):
                 ]
             ]
         )
-    return [*found, *fitted.params, *fitted.bse, *fitted.quantile(0.4)]
+    return [*found, *getattr(fitted, "params", []), *getattr(fitted, "bse", []), *fitted.quantile(0.4)]
