@@ -1,10 +1,11 @@
 """The errors and the warning that lancopula raises."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class LancopulaError(Exception):
