@@ -67,6 +67,11 @@ class GridCopula(TailFree):
         once, twice = (self.knots.cumulate(table.T).T for table in (self.values, self._along_v))
         return np.ascontiguousarray(once), np.ascontiguousarray(twice)
 
+    def release_tables(self) -> None:
+        """Free what is derived from `values`, which is three to five times their size."""
+        for name in ("_transposed", "_along_v", "_along_u"):
+            vars(self).pop(name, None)
+
     def _between_rows(self, table: Array, at: Indices, across: Array) -> Array:
         low = table.take(at)
         return low + across * (table.take(at + len(self.knots)) - low)

@@ -227,7 +227,7 @@ def _from_weighted(
 ) -> Array:
     ends = np.ascontiguousarray(np.vstack([region.low, region.high, region.rows]).T)
     _, first, places = np.unique(
-        ends.view(f"V{ends.strides[0]}").ravel(), return_index=True, return_inverse=True
+        ends.view(f"V{ends[0].nbytes}").ravel(), return_index=True, return_inverse=True
     )
     requests = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
     source, count, several = (

@@ -141,6 +141,8 @@ def test_a_missed_correlation_warns_at_the_call_and_noise_does_not():
     assert fit(np.random.default_rng(0).random((200, 4))).rho_s.abs().iloc[0, 1] < 0.1
 
 
-def test_a_probability_too_small_for_the_draws_warns():
-    with pytest.warns(lc.LancopulaWarning, match="fewer than 50"):
-        FITS["three-way"]().cdf([0.02, 0.02, 0.02])
+def test_a_small_probability_keeps_its_relative_accuracy():
+    fitted = FITS["three-way"]()
+    nodes = 0.02 * (np.arange(12) + 0.5) / 12
+    cube = np.stack(np.meshgrid(nodes, nodes, nodes), axis=-1).reshape(-1, 3)
+    assert fitted.cdf([0.02] * 3) == pytest.approx(0.02**3 * fitted.pdf(cube).mean(), rel=0.03)

@@ -351,3 +351,13 @@ def test_summary_and_plots_name_the_columns():
     figure.canvas.draw()
     assert set(AWKWARD_NAMES) <= {text.get_text() for text in figure.axes[0].texts}
     assert len(fitted.plot("pairs", columns=AWKWARD_NAMES[:3]).axes) == 4
+
+
+def test_one_simulated_quantile_is_the_same_alone_as_among_others():
+    penguins = lc.datasets.load("penguins").iloc[:, 2:6].dropna()
+    vine = lc.LancasterVine.fit(penguins, target="body_mass_g", distributions="smooth")
+    alone, among = (
+        vine.predict({"body_mass_g": masses}, column="bill_depth_mm")
+        for masses in (5000, [5000, 3500])
+    )
+    assert np.ravel(alone)[0] == pytest.approx(among.iloc[0], abs=0.05)

@@ -8,12 +8,15 @@ from typing import TypeAlias
 import numpy as np
 
 from lancopula.copulas.copula import Copula
+from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.numerics import EDGE, SMALLEST, Array, interior
 
 # The two ends of a variable's side, in each row. For exact values they are one array.
 Ends: TypeAlias = tuple[Array, Array]
+# An edge's tables take about a megabyte, so a vine of more edges than this does not keep them.
+_MOST_TABLES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +82,12 @@ class Conditionals:
         other = self.known[edge.other(variable), edge.given]
         top = edge.conditional(variable, other, high)
         if low is high:
-            return (top := interior(top)), top
-        return np.minimum(edge.conditional(variable, other, low), top), top
+            bottom = top = interior(top)
+        else:
+            bottom = np.minimum(edge.conditional(variable, other, low), top)
+        if len(self._edges) > _MOST_TABLES and isinstance(edge.copula, GridCopula):
+            edge.copula.release_tables()
+        return bottom, top
 
     def log_density(self, edge: Edge) -> Array | float:
         if edge.copula is None:

@@ -179,8 +179,8 @@ class VineEstimate(Estimate[VineDensity]):
         ] * (self.depth > 1)
         if discrete := [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]:
             notes.append(
-                f"{listing(discrete)} count(s) as discrete: each value enters the pairs as its "
-                f"whole interval of probability."
+                f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "
+                "pairs as its whole interval of probability."
             )
         return notes
 

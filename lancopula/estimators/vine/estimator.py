@@ -24,7 +24,8 @@ from lancopula.estimators.vine.pairs import PairMethod, evidence_for, is_wide, p
 from lancopula.estimators.vine.partitions import exact_samples
 from lancopula.estimators.vine.trees import Structure, candidates, renumbered
 
-# An edge is independence if its p-value is above this. Chosen on the listed real tables.
+# An edge is independence if its p-value is above this. It is a convention, checked on the listed
+# real tables.
 _LEVEL = 0.1
 # A tree is empty if, by Simes's test at this level, its edges could all be independence. After this
 # many empty trees in a row the vine stops, and they are cut.
