@@ -32,6 +32,7 @@ from lancopula.models.family_comparison import compare_families
 from lancopula.models.loading import load
 from lancopula.models.multivariate import MultivariateLancasterCopula
 from lancopula.models.screening import pairwise, plot_pairwise, test_equal
+from lancopula.models.varying import VaryingCopula
 from lancopula.models.vine import LancasterVine
 from lancopula.structures.blocks import block_product, gaussian_blocks
 from lancopula.structures.own_blocks import block_copula
@@ -59,6 +60,7 @@ __all__ = [
     "ParametricCopula",
     "StorageError",
     "TruncatedSeries",
+    "VaryingCopula",
     "above",
     "below",
     "between",

@@ -52,6 +52,10 @@ KINDS = {
         df, [*PAIR, "age", "found"], target="drug", family=["frank", "gumbel"]
     ),
     "block vines": lambda df: MORE(df, blocks=(PAIR, ["age"]), N=2, margins="normal"),
+    "varying": lambda df: lc.VaryingCopula.from_formula("outpatient + drug ~ s(age, k=4)", df),
+    "varying family": lambda df: lc.VaryingCopula.from_formula(
+        "outpatient + drug ~ 1", df, "C(sex)", family="student"
+    ),
     "censored": lambda df: fit(
         df,
         PAIR,
@@ -68,18 +72,23 @@ def rows(start=0):
     return table.assign(followed=table.index % 3 > 0, found=table.outpatient > 10)
 
 
+def typical_copula(fitted):
+    varies = isinstance(fitted, lc.VaryingCopula)
+    return fitted.at({"age": 30, "sex": "female"}) if varies else fitted
+
+
+def middle_density(fitted):
+    return typical_copula(fitted).pdf(np.linspace(0.3, 0.7, len(fitted.columns)))
+
+
+def coefficients(fitted):
+    """A vine has none."""
+    return [*getattr(fitted, "params", []), *getattr(fitted, "bse", [])]
+
+
 def readings(fitted):
-    point = np.linspace(0.3, 0.7, len(fitted.columns))
-    found = [fitted.pdf(point), fitted.score(rows(120)), fitted.llf, fitted.aic, fitted.nobs]
-    if isinstance(fitted, lc.LancasterCopula):
-        laws = fitted.distributions.values()
-        found += (
-            []
-            if all(one.name == "empirical" for one in laws)
-            else [
-                *fitted.log_density(rows(120 * ("Kaplan-Meier" not in [one.name for one in laws])))[
-                    :3
-                ]
-            ]
-        )
-    return [*found, *getattr(fitted, "params", []), *getattr(fitted, "bse", []), *fitted.quantile(0.4)]
+    found = [middle_density(fitted), fitted.score(rows(120)), fitted.llf, fitted.aic, fitted.nobs]
+    names = [one.name for one in fitted.distributions.values()]
+    if isinstance(fitted, lc.LancasterCopula) and set(names) != {"empirical"}:
+        found += [*fitted.log_density(rows(0 if "Kaplan-Meier" in names else 120))[:3]]
+    return [*found, *coefficients(fitted), *fitted.quantile(0.4)]

@@ -70,11 +70,12 @@ class Surface(ABC):
         """
         return DRAWERS[option("kind", kind, DRAWERS)](self._density_grid(scale), ax)
 
-    def _density_grid(self, scale: str = "uniform") -> DensityGrid:
-        first, second = self._names or ("u", "v")
+    def _density_grid(self, scale: str = "uniform", names: Names | None = None) -> DensityGrid:
+        names = names or self._names
+        first, second = names or ("u", "v")
         if option("scale", scale, SCALES) == "uniform":
             u = np.linspace(0.003, 0.997, 150)
-            suffix = " (rank)" if self._names else ""
+            suffix = " (rank)" if names else ""
             labels = (f"{first}{suffix}", f"{second}{suffix}")
             return DensityGrid(u, self._pdf_grid(u, u), (0, 1), labels)
         z = np.linspace(-3.2, 3.2, 150)

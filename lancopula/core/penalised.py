@@ -91,6 +91,7 @@ class Problem:
         whiteners = [_whitener(one, weights) for one in designs]
         self._back = scipy.linalg.block_diag(*whiteners)
         self._white = [one.matrix @ to for one, to in zip(designs, whiteners, strict=True)]
+        self._log_volume = np.linalg.slogdet(self._back.T @ self._back)[1]
         self._groups = np.concatenate([one.groups for one in designs])
         self._members = self._groups == np.arange(self._groups.max(initial=-1) + 1)[:, None]
 
@@ -172,7 +173,7 @@ class Problem:
             if converged := gain < tolerance and not tuning:
                 break
         covariance = self._back @ inverse @ self._back.T
-        volume = np.log(each[each > 0]).sum() + np.linalg.slogdet(inverse)[1]
+        volume = np.log(each[each > 0]).sum() + np.linalg.slogdet(inverse)[1] + self._log_volume
         evidence = height + (volume - each @ coefficients**2) / 2
         freedom = 1 - each * covariance.diagonal()
         return Optimum(coefficients, covariance, freedom, precisions, height, evidence, converged)

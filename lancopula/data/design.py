@@ -24,7 +24,7 @@ from lancopula.data.smooths import OWN_TERMS, penalty_groups
 if TYPE_CHECKING:
     from patsy import DesignInfo
 
-COVARIATES = -1
+VARYING, COVARIATES = -2, -1
 # Whole weights up to this total are repeated exactly for a transform to learn from.
 _MOST_REPEATED = 1_000_000
 # Other weights are rounded on a scale of at least this many rows, which moves a knot very little.
@@ -32,7 +32,8 @@ _LEAST_STAND_INS = 50_000
 
 
 class Design:
-    """The parts are the variables in order, and last the covariates.
+    """The parts are the variables in order, then a varying copula's terms if any, and last the
+    covariates.
 
     patsy's own state cannot be pickled or saved, so it is learned from the training columns when
     it is first needed. A formula that is not `trusted`, because it came from a file, is never run
@@ -70,10 +71,16 @@ class Design:
     def labels(self, part: int) -> list[str]:
         return self._infos[part].column_names
 
-    @cached_property
-    def groups(self) -> Indices:
-        """The covariates' penalty groups. A function of the user's that is named s has none."""
-        labels = self.labels(COVARIATES)
+    @property
+    def varies(self) -> bool:
+        return bool(self._terms.varying)
+
+    def term_slices(self, part: int) -> dict[str, slice]:
+        return dict(self._infos[part].term_name_slices)
+
+    def groups(self, part: int) -> Indices:
+        """The columns' penalty groups. A function of the user's that is named s has none."""
+        labels = self.labels(part)
         return np.full(len(labels), -1) if "s" in self.namespace else penalty_groups(labels)
 
     @cached_property
@@ -139,7 +146,7 @@ class Design:
         """Whether this gives `other`'s own columns on its training rows."""
         with warnings.catch_warnings(), suppress(LancopulaError):
             warnings.simplefilter("ignore")
-            parts = range(len(self.names) + bool(self.sources(COVARIATES)))
+            parts = [part for part, sources in enumerate(self._sources) if sources]
             pairs = ([one.matrix(part, other.training) for one in (self, other)] for part in parts)
             return all(
                 a.shape == b.shape and np.allclose(a, b, 1e-11, 1e-12, True) for a, b in pairs

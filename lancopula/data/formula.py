@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,13 +10,17 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
-from lancopula.core.numerics import Array, Indices
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
+from lancopula.core.numerics import Array, Indices, complete
 from lancopula.core.types import Label
-from lancopula.data import oddities, terms
-from lancopula.data.design import COVARIATES, Design, warn_of_undefined
+from lancopula.data import frames, oddities, terms
+from lancopula.data.design import COVARIATES, VARYING, Design, warn_of_undefined
+from lancopula.data.numbers import as_numbers
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
+
+# New rows from the same source pass the training range by about this share of it, which is no risk.
+_RANGE_SLACK = 0.01
 
 
 class Training(NamedTuple):
@@ -25,6 +29,7 @@ class Training(NamedTuple):
     responses: Array
     matrix: Array
     known: np.ndarray
+    varying: Array
 
 
 class Formula(Variables):
@@ -76,7 +81,8 @@ class Formula(Variables):
 
     @property
     def covariates(self) -> list[Hashable]:
-        return self.design.sources(COVARIATES)
+        own = self.design.sources(VARYING) * self.design.varies
+        return list(dict.fromkeys([*self.design.sources(COVARIATES), *own]))
 
     @property
     def adjusts(self) -> bool:
@@ -91,10 +97,37 @@ class Formula(Variables):
             warnings.simplefilter("ignore", LancopulaWarning)
             responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
             matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
-        known = ~np.isnan(responses).any(axis=0) & ~np.isnan(matrix).any(axis=1)
+            varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
+        known = complete(responses) & complete(matrix.T) & complete(varying.T)
         if not known.any():
             raise DataError(f"No row gives a number for every term of {design.text!r}.")
-        return Training(responses[:, known], matrix[known], known)
+        return Training(responses[:, known], matrix[known], known, varying[known])
+
+    def warn_if_beyond(self, frame: pd.DataFrame, names: Iterable[Label]) -> None:
+        for name in (name for name in names if self.design.kinds[name] == "number"):
+            values, seen = as_numbers(frames.column(frame, name), name), self.design.training[name]
+            slack = _RANGE_SLACK * (seen.max() - seen.min())
+            beyond = values[(values < seen.min() - slack) | (values > seen.max() + slack)]
+            if beyond.size:
+                warn(
+                    f"{name} = {beyond[0]:g} is beyond the training range, {seen.min():g} to "
+                    f"{seen.max():g}. The fit is extrapolated there in a straight line, and "
+                    f"should not be relied on."
+                )
+
+    def without_varying(self) -> "Formula":
+        own = self.design
+        design = Design(
+            own.text.partition(terms.VARIES)[0],
+            own.training,
+            own.weights,
+            own.kinds,
+            own.namespace,
+            own.trusted,
+        )
+        plain = Formula(design, self.weights, self.withheld).declared(self.codings, self.censoring)
+        vars(plain)["training"] = self.training
+        return plain
 
     def reweighted(self, origins: Indices, weights: Array) -> "Formula":
         """With only these of the known training rows counted."""

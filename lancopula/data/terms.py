@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from tokenize import TokenError
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ from lancopula.data.smooths import OWN_TERMS
 if TYPE_CHECKING:
     from patsy import Term
 
+VARIES = "; varying ~ "
 COLUMN_KINDS = ("number", "label", "date")
 EXAMPLES = (
     'Write "y ~ x" or "~ x + y" for the copula of x and y, or "y1 + y2 ~ age + C(sex)" for that of '
@@ -28,10 +29,14 @@ EXAMPLES = (
 
 @dataclass(frozen=True)
 class Terms:
-    """patsy's terms for the variables, and for the covariates if there is a regression."""
+    """patsy's terms for the variables, and for the covariates if there is a regression.
+
+    `varying` are the terms that a copula follows. They come after VARIES in the text.
+    """
 
     variables: list["Term"]
     covariates: list["Term"]
+    varying: list["Term"] = field(default_factory=list)
 
     @classmethod
     def parse(cls, text: object, pair: bool = True) -> "Terms":
@@ -41,6 +46,9 @@ class Terms:
             raise ArgumentError(
                 f"The formula comes first, as text, and the data second. {EXAMPLES}"
             )
+        if VARIES in text:
+            own, _, varying = text.partition(VARIES)
+            return replace(cls.parse(own, pair), varying=cls.parse(f"u + v ~ {varying}").covariates)
         try:
             with limits.room_to_recurse():
                 model = patsy.ModelDesc.from_formula(limits.checked_tree(text))
@@ -65,11 +73,15 @@ class Terms:
 
     @property
     def codes(self) -> list[str]:
-        return codes_of([*self.variables, *self.covariates])
+        return codes_of([term for part in self.parts for term in part])
 
     @property
     def parts(self) -> list[list["Term"]]:
-        return [*([term] for term in self.variables), self.covariates]
+        return [
+            *([term] for term in self.variables),
+            *[self.varying] * bool(self.varying),
+            self.covariates,
+        ]
 
     @property
     def learned_from(self) -> list[str]:
@@ -150,7 +162,7 @@ def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
     """Whether patsy is to see each column used as "number", "label" or "date"."""
     codes, variables, kinds = terms.codes, terms.names, {}
     in_c = [name for code in codes for name in expressions.names_in(code).categorical]
-    for name in columns_in([*terms.variables, *terms.covariates], frame.columns):
+    for name in columns_in([term for part in terms.parts for term in part], frame.columns):
         values = frames.column(frame, name)
         if name in variables:
             kinds[name] = "number"

@@ -12,7 +12,7 @@ from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
 from lancopula.core.types import Label
 from lancopula.data.censoring import Censoring
-from lancopula.data.design import COVARIATES
+from lancopula.data.design import COVARIATES, VARYING
 from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
@@ -162,8 +162,12 @@ class Columns:
     def at(self, covariates: pd.DataFrame | None) -> tuple[list[ColumnDistribution], np.ndarray]:
         """Each column's distribution in the rows of `covariates`, and a mask of those complete."""
         matrix = np.ones((1 if covariates is None else len(covariates), 1))
-        if isinstance(self.variables, Formula) and self.variables.covariates:
-            matrix = self.variables.design.matrix(COVARIATES, covariates)
+        known, formula = np.ones(len(matrix), bool), self.variables
+        if isinstance(formula, Formula) and formula.design.varies:
+            formula.warn_if_beyond(covariates, formula.covariates)
+            known = complete(formula.design.matrix(VARYING, covariates).T)
+        if isinstance(formula, Formula) and formula.adjusts:
+            matrix = formula.design.matrix(COVARIATES, covariates)
             expected = [one.labels for one in self.regressions.values()]
             expected += [
                 law.layout.regressors.labels
@@ -174,7 +178,9 @@ class Columns:
                 raise StorageError(
                     "The file is damaged: its regression does not match its formula."
                 )
-        return [self._in_rows(at, matrix) for at in range(len(self.laws))], complete(matrix.T)
+        return [self._in_rows(at, matrix) for at in range(len(self.laws))], known & complete(
+            matrix.T
+        )
 
     def population(self, given: Mapping[Label, object]) -> Population:
         """The training rows, with the covariates in `given` set."""

@@ -16,7 +16,7 @@ from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import codings_in, encoded
-from lancopula.data.design import COVARIATES
+from lancopula.data.design import COVARIATES, VARYING
 from lancopula.data.distributed import empty_like, read_distributed
 from lancopula.data.formula import Formula
 from lancopula.data.monotone import warn_if_monotone
@@ -128,14 +128,14 @@ class Reading:
         table = np.tile(blank, (len(formula.names), 1))
         table[:, used] = [design.matrix(at, design.training)[:, 0] for at in range(len(table))]
         regressors = CONSTANT
-        if formula.covariates:
-            table[
-                0,
-                np.flatnonzero(used)[
-                    np.isnan(design.matrix(COVARIATES, design.training)).any(axis=1)
-                ],
-            ] = np.nan
-            regressors = Regressors(design.labels(COVARIATES), design.groups, design.offsets)
+        for part in [COVARIATES] * formula.adjusts + [VARYING] * design.varies:
+            table[0, np.flatnonzero(used)[~complete(design.matrix(part, design.training).T)]] = (
+                np.nan
+            )
+        if formula.adjusts:
+            regressors = Regressors(
+                design.labels(COVARIATES), design.groups(COVARIATES), design.offsets
+            )
         numbers = pd.DataFrame(table.T, columns=pd.Index(list(formula.names)))
         censored = censoring.read(frame, formula.names) if censoring else None
         sample = self._sample(

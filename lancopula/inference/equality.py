@@ -1,6 +1,9 @@
 """Whether groups share one copula."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from lancopula.copulas.mixture import Mixture
 from lancopula.core.arguments import listing
@@ -8,6 +11,8 @@ from lancopula.core.types import Label
 from lancopula.data.sample import Sample
 from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_labels
+from lancopula.inference.concordance import measure_terms, sample_measures
+from lancopula.inference.influence import error_factors, standard_errors
 from lancopula.inference.replicates import Draws, Replicator
 from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 
@@ -24,7 +29,7 @@ def equal_copulas(groups: dict[Label, Sample], plan: Draws) -> HypothesisResult:
     theta = np.array([one.with_replicates(common, plan)[0] for one in replicators])
     departures = theta - np.tensordot(shares, theta, 1)
     first, second = samples[0].names
-    return conclude(
+    result = conclude(
         "Test of equal copulas",
         f"{first!r} and {second!r} have one copula in the groups {listing(groups)}",
         "each group's theta up to order 3 less the pooled value, simulated from the fits' mixture",
@@ -32,3 +37,9 @@ def equal_copulas(groups: dict[Label, Sample], plan: Draws) -> HypothesisResult:
         np.hstack(list(departures)),
         [f"{name}: {label}" for name in groups for label in product_labels(_COMPARED)],
     )
+    rows = []
+    for sample in samples:
+        errors = standard_errors(error_factors(sample, measure_terms, 2))
+        rho_s, tau = sample_measures(sample)
+        rows.append({"nobs": sample.nobs, "tau": tau, "std_err": errors[1], "rho_s": rho_s})
+    return replace(result, groups=pd.DataFrame(rows, pd.Index(list(groups), tupleize_cols=False)))

@@ -17,7 +17,8 @@ from lancopula.estimators.folds import make_folds
 from lancopula.estimators.mean_density import log_mean_density, log_mean_over_boxes
 from lancopula.estimators.vine.estimate import VineDensity
 
-Scorer: TypeAlias = Callable[[Observations], Array]
+# From test rows, as they are placed and as they were drawn, to their log-likelihoods.
+Scorer: TypeAlias = Callable[[Observations, Rows], Array]
 
 
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
@@ -54,7 +55,7 @@ def held_out(
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
         rows = _placed(test, sample, training)
-        scores.append([score(rows) for score in fit_all(training)])
+        scores.append([score(rows, test) for score in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)
 

@@ -23,7 +23,7 @@ _LITTLE_REACH = 0.06
 WITHHELD = "This fit was saved without its rows, so the checks that need them are not shown."
 
 
-def data_notes(sample: Sample) -> Iterator[str]:
+def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[str]:
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
         if (
             not sample.overlaps
@@ -40,7 +40,7 @@ def data_notes(sample: Sample) -> Iterator[str]:
             "The weights are not whole numbers, yet they count as repeated rows. If they come from "
             "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'."
         )
-    yield from serial_notes(sample)
+    yield from serial_notes(sample, has_blocks)
     if sample.partial:
         yield (
             "The data were read in partitions. Standard errors and the sample's rank correlations "

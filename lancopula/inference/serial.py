@@ -33,15 +33,16 @@ def serial_columns(sample: Sample) -> dict[int, float]:
     return found
 
 
-def serial_notes(sample: Sample) -> list[str]:
+def serial_notes(sample: Sample, has_blocks: bool = False) -> list[str]:
     if not (found := serial_columns(sample)):
         return []
     column = max(found, key=lambda at: abs(found[at]))
     return [
         f"The rows look serially dependent: the ranks of {sample.names[column]!r}, or their "
         f"spread, have an autocorrelation of {found[column]:.2f}. Standard errors and tests assume "
-        "independent rows, and are too confident otherwise. For a time series, give block= to "
-        "bootstrap and test_independence."
+        "independent rows, and are too confident otherwise."
+        + " For a time series, give block= to bootstrap and test_independence."
+        * has_blocks
     ]
 
 

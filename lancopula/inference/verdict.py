@@ -23,6 +23,8 @@ class HypothesisResult:
     n_boot : int
     coefficients : DataFrame
         Each coefficient tested, its mean under the null and its z score; the largest first.
+    groups : DataFrame or None
+        For `test_equal`: each group's ``nobs``, ``tau``, its ``std_err``, and ``rho_s``.
     """
 
     title: str
@@ -32,6 +34,7 @@ class HypothesisResult:
     pvalue: float
     n_boot: int
     coefficients: pd.DataFrame
+    groups: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         least = " (the least that this many draws can give)" * (self.pvalue * self.n_boot < 1)
@@ -43,8 +46,13 @@ class HypothesisResult:
         ]
         wrapped = (textwrap.fill(line, 80, subsequent_indent=" " * 12) for line in lines)
         largest = self.coefficients.head(4).to_string(float_format="{:.3f}".format)
+        groups = (
+            []
+            if self.groups is None
+            else ["Groups:", self.groups.to_string(float_format="{:.3f}".format)]
+        )
         return "\n".join(
-            [self.title, "=" * len(self.title), *wrapped, "Largest departures:", largest]
+            [self.title, "=" * len(self.title), *wrapped, *groups, "Largest departures:", largest]
         )
 
 

@@ -10,20 +10,24 @@ import numpy as np
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
+from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
+from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.io import document
 from lancopula.io.columns import read_columns, write_columns
 from lancopula.io.estimates import PAIR_CODECS, Codec
 from lancopula.io.multivariate import read_multivariate, write_multivariate
 from lancopula.io.nodes import Node
 from lancopula.io.samples import read_sample, write_sample
+from lancopula.io.varying import read_varying, write_varying
 from lancopula.io.vines import read_vine, write_vine
 
 _CODECS = {
     **PAIR_CODECS,
     "multivariate": Codec(write_multivariate, read_multivariate),
+    "varying": Codec(write_varying, read_varying),
     "vine": Codec(write_vine, read_vine),
 }
 # What numpy, pandas and the standard library raise for a value that has the right type in the
@@ -40,6 +44,7 @@ class Digest(NamedTuple):
     llf: float | None = None
     errors: Array | None = None
     measures: Array | None = None
+    covariance: Array | None = None
 
 
 class Contents(NamedTuple):
@@ -66,6 +71,8 @@ def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     if not sample.withheld:
         return Digest(llf)
     errors = node["errors"].array(len(estimate.parameters.labels), finite=False)
+    if isinstance(estimate, VaryingEstimate):
+        return Digest(llf, errors, covariance=node["covariance"].array(len(errors), len(errors)))
     paired = isinstance(estimate, PairEstimate)
     return Digest(llf, errors, node["measures"].array(2, 2, finite=False) if paired else None)
 
@@ -77,6 +84,10 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             codec, sample = _CODECS[node["kind"].text(_CODECS)], read_sample(node["sample"])
             estimate, formula = codec.read(node["estimate"], sample), node["formula"]
             columns = read_columns(node, sample, namespace)
+            varies = isinstance(columns.variables, Formula) and columns.variables.design.varies
+            node.require(
+                varies == isinstance(estimate, VaryingEstimate), "a formula that suits its kind"
+            )
             if columns.variables.covariates:
                 sample = sample.with_rows(origins=np.arange(len(sample.rows)))
             digest = _read_digest(node, sample, estimate)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import StorageError
-from lancopula.data.design import COVARIATES, Design
+from lancopula.data.design import Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows
@@ -54,7 +54,7 @@ def _with_stand_ins(formula: Formula) -> Formula:
         name: values.drop_duplicates() if design.kinds[name] == "label" else values.iloc[[0, -1]]
         for name, values in whole.items()
     }
-    for revealed in ([], *([name] for name in whole), design.sources(COVARIATES), list(whole)):
+    for revealed in ([], *([name] for name in whole), formula.covariates, list(whole)):
         chosen = {name: whole[name] if name in revealed else least[name] for name in whole}
         count = max(map(len, chosen.values()))
         table = pd.DataFrame(

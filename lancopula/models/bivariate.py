@@ -347,7 +347,11 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
             remarks = [*self._doubts(), *tails.tail_notes(bounds), *estimate.notes(ranked)]
             remarks += notes.rectangle_notes(sample, self.family is not None)
             remarks += notes.tail_notes(ranked, self, estimate.description.tail_remedy)
-            remarks += [*notes.data_notes(sample), *notes.tie_notes(ranked, self), *on_list]
+            remarks += [
+                *notes.data_notes(sample, has_blocks=True),
+                *notes.tie_notes(ranked, self),
+                *on_list,
+            ]
         tables, on_columns = column_tables(self._columns, alpha)
         parts += tables
         remarks += [*on_columns, *[summary.ADJUSTMENT_NOTE] * self._columns.adjusted]

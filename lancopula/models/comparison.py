@@ -1,8 +1,7 @@
 """Comparing truncation orders, and comparing models."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -22,16 +21,16 @@ from lancopula.core.types import (
     Splits,
     Summary,
 )
-from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators import folds
 from lancopula.estimators.series.orders import OrderLadder
-from lancopula.inference.likelihood import held_out, of_rows
+from lancopula.inference.likelihood import Scorer, held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import criterion_of
+from lancopula.models.varying import VaryingCopula
 from lancopula.report import rankings
 
 _DEFAULT_FOLDS = 5
@@ -125,6 +124,7 @@ class Comparison(Generic[Model]):
             key: cast(Copula, fit) for key, fit in self._fits.items() if isinstance(fit, Copula)
         }
         best = self[self.best]
+        pairs = pairs if len(pairs) == len(self) else {}
         if not pairs and kind == "density":
             raise ArgumentError("These models have no single density to draw. Use each one's plot.")
         kind = kind if pairs else "score"
@@ -158,9 +158,28 @@ def _aligned(first: Fit[Any], other: Fit[Any]) -> list[int] | None:
     return list(range(len(first.columns))) if len(first.columns) == len(other.columns) else None
 
 
-def _scorer(fit: Fit[Any], training: Sample, order: list[int]) -> Callable[[Observations], Array]:
-    copula = fit._estimate.held_out_copula(training.selected(order))
-    return lambda rows: of_rows(copula, replace(rows, low=rows.low[order], high=rows.high[order]))
+def _scorer(fit: Fit[Any], training: Sample, order: list[int]) -> Scorer:
+    score = fit._held_out_scorer(training.selected(order))
+    return lambda rows, drawn: score(
+        replace(rows, low=rows.low[order], high=rows.high[order]), drawn
+    )
+
+
+def _same_rows(first: Fit[Any], other: Fit[Any], order: list[int]) -> bool:
+    """Beside a varying copula, the rows need only be the same before they are adjusted."""
+    if not isinstance(first, VaryingCopula):
+        return first._sample.selected(order).holds_same_rows(other._sample)
+    mine, theirs = (
+        [fit._columns.records(fit._sample, at) for at in order] for fit in (first, other)
+    )
+    return all(
+        np.array_equal([a.values, a.weights, a.censored], [b.values, b.weights, b.censored])
+        for a, b in zip(mine, theirs, strict=True)
+    )
+
+
+def _of_copula(copula: Copula) -> Scorer:
+    return lambda rows, _: of_rows(copula, rows)
 
 
 def _table(fits: Mapping[Label, Fit[Any]], scores: Array, weights: Array, by: str) -> pd.DataFrame:
@@ -230,7 +249,7 @@ def compare_orders(
         *held_out(
             sample,
             splits,
-            lambda part: [partial(of_rows, copula) for copula in ladder.refit(part, first)],
+            lambda part: list(map(_of_copula, ladder.refit(part, first))),
         ),
         "N",
     )
@@ -272,17 +291,18 @@ def compare(fits: Mapping[Any, Model], *, cv: Splits = _DEFAULT_FOLDS) -> Compar
         raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
     for fit in fits.values():
         fit._sample.require_all_rows("compare")
+    fits = dict(sorted(fits.items(), key=lambda entry: not isinstance(entry[1], VaryingCopula)))
     (leader, first), *others = fits.items()
     orders = [_aligned(first, fit) for fit in fits.values()]
     for (name, fit), order in zip(others, orders[1:], strict=True):
-        if order is None or not first._sample.selected(order).holds_same_rows(fit._sample):
+        if order is None or not _same_rows(first, fit, order):
             raise DataError(
                 f"{leader!r} and {name!r} were fitted to different data ({first.nobs:,} rows of "
                 f"{first.columns}, and {fit.nobs:,} of {fit.columns}), so their scores cannot be "
                 "compared. Fit them to the same rows, with the columns in the same order."
             )
 
-    def refit_all(part: Sample) -> list[Callable[[Observations], Array]]:
+    def refit_all(part: Sample) -> list[Scorer]:
         return [
             _scorer(fit, part, order or [])
             for fit, order in zip(fits.values(), orders, strict=True)
@@ -294,5 +314,7 @@ def compare(fits: Mapping[Any, Model], *, cv: Splits = _DEFAULT_FOLDS) -> Compar
         f"* has the highest held-out log-likelihood, a mean over rows ({folds.describe(cv)}). "
         "std err is that of the gap to it: a gap under two of them is within noise."
     )
+    if isinstance(first, VaryingCopula) and first._columns.adjusted:
+        note += f" Every model is judged on the columns as {leader!r} adjusts them."
     ranked = {name: fits[name] for name in table.index}
     return Comparison(ranked, table, next(iter(ranked)), note)

@@ -13,8 +13,10 @@ from lancopula.answers.setting import quantile_levels, table_of
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.numerics import Array
 from lancopula.core.types import ByColumn, ColumnOrValues, Label, Names, Summary
 from lancopula.data.censoring import Censoring
+from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import Columns
@@ -208,7 +210,14 @@ class Fit(ABC, Generic[Fitted]):
         rows = columns.observe(
             data, Weighting(weights, weight_kind), Censoring.of(events, detected)
         )
-        return float(np.average(likelihood.of_rows(self._scored, rows), weights=rows.weights))
+        return float(np.average(self._row_logs(rows), weights=rows.weights))
+
+    def _row_logs(self, rows: Observations) -> Array:
+        return likelihood.of_rows(self._scored, rows)
+
+    def _held_out_scorer(self, training: Sample) -> likelihood.Scorer:
+        copula = self._estimate.held_out_copula(training)
+        return lambda rows, _: likelihood.of_rows(copula, rows)
 
     def _full_digest(self) -> Digest:
         return Digest(self.llf, np.zeros(0))

@@ -6,16 +6,18 @@ from typing import cast
 
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
+from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.io.fits import read_fit
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.multivariate import MultivariateLancasterCopula
+from lancopula.models.varying import VaryingCopula
 from lancopula.models.vine import LancasterVine
 
 
 def load(
     path: str | os.PathLike[str], *, namespace: Mapping[str, object] | None = None
-) -> LancasterCopula | LancasterVine | MultivariateLancasterCopula:
+) -> LancasterCopula | LancasterVine | VaryingCopula | MultivariateLancasterCopula:
     """Open a model written by ``fit.save``. Loading runs no code from the file.
 
     Parameters
@@ -32,6 +34,8 @@ def load(
     sample, estimate, columns, digest = read_fit(path, namespace)
     if isinstance(estimate, PairEstimate):
         return LancasterCopula(sample, estimate, columns, digest)
+    if isinstance(estimate, VaryingEstimate):
+        return VaryingCopula(sample, estimate, columns, digest)
     if isinstance(estimate, VineEstimate):
         return LancasterVine(sample, estimate, columns, digest)
     return MultivariateLancasterCopula(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lancopula.core.arguments import Seed, listing, option
+from lancopula.core.arguments import Seed, listing, option, refuse_unused
 from lancopula.core.errors import ArgumentError, DataError, warn
 from lancopula.core.foreign import to_pandas
 from lancopula.core.progress import progress_bar
@@ -14,7 +14,9 @@ from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
 from lancopula.data import frames
 from lancopula.data.oddities import warn_of_oddities
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
+from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
+from lancopula.distributions.reading import Reading, callers_names
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.replicates import Draws
 from lancopula.inference.screen import MEASURES, screen_pair
@@ -120,6 +122,7 @@ def test_equal(
     columns: ColumnNames = None,
     *,
     by: ColumnOrValues,
+    formula: str | None = None,
     n_boot: int = 999,
     rng: Seed = None,
     weights: ColumnOrValues = None,
@@ -134,29 +137,42 @@ def test_equal(
         As for `LancasterCopula.fit`. Incomplete rows, and rows with no group, are left out.
     by : column name or array_like
         Each row's group.
+    formula : str, optional
+        In place of `columns`, such as "y1 + y2 ~ age". Within each group, the covariates' effect on
+        each column's mean and spread is then removed first.
     n_boot, rng, progress
         As for `LancasterCopula.bootstrap`.
 
     Returns
     -------
     HypothesisResult
+        Its ``groups`` has Kendall's τ in each group.
     """
+    refuse_unused("with a formula", columns=formula is not None and columns is not None)
+    formula, caller = (
+        columns if isinstance(columns, str) and "~" in columns else formula,
+        callers_names(),
+    )
+    columns = columns if formula is None else Terms.parse(formula).mentioned
     weighting, draws = Weighting(weights, weight_kind), Draws.of(n_boot, rng, progress)
     besides = [*weighting.columns, *frames.named(by)]
     frame = frames.as_frame(data, frames.used_columns(columns, besides))
-    names, counts = frames.choose_columns(frame, columns, besides=besides), weighting.read(frame)
+    names = frames.choose_columns(frame, columns, besides=besides) if formula is None else ()
+    counts = weighting.read(frame)
     codes, labels = pd.factorize(frames.column_or_values(frame, "by", by), sort=True)
     if len(labels) < 2:
         raise DataError(f"by gives {len(labels)} group(s), and the test needs two or more.")
     groups = {}
     for code, label in enumerate(labels.tolist()):
         chosen = codes == code
+        own = Weighting(None if counts is None else counts[chosen], weight_kind)
         try:
-            groups[label] = read_sample(
-                frame[chosen],
-                names,
-                Weighting(None if counts is None else counts[chosen], weight_kind),
-            )
+            if formula is None:
+                groups[label] = read_sample(frame[chosen], names, own)
+            else:
+                groups[label] = Reading(own, spreads=True).formula(formula, frame[chosen], caller)[
+                    0
+                ]
         except DataError as error:
             raise DataError(f"In the group {label!r}: {error}") from None
     return equal_copulas(groups, draws)

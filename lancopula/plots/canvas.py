@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
+LINES = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", "#56B4E9", "black")
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
 

@@ -1,6 +1,7 @@
 """Intervals, curves and matrices."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,24 @@ def intervals(
     else:
         ax.text(0.5, 0.5, "no coefficients", ha="center", transform=ax.transAxes)
     return ax
+
+
+def band(
+    ax: Axes, x: Sequence[Any] | None, bounds: Array, place: int, count: int, label: str | None
+) -> None:
+    """One of `count` estimates with its bounds: a curve along x, or else points side by side."""
+    (centre, low, high), colour = bounds, canvas.LINES[place % len(canvas.LINES)]
+    if x is None:
+        places = np.arange(len(centre)) + 0.5 * (place - (count - 1) / 2) / count
+        ax.vlines(places, low, high, color=colour)
+        ax.plot(places, centre, "o", color=colour, label=label)
+        ax.set_xlim(-0.5, len(centre) - 0.5)
+    else:
+        ax.fill_between(x, low, high, color=colour, alpha=0.2 / count**0.5, linewidth=0)
+        ax.plot(x, centre, color=colour, label=label)
+    if label:
+        for text in ax.legend(fontsize="small").get_texts():
+            text.set_parse_math(False)
 
 
 def criterion_curve(ax: MaybeAxes, orders: Array, values: Array, chosen: int) -> Axes:

@@ -8,8 +8,6 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, MaybeAxes
 from lancopula.plots import canvas
 
-_LINE_COLOURS = (canvas.BLUE, canvas.ORANGE, "#009E73", canvas.VERMILION, "#CC79A7")
-
 
 def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
     ax = canvas.axes(ax)
@@ -21,7 +19,7 @@ def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
 
 def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
     for at, (label, (x, y)) in enumerate(lines.items()):
-        ax.plot(x, y, color=_LINE_COLOURS[at % len(_LINE_COLOURS)], label=label)
+        ax.plot(x, y, color=canvas.LINES[at % len(canvas.LINES)], label=label)
     ax.legend(
         title=title, loc="lower left" if low else "best", fontsize="small", title_fontsize="small"
     )
@@ -29,7 +27,7 @@ def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) 
 
 def regions(ax: Axes, x: Array, y: Array, density: Array, levels: Mapping[str, float]) -> None:
     """Contour lines of `density[i, j]` at (x[i], y[j]), each with its entry in a legend."""
-    for colour, (label, level) in zip(_LINE_COLOURS, levels.items(), strict=False):
+    for colour, (label, level) in zip(canvas.LINES, levels.items(), strict=False):
         ax.contour(x, y, density.T, [level], colors=colour, linewidths=1.4)
         ax.plot([], [], color=colour, label=label)
     ax.legend(title="probability inside", fontsize="small", title_fontsize="small")

@@ -18,6 +18,10 @@ ADJUSTMENT_NOTE = (
     "The copula is that of the columns given the covariates, and is taken not to change with them. "
     "Least squares lets them move a column's mean and nothing else. VaryingCopula assumes neither."
 )
+TERMS_NOTE = (
+    "A smooth's p-value is approximate, since the data chose its roughness. To test whether "
+    "anything varies, use test_constant()."
+)
 
 
 def document(parts: list[Table], notes: list[str]) -> Summary:
@@ -140,6 +144,24 @@ def regression(title: str, found: Regressed, alpha: float) -> Table:
             ]
         )
     return Table(rows, ["", "coef", "std err", "z", "P>|z|", *_bounds(alpha)], title)
+
+
+def terms(tests: Mapping[str, tuple[float, float, float]], shapes: Mapping[str, float]) -> Table:
+    rows = [[name, *map(number, row, (1, 2, 3))] for name, row in tests.items()]
+    rows += [[f"{name}, all terms", number(freedom, 1), "", ""] for name, freedom in shapes.items()]
+    return Table(rows, ["term", "effective df", "chi2", "P>chi2"])
+
+
+def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -> Table:
+    rows = [
+        [label, *(number(value, 3) for value in row)]
+        for label, row in zip(labels, measures.to_numpy(), strict=True)
+    ]
+    return Table(
+        rows,
+        ["", "tau", *_bounds(alpha), "rho_s", *_bounds(alpha)],
+        "Dependence, with any other covariate at a typical value",
+    )
 
 
 def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:

@@ -13,7 +13,7 @@ import pytest
 
 import lancopula as lc
 from lancopula.io import document
-from tests.kinds import KINDS, rows
+from tests.kinds import KINDS, middle_density, rows
 from tests.support import driven, fit, normal_pair
 
 from_formula = lc.LancasterCopula.from_formula
@@ -181,6 +181,6 @@ def test_a_mutated_file_either_works_or_is_refused(kind, path):
         except lc.StorageError:
             refused += 1
             continue
-        assert loaded.pdf(np.full(len(loaded.columns), 0.4)) >= 0
-        assert np.isfinite(loaded.params).all() and repr(loaded)
+        assert middle_density(loaded) >= 0
+        assert np.isfinite(getattr(loaded, "params", 0)).all() and repr(loaded)
     assert 75 < refused < 150

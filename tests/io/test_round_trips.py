@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import lancopula as lc
-from tests.kinds import KINDS, VERSION_1_KINDS, readings, rows
+from tests.kinds import KINDS, VERSION_1_KINDS, readings, rows, typical_copula
 from tests.support import FGM, driven, fit, log_mass_over_area, normal_pair
 
 # Written when each version was new, and never to be made again: they stand for users' files.
@@ -31,7 +31,7 @@ def test_saving_and_pickling_are_exact(kind, path):
     for copy in (lc.load(path), pickle.loads(pickle.dumps(fitted))):
         assert type(copy) is type(fitted)
         assert readings(copy) == readings(fitted)
-        assert np.array_equal(copy.rvs(5, 0), fitted.rvs(5, 0))
+        assert np.array_equal(*(typical_copula(one).rvs(5, 0) for one in (copy, fitted)))
         assert copy.summary().as_text() == fitted.summary().as_text()
 
 

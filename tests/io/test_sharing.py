@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lancopula as lc
-from tests.kinds import KINDS, rows
+from tests.kinds import KINDS, coefficients, middle_density, rows
 from tests.support import driven, fit, normal_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model misses")
@@ -25,14 +25,14 @@ def shared(fitted, folder):
 @pytest.mark.filterwarnings("ignore:This answer lies far")
 def test_every_kind_keeps_its_answers(kind, tmp_path):
     fitted = KINDS[kind](rows())
-    copy, point = shared(fitted, tmp_path), np.linspace(0.3, 0.7, len(fitted.columns))
-    for read in (lambda one: [one.pdf(point), one.llf, one.aic, one.nobs], lambda one: one.bse):
+    copy = shared(fitted, tmp_path)
+    for read in (middle_density, lambda one: [one.llf, one.aic, one.nobs], coefficients):
         assert np.array_equal(read(copy), read(fitted), equal_nan=True)
     assert "Log-Likelihood" in copy.summary().as_text()
     if isinstance(fitted, lc.LancasterCopula):
         assert copy.predict(rows()).equals(fitted.predict(rows()))
         assert copy.log_density(rows()).equals(fitted.log_density(rows()))
-    assert shared(copy, tmp_path).pdf(point) == fitted.pdf(point)
+    assert middle_density(shared(copy, tmp_path)) == middle_density(fitted)
 
 
 def stored(path):

@@ -17,6 +17,8 @@ from lancopula.core.numerics import Array
 _OPEN_GAP, _NEAREST, _FARTHEST = 5e-4, 0.05, 200.0
 # At independence itself, the second parameter of a family has no slope to follow.
 _WEAKEST_START = 0.05
+# How near a link comes to the end of its parameter's range.
+_LINK_GAP = 0.005
 
 
 class SearchSpace:
@@ -126,6 +128,44 @@ class SearchSpace:
         if np.isfinite(low) == np.isfinite(high):
             return value if np.isfinite(low) else np.arcsinh(value)
         return np.log(value - low + self._shift(key))
+
+    def link_names(self) -> list[str]:
+        """Each free parameter on a scale that has no bounds."""
+        names = []
+        for key, one in self.intervals.items():
+            if self._is_bounded(key):
+                names.append(
+                    f"atanh({key})" if (one.low, one.high) == (-1, 1) else f"logit({key}) / 2"
+                )
+            elif one.low == -np.inf:
+                names.append(key if one.high == np.inf else f"log({one.high:g} - {key})")
+            else:
+                names.append(f"log({key})" if one.low == 0 else f"log({key} - {one.low})")
+        return names
+
+    def _is_bounded(self, key: str) -> bool:
+        low, high = self.intervals[key].low, self.intervals[key].high
+        return not isinstance(low, str) and bool(np.isfinite([low, high]).all())
+
+    def relinked(self, point: Array, back: bool = False) -> Array:
+        """From the box to the scales of `link_names`, or `back`."""
+        moved = []
+        for (key, one), x in zip(self.intervals.items(), point, strict=True):
+            if self._is_bounded(key):
+                middle, half = (float(one.low) + one.high) / 2, (one.high - float(one.low)) / 2
+                moved.append(
+                    middle + half * np.tanh(x)
+                    if back
+                    else np.arctanh(np.clip((x - middle) / half, _LINK_GAP - 1, 1 - _LINK_GAP))
+                )
+            elif one.low == -np.inf and one.high == np.inf:
+                moved.append(np.arcsinh(x) if back else np.sinh(x))
+            else:
+                shift = 1.0 if isinstance(one.low, str) else self._shift(key)
+                moved.append(
+                    np.log(np.exp(x) + shift) if back else np.log(max(np.exp(x) - shift, _LINK_GAP))
+                )
+        return np.array(moved)
 
     def copula(self, point: Array) -> ParametricCopula:
         return self.unturned(point).rotate(self.rotation)

@@ -1,11 +1,12 @@
 """Rectangles on a grid of cells, so that any density costs two matrix products."""
 
+import copy
 from functools import cache
 
 import numpy as np
 import scipy
 
-from lancopula.core.numerics import Array, frozen
+from lancopula.core.numerics import Array, Indices, frozen
 from lancopula.data.observations import Observations
 
 # Past this many rows, the ends are rounded to this step in normal scores, so that many coincide.
@@ -44,6 +45,11 @@ class Cover:
         self.across, self.up = (
             _shares(edges, *ends) for ends in zip(rows.low, rows.high, strict=True)
         )
+
+    def take(self, rows: Indices) -> "Cover":
+        part = copy.copy(self)
+        part.weights, part.across, part.up = self.weights[rows], self.across[rows], self.up[rows]
+        return part
 
     def mean(self, table: Array) -> Array:
         """Over each rectangle."""

@@ -1,0 +1,438 @@
+"""VaryingCopula: dependence that follows covariates."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, Self, cast, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lancopula.answers.conditions import broadcast
+from lancopula.answers.setting import Setting, as_mapping
+from lancopula.answers.varying import VaryingDependence
+from lancopula.copulas.copula import Copula
+from lancopula.copulas.points import Points
+from lancopula.core.arguments import Seed, listing, option, refuse_unused, whole_number
+from lancopula.core.errors import ArgumentError, DataError, StorageError
+from lancopula.core.numerics import Array, complete
+from lancopula.core.types import (
+    Axes,
+    ByColumn,
+    ColumnOrValues,
+    Figure,
+    Label,
+    MaybeAxes,
+    Summary,
+    Values,
+)
+from lancopula.data.design import VARYING
+from lancopula.data.formula import Formula
+from lancopula.data.observations import Observations
+from lancopula.data.sample import Sample
+from lancopula.data.terms import VARIES, Terms
+from lancopula.distributions.least_squares import warn_if_collinear
+from lancopula.distributions.reading import Reading, callers_names, formula_arguments
+from lancopula.distributions.records import Regressors
+from lancopula.estimators.estimate import Ordered
+from lancopula.estimators.parametric.estimate import FamilyEstimate
+from lancopula.estimators.parametric.estimator import FamilyEstimator
+from lancopula.estimators.registry import estimator_for
+from lancopula.estimators.varying.estimate import VaryingEstimate
+from lancopula.estimators.varying.estimator import fit_varying
+from lancopula.inference import notes
+from lancopula.inference import varying as inference
+from lancopula.inference.likelihood import Scorer
+from lancopula.inference.replicates import Draws
+from lancopula.inference.verdict import HypothesisResult
+from lancopula.io.fits import Digest
+from lancopula.models.answering import Answering
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.column_summary import column_tables
+from lancopula.models.covariates import Covariates
+from lancopula.models.results import Results
+from lancopula.report import summary
+from lancopula.report.records import Regressed
+
+# A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
+_ROWS_A_TERM = 10
+_DEPENDENCE = [
+    f"{measure}{part}" for measure in ("tau", "rho_s") for part in ("", "_lower", "_upper")
+]
+
+
+class VaryingCopula(Results[VaryingEstimate], Answering):
+    """A copula of two columns that changes with covariates. Make one with `from_formula`.
+
+    At every value of the covariates it is a true copula, which `at` gives. It cannot be changed.
+    Its `params` are those of a regression for the strength of the dependence.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ s(age)", spending)
+    >>> round(fit.at({"age": 50}).tau, 1)
+    0.3
+    """
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        varying: str | None = None,
+        *,
+        method: str = "maxent",
+        family: str | None = None,
+        fixed: Mapping[str, float | str] | None = None,
+        rotation: int = 0,
+        distributions: object = "empirical",
+        events: ByColumn | None = None,
+        detected: ByColumn | None = None,
+        exposure: Label = None,
+        offset: Label = None,
+        weights: ColumnOrValues = None,
+        weight_kind: str = "frequency",
+        missing: str = "drop",
+    ) -> Self:
+        """Fit a copula that follows covariates.
+
+        Parameters
+        ----------
+        formula : str
+            Such as "y1 + y2 ~ s(age) + C(sex)". The right side is for the columns' own
+            distributions, whose means and spreads both follow it. Write "~ 1" for none.
+        data : DataFrame or dict of columns
+        varying : str, optional
+            The terms that the copula follows; by default the same. ``s(x)`` is a smooth curve whose
+            roughness the data choose.
+        method : {"maxent", "series"}
+            Both let the shape vary as well as the strength.
+        family, fixed, rotation : optional
+            Instead of a method: a family, whose parameter of strength gets a link.
+        distributions, events, detected, exposure, offset, weights, weight_kind, missing
+            As for `LancasterCopula.from_formula`.
+
+        Returns
+        -------
+        VaryingCopula
+        """
+        reading, caller = Reading.of(locals(), spreads=True), callers_names()
+        option("method", method, ("maxent", "series"))
+        refuse_unused("to a fit with family=", method=family is not None and method != "maxent")
+        refuse_unused(
+            "without family=",
+            fixed=family is None and fixed is not None,
+            rotation=family is None and rotation != 0,
+        )
+        estimator = (
+            estimator_for(method) if family is None else FamilyEstimator(family, fixed, rotation)
+        )
+        terms = _varying_terms(formula, varying)
+        text = formula_arguments(formula, {"exposure": exposure, "offset": offset}, {})[0]
+        sample, columns = reading.formula(text + VARIES + terms, data, caller)
+        design, matrix = (
+            cast(Formula, columns.variables).design,
+            inference.design_of(sample, columns),
+        )
+        regressors = Regressors(
+            design.labels(VARYING), design.groups(VARYING), np.zeros(matrix.shape[1], bool)
+        )
+        if not np.ptp(matrix, axis=0).any() or sample.total < _ROWS_A_TERM * np.sum(
+            regressors.groups < 0
+        ):
+            raise DataError(
+                f"varying={terms!r} must take several values, and needs {_ROWS_A_TERM} rows for "
+                f"each of its {np.sum(regressors.groups < 0)} coefficients; there are "
+                f"{sample.total:,.0f}. Use fewer terms."
+            )
+        warn_if_collinear(matrix, regressors)
+        constant = estimator.fit(sample)
+        if isinstance(constant, FamilyEstimate) and not constant.space.free:
+            raise ArgumentError(f"The family {family!r} has no parameter that could vary.")
+        return cls(
+            sample,
+            fit_varying(sample, constant, matrix, regressors.labels, regressors.groups),
+            columns,
+        )._warned()
+
+    @property
+    def _formula(self) -> Formula:
+        return cast(Formula, self._columns.variables)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting(
+            VaryingDependence(self._estimate, self._formula.design),
+            self._columns,
+            self._sample.total,
+        )
+
+    def _doubts(self) -> list[str]:
+        missed = inference.missed_dependence(self._sample, self._estimate, self._columns)
+        return [*super()._doubts(), *missed]
+
+    def _design(self, at: object) -> tuple[pd.DataFrame, Array]:
+        """The rows of `at`, and their design for the copula."""
+        needed = self._formula.design.sources(VARYING)
+        if at is None:
+            raise ArgumentError(f"at must give the value of {listing(needed)}.")
+        frame = self._formula.frame(at.to_dict() if isinstance(at, pd.Series) else at)
+        matrix = self._formula.design.matrix(VARYING, frame)
+        if matrix.shape[1] != len(self._estimate.labels):
+            raise StorageError("The file is damaged: its regression does not match its formula.")
+        self._formula.warn_if_beyond(frame, needed)
+        return frame, matrix
+
+    def at(self, covariates: ByColumn | pd.DataFrame) -> Copula:
+        """The copula at one value of the covariates, such as ``{"age": 50}``."""
+        _, matrix = self._design(covariates)
+        if len(matrix) != 1 or np.isnan(matrix).any():
+            raise ArgumentError(
+                "at takes one value of each covariate. For several, use dependence or logpdf."
+            )
+        return self._estimate.lattice.copula(self._estimate.places(matrix)[:, 0])
+
+    @cached_property
+    def constant(self) -> LancasterCopula:
+        """The same model with a copula that does not vary, on the same distributions."""
+        self._sample.require_rows("constant")
+        formula = self._formula.without_varying()
+        sample = self._sample if formula.covariates else self._sample.with_rows(origins=None)
+        return LancasterCopula(
+            sample, self._estimate.constant, replace(self._columns, variables=formula)
+        )
+
+    def logpdf(self, u: ArrayLike, v: ArrayLike | None = None, *, at: Any = None) -> Values:
+        """The copula's log density, with each point at its own covariates.
+
+        Parameters
+        ----------
+        u, v : array_like
+            As for a copula's ``pdf``.
+        at : DataFrame or dict
+            One row of covariates for each point, or one for all.
+        """
+        points, (_, matrix) = Points.parse(u, v, self.columns), self._design(at)
+        numbered = np.arange(len(matrix), dtype=float) if len(matrix) != 1 else np.zeros(())
+        first, second, numbered = broadcast([points.u, points.v, numbered])
+        rows = numbered.ravel().astype(np.intp)
+        known = np.flatnonzero(complete(matrix.T)[rows])
+        x, y, result = first.ravel()[known], second.ravel()[known], np.full(first.size, np.nan)
+        places = self._estimate.places(matrix)[:, rows[known]]
+        result[known] = self._estimate.lattice.log_mixed(
+            places, lambda copula, chosen: copula.logpdf(x[chosen], y[chosen])
+        )
+        return points.label(result.reshape(first.shape))
+
+    def pdf(self, u: ArrayLike, v: ArrayLike | None = None, *, at: Any = None) -> Values:
+        """The copula's density; see `logpdf`."""
+        return np.exp(self.logpdf(u, v, at=at))
+
+    def dependence(self, at: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """Kendall's τ and Spearman's ρ, with pointwise bands.
+
+        Parameters
+        ----------
+        at : DataFrame or dict
+            Rows of covariates, such as ``{"age": [20, 40, 60], "sex": "male"}``.
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of `at`: ``tau``, ``tau_lower`` and ``tau_upper``, and the same for
+            ``rho_s``.
+        """
+        frame, matrix = self._design(at)
+        known, values = complete(matrix.T), np.full((len(matrix), len(_DEPENDENCE)), np.nan)
+        if known.any():
+            values[known] = inference.bands(
+                self._estimate, self._covariance, matrix[known], alpha
+            ).T
+        return pd.DataFrame(values, frame.index, _DEPENDENCE)
+
+    @cached_property
+    def _covariance(self) -> Array:
+        if self._digest.covariance is not None:
+            return self._digest.covariance
+        factors = inference.coefficient_factors(self._sample, self._estimate, self._columns)
+        return factors @ factors.T
+
+    def _error_factors(self) -> Iterator[Array]:
+        errors = np.sqrt(self._covariance.diagonal()) + 1e-300
+        values, axes = np.linalg.eigh(self._covariance / errors / errors[:, None])
+        yield errors[:, None] * axes * np.sqrt(np.maximum(values, 0))
+
+    def _full_digest(self) -> Digest:
+        return Digest(self.llf, self._standard_errors, covariance=self._covariance)
+
+    @cached_property
+    def _computed_llf(self) -> float:
+        sample = self._sample
+        return float(
+            sample.rows.counts
+            @ self._estimate.row_logs(
+                inference.design_of(sample, self._columns), sample.observations(), sample.total
+            )
+        )
+
+    def _row_logs(self, rows: Observations) -> Array:
+        return self._estimate.row_logs(
+            self._formula.design.matrix(VARYING, rows.covariates), rows, self._sample.total
+        )
+
+    def _held_out_scorer(self, training: Sample) -> Scorer:
+        own, design = self._estimate, self._formula.training.varying
+        constant = own.constant.refit(training, isinstance(own.constant, Ordered))
+        again = fit_varying(
+            training, constant, design[training.rows.origins], own.labels, own.groups
+        )
+        return lambda rows, drawn: again.row_logs(design[drawn.origins], rows, training.total)
+
+    def test_constant(
+        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+    ) -> HypothesisResult:
+        """Test whether the copula is the same at all values of the covariates.
+
+        Parameters
+        ----------
+        n_boot, rng, progress
+            As for `LancasterCopula.bootstrap`.
+        """
+        return inference.constancy(
+            self._sample, self._estimate, self._columns, Draws.of(n_boot, rng, progress)
+        )
+
+    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
+        """The fit as a statsmodels Summary.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        max_rows : int
+            The most values of the covariates at which to list the dependence.
+        """
+        sample, estimate, design = self._sample, self._estimate, self._formula.design
+        own, _, terms = design.text.partition(VARIES)
+        parts = [
+            self._header(
+                [("Formula", own), ("Copula terms", terms)],
+                *[] if sample.withheld else notes.censored_shares(sample),
+            )
+        ]
+        found = self._coefficients(alpha)
+        shown = np.arange(len(found.labels) if estimate.path.is_exact else len(estimate.labels))
+        strength = Regressed(
+            found.labels[: len(shown)],
+            found.values[shown],
+            found.errors[shown],
+            estimate.freedom[shown],
+        )
+        parts.append(summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha))
+        tests = inference.term_tests(estimate, self._covariance, design.term_slices(VARYING))
+        shapes = [] if estimate.path.is_exact else estimate.path.names[1:]
+        freedoms = dict(
+            zip(
+                shapes,
+                estimate.freedom[len(shown) :]
+                .reshape(len(shapes), len(estimate.labels) + 1)
+                .sum(axis=1)
+                .tolist(),
+                strict=True,
+            )
+        )
+        parts.append(
+            summary.terms(
+                {name: row for name, row in tests.items() if name != "Intercept"}, freedoms
+            )
+        )
+        labels, rows = Covariates(self._formula).examples(whole_number("max_rows", max_rows, 1))
+        parts.append(summary.dependence_at(labels, self.dependence(rows, alpha), alpha))
+        tables, on_columns = column_tables(self._columns, alpha)
+        remarks = (
+            [notes.WITHHELD] if sample.withheld else [*self._doubts(), *notes.serial_notes(sample)]
+        )
+        remarks += [*estimate.notes(sample), summary.TERMS_NOTE, *on_columns]
+        return summary.document(parts + tables, remarks)
+
+    @overload
+    def plot(
+        self,
+        kind: Literal["contour", "contours"],
+        ax: None = None,
+        *,
+        along: Label = None,
+        at: Any = None,
+        scale: str = "uniform",
+    ) -> Figure: ...
+
+    @overload
+    def plot(
+        self,
+        kind: Literal["tau", "rho_s"] = "tau",
+        ax: MaybeAxes = None,
+        *,
+        along: Label = None,
+        by: Label = None,
+        at: Any = None,
+    ) -> Axes: ...
+
+    def plot(
+        self,
+        kind: str = "tau",
+        ax: MaybeAxes = None,
+        *,
+        along: Label = None,
+        by: Label = None,
+        at: Any = None,
+        scale: str = "uniform",
+    ) -> "Axes | Figure":
+        """Draw how the dependence varies.
+
+        Parameters
+        ----------
+        kind : {"tau", "rho_s", "contours"}
+            A measure along one covariate, with its 95% band; or densities side by side.
+        ax : matplotlib Axes, optional
+            For a measure.
+        along : name, optional
+            The covariate to vary; by default the first that is a number.
+        by : name, optional
+            For a measure: another covariate, with a curve for each of its values.
+        at : dict or DataFrame, optional
+            Values of the other covariates, which are otherwise typical ones. For "contours" it may
+            hold several rows, such as ``{"age": [20, 40, 60]}``, which get a panel each.
+        scale : {"uniform", "normal"}
+            For "contours".
+
+        Returns
+        -------
+        matplotlib Axes, or for "contours" a Figure
+        """
+        covariates = Covariates(self._formula)
+        if option("kind", kind, ("tau", "rho_s", "contours", "contour")).startswith("contour"):
+            refuse_unused("to kind='contours'", ax=ax is not None, by=by is not None)
+            return covariates.panels(self.at, along, at, scale, self.columns)
+        refuse_unused(f"to kind={kind!r}", scale=scale != "uniform")
+        return covariates.curves(self.dependence, kind, along, by, as_mapping("at", at), ax)
+
+
+def _varying_terms(formula: str, varying: str | None) -> str:
+    parsed = Terms.parse(formula)
+    if varying is None:
+        names = [term.name() for term in parsed.covariates if term.factors]
+        varying = " + ".join(name for name in names if not name.startswith("offset("))
+    if (
+        not isinstance(varying, str)
+        or not Terms.parse(f"u + v ~ {varying.strip(' ~') or 1}").covariates
+    ):
+        raise ArgumentError(
+            "The copula needs terms to follow. Put them on the right of the formula, or give them "
+            "as varying='s(age)'. For a constant copula, use LancasterCopula."
+        )
+    return varying.strip(" ~")
