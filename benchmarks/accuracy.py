@@ -13,10 +13,20 @@ import pandas as pd
 import pyvinecopulib as pv
 
 import lancopula as lc
-from benchmarks.common import LEAST_DENSITY, five_fold_score, in_parallel, print_table, seeded, tll
+from benchmarks.common import (
+    LEAST_DENSITY,
+    TINY,
+    TINY_HELP,
+    few,
+    five_fold_score,
+    in_parallel,
+    print_table,
+    seeded,
+    tll,
+)
 from benchmarks.truths import SETS, UNTUNED, evaluation_points
 
-RUNS = {200: 30, 1000: 20, 10_000: 6}
+RUNS = {200: 2} if TINY else {200: 30, 1000: 20, 10_000: 6}
 REAL_PAIRS = [
     ("engel", "income", "foodexp"),
     ("randhie", "outpatient", "drug"),
@@ -151,19 +161,20 @@ def held_out(dataset, x, y, rounded):
 
 def real_data():
     for rounded in (False, True):
-        table = pd.DataFrame(in_parallel(partial(held_out, rounded=rounded), REAL_PAIRS))
+        table = pd.DataFrame(in_parallel(partial(held_out, rounded=rounded), few(REAL_PAIRS, 1)))
         lead = table["maxent"] - table[["TLL constant", "TLL quadratic"]].max(axis=1)
         rows = [
             ["{}: {}, {}".format(*pair), *(f"{score:.3f}" for score in scores), f"{gap:+.3f}"]
-            for pair, scores, gap in zip(REAL_PAIRS, table.values, lead, strict=True)
+            for pair, scores, gap in zip(few(REAL_PAIRS, 1), table.values, lead, strict=True)
         ]
-        title = "Five-fold held-out log-likelihood a row" + ", heavily rounded" * rounded
+        title = "Five-fold held-out log-likelihood per row" + ", heavily rounded" * rounded
         print_table(title, ["pair", *ESTIMATORS, "maxent − TLL"], rows)
         print(f"\nAhead on {(lead > 0).sum()} of {len(lead)}; the least lead is {lead.min():+.4f}.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
     parser.add_argument("--sets", nargs="*", choices=SETS, default=["standard", "untuned"])
     parser.add_argument("--plot", help="where to save a picture of the KL ratios")
     arguments = parser.parse_args()
@@ -171,7 +182,7 @@ if __name__ == "__main__":
         (group, name, size, run)
         for group in arguments.sets
         for size, count in RUNS.items()
-        for name in SETS[group]
+        for name in few(SETS[group])
         for run in range(count)
     ]
     if cases:

@@ -3,7 +3,6 @@
 "Vinedist" is pyvinecopulib's joint distribution, with kernel margins and its choice of copula.
 """
 
-import argparse
 import warnings
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import optimize, stats
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.common import in_parallel, print_table, seeded
+from benchmarks.common import TINY, in_parallel, print_table, run_parts, seeded
 from benchmarks.real import SETS
 from benchmarks.truths import STANDARD, upper_corner
 
@@ -46,8 +45,8 @@ def density_leads(package, item, columns):
     return [*(logs[1:] - logs[0]).mean(axis=1), *(logs[1:] - logs[0])[:, inside].mean(axis=1)]
 
 
-def density(sets):
-    for group in sets:
+def density(runs):
+    for group in SETS:
         cases = [(*key, columns) for key, columns in SETS[group]().items()]
         names = ["smooth", "auto", "smooth, rows that all reach", "auto, rows that all reach"]
         leads = pd.DataFrame(in_parallel(density_leads, cases), [c[1] for c in cases], names)
@@ -84,8 +83,8 @@ def unwarned_gaps(package, item, columns):
     return [np.nan] * len(found) if caught else found
 
 
-def sample(sets):
-    for group in sets:
+def sample(runs):
+    for group in SETS:
         cases = [(*key, columns) for key, columns in SETS[group]().items()]
         names = ["joint probability", "share of rows past the 95% VaR", "conditional mean, in sd"]
         gaps = pd.DataFrame(in_parallel(unwarned_gaps, cases), [c[1] for c in cases], names)
@@ -135,7 +134,7 @@ def rare_chances(name, levels, run):
     return [*ours, 1 - u.sum() + peer.vinecop.get_pair_copula(0, 0).cdf(u)[0]]
 
 
-def rare(runs=40):
+def rare(runs):
     rows = []
     for name in TRUTHS:
         levels = rare_levels(name)
@@ -151,12 +150,15 @@ def rare(runs=40):
 def covers(name, options, levels, run):
     warnings.simplefilter("ignore")
     fitted = fit(drawn(name, run), distributions=lc.tails(0.9), **options)
-    limits, boot = dict(zip("xy", levels, strict=True)), fitted.bootstrap(99, run, progress=False)
+    limits, boot = (
+        dict(zip("xy", levels, strict=True)),
+        fitted.bootstrap(19 if TINY else 99, run, progress=False),
+    )
     _, lower, upper = boot.interval(lambda one: one.exceedance(limits)).iloc[0] * RARITY * ROWS
     return [lower <= 1 <= upper, upper < 1, lower, upper]
 
 
-def coverage(runs=60):
+def coverage(runs):
     rows = []
     for name, options in (
         ("Gumbel 1.5", {"family": "gumbel"}),
@@ -174,12 +176,4 @@ def coverage(runs=60):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["density", "sample", "rare", "coverage"])
-    parser.add_argument("--sets", nargs="*", choices=SETS, default=list(SETS))
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        if part in ("density", "sample"):
-            {"density": density, "sample": sample}[part](arguments.sets)
-        else:
-            {"rare": rare, "coverage": coverage}[part]()
+    run_parts(__doc__, (density, sample, rare, coverage), 60)

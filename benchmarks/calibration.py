@@ -3,7 +3,6 @@
 With 1,000 runs, a rate near 5% or 95% has a standard error of 0.7 points.
 """
 
-import argparse
 import warnings
 from functools import cache, partial
 
@@ -12,7 +11,7 @@ import pandas as pd
 from scipy import signal, special, stats
 
 import lancopula as lc
-from benchmarks.common import in_parallel, print_table, seeded
+from benchmarks.common import in_parallel, print_table, run_parts, seeded
 from benchmarks.truths import STANDARD, gaussian, lancaster, parametric
 
 fit = lc.LancasterCopula.fit
@@ -281,16 +280,6 @@ def power(runs):
     rows = [[truth, *percent(table.mean())] for truth, table in zip(truths, tables, strict=True)]
     header = ["copula", "test_independence", "Spearman", "Kendall"]
     print_table("Power against dependence at 200 rows, %", header, rows)
-
-
-def run_parts(description, functions, runs):
-    parts = {part.__name__: part for part in functions}
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=runs)
-    arguments = parser.parse_args()
-    for name in arguments.parts:
-        parts[name](arguments.runs)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,38 @@
 """What the benchmarks share: seeds, the peers' fits, held-out scores, timing and tables."""
 
+import argparse
 import os
+import sys
 import time
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 import pyvinecopulib as pv
 
 # A density of 0 at one point would make a whole score infinite.
 LEAST_DENSITY = 1e-10
+# With this flag a benchmark does the least that still runs all of its code. Its figures are noise.
+TINY = "--tiny" in sys.argv
+TINY_HELP = "only check that the benchmark runs"
+
+
+def few(cases, count=2):
+    return list(cases)[: count if TINY else None]
+
+
+def run_parts(description, functions, runs):
+    """The command line of a benchmark whose parts each take the number of runs."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("--runs", type=int, default=2 if TINY else runs)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        parts[name](arguments.runs)
 
 
 def seeded(*key):
@@ -47,7 +69,7 @@ def place(train, test):
 def five_fold_score(fit, values, key):
     """The mean log density of held-out rows, over three shuffles. `fit` gives a density."""
     rng, logs = seeded("folds", key), []
-    for _ in range(3):
+    for _ in range(1 if TINY else 3):
         folds = rng.permutation(len(values)) % 5
         for fold in range(5):
             train, test = values[folds != fold], values[folds == fold]
@@ -58,7 +80,7 @@ def five_fold_score(fit, values, key):
 def seconds(work, repeats=1):
     """The best time of some calls."""
     times = []
-    for _ in range(repeats):
+    for _ in range(1 if TINY else repeats):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -67,8 +89,13 @@ def seconds(work, repeats=1):
 
 def in_parallel(function, cases):
     """`function(*case)` for each case, one process to a core."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    if TINY:
+        return [function(*case) for case in cases]
+    one_thread = {"OPENBLAS_NUM_THREADS": "1", "LANCOPULA_NUM_THREADS": "1"}
+    with (
+        patch.dict(os.environ, one_thread),
+        ProcessPoolExecutor(mp_context=get_context("spawn")) as pool,
+    ):
         return list(pool.map(function, *zip(*cases, strict=True)))
 
 

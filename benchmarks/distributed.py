@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 from scipy import special
 
 import lancopula as lc
-from benchmarks.common import print_table, seconds, seeded
+from benchmarks.common import TINY, TINY_HELP, print_table, seconds, seeded
 
 ROWS_A_FILE = 2_000_000
 TRUTH = lc.family("gaussian", 0.5)
@@ -44,7 +44,7 @@ def main(rows):
     ):
         write(folder, rows)
         frame, results = dd.read_parquet(folder), []
-        reading = seconds(lambda: frame.sum().compute())
+        reading = seconds(lambda: frame.sum().compute(), 2)
         for name, options in FITS.items():
             start = time.perf_counter()
             fitted = lc.LancasterCopula.fit(frame, **options)
@@ -57,5 +57,6 @@ def main(rows):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10**8)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
+    parser.add_argument("--rows", type=int, default=50_000 if TINY else 10**8)
     main(parser.parse_args().rows)

@@ -11,10 +11,20 @@ import numpy as np
 import pandas as pd
 
 import lancopula as lc
-from benchmarks.common import LEAST_DENSITY, choice, in_parallel, print_table, seeded, tll
+from benchmarks.common import (
+    LEAST_DENSITY,
+    TINY,
+    TINY_HELP,
+    choice,
+    few,
+    in_parallel,
+    print_table,
+    seeded,
+    tll,
+)
 from benchmarks.truths import DENOISING, SETS, STANDARD, evaluation_points, upper_corner
 
-RUNS, TAIL = 20, 0.001
+RUNS, TAIL = 1 if TINY else 20, 0.001
 # Under this, as under strong negative dependence, no estimator's relative error means anything.
 LEAST_CORNER = 1e-7
 # A corner is heavy if one extreme brings the other at least one time in twenty.
@@ -51,7 +61,7 @@ def errors(group, name, size, run):
 
 
 def mean_errors(group, size):
-    cases = [(group, name, size, run) for name in SETS[group] for run in range(RUNS)]
+    cases = [(group, name, size, run) for name in few(SETS[group], 4) for run in range(RUNS)]
     found = [row for rows in in_parallel(errors, cases) for row in rows]
     table = pd.DataFrame(found, columns=["copula", "estimator", "KL", "tail"])
     means = table.pivot_table(index="copula", columns="estimator", sort=False)
@@ -97,7 +107,7 @@ def tail_trial(name, run):
     return [*covered, *(found.upper - found.lower), *(found.lower > 0.02)]
 
 
-def tail_intervals(runs=100):
+def tail_intervals(runs=1 if TINY else 100):
     found = in_parallel(tail_trial, [(name, run) for name in TAIL_TRUTHS for run in range(runs)])
     means = np.reshape(found, (len(TAIL_TRUTHS), runs, -1)).mean(axis=1)
     measures = ("covered", "mean width", "excludes 0")
@@ -108,6 +118,7 @@ def tail_intervals(runs=100):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
     parser.add_argument("--sets", nargs="*", choices=SETS, default=["untuned"])
     for name in parser.parse_args().sets:
         known(name)

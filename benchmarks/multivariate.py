@@ -6,7 +6,15 @@ import numpy as np
 from scipy import special, stats
 
 import lancopula as lc
-from benchmarks.common import five_fold_score, in_parallel, print_table, seeded, tll_vine
+from benchmarks.common import (
+    few,
+    five_fold_score,
+    in_parallel,
+    print_table,
+    run_parts,
+    seeded,
+    tll_vine,
+)
 
 
 def shipped(name, *columns):
@@ -65,6 +73,10 @@ def scores(name):
     return [name, f"{len(values):,}", *(f"{score:.3f}" for score in found)]
 
 
+def held_out(runs):
+    rows = in_parallel(scores, [(name,) for name in few(DATA, 1)])
+    print_table("Five-fold held-out log-likelihood per row", ["data", "rows", *ESTIMATORS], rows)
+
+
 if __name__ == "__main__":
-    rows = in_parallel(scores, [(name,) for name in DATA])
-    print_table("Five-fold held-out log-likelihood a row", ["data", "rows", *ESTIMATORS], rows)
+    run_parts(__doc__, [held_out], 1)

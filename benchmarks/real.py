@@ -13,9 +13,22 @@ from scipy import stats
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.common import LEAST_DENSITY, choice, in_parallel, place, print_table, tll
+from benchmarks.common import (
+    LEAST_DENSITY,
+    TINY,
+    TINY_HELP,
+    choice,
+    few,
+    in_parallel,
+    place,
+    print_table,
+    tll,
+)
 
-SETS = {"listed": tables.listed, "others": tables.others}
+SETS = {
+    "listed": lambda: dict(few(tables.listed().items())),
+    "others": lambda: tables.others(2 if TINY else None),
+}
 FITS = {"series": {}, "maxent": {"method": "maxent"}, "ensemble": {"method": "ensemble"}}
 
 
@@ -100,6 +113,7 @@ def report(group):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
     parser.add_argument("sets", nargs="*", default=list(SETS), help=", ".join(SETS))
     for name in parser.parse_args().sets:
         report(name)

@@ -11,8 +11,14 @@ from scipy import special, stats
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.calibration import COVERAGE, DRAWS, SIZE, covers, percent, run_parts, simulate
-from benchmarks.common import in_parallel, print_table, seconds, seeded
+from benchmarks.calibration import COVERAGE, DRAWS, SIZE, covers, percent, simulate
+from benchmarks.common import (
+    in_parallel,
+    print_table,
+    run_parts,
+    seconds,
+    seeded,
+)
 
 fit, from_formula = lc.LancasterCopula.fit, lc.LancasterCopula.from_formula
 ROWS, EVENTS = 1000, {"a": "a_seen", "b": "b_seen"}

@@ -1,6 +1,6 @@
 """Time and memory, as ratios within one run: python -m benchmarks.speed [--quick]
 
-Run it on a quiet machine. --quick leaves out the fits to a million rows and more.
+Run it on a quiet machine. --quick leaves out the slowest fits.
 """
 
 import argparse
@@ -14,7 +14,17 @@ from pathlib import Path
 import numpy as np
 
 import lancopula as lc
-from benchmarks.common import choice, print_table, seconds, seeded, tll, tll_vine
+from benchmarks.common import (
+    TINY,
+    TINY_HELP,
+    choice,
+    few,
+    print_table,
+    seconds,
+    seeded,
+    tll,
+    tll_vine,
+)
 from benchmarks.truths import STANDARD
 
 FITS = {
@@ -90,30 +100,32 @@ def evaluation(count):
     print_table(f"Evaluating {count:,} points, over TLL", ["", *methods, "rvs"], rows)
 
 
-def resampling():
+def resampling(draws):
     values = sample("Clayton 1", 1000)
     unit, rows = seconds(partial(tll, values), 20), []
     calls = ("bootstrap", "test_lancaster", "test_fit", "test_independence", "test_symmetry")
     families = {f"family, {name}": {"family": name} for name in ("gaussian", "clayton", "joe")}
     for name, options in {**FITS, "ensemble": {"method": "ensemble"}, **families}.items():
         fitted = fit(values, **options)
-        times = (seconds(partial(getattr(fitted, call), 999, 0, progress=False)) for call in calls)
+        times = (
+            seconds(partial(getattr(fitted, call), draws, 0, progress=False)) for call in calls
+        )
         rows.append([name, *(f"{time / unit:.0f}" for time in times)])
-    print_table("999 draws at 1,000 rows, in TLL fits", ["fit", *calls], rows)
+    print_table(f"{draws} draws at 1,000 rows, in TLL fits", ["fit", *calls], rows)
 
 
-def growth():
-    small, large = (sample("Gaussian 0.5", size) for size in (10**6, 10**7))
-    rows = []
+def growth(rows):
+    small, large = (sample("Gaussian 0.5", size) for size in (rows, 10 * rows))
+    found = []
     for name, options in {**FITS, "series, normal, N=100": {"margins": "normal", "N": 100}}.items():
         times = [seconds(partial(fit, values, **options), 2) for values in (small, large)]
         memory = peak_bytes(partial(fit, large, **options)) / large.nbytes
-        rows.append([name, f"{times[1]:.2f}", f"{times[1] / times[0]:.1f}", f"{memory:.1f}"])
-    header = ["fit", "seconds", "over 1 million rows", "peak memory over input"]
-    print_table("10 million rows", header, rows)
+        found.append([name, f"{times[1]:.2f}", f"{times[1] / times[0]:.1f}", f"{memory:.1f}"])
+    header = ["fit", "seconds", f"over {rows:,} rows", "peak memory over input"]
+    print_table(f"{len(large):,} rows", header, found)
     series = lc.family("gaussian", 0.5).truncate(50)
     ratio = peak_bytes(partial(series.pdf, large)) / (8 * len(large))
-    print(f"\nEvaluating order 50 at 10 million points: peak memory {ratio:.2f} times the result.")
+    print(f"\nEvaluating order 50 takes {ratio:.2f} times the memory of the result.")
 
 
 def many_columns(size):
@@ -131,25 +143,27 @@ def importing():
     # An installed package has its bytecode, and a checkout may not.
     compileall.compile_dir(Path(lc.__file__).parent, quiet=1)
 
-    def cost(module):
-        script = (
-            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
-        )
+    def cost(line):
+        script = f"import time; t = time.perf_counter(); {line}; print(time.perf_counter() - t)"
         return float(subprocess.check_output([sys.executable, "-c", script]))
 
-    ours, pandas = np.min([[cost("lancopula"), cost("pandas")] for _ in range(9)], axis=0)
-    print(f"\nimport lancopula takes {ours / pandas:.2f} times import pandas.")
+    lines = ["import pandas", "import lancopula", "from lancopula import LancasterCopula"]
+    times = np.min([list(map(cost, lines)) for _ in few(range(9), 1)], axis=0)
+    rows = [
+        [f"`{line}`", f"{time / times[0]:.2f}"] for line, time in zip(lines, times, strict=True)
+    ]
+    print_table("Importing", ["statement", "over pandas"], rows[1:])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
     parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+    quick = parser.parse_args().quick or TINY
     fitting([1000] if quick else [1000, 10**6])
-    ensemble([1000] if quick else [1000, 10**5])
-    evaluation(10**6)
-    resampling()
+    ensemble([1000])
+    evaluation(1000 if TINY else 10**6)
+    resampling(19 if TINY else 999)
     importing()
-    many_columns(10**4 if quick else 10**5)
-    if not quick:
-        growth()
+    many_columns(500 if TINY else 10**4 if quick else 10**5)
+    growth(1000 if TINY else 10**5 if quick else 10**6)

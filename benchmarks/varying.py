@@ -13,8 +13,15 @@ from scipy import special, stats
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.calibration import DRAWS, SIZE, percent, run_parts, simulate
-from benchmarks.common import in_parallel, print_table, seconds, seeded
+from benchmarks.calibration import DRAWS, SIZE, percent, simulate
+from benchmarks.common import (
+    few,
+    in_parallel,
+    print_table,
+    run_parts,
+    seconds,
+    seeded,
+)
 
 from_formula = lc.VaryingCopula.from_formula
 ROWS, GRID = 2000, np.linspace(0.025, 0.975, 39)
@@ -86,8 +93,8 @@ def curve_trial(curve, rng):
 
 
 def curves(runs):
-    cells, rows = [(curve,) for curve in CURVES], []
-    for cell, table in zip(cells, simulate(curve_trial, cells, max(runs // 20, 2)), strict=True):
+    cells, rows = [(curve,) for curve in few(CURVES, 1)], []
+    for cell, table in zip(cells, simulate(curve_trial, cells, max(runs // 10, 2)), strict=True):
         means = table.mean().to_numpy()
         shown = [
             f"{square**0.5:.3f} ({covered:.0%})" for square, covered in means[:-2].reshape(-1, 2)

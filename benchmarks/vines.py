@@ -12,12 +12,12 @@ from sklearn.datasets import load_breast_cancer
 
 import lancopula as lc
 from benchmarks import tables
-from benchmarks.calibration import run_parts
 from benchmarks.common import (
     LEAST_DENSITY,
     in_parallel,
     place,
     print_table,
+    run_parts,
     seconds,
     seeded,
     tll_vine,
