@@ -4,6 +4,9 @@ Start with `LancasterCopula.fit`. The names in ``__all__`` are the public interf
 that define them are private, and may move.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from lancopula import datasets
 from lancopula.answers.conditions import Condition, above, below, between
 from lancopula.bases.registry import margin
@@ -22,22 +25,47 @@ from lancopula.core.errors import (
     MissingDependencyError,
     StorageError,
 )
-from lancopula.distributions.choice import tails
-from lancopula.inference.bootstrap import BootstrapResult
-from lancopula.inference.verdict import HypothesisResult
-from lancopula.models.bivariate import LancasterCopula
-from lancopula.models.comparison import Comparison, compare, compare_orders
-from lancopula.models.distribution import FittedDistribution
-from lancopula.models.family_comparison import compare_families
-from lancopula.models.loading import load
-from lancopula.models.multivariate import MultivariateLancasterCopula
-from lancopula.models.screening import pairwise, plot_pairwise, test_equal
-from lancopula.models.varying import VaryingCopula
-from lancopula.models.vine import LancasterVine
-from lancopula.structures.blocks import block_product, gaussian_blocks
-from lancopula.structures.own_blocks import block_copula
 
-__version__ = "0.1.0"
+if _typing.TYPE_CHECKING:
+    from lancopula.distributions.choice import tails
+    from lancopula.inference.bootstrap import BootstrapResult
+    from lancopula.inference.verdict import HypothesisResult
+    from lancopula.models.bivariate import LancasterCopula
+    from lancopula.models.comparison import Comparison, compare, compare_orders
+    from lancopula.models.distribution import FittedDistribution
+    from lancopula.models.family_comparison import compare_families
+    from lancopula.models.loading import load
+    from lancopula.models.multivariate import MultivariateLancasterCopula
+    from lancopula.models.screening import pairwise, plot_pairwise, test_equal
+    from lancopula.models.varying import VaryingCopula
+    from lancopula.models.vine import LancasterVine
+    from lancopula.structures.blocks import block_product, gaussian_blocks
+    from lancopula.structures.own_blocks import block_copula
+
+# These are imported on first use, which keeps `import lancopula` quick.
+_DEFERRED = {
+    "tails": "distributions.choice",
+    "BootstrapResult": "inference.bootstrap",
+    "HypothesisResult": "inference.verdict",
+    "LancasterCopula": "models.bivariate",
+    "Comparison": "models.comparison",
+    "compare": "models.comparison",
+    "compare_orders": "models.comparison",
+    "FittedDistribution": "models.distribution",
+    "compare_families": "models.family_comparison",
+    "pairwise": "models.screening",
+    "plot_pairwise": "models.screening",
+    "test_equal": "models.screening",
+    "load": "models.loading",
+    "MultivariateLancasterCopula": "models.multivariate",
+    "VaryingCopula": "models.varying",
+    "LancasterVine": "models.vine",
+    "block_product": "structures.blocks",
+    "gaussian_blocks": "structures.blocks",
+    "block_copula": "structures.own_blocks",
+}
+
+__version__ = "0.2.0"
 
 __all__ = [
     "ArgumentError",
@@ -81,3 +109,15 @@ __all__ = [
     "tails",
     "test_equal",
 ]
+
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'lancopula' has no attribute {name!r}")
+        return getattr(_importlib.import_module(f"lancopula.{_DEFERRED[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_DEFERRED})

@@ -11,7 +11,7 @@ from tests.support import fit, normal_pair
 
 
 def test_importing_loads_nothing_heavy():
-    script = "import sys, lancopula; print(*sys.modules)"
+    script = "import sys; from lancopula import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"scipy.stats", "statsmodels", "matplotlib", "patsy", "dask"} & set(loaded)
 

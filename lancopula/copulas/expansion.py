@@ -134,9 +134,13 @@ class ExpansionCopula(TailFree):
         v[slow] = super()._hinv1(u[slow], p[slow])
         return v
 
+    @cached_property
+    def _transposed(self) -> "ExpansionCopula":
+        terms = np.ascontiguousarray(self.expansion.terms.T)
+        return ExpansionCopula(Expansion(self.expansion.bases[::-1], terms))
+
     def _hinv2(self, p: Array, v: Array) -> Array:
-        mirror = Expansion(self.expansion.bases[::-1], self.expansion.terms.T)
-        return ExpansionCopula(mirror)._hinv1(v, p)
+        return self._transposed._hinv1(v, p)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         ceiling = 1 + self.expansion.bound()

@@ -15,7 +15,8 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 EDGE = 2.0**-53
 SMALLEST = 1e-100
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-_STRIP = 256
+# Not a power of 2, at which the rows of a table would compete for the same lines of the cache.
+_STRIP = 264
 
 
 def blocks(count: int, size: int) -> Iterator[slice]:
@@ -26,7 +27,7 @@ def blocks(count: int, size: int) -> Iterator[slice]:
 
 def block_rows(width: int) -> int:
     """How many rows of `width` floats stay in cache, yet outweigh numpy's cost for a call."""
-    return int(np.clip(2**17 // (width + 1) // _STRIP * _STRIP, 1024, 8192))
+    return _STRIP * int(np.clip(3 * 2**16 // (width + 1) // _STRIP, 4, 47))
 
 
 def in_strips(table: Array) -> Array:
@@ -48,6 +49,12 @@ def inner_products(left: Array, right: Array) -> Array:
 def interior(u: Array) -> Array:
     """Points of [0, 1], with the two ends moved just inside."""
     return np.clip(np.where(u <= 0, EDGE, u), SMALLEST, 1 - EDGE)
+
+
+def ordered_bits(values: Array) -> NDArray[np.int64]:
+    """Integers in the same order as the floats: a negative one has all but its sign flipped."""
+    bits = np.ascontiguousarray(values).view(np.int64)
+    return bits ^ ((bits >> 63) & np.iinfo(np.int64).max)
 
 
 def complete(table: Array) -> np.ndarray:

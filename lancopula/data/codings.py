@@ -62,7 +62,8 @@ def coding_of(values: pd.Series) -> Coding | None:
 
 
 def codings_in(frame: pd.DataFrame, names: Iterable[Label]) -> dict[Label, Coding]:
-    present = (name for name in names if name in list(frame.columns))
+    others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]
+    present = (name for name in names if name in others)
     found = {name: coding_of(frames.column(frame, name)) for name in present}
     return {name: coding for name, coding in found.items() if coding}
 

@@ -18,6 +18,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
+from lancopula.data.bins import SMALL_BLOCK, Bins
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import (
     Result,
@@ -51,16 +52,18 @@ class _Reader:
 
 def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """At most CUTS values, crowded toward the ends, each with the weight it stands for."""
+    shares = np.sin(np.linspace(0, np.pi / 2, CUTS)) ** 2
     if weights is None:
-        values, mass = np.unique(values, return_counts=True)
-    else:
-        values, inverse = np.unique(values, return_inverse=True)
-        mass = np.bincount(inverse, weights, len(values))
+        values = np.sort(values)
+        few = np.count_nonzero(values[1:] != values[:-1]) < CUTS
+        cuts = np.unique(values if few else values[((len(values) - 1) * shares).astype(np.intp)])
+        return cuts, np.diff(values.searchsorted(cuts, "right"), prepend=0).astype(float)
+    values, inverse = np.unique(values, return_inverse=True)
+    mass = np.bincount(inverse, weights, len(values))
     if len(values) <= CUTS:
         return values, mass.astype(float)
     running = np.cumsum(mass, dtype=float)
-    marks = running[-1] * np.sin(np.linspace(0, np.pi / 2, CUTS)) ** 2
-    chosen = np.unique(np.searchsorted(running, marks))
+    chosen = np.unique(np.searchsorted(running, running[-1] * shares))
     return values[chosen], np.diff(running[chosen], prepend=0)
 
 
@@ -85,12 +88,15 @@ class _Stamped(Generic[Result]):
 
 
 def _stamp(values: list[Array], weights: Array | None) -> int:
-    mixed = np.zeros(len(values[0]), np.uint64)
-    for column in (*values, *([] if weights is None else [weights])):
-        mixed ^= np.ascontiguousarray(column).view(np.uint64)
-        mixed *= _MIXER
-        mixed ^= mixed >> np.uint64(29)
-    return int(mixed.sum()) + len(mixed)
+    stamp = len(values[0])
+    for part in blocks(stamp, SMALL_BLOCK):
+        mixed = np.zeros(part.stop - part.start, np.uint64)
+        for column in (*values, *([] if weights is None else [weights])):
+            mixed ^= np.ascontiguousarray(column[part]).view(np.uint64)
+            mixed *= _MIXER
+            mixed ^= mixed >> np.uint64(29)
+        stamp += int(mixed.sum())
+    return stamp
 
 
 @dataclass(frozen=True)
@@ -116,21 +122,6 @@ class _Sketch:
         return _Sketch(merged, self.rows + other.rows, self.dropped + other.dropped, norm)
 
 
-def _bins(values: Array, cuts: Array) -> Indices:
-    """2i for a value equal to cut i, and 2i - 1 for one between cuts i - 1 and i."""
-    # Bisecting a whole block in step is several times faster than searchsorted on unsorted values.
-    halves = 2 ** np.arange(len(cuts).bit_length())[::-1]
-    padded = np.r_[cuts, np.full(2 * halves[0] - len(cuts), np.inf)]
-    bins = np.zeros(len(values), np.intp)
-    for part in blocks(len(values), 2**14):
-        above, block = bins[part], np.ascontiguousarray(values[part])
-        for half in halves:
-            above += half * (padded[half - 1 :].take(above) < block)
-        above += above - (padded.take(above) != block)
-    # A value beyond the cuts means that the frame has changed, which the stamps will show.
-    return bins.clip(0, 2 * len(cuts) - 2, out=bins)
-
-
 @dataclass(frozen=True)
 class _Census:
     """The exact weight in each bin, and a random part of the rows."""
@@ -140,12 +131,12 @@ class _Census:
 
     @classmethod
     def of(
-        cls, partition: pd.DataFrame, read: _Reader, cuts: list[Array], share: float, seed: int
+        cls, partition: pd.DataFrame, read: _Reader, cuts: list[Bins], share: float, seed: int
     ) -> _Stamped["_Census"]:
         values, weights, _ = read(partition)
-        rows = Rows(tuple(map(_bins, values, cuts)), weights)
+        rows = Rows(tuple(map(operator.call, cuts, values)), weights)
         pairs = zip(rows.codes, cuts, strict=True)
-        counts = [np.bincount(bins, weights, 2 * len(cut) - 1).astype(float) for bins, cut in pairs]
+        counts = [np.bincount(bins, weights, cut.count).astype(float) for bins, cut in pairs]
         kept = rows.take(np.random.default_rng(seed).random(len(rows)) < share)
         return _Stamped(cls(counts, [kept]), _stamp(values, weights))
 
@@ -156,13 +147,13 @@ class _Census:
 def _apply(
     partition: pd.DataFrame,
     read: _Reader,
-    coding: list[tuple[Array, Indices]],
+    coding: list[tuple[Bins, Indices]],
     scale: float,
     function: Callable[[Rows], Result],
 ) -> _Stamped[Result]:
     values, weights, _ = read(partition)
     codes = (
-        levels[_bins(column, cuts)] for column, (cuts, levels) in zip(values, coding, strict=True)
+        levels.take(bins(column)) for column, (bins, levels) in zip(values, coding, strict=True)
     )
     rows = Rows(tuple(codes), None if weights is None else weights * scale)
     return _Stamped(function(rows), _stamp(values, weights))
@@ -233,7 +224,8 @@ def read_distributed(
     scale = total / sketch.norm / sketch.norm if weighting.sampling and total else 1.0
     require_enough(names, total * scale, sketch.dropped, weighting)
     cuts = [values for values, _ in sketch.columns]
-    shared, share = _shared(cuts), KEPT_ROWS / sketch.rows
+    finders = list(map(Bins, cuts))
+    shared, share = _shared(finders), KEPT_ROWS / sketch.rows
     tasks = [(part, read, shared, share, seed) for seed, part in enumerate(partitions)]
     census = _total(_Census.of, tasks).matching(first.stamp)
 
@@ -258,7 +250,7 @@ def read_distributed(
         stamp=first.stamp,
         partitions=partitions,
         read=read,
-        coding=_shared(list(zip(cuts, levels, strict=True))),
+        coding=_shared(list(zip(finders, levels, strict=True))),
     )
     require_variation(sample)
     return sample

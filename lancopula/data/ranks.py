@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.core.numerics import EDGE, Array, Indices, blocks, frozen
+from lancopula.core.numerics import EDGE, Array, Indices, blocks, frozen, ordered_bits
 
 # The weight of one row, with room for the rounding of a running sum.
 _ONE_ROW = 1 + 1e-6
@@ -122,9 +122,7 @@ def _sort(values: Array) -> tuple[Indices, Array]:
     row_bits = (1 << (len(values) - 1).bit_length()) - 1
     keys = np.empty(len(values), np.int64)
     for part in blocks(len(values), 2**15):
-        bits = np.ascontiguousarray(values[part]).view(np.int64)
-        # Flipping all but the sign of a negative float orders the bit patterns like the values.
-        bits = (bits ^ ((bits >> 63) & np.iinfo(np.int64).max)) & ~row_bits
+        bits = ordered_bits(values[part]) & ~row_bits
         np.bitwise_or(bits, np.arange(part.start, part.stop), out=keys[part])
     keys.sort()
     order = keys & row_bits

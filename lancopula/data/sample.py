@@ -1,7 +1,6 @@
 """A sample: complete rows of ranked columns, with weights."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -12,6 +11,7 @@ import pandas as pd
 from lancopula.core.arguments import option
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, Indices, frozen
+from lancopula.core.threads import in_two_threads
 from lancopula.core.types import ColumnNames, Names
 from lancopula.data import frames
 from lancopula.data.codings import codings_in, encoded
@@ -210,12 +210,8 @@ def rank_columns(
 ) -> Sample:
     if weights is not None and weight_kind == "sampling":
         weights = None if (weights == weights[0]).all() else frozen(to_effective_size(weights))
-    # numpy sorts without the interpreter lock, so two long columns can be ranked at once.
-    with ThreadPoolExecutor(2) as pool:
-        apply: Callable[..., Iterator[tuple[Ranks, Indices]]] = (
-            pool.map if len(values[0]) >= 100_000 else map
-        )
-        ranks, codes = zip(*apply(partial(rank, weights=weights), values), strict=True)
+    ranked = in_two_threads(partial(rank, weights=weights), values, len(values[0]))
+    ranks, codes = zip(*ranked, strict=True)
     return Sample(tuple(names), ranks, Rows(codes, weights), weight_kind=weight_kind)
 
 

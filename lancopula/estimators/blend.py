@@ -8,15 +8,15 @@ stacking (Stone, 1974; Smyth and Wolpert, 1999). Where the smooth fit is right, 
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
-from lancopula.core.numerics import Array, blocks
+from lancopula.core.numerics import Array
 from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
@@ -36,8 +36,10 @@ _ARCSINE_SPREAD = np.sqrt(np.pi**2 / 4 - 2)
 _LEAST_GAIN = 1.5
 # A tie that holds this share of the rows gets a jump in the density at each end.
 _WIDE_SHARE = 0.02
-# With fewer occupied cells than this, sparse products are the quicker, so many cells at a time.
-_FEW_CELLS, _GATHERED = 1200, 128
+# In a sample of up to so many rows, the cells are first merged in threes, which is far quicker. If
+# the kernels gain under the last number there, they are not tried further. On the listed real
+# tables that passed over 2 of 72 mixtures, which gained under 5 in log-likelihood.
+_SMALL_SAMPLE, _MERGED, _LEAST_HINT = 2000, 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -77,59 +79,69 @@ def blended(
     `parameters` is the smooth fit's effective number. Without `kernels` only independence is
     mixed in, and only if the smooth fit does worse than that on its own rows.
     """
+    if not kernels:
+        at = np.nonzero(table.counts)
+        if table.counts[at] @ np.log(_in_cells(smooth, table, at)) >= -_LEAST_GAIN:
+            return None, Blend()
+    elif _no_hint(smooth, parameters, table):
+        return None, Blend()
+    shares, smoothers, log_likelihood, gain = _stacked(smooth, parameters, table, kernels)
+    if gain < _LEAST_GAIN:
+        return None, Blend()
+    local, at = np.full(table.counts.shape, shares[1]), np.nonzero(table.counts)
+    for share, (first, second) in zip(shares[2:], smoothers, strict=True):
+        local += share / table.total * first @ table.counts @ second if share else 0
+    grid = _mixed_grid(smooth, shares[0], local, table, theta)
+    optimism = float(table.counts[at] @ np.log(_in_cells(grid, table, at))) - log_likelihood
+    return grid, Blend(float(1 - shares[0]), max(optimism - parameters, 0.0))
+
+
+class _Stack(NamedTuple):
+    """The shares of the smooth fit, independence and each pair of smoothers; and their score."""
+
+    shares: Array
+    smoothers: list[list[Array]]
+    log_likelihood: float
+    gain: float
+
+
+def _stacked(
+    smooth: Copula, parameters: float, table: Table, kernels: bool, one_step: bool = False
+) -> _Stack:
     at, total = np.nonzero(table.counts), table.total
     counts = table.counts[at]
     own = np.minimum(table.own[at] / counts, counts)
-
-    def in_cells(copula: Copula) -> Array:
-        if not isinstance(copula, GridCopula):
-            return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / total)
-        first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
-        return np.maximum(_entries(first @ copula.values, second, at), 1e-3 / total)
-
-    fitted = in_cells(smooth)
-    if not kernels and counts @ np.log(fitted) >= -_LEAST_GAIN:
-        return None, Blend()
     scale = (total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
     smoothers = [
         [_smoother(cells.edges.tobytes(), bandwidth) for cells in table.cells]
         for bandwidth in [0.0, *(scale * _BANDWIDTHS)] * kernels
     ]
-    sparse = (
-        scipy.sparse.csr_array((counts, at), table.counts.shape)
-        if len(counts) < _FEW_CELLS
-        else table.counts
-    )
     left_out = [np.ones(len(counts))]
     for place, (first, second) in enumerate(smoothers):
         peaks = first.diagonal()[at[0]] * second.diagonal()[at[1]]
-        whole = _entries(first, (sparse @ second).T, at) if place else counts * peaks
+        whole = (first @ table.counts @ second)[at] if place else counts * peaks
         left_out.append((whole - own * peaks) / np.maximum(total - own, 1))
     # Leaving a row out of the smooth fit costs it about its parameters over m, as in AIC.
-    candidates = np.maximum([fitted * np.exp(-parameters / total), *left_out], 1e-4 / total)
-    shares = stacking_shares(candidates, counts)
-    mixed = np.log(shares @ candidates)
-    if counts @ (mixed - np.log(candidates[0])) < _LEAST_GAIN:
-        return None, Blend()
-    local = np.full(table.counts.shape, shares[1])
-    for share, (first, second) in zip(shares[2:], smoothers, strict=True):
-        local += share / total * first @ table.counts @ second if share else 0
-    grid = _mixed_grid(smooth, shares[0], local, table, theta)
-    optimism = float(counts @ (np.log(in_cells(grid)) - mixed))
-    return grid, Blend(float(1 - shares[0]), max(optimism - parameters, 0.0))
+    fitted = _in_cells(smooth, table, at) * np.exp(-parameters / total)
+    candidates = np.maximum([fitted, *left_out], 1e-4 / total)
+    shares = stacking_shares(candidates, counts, one_step)
+    mixed = float(counts @ np.log(shares @ candidates))
+    return _Stack(shares, smoothers, mixed, mixed - float(counts @ np.log(candidates[0])))
 
 
-def _entries(left: Array, right: Array, at: tuple[np.ndarray, ...]) -> Array:
-    """(left @ right.T)[at], without the whole product if few entries are wanted."""
-    if len(at[0]) >= _FEW_CELLS:
-        return (left @ right.T)[at]
-    right = np.ascontiguousarray(right)
-    return np.concatenate(
-        [
-            np.einsum("rk,rk->r", left[at[0][part]], right[at[1][part]])
-            for part in blocks(len(at[0]), _GATHERED)
-        ]
+def _no_hint(smooth: Copula, parameters: float, table: Table) -> bool:
+    if table.total > _SMALL_SAMPLE or min(table.counts.shape) <= 2 * _TABLE_LEVELS:
+        return False
+    return (
+        _stacked(smooth, parameters, table.merged(_MERGED), True, one_step=True).gain < _LEAST_HINT
     )
+
+
+def _in_cells(copula: Copula, table: Table, at: tuple[np.ndarray, ...]) -> Array:
+    if not isinstance(copula, GridCopula):
+        return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / table.total)
+    first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
+    return np.maximum((first @ copula.values @ second.T)[at], 1e-3 / table.total)
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,7 @@
-"""Rough sums for many bases at once, from a table of counts.
+"""Sums for a large sample from a fine table of counts, in which each row scores its cell's means.
 
-On a large sample they settle which basis to use, and only that one needs an exact pass. Each row
-scores its cell's means, which moves a coefficient by a few hundredths of its standard error.
+That moves a coefficient by a few hundredths of its standard error. So they serve to choose a basis
+and to fit maxent, while the coefficients that are reported come from an exact pass.
 """
 
 from collections.abc import Sequence
@@ -14,25 +14,37 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products, Sums
-from lancopula.estimators.table import tabulate
+from lancopula.estimators.table import Table
 
-# From about this size, counting and one exact pass are quicker than a pass for every basis.
-LEAST_ROWS = 200_000
-_CELLS = 1024
+# From about this size, counting is quicker than a pass with many functions.
+_LEAST_ROWS = 200_000
+FINE_CELLS = 1024
+# A cell's means are taken over about this many parts of it.
+_PARTS = 8
 
 
-def rough_sums(sample: Sample, requests: Sequence[Products]) -> list[Sums]:
-    counted = tabulate(sample, _CELLS)
-    counts, edges = counted.counts, [tuple(c.ranks.below(c.starts)) for c in counted.cells]
+def is_large(sample: Sample) -> bool:
+    return sample.partial or len(sample.rows) >= _LEAST_ROWS
+
+
+def rough_sums(counted: Table, requests: Sequence[Products]) -> list[Sums]:
+    edges = [tuple(cells.ranks.below(cells.starts).tolist()) for cells in counted.cells]
 
     @cache
-    def table(basis: Basis, order: int, cuts: tuple[float, ...]) -> Array:
-        return mean_scores(basis, order, np.array(cuts[:-1]), np.array(cuts[1:]), sample.total)[1:]
+    def scores(basis: Basis, order: int, cuts: tuple[float, ...]) -> Array:
+        low, high = np.array(cuts[:-1]), np.array(cuts[1:])
+        return mean_scores(basis, order, low, high, counted.total, _PARTS * FINE_CELLS)[1:]
+
+    @cache
+    def over_rows(basis: Basis, order: int) -> list[Array]:
+        left = scores(basis, order, edges[0])
+        return np.split(np.vstack([left, left**2]) @ counted.counts, 2)
 
     found = []
     for request in requests:
-        left, right = map(table, request.bases, request.orders, edges)
-        both = left @ counts @ right.T, left**2 @ counts @ right.T**2
+        plain, squared = over_rows(request.bases[0], request.orders[0])
+        right = scores(request.bases[1], request.orders[1], edges[1]).T
+        both = plain @ right, squared @ right**2
         first, second = (part.diagonal() if request.diagonal else part for part in both)
-        found.append(Sums(sample.total, first, second))
+        found.append(Sums(counted.total, first, second))
     return found

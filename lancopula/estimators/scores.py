@@ -1,6 +1,7 @@
 """The score of each level of a column: its basis functions, averaged over tied ranks."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.functions import Basis
 from lancopula.bases.polynomials import PolynomialBasis
-from lancopula.core.numerics import EDGE, Array, Indices, block_rows, blocks
+from lancopula.core.numerics import EDGE, Array, Indices, block_rows, blocks, frozen
 from lancopula.data.ranks import Ranks
 
 # From levels to a table with one row for each order from 0.
@@ -33,13 +34,15 @@ def edges_around(level_edges: Array, marks: Array) -> Indices:
     return np.unique(np.r_[after, after - 1].clip(0))
 
 
-def mean_scores(basis: Basis, order: int, low: Array, high: Array, total: float) -> Array:
+def mean_scores(
+    basis: Basis, order: int, low: Array, high: Array, total: float, most: int = _MOST_CELLS
+) -> Array:
     """The mean of φ_n((r - 1/2) / total) over the ranks r in each (low, high].
 
     Cells are also cut at `low` and `high`, which gives fractional weights their meaning.
     """
-    edges = rank_cells(total)
-    if total <= _MOST_CELLS and not ((low % 1).any() or (high % 1).any()):
+    edges = rank_cells(total, most)
+    if total <= most and not ((low % 1).any() or (high % 1).any()):
         first, last = low.astype(np.intp), high.astype(np.intp)
     else:
         edges = np.unique(np.concatenate([edges, low.ravel(), high.ravel()]))
@@ -64,7 +67,7 @@ class RankScorer:
         self._table = self._abscissae = self._wide = None
         count = len(ranks.levels)
         if ranks.edges is None and count * order <= _MOST_ENTRIES // 16:
-            self._table = basis.scores(ranks.middles(np.arange(count)), order)
+            self._table = _untied_scores(basis, order, count)
         elif ranks.edges is None and basis == LEGENDRE:
             pass  # Its abscissa is the rank itself, which is quicker to compute than to look up.
         elif ranks.edges is None:
@@ -91,6 +94,12 @@ class RankScorer:
             wide = np.flatnonzero(self._is_wide.take(codes))
             scores[:, wide] = self._wide_means[:, np.searchsorted(self._wide, codes[wide])]
         return scores
+
+
+@lru_cache(maxsize=16)
+def _untied_scores(basis: Basis, order: int, count: int) -> Array:
+    """Every untied column of one length has the same, such as those in a vine's edges."""
+    return frozen(basis.scores((np.arange(count) + 0.5) / count, order))
 
 
 def _widest_levels(ranks: Ranks) -> Indices:

@@ -3,18 +3,23 @@
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from functools import cached_property, partial
+from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
+import scipy
 
 from lancopula.bases.functions import Basis
+from lancopula.core import threads
 from lancopula.core.numerics import Array, block_rows, blocks, inner_products
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.scores import Scorer, gram, make_scorer
 
 First = TypeVar("First")
 Second = TypeVar("Second")
+# With this many rows to each distinct value, it is quicker to score the values than the rows.
+_ROWS_A_LEVEL = 4
+_Scorers: TypeAlias = dict[tuple[int, Basis, bool], Scorer]
 
 
 @dataclass(frozen=True)
@@ -98,7 +103,7 @@ class Accumulator:
         return {key: value for key, value in self.__dict__.items() if key != "_scorers"}
 
     @cached_property
-    def _scorers(self) -> dict[tuple[int, Basis, bool], Scorer]:
+    def _scorers(self) -> _Scorers:
         made: dict[tuple[int | None, Basis, bool, int], Scorer] = {}
         scorers = {}
         for (column, basis, on_values), order in self._orders.items():
@@ -115,14 +120,45 @@ class Accumulator:
         return [(column, basis, request.on_values) for column, basis in enumerate(request.bases)]
 
     def __call__(self, rows: Rows) -> SumsList:
-        size = block_rows(max(self._orders.values()))
-        sums = self._block(rows.take(slice(0, size)))
-        for part in list(blocks(len(rows), size))[1:]:
-            sums = sums + self._block(rows.take(part))
+        if len(rows) < threads.LEAST_ROWS:
+            return self._in_blocks(self._scorers, rows)
+        if max(len(one.levels) for one in self._ranks) * _ROWS_A_LEVEL < len(rows) and all(
+            isinstance(one, Products) for one in self._requests
+        ):
+            return self._by_levels(rows)
+        # The halves are the same with one thread or two, and so is the rounding.
+        halves = [rows.take(part) for part in blocks(len(rows), (len(rows) + 1) // 2)]
+        first, second = threads.in_two_threads(
+            partial(self._in_blocks, self._scorers), halves, len(rows)
+        )
+        return first + second
+
+    def _by_levels(self, rows: Rows) -> SumsList:
+        """Through the sparse table of counts, so that no row needs scores of its own."""
+        sizes = [len(one.levels) for one in self._ranks]
+        counts = scipy.sparse.coo_array((rows.counts, rows.codes), sizes)
+        sums = SumsList()
+        for request in cast(Sequence[Products], self._requests):
+            left, right = (
+                self._scorers[key](np.arange(size))[1 : order + 1]
+                for key, size, order in zip(self._keys(request), sizes, request.orders, strict=True)
+            )
+            found = [np.zeros(0), np.zeros(0)]
+            for power in (1,) if isinstance(request, Means) else (1, 2):
+                full = left**power @ (counts @ np.ascontiguousarray(right.T**power))
+                found[power - 1] = full.diagonal() if request.diagonal else full
+            sums.append(Sums(float(counts.data.sum()), *found))
         return sums
 
-    def _block(self, rows: Rows) -> SumsList:
-        tables = {key: scorer(rows.codes[key[0]]) for key, scorer in self._scorers.items()}
+    def _in_blocks(self, scorers: _Scorers, rows: Rows) -> SumsList:
+        size = block_rows(max(self._orders.values()))
+        sums = self._block(scorers, rows.take(slice(0, size)))
+        for part in list(blocks(len(rows), size))[1:]:
+            sums = sums + self._block(scorers, rows.take(part))
+        return sums
+
+    def _block(self, scorers: _Scorers, rows: Rows) -> SumsList:
+        tables = {key: scorer(rows.codes[key[0]]) for key, scorer in scorers.items()}
         total = float(len(rows) if rows.weights is None else rows.weights.sum())
         sums = SumsList()
         for request in self._requests:

@@ -30,6 +30,17 @@ class Table:
     def areas(self) -> Array:
         return np.outer(self.cells[0].widths, self.cells[1].widths)
 
+    def merged(self, count: int) -> "Table":
+        """With each `count` cells along both sides made one."""
+        first, second = (
+            Cells(one.ranks, np.r_[one.starts[:-1:count], one.starts[-1]]) for one in self.cells
+        )
+        both = np.zeros((2, len(first) * count, len(second) * count))
+        both[:, : len(self.counts), : self.counts.shape[1]] = self.counts, self.own
+        rows = both.reshape(2, len(first), count, -1).sum(axis=2)
+        counts, own = np.sum([rows[:, :, at::count] for at in range(count)], axis=0)
+        return Table((first, second), counts, own)
+
     def masses(self, copula: Copula) -> Array:
         return cell_masses(copula, self.cells[0].edges, self.cells[1].edges)
 
@@ -60,6 +71,8 @@ class Counter:
         if self.sampled:
             return rows.counts
         if any(cells.ranks.edges is None for cells in self.cells):
+            return None
+        if any(cells.ranks.counts.min() >= LEAST_TIE for cells in self.cells):
             return None
         first, second = (
             cells.ranks.below(codes + 1) - cells.ranks.below(codes)

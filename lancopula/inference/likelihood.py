@@ -1,5 +1,6 @@
 """Log-likelihoods: of the rows that were fitted, and of rows held out."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -8,8 +9,10 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.core.numerics import Array, blocks
+from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.types import Splits
+from lancopula.data.bins import SMALL_BLOCK
+from lancopula.data.distributed import CUTS
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
@@ -19,6 +22,8 @@ from lancopula.estimators.vine.estimate import VineDensity
 
 # From test rows, as they are placed and as they were drawn, to their log-likelihoods.
 Scorer: TypeAlias = Callable[[Observations, Rows], Array]
+# Several times the widest gap between two cuts.
+_WIDEST_BIN = 8 / CUTS
 
 
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
@@ -34,17 +39,38 @@ def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
 @dataclass(frozen=True)
 class _LogLikelihood:
     copula: Copula | MultivariateCopula
-    ranks: Sequence[Ranks]
+    sides: Sequence[Callable[[Indices], tuple[Array, Array]]]
+    block: int
 
     def __call__(self, rows: Rows) -> float:
         total = 0.0
-        for part in map(rows.take, blocks(len(rows), 2**17)):
-            total += float(part.counts @ of_rows(self.copula, part.observations(self.ranks)))
+        for part in map(rows.take, blocks(len(rows), self.block)):
+            if part.sides is None:
+                low, high = np.swapaxes(list(map(operator.call, self.sides, part.codes)), 0, 1)
+            else:
+                low, high = part.sides
+            total += float(part.counts @ of_rows(self.copula, Observations(low, high, part.counts)))
         return total
 
 
+class _BinSides:
+    """A Dask column's narrow bins are no real ties, and are read at their middles."""
+
+    def __init__(self, ranks: Ranks) -> None:
+        low, high = ranks.sides(np.arange(len(ranks.levels)))
+        self._ends = np.where(high - low < _WIDEST_BIN, (low + high) / 2, [low, high])
+
+    def __call__(self, codes: Indices) -> tuple[Array, Array]:
+        return self._ends[0].take(codes), self._ends[1].take(codes)
+
+
 def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float:
-    return sample.reduce(_LogLikelihood(copula, sample.ranks))
+    binned = sample.partial and isinstance(copula, Copula)
+    sides = [
+        _BinSides(ranks) if sample.partial and len(ranks.levels) > CUTS else ranks.sides
+        for ranks in sample.ranks
+    ]
+    return sample.reduce(_LogLikelihood(copula, sides, SMALL_BLOCK if binned else 2**17))
 
 
 def held_out(

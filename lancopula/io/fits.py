@@ -9,7 +9,6 @@ import numpy as np
 
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import StorageError
-from lancopula.core.numerics import Array
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
@@ -17,6 +16,7 @@ from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.io import document
 from lancopula.io.columns import read_columns, write_columns
+from lancopula.io.digest import Digest
 from lancopula.io.estimates import PAIR_CODECS, Codec
 from lancopula.io.multivariate import read_multivariate, write_multivariate
 from lancopula.io.nodes import Node
@@ -36,15 +36,6 @@ _NONSENSE = (
     *(ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError),
     zlib.error,
 )
-
-
-class Digest(NamedTuple):
-    """What was computed from rows that are not all kept. None means "compute it from the rows"."""
-
-    llf: float | None = None
-    errors: Array | None = None
-    measures: Array | None = None
-    covariance: Array | None = None
 
 
 class Contents(NamedTuple):

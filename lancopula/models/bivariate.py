@@ -48,7 +48,7 @@ from lancopula.inference.errors import as_ranks, measures_with_errors
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult
-from lancopula.io.fits import Digest
+from lancopula.io.digest import Digest
 from lancopula.models.answering import Answering
 from lancopula.models.column_summary import column_tables
 from lancopula.models.plotting import Plotter, criterion_of

@@ -30,7 +30,6 @@ from lancopula.inference.likelihood import Scorer, held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import criterion_of
-from lancopula.models.varying import VaryingCopula
 from lancopula.report import rankings
 
 _DEFAULT_FOLDS = 5
@@ -165,9 +164,13 @@ def _scorer(fit: Fit[Any], training: Sample, order: list[int]) -> Scorer:
     )
 
 
+def _varies(fit: Fit[Any]) -> bool:
+    return bool(fit._estimate.kind == "varying")
+
+
 def _same_rows(first: Fit[Any], other: Fit[Any], order: list[int]) -> bool:
     """Beside a varying copula, the rows need only be the same before they are adjusted."""
-    if not isinstance(first, VaryingCopula):
+    if not _varies(first):
         return first._sample.selected(order).holds_same_rows(other._sample)
     mine, theirs = (
         [fit._columns.records(fit._sample, at) for at in order] for fit in (first, other)
@@ -291,7 +294,7 @@ def compare(fits: Mapping[Any, Model], *, cv: Splits = _DEFAULT_FOLDS) -> Compar
         raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
     for fit in fits.values():
         fit._sample.require_all_rows("compare")
-    fits = dict(sorted(fits.items(), key=lambda entry: not isinstance(entry[1], VaryingCopula)))
+    fits = dict(sorted(fits.items(), key=lambda entry: not _varies(entry[1])))
     (leader, first), *others = fits.items()
     orders = [_aligned(first, fit) for fit in fits.values()]
     for (name, fit), order in zip(others, orders[1:], strict=True):
@@ -314,7 +317,7 @@ def compare(fits: Mapping[Any, Model], *, cv: Splits = _DEFAULT_FOLDS) -> Compar
         f"* has the highest held-out log-likelihood, a mean over rows ({folds.describe(cv)}). "
         "std err is that of the gap to it: a gap under two of them is within noise."
     )
-    if isinstance(first, VaryingCopula) and first._columns.adjusted:
+    if _varies(first) and first._columns.adjusted:
         note += f" Every model is judged on the columns as {leader!r} adjusts them."
     ranked = {name: fits[name] for name in table.index}
     return Comparison(ranked, table, next(iter(ranked)), note)

@@ -23,8 +23,7 @@ from lancopula.distributions.columns import Columns
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.inference import likelihood
-from lancopula.io.fits import Contents, Digest, write_fit
-from lancopula.io.sharing import without_rows
+from lancopula.io.digest import Digest
 from lancopula.models.distribution import FittedDistribution
 from lancopula.report import summary
 from lancopula.report.records import Statistics
@@ -234,6 +233,10 @@ class Fit(ABC, Generic[Fitted]):
             copula and distributions: for an empirical one, that is all of the column's values, in
             sorted order. The manual lists the rest.
         """
+        # The codec knows every kind of model, which would slow the import of the package.
+        from lancopula.io.fits import Contents, write_fit
+        from lancopula.io.sharing import without_rows
+
         contents = Contents(self._sample, self._estimate, self._columns, Digest(self.llf))
         if not data or self._sample.withheld:
             contents = without_rows(contents._replace(digest=self._full_digest()))

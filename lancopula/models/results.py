@@ -13,7 +13,7 @@ from lancopula.core.numerics import Array
 from lancopula.inference import influence
 from lancopula.inference.errors import parameter_factors
 from lancopula.inference.parameters import normal_bounds
-from lancopula.io.fits import Digest
+from lancopula.io.digest import Digest
 from lancopula.models.fit import Fit, Fitted
 from lancopula.report.records import Coefficients
 

@@ -46,7 +46,7 @@ from lancopula.inference import varying as inference
 from lancopula.inference.likelihood import Scorer
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult
-from lancopula.io.fits import Digest
+from lancopula.io.digest import Digest
 from lancopula.models.answering import Answering
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.column_summary import column_tables

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import lancopula as lc
 from lancopula.core.stacking import stacking_shares
-from lancopula.estimators.series import shortlist
+from lancopula.estimators import rough_sums
 from tests.support import (
     FGM,
     clayton_pair,
@@ -117,6 +117,6 @@ def test_stacking_finds_the_maximum(seed):
 def test_compare_orders_picks_a_large_samples_basis_at_its_best_order(monkeypatch):
     data = FGM(1).rvs(4000, 0)
     exact = lc.compare_orders(data, orders=[2, 60])
-    monkeypatch.setattr(shortlist, "LEAST_ROWS", 0)
+    monkeypatch.setattr(rough_sums, "_LEAST_ROWS", 0)
     rough = lc.compare_orders(data, orders=[2, 60])
     assert rough[2].margins == exact[2].margins != fit(data, N=60).margins

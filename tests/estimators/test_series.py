@@ -6,9 +6,10 @@ from sklearn.model_selection import KFold
 
 import lancopula as lc
 from lancopula.data.sample import read_sample
+from lancopula.estimators import rough_sums
 from lancopula.estimators.products import legendre_products
-from lancopula.estimators.series import shortlist
 from lancopula.estimators.sums import Accumulator, accumulate
+from lancopula.estimators.table import tabulate
 from tests.support import (
     clayton_pair,
     fit,
@@ -140,10 +141,11 @@ def test_auto_finds_the_basis_of_the_truth(make, expected):
 def test_a_large_sample_shortlists_the_basis_that_exact_sums_choose(decimals, monkeypatch):
     data = pd.DataFrame(lc.family("downton", 0.5).rotate(270).rvs(30_000, 0)).round(decimals)
     exact = fit(data)
-    monkeypatch.setattr(shortlist, "LEAST_ROWS", 0)
+    monkeypatch.setattr(rough_sums, "_LEAST_ROWS", 0)
     assert fit(data).summary().as_text() == exact.summary().as_text()
     sample, request = read_sample(data), legendre_products(20)
-    (rough,), (full,) = shortlist.rough_sums(sample, [request]), accumulate(sample, [request])
+    (rough,) = rough_sums.rough_sums(tabulate(sample, rough_sums.FINE_CELLS), [request])
+    (full,) = accumulate(sample, [request])
     assert np.abs(rough.means - full.means).max() < 0.1 / np.sqrt(30_000)
 
 

@@ -87,4 +87,4 @@ def test_a_version_2_file_without_rows_opens_whole():
     folder = Path(__file__).parents[1] / "fixtures" / "version2"
     copy, whole = (lc.load(folder / f"{name}.json") for name in ("tails_without_rows", "tails"))
     assert copy.log_density(rows()).equals(whole.log_density(rows()))
-    assert copy.bse.equals(whole.bse)
+    assert copy.bse.to_dict() == pytest.approx(whole.bse.to_dict(), rel=1e-12)

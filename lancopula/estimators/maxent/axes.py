@@ -67,9 +67,7 @@ class Axis:
         just as the data were. Otherwise rounding would pass for weaker and smoother dependence.
         """
         if not self.tied:
-            z = np.linspace(-reach, reach, int(2 * reach / spacing) + 2)
-            weights, scores = scipy.special.softmax(-(z**2) / 2), TEMPERED.expand(z, size)[1:]
-            return Nodes(z, weights, scores, _power(_covariance(scores, weights), 0.5))
+            return _even_nodes(size, int(2 * reach / spacing) + 2, reach)
         bins = scipy.special.ndtri(self._middles) // (spacing / 2)
         starts, integrals = np.unique(bins, return_index=True)[1], self._integrals[:size]
         weights = np.add.reduceat(self._widths, starts)
@@ -91,6 +89,13 @@ class Axis:
             means = self._integrals[:size, cells] / self._widths[cells]
             scores[1:] += flatness * (means - scores)[1:]
         return scores
+
+
+@lru_cache(maxsize=16)
+def _even_nodes(size: int, count: int, reach: float) -> Nodes:
+    z = np.linspace(-reach, reach, count)
+    weights, scores = scipy.special.softmax(-(z**2) / 2), TEMPERED.expand(z, size)[1:]
+    return Nodes(z, weights, scores, _power(_covariance(scores, weights), 0.5))
 
 
 @lru_cache(maxsize=4)

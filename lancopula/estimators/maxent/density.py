@@ -21,7 +21,8 @@ def grid_copula(
     """The copula of `beta`, started from the solver's log a."""
     knots = crowded_knots(knot_count)
     inner = np.clip(knots.points, knots.points[1], knots.points[-2])
-    left, right = (axis.scores(inner, len(beta)) for axis in axes)
+    left = axes[0].scores(inner, len(beta))
+    right = left if axes[1] is axes[0] else axes[1].scores(inner, len(beta))
     given = nodes[0].scores.T @ beta
     exponent = left.T @ beta @ right - _log_sums(given @ right + log_a[:, None])
     values = balance(knots, np.exp(np.maximum(exponent - exponent.max(axis=1)[:, None], -60)))

@@ -39,6 +39,7 @@ from lancopula.estimators.products import (
     product_terms,
 )
 from lancopula.estimators.rectangles.flexible import fit_rectangles, flexible
+from lancopula.estimators.rough_sums import FINE_CELLS, is_large, rough_sums
 from lancopula.estimators.series.paths import series_paths
 from lancopula.estimators.sums import Accumulator, Means, Products, Together, accumulate
 from lancopula.estimators.table import Counter
@@ -93,9 +94,7 @@ def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) 
         size: int | None = cross_validation.best_order(lscv)[0]
         moments, theta, counts = path.terms[:size, :size], path.theta, sample.reduce(counter)
     else:
-        wanted = [Means(one.bases, one.orders) for one in (tempered_products(highest), THETA)]
-        sums, counts = sample.reduce(Together(Accumulator(sample, wanted), counter))
-        moments, theta = (one.means for one in sums)
+        moments, theta, counts = _moments(sample, highest, counter)
         lscv, (size, chosen_by) = (
             None,
             (None, "evidence") if isinstance(N, str) else (N, "as given"),
@@ -104,6 +103,17 @@ def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) 
     smooth = _finished(fit, sample, theta)
     grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
     return replace(_estimate(fit, theta, grid or smooth, chosen_by, highest, lscv), blend=blend)
+
+
+def _moments(sample: Sample, size: int, counter: Counter) -> tuple[Array, Array, Array]:
+    """In one pass: the moments in maxent's own basis, θ̂, and the counter's sums."""
+    own, theta = (Means(one.bases, one.orders) for one in (tempered_products(size), THETA))
+    if not is_large(sample):
+        sums, counts = sample.reduce(Together(Accumulator(sample, [own, theta]), counter))
+        return sums[0].means, sums[1].means, counts
+    fine = Counter.of(sample, FINE_CELLS)
+    sums, tables = sample.reduce(Together(Accumulator(sample, [theta]), Together(fine, counter)))
+    return rough_sums(fine.table(tables.first), [own])[0].means, sums[0].means, tables.second
 
 
 def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "MaxentEstimate":

@@ -12,7 +12,7 @@ from lancopula.core.types import OrderChoice, Splits
 from lancopula.data.sample import Sample
 from lancopula.estimators import folds
 from lancopula.estimators.rectangles.flexible import completed
-from lancopula.estimators.series import shortlist
+from lancopula.estimators.rough_sums import is_large
 from lancopula.estimators.series.candidates import (
     MAX_DIAGONAL_ORDER,
     basis_specs,
@@ -72,7 +72,6 @@ class SeriesEstimator:
         choices = Choices(
             on_values, names, folds.describe(cv), not fixed_orders(self.N), len(requests) > 1
         )
-        large = sample.partial or len(sample.rows) >= shortlist.LEAST_ROWS
-        if large and len(requests) > 1 and cv is None:
+        if is_large(sample) and len(requests) > 1 and cv is None:
             requests = [best_path(rough_paths(sample, requests), orders, sample.total).request]
         return best_path(series_paths(sample, requests, cv), orders, sample.total), choices

@@ -13,8 +13,9 @@ from lancopula.core.types import Splits
 from lancopula.data.sample import Sample
 from lancopula.estimators import cross_validation
 from lancopula.estimators.products import THETA
-from lancopula.estimators.series import shortlist
+from lancopula.estimators.rough_sums import FINE_CELLS, rough_sums
 from lancopula.estimators.sums import Accumulator, Products
+from lancopula.estimators.table import tabulate
 
 # Under a true model, m times the sum of 16 squared gaps is about 16 or less.
 _CONTRADICTION = 100
@@ -54,7 +55,7 @@ def series_paths(sample: Sample, requests: Sequence[Products], cv: Splits) -> li
 
 
 def rough_paths(sample: Sample, requests: Sequence[Products]) -> list[Path]:
-    *sums, theta = shortlist.rough_sums(sample, [*requests, THETA])
+    *sums, theta = rough_sums(tabulate(sample, FINE_CELLS), [*requests, THETA])
     criteria = (
         cross_validation.criterion(s.means, cross_validation.leave_one_out(s)) for s in sums
     )
