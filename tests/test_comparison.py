@@ -110,3 +110,8 @@ def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):
     assert not capsys.readouterr().err
     lc.pairwise(normal_pair(50))
     assert "pairs" in capsys.readouterr().err
+
+
+def test_the_default_orders_grow_with_the_sample():
+    small, large = (lc.compare_orders(normal_pair(size), margins="normal") for size in (50, 2000))
+    assert list(small) == [1, 2, 3, 4] and list(large) == [1, 2, 3, 4, 6, 8, 12]

@@ -18,7 +18,7 @@ from lancopula.core.arguments import Seed, generator, listing, suggestion, whole
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
 from lancopula.core.types import Figure, Label, Names, Values
-from lancopula.plots import canvas, density
+from lancopula.plots import canvas, density, rows
 
 
 def sobol(dim: int, power: int, seed: int) -> Array:
@@ -86,9 +86,9 @@ class CubeDensity(ABC):
         self, u: ArrayLike, kernel: Callable[[Array], Array], outside: float | None
     ) -> Values:
         array, index = self._points(u)
-        rows, values = array.reshape(-1, self.dim), np.empty(array.size // self.dim)
-        for part in blocks(len(rows), 2048):
-            points = rows[part].T
+        flat, values = array.reshape(-1, self.dim), np.empty(array.size // self.dim)
+        for part in blocks(len(flat), 2048):
+            points = flat[part].T
             clamped = np.ascontiguousarray(np.clip(np.nan_to_num(points, nan=0.5), 0, 1))
             found = kernel(clamped)
             if outside is not None:
@@ -226,7 +226,7 @@ class MultivariateCopula(CubeDensity):
     def tail_dependence(self) -> Tails:
         """The limit of C(q, ..., q) / q, and its mirror."""
 
-    def _scatter(self) -> list[Array] | None:
+    def _scatter(self) -> tuple[Array, Array] | None:
         return None
 
     def plot(self, *, columns: Sequence[Label] | None = None) -> Figure:
@@ -259,7 +259,7 @@ class MultivariateCopula(CubeDensity):
         density.side_by_side([self._bivariate(i, j)._density_grid() for i, j in pairs], axes)
         for (i, j), ax in zip(pairs, axes, strict=True):
             if points is not None:
-                density.overlay_points(ax, points[i][:400], points[j][:400], size=3)
+                rows.overlay(ax, points[0][[i, j], :400], points[1][[i, j], :400], small=True)
             canvas.label(
                 ax, str(self.columns[i]) * (j == shown[-1]), str(self.columns[j]) * (i == shown[0])
             )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lancopula.copulas.points import Kernel, Points, is_interior
 from lancopula.core.arguments import option
 from lancopula.core.numerics import Array, interior, normal_pdf
-from lancopula.core.types import Axes, MaybeAxes, Names, Values, pointwise
+from lancopula.core.types import Axes, Levels, MaybeAxes, Names, Values, pointwise
 from lancopula.plots.density import DRAWERS, DensityGrid
 
 SCALES = ("uniform", "normal")
@@ -53,35 +53,48 @@ class Surface(ABC):
         """
         return self._evaluate(u, v, self._pdf, zero_outside, self._pdf_grid)
 
-    def plot(self, kind: str = "contour", ax: MaybeAxes = None, *, scale: str = "uniform") -> Axes:
+    def plot(
+        self,
+        kind: str = "contour",
+        ax: MaybeAxes = None,
+        *,
+        scale: str = "uniform",
+        levels: Levels = None,
+    ) -> Axes:
         """Draw the density, with any negative region marked.
 
         Parameters
         ----------
-        kind : {"contour", "heatmap", "surface"}
+        kind : {"contour", "lines", "heatmap", "surface"}
+            "lines" is labelled contours in black, for print.
         ax : matplotlib Axes, optional
             Where to draw; 3-D axes for a surface.
         scale : {"uniform", "normal"}
             The unit square, or the joint density under standard normal margins.
+        levels : int or list of float, optional
+            How many contour levels, or their values. By default they are round numbers that grow
+            geometrically: both ways from 1 on the unit square, and from 0.0001 in normal scores.
 
         Returns
         -------
         matplotlib Axes
         """
-        return DRAWERS[option("kind", kind, DRAWERS)](self._density_grid(scale), ax)
+        return DRAWERS[option("kind", kind, DRAWERS)](self._density_grid(scale), ax, levels)
 
     def _density_grid(self, scale: str = "uniform", names: Names | None = None) -> DensityGrid:
         names = names or self._names
         first, second = names or ("u", "v")
         if option("scale", scale, SCALES) == "uniform":
-            u = np.linspace(0.003, 0.997, 150)
+            u = np.linspace(0.002, 0.998, 200)
             suffix = " (rank)" if names else ""
             labels = (f"{first}{suffix}", f"{second}{suffix}")
-            return DensityGrid(u, self._pdf_grid(u, u), (0, 1), labels)
-        z = np.linspace(-3.2, 3.2, 150)
+            return DensityGrid(u, self._pdf_grid(u, u), (0, 1), labels, True)
+        z = np.linspace(-4, 4, 200)
         u, weight = scipy.special.ndtr(z), normal_pdf(z)
         labels = (f"{first} (normal score)", f"{second} (normal score)")
-        return DensityGrid(z, self._pdf_grid(u, u) * np.outer(weight, weight), (-3.2, 3.2), labels)
+        return DensityGrid(
+            z, self._pdf_grid(u, u) * np.outer(weight, weight), (-4, 4), labels, False
+        )
 
     def _evaluate(
         self,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast, overload
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -20,6 +21,8 @@ Figure: TypeAlias = "matplotlib.figure.Figure"
 Summary: TypeAlias = "statsmodels.iolib.summary.Summary"
 
 Label: TypeAlias = Hashable
+# How many contour levels, or their values.
+Levels: TypeAlias = int | Sequence[float] | np.ndarray | None
 Names: TypeAlias = tuple[Label, ...]
 ColumnNames: TypeAlias = Iterable[Label] | None
 ColumnOrValues: TypeAlias = Label | ArrayLike

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.numerics import Array
+from lancopula.formats import latex
+from lancopula.formats.tables import Symbol, Table, number, symbols
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +56,30 @@ class HypothesisResult:
         return "\n".join(
             [self.title, "=" * len(self.title), *wrapped, *groups, "Largest departures:", largest]
         )
+
+    def _tables(self) -> list[Table]:
+        outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
+        header = symbols("statistic", "p", "draws")
+        parts = [Table([outcome], header, self.title, footnote=f"Null hypothesis: {self.null}.")]
+        for name, frame in (("group", self.groups), ("largest departures", self.coefficients[:4])):
+            if frame is not None:
+                label = str if name == "group" else Symbol
+                rows = [
+                    [label(key), *(str(x) if isinstance(x, int) else number(x, 3) for x in row)]
+                    for key, *row in frame.itertuples()
+                ]
+                parts.append(
+                    Table(rows, symbols(name, *frame.rename(columns={"std_err": "std err"})))
+                )
+        return parts
+
+    def as_text(self) -> str:
+        """The result as plain text."""
+        return repr(self)
+
+    def as_latex(self) -> str:
+        """The result as a captioned LaTeX table, for the booktabs package."""
+        return latex.floats(self._tables())
 
 
 def mahalanobis(draws: Array) -> Array:

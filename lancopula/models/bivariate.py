@@ -16,7 +16,7 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
-from lancopula.core.arguments import Seed, option
+from lancopula.core.arguments import Seed, option, refuse_unused
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
     Axes,
@@ -25,6 +25,7 @@ from lancopula.core.types import (
     ColumnOrValues,
     Figure,
     Label,
+    Levels,
     MaybeAxes,
     Names,
     Order,
@@ -209,7 +210,11 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
 
     @property
     def rho(self) -> pd.Series | None:
-        """ρ̂_n for n from 1 to N; the diagonal of θ̂ for the standardized model."""
+        """The Lancaster coefficients ρ̂_n, for n from 1 to N.
+
+        On a standardized fit this is only the diagonal θ̂_nn. That model also has all the terms off
+        the diagonal, which are in `params`, so `rho` alone does not describe it.
+        """
         if not isinstance(self._estimate, SeriesEstimate):
             return None
         terms = self._estimate.terms
@@ -357,26 +362,38 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         remarks += [*on_columns, *[summary.ADJUSTMENT_NOTE] * self._columns.adjusted]
         return summary.document(parts, remarks)
 
-    def plot(self, kind: str = "contour", ax: MaybeAxes = None, *, scale: str = "uniform") -> Axes:
+    def plot(
+        self,
+        kind: str = "contour",
+        ax: MaybeAxes = None,
+        *,
+        scale: str = "uniform",
+        levels: Levels = None,
+    ) -> Axes:
         """Draw the fit.
 
         Parameters
         ----------
-        kind : {"contour", "heatmap", "surface", "data", "coefficients", "theta", "lscv", "tails"}
-            The density in three ways; the data over its contours; the parameters with intervals;
-            the sample's θ̂; the criterion by order; or tail concentration of model and data.
+        kind : str
+            "contour", "lines", "heatmap" or "surface" for the density, and "data" for the rows over
+            it. "coefficients" has the parameters with intervals, "theta" the sample's θ̂, "lscv" the
+            criterion by order, and "tails" the tail concentration of the model and the data.
         ax : matplotlib Axes, optional
         scale : {"uniform", "normal", "data"}
-            For the first four kinds: the unit square, or normal scores. "data" draws contours of
-            the joint density over the rows, in the columns' own units.
+            For a density: the unit square, or normal scores. "data" draws contours of the joint
+            density over the rows, in the columns' own units.
+        levels : int or list of float, optional
+            For a density: how many contour levels, or their values.
 
         Returns
         -------
         matplotlib Axes
         """
-        if scale == "data" and option("kind", kind, ("contour", "data")):
+        if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
+            refuse_unused("to scale='data'", levels=levels is not None)
             return UnitPlotter(self._setting, self._sample).contours(ax)
-        return Plotter(self, self._sample, self._estimate, self._coefficients).plot(kind, ax, scale)
+        plotter = Plotter(self, self._sample, self._estimate, self._coefficients)
+        return plotter.plot(kind, ax, scale, levels)
 
     def plot_diagnostics(self) -> Figure:
         """The plots that check a fit, in one matplotlib Figure."""

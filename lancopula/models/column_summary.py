@@ -8,10 +8,10 @@ from lancopula.distributions.law import Empirical
 from lancopula.distributions.least_squares import LinearFit
 from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.distributions.regression import Regression
+from lancopula.formats.tables import Table
 from lancopula.inference import notes
 from lancopula.report import summary
 from lancopula.report.records import Regressed
-from lancopula.report.tables import Table
 
 
 def column_tables(columns: Columns, alpha: float) -> tuple[list[Table], list[str]]:

@@ -17,6 +17,7 @@ from lancopula.core.types import (
     ColumnOrValues,
     Figure,
     Label,
+    Levels,
     Order,
     Splits,
     Summary,
@@ -25,6 +26,7 @@ from lancopula.data.sample import Sample
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators import folds
+from lancopula.estimators.series.candidates import default_max_order
 from lancopula.estimators.series.orders import OrderLadder
 from lancopula.inference.likelihood import Scorer, held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
@@ -33,6 +35,7 @@ from lancopula.models.plotting import criterion_of
 from lancopula.report import rankings
 
 _DEFAULT_FOLDS = 5
+_DEFAULT_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
 
 Model = TypeVar("Model", bound=Fit[Any])
@@ -96,14 +99,14 @@ class Comparison(Generic[Model]):
         return self.summary().as_html()
 
     def as_latex(self) -> str:
-        """The summary as LaTeX."""
+        """The table as a captioned LaTeX float, for the booktabs package."""
         return self.summary().as_latex()
 
     def as_csv(self) -> str:
         """The summary as CSV."""
         return self.summary().as_csv()
 
-    def plot(self, kind: str = "both", *, scale: str = "uniform") -> Figure:
+    def plot(self, kind: str = "both", *, scale: str = "uniform", levels: Levels = None) -> Figure:
         """Draw the comparison.
 
         Parameters
@@ -113,6 +116,8 @@ class Comparison(Generic[Model]):
             side on one colour scale, or both.
         scale : {"uniform", "normal"}
             For the densities.
+        levels : int or list of float, optional
+            As for a copula's ``plot``.
 
         Returns
         -------
@@ -132,7 +137,7 @@ class Comparison(Generic[Model]):
             title: pairs[key]._density_grid(scale) for key, title in titles.items() if key in pairs
         }
         lscv = criterion_of(best._estimate, best._sample) if self._table.index.name == "N" else None
-        return rankings.figure(self._table, grids, lscv, kind)
+        return rankings.figure(self._table, grids, lscv, kind, levels)
 
 
 def _row(fit: Fit[Any], scores: dict[str, float], paired: bool) -> dict[str, float]:
@@ -205,7 +210,7 @@ def compare_orders(
     data: Any,
     columns: ColumnNames = None,
     *,
-    orders: Iterable[Order],
+    orders: Iterable[Order] | None = None,
     margins: object = "auto",
     cv: Splits = None,
     scores: str = "ranks",
@@ -224,7 +229,8 @@ def compare_orders(
         As for `LancasterCopula.fit`. With margins="auto", one basis is chosen for all orders.
     events, detected, distributions
         As for `LancasterCopula.fit`. `columns` may also be a formula.
-    orders : iterable of int, or of (N1, N2)
+    orders : iterable of int, or of (N1, N2), optional
+        By default 1, 2, 3, 4, 6, 8, 12, 16 and 20, as far as the sample's size warrants.
     cv : int, splitter or list of (train, test), optional
         By default LSCV is leave-one-out, and the held-out log-likelihood uses five folds.
 
@@ -234,17 +240,21 @@ def compare_orders(
         Its `best` is the order with the lowest LSCV.
     """
     listed = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else []
-    if not listed or any(isinstance(order, str) for order in listed):
+    if (orders is not None and not listed) or any(isinstance(order, str) for order in listed):
         raise ArgumentError(f"orders={orders!r} must list some orders, as in orders=[1, 2, 4, 8].")
-    ladder, cv = OrderLadder(listed), folds.reusable(cv)
+    cv = folds.reusable(cv)
     sample, laws = Reading.of(locals()).either(data, columns, callers_names())
     for doubt in distribution_doubts(laws, sample):
         warn(doubt)
     sample.require_all_rows("compare_orders")
+    highest = default_max_order(sample.total, diagonal=True)
+    ladder = OrderLadder(listed or [order for order in _DEFAULT_ORDERS if order <= highest])
     estimates = ladder.fit(sample, margins, scores, cv)
     fits: dict[Label, LancasterCopula] = {
         order: LancasterCopula(sample, estimate, laws) for order, estimate in estimates.items()
     }
+    for doubt in estimates[max(estimates, key=np.max)].margin_doubts(sample):
+        warn(doubt)
     splits = _DEFAULT_FOLDS if cv is None else cv
     first = next(iter(estimates.values()))
     table = _table(
@@ -259,7 +269,8 @@ def compare_orders(
     basis = first.description.short_name.rpartition(", N=")[0]
     note = (
         f"* has the lowest LSCV ({folds.describe(cv)}), with {basis}. The held-out log-likelihood "
-        f"is a row's mean ({folds.describe(splits)}); std err is that of its gap to the highest."
+        f"is a mean over rows ({folds.describe(splits)}); std err is that of its gap to the "
+        f"highest."
     )
     return Comparison(fits, table, list(fits)[table["lscv"].argmin()], note)
 

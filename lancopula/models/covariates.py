@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError
-from lancopula.core.types import Axes, Figure, Label, MaybeAxes, Names
+from lancopula.core.types import Axes, Figure, Label, Levels, MaybeAxes, Names
 from lancopula.data.design import VARYING
 from lancopula.data.formula import Formula
 from lancopula.plots import canvas, charts, density
@@ -117,6 +117,7 @@ class Covariates:
         at: object,
         scale: str,
         names: Names,
+        levels: Levels,
     ) -> Figure:
         rows = (
             at
@@ -131,7 +132,7 @@ class Covariates:
             raise ArgumentError(f"at gives {len(rows):,} panels, and the most is {_MOST_PANELS}.")
         figure, axes = canvas.panels(len(rows), 4 if len(rows) in (4, 7, 8) else 3, (3.4, 3.3))
         copulas = [copula_at({**self._typical(), **row}) for row in rows]
-        density.side_by_side([one._density_grid(scale, names) for one in copulas], axes)
+        density.side_by_side([one._density_grid(scale, names) for one in copulas], axes, levels)
         for ax, row, copula in zip(axes, rows, copulas, strict=True):
             shown = ", ".join(
                 _setting(name, value) for name, value in row.items() if name in self._names

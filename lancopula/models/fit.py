@@ -22,12 +22,12 @@ from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
+from lancopula.formats.tables import Table
 from lancopula.inference import likelihood
 from lancopula.io.digest import Digest
 from lancopula.models.distribution import FittedDistribution
 from lancopula.report import summary
 from lancopula.report.records import Statistics
-from lancopula.report.tables import Table
 
 Fitted = TypeVar("Fitted", bound=AnyEstimate)
 

@@ -11,12 +11,12 @@ from lancopula.copulas.walks import Walker
 from lancopula.core.numerics import Array
 from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.estimate import Estimate
+from lancopula.formats.tables import Table
 from lancopula.inference.concordance import sample_measures
 from lancopula.models.answering import Answering
 from lancopula.models.fit import Fit
-from lancopula.models.plotting import scatter_points
+from lancopula.models.plotting import shown_rows
 from lancopula.report import summary
-from lancopula.report.tables import Table
 
 Drawn = TypeVar("Drawn", bound=Estimate[DrawnCopula])
 
@@ -38,8 +38,8 @@ class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
     def _matrix(self, measure: str) -> Array:
         return getattr(self._estimate.copula, measure).to_numpy()
 
-    def _scatter(self) -> list[Array] | None:
-        return None if self._sample.withheld else scatter_points(self._sample)
+    def _scatter(self) -> tuple[Array, Array] | None:
+        return None if self._sample.withheld else shown_rows(self._sample)
 
     @property
     def tail_dependence(self) -> Tails:

@@ -20,12 +20,12 @@ from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MultivariateEstimator
+from lancopula.formats.tables import number
 from lancopula.inference.notes import WITHHELD, data_notes
 from lancopula.models.column_summary import column_tables
 from lancopula.models.many import ManyColumns
 from lancopula.models.results import Results
 from lancopula.report import summary
-from lancopula.report.tables import number
 
 
 class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[MultivariateEstimate]):

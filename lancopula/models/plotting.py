@@ -11,12 +11,12 @@ from lancopula.copulas.surface import SCALES
 from lancopula.core.arguments import option, refuse_unused
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Axes, Figure, MaybeAxes
+from lancopula.core.types import Axes, Figure, Levels, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Ordered, PairEstimate
 from lancopula.inference.errors import as_ranks
 from lancopula.inference.unseen_tails import corner_share
-from lancopula.plots import canvas, density
+from lancopula.plots import canvas, density, rows
 from lancopula.report import diagnostics
 from lancopula.report.records import Coefficients, Criterion, TailCurve
 
@@ -24,20 +24,15 @@ from lancopula.report.records import Coefficients, Criterion, TailCurve
 _MOST_POINTS = 1500
 
 
-def scatter_points(sample: Sample) -> list[Array]:
-    """Some rows on the unit square, each at a random place within its tied ranks."""
+def shown_rows(sample: Sample) -> tuple[Array, Array]:
+    """The low and the high ends of some rows on the unit square, in a random order."""
     sample.require_rows("A plot of the data")
-    rng, rows = np.random.default_rng(0), sample.rows.take(sample.canonical_order)
-    count = int(min(sample.total, len(rows) if rows.weights is None else np.inf, _MOST_POINTS))
-    shares = None if rows.weights is None else rows.weights / rows.weights.sum()
-    chosen = rng.choice(len(rows), count, replace=shares is not None, p=shares)
-    if (sides := rows.take(chosen).sides) is not None:
-        return list(sides[0] + (sides[1] - sides[0]) * rng.random(sides[0].shape))
-    points = []
-    for ranks, codes in zip(sample.ranks, rows.take(chosen).codes, strict=True):
-        room = np.maximum(ranks.below(codes + 1) - ranks.below(codes) - 1, 0) / sample.total
-        points.append(ranks.middles(codes) + room * (rng.random(count) - 0.5))
-    return points
+    rng, own = np.random.default_rng(0), sample.rows.take(sample.canonical_order)
+    count = int(min(sample.total, len(own) if own.weights is None else np.inf, _MOST_POINTS))
+    shares = None if own.weights is None else own.weights / own.weights.sum()
+    chosen = own.take(rng.choice(len(own), count, replace=shares is not None, p=shares))
+    placed = chosen.observations(sample.ranks)
+    return placed.low, placed.high
 
 
 def criterion_of(estimate: PairEstimate, sample: Sample) -> Criterion | None:
@@ -62,16 +57,18 @@ class Plotter:
             "tails": lambda ax: diagnostics.tails(self._tail_curve(), ax),
         }
 
-    def plot(self, kind: str, ax: MaybeAxes, scale: str) -> Axes:
+    def plot(self, kind: str, ax: MaybeAxes, scale: str, levels: Levels = None) -> Axes:
         option("kind", kind, [*density.DRAWERS, "data", *self._charts])
         if kind in self._charts:
-            refuse_unused(f"to kind={kind!r}", scale=scale != SCALES[0])
+            refuse_unused(f"to kind={kind!r}", scale=scale != SCALES[0], levels=levels is not None)
             return self._charts[kind](ax)
-        ax = density.DRAWERS.get(kind, density.contour)(self.copula._density_grid(scale), ax)
+        ax = density.DRAWERS.get(kind, density.contour)(
+            self.copula._density_grid(scale), ax, levels
+        )
         if kind == "data":
-            points = scatter_points(self.sample)
-            x, y = scipy.special.ndtri(points) if scale == "normal" else points
-            density.overlay_points(ax, x, y)
+            ends = shown_rows(self.sample)
+            low, high = scipy.special.ndtri(ends) if scale == "normal" else ends
+            rows.overlay(ax, low, high)
             canvas.label(ax, title="Data over the fitted density")
         return ax
 
@@ -94,9 +91,12 @@ class Plotter:
         self.sample.require_rows("A plot of the data")
         ranked = as_ranks(self.estimate, self.sample)
         rising = bool(self.estimate.theta[0, 0] >= 0)
-        q = np.linspace(np.clip(5 / len(self.sample.rows), 0.005, 0.2), 0.5, 30)
+        q = np.geomspace(np.clip(5 / len(self.sample.rows), 1e-4, 0.2), 0.5, 20)
         corners = [(high, high == rising) for high in (False, True)]
         model = [self.copula._mirrored(corner).cdf(q, q) / q for corner in corners]
         data = [[corner_share(ranked, level, c) / level for level in q] for c in corners]
         x, fitted, seen = (np.r_[low, high[::-1]] for low, high in ((q, 1 - q), model, data))
-        return TailCurve(x, fitted, seen, rising, self.sample.names)
+        # Of the rows that are extreme in one column, a binomial number are so in the other.
+        extreme = np.round(ranked.total * np.minimum(x, 1 - x)).clip(1)
+        band = scipy.stats.binom.ppf([[0.025], [0.975]], extreme, fitted.clip(0, 1)) / extreme
+        return TailCurve(x, fitted, band, seen, rising, self.sample.names)

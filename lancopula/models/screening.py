@@ -23,6 +23,12 @@ from lancopula.inference.screen import MEASURES, screen_pair
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.plots import canvas, charts
 
+_MEANINGS = {
+    "strength": "strength: 0 is independence, 1 is perfect dependence of any shape",
+    "rho_s": "rho_s: Spearman's rank correlation",
+    "tau": "tau: Kendall's rank correlation",
+}
+
 
 def pairwise(
     data: Any,
@@ -94,13 +100,15 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     ----------
     table : DataFrame
     value : {"strength", "rho_s", "tau"}
+        The strength is sqrt(s / (1 + s)), where s is the sum of the squared Legendre coefficients
+        less their noise. It is about abs(r) for a Gaussian copula, and never under abs(rho_s).
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib Axes
     """
-    option("value", value, ("strength", "rho_s", "tau"))
+    option("value", value, _MEANINGS)
     table = to_pandas(table)
     if not {"x", "y", *MEASURES} <= set(getattr(table, "columns", ())):
         raise ArgumentError("plot_pairwise takes the table that pairwise(data) returns.")
@@ -112,7 +120,9 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     ax = charts.matrix(ax, values, labels, labels, value, signed=value != "strength")
     charts.outline(ax, np.r_[x[flagged], y[flagged]], np.r_[y[flagged], x[flagged]])
     canvas.label(
-        ax, title="Pairwise dependence" + " (outlined: not monotone)" * bool(flagged.any())
+        ax,
+        _MEANINGS[value],
+        title="Pairwise dependence" + "\noutlined: not monotone" * bool(flagged.any()),
     )
     return ax
 

@@ -28,6 +28,8 @@ _MOST_POINTS, _GRID, _OUTER_SCORE = 5000, 160, 3.7
 _BLUR = 2.5
 # Chances of exceeding are drawn on this many steps a side, as means over this many rows.
 _STEPS, _AVERAGED_ROWS = 25, 300
+# The steps end at this quantile, since the sample's chance of passing its largest value is 0.
+_TOP = 0.995
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,10 @@ class UnitPlotter:
         part = self.sample.thinned(_MOST_POINTS)
         points = np.array([columns.records(part, at).values for at in (0, 1)])
         x, y = (
-            np.unique(np.quantile(one, np.linspace(0, 1, _STEPS), method="lower")) for one in points
+            np.unique(
+                np.quantile(one, np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP, method="lower")
+            )
+            for one in points
         )
         situation = self.setting.situation(None)
         rows = np.random.default_rng(0).choice(

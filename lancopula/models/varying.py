@@ -23,6 +23,7 @@ from lancopula.core.types import (
     ColumnOrValues,
     Figure,
     Label,
+    Levels,
     MaybeAxes,
     Summary,
     Values,
@@ -369,6 +370,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         along: Label = None,
         at: Any = None,
         scale: str = "uniform",
+        levels: Levels = None,
     ) -> Figure: ...
 
     @overload
@@ -391,6 +393,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         by: Label = None,
         at: Any = None,
         scale: str = "uniform",
+        levels: Levels = None,
     ) -> "Axes | Figure":
         """Draw how the dependence varies.
 
@@ -407,8 +410,8 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         at : dict or DataFrame, optional
             Values of the other covariates, which are otherwise typical ones. For "contours" it may
             hold several rows, such as ``{"age": [20, 40, 60]}``, which get a panel each.
-        scale : {"uniform", "normal"}
-            For "contours".
+        scale, levels
+            For "contours"; as for a copula's ``plot``.
 
         Returns
         -------
@@ -417,8 +420,8 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         covariates = Covariates(self._formula)
         if option("kind", kind, ("tau", "rho_s", "contours", "contour")).startswith("contour"):
             refuse_unused("to kind='contours'", ax=ax is not None, by=by is not None)
-            return covariates.panels(self.at, along, at, scale, self.columns)
-        refuse_unused(f"to kind={kind!r}", scale=scale != "uniform")
+            return covariates.panels(self.at, along, at, scale, self.columns, levels)
+        refuse_unused(f"to kind={kind!r}", scale=scale != "uniform", levels=levels is not None)
         return covariates.curves(self.dependence, kind, along, by, as_mapping("at", at), ax)
 
 

@@ -1,5 +1,6 @@
 """Figures, axes, colours and labels. matplotlib is imported only when something is drawn."""
 
+import textwrap
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -14,8 +15,11 @@ if TYPE_CHECKING:
 
 # The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
+YELLOW = "#F0E442"
 LINES = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", "#56B4E9", "black")
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+# At matplotlib's default size of type.
+_LETTERS_AN_INCH, _TICK_LETTERS = 12.5, 26
 
 
 def pyplot() -> ModuleType:
@@ -33,7 +37,7 @@ def axes(ax: MaybeAxes, projection: str | None = None) -> Axes:
     if ax is not None:
         return ax
     return (
-        pyplot().figure(figsize=(5.4, 4.4), layout="constrained").add_subplot(projection=projection)
+        pyplot().figure(figsize=(5.4, 4.4), layout="compressed").add_subplot(projection=projection)
     )
 
 
@@ -52,18 +56,44 @@ def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure,
 
 
 def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> Axes:
-    """Label the axes, with dollar signs kept as text."""
-    for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
+    """Label the axes, with dollar signs kept as text, and long text wrapped to fit."""
+    width, height = (length / ax.figure.dpi for length in ax.bbox.size)
+    side = min(width, height)
+    width = width if ax.get_aspect() == "auto" else side
+    for setter, text, inches in (
+        (ax.set_xlabel, x, width),
+        (ax.set_ylabel, y, side),
+        (ax.set_title, title, width),
+    ):
         if text is not None:
-            setter(text, parse_math=False)
+            setter(wrapped(text, max(int(_LETTERS_AN_INCH * inches), 16)), parse_math=False)
     return ax
+
+
+def shortened(text: str) -> str:
+    """For a slanted axis, where no layout makes room. The end often tells two names apart."""
+    half = _TICK_LETTERS // 2 + 2
+    return text if len(text) <= 2 * half + 1 else f"{text[:half]}…{text[-half:]}"
+
+
+def wrapped(text: str, letters: int) -> str:
+    """Each line as it is if it fits, and otherwise on up to four."""
+    return "\n".join(
+        line if len(line) <= letters else textwrap.fill(line, letters, max_lines=4, placeholder="…")
+        for line in text.split("\n")
+    )
 
 
 def ticks(axis: "Axis", names: Sequence[Label], **style: Any) -> None:
     """One tick for each name, at 0, 1, ...; thinned if they are many numbers."""
     step = 1 if isinstance(names[0], str) else -(-len(names) // 13)
     shown = range(0, len(names), step)
-    axis.set_ticks(shown, [str(names[place]) for place in shown], parse_math=False, **style)
+    axis.set_ticks(
+        shown,
+        [wrapped(str(names[place]), _TICK_LETTERS) for place in shown],
+        parse_math=False,
+        **style,
+    )
 
 
 def arrowhead(degrees: float) -> "MarkerStyle":

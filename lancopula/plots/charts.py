@@ -110,11 +110,18 @@ def outline(ax: Axes, rows: Indices, columns: Indices) -> None:
         ax.add_patch(frame).set_edgecolor(canvas.ORANGE)
 
 
-def model_and_data(ax: MaybeAxes, x: Array, model: Array, data: Array) -> Axes:
+def tail_curve(ax: MaybeAxes, q: Array, model: Array, bounds: Array, data: Array) -> Axes:
     ax = canvas.axes(ax)
-    ax.plot(x, model, color=canvas.BLUE, label="model")
-    ax.plot(x, data, "o", color=canvas.ORANGE, markersize=3, label="data")
-    ax.legend()
+    ax.plot(q, model, color=canvas.BLUE, label="model")
+    ax.plot(q, data, "o", color=canvas.VERMILION, markersize=3, label="data")
+    ax.fill_between(q, bounds[0], bounds[1], color=canvas.BLUE, alpha=0.15, lw=0, label="95% band")
+    ax.plot(q, np.minimum(q, 1 - q), ":", color=canvas.GREY, label="independence")
+    ax.set(xscale="logit", ylim=(-0.02, 1.02))
+    marks = [mark for mark in (1e-4, 1e-3, 0.01, 0.1) if mark >= q[0] / 1.5][:3]
+    marks = sorted([*marks, 0.5, *(1 - mark for mark in marks)])
+    ax.set_xticks(marks, [f"{mark:g}" for mark in marks], fontsize="small")
+    ax.set_xticks([], minor=True)
+    ax.legend(fontsize="small", ncols=2)
     return ax
 
 

@@ -52,7 +52,7 @@ def _boxed(ax: Axes, place: Array, text: str, fill: str, outline: str) -> None:
     ax.text(
         place[0],
         place[1],
-        text,
+        canvas.wrapped(text, 22),
         ha="center",
         va="center",
         fontsize="small",

@@ -72,7 +72,9 @@ def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | Non
         at, exact = (distinct[2] == across) & (distinct[3] == up), not (across or up)
         turn = np.degrees(np.arctan2(up, across)) - 90
         marker = "o" if exact else canvas.arrowhead(turn)
-        colour, size = (canvas.GREY, sizes[at]) if exact else (canvas.ORANGE, 2.5 * sizes[at])
+        colour, size = (
+            (canvas.GREY, sizes[at]) if exact else (canvas.ORANGE, np.maximum(2.5 * sizes[at], 28))
+        )
         ax.scatter(
             distinct[0, at],
             distinct[1, at],
@@ -91,4 +93,6 @@ def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | Non
 def labelled_contours(ax: Axes, x: Array, y: Array, chances: Array) -> None:
     levels = [0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
     lines = ax.contour(x, y, chances.T, levels, colors=canvas.BLUE, linewidths=1.1)
+    ax.use_sticky_edges = False
+    ax.margins(0.04)
     ax.clabel(lines, fmt="%g", fontsize="x-small")

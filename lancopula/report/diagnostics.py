@@ -34,7 +34,8 @@ def theta(values: Array, names: Names, ax: MaybeAxes) -> Axes:
 
 
 def tails(curve: TailCurve, ax: MaybeAxes) -> Axes:
-    ax = charts.model_and_data(ax, curve.quantiles, curve.model, curve.data)
-    ax.set(xlim=(0, 1), ylim=(0, 1))
-    (first, second), side = curve.names, "as extreme" + ", opposite side" * (not curve.rising)
-    return canvas.label(ax, f"quantile of {first}", f"P({second} {side})", "Tail concentration")
+    ax = charts.tail_curve(ax, curve.quantiles, curve.model, curve.band, curve.data)
+    (first, second), side = curve.names, "as extreme" + ", at the other end" * (not curve.rising)
+    return canvas.label(
+        ax, f"quantile of {first}", f"chance that {second} is {side}", "Tail concentration"
+    )

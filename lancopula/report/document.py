@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from lancopula.report import tables
-from lancopula.report.tables import Table
+from lancopula.formats import latex, tables
+from lancopula.formats.tables import Table
 
 
 class SafeTable(SimpleTable):
@@ -25,7 +25,7 @@ class SafeTable(SimpleTable):
         return tables.as_html(self._table)
 
     def as_latex_tabular(self) -> str:
-        return tables.as_latex(self._table)
+        return latex.tabular(self._table)
 
     def as_csv(self) -> str:
         return tables.as_csv(self._table)
@@ -39,6 +39,7 @@ class Document(Summary):
     def __init__(self, parts: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables: list[SafeTable] = [SafeTable(part) for part in parts]
+        self._parts = parts
         numbered = [f"[{at}] {note}" for at, note in enumerate(notes, 1)]
         self.extra_txt = "\n".join(["Notes:", *map(tables.printable, numbered)]) if notes else None
 
@@ -66,9 +67,8 @@ class Document(Summary):
         return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
     def as_latex(self) -> str:
-        """A LaTeX fragment; it needs the booktabs package."""
-        notes = (r"\noindent " + tables.escape_latex(note) for note in self._notes)
-        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        """Captioned tables for a paper, without the notes. They need the booktabs package."""
+        return latex.floats(self._parts)
 
     def as_csv(self) -> str:
         """CSV, with a blank line between tables."""

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from lancopula.core.types import Axes, Figure, Label, Summary
+from lancopula.core.types import Axes, Figure, Label, Levels, Summary
+from lancopula.formats.tables import Table, number, symbols
 from lancopula.plots import canvas, charts, density
 from lancopula.plots.density import DensityGrid
 from lancopula.report import diagnostics
 from lancopula.report.records import Criterion
 from lancopula.report.summary import document
-from lancopula.report.tables import Table, number
 
 # The heading and the decimals of each column that a comparison can have.
 _COLUMNS = {
@@ -37,7 +37,9 @@ def summarize(table: pd.DataFrame, note: str) -> Summary:
         for key, *row in table.itertuples()
     ]
     title, marked = f"Comparison of {_PLURALS[table.index.name]}", int(table["best"].argmax())
-    return document([Table(rows, [table.index.name, *headings], title, marked)], [note])
+    return document(
+        [Table(rows, symbols(table.index.name, *headings), title, marked, note)], [note]
+    )
 
 
 def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
@@ -52,7 +54,11 @@ def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
 
 
 def figure(
-    table: pd.DataFrame, grids: dict[str, DensityGrid], lscv: Criterion | None, kind: str
+    table: pd.DataFrame,
+    grids: dict[str, DensityGrid],
+    lscv: Criterion | None,
+    kind: str,
+    levels: Levels,
 ) -> Figure:
     """The score is `lscv` if there is one, and otherwise what the table is ranked by."""
     columns = min(len(grids), 4 if len(grids) not in (5, 6, 9) else 3) or 1
@@ -68,7 +74,7 @@ def figure(
     if grids:
         rows = -(-len(grids) // columns)
         axes = [parts[-1].add_subplot(rows, columns, at + 1) for at in range(len(grids))]
-        density.side_by_side(list(grids.values()), axes)
+        density.side_by_side(list(grids.values()), axes, levels)
         for title, ax in zip(grids, axes, strict=True):
             canvas.label(ax, title=title)
     return whole
@@ -89,4 +95,6 @@ def _score(table: pd.DataFrame, lscv: Criterion | None, ax: Axes) -> None:
     score, margin = table["heldout_loglik"].to_numpy(), 2 * table["std_err"].to_numpy()
     names = [str(name) for name in table.index]
     charts.intervals(ax, names, score, score - margin, score + margin, reference=score[0])
-    canvas.label(ax, "held-out log-likelihood a row, with 2 std err of the gap to the best")
+    canvas.label(
+        ax, "held-out log-likelihood per row, with two standard errors of the gap to the best"
+    )

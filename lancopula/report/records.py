@@ -68,10 +68,14 @@ class Criterion:
 
 @dataclass(frozen=True)
 class TailCurve:
-    """Tail concentration by quantile: along the main diagonal if `rising`, or else the other."""
+    """Tail concentration by quantile: along the main diagonal if `rising`, or else the other.
+
+    `band` holds the bounds within which the model expects the data, 95 times in 100.
+    """
 
     quantiles: Array
     model: Array
+    band: Array
     data: Array
     rising: bool
     names: Names

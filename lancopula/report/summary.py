@@ -11,8 +11,8 @@ from lancopula.core.arguments import whole_number
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
 from lancopula.data.smooths import split_label
+from lancopula.formats.tables import Symbol, Table, number, symbols
 from lancopula.report.records import Coefficients, Regressed, Statistics
-from lancopula.report.tables import Table, number
 
 ADJUSTMENT_NOTE = (
     "The copula is that of the columns given the covariates, and is taken not to change with them. "
@@ -41,27 +41,40 @@ def _bounds(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
+def _estimate_header(alpha: float) -> list[str]:
+    return symbols("", "coef", "std err", "z", "P>|z|", *_bounds(alpha))
+
+
 def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Table], list[str]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
     shown, notes = found.largest(whole_number("max_rows", most, 1)), []
     if not shown:
         return [], ["No coefficient is in the model, which is the independence copula."]
     columns = np.column_stack([found.values, found.errors, found.z, found.pvalues, found.bounds])
-    rows = [[label, *map(number, columns[at], (4, 4, 3, 3, 3, 3))] for at, label in shown.items()]
+    rows = [
+        [Symbol(label), *map(number, columns[at], (4, 4, 3, 3, 3, 3))]
+        for at, label in shown.items()
+    ]
     if len(shown) < len(columns):
         notes.append(
             f"The {len(shown)} of {len(columns):,} coefficients with the largest z are shown. See "
             "params, or summary(max_rows=...)."
         )
+    footnote = f"The {len(shown)} of {len(columns):,} coefficients with the largest z. " * bool(
+        notes
+    )
     if found.doubtful[list(shown)].any():
         notes.append(f"* The normal interval and p-value cannot be trusted here. {remedy}")
-    return [Table(rows, ["", "coef", "std err", "z", "P>|z|", *_bounds(found.alpha)])], notes
+        footnote += "* The normal approximation is unreliable."
+    return [Table(rows, _estimate_header(found.alpha), footnote=footnote.strip())], notes
 
 
 def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> Table:
     """`tails` has the value and its two bounds, which may be NaN, for the lower and upper tail."""
     names = {"rho_s": "Spearman's rho", "tau": "Kendall's tau"}
-    rows = [[names[at], *map(number, row, (4, 4, 4, 3, 3))] for at, row in measures.iterrows()]
+    rows = [
+        [Symbol(names[at]), *map(number, row, (4, 4, 4, 3, 3))] for at, row in measures.iterrows()
+    ]
     for side, (value, low, high) in zip(("Lower", "Upper"), tails, strict=True):
         rows.append(
             [f"{side} tail dependence", number(value), "", "", number(low, 3), number(high, 3)]
@@ -143,13 +156,13 @@ def regression(title: str, found: Regressed, alpha: float) -> Table:
                 *_digits(value - margin * error, value + margin * error),
             ]
         )
-    return Table(rows, ["", "coef", "std err", "z", "P>|z|", *_bounds(alpha)], title)
+    return Table(rows, _estimate_header(alpha), title)
 
 
 def terms(tests: Mapping[str, tuple[float, float, float]], shapes: Mapping[str, float]) -> Table:
     rows = [[name, *map(number, row, (1, 2, 3))] for name, row in tests.items()]
     rows += [[f"{name}, all terms", number(freedom, 1), "", ""] for name, freedom in shapes.items()]
-    return Table(rows, ["term", "effective df", "chi2", "P>chi2"])
+    return Table(rows, symbols("term", "effective df", "chi2", "P>chi2"))
 
 
 def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -> Table:
@@ -159,7 +172,7 @@ def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -
     ]
     return Table(
         rows,
-        ["", "tau", *_bounds(alpha), "rho_s", *_bounds(alpha)],
+        symbols("", "tau", *_bounds(alpha), "rho_s", *_bounds(alpha)),
         "Dependence, with any other covariate at a typical value",
     )
 
@@ -177,4 +190,4 @@ def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> Tab
     ]
     every = 2 * len(rows) == len(names) * (len(names) - 1)
     heading = "pair" if every else f"{len(rows)} strongest pairs"
-    return Table(rows, [heading, "rho_s", "sample", "tau", "sample"])
+    return Table(rows, symbols(heading, "rho_s", "sample", "tau", "sample"))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.types import Figure, Label
+from lancopula.formats.tables import Table, number, symbols
 from lancopula.plots import canvas, graphs
-from lancopula.report.tables import Table, number
 
 
 def _name(first: Label, second: Label, given: Sequence[Label]) -> str:
@@ -31,9 +31,9 @@ def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[Table], list[str]]:
         for one in shown.itertuples()
     ]
     note = f"The {len(shown)} of {len(edges):,} edges with the most llf are shown. See edges."
-    return [Table(rows, ["edge", "tree", "copula", "tau", "df", "llf"])] * bool(rows), [note] * (
-        len(shown) < len(edges)
-    )
+    return [Table(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))] * bool(rows), [
+        note
+    ] * (len(shown) < len(edges))
 
 
 def tree_figure(edges: pd.DataFrame, count: int) -> Figure:

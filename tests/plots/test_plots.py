@@ -7,7 +7,15 @@ from matplotlib.text import Text
 from scipy import stats
 
 import lancopula as lc
-from tests.support import AWKWARD_NAMES, fit, normal_pair, v_pair
+from tests.support import (
+    AWKWARD_NAMES,
+    EVENTS,
+    censored_pair,
+    clayton_pair,
+    fit,
+    normal_pair,
+    v_pair,
+)
 
 
 def drawn_text(figure):
@@ -24,7 +32,7 @@ def test_the_heat_map_shows_the_density_with_u_across():
     assert np.asarray(mesh.get_array()).ravel() == pytest.approx(copula.pdf(centres).ravel())
 
 
-@pytest.mark.parametrize("kind", ["contour", "heatmap", "surface"])
+@pytest.mark.parametrize("kind", ["contour", "lines", "heatmap", "surface"])
 @pytest.mark.parametrize("scale", ["uniform", "normal"])
 def test_negative_regions_are_marked(kind, scale):
     copula = lc.family("gaussian", 0.5)
@@ -133,3 +141,75 @@ def test_names_stay_text_in_the_datas_units(name):
         fitted.distributions[name].plot(),
     ):
         assert any(name in text.replace("\\$", "$") for text in drawn_text(ax.figure))
+
+
+def test_the_colours_reach_the_peak_and_are_centred_on_independence():
+    copula = lc.family("gumbel", 1.3)
+    levels = copula.plot().collections[0].levels
+    assert levels[-1] > copula.pdf(0.998, 0.998) / 2
+    middle = levels.searchsorted(1)
+    assert levels[middle - 1] * levels[middle] == pytest.approx(1, abs=0.01)
+
+
+def test_line_contours_lie_where_the_density_has_their_level():
+    copula, levels = lc.family("clayton", 1), [0.5, 1.5, 3]
+    drawn = copula.plot("lines", levels=levels).collections[0]
+    for level, path in zip(levels, drawn.get_paths(), strict=True):
+        assert np.median(copula.pdf(path.vertices)) == pytest.approx(level, rel=0.01)
+    assert len(copula.plot(levels=5).collections[0].levels) == 5
+    for bad in ([2, 1], [0, 1], 1, "many"):
+        with pytest.raises(lc.ArgumentError, match="levels"):
+            copula.plot(levels=bad)
+
+
+def test_normal_scores_show_the_tails():
+    outer = lc.family("independence").plot("lines", scale="normal").collections[0].get_paths()[0]
+    assert stats.chi2.sf(np.sum(outer.vertices**2, axis=1), 2).max() < 0.001
+
+
+def test_the_tail_band_holds_a_true_model_and_not_a_wrong_one():
+    def share_inside(family):
+        ax = fit(clayton_pair(3000, 2), family=family).plot("tails")
+        assert ax.get_xscale() == "logit"
+        corners = ax.collections[0].get_paths()[0].vertices
+        bands = [(y, corners[corners[:, 0] == x, 1]) for x, y in ax.lines[1].get_xydata()]
+        return np.mean([band.min() <= y <= band.max() for y, band in bands])
+
+    assert share_inside("clayton") > 0.9 > 0.5 > share_inside("gumbel")
+
+
+def test_tied_rows_are_drawn_as_their_segments_and_cells():
+    data = normal_pair(200).assign(x=lambda table: table.x > 0)
+    share = 1 - data.x.mean()
+    segments = np.array(fit(data, family="gaussian").plot("data").collections[-1].get_segments())
+    assert np.unique(segments[:, :, 0], axis=0) == pytest.approx(np.array([[0, share], [share, 1]]))
+    cells, circles = fit(data > 0, family="gaussian").plot("data").collections[-2:]
+    counts = (data > 0).value_counts().sort_index().to_numpy()
+    assert len(cells.get_paths()) == 4
+    assert circles.get_sizes() / circles.get_sizes().sum() == pytest.approx(counts / 200)
+
+
+def test_a_censored_row_reaches_the_edge():
+    ax = fit(censored_pair(200), events=EVENTS, family="gaussian").plot("data")
+    (lines,) = (one for one in ax.collections if one.get_label().startswith("one value"))
+    assert np.max(lines.get_segments(), axis=(1, 2)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "name", ["x", "yearly spending on outpatient care, in dollars of 1967 " * 2]
+)
+def test_no_label_is_clipped(name):
+    data = v_pair(150).assign(z=np.arange(150) % 7).set_axis([name, name + "2", "z"], axis=1)
+    fitted = fit(data.iloc[:, :2], N=(2, 2), distributions="smooth")
+    axes = [fitted.plot(kind) for kind in ("contour", "lines", "surface", "tails", "theta")]
+    axes += [fitted.plot_predictions(), lc.plot_pairwise(lc.pairwise(data))]
+    vine, orders = lc.LancasterVine.fit(data), lc.compare_orders(data.iloc[:, :2], orders=[1, 2])
+    figures = [fitted.plot_diagnostics(), orders.plot(), vine.plot(), vine.plot("pairs")]
+    for at, figure in enumerate([*(ax.figure for ax in axes), *figures]):
+        figure.canvas.draw()
+        texts = [ax.title for ax in figure.axes]
+        texts += [axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+        corners = np.vstack(
+            [text.get_window_extent().corners() for text in texts if text.get_text()]
+        )
+        assert (corners >= 0).all() and (corners <= figure.bbox.size).all(), at

@@ -91,3 +91,18 @@ def test_names_stay_text(name, latex):
         cells = [cell for row in csv.reader(io.StringIO(document.as_csv())) for cell in row]
         assert any(cell.lstrip("'").startswith(name) for cell in cells)
         assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_values_that_do_not_follow_their_margins_are_named():
+    data = normal_pair(1000)
+    with pytest.warns(lc.LancopulaWarning, match="assumes that 'y' follows the margin"):
+        fitted = fit(data.assign(y=np.exp(data.y)), margins="normal", scores="data", N=6)
+    notes = fitted.summary().extra_txt
+    assert "'y' follows" in notes and "'x' follows" not in notes and "moved" not in notes
+
+
+def test_a_standardized_fit_says_what_rho_is():
+    assert "only the diagonal" in fit(normal_pair(200), N=(2, 2)).summary().as_text()
+    assert (
+        "only the diagonal" not in fit(normal_pair(200), margins="normal", N=2).summary().as_text()
+    )

@@ -39,7 +39,7 @@ from lancopula.estimators.products import (
 )
 from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.series.paths import Path, leading, path_orders, series_paths
-from lancopula.estimators.series.value_scores import refitted_bases, value_terms
+from lancopula.estimators.series.value_scores import plain_gap, refitted_bases, value_terms
 from lancopula.estimators.sums import Products
 from lancopula.estimators.table import Counter, kendall_of, tabulate
 
@@ -208,6 +208,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             ("Order N", f"{self.order}" + f", of 0 to {self._highest}" * self.order_chosen),
             ("Choice of N", by_lscv if self.order_chosen else "as given"),
             ("Scores", "data" if self.choices.on_values else "ranks"),
+            *[("rho", "only the diagonal of theta")] * (not self.expansion.diagonal),
         ]
         name = f"margins={first if first == second else f'({first}, {second})'}, N={self.order}"
         return Description("Lancaster Copula Results", name, rows)
@@ -223,10 +224,12 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             notes.append(
                 f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
             )
-        moved = 0.0 if self.blend.share else self.series(sample)._moved_mass(self.copula)
+        excused = self.blend.share or self.margin_doubts(sample)
+        moved = 0.0 if excused else self.series(sample)._moved_mass(self.copula)
         if moved > _MUCH_MOVED:
+            amount = f"{moved:.1%}" if moved < 1 else "most"
             notes.append(
-                f"The series is not itself a copula, and the repair moved {moved:.1%} of the "
+                f"The series is not itself a copula, and the repair moved {amount} of the "
                 f"mass. See series.positivity(); {_TRY_MAXENT}"
             )
         notes += self.blend.notes()
@@ -234,7 +237,21 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             notes.append("Standard errors and intervals are conditional on the chosen order.")
         return notes
 
+    def margin_doubts(self, sample: Sample) -> list[str]:
+        """With scores="data", whether the columns plainly do not follow the reference margins."""
+        if not (self.choices.on_values and self.terms.size):
+            return []
+        return [
+            f"scores='data' assumes that {name!r} follows the margin {basis!r}, and it does not: "
+            f"the two distribution functions differ by up to {gap:.2f}. The coefficients are then "
+            "not the copula's. Use scores='ranks', or margins that fit the columns."
+            for name, basis, ranks in zip(sample.names, self.bases, sample.ranks, strict=True)
+            if (gap := plain_gap(basis, ranks))
+        ]
+
     def doubts(self, sample: Sample) -> list[str]:
+        if wrong_margins := self.margin_doubts(sample):
+            return wrong_margins
         if not (self.order_chosen or self.terms.size):
             return []
         sample = completed(sample)

@@ -7,12 +7,15 @@ import numpy as np
 from lancopula.bases.polynomials import BasisPair, PolynomialBasis
 from lancopula.bases.registry import fit_basis
 from lancopula.core.numerics import Array, Indices
+from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import RowTerms
 from lancopula.estimators.series.candidates import column_bases
 
 # Small enough for a derivative, and far above the rounding of a fitted shape.
 _CONTAMINATION = 1e-6
+# A gap under the first does little harm. The second is Kolmogorov's critical value at 0.1%.
+_LEAST_GAP, _KOLMOGOROV = 0.03, 1.95
 
 
 def refitted_bases(sample: Sample, bases: BasisPair, names: Sequence[str | None]) -> BasisPair:
@@ -21,6 +24,13 @@ def refitted_bases(sample: Sample, bases: BasisPair, names: Sequence[str | None]
         return bases
     first, second = column_bases(sample, [n or b for b, n in zip(bases, names, strict=True)], True)
     return first, second
+
+
+def plain_gap(basis: PolynomialBasis, ranks: Ranks) -> float:
+    """Kolmogorov's distance from a column to its margin, or 0 if that is small or may be chance."""
+    middles = ranks.middles(np.arange(len(ranks.levels)))
+    gap = float(np.abs(basis.cdf(basis.standardize(ranks.levels)) - middles).max())
+    return gap if gap > max(_LEAST_GAP, _KOLMOGOROV / ranks.total**0.5) else 0.0
 
 
 def value_terms(

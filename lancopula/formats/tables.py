@@ -1,4 +1,4 @@
-"""Tables as text, HTML, LaTeX and CSV. In each, a user's text stays text."""
+"""Tables as text, HTML and CSV. In each, a user's text stays text."""
 
 import csv
 import html
@@ -10,27 +10,29 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 WIDTH = 78
-_NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*([eE][-+]?\d+)?|inf)")
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
+NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*([eE][-+]?\d+)?|inf)")
+
+
+class Symbol(str):
+    """One of the library's own labels, which may be set as maths. A user's text never is."""
+
+
+def symbols(*labels: str) -> list[str]:
+    return list(map(Symbol, labels))
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text. With no `header`, each row is two pairs of a label and a value."""
+    """Rows of text. With no `header`, each row is two pairs of a label and a value.
+
+    `footnote` explains the table's marks where a summary's notes are left out, as in LaTeX.
+    """
 
     rows: Sequence[Sequence[str]]
     header: Sequence[str] = ()
     title: str = ""
     marked: int | None = None
+    footnote: str = ""
 
     @classmethod
     def of_pairs(
@@ -121,33 +123,10 @@ def as_html(table: Table) -> str:
     return "\n".join([*lines, "<tbody>", *body, "</tbody></table>"])
 
 
-def escape_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
-
-
-def as_latex(table: Table) -> str:
-    """A tabular for the booktabs package, as statsmodels' are."""
-
-    def row(cells: Sequence[str], bold: bool = False) -> str:
-        texts = map(escape_latex, cells)
-        return " & ".join(rf"\textbf{{{text}}}" if bold else text for text in texts) + r" \\"
-
-    count = len(table.header or table.rows[0])
-    sides = "".join("l" if table.is_label(column) else "r" for column in range(count))
-    lines = [r"\begin{center}"]
-    if table.title:
-        lines.append(rf"\textbf{{{escape_latex(table.title)}}}\par\smallskip")
-    lines += [rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
-    if table.header:
-        lines += [row(table.header, True), r"\midrule"]
-    lines += [row(cells, at == table.marked) for at, cells in enumerate(table.rows)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{center}"])
-
-
 def as_csv(table: Table) -> str:
     def inert(cell: str) -> str:
         # A spreadsheet would run such a cell as a formula.
-        runs = cell.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(cell)
+        runs = cell.lstrip()[:1] in ("=", "+", "-", "@") and not NUMBER.fullmatch(cell)
         return "'" * runs + printable(cell)
 
     rows = [[table.title]] * bool(table.title) + [table.header] * bool(table.header) + [*table.rows]

@@ -1,0 +1,73 @@
+"""Rows over a density: a point if it is exact, and otherwise the segment or rectangle it lies
+in."""
+
+import numpy as np
+
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes
+
+# A side under this share of the axis would look like a point.
+_VISIBLE = 0.012
+# Rectangles that overlap would blacken the plot if there were more.
+_MOST_SHAPES = 80
+
+
+def overlay(ax: Axes, low: Array, high: Array, small: bool = False) -> None:
+    """The ends have shape (2, rows). Equal rows are drawn once, and more heavily."""
+    limits = ax.get_xlim()
+    low, high = np.clip([low, high], *limits)
+    wide = high - low > _VISIBLE * (limits[1] - limits[0])
+    ends, kinds = np.where(wide, [low, high], (low + high) / 2).reshape(4, -1), wide.sum(axis=0)
+    if (kinds == 0).any():
+        size = 2 if small else float(np.clip(4000 / len(kinds), 3, 12))
+        x, y = ends[:2, kinds == 0]
+        ax.scatter(x, y, size, "black", edgecolors="white", linewidths=0.15, alpha=0.65, zorder=3)
+    if (kinds == 1).any():
+        _segments(ax, ends[:, kinds == 1], small)
+    if (kinds == 2).any():
+        _rectangles(ax, ends[:, kinds == 2], small)
+    if kinds.any() and not small:
+        ax.legend(fontsize="x-small", loc="upper left", framealpha=0.9)
+
+
+def _distinct(ends: Array) -> tuple[Array, Array]:
+    distinct, counts = np.unique(ends, axis=1, return_counts=True)
+    return distinct, counts.astype(float)
+
+
+def _segments(ax: Axes, ends: Array, small: bool) -> None:
+    from matplotlib.collections import LineCollection
+
+    distinct, counts = _distinct(ends[:, : (1 if small else 4) * _MOST_SHAPES])
+    ax.add_collection(
+        LineCollection(
+            list(distinct.T.reshape(-1, 2, 2)),
+            colors="black",
+            linewidths=0.45 * np.sqrt(np.minimum(counts, 25)),
+            alpha=0.45,
+            label="one value tied or censored",
+        )
+    )
+
+
+def _rectangles(ax: Axes, ends: Array, small: bool) -> None:
+    """If they are cells of a table, each has a circle in proportion to its rows."""
+    from matplotlib.collections import PolyCollection
+
+    distinct, counts = _distinct(ends)
+    if overlapping := len(counts) > _MOST_SHAPES and counts.mean() < 2:
+        distinct, counts = _distinct(ends[:, :_MOST_SHAPES])
+    corners = distinct[[0, 1, 2, 1, 2, 3, 0, 3]].T.reshape(-1, 4, 2)
+    ax.add_collection(
+        PolyCollection(
+            list(corners),
+            facecolors="none",
+            edgecolors=(0, 0, 0, 0.3),
+            linewidths=0.5,
+            label="both tied or censored",
+        )
+    )
+    if not overlapping and counts.max() > 1:
+        sizes = counts * min(6, 400 / counts.max()) / (1 + 3 * small)
+        x, y = (distinct[:2] + distinct[2:]) / 2
+        ax.scatter(x, y, sizes, "black", alpha=0.55, linewidths=0, zorder=3)
