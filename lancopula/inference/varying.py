@@ -25,7 +25,7 @@ from lancopula.estimators.varying.lattice import Lattice
 from lancopula.estimators.varying.likelihood import RowLikelihood
 from lancopula.estimators.varying.paths import Tilts
 from lancopula.inference import influence
-from lancopula.inference.multipliers import multiplied
+from lancopula.inference.multipliers import LEAST_SPREAD, multiplied
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult, conclude
 
@@ -146,11 +146,15 @@ def constancy(
     blocks = [
         ((first | (not alone)) & (order <= highest), share) for alone, highest, share in _BLOCKS
     ]
+    scales, least = influence.row_scales(sample, sample.total), 0.0
+    if sample.overlaps:
+        # Counts have skewed scores, and a term that misses the few large ones shows too little
+        # spread. Without this floor, the size for Poisson counts was 12% at the 5% level.
+        spreads = np.mean((terms**2 @ scales**2).reshape(len(names), -1), axis=1) * sample.total
+        terms = terms / np.sqrt(np.repeat(spreads, len(curves)) + 1e-300)[:, None]
+        least = LEAST_SPREAD / sample.total
     statistics, draws = multiplied(
-        terms @ weights / sample.total,
-        terms * influence.row_scales(sample, sample.total),
-        blocks,
-        plan,
+        terms @ weights / sample.total, terms * scales, blocks, plan, least
     )
     return conclude(
         "Test of a constant copula",
