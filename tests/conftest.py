@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 
@@ -5,6 +7,11 @@ import lancopula as lc
 from lancopula.catalogue.registry import _FAMILIES
 
 matplotlib.use("Agg")
+
+
+def pytest_configure():
+    # The tests' own processes fill the cores, and BLAS threads in each would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -34,7 +34,12 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in lc.__all__ if name not in reference] == []
+    site = (ROOT / "docs" / "site" / "reference.rst").read_text("utf-8")
+    assert [name for name in lc.__all__ if name not in reference or name not in site] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {lc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_quickstart(capsys):
@@ -42,6 +47,7 @@ def test_quickstart(capsys):
     assert "Lancaster Copula Results" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run_and_were_saved_with_their_outputs(path, monkeypatch):
     def kinds_of_output(notebook):

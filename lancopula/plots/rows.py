@@ -55,7 +55,8 @@ def _rectangles(ax: Axes, ends: Array, small: bool) -> None:
     from matplotlib.collections import PolyCollection
 
     distinct, counts = _distinct(ends)
-    if overlapping := len(counts) > _MOST_SHAPES and counts.mean() < 2:
+    sides = (np.unique(distinct[[axis, axis + 2]], axis=1) for axis in (0, 1))
+    if overlapping := any((low[1:] < high[:-1] - 1e-9).any() for low, high in sides):
         distinct, counts = _distinct(ends[:, :_MOST_SHAPES])
     corners = distinct[[0, 1, 2, 1, 2, 3, 0, 3]].T.reshape(-1, 4, 2)
     ax.add_collection(
@@ -67,7 +68,7 @@ def _rectangles(ax: Axes, ends: Array, small: bool) -> None:
             label="both tied or censored",
         )
     )
-    if not overlapping and counts.max() > 1:
-        sizes = counts * min(6, 400 / counts.max()) / (1 + 3 * small)
+    if not overlapping:
+        sizes = counts * min(6, 400 / counts.max()) / (1 + 2 * small)
         x, y = (distinct[:2] + distinct[2:]) / 2
         ax.scatter(x, y, sizes, "black", alpha=0.55, linewidths=0, zorder=3)
