@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, Self, cast, overload
+from typing import Literal, Self, TypeAlias, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,7 @@ from lancopula.models.results import Results
 from lancopula.report import summary
 from lancopula.report.records import Regressed
 
+CovariateRows: TypeAlias = ByColumn | pd.DataFrame
 # A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
 _ROWS_A_TERM = 10
 _DEPENDENCE = [
@@ -82,7 +83,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: object,
         varying: str | None = None,
         *,
         method: str = "maxent",
@@ -187,7 +188,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         self._formula.warn_if_beyond(frame, needed)
         return frame, matrix
 
-    def at(self, covariates: ByColumn | pd.DataFrame) -> Copula:
+    def at(self, covariates: CovariateRows) -> Copula:
         """The copula at one value of the covariates, such as ``{"age": 50}``."""
         _, matrix = self._design(covariates)
         if len(matrix) != 1 or np.isnan(matrix).any():
@@ -206,7 +207,9 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             sample, self._estimate.constant, replace(self._columns, variables=formula)
         )
 
-    def logpdf(self, u: ArrayLike, v: ArrayLike | None = None, *, at: Any = None) -> Values:
+    def logpdf(
+        self, u: ArrayLike, v: ArrayLike | None = None, *, at: CovariateRows | None = None
+    ) -> Values:
         """The copula's log density, with each point at its own covariates.
 
         Parameters
@@ -228,11 +231,13 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         )
         return points.label(result.reshape(first.shape))
 
-    def pdf(self, u: ArrayLike, v: ArrayLike | None = None, *, at: Any = None) -> Values:
+    def pdf(
+        self, u: ArrayLike, v: ArrayLike | None = None, *, at: CovariateRows | None = None
+    ) -> Values:
         """The copula's density; see `logpdf`."""
         return np.exp(self.logpdf(u, v, at=at))
 
-    def dependence(self, at: Any, alpha: float = 0.05) -> pd.DataFrame:
+    def dependence(self, at: CovariateRows, alpha: float = 0.05) -> pd.DataFrame:
         """Kendall's τ and Spearman's ρ, with pointwise bands.
 
         Parameters
@@ -368,7 +373,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         ax: None = None,
         *,
         along: Label = None,
-        at: Any = None,
+        at: CovariateRows | None = None,
         scale: str = "uniform",
         levels: Levels = None,
     ) -> Figure: ...
@@ -381,7 +386,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         *,
         along: Label = None,
         by: Label = None,
-        at: Any = None,
+        at: CovariateRows | None = None,
     ) -> Axes: ...
 
     def plot(
@@ -391,7 +396,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         *,
         along: Label = None,
         by: Label = None,
-        at: Any = None,
+        at: CovariateRows | None = None,
         scale: str = "uniform",
         levels: Levels = None,
     ) -> "Axes | Figure":

@@ -57,7 +57,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     @classmethod
     def fit(
         cls,
-        data: Any,
+        data: object,
         columns: ColumnNames = None,
         *,
         method: str = "maxent",

@@ -17,7 +17,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample, table_sample
 from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
 
-# So many that no cell counts as a tie, and θ̂_44 loses under a hundredth of its size.
+# So many that no cell counts as a tie, and the low orders are nearly constant across each.
 EDGES = crowded_edges(96)
 AREAS = np.outer(np.diff(EDGES), np.diff(EDGES))
 

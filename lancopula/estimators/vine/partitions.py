@@ -12,7 +12,7 @@ from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample, table_sample
 from lancopula.estimators.vine.trees import renumbered
 
-# Binning on this many cells a side weakens θ̂_11 by two parts in 100,000.
+# Binning on this many cells a side weakens θ̂_11 by a few times the inverse of its square.
 _CELLS = 256
 
 
