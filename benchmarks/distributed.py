@@ -44,7 +44,8 @@ def main(rows):
     ):
         write(folder, rows)
         frame, results = dd.read_parquet(folder), []
-        reading = seconds(lambda: frame.sum().compute(), 2)
+        # Once only, since the cluster may still hold the result for a second call.
+        reading = seconds(lambda: frame.sum().compute())
         for name, options in FITS.items():
             start = time.perf_counter()
             fitted = lc.LancasterCopula.fit(frame, **options)

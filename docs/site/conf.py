@@ -27,6 +27,11 @@ numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"lancopula {release}"
-html_theme_options = {"navigation_with_keys": False, "show_toc_level": 2}
+html_theme_options = {
+    "navigation_with_keys": False,
+    "show_toc_level": 2,
+    # The other pages need the width for their summaries and tables.
+    "secondary_sidebar_items": {"docs/site/generated/*": ["page-toc"]},
+}
 html_sidebars = {"docs/index": []}
 html_show_sourcelink = False
