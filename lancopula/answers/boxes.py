@@ -15,7 +15,7 @@ from lancopula.distributions.law import Side
 class Boxes:
     """Each array has shape (columns, boxes). A side runs from `near` to `far`, as distances from 1
     where `upper`, and otherwise from 0. `point` marks the sides that are one known value,
-    and `single` those that are all of one value, even if it is tied.
+    and `single` those that are all of one known value, even if it is tied.
     `rows` says which row of covariates each box is under."""
 
     upper: np.ndarray
@@ -50,9 +50,11 @@ class Boxes:
 
     def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
         """Each corner that some boxes are measured from, and a mask of those boxes."""
-        codes = 2 ** np.arange(len(self.upper)) @ self.upper
+        packed = np.ascontiguousarray(np.packbits(self.upper, axis=0).T)
+        codes = packed.ravel() if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
         for code in np.unique(codes):
-            yield tuple(self.upper[:, np.argmax(codes == code)].tolist()), codes == code
+            chosen = codes == code
+            yield tuple(self.upper[:, chosen.argmax()].tolist()), chosen
 
 
 def boxes_of(
@@ -82,7 +84,7 @@ def boxes_of(
             np.where(upper, side.above_high, side.low),
             np.where(upper, side.above_low, side.high),
         )
-        parts.append([upper, near, far, exact & is_known & (near == far), exact])
+        parts.append([upper, near, far, exact & is_known & (near == far), exact & is_known])
     places, *flat = np.broadcast_arrays(
         np.arange(rows), *(array for part in parts for array in part)
     )

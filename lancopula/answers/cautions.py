@@ -11,6 +11,7 @@ from lancopula.answers.dependence import Dependence
 from lancopula.core.errors import warn
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
+from lancopula.distributions.atoms import is_discrete
 from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.law import Empirical, Law
@@ -44,7 +45,7 @@ class Cautions:
     ) -> None:
         """Of a limit beyond the values that a column's law can speak for."""
         parts = zip(self.names, self.columns.laws, distributions, conditions, strict=True)
-        for name, law, one, condition in parts:
+        for at, (name, law, one, condition) in enumerate(parts):
             (low, high), ranged = one.reach, ~condition.exact
             # The allowance is for the rounding of a fitted mean plus a residual.
             room = 1e-12 * np.ptp(np.nan_to_num(law.reach, posinf=0, neginf=0))
@@ -57,8 +58,13 @@ class Cautions:
             if isinstance(law, KaplanMeier) and law.direction:
                 limits = np.r_[condition.low.ravel(), condition.high.ravel()]
                 self.warn_if_censored(name, law, limits[np.isfinite(limits)], "condition")
-            elif isinstance(law, Outcome) and law.layout.form.is_discrete:
+            elif isinstance(law, Outcome) and law.is_discrete:
                 continue
+            elif not asked and self._between_whole_numbers(at, condition):
+                warn(
+                    f"{name!r} takes only a few whole numbers in the sample, and a fraction is "
+                    "impossible for such a column. It is read as the boundary between two values."
+                )
             elif isinstance(law, Empirical) and outside.any() and not asked:
                 warn(
                     f"Some values of {name!r} lie beyond the sample's range. They are treated as "
@@ -76,17 +82,18 @@ class Cautions:
                     "only guesses. For a tail, use lancopula.tails(upper=..., lower=...)."
                 )
 
+    def _between_whole_numbers(self, column: int, condition: Condition) -> bool:
+        law = self.columns.laws[column]
+        if not isinstance(law, Empirical) or column in self.columns.regressions:
+            return False
+        if not is_discrete(law.ranks) or (law.ranks.levels % 1).any():
+            return False
+        return bool((condition.high[condition.exact] % 1).any())
+
     def warn_if_censored(self, name: Label, law: Law, values: Array, what: str) -> None:
         """Of values that lie where a censored column was never observed."""
-        if isinstance(law, KaplanMeier) and law.direction:
-            end, share = law.unreached
-            if (law.direction * (values - end) >= 0).any():
-                warn(
-                    f"This {what} reaches beyond the records of {name!r}, which end at {end:.6g}. "
-                    f"Kaplan-Meier leaves {share:.0%} of the probability out there, and it is "
-                    "counted as lying at that end. To extrapolate, fit a distribution such as "
-                    "'weibull_min' or 'lognorm'."
-                )
+        if isinstance(law, KaplanMeier):
+            law.warn_if_beyond(name, values, what)
 
     def warn_if_far(self, boxes: Boxes, chances: Array, joint: np.ndarray | bool = True) -> None:
         """Of boxes that rest on the copula's far corner. `joint` marks those that do."""

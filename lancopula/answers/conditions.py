@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lancopula.core.arguments import floats, listing
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.data.censoring import ABOVE, BELOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,14 @@ def between(a: ArrayLike, b: ArrayLike) -> Condition:
 
 def equal_to(x: Array) -> Condition:
     return Condition(x, x, np.ones(x.shape, bool))
+
+
+def as_recorded(x: Array, censored: Array) -> Condition:
+    """What a record says: the value `x`, or where it is `censored`, that the value lies beyond."""
+    low = np.where(censored == BELOW, -np.inf, x)
+    high = np.where(censored == BELOW, np.nextafter(x, -np.inf), x)
+    high = np.where(censored == ABOVE, np.inf, high)
+    return Condition(low, np.where(np.isnan(x + censored), np.nan, high), censored == 0)
 
 
 def broadcast(arrays: Sequence[Array]) -> Sequence[Array]:

@@ -1,19 +1,19 @@
 """How a copula in many columns tells the answers what they need: by walks through it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from lancopula.answers.boxes import Boxes
+from lancopula.answers.roundings import ByDistribution
 from lancopula.copulas.importance import box_mass, box_quantiles
-from lancopula.copulas.vines.edges import Ends
 from lancopula.copulas.vines.vine import Rounding
-from lancopula.copulas.walks import Region
+from lancopula.copulas.vines.walker import VineWalker
+from lancopula.copulas.walks import Region, Walker
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.data.observations import Observations
-from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.columns import Population
 from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.mean_density import log_mean_over_boxes
@@ -21,18 +21,18 @@ from lancopula.estimators.vine.estimate import VineDensity
 
 # Across a tie of under this share of the rows, the density at the middle serves.
 _NARROW_TIE = 0.05
+# A box this rare is measured from its own corner, since differences from 1 would cost it digits.
+_RARE = 1e-6
 
 
-@dataclass(frozen=True)
-class _ByDistribution:
-    """The rounding of a count or a category, whose intervals change with the covariates."""
+class _View(NamedTuple):
+    """The `chosen` boxes as a region of `walker`. It measures `turned` sides from the other end."""
 
-    distribution: ColumnDistribution
-
-    def __call__(self, u: Array, rows: Indices) -> Ends:
-        own, inner = self.distribution.take(rows), np.clip(u, 1e-12, 1 - 1e-12)
-        low, high = own.side(own.ppf(inner))[:2]
-        return np.minimum(low, u), np.maximum(high, u)
+    chosen: np.ndarray
+    walker: Walker
+    region: Region
+    known: np.ndarray
+    turned: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class ManyDependence:
             return self
         roundings: dict[int, Rounding] = {
             **self.copula.vine.roundings,
-            **{at: _ByDistribution(rows.distributions[at]) for at in self.placed},
+            **{at: ByDistribution(rows.distributions[at]) for at in self.placed},
         }
         return replace(
             self,
@@ -65,8 +65,19 @@ class ManyDependence:
             return self.copula.from_uniforms(uniforms, rows)
         return self.copula.from_uniforms(uniforms)
 
-    def _region(self, boxes: Boxes) -> Region:
-        low, high = np.where(boxes.upper, [1 - boxes.far, 1 - boxes.near], [boxes.near, boxes.far])
+    def _views(self, boxes: Boxes) -> Iterator["_View"]:
+        """The boxes in groups, each with a walker that keeps their digits."""
+        # A value of ordinary size needs no flip, and rows of such values then share one walker.
+        rare = np.sort(boxes.far, axis=0)[:2].prod(axis=0) < _RARE
+        flipped = boxes.upper & rare & (~boxes.single | (boxes.far < _RARE))
+        for corner, chosen in replace(boxes, upper=flipped).by_corner():
+            part = boxes.take(chosen)
+            walker = self.copula._walker.mirrored(corner) if any(corner) else self.copula._walker
+            turned = part.upper & ~flipped[:, chosen]
+            yield _View(chosen, walker, self._region(part, turned), self._known(part), turned)
+
+    def _region(self, boxes: Boxes, turned: np.ndarray) -> Region:
+        low, high = np.where(turned, [1 - boxes.far, 1 - boxes.near], [boxes.near, boxes.far])
         return Region(low, high, boxes.rows if self.placed else 0 * boxes.rows)
 
     def _known(self, boxes: Boxes) -> np.ndarray:
@@ -77,38 +88,35 @@ class ManyDependence:
 
     def mass(self, boxes: Boxes) -> Array:
         solid = ((boxes.far > boxes.near) | boxes.point).all(axis=0)
-        part, result = boxes.take(solid), np.zeros(len(solid))
-        result[solid] = box_mass(
-            self.copula._walker, self._region(part), self._known(part), self.seed
-        )[0]
+        found = np.zeros(solid.sum())
+        for view in self._views(boxes.take(solid)):
+            found[view.chosen] = box_mass(view.walker, view.region, view.known, self.seed)[0]
+        result = np.zeros(len(solid))
+        result[solid] = found
         return result
 
     def log_mean_density(self, boxes: Boxes) -> Array:
-        region = self._region(boxes)
-        if isinstance(self.copula, VineDensity):
-            return self.copula.log_mean(region.low, region.high, region.rows)
-        return log_mean_over_boxes(
-            self.copula.logpdf, Observations(region.low, region.high, np.ones(len(region)))
-        )
+        if not isinstance(self.copula, VineDensity):
+            region = self._region(boxes, boxes.upper)
+            rows = Observations(region.low, region.high, np.ones(len(region)))
+            return log_mean_over_boxes(self.copula.logpdf, rows)
+        result = np.empty(len(boxes.rows))
+        for view in self._views(boxes):
+            vine = VineDensity(cast(VineWalker, view.walker).vine, self.copula.places)
+            result[view.chosen] = vine.log_mean(view.region.low, view.region.high, view.region.rows)
+        return result
 
     def quantiles(self, boxes: Boxes, order: Sequence[int], p: Array) -> Array:
-        upper = boxes.upper[list(order)]
-        found = box_quantiles(
-            self.copula._walker,
-            self._region(boxes),
-            self._known(boxes),
-            order,
-            np.where(upper, 1 - p, p),
-            self.seed,
-        )
-        if len(order) == 1:
-            found = np.where(
-                (p > 0) & (p < 1),
-                np.where(upper, 1 - found, found),
-                np.where(p > 0, boxes.far[order[0]], boxes.near[order[0]]),
-            )
-            return np.asarray(found)
-        return np.where(upper, 1 - found, found)
+        result = np.empty(p.shape)
+        for view in self._views(boxes):
+            turned = view.turned[list(order)]
+            levels = np.where(turned, 1 - p[:, view.chosen], p[:, view.chosen])
+            found = box_quantiles(view.walker, view.region, view.known, order, levels, self.seed)
+            result[:, view.chosen] = np.where(turned, 1 - found, found)
+        if len(order) > 1:
+            return result
+        ends = np.where(p > 0, boxes.far[order[0]], boxes.near[order[0]])
+        return np.where((p > 0) & (p < 1), result, ends)
 
     def tail_limit(self, corner: tuple[bool, ...]) -> float:
         return self.copula.tail_limit(corner) if isinstance(self.copula, VineDensity) else 0.0

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from lancopula.answers.boxes import Boxes, boxes_of, values_at
 from lancopula.answers.cautions import warn_of_heavy_tail
-from lancopula.answers.conditions import ANYTHING, Condition, equal_to
+from lancopula.answers.conditions import ANYTHING, Condition, as_recorded, equal_to
 from lancopula.answers.dependence import Dependence
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.setting import Setting, quantile_levels
 from lancopula.core.arguments import listing, option, suggestion
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.errors import ArgumentError, LancopulaWarning, warn
 from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, Indices, blocks, complete, interior
+from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.distributions.column import MOST_ATOMS, ColumnDistribution
 from lancopula.distributions.law import Empirical
@@ -48,9 +49,16 @@ def predict(setting: Setting, data: Any, q: ArrayLike, column: Label) -> pd.Seri
         raise ArgumentError(
             f"{names[target]!r} holds categories, which have no mean. Give a quantile."
         )
-    distributions, dependence, known = setting.in_rows(
-        frame, complete(np.array([one.high for one in conditions]))
-    )
+    usable = complete(np.array([one.high for one in conditions]))
+    distributions, dependence, known = setting.in_rows(frame, usable)
+    own = [one._map(itemgetter(known)) for one in conditions]
+    for at_fault, reason in setting.impossible_values(distributions, own):
+        warn(f"{at_fault.sum():,} row(s) are impossible, and get no prediction: {reason}")
+        usable[np.flatnonzero(known)[at_fault]] = False
+    if not usable[known].all():
+        # Any other warning about these rows has just been given.
+        with ignoring(LancopulaWarning):
+            distributions, dependence, known = setting.in_rows(frame, usable)
     conditions = [one._map(itemgetter(known)) for one in conditions]
     result = np.full((len(frame), levels.size), np.nan)
     if known.any():
@@ -130,7 +138,8 @@ def _column_condition(setting: Setting, frame: pd.DataFrame, at: int, is_target:
             )
     if is_target or (len(setting.names) > 2 and not variables.is_in(frame, at)):
         return ANYTHING._map(lambda part: np.broadcast_to(part, len(frame)))
-    return equal_to(variables.values(frame, at))
+    flags = variables.censoring.found_in(frame, setting.names[at])
+    return as_recorded(variables.values(frame, at), flags.read(frame, setting.names)[at])
 
 
 @dataclass(frozen=True)

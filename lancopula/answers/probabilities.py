@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of
-from lancopula.answers.conditions import Condition, broadcast
+from lancopula.answers.conditions import Condition, as_recorded, broadcast
 from lancopula.answers.setting import Setting, Situation, as_mapping, exceeding
 from lancopula.core.errors import ArgumentError, DataError, warn
 from lancopula.core.numerics import Array, blocks, complete
-from lancopula.data.censoring import ABOVE, BELOW, Censoring
+from lancopula.data.censoring import Censoring
 from lancopula.distributions.law import Empirical
 
 _BLOCK_POINTS = 2**15
@@ -85,14 +85,7 @@ def log_density(setting: Setting, data: object) -> pd.Series:
     censored = flagged.read(frame, setting.names)
     distributions, dependence, known = setting.in_rows(frame, complete(values + censored))
     values, censored = values[:, known], censored[:, known]
-    conditions = [
-        Condition(
-            np.where(flags == BELOW, -np.inf, x),
-            np.where(flags == ABOVE, np.inf, np.where(flags == BELOW, np.nextafter(x, -np.inf), x)),
-            flags == 0,
-        )
-        for x, flags in zip(values, censored, strict=True)
-    ]
+    conditions = list(map(as_recorded, values, censored))
     boxes = boxes_of(distributions, conditions, [True] * len(values), values.shape[1])
     own = np.array([one.logpdf(x) for one, x in zip(distributions, values, strict=True)])
     with np.errstate(divide="ignore"):

@@ -1,6 +1,6 @@
 """A fitted model as the answers see it, and the reading of a user's conditions against it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,13 @@ from lancopula.answers.cautions import Cautions
 from lancopula.answers.conditions import ANYTHING, Condition, above, between, equal_to
 from lancopula.answers.dependence import Dependence
 from lancopula.core.arguments import floats, listing, option, probabilities, suggestion
-from lancopula.core.errors import ArgumentError
+from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.distributions.column import ColumnDistribution
 from lancopula.distributions.columns import Columns, Population
 from lancopula.distributions.outcomes.outcome import Outcome
+from lancopula.distributions.support import impossible
 
 
 def quantile_levels(q: ArrayLike) -> Array:
@@ -86,9 +87,7 @@ class Setting:
         )
         if coding:
             return coding.decode(values)
-        whole = (
-            isinstance(law, Outcome) and law.layout.form.is_discrete and np.isfinite(values).all()
-        )
+        whole = isinstance(law, Outcome) and law.is_discrete and np.isfinite(values).all()
         return values.astype(np.int64) if whole and not (values % 1).any() else values
 
     def table(self, columns: Sequence[Array]) -> pd.DataFrame:
@@ -166,6 +165,18 @@ class Setting:
             found[at] = condition if found[at] is ANYTHING else found[at] & condition
         return found
 
+    def impossible_values(
+        self, distributions: Sequence[ColumnDistribution], known: Sequence[Condition]
+    ) -> Iterator[tuple[np.ndarray, str]]:
+        """Where and why, for each count or category that is given a value it cannot take."""
+        parts = zip(self.names, self.columns.laws, distributions, known, strict=True)
+        for name, law, distribution, condition in parts:
+            if law.is_discrete and condition.exact.any():
+                at_fault = condition.exact & impossible(law, distribution, condition.high)
+                if at_fault.any():
+                    value = np.broadcast_to(condition.high, at_fault.shape)[at_fault][0]
+                    yield at_fault, f"{name!r} cannot take the value {value:g} under {law.name}."
+
     def situation(self, given: object, at: object = None) -> "Situation":
         """Covariates may be set in either argument."""
         fixed, covariates = as_mapping("given", given), dict(as_mapping("at", at))
@@ -182,6 +193,8 @@ class Setting:
                 f"{listing(names)}."
             )
         rows = self.columns.population(covariates)
+        for _, reason in self.impossible_values(rows.distributions, known):
+            raise DataError(f"The model rules out given={given!r:.200}: {reason}")
         self.cautions.warn_if_unreached(rows.distributions, known, asked=False)
         return Situation(rows.distributions, self.dependence.under(rows), rows.shares, known)
 

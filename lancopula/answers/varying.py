@@ -62,7 +62,7 @@ class VaryingDependence:
         result = np.empty(p.shape)
         for step, column in enumerate(order):
             result[step] = self._quantiles(boxes, column, p[step])
-            boxes = _with_side(boxes, column, result[step], result[step])
+            boxes = _with_point(boxes, column, result[step])
         return result
 
     def _quantiles(self, boxes: Boxes, column: int, p: Array) -> Array:
@@ -84,9 +84,7 @@ class VaryingDependence:
 
         def pdf(at: Indices, share: Array) -> Array:
             point = start[at] + share * width[at]
-            return (
-                self.mass(_with_side(part.take(at), column, point, point)) * width[at] / whole[at]
-            )
+            return self.mass(_with_point(part.take(at), column, point)) * width[at] / whole[at]
 
         if len(inner):
             result[inner] = start + width * invert_cdf(cdf, pdf, interior(p[inner]))
@@ -95,5 +93,13 @@ class VaryingDependence:
 
 def _with_side(boxes: Boxes, column: int, near: Array, far: Array) -> Boxes:
     changed = replace(boxes, near=boxes.near.copy(), far=boxes.far.copy(), point=boxes.point.copy())
-    changed.near[column], changed.far[column], changed.point[column] = near, far, near is far
+    changed.near[column] = near
+    changed.far[column] = far
+    changed.point[column] = False
+    return changed
+
+
+def _with_point(boxes: Boxes, column: int, distance: Array) -> Boxes:
+    changed = _with_side(boxes, column, distance, distance)
+    changed.point[column] = True
     return changed

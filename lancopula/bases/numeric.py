@@ -1,6 +1,5 @@
 """Any continuous scipy distribution as a margin."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from lancopula.bases.quadrature import QuadratureBasis
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.core.quiet import ignoring
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,8 +49,7 @@ class Numeric(QuadratureBasis):
         return x
 
     def _quietly(self, method: Callable[..., Array], x: Array) -> Array:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with np.errstate(all="ignore"), ignoring(RuntimeWarning):
             return method(x, *self.shapes)
 
     def require_exponential_moment(self) -> None:

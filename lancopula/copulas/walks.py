@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lancopula.core.numerics import Array, Indices, blocks, interior
+from lancopula.core.numerics import Array, Indices, blocks, flip, interior
 
 
 class Role(IntEnum):
@@ -52,6 +52,9 @@ class Walker(Protocol):
     def is_one_value(self, region: Region) -> np.ndarray:
         """Marks the sides across which the density is constant."""
 
+    def mirrored(self, flipped: Sequence[bool]) -> "Walker":
+        """With the `flipped` variables measured from 1, where a float has few digits left."""
+
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan: ...
 
     def walk(self, plan: Plan, region: Region, noise: Array) -> tuple[Array, Array]:
@@ -69,6 +72,10 @@ class DensityWalker:
 
     def is_one_value(self, region: Region) -> np.ndarray:
         return region.low == region.high
+
+    def mirrored(self, flipped: Sequence[bool]) -> "DensityWalker":
+        marks = np.array(flipped)[:, None]
+        return DensityWalker(lambda points: self.logpdf(np.where(marks, flip(points), points)))
 
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan:
         noisy = tuple(at for at, role in enumerate(roles) if role != Role.FIXED)

@@ -5,6 +5,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from lancopula.core.quiet import is_ignored
+
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
@@ -34,6 +36,8 @@ class LancopulaWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a LancopulaWarning that points at the user's line, however deep the call."""
+    if is_ignored(LancopulaWarning):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

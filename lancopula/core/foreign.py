@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lancopula.core.categories import merged_order
+
 
 def library_of(data: object) -> str:
     return type(data).__module__.partition(".")[0]
@@ -28,8 +30,43 @@ def to_pandas(data: Any, used: Collection[Hashable] | None = None) -> Any:
     if library == "pyarrow" and hasattr(data, "column_names"):
         return _arrow_table(data, used)
     if library == "pyarrow" and hasattr(data, "to_pandas"):
-        return data.to_pandas().rename(None)
+        return (
+            _ordered_category(data, None)
+            if _is_ordered(data.type)
+            else data.to_pandas().rename(None)
+        )
+    if isinstance(data, pd.Series) and _is_ordered(getattr(data.dtype, "pyarrow_dtype", None)):
+        return _ordered_category(data.array.__arrow_array__(), data.name).set_axis(data.index)
+    if isinstance(data, pd.DataFrame):
+        return _with_ordered_categories(data, used)
     return data
+
+
+def _is_ordered(arrow_type: object) -> bool:
+    return bool(getattr(arrow_type, "ordered", False))
+
+
+def _ordered_category(column: Any, name: Hashable) -> pd.Series:
+    """Arrow would join the chunks' labels in their order of appearance."""
+    chunks = getattr(column, "chunks", [column])
+    labels = merged_order(name, (chunk.dictionary.to_pylist() for chunk in chunks))
+    values = column.to_pandas().cat.set_categories(labels, ordered=True)
+    return values.rename(name)
+
+
+def _with_ordered_categories(
+    frame: pd.DataFrame, used: Collection[Hashable] | None
+) -> pd.DataFrame:
+    """With each ordered column of Arrow's as a pandas category. The caller's is left as it is."""
+    places = [
+        at
+        for at, (name, dtype) in enumerate(frame.dtypes.items())
+        if _is_ordered(getattr(dtype, "pyarrow_dtype", None)) and (used is None or name in used)
+    ]
+    frame = frame.copy(deep=False) if places else frame
+    for at in places:
+        frame.isetitem(at, to_pandas(frame.iloc[:, at]))
+    return frame
 
 
 def _table(
@@ -50,6 +87,9 @@ def _arrow_table(table: Any, used: Collection[Hashable] | None) -> pd.DataFrame:
     wanted = [at for at, name in zip(places, names, strict=True) if used is None or name in used]
     stored = [at for at, name in enumerate(table.column_names) if name in index]
     frame = table.select([*(wanted or places), *stored]).to_pandas(split_blocks=True)
+    for place, at in enumerate(wanted or places):
+        if _is_ordered(table.column(at).type) and table.column(at).num_chunks > 1:
+            frame.isetitem(place, _ordered_category(table.column(at), frame.columns[place]).array)
     if frame.shape[1] == len(names):
         return frame
     unread = {name: np.broadcast_to(np.nan, len(frame)) for name in names if name not in frame}

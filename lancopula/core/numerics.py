@@ -57,6 +57,21 @@ def ordered_bits(values: Array) -> NDArray[np.int64]:
     return bits ^ ((bits >> 63) & np.iinfo(np.int64).max)
 
 
+def first_float(holds: Callable[[Array], np.ndarray], low: Array, high: Array) -> Array:
+    """The least float from `low` to `high` at which a rising condition holds, to the last bit."""
+
+    def as_floats(keys: NDArray[np.int64]) -> Array:
+        return ordered_bits(keys.view(np.float64)).view(np.float64)
+
+    fails, passes = ordered_bits(low) - 1, ordered_bits(high)
+    while (fails + 1 < passes).any():
+        middle = (fails >> 1) + (passes >> 1) + ((fails | passes) & 1)
+        reached = holds(as_floats(middle))
+        fails, passes = np.where(reached, fails, middle), np.where(reached, middle, passes)
+        fails = np.minimum(fails, passes - 1)
+    return as_floats(passes) + 0.0
+
+
 def complete(table: Array) -> np.ndarray:
     """Marks the columns of an array that hold no NaN."""
     return np.asarray(~np.isnan(table).any(axis=0))

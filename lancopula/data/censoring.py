@@ -58,6 +58,12 @@ class Censoring:
         """What a fit remembers: the flags' names, and not their values."""
         return Censoring({key: [*frames.named(flag), None][0] for key, flag in self.flags.items()})
 
+    def found_in(self, frame: pd.DataFrame, name: Label) -> "Censoring":
+        """The flags of the variable `name` that are columns of `frame`."""
+        columns = [column for column in frame.columns if column is not None]
+        own = {key: flag for key, flag in self.flags.items() if key[0] == name}
+        return Censoring({key: flag for key, flag in own.items() if flag in columns})
+
     def is_in(self, frame: pd.DataFrame) -> bool:
         return any(name in list(frame.columns) for name in self.columns)
 

@@ -4,58 +4,67 @@ import importlib
 import inspect
 import pickle
 import re
-import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import DataError, LancopulaError, StorageError, warn
+from lancopula.core.errors import DataError, LancopulaError, LancopulaWarning, StorageError, warn
 from lancopula.core.numerics import Array, Indices
-from lancopula.data import terms
-from lancopula.data.limits import WidthGuard
+from lancopula.core.quiet import ignoring
+from lancopula.core.types import Label
+from lancopula.data import expressions, terms
+from lancopula.data.factors import AbsentFunction, Evaluator, Factor
+from lancopula.data.limits import MOST_COLUMNS, WidthGuard, bounded_splines
 from lancopula.data.numbers import as_numbers
+from lancopula.data.offsets import Offset
 from lancopula.data.sealed import SealedFactor
 from lancopula.data.smooths import OWN_TERMS, penalty_groups
+from lancopula.data.summaries import constant_names, find_summaries, with_constants
 
 if TYPE_CHECKING:
-    from patsy import DesignInfo
+    from patsy import DesignInfo, EvalEnvironment, EvalFactor
 
 VARYING, COVARIATES = -2, -1
 # Whole weights up to this total are repeated exactly for a transform to learn from.
 _MOST_REPEATED = 1_000_000
 # Other weights are rounded on a scale of at least this many rows, which moves a knot very little.
 _LEAST_STAND_INS = 50_000
+# So many rows are enough to show that a term reads other rows than its own.
+_PROBED_ROWS = 2000
 
 
+@dataclass(eq=False)
 class Design:
     """The parts are the variables in order, then a varying copula's terms if any, and last the
     covariates.
 
     patsy's own state cannot be pickled or saved, so it is learned from the training columns when
     it is first needed. A formula that is not `trusted`, because it came from a file, is never run
-    as Python.
+    as Python, and none of its splines may be wider than `most_columns`.
+
+    `known_summaries` and `known_levels` come from a file, whose rows may be only stand-ins.
     """
 
-    def __init__(
-        self,
-        text: str,
-        training: pd.DataFrame,
-        weights: Array | None,
-        kinds: dict[Hashable, str],
-        namespace: dict[str, object],
-        trusted: bool = True,
-        first_fit: bool = False,
-    ) -> None:
-        self.text, self.training, self.weights, self.kinds = text, training, weights, kinds
-        self.namespace, self.trusted, self.first_fit = namespace, trusted, first_fit
+    text: str
+    training: pd.DataFrame
+    weights: Array | None
+    kinds: dict[Hashable, str]
+    namespace: dict[str, object]
+    trusted: bool = True
+    first_fit: bool = False
+    exposures: tuple[Offset, ...] = ()
+    known_summaries: Mapping[str, object] | None = None
+    known_levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
+    most_columns: int = MOST_COLUMNS
 
     @cached_property
     def _terms(self) -> terms.Terms:
-        return terms.Terms.parse(self.text, pair=False)
+        return terms.Terms.parse(self.text, pair=False).with_offsets(self.exposures)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -86,8 +95,14 @@ class Design:
     @cached_property
     def offsets(self) -> np.ndarray:
         """Marks the covariates' columns that are offset terms."""
-        terms = (re.fullmatch(r"offset\(.*\)", label) for label in self.labels(COVARIATES))
-        return np.array([bool(term) and "offset" not in self.namespace for term in terms], bool)
+        given, is_ours = [one.name() for one in self.exposures], "offset" not in self.namespace
+        return np.array(
+            [
+                label in given or (is_ours and bool(re.fullmatch(r"offset\(.*\)", label)))
+                for label in self.labels(COVARIATES)
+            ],
+            bool,
+        )
 
     @contextmanager
     def _running(self) -> Iterator[None]:
@@ -98,59 +113,166 @@ class Design:
         try:
             with np.errstate(all="ignore"):
                 yield
-        except LancopulaError:
-            raise
-        except failures as error:
+        except (LancopulaError, *failures) as error:
             kind = DataError if self.trusted or "_infos" in vars(self) else StorageError
+            # patsy wraps an error that comes from within a term.
+            cause = error.__cause__ if isinstance(error.__cause__, LancopulaError) else error
+            if isinstance(cause, kind | StorageError):
+                raise cause from None
             reason = getattr(error, "message", error)
             raise kind(f"The formula {self.text!r:.200} failed on these data: {reason}") from error
 
     def learning_rows(self) -> pd.DataFrame:
         """The training rows, repeated by their weights. patsy places knots by rows alone."""
         weights = self.weights
-        if weights is None or not self._terms.learns:
+        if weights is None:
             return self.training
         if (weights % 1).any() or weights.sum() > _MOST_REPEATED:
             rows = max(_LEAST_STAND_INS, 4 * len(weights))
             weights = np.maximum(np.round(weights * (rows / weights.sum())), 1)
         return self.training.take(np.repeat(np.arange(len(weights)), weights.astype(np.intp)))
 
+    @property
+    def learned_columns(self) -> list[Label]:
+        """Those that a transform, such as a spline, learns from."""
+        return self.columns_of(self._terms.learned_from)
+
+    def columns_of(self, codes: Iterable[str]) -> list[Label]:
+        names = (name for code in codes for name in expressions.names_in(code).possible_columns)
+        return list(dict.fromkeys(name for name in names if name in self.kinds))
+
+    def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return terms.with_own_types(rows, self.kinds)
+
+    @cached_property
+    def _own_terms(self) -> dict[str, Callable[..., object]]:
+        return {**OWN_TERMS, **bounded_splines(self.most_columns)}
+
+    def _environment(self, constants: Mapping[str, object]) -> "EvalEnvironment":
+        import patsy.builtins
+
+        return patsy.EvalEnvironment([constants, self._own_terms, vars(patsy.builtins)])
+
+    @property
+    def summaries(self) -> Mapping[str, object]:
+        """From each expression such as age.mean() to its value in the training rows."""
+        return self._summaries
+
+    @cached_property
+    def _summaries(self) -> Mapping[str, object]:
+        if self.known_summaries is not None or not self.trusted:
+            return self.known_summaries or {}
+        codes = list(filter(expressions.may_read_other_rows, self._terms.codes))
+        if not codes:
+            return {}
+        # A file that holds no summaries was fitted with ones that ignored the weights.
+        rows = self._typed(self.learning_rows() if self.first_fit else self.training)
+        environment = self._environment(self.namespace)
+        with ignoring(), np.errstate(all="ignore"):
+            return find_summaries(
+                codes, self.kinds, len(rows), lambda code: environment.eval(code, "", rows)
+            )
+
+    @cached_property
+    def _constants(self) -> dict[str, object]:
+        names = constant_names(self.summaries)
+        return {**self.namespace, **{names[code]: self.summaries[code] for code in names}}
+
+    def _evaluator(self, code: str) -> Evaluator:
+        import patsy
+
+        code = with_constants(code, constant_names(self.summaries))
+        if self.trusted:
+            return patsy.EvalFactor(code)
+        return SealedFactor(code, self._constants, self._own_terms)
+
+    def _value(self, code: str, rows: pd.DataFrame) -> object:
+        """An expression in some complete rows. Any transform in it learns from these alone."""
+        rows = self._typed(rows[self.columns_of([code])])
+        with self._running():
+            if not self.trusted:
+                return self._evaluator(code).eval({}, rows)
+            code = with_constants(code, constant_names(self.summaries))
+            return self._environment(self._constants).eval(code, inner_namespace=rows)
+
     @cached_property
     def _infos(self) -> list["DesignInfo"]:
         import patsy
 
-        parts = [[term.factors for term in part] for part in self._terms.parts]
-        if not self.trusted:
-            parts = [
-                [[SealedFactor(factor.code, self.namespace) for factor in term] for term in part]
-                for part in parts
-            ]
-        guard, rows = (
-            WidthGuard([term for part in parts for term in part], self.first_fit, len(self.names)),
-            self.learning_rows(),
-        )
+        parts = self._terms.parts
+        written = [[one.name() for one in term.factors] for part in parts for term in part]
+        guard = WidthGuard(written, self.first_fit)
+        responses = {one for term in self._terms.variables for one in term.factors}
+        learning_rows = cache(lambda: self._typed(self.learning_rows()))
+
+        @cache
+        def factor(one: "EvalFactor | Offset") -> Factor:
+            label, levels = one.name(), self.known_levels.get(one.name())
+            if isinstance(one, Offset):
+                return Factor(label, one, [one.column], learning_rows, guard, False, None)
+            evaluator, columns = self._evaluator(one.code), self.columns_of([one.code])
+            return Factor(label, evaluator, columns, learning_rows, guard, one in responses, levels)
+
         with self._running():
             infos = patsy.design_matrix_builders(
-                [list(map(guard.term, part)) for part in parts],
-                lambda: iter([rows]),
-                patsy.EvalEnvironment([self.namespace, OWN_TERMS]),
+                [[patsy.Term(map(factor, term.factors)) for term in part] for part in parts],
+                lambda: iter([self._typed(self.training)]),
+                self._environment(self._constants),
                 patsy.NAAction(NA_types=[]),
             )
+        learning_rows.cache_clear()
         for name, info in zip(self.names, infos, strict=False):
             numeric = all(factor.type == "numerical" for factor in info.factor_infos.values())
             if len(info.column_names) != 1 or not numeric:
                 raise DataError(f"The term {name!r} is not one column of numbers. {terms.EXAMPLES}")
         return infos
 
+    def derived_levels(self) -> dict[str, Sequence[Label]]:
+        """The levels of each factor that is computed from numbers or dates, as C(age // 10) is."""
+        return {
+            factor.label: list(found.categories)
+            for info in self._infos
+            for factor, found in info.factor_infos.items()
+            if found.type == "categorical"
+            and any(self.kinds[name] in ("number", "date") for name in factor.columns)
+            and found.categories != (False, True)
+        }
+
+    def smooths_without_levels(self) -> list[tuple[str, str]]:
+        """Each s() that is crossed with factors which have no term of their own; and that term."""
+        found = []
+        for info in self._infos[len(self.names) :]:
+            grouping = {one for one, kind in info.factor_infos.items() if kind.type != "numerical"}
+            plain = [set(term.factors) for term in info.terms if set(term.factors) <= grouping]
+            for term in info.terms:
+                groups = [one for one in term.factors if one in grouping]
+                has_smooth = any(one.label.startswith("s(") for one in term.factors)
+                if has_smooth and groups and not any(set(groups) <= one for one in plain):
+                    found.append((term.name(), ":".join(one.label for one in groups)))
+        return [] if "s" in self.namespace else list(dict.fromkeys(found))
+
+    def smoothed(self, part: int) -> list[str]:
+        """The expressions that the part's smooths are functions of."""
+        codes = terms.codes_of(self._terms.parts[part])
+        return [argument for code in codes for argument in expressions.smoothed(code)]
+
+    def values_of(self, code: str, frame: pd.DataFrame) -> pd.Series:
+        """An expression in those rows of a table that are complete for it."""
+        kinds = {name: self.kinds[name] for name in self.columns_of([code])}
+        with ignoring(LancopulaWarning):
+            rows = terms.clean_columns(frame, kinds, self.training).dropna()
+        values = self._value(code, rows) if len(rows) else []
+        return values if isinstance(values, pd.Series) else pd.Series(np.ravel(np.asarray(values)))
+
     def agrees_with(self, other: "Design") -> bool:
         """Whether this gives `other`'s own columns on its training rows."""
-        with warnings.catch_warnings(), suppress(LancopulaError):
-            warnings.simplefilter("ignore")
-            parts = [part for part, sources in enumerate(self._sources) if sources]
-            pairs = ([one.matrix(part, other.training) for one in (self, other)] for part in parts)
-            return all(
-                a.shape == b.shape and np.allclose(a, b, 1e-11, 1e-12, True) for a, b in pairs
-            )
+        with ignoring(), suppress(LancopulaError):
+            for part in (part for part, sources in enumerate(self._sources) if sources):
+                mine, theirs = (one.matrix(part, other.training) for one in (self, other))
+                room = 1e-11 * np.nan_to_num(np.abs(theirs)).max(axis=0)
+                if mine.shape != theirs.shape or not np.allclose(mine, theirs, 0, room, True):
+                    return False
+            return True
         return False
 
     def undefined_rows(self) -> dict[str, np.ndarray]:
@@ -158,14 +280,10 @@ class Design:
 
         One such row would make the transform's mean or knots NaN, and with them every row.
         """
-        import patsy
-        import patsy.builtins
-
-        environment = patsy.EvalEnvironment([self.namespace, OWN_TERMS, vars(patsy.builtins)])
         found = {}
         for code in self._terms.learned_from:
             with self._running():
-                values = np.asarray(environment.eval(code, inner_namespace=self.training), float)
+                values = np.asarray(self._value(code, self.training), float)
             if values.shape[:1] == (len(self.training),):
                 undefined = np.isnan(values.reshape(len(values), -1)).any(axis=1)
                 if values.ndim == 1:
@@ -174,48 +292,61 @@ class Design:
                     found[code] = undefined
         return found
 
-    def matrix(self, part: int, frame: pd.DataFrame) -> Array:
-        """One variable's column, or the covariates' design; NaN in incomplete rows."""
+    def unchecked_matrix(self, part: int, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
+        """As `matrix`, though it may hold infinities; and a mask of the complete rows."""
         import patsy
 
         info, needed = self._infos[part], self.sources(part)
-        clean = terms.clean_columns(frame, {name: self.kinds[name] for name in needed})
-        for name in needed:
-            if self.kinds[name] == "label":
-                clean[name] = self._like_training(clean[name], name)
+        clean = terms.clean_columns(
+            frame, {name: self.kinds[name] for name in needed}, self.training
+        )
         complete = clean.notna().all(axis=1).to_numpy()
         matrix = np.full((len(frame), len(info.column_names)), np.nan)
         if complete.any():
+            for factor in self._reading_other_rows[part]:
+                if not clean[factor.columns].equals(self.training[factor.columns]):
+                    _warn_of_other_rows(factor.label)
             with self._running():
-                keep = patsy.NAAction(NA_types=[])
-                matrix[complete] = patsy.build_design_matrices([info], clean[complete], keep)[0]
-        for term, columns in info.term_name_slices.items():
+                rows, keep = self._typed(clean[complete]), patsy.NAAction(NA_types=[])
+                matrix[complete] = patsy.build_design_matrices([info], rows, keep)[0]
+        return matrix, complete
+
+    @cached_property
+    def _reading_other_rows(self) -> list[list[Factor]]:
+        """For each part, the factors whose value in a row depends on other rows, as a rank does."""
+        rows = self._typed(self.training[:_PROBED_ROWS])
+        suspects = set(filter(expressions.may_read_other_rows, self._terms.codes))
+        with ignoring(), self._running():
+            return [
+                [
+                    factor
+                    for factor, found in info.factor_infos.items()
+                    if self.trusted and factor.label in suspects
+                    if factor.reads_other_rows(found.state, rows)
+                ]
+                for info in self._infos
+            ]
+
+    def matrix(self, part: int, frame: pd.DataFrame) -> Array:
+        """One variable's column, or the covariates' design; NaN in incomplete rows."""
+        matrix, complete = self.unchecked_matrix(part, frame)
+        for term, columns in self.term_slices(part).items():
             for values in matrix.T[columns][np.isinf(matrix.T[columns]).any(axis=1)]:
                 as_numbers(pd.Series(values, index=frame.index), term)
             if lost := int(np.isnan(matrix[complete, columns]).any(axis=1).sum()):
                 warn_of_undefined(term, lost)
         return matrix
 
-    def _like_training(self, values: pd.Series, name: Hashable) -> pd.Series:
-        known = self.training[name]
-        if known.dtype == "category" and pd.api.types.is_string_dtype(known.cat.categories):
-            values = values.astype(object).map(str, na_action="ignore")
-        unseen = values[values.notna() & ~values.isin(known.unique())]
-        if len(unseen) and (known.dtype == "category" or isinstance(unseen.iloc[0], str)):
-            raise DataError(
-                f"Column {name!r} holds {unseen.iloc[0]!r}, which the fit has not seen. "
-                f"Use one of {', '.join(map(repr, known.unique().tolist()[:12]))}."
-            )
-        return values.astype(object).astype(known.dtype)
-
     def __getstate__(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        state["known_summaries"] = self.summaries
         state["namespace"], state["modules"] = {}, {}
         for name, value in self.namespace.items():
             if inspect.ismodule(value):
                 state["modules"][name] = value.__name__
                 continue
             # A lambda or a local function cannot be pickled; the copula does not need it.
+            state["namespace"][name] = AbsentFunction(name)
             with suppress(pickle.PicklingError, AttributeError, TypeError):
                 pickle.dumps(value)
                 state["namespace"][name] = value
@@ -226,6 +357,14 @@ class Design:
             name: importlib.import_module(path) for name, path in state.pop("modules").items()
         }
         vars(self).update(state, namespace={**state["namespace"], **modules})
+
+
+def _warn_of_other_rows(term: str) -> None:
+    warn(
+        f"The term {term} gives a row a value that depends on the other rows, so in new rows it "
+        "does not mean what it did in the fit. Use center() or standardize(), or compute it as a "
+        "column of its own."
+    )
 
 
 def warn_of_undefined(expression: str, rows: int) -> None:

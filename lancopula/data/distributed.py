@@ -6,7 +6,7 @@ in-memory one, mapped over partitions. Each task can be run again if its worker 
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -14,11 +14,14 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from lancopula.core.categories import merged_order
 from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, Indices, blocks
-from lancopula.core.types import ColumnNames, Names
+from lancopula.core.types import ColumnNames, Label, Names
 from lancopula.data import frames
 from lancopula.data.bins import SMALL_BLOCK, Bins
+from lancopula.data.codings import Coding, codings_in, encoded
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import (
     Result,
@@ -42,10 +45,11 @@ class _Reader:
     names: Names
     weighting: Weighting
     missing: str
+    codings: Mapping[Label, Coding]
 
     def __call__(self, partition: pd.DataFrame) -> tuple[list[Array], Array | None, int]:
         values, counts, _, dropped = complete_rows(
-            partition, self.names, self.weighting, self.missing
+            encoded(partition, self.codings), self.names, self.weighting, self.missing
         )
         return values, counts, dropped
 
@@ -204,20 +208,42 @@ class DistributedSample(Sample):
         )
 
 
-def empty_like(data: Any) -> pd.DataFrame:
-    return pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
+def _own_labels(partition: pd.DataFrame) -> list[dict[Label, Coding]]:
+    return [codings_in(to_pandas(partition), partition.columns)]
+
+
+def _codings(data: Any, empty: pd.DataFrame, names: Names) -> dict[Label, Coding]:
+    """Each partition may have its own categories, which the frame itself does not know."""
+    codings = codings_in(empty, names)
+    ordered = [
+        name
+        for name in names
+        if isinstance(empty[name].dtype, pd.CategoricalDtype)
+        or hasattr(getattr(empty[name].dtype, "pyarrow_dtype", None), "ordered")
+    ]
+    parts = _total(_own_labels, [(part,) for part in data[ordered].to_delayed()]) if ordered else []
+    for name in ordered:
+        orders = [part[name].labels for part in parts if name in part]
+        if orders:
+            declared = codings[name].labels if name in codings else ()
+            is_whole = all(set(order) <= set(declared) for order in orders)
+            labels = merged_order(name, [declared, *orders] if is_whole else orders)
+            codings[name] = Coding(tuple(labels))
+    return codings
 
 
 def read_distributed(
     data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool = True
-) -> Sample:
+) -> tuple[Sample, dict[Label, Coding]]:
     if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
-    empty = empty_like(data)
+    empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
     names = frames.choose_columns(empty, columns, pair=pair, besides=weighting.columns)
     used = list(dict.fromkeys([*names, *weighting.columns]))
     frames.require_column(empty, used[-1])
-    partitions, read = data[used].to_delayed(), _shared(_Reader(names, weighting, missing))
+    codings = _codings(data, empty, names)
+    partitions = data[used].to_delayed()
+    read = _shared(_Reader(names, weighting, missing, codings))
 
     first = _total(_Sketch.of, [(part, read) for part in partitions])
     sketch, total = first.result, float(first.result.columns[0][1].sum())
@@ -253,4 +279,4 @@ def read_distributed(
         coding=_shared(list(zip(finders, levels, strict=True))),
     )
     require_variation(sample)
-    return sample
+    return sample, codings

@@ -2,11 +2,15 @@
 
 import ast
 import builtins
+from collections.abc import Collection
 from dataclasses import dataclass
+
+import numpy as np
 
 from lancopula.core.types import Label
 
-TRANSFORMS = {"center", "standardize", "scale", "bs", "cr", "cc", "te", "s"}
+SMOOTHS = {"bs", "cr", "cc", "s"}
+TRANSFORMS = {"center", "standardize", "scale", "te", *SMOOTHS}
 CONTRASTS = {"Treatment", "Poly", "Sum", "Helmert", "Diff"}
 _PATSY = {"offset", "I", "Q", "C", *TRANSFORMS, *CONTRASTS}
 
@@ -20,6 +24,14 @@ class Names:
     quoted: list[Label]
     categorical: list[Label]
 
+    @property
+    def possible_columns(self) -> list[Label]:
+        return [*self.values, *self.quoted]
+
+
+def parsed(code: str) -> ast.expr:
+    return ast.parse(code.strip(), mode="eval").body
+
 
 def _quoted(node: ast.AST) -> list[Label]:
     if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
@@ -28,7 +40,7 @@ def _quoted(node: ast.AST) -> list[Label]:
 
 
 def names_in(code: str) -> Names:
-    nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
+    nodes = list(ast.walk(parsed(code)))
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     callees = [call.func for call in calls if isinstance(call.func, ast.Name)]
     variables = [node for node in nodes if isinstance(node, ast.Name) and node not in callees]
@@ -48,8 +60,31 @@ def is_provided(name: str) -> bool:
     return name in _PATSY or hasattr(builtins, name)
 
 
-def transformed(code: str) -> list[str]:
+def transformed(code: str, transforms: Collection[str] = TRANSFORMS) -> list[str]:
     """The first argument of each of patsy's stateful transforms, the innermost first."""
-    calls = (n for n in ast.walk(ast.parse(code.strip(), mode="eval")) if isinstance(n, ast.Call))
-    learners = [call for call in calls if getattr(call.func, "id", None) in TRANSFORMS]
-    return [ast.unparse(call.args[0]) for call in reversed(learners) if call.args]
+    found = []
+    for node in ast.walk(parsed(code)):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) in transforms:
+            arguments = [*node.args, *(one.value for one in node.keywords if one.arg == "x")]
+            found += map(ast.unparse, arguments[:1])
+    return found[::-1]
+
+
+def smoothed(code: str) -> list[str]:
+    """What each smooth in the code is a function of, before any centring or scaling."""
+    return [[*transformed(argument), argument][0] for argument in transformed(code, SMOOTHS)]
+
+
+def works_by_row(call: ast.Call) -> bool:
+    """Whether the function is known to give each row a value of its own, once it is trained."""
+    match call.func:
+        case ast.Name(name):
+            return name in _PATSY
+        case ast.Attribute(ast.Name("np" | "numpy"), name):
+            return isinstance(vars(np).get(name), np.ufunc)
+    return False
+
+
+def may_read_other_rows(code: str) -> bool:
+    calls = (node for node in ast.walk(parsed(code)) if isinstance(node, ast.Call))
+    return not all(map(works_by_row, calls))

@@ -1,10 +1,10 @@
 """Variables computed by a patsy formula."""
 
 import copy
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,18 @@ import pandas as pd
 from lancopula.core.arguments import listing
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
 from lancopula.core.numerics import Array, Indices, complete
+from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.data import frames, oddities, terms
 from lancopula.data.design import COVARIATES, VARYING, Design, warn_of_undefined
 from lancopula.data.numbers import as_numbers
+from lancopula.data.offsets import Offset
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
 
 # New rows from the same source pass the training range by about this share of it, which is no risk.
 _RANGE_SLACK = 0.01
+Bound: TypeAlias = "float | pd.Timestamp"
 
 
 class Training(NamedTuple):
@@ -48,9 +51,12 @@ class Formula(Variables):
         weighting: Weighting,
         missing: str,
         usable: np.ndarray | bool = True,
+        exposures: tuple[Offset, ...] = (),
     ) -> tuple["Formula", np.ndarray, Array | None]:
         """The formula, which of the `usable` rows it trains on, and every row's weight."""
-        parsed = terms.Terms.parse(text, pair=False)
+        parsed = terms.Terms.parse(text, pair=False).with_offsets(exposures)
+        for exposure in exposures:
+            frames.require_column(frame, exposure.column)
         namespace = terms.capture_namespace(parsed, frame, caller)
         kinds, counts = terms.column_kinds(parsed, frame), weighting.read(frame)
         clean = terms.clean_columns(frame, kinds)
@@ -67,8 +73,9 @@ class Formula(Variables):
                 raise DataError(f"No row is complete in the columns that {text!r} uses.")
             weights = weighting.scaled(all_counts[used])
             unequal = None if (weights == weights[0]).all() and weights[0] == 1 else weights
+            training = _training_rows(clean, used)
             design = Design(
-                text, _training_rows(clean, used), unequal, kinds, namespace, first_fit=True
+                text, training, unequal, kinds, namespace, first_fit=True, exposures=exposures
             )
             if not (undefined := design.undefined_rows()):
                 break
@@ -77,6 +84,11 @@ class Formula(Variables):
             warn_of_undefined(code, int(rows.sum()))
             used[used] = ~rows
         oddities.warn_of_oddities(design.training.select_dtypes("float").items())
+        for smooth, groups in design.smooths_without_levels():
+            warn(
+                f"{smooth} gives each group its own curve, but every curve is centred, so the "
+                f"groups are held to one level. To let that differ too, add the term {groups}."
+            )
         return cls(design, weights), used, counts
 
     @property
@@ -92,9 +104,8 @@ class Formula(Variables):
     @cached_property
     def training(self) -> Training:
         design, rows = self.design, self.design.training
-        with warnings.catch_warnings():
-            # The reading has warned of the same rows.
-            warnings.simplefilter("ignore", LancopulaWarning)
+        # The reading has warned of the same rows.
+        with ignoring(LancopulaWarning):
             responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
             matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
             varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
@@ -103,28 +114,29 @@ class Formula(Variables):
             raise DataError(f"No row gives a number for every term of {design.text!r}.")
         return Training(responses[:, known], matrix[known], known, varying[known])
 
-    def warn_if_beyond(self, frame: pd.DataFrame, names: Iterable[Label]) -> None:
-        for name in (name for name in names if self.design.kinds[name] == "number"):
-            values, seen = as_numbers(frames.column(frame, name), name), self.design.training[name]
-            slack = _RANGE_SLACK * (seen.max() - seen.min())
-            beyond = values[(values < seen.min() - slack) | (values > seen.max() + slack)]
-            if beyond.size:
-                warn(
-                    f"{name} = {beyond[0]:g} is beyond the training range, {seen.min():g} to "
-                    f"{seen.max():g}. The fit is extrapolated there in a straight line, and "
-                    f"should not be relied on."
-                )
+    def warn_if_beyond(self, frame: pd.DataFrame, parts: Iterable[int]) -> None:
+        """Of rows past the training range of a smooth; or for a varying copula, of any number."""
+        design, parts = self.design, list(parts)
+        smoothed = dict.fromkeys(code for part in parts for code in design.smoothed(part))
+        for code in smoothed:
+            if code not in self._ranges:
+                seen = design.values_of(code, design.training)
+                self._ranges[code] = seen.min(), seen.max()
+            _warn_if_outside(code, design.values_of(code, frame), *self._ranges[code])
+        in_smooths = design.columns_of(smoothed)
+        for name in dict.fromkeys(name for part in parts for name in design.sources(part)):
+            if design.varies and design.kinds[name] == "number" and name not in in_smooths:
+                values = pd.Series(as_numbers(frames.column(frame, name), name))
+                _warn_if_outside(name, values, *design.training[name].agg(["min", "max"]))
+
+    @cached_property
+    def _ranges(self) -> dict[str, tuple[Bound, Bound]]:
+        return {}
 
     def without_varying(self) -> "Formula":
         own = self.design
-        design = Design(
-            own.text.partition(terms.VARIES)[0],
-            own.training,
-            own.weights,
-            own.kinds,
-            own.namespace,
-            own.trusted,
-        )
+        text = own.text.partition(terms.VARIES)[0]
+        design = replace(own, text=text, known_summaries=own.summaries)
         plain = Formula(design, self.weights, self.withheld).declared(self.codings, self.censoring)
         vars(plain)["training"] = self.training
         return plain
@@ -135,6 +147,12 @@ class Formula(Variables):
         changed.weights = np.zeros(len(self.weights))
         changed.weights[np.flatnonzero(self.training.known)[origins]] = weights
         return changed
+
+    @property
+    def described(self) -> list[tuple[str, str]]:
+        """The formula, and any exposure or offset, as rows for a summary."""
+        offsets = [(one.argument.title(), str(one.column)) for one in self.design.exposures]
+        return [("Formula", self.design.text.partition(terms.VARIES)[0]), *offsets]
 
     def sources(self, variable: int) -> list[Hashable]:
         return self.design.sources(variable)
@@ -151,30 +169,58 @@ class Formula(Variables):
                 "This fit was saved without its rows, so it cannot average over them. Give every "
                 f"covariate: {listing(self.covariates)}."
             )
-        rows = self.design.training.iloc[: 1 if set(self.covariates) <= set(given) else None].copy()
+        rows, weights = self.design.training, self.weights
+        if set(self.covariates) <= set(given):
+            rows, weights = rows.iloc[:1], np.ones(1)
+        rows = rows.copy()
         for name, value in given.items():
             if not pd.api.types.is_scalar(value) or pd.isna(value):
                 raise ArgumentError(f"The covariate {name!r} must be one value; got {value!r}.")
             rows[name] = value
-        return rows, self.weights[: len(rows)]
+        return rows, weights
 
     def threshold(self, variable: int, name: Hashable, value: Array) -> Array:
         if name == self.names[variable] or np.isinf(value).all():
             return value
-        ordered = (
-            self.design.training[[name]].sort_values(name)
-            if self.sources(variable) == [name]
-            else None
-        )
-        if ordered is None or (np.diff(self.values(ordered, variable)) < 0).any():
+        seen = self.design.training[[name]].sort_values(name)
+        transformed = self.values(seen, variable) if self.sources(variable) == [name] else None
+        if transformed is None or (np.diff(transformed) < 0).any():
             raise ArgumentError(
                 f"{self.names[variable]!r} is not an increasing function of {name!r} alone. Give "
                 f"the threshold for {self.names[variable]!r} itself."
             )
-        # Below the sample the transform may be undefined, and every row exceeds the threshold.
-        lowest = ordered[name].iloc[0]
-        found = self.values(pd.DataFrame({name: np.maximum(value, lowest).ravel()}), variable)
-        return np.where(value < lowest, -np.inf, found.reshape(value.shape))
+        if np.isnan(value).all():
+            return value
+        raw, limits = seen[name].to_numpy(float), value.ravel()
+        raw, transformed = raw[~np.isnan(transformed)], transformed[~np.isnan(transformed)]
+        inner = pd.DataFrame({name: np.where(np.isinf(limits), raw[0], limits)})
+        found = self.design.unchecked_matrix(variable, inner)[0][:, 0]
+        # Beyond the sample a transform may be undefined, stand still or turn back. No value of the
+        # variable then lies past the threshold.
+        found[(limits < raw[0]) & ~(found < transformed[0])] = -np.inf
+        found[(limits > raw[-1]) & ~(found >= transformed[-1])] = np.inf
+        found[np.isinf(limits)] = limits[np.isinf(limits)]
+        split = raw.searchsorted(limits, "right") != transformed.searchsorted(found, "right")
+        if split.any() and not self.withheld:
+            raise ArgumentError(
+                f"{self.names[variable]!r} is the same on both sides of {name} = "
+                f"{limits[split][0]:g}. Give the threshold for {self.names[variable]!r} itself."
+            )
+        return found.reshape(value.shape)
+
+
+def _warn_if_outside(name: Label, values: pd.Series, low: Bound, high: Bound) -> None:
+    slack = _RANGE_SLACK * (high - low)
+    beyond = values[(values < low - slack) | (values > high + slack)]
+    if len(beyond):
+        first, low, high = (
+            x if isinstance(x, pd.Timestamp | pd.Timedelta) else f"{x:g}"
+            for x in (beyond.iloc[0], low, high)
+        )
+        warn(
+            f"{name} = {first} is beyond the training range, {low} to {high}. The fit is "
+            "extrapolated there, and should not be relied on."
+        )
 
 
 def _training_rows(clean: pd.DataFrame, used: np.ndarray) -> pd.DataFrame:

@@ -1,18 +1,20 @@
 """How large a formula may be, found out before patsy spends time or memory on it."""
 
+import inspect
 import math
 import sys
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lancopula.core.errors import ArgumentError, DataError
 
 if TYPE_CHECKING:
-    from patsy import EvalFactor, Term
     from patsy.infix_parser import ParseNode
 
 # patsy's time grows as the square of each of these. At the limits a fit takes some seconds.
@@ -21,17 +23,22 @@ MOST_COLUMNS = 2000
 MOST_CHARACTERS = 50_000
 # A factor that has a level for nearly every row is an identifier, unless the rows are very few.
 _IDENTIFIER_SHARE, _IDENTIFIER_LEVELS = 0.9, 20
+# scipy's B-splines have room for no more.
+_HIGHEST_DEGREE = 19
+# The limit belongs to the whole process, so one thread at a time may raise it.
+_RECURSION_LIMIT = threading.RLock()
 
 
 @contextmanager
 def room_to_recurse() -> Iterator[None]:
     """patsy makes two calls for each term, one inside the other."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(before + 2 * MOST_WRITTEN_TERMS)
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(before)
+    with _RECURSION_LIMIT:
+        before = sys.getrecursionlimit()
+        sys.setrecursionlimit(before + 2 * MOST_WRITTEN_TERMS)
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(before)
 
 
 def checked_tree(text: str) -> "ParseNode":
@@ -74,39 +81,61 @@ def _too_long(size: str, limit: int) -> ArgumentError:
     )
 
 
+def bounded_splines(most: int) -> dict[str, Callable[..., object]]:
+    """patsy's splines, which first check that they will have at most `most` columns."""
+    import patsy
+
+    def bounded(name: str) -> Callable[..., object]:
+        original = vars(getattr(patsy, name))["__patsy_stateful_transform__"]
+
+        def memorize_chunk(self: object, *in_order: object, **by_name: object) -> None:
+            given = inspect.signature(original.memorize_chunk).bind(self, *in_order, **by_name)
+            _require_narrow(name, given.arguments, most)
+            original.memorize_chunk(self, *in_order, **by_name)
+
+        return patsy.stateful_transform(type(name, (original,), {"memorize_chunk": memorize_chunk}))
+
+    return {name: bounded(name) for name in ("bs", "cr", "cc", "te")}
+
+
+def _require_narrow(name: str, arguments: Mapping[str, ArrayLike], most: int) -> None:
+    margins = cast(Sequence[ArrayLike], arguments.get("args", ()))
+    df, degree = (np.max(np.asarray(arguments.get(key) or 0, float)) for key in ("df", "degree"))
+    knots = 0 if arguments.get("knots") is None else np.size(arguments["knots"])
+    width = max(df, knots, math.prod(math.prod(np.shape(margin)[1:]) for margin in margins))
+    if width > most:
+        raise DataError(
+            f"{name}() would have {width:,.0f} columns, past the limit of {most:,}. Ask for fewer."
+        )
+    if degree > _HIGHEST_DEGREE:
+        raise DataError(f"{name}() takes a degree up to the limit of {_HIGHEST_DEGREE}.")
+
+
 class WidthGuard:
-    """Stands in for each factor, and refuses a design that would have too many columns.
+    """Refuses a design that would have too many columns. Each term is a list of factors' names.
 
     patsy evaluates every factor before it makes any contrast, so the refusal comes in time.
     """
 
-    def __init__(
-        self, terms: Sequence[Sequence["EvalFactor"]], seeks_identifiers: bool, variables: int
-    ) -> None:
+    def __init__(self, terms: Sequence[Sequence[str]], seeks_identifiers: bool) -> None:
         self._terms, self._seeks_identifiers = terms, seeks_identifiers
-        self.outcomes = {factor for term in terms[:variables] for factor in term}
         # For each factor seen: its columns as a main effect, and within an interaction.
-        self._widths: dict[EvalFactor, tuple[int, int]] = {}
-        self._guarded = {factor: _Guarded(factor, self) for term in terms for factor in term}
+        self._widths: dict[str, tuple[int, int]] = {}
 
-    def term(self, factors: Sequence["EvalFactor"]) -> "Term":
-        from patsy import Term
-
-        return Term([self._guarded[factor] for factor in factors])
-
-    def check(self, factor: "EvalFactor", result: object) -> None:
+    def check(self, factor: str, result: object) -> None:
         if factor in self._widths:
             return
         boxed = hasattr(result, "contrast")
         values = np.asarray(vars(result)["data"] if boxed else result)
         if values.ndim == 1 and (boxed or values.dtype.kind not in "iuf" or _is_coded(result)):
             levels = len(pd.unique(values))
-            self._widths[factor] = max(levels - 1, 1), levels
+            declared = _declared_levels(result)
+            self._widths[factor] = max(levels - 1, declared - 1, 1), max(levels, declared)
             if self._seeks_identifiers and levels > max(
                 _IDENTIFIER_SHARE * len(values), _IDENTIFIER_LEVELS
             ):
                 raise DataError(
-                    f"{factor.name()} has {levels:,} levels in {len(values):,} rows, so it looks "
+                    f"{factor} has {levels:,} levels in {len(values):,} rows, so it looks "
                     "like an identifier, and would explain the responses exactly. The limit is a "
                     f"level for {_IDENTIFIER_SHARE:.0%} of the rows. Leave it out."
                 )
@@ -114,7 +143,7 @@ class WidthGuard:
             self._widths[factor] = (math.prod(values.shape[1:]),) * 2
         if self._widths[factor][1] > 1 and (columns := self._columns()) > MOST_COLUMNS:
             raise DataError(
-                f"With {factor.name()}, which has {self._widths[factor][1]:,} levels or columns, "
+                f"With {factor}, which has {self._widths[factor][1]:,} levels or columns, "
                 f"the regression would have {columns:,} columns or more, past the limit of "
                 f"{MOST_COLUMNS:,}. Leave out identifiers, or merge levels."
             )
@@ -131,17 +160,10 @@ def _is_coded(result: object) -> bool:
     return isinstance(getattr(result, "dtype", None), pd.CategoricalDtype)
 
 
-class _Guarded:
-    def __init__(self, factor: "EvalFactor", guard: WidthGuard) -> None:
-        self._factor, self._guard = factor, guard
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._factor, name)
-
-    def eval(self, state: object, data: pd.DataFrame) -> object:
-        result = self._factor.eval(state, data)
-        # patsy would make two columns of a yes/no outcome such as I(x > 0).
-        if self._factor in self._guard.outcomes and getattr(result, "dtype", None) == np.bool_:
-            result = np.asarray(result, float)
-        self._guard.check(self._factor, result)
-        return result
+def _declared_levels(result: object) -> int:
+    """Each gets a column, whether or not a row holds it."""
+    levels = getattr(result, "levels", None)
+    if levels is None:
+        data = vars(result)["data"] if hasattr(result, "contrast") else result
+        levels = getattr(getattr(data, "dtype", None), "categories", ())
+    return len(levels) if isinstance(levels, Sized) else 0

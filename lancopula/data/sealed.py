@@ -6,18 +6,16 @@ column.
 """
 
 import ast
-import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import StorageError
-from lancopula.data.expressions import CONTRASTS, TRANSFORMS
+from lancopula.data.expressions import CONTRASTS, TRANSFORMS, parsed, transformed
 from lancopula.data.limits import MOST_COLUMNS
-from lancopula.data.smooths import OWN_TERMS
 
 NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
     **{
@@ -33,7 +31,18 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
 _ARGUMENT_COUNTS = {np.clip: 3, np.round: 2, np.where: 3, abs: 1}
 _KEYWORDS = {"a_min", "a_max", "min", "max", "decimals"}
 _NUMPY_CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
-_DATE_PARTS = {"year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour"}
+# pandas is removing the older spellings, which files may still hold.
+_OLDER_DATE_PARTS = {
+    "dayofweek": "day_of_week",
+    "weekday": "day_of_week",
+    "dayofyear": "day_of_year",
+    "daysinmonth": "days_in_month",
+}
+_DATE_PARTS = {
+    *("year", "quarter", "month", "day", "hour", "minute", "second", "days"),
+    *_OLDER_DATE_PARTS,
+    *_OLDER_DATE_PARTS.values(),
+}
 _OPERATORS: dict[type, Callable[..., object]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -60,26 +69,26 @@ _OPERATORS: dict[type, Callable[..., object]] = {
 
 @dataclass(frozen=True)
 class SealedFactor:
-    """A factor in patsy's protocol. Its state holds each transform, by its place in the code."""
+    """A factor in patsy's protocol. Its state holds each transform, by its place in the code.
+
+    `own_terms` take the place of patsy's functions of the same names.
+    """
 
     code: str
-    constants: Mapping[str, object] = field(compare=False)
-    origin = None
-
-    def name(self) -> str:
-        return self.code
+    constants: Mapping[str, object]
+    own_terms: Mapping[str, Callable[..., object]]
 
     def memorize_passes_needed(self, state: dict[object, object], environment: object) -> int:
-        return 1
+        return 1 if transformed(self.code) else 0
 
     def memorize_chunk(self, state: dict[object, object], which: int, data: pd.DataFrame) -> None:
-        self.eval(state, data)
+        _Walk(self, state, data).learn(parsed(self.code))
 
     def memorize_finish(self, state: dict[object, object], which: int) -> None:
         """The training rows come as one chunk, so each transform has already finished."""
 
     def eval(self, state: dict[object, object], data: pd.DataFrame) -> object:
-        return _Walk(self, state, data).value(ast.parse(self.code.strip(), mode="eval").body)
+        return _Walk(self, state, data).value(parsed(self.code))
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,14 @@ class _Walk:
             "cannot hold. If you trust the file, pass that code: load(path, namespace={'f': f})."
         )
 
+    def learn(self, node: ast.AST) -> None:
+        """Train each transform, without building the outermost on rows that may be many."""
+        if isinstance(node, ast.Call) and self._patsy_name(node) in TRANSFORMS:
+            self._trained(node, *self._arguments(node))
+        else:
+            for child in ast.iter_child_nodes(node):
+                self.learn(child)
+
     def value(self, node: ast.expr) -> object:
         match node:
             case ast.Constant(value):
@@ -105,11 +122,11 @@ class _Walk:
             case ast.Name(name) if name in self.factor.constants:
                 return self._small(self.factor.constants[name])
             case ast.Name(name) if name in CONTRASTS:
-                return _patsy(name)
+                return self._patsy(name)
             case ast.Attribute(owner, name) if self._is_numpy(owner) and name in _NUMPY_CONSTANTS:
                 return _NUMPY_CONSTANTS[name]
             case ast.Attribute(ast.Attribute(dates, "dt"), part) if part in _DATE_PARTS:
-                return getattr(pd.Series(self.value(dates)).dt, part)
+                return getattr(pd.Series(self.value(dates)).dt, _OLDER_DATE_PARTS.get(part, part))
             case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
                 return _OPERATORS[type(sign)](self._number(left), self._number(right))
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
@@ -150,15 +167,20 @@ class _Walk:
         keywords = {keyword.arg or "": keyword.value for keyword in node.keywords}
         function: object = None
         match node.func, node.args:
+            case ast.Name(name), _ if name in self.factor.constants:
+                function = self.factor.constants[name]
             case ast.Name("I" | "offset"), [argument] if not keywords:
                 return self.value(argument)
             case ast.Name("Q"), [ast.Constant(name)] if name in list(self.data.columns):
                 return self.data[name]
             case ast.Name(name), _ if name in {"C", *CONTRASTS, *TRANSFORMS}:
-                by_name = {key: self.value(value) for key, value in keywords.items()}
-                return self._patsy_call(node, name, list(map(self.value, node.args)), by_name)
-            case ast.Name(name), _:
-                function = abs if name == "abs" else self.factor.constants.get(name)
+                in_order, by_name = self._arguments(node)
+                if name not in TRANSFORMS:
+                    return self._patsy(name)(*in_order, **by_name)
+                learner = self._trained(node, in_order, by_name)
+                return operator.methodcaller("transform", *in_order, **by_name)(learner)
+            case ast.Name("abs"), _:
+                function = abs
             case ast.Attribute(owner, name), _ if self._is_numpy(owner):
                 function = NUMPY_FUNCTIONS.get(name)
         for known in (abs, *NUMPY_FUNCTIONS.values()):
@@ -168,33 +190,28 @@ class _Walk:
                 return known(*map(read, node.args), **{k: read(v) for k, v in keywords.items()})
         raise self._refusal()
 
-    def _patsy_call(
-        self, node: ast.Call, name: str, in_order: list[object], by_name: dict[str, object]
+    def _patsy_name(self, node: ast.Call) -> str:
+        """The name that is called, unless it is the user's own."""
+        name = getattr(node.func, "id", "")
+        return "" if name in self.factor.constants else name
+
+    def _patsy(self, name: str) -> Callable[..., object]:
+        import patsy.builtins
+
+        return self.factor.own_terms.get(name) or getattr(patsy.builtins, name)
+
+    def _arguments(self, node: ast.Call) -> tuple[list[object], dict[str, object]]:
+        by_name = {keyword.arg or "": self.value(keyword.value) for keyword in node.keywords}
+        return list(map(self.value, node.args)), by_name
+
+    def _trained(
+        self, node: ast.Call, in_order: list[object], by_name: dict[str, object]
     ) -> object:
-        function = _patsy(name)
-        if name not in TRANSFORMS:
-            return function(*in_order, **by_name)
-        sizes = [*in_order[1:4], by_name.get("df"), by_name.get("degree")]
-        tables = (table for table in in_order if isinstance(table, np.ndarray | pd.DataFrame))
-        width = math.prod(math.prod(table.shape[1:]) for table in tables)
-        scalars = [np.asarray(size, float).item() for size in sizes if _is_one_number(size)]
-        if max([width, *scalars]) > MOST_COLUMNS:
-            raise self._refusal()
         place = node.lineno, node.col_offset
         if place not in self.transforms:
             # The training rows come first, and each transform learns from them alone.
-            learner = vars(function)["__patsy_stateful_transform__"]()
+            learner = vars(self._patsy(self._patsy_name(node)))["__patsy_stateful_transform__"]()
             learner.memorize_chunk(*in_order, **by_name)
             learner.memorize_finish()
             self.transforms[place] = learner
-        return operator.methodcaller("transform", *in_order, **by_name)(self.transforms[place])
-
-
-def _is_one_number(value: object) -> bool:
-    return value is not None and np.asarray(value, object).size == 1
-
-
-def _patsy(name: str) -> Callable[..., object]:
-    import patsy.builtins
-
-    return OWN_TERMS.get(name) or getattr(patsy.builtins, name)
+        return self.transforms[place]

@@ -25,17 +25,16 @@ class SmoothTerm:
     """
 
     def memorize_chunk(self, x: ArrayLike, k: int = _KNOTS) -> None:
-        self._values, self._count = (
-            np.sort(np.asarray(x, float).ravel()),
-            whole_number("k", k, 3, _MOST_KNOTS),
-        )
+        self._distinct, self._rows = np.unique(np.asarray(x, float), return_counts=True)
+        self._count = whole_number("k", k, 3, _MOST_KNOTS)
 
     def memorize_finish(self) -> None:
-        x, distinct = self._values, np.unique(self._values)
-        del self._values
+        distinct, shares = self._distinct, self._rows / self._rows.sum()
+        del self._distinct, self._rows
         if len(distinct) < 3:
             raise DataError("s() needs a covariate with three values or more. Use it as it is.")
-        self._centre, self._unit = x.mean(), x.std()
+        self._centre = shares @ distinct
+        self._unit = np.sqrt(shares @ (distinct - self._centre) ** 2)
         knots = np.quantile(distinct, np.linspace(0, 1, min(self._count, len(distinct))))
         knots = (knots - self._centre) / self._unit
         self._spline = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
@@ -43,10 +42,11 @@ class SmoothTerm:
         bends = self._spline(nodes, 2) * np.sqrt(weights)[:, None]
         _, roughness, shapes = np.linalg.svd(bends)
         self._mixing = shapes[: len(knots) - 2].T / roughness[: len(knots) - 2]
-        line, waves = self._parts(x)
-        self._trend = line.T @ waves / len(x)
-        _, sizes, turn = np.linalg.svd(np.linalg.qr(waves - line @ self._trend, mode="r"))
-        turn *= np.sign(turn @ self._mixing[0])[:, None] * len(x) ** 0.5 / sizes[0]
+        line, waves = self._parts(distinct)
+        self._trend = line.T * shares @ waves
+        curves = (waves - line @ self._trend) * np.sqrt(shares)[:, None]
+        _, sizes, turn = np.linalg.svd(np.linalg.qr(curves, mode="r"))
+        turn *= np.sign(turn @ self._mixing[0])[:, None] / sizes[0]
         self._mixing, self._trend = self._mixing @ turn.T, self._trend @ turn.T
 
     def _parts(self, x: Array) -> tuple[Array, Array]:

@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from tokenize import TokenError
 from typing import TYPE_CHECKING
@@ -10,17 +11,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.errors import ArgumentError, DataError, warn
 from lancopula.core.types import Label, Names
 from lancopula.data import expressions, frames, limits
+from lancopula.data.dates import as_dates, holds_dates
 from lancopula.data.numbers import as_numbers
+from lancopula.data.offsets import Offset
 from lancopula.data.smooths import OWN_TERMS
 
 if TYPE_CHECKING:
     from patsy import Term
 
 VARIES = "; varying ~ "
-COLUMN_KINDS = ("number", "label", "date")
+# A "level" is a number or a boolean that is a factor in one place and a number in another.
+COLUMN_KINDS = ("number", "label", "level", "date")
 EXAMPLES = (
     'Write "y ~ x" or "~ x + y" for the copula of x and y, or "y1 + y2 ~ age + C(sex)" for that of '
     "two residuals. Quote an unusual name as Q('a b'), and put arithmetic inside I(...)."
@@ -71,6 +75,14 @@ class Terms:
             * pair
         )
 
+    def with_offsets(self, offsets: Sequence[Offset]) -> "Terms":
+        import patsy
+
+        if not offsets:
+            return self
+        added = [patsy.Term([offset]) for offset in offsets]
+        return replace(self, covariates=[*(self.covariates or [patsy.INTERCEPT]), *added])
+
     @property
     def codes(self) -> list[str]:
         return codes_of([term for part in self.parts for term in part])
@@ -89,34 +101,37 @@ class Terms:
         return [inner for code in self.codes for inner in expressions.transformed(code)]
 
     @property
-    def learns(self) -> bool:
-        return bool(self.learned_from)
-
-    @property
     def mentioned(self) -> list[Hashable]:
         """Every name that could be a column's."""
-        found = map(expressions.names_in, self.codes)
-        return [name for names in found for name in (*names.values, *names.quoted)]
+        return [name for part in self.parts for name in _mentioned(part)]
 
     @property
     def names(self) -> Names:
         """Each term as it is written, except that Q("a b") is just the column's name."""
-        return tuple(
-            expressions.names_in(term.name()).quoted[0]
-            if re.fullmatch(r"""Q\(("[^"]*"|'[^']*'|\d+)\)""", term.name())
-            else term.name()
-            for term in self.variables
-        )
+        return tuple(_plain_name(term.name()) for term in self.variables)
+
+
+def _plain_name(code: str) -> Label:
+    is_quoted = re.fullmatch(r"""Q\(("[^"]*"|'[^']*'|\d+)\)""", code)
+    return expressions.names_in(code).quoted[0] if is_quoted else code
 
 
 def codes_of(terms: list["Term"]) -> list[str]:
-    return [factor.code for term in terms for factor in term.factors]
+    factors = (factor for term in terms for factor in term.factors)
+    return [factor.code for factor in factors if not isinstance(factor, Offset)]
+
+
+def _mentioned(terms: list["Term"]) -> Iterator[Label]:
+    for factor in (factor for term in terms for factor in term.factors):
+        if isinstance(factor, Offset):
+            yield factor.column
+        else:
+            yield from expressions.names_in(factor.code).possible_columns
 
 
 def columns_in(terms: list["Term"], available: Iterable[Label]) -> list[Label]:
-    mentions = [expressions.names_in(code) for code in codes_of(terms)]
-    names = (name for found in mentions for name in (*found.values, *found.quoted))
-    return list(dict.fromkeys(name for name in names if name in list(available)))
+    columns = list(available)
+    return list(dict.fromkeys(name for name in _mentioned(terms) if name in columns))
 
 
 def capture_namespace(
@@ -127,6 +142,8 @@ def capture_namespace(
     Data may come from the frame alone. Left to itself, patsy would resolve a misspelt column to
     whatever variable of the caller has that name.
     """
+    import patsy.builtins
+
     namespace, columns = {}, list(frame.columns)
     for code in terms.codes:
         found = expressions.names_in(code)
@@ -136,6 +153,8 @@ def capture_namespace(
         for name in [*found.called, *outside]:
             value = caller.get(name, np if name == "np" else None)
             if name in found.called and expressions.is_provided(name) and not callable(value):
+                continue
+            if value is not None and value is vars(patsy.builtins).get(name):
                 continue
             if name in caller or name == "np":
                 namespace[name] = value
@@ -159,40 +178,99 @@ def _require(frame: pd.DataFrame, name: Label) -> None:
 
 
 def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
-    """Whether patsy is to see each column used as "number", "label" or "date"."""
-    codes, variables, kinds = terms.codes, terms.names, {}
-    in_c = [name for code in codes for name in expressions.names_in(code).categorical]
+    """How patsy is to see each column that is used: as one of COLUMN_KINDS."""
+    mentions = list(map(expressions.names_in, terms.codes))
+    in_c = Counter(name for found in mentions for name in found.categorical)
+    uses = Counter(terms.mentioned)
+    bare = Counter(map(_plain_name, terms.codes))
+    learned_from = set(map(_plain_name, terms.learned_from))
+    kinds, variables = {}, terms.names
     for name in columns_in([term for part in terms.parts for term in part], frame.columns):
         values = frames.column(frame, name)
+        computed = uses[name] > in_c[name] + bare[name]
         if name in variables:
             kinds[name] = "number"
-        elif values.dtype.kind == "M" and name not in codes:
+        elif values.dtype.kind == "M" and not bare[name]:
             kinds[name] = "date"
-        elif (
-            name in in_c
-            or values.dtype.kind == "b"
-            or isinstance(values.dtype, pd.CategoricalDtype)
-        ):
+        elif isinstance(values.dtype, pd.CategoricalDtype):
             kinds[name] = "label"
+        elif holds_dates(values):
+            has_parts = any(f"{name}.dt." in code for code in terms.codes)
+            kinds[name] = "date" if name in learned_from or has_parts else "label"
+            if bare[name] and kinds[name] == "label":
+                _warn_of_dates(name, values)
+        elif (content := _content(values)) == "boolean":
+            kinds[name] = "level" if computed else "label"
+        elif in_c[name]:
+            kinds[name] = "level" if content == "number" and uses[name] > in_c[name] else "label"
         else:
-            # Numbers read as text must be refused, or they would quietly become dummies.
-            text = values.dropna().head(1000).astype(str)
-            like_numbers = text.str.fullmatch(r"\s*[-+$€£]?[\d.,' ]*\d(e[-+]?\d+)?\s*%?\s*").mean()
-            kinds[name] = "label" if values.dtype.kind in "OU" and like_numbers < 0.5 else "number"
+            kinds[name] = "label" if content == "text" else "number"
     return kinds
 
 
-def clean_columns(frame: pd.DataFrame, kinds: Mapping[Label, str]) -> pd.DataFrame:
-    """The named columns in plain dtypes, on a fresh index. patsy cannot take pandas' own."""
+def _content(values: pd.Series) -> str:
+    """One of "boolean", "number", "number as text" and "text"."""
+    if values.dtype.kind not in "OU":
+        return "boolean" if values.dtype.kind == "b" else "number"
+    first = values.dropna().head(1000)
+    inferred = pd.api.types.infer_dtype(first)
+    if inferred in ("boolean", "integer", "floating", "mixed-integer-float"):
+        return "boolean" if inferred == "boolean" else "number"
+    # Numbers read as text must be refused, or they would quietly become dummies.
+    numeric = first.astype(str).str.fullmatch(r"\s*[-+$€£]?[\d.,' ]*\d(e[-+]?\d+)?\s*%?\s*")
+    return "text" if numeric.mean() < 0.5 else "number as text"
+
+
+def _warn_of_dates(name: Label, values: pd.Series) -> None:
+    warn(
+        f"Column {name!r} holds dates, and is taken as a factor with {values.nunique():,} levels. "
+        "If you mean that, put it inside C(). For a trend, put it inside s(), or use days since "
+        "the first date."
+    )
+
+
+def clean_columns(
+    frame: pd.DataFrame, kinds: Mapping[Label, str], training: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """The named columns in plain dtypes, on a fresh index. patsy cannot take pandas' own.
+
+    New rows are made to match the `training` columns.
+    """
     cleaned = {}
     for name, kind in kinds.items():
         values = frames.column(frame, name)
+        known = None if training is None else training[name]
         if kind == "number":
             cleaned[name] = pd.Series(as_numbers(values, name))
         elif kind == "date":
-            cleaned[name] = pd.Series(pd.DatetimeIndex(values))
-        elif isinstance(values.dtype, pd.CategoricalDtype):
+            cleaned[name] = as_dates(values, name, known)
+        elif isinstance(values.dtype, pd.CategoricalDtype) and kind == "label":
             cleaned[name] = values.reset_index(drop=True)
         else:
             cleaned[name] = pd.Series(values.astype(object).to_numpy(), dtype=object)
+        if known is not None and kind in ("label", "level"):
+            cleaned[name] = _like_training(cleaned[name], known, name)
     return pd.DataFrame(cleaned, index=pd.RangeIndex(len(frame)))
+
+
+def _like_training(values: pd.Series, known: pd.Series, name: Label) -> pd.Series:
+    if known.dtype == "category" and pd.api.types.is_string_dtype(known.cat.categories):
+        values = values.astype(object).map(str, na_action="ignore")
+    unseen = values[values.notna() & ~values.isin(known.unique())]
+    is_boolean = isinstance(known.iloc[0], bool | np.bool_)
+    if len(unseen) and (known.dtype == "category" or is_boolean or isinstance(unseen.iloc[0], str)):
+        raise DataError(
+            f"Column {name!r} holds {unseen.iloc[0]!r}, which the fit has not seen. "
+            f"Use one of {', '.join(map(repr, known.unique().tolist()[:12]))}."
+        )
+    values = values.map(bool, na_action="ignore") if is_boolean else values
+    return values.astype(object).astype(known.dtype)
+
+
+def with_own_types(rows: pd.DataFrame, kinds: Mapping[Label, str]) -> pd.DataFrame:
+    """Complete rows, with each "level" as a number or boolean. patsy makes a factor of objects."""
+    levels = [name for name in rows.columns if kinds[name] == "level"]
+    typed = rows.copy(deep=False) if levels else rows
+    for name in levels:
+        typed[name] = rows[name].infer_objects()
+    return typed

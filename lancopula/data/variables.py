@@ -41,7 +41,7 @@ class Variables:
             )
         if name in self.names:
             return name
-        self.threshold(users[0], name, np.zeros(()))
+        self.threshold(users[0], name, np.full((), np.nan))
         return self.names[users[0]]
 
     @property

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import listing, refuse_unused
-from lancopula.core.errors import ArgumentError, DataError, StorageError
-from lancopula.core.numerics import Array, complete
+from lancopula.core.errors import ArgumentError, DataError, StorageError, warn
+from lancopula.core.numerics import Array, complete, first_float
 from lancopula.core.types import Label
 from lancopula.data.censoring import Censoring
 from lancopula.data.design import COVARIATES, VARYING
@@ -26,6 +26,7 @@ from lancopula.distributions.placing import sides_of
 from lancopula.distributions.product_limit import KaplanMeier, ProductLimit
 from lancopula.distributions.records import Records
 from lancopula.distributions.regression import Regression
+from lancopula.distributions.support import impossible
 
 
 class Population(NamedTuple):
@@ -76,6 +77,13 @@ class Columns:
         return bool(self.regressions) or any(
             isinstance(law, Outcome) and law.has_covariates for law in self.laws
         )
+
+    @property
+    def design_widths(self) -> list[int]:
+        """The number of columns in the design of each regression."""
+        outcomes = [law for law in self.laws if isinstance(law, Outcome) and law.has_covariates]
+        labels = [one.labels for one in self.regressions.values()]
+        return list(map(len, labels + [law.layout.regressors.labels for law in outcomes]))
 
     def records(self, sample: Sample, column: int) -> Records:
         rows, formula = sample.rows, self.variables
@@ -163,18 +171,14 @@ class Columns:
         """Each column's distribution in the rows of `covariates`, and a mask of those complete."""
         matrix = np.ones((1 if covariates is None else len(covariates), 1))
         known, formula = np.ones(len(matrix), bool), self.variables
+        if isinstance(formula, Formula) and formula.covariates:
+            parts = [COVARIATES, VARYING] if formula.design.varies else [COVARIATES]
+            formula.warn_if_beyond(covariates, parts)
         if isinstance(formula, Formula) and formula.design.varies:
-            formula.warn_if_beyond(covariates, formula.covariates)
             known = complete(formula.design.matrix(VARYING, covariates).T)
         if isinstance(formula, Formula) and formula.adjusts:
             matrix = formula.design.matrix(COVARIATES, covariates)
-            expected = [one.labels for one in self.regressions.values()]
-            expected += [
-                law.layout.regressors.labels
-                for law in self.laws
-                if isinstance(law, Outcome) and law.has_covariates
-            ]
-            if any(len(labels) != matrix.shape[1] for labels in expected):
+            if any(width != matrix.shape[1] for width in self.design_widths):
                 raise StorageError(
                     "The file is damaged: its regression does not match its formula."
                 )
@@ -188,21 +192,27 @@ class Columns:
             return Population(None, self.at(None)[0], np.ones(1))
         rows, weights = self.variables.training_covariates(given)
         distributions, known = self.at(rows)
+        if not weights[known].any():
+            raise DataError(f"The formula gives no number at the covariates {dict(given)!r:.200}.")
         shares = weights[known] / weights[known].sum()
         return Population(rows[known], [one.take(known) for one in distributions], shares)
 
     def overall_quantiles(self, column: int, q: Array) -> Array:
         law = self.laws[column]
+        if isinstance(law, KaplanMeier):
+            law.warn_if_beyond(self.variables.names[column], law.ppf(q), "quantile")
         if not (isinstance(law, Outcome) and law.has_covariates):
             return law.ppf(q)
         _, distributions, shares = self.population({})
         each = distributions[column].ppf(q[:, None])
-        low, high = np.nextafter(each.min(axis=1), -np.inf), each.max(axis=1)
-        for _ in range(60):
-            middle = np.where(np.isfinite(low) & np.isfinite(high), low / 2 + high / 2, high)
-            enough = distributions[column].cdf(middle[:, None]) @ shares >= q
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high.round(9)
+        # The allowance is for the rounding of the mean over rows.
+        levels = q * (1 - 1e-12)
+        found = first_float(
+            lambda x: distributions[column].cdf(x[:, None]) @ shares >= levels,
+            each.min(axis=1),
+            each.max(axis=1),
+        )
+        return np.where(q < 1, found, each.max(axis=1))
 
     def in_one_row(self, given: Mapping[Label, object]) -> list[ColumnDistribution]:
         needed = self.variables.covariates
@@ -214,19 +224,36 @@ class Columns:
         return self.population(given).distributions
 
     def observe(
-        self, data: object, weighting: Weighting, censoring: Censoring | None = None
+        self, data: object, weighting: Weighting, censoring: Censoring, placing: "Columns"
     ) -> Observations:
-        """The complete rows of a table. `censoring` takes the place of the fit's own flags."""
+        """The complete and possible rows of a table, placed by the laws of `placing`.
+
+        Any flags in `censoring` take the place of the fit's own.
+        """
         variables = self.variables
         censoring = censoring.by_variable(variables.named) if censoring else variables.censoring
         frame = variables.frame(data, [*weighting.columns, *censoring.columns])
         values = np.array([variables.values(frame, at) for at in range(len(self.laws))])
-        (distributions, known), weights = self.at(frame), weighting.read(frame)
-        weights, censored = (
-            np.ones(len(frame)) if weights is None else weights,
-            censoring.read(frame, variables.names),
-        )
+        distributions, known = placing.at(frame)
+        weights = weighting.read(frame)
+        weights = np.ones(len(frame)) if weights is None else weights
+        censored = censoring.read(frame, variables.names)
         known &= ~np.isnan(values + censored).any(axis=0) & (weights > 0)
+        for at, law in enumerate(self.laws):
+            if self.places(at) and not isinstance(law, KaplanMeier):
+                own = distributions[at]
+            elif law.is_discrete and at not in self.regressions:
+                own = Shifted(law, np.zeros(()))
+            else:
+                continue
+            at_fault = known & (censored[at] == 0) & impossible(law, own, values[at])
+            if at_fault.any():
+                warn(
+                    f"{at_fault.sum():,} row(s) are impossible, and are left out: "
+                    f"{variables.names[at]!r} cannot take the value {values[at, at_fault][0]:g} "
+                    f"under {law.name}."
+                )
+                known &= ~at_fault
         if not known.any():
             raise DataError(f"The data have no row in which {variables.names} are all known.")
         covariates = frame.loc[known, variables.covariates] if variables.covariates else None

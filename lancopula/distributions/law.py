@@ -80,6 +80,11 @@ class Law(ABC):
         return float(low), float(high)
 
     @property
+    def is_discrete(self) -> bool:
+        """Whether it is a model of counts or categories, which rules out any other value."""
+        return False
+
+    @property
     def steps(self) -> Array | None:
         """All of its values, if it is discrete."""
         return None

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.core.errors import DataError
+from lancopula.core.errors import DataError, warn
 from lancopula.core.numerics import Array
+from lancopula.core.types import Label
 from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.data.ranks import Ranks, level_sums
 from lancopula.distributions.law import Empirical, Side
@@ -37,6 +38,17 @@ class KaplanMeier(Empirical):
         return float(self.ranks.levels[end]), abs(self.direction) * self.ranks.counts[
             end
         ] / self.ranks.total
+
+    def warn_if_beyond(self, name: Label, values: Array, what: str) -> None:
+        """Of values that lie where the column was never observed."""
+        end, share = self.unreached
+        if self.direction and (self.direction * (values - end) >= 0).any():
+            warn(
+                f"This {what} reaches beyond the records of {name!r}, which end at {end:.6g}. "
+                f"Kaplan-Meier leaves {share:.0%} of the probability out there, and it is "
+                "counted as lying at that end. To extrapolate, fit a distribution such as "
+                "'weibull_min' or 'lognorm'."
+            )
 
 
 class ProductLimit:

@@ -17,10 +17,11 @@ from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import codings_in, encoded
 from lancopula.data.design import COVARIATES, VARYING
-from lancopula.data.distributed import empty_like, read_distributed
+from lancopula.data.distributed import read_distributed
 from lancopula.data.formula import Formula
 from lancopula.data.monotone import warn_if_monotone
 from lancopula.data.oddities import warn_of_odd_sample
+from lancopula.data.offsets import Offset, read_offsets
 from lancopula.data.sample import MIN_ROWS, Sample, read_sample
 from lancopula.data.terms import Terms
 from lancopula.data.variables import Variables
@@ -42,6 +43,7 @@ class Reading:
     censoring: Censoring = field(default_factory=Censoring)
     pair: bool = True
     spreads: bool = False
+    exposures: tuple[Offset, ...] = ()
 
     KEYWORDS: ClassVar = (
         "weights",
@@ -66,6 +68,7 @@ class Reading:
             censoring,
             pair,
             spreads,
+            read_offsets(given.get("exposure"), given.get("offset")),
         )
 
     def either(
@@ -79,13 +82,10 @@ class Reading:
     def table(self, data: object, columns: ColumnNames) -> tuple[Sample, Columns]:
         besides = [*self.weighting.columns, *self.censoring.columns]
         if frames.is_distributed(data) and not self.censoring:
-            sample, frame = (
-                read_distributed(data, columns, self.weighting, self.missing, self.pair),
-                empty_like(data),
+            sample, codings = read_distributed(
+                data, columns, self.weighting, self.missing, self.pair
             )
-            variables = Variables(sample.names).declared(
-                codings_in(frame, sample.names), self.censoring
-            )
+            variables = Variables(sample.names).declared(codings, self.censoring)
         else:
             frame = frames.as_frame(data, frames.used_columns(columns, besides))
             variables = Variables(
@@ -110,7 +110,7 @@ class Reading:
     def formula(
         self, text: str, data: object, caller: Mapping[str, object]
     ) -> tuple[Sample, Columns]:
-        parsed = Terms.parse(text, self.pair)
+        parsed = Terms.parse(text, self.pair).with_offsets(self.exposures)
         frame = frames.as_frame(
             data, [*parsed.mentioned, *self.weighting.columns, *self.censoring.columns]
         )
@@ -120,7 +120,13 @@ class Reading:
         )
         usable = complete(self.censoring.read(frame, flagged, self.missing))
         formula, used, counts = Formula.read(
-            text, encoded(frame, codings), caller, self.weighting, self.missing, usable
+            text,
+            encoded(frame, codings),
+            caller,
+            self.weighting,
+            self.missing,
+            usable,
+            self.exposures,
         )
         censoring, design = self.censoring.by_variable(formula.named), formula.design
         # A row of no weight is not a dropped one, so it is given a value.
@@ -176,23 +182,16 @@ class Reading:
 
 
 def formula_arguments(
-    formula: str, keywords: Mapping[str, object], defaults: Mapping[str, object]
-) -> tuple[str, dict[str, object]]:
-    """The formula with any exposure or offset as a term of it, and every other argument."""
-    given = {**defaults, **keywords}
-    for name, term in (("exposure", "offset(np.log(Q({!r})))"), ("offset", "offset(Q({!r}))")):
-        if (column := given.pop(name, None)) is not None:
-            if not isinstance(column, str | int):
-                raise ArgumentError(f"{name} must be the name of a column of the data.")
-            Terms.parse(formula, pair=False)
-            formula += " + " + term.format(column)
-    for name in given.keys() - defaults.keys():
-        known = [*defaults, "exposure", "offset"]
+    keywords: Mapping[str, object], defaults: Mapping[str, object]
+) -> dict[str, object]:
+    """Every argument of from_formula, by name."""
+    known = {**defaults, "exposure": None, "offset": None}
+    for name in keywords.keys() - known.keys():
         raise ArgumentError(
             f"from_formula has no argument {name!r}; it takes {listing(known, 30)}."
             + suggestion(name, known)
         )
-    return formula, given
+    return {**known, **keywords}
 
 
 def callers_names() -> Mapping[str, object]:

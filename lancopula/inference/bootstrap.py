@@ -1,6 +1,5 @@
 """The bootstrap. A resample is a row of weights on the original rows, ranked afresh."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -14,6 +13,7 @@ from lancopula.copulas.points import Points
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
 from lancopula.core.numerics import Array, Indices
+from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Rows, Sample
@@ -245,9 +245,8 @@ class BootstrapResult(Generic[Fit]):
 
         found = answer(self._make_fit(self._sample, self._estimate, self._columns))
         estimate, draws = floats("The answer", found).ravel(), []
-        with warnings.catch_warnings():
-            # The fit's own answer has given any warning that there is.
-            warnings.simplefilter("ignore", LancopulaWarning)
+        # The fit's own answer has given any warning that there is.
+        with ignoring(LancopulaWarning):
             # The resamples centre on this, which for a Pareto tail is not quite the fit.
             _, middle = self._resample(self._sample.rows.counts)
             centre = estimate

@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
+from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
@@ -68,6 +70,16 @@ def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     return Digest(llf, errors, node["measures"].array(2, 2, finite=False) if paired else None)
 
 
+def _bound_splines(columns: Columns, estimate: AnyEstimate) -> None:
+    """No spline of a file's formula can be wider than the regression that the file holds for it."""
+    formula = columns.variables
+    if isinstance(formula, Formula) and not formula.design.trusted:
+        varying = len(estimate.labels) if isinstance(estimate, VaryingEstimate) else 0
+        # A centred product of splines loses one column.
+        widest = max([varying, *columns.design_widths]) + 1
+        formula.design = replace(formula.design, most_columns=min(widest, MOST_COLUMNS))
+
+
 def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | None) -> Contents:
     try:
         with np.errstate(all="ignore"):
@@ -82,6 +94,7 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             if columns.variables.covariates:
                 sample = sample.with_rows(origins=np.arange(len(sample.rows)))
             digest = _read_digest(node, sample, estimate)
+            _bound_splines(columns, estimate)
     except StorageError:
         raise
     except _NONSENSE as error:

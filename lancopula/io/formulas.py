@@ -7,7 +7,11 @@ import pandas as pd
 
 from lancopula.core.errors import ArgumentError, StorageError
 from lancopula.data.design import Design
+from lancopula.data.expressions import is_provided
+from lancopula.data.factors import AbsentFunction
 from lancopula.data.formula import Formula
+from lancopula.data.limits import MOST_COLUMNS
+from lancopula.data.offsets import read_offsets
 from lancopula.data.sample import Sample
 from lancopula.data.sealed import NUMPY_FUNCTIONS
 from lancopula.data.terms import COLUMN_KINDS, Terms
@@ -24,6 +28,9 @@ def write_formula(formula: Formula) -> dict[str, object]:
         "weighted_transforms": design.weights is not None,
         "kinds": list(design.kinds.items()),
         "namespace": _write_namespace(design.namespace),
+        "offsets": {one.argument: one.column for one in design.exposures},
+        "summaries": [[code, value] for code, value in design.summaries.items()],
+        "levels": [[name, list(levels)] for name, levels in design.known_levels.items()],
     }
 
 
@@ -47,10 +54,33 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     # Version 1 placed a spline's knots without the weights, and its coefficients go with those.
     weighted = node.version > 1 and node["weighted_transforms"].flag()
     names = {**_read_namespace(node["namespace"]), **(namespace or {})}
+    offsets = node["offsets"].entries() if "offsets" in node else {}
+    exposures = read_offsets(
+        *(offsets[key].label() if key in offsets else None for key in ("exposure", "offset"))
+    )
+    node.require(all(one.column in kinds for one in exposures), "about the columns in kinds")
+    summaries = {code.text(): value.constant() for code, value in _pairs(node, "summaries")}
+    levels = {
+        name.text(): [level.label() for level in listed.items(range(MOST_COLUMNS + 2))]
+        for name, listed in _pairs(node, "levels")
+    }
     design = Design(
-        text, training, weights if weighted else None, kinds, names, namespace is not None
+        text,
+        training,
+        weights if weighted else None,
+        kinds,
+        names,
+        trusted=namespace is not None,
+        exposures=exposures,
+        known_summaries=summaries if "summaries" in node or sample.withheld else None,
+        known_levels=levels,
     )
     return Formula(design, weights, sample.withheld)
+
+
+def _pairs(node: Node, key: str) -> list[list[Node]]:
+    """An entry that the first files of version 2 lack."""
+    return [pair.items(2) for pair in node[key].items()] if key in node else []
 
 
 def _write_column(name: Hashable, values: pd.Series) -> dict[str, object]:
@@ -104,6 +134,8 @@ def _write_namespace(namespace: Mapping[str, object]) -> dict[str, object]:
             record[name] = {"numpy": numpy_names[id(value)]}
         elif _is_constant(value):
             record[name] = {"constant": value}
+        elif is_provided(name):
+            record[name] = {"absent": True}
     return record
 
 
@@ -124,6 +156,8 @@ def _read_namespace(node: Node) -> dict[str, object]:
     for name, entry in node.entries().items():
         if "constant" in entry:
             namespace[name] = entry["constant"].constant()
+        elif "absent" in entry:
+            namespace[name] = AbsentFunction(name)
         elif entry["numpy"].is_null:
             namespace[name] = np
         elif entry["numpy"].text() in NUMPY_FUNCTIONS:

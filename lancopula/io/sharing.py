@@ -1,11 +1,13 @@
 """A fit with its training rows taken out, for `save(data=False)`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import StorageError
+from lancopula.core.types import Label
 from lancopula.data.design import Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
@@ -13,6 +15,8 @@ from lancopula.data.sample import Rows
 from lancopula.distributions.law import Empirical, Law
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.io.fits import Contents
+
+_FACTORS = ("label", "level")
 
 
 def without_rows(fit: Contents) -> Contents:
@@ -43,18 +47,20 @@ def _is_the_sample(law: Law) -> bool:
 def _with_stand_ins(formula: Formula) -> Formula:
     """patsy learns its levels and knots from rows, so it is given rows that match no one's.
 
-    Each column is sorted by itself. A column of numbers shows only its two ends, if that makes no
-    difference to the design.
+    Each column is sorted by itself. A column of numbers shows only its two ends, unless a transform
+    needs all of it.
     """
-    design, rows = formula.design, formula.design.learning_rows()
+    design = formula.design
+    rows = design.learning_rows() if design.learned_columns else design.training
     whole = {
         name: values.sort_values(key=_sort_key, ignore_index=True) for name, values in rows.items()
     }
     least = {
-        name: values.drop_duplicates() if design.kinds[name] == "label" else values.iloc[[0, -1]]
+        name: values.drop_duplicates() if design.kinds[name] in _FACTORS else values.iloc[[0, -1]]
         for name, values in whole.items()
     }
-    for revealed in ([], *([name] for name in whole), formula.covariates, list(whole)):
+
+    def stand_in(revealed: Collection[Label]) -> Design:
         chosen = {name: whole[name] if name in revealed else least[name] for name in whole}
         count = max(map(len, chosen.values()))
         table = pd.DataFrame(
@@ -63,14 +69,27 @@ def _with_stand_ins(formula: Formula) -> Formula:
                 for name, values in chosen.items()
             }
         )
-        stand_in = Design(design.text, table, None, design.kinds, design.namespace, design.trusted)
-        if stand_in.agrees_with(design):
-            return Formula(stand_in, np.ones(count), withheld=True).declared(
-                formula.codings, formula.censoring
-            )
-    raise StorageError(
-        f"The formula {design.text!r} learns from several columns at once, so it cannot be saved "
-        "without its rows. Compute that term as a column of its own before fitting."
+        return replace(
+            design,
+            training=table,
+            weights=None,
+            first_fit=False,
+            known_summaries=design.summaries,
+            known_levels=design.derived_levels(),
+        )
+
+    revealed = set(design.learned_columns)
+    if not stand_in(revealed).agrees_with(design):
+        raise StorageError(
+            f"The formula {design.text!r} learns from several columns at once, so it cannot be "
+            "saved without its rows. Compute that term as a column of its own before fitting."
+        )
+    for name in design.learned_columns:
+        if stand_in(revealed - {name}).agrees_with(design):
+            revealed.remove(name)
+    shared = stand_in(revealed)
+    return Formula(shared, np.ones(len(shared.training)), withheld=True).declared(
+        formula.codings, formula.censoring
     )
 
 

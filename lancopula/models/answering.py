@@ -110,7 +110,8 @@ class Answering(ABC):
         data : DataFrame, dict or array_like
             The given variables, and any covariates. In a model of many columns, one that is left
             out is averaged over. A value may be a condition such as
-            ``above(9)``, and so may one of the variable that is predicted.
+            ``above(9)``, and so may one of the variable that is predicted. If the fit's censoring
+            flag is a column of `data`, a censored value counts as a limit.
         q : float, list of float or "mean"
         column : name, optional
             The variable to predict. By default a vine's target, or the last that `data` lacks.

@@ -174,7 +174,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         LancasterCopula
             Its variables are the terms as written: `simulate` and `predict` answer on that scale.
         """
-        formula, given = formula_arguments(formula, keywords, cls.fit.__kwdefaults__ or {})
+        given = formula_arguments(keywords, cls.fit.__kwdefaults__ or {})
         estimator = _estimator(given)
         sample, columns = Reading.of(given).formula(formula, data, callers_names())
         return cls(sample, estimator.fit(sample), columns)._warned()
@@ -332,7 +332,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         names = [
             (f"Variable {axis}", str(name)) for axis, name in zip("uv", self.columns, strict=True)
         ]
-        formula = [("Formula", variables.design.text)] if isinstance(variables, Formula) else []
+        formula = variables.described if isinstance(variables, Formula) else []
         listed, on_list = summary.coefficients(
             self._coefficients(alpha), max_rows, "Use bootstrap()."
         )

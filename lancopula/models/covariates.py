@@ -30,7 +30,9 @@ class Covariates:
 
     def _is_continuous(self, name: Label) -> bool:
         values = self._table[name]
-        return self._kinds[name] != "label" and (values.nunique() > 2 or not set(values) <= {0, 1})
+        if self._kinds[name] in ("label", "level"):
+            return False
+        return values.nunique() > 2 or not set(values) <= {0, 1}
 
     def _values(self, name: Label, levels: ArrayLike = _SHOWN_QUANTILES) -> list[Any]:
         values = self._table[name]

@@ -74,21 +74,33 @@ class FittedDistribution:
             return pd.Series(found, like.index)
         return found.reshape(values.shape) if values.ndim else float(found[0])
 
+    def _limits(self, x: ArrayLike) -> Array:
+        values = self._values(x)
+        if isinstance(self._law, KaplanMeier):
+            self._law.warn_if_beyond(self._label, values[np.isfinite(values)], "probability")
+        return values
+
+    def _quantiles(self, function: Callable[[Array], Array], q: ArrayLike) -> Values:
+        found = self._apply(function, probabilities("q", q), q)
+        if isinstance(self._law, KaplanMeier):
+            self._law.warn_if_beyond(self._label, np.asarray(found), "quantile")
+        return found
+
     def cdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X ≤ x)."""
-        return self._apply(self._at(at).cdf, self._values(x), x)
+        return self._apply(self._at(at).cdf, self._limits(x), x)
 
     def sf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X > x), which stays precise far into the upper tail."""
-        return self._apply(self._at(at).sf, self._values(x), x)
+        return self._apply(self._at(at).sf, self._limits(x), x)
 
     def ppf(self, q: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The quantile at `q`."""
-        return self._apply(self._at(at).ppf, probabilities("q", q), q)
+        return self._quantiles(self._at(at).ppf, q)
 
     def isf(self, q: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The value that is exceeded with probability `q`."""
-        return self._apply(self._at(at).isf, probabilities("q", q), q)
+        return self._quantiles(self._at(at).isf, q)
 
     def pdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The density. It is 0 at a point mass, for which see `pmf`."""

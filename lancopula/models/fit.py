@@ -194,8 +194,8 @@ class Fit(ABC, Generic[Fitted]):
 
         It is 0 for independence, and higher is better. A value that is tied in the training rows
         stands for all of their ranks, as in `llf`. One beyond the training range counts as the
-        most extreme, and incomplete rows are left out. A formula is applied first, so with
-        covariates the score is that of the residuals.
+        most extreme, and incomplete rows are left out. So are impossible ones, with a warning. A
+        formula is applied first, so with covariates the score is that of the residuals.
 
         Parameters
         ----------
@@ -205,9 +205,9 @@ class Fit(ABC, Generic[Fitted]):
         events, detected : dict, optional
             As for the fit. By default the flags are read from the columns that the fit named.
         """
-        columns = self._columns if self._sample.withheld else self._columns.by_ranks(self._sample)
-        rows = columns.observe(
-            data, Weighting(weights, weight_kind), Censoring.of(events, detected)
+        placing = self._columns if self._sample.withheld else self._columns.by_ranks(self._sample)
+        rows = self._columns.observe(
+            data, Weighting(weights, weight_kind), Censoring.of(events, detected), placing
         )
         return float(np.average(self._row_logs(rows), weights=rows.weights))
 

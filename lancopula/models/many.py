@@ -22,21 +22,25 @@ Drawn = TypeVar("Drawn", bound=Estimate[DrawnCopula])
 
 
 class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
+    @property
+    def _copula(self) -> DrawnCopula:
+        return self._estimate.copula
+
     def _logpdf(self, points: Array) -> Array:
-        return self._estimate.copula._logpdf(points)
+        return self._copula._logpdf(points)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        return self._estimate.copula._rvs(size, rng)
+        return self._copula._rvs(size, rng)
 
     @cached_property
     def _walker(self) -> Walker:
-        return self._estimate.copula._walker
+        return self._copula._walker
 
     def _bivariate(self, first: int, second: int) -> Copula:
-        return self._estimate.copula._bivariate(first, second)
+        return self._copula._bivariate(first, second)
 
     def _matrix(self, measure: str) -> Array:
-        return getattr(self._estimate.copula, measure).to_numpy()
+        return getattr(self._copula, measure).to_numpy()
 
     def _scatter(self) -> tuple[Array, Array] | None:
         return None if self._sample.withheld else shown_rows(self._sample)
@@ -44,7 +48,7 @@ class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
     @property
     def tail_dependence(self) -> Tails:
         """The limit of C(q, ..., q) / q, and its mirror."""
-        return self._estimate.copula.tail_dependence
+        return self._copula.tail_dependence
 
     def _pair_table(self, most: int) -> Table:
         sample, rho_s, tau = self._sample, self._spearman, self._kendall

@@ -1,6 +1,7 @@
 """From a fit to its plots in the data's own units."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from lancopula.answers import predictions, probabilities, returns
 from lancopula.answers.boxes import Boxes
 from lancopula.answers.setting import Setting, as_mapping, table_of
 from lancopula.core.arguments import floats
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Axes, Label, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
@@ -37,17 +38,29 @@ class UnitPlotter:
     setting: Setting
     sample: Sample
 
+    @cached_property
+    def _shown(self) -> Indices:
+        """Which rows to draw. If they are many: the outermost, and a part of the rest."""
+        order = self.sample.canonical_order
+        if len(order) <= _MOST_POINTS:
+            return order
+        points = np.array([self.sample.values(at)[order] for at in (0, 1)])
+        outer = np.argsort(points, axis=1)[:, np.r_[:100, -100:0]].ravel()
+        return order[np.r_[outer, np.random.default_rng(0).choice(len(order), _MOST_POINTS, False)]]
+
     def _points(self) -> Array | None:
-        """The rows, or their residuals. If they are many: the outermost, and a part of the rest."""
+        """The rows that are drawn, or their residuals."""
         if self.sample.withheld:
             return None
-        points = np.array([self.sample.values(at) for at in (0, 1)])[:, self.sample.canonical_order]
-        if points.shape[1] <= _MOST_POINTS:
-            return points
-        outer = np.argsort(points, axis=1)[:, np.r_[:100, -100:0]].ravel()
-        return points[
-            :, np.r_[outer, np.random.default_rng(0).choice(points.shape[1], _MOST_POINTS, False)]
-        ]
+        return np.array([self.sample.values(at)[self._shown] for at in (0, 1)])
+
+    def _draw_rows(self, ax: MaybeAxes, points: Array | None, order: list[int]) -> Axes:
+        """With the columns in `order` across and up. A censored row is drawn as an arrow."""
+        censored = self.sample.rows.censored
+        if points is None or censored is None:
+            return units.scatter(ax, None if points is None else points[order])
+        flags = censored[order][:, self._shown]
+        return units.recorded(ax, points[order], np.ones(len(self._shown)), flags)
 
     def _points_at(self, at: object) -> Array | None:
         """Under covariates, the residuals moved to `at`. Other rows cannot be moved, or shown."""
@@ -125,7 +138,7 @@ class UnitPlotter:
             .T
             for period in np.ravel(floats("years", years)).tolist()
         }
-        ax = units.scatter(ax, points)
+        ax = self._draw_rows(ax, points, [0, 1])
         units.curves(ax, lines, "return period", low=kind == "and")
         first, second = map(str, self.setting.names)
         return canvas.label(
@@ -155,7 +168,7 @@ class UnitPlotter:
         lines = {
             label: np.array([x, y]) for label, y in zip(labels, found.to_numpy().T, strict=True)
         }
-        ax = units.scatter(ax, None if points is None else points[[1 - target, target]])
+        ax = self._draw_rows(ax, points, [1 - target, target])
         units.curves(ax, lines, "quantile" * (not isinstance(q, str)))
         first, second = str(names[1 - target]), str(names[target])
         return canvas.label(ax, first, second, f"{second} given {first}")

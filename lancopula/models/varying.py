@@ -34,7 +34,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
 from lancopula.distributions.least_squares import warn_if_collinear
-from lancopula.distributions.reading import Reading, callers_names, formula_arguments
+from lancopula.distributions.reading import Reading, callers_names
 from lancopula.distributions.records import Regressors
 from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.parametric.estimate import FamilyEstimate
@@ -133,8 +133,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             estimator_for(method) if family is None else FamilyEstimator(family, fixed, rotation)
         )
         terms = _varying_terms(formula, varying)
-        text = formula_arguments(formula, {"exposure": exposure, "offset": offset}, {})[0]
-        sample, columns = reading.formula(text + VARIES + terms, data, caller)
+        sample, columns = reading.formula(formula + VARIES + terms, data, caller)
         design, matrix = (
             cast(Formula, columns.variables).design,
             inference.design_of(sample, columns),
@@ -185,7 +184,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         matrix = self._formula.design.matrix(VARYING, frame)
         if matrix.shape[1] != len(self._estimate.labels):
             raise StorageError("The file is damaged: its regression does not match its formula.")
-        self._formula.warn_if_beyond(frame, needed)
+        self._formula.warn_if_beyond(frame, [VARYING])
         return frame, matrix
 
     def at(self, covariates: CovariateRows) -> Copula:
@@ -324,10 +323,10 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             The most values of the covariates at which to list the dependence.
         """
         sample, estimate, design = self._sample, self._estimate, self._formula.design
-        own, _, terms = design.text.partition(VARIES)
+        terms = design.text.partition(VARIES)[2]
         parts = [
             self._header(
-                [("Formula", own), ("Copula terms", terms)],
+                [*self._formula.described, ("Copula terms", terms)],
                 *[] if sample.withheld else notes.censored_shares(sample),
             )
         ]

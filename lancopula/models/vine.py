@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers.many import ManyDependence
+from lancopula.answers.roundings import vine_under_laws
 from lancopula.answers.setting import Setting, table_of
 from lancopula.catalogue.registry import family
 from lancopula.copulas.copula import Copula
@@ -25,7 +26,7 @@ from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.reading import Reading, callers_names, formula_arguments
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.estimators.vine.estimate import VineDensity, VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.inference import notes
@@ -118,7 +119,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         -------
         LancasterVine
         """
-        formula, given = formula_arguments(formula, keywords, cls.fit.__kwdefaults__ or {})
+        given = formula_arguments(keywords, cls.fit.__kwdefaults__ or {})
         caller = callers_names()
         return cls._fitted(given, lambda reading: reading.formula(formula, data, caller))
 
@@ -149,11 +150,15 @@ class LancasterVine(ManyColumns[VineEstimate]):
         )._warned()
 
     @cached_property
+    def _copula(self) -> VineDensity:
+        return vine_under_laws(self._estimate, self._columns.laws)
+
+    @cached_property
     def _setting(self) -> Setting:
         settings = self._estimate.estimator
         weighs_tails = settings.pairs.method == "ensemble"
         return Setting(
-            ManyDependence(self._estimate.copula, settings.placed),
+            ManyDependence(self._copula, settings.placed),
             self._columns,
             self._sample.total,
             weighs_tails,
@@ -169,7 +174,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     @property
     def order(self) -> Names:
         """The columns in the order in which `rosenblatt` conditions each on those before it."""
-        return tuple(self.columns[variable] for variable, _ in self._estimate.copula.steps)
+        return tuple(self.columns[variable] for variable, _ in self._copula.steps)
 
     @property
     def edges(self) -> pd.DataFrame:
@@ -234,9 +239,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         rows = probabilities("u", array).reshape(-1, self.dim).T
         result, known = np.full(rows.shape, np.nan), np.flatnonzero(complete(rows))
         for part in blocks(len(known), block_rows(self.dim)):
-            result[:, known[part]] = transform(
-                interior(rows[:, known[part]]), self._estimate.copula.steps
-            )
+            result[:, known[part]] = transform(interior(rows[:, known[part]]), self._copula.steps)
         return (
             result.T.reshape(array.shape)
             if index is None
@@ -253,11 +256,11 @@ class LancasterVine(ManyColumns[VineEstimate]):
         u : array_like of shape (k, dim)
             Points of the unit cube, as for `pdf`. The result has the same shape and column order.
         """
-        return self._transformed(u, self._estimate.copula.vine.rosenblatt)
+        return self._transformed(u, self._copula.vine.rosenblatt)
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array | pd.DataFrame:
         """The inverse of `rosenblatt`: from independent uniforms to points that follow the vine."""
-        return self._transformed(u, self._estimate.copula.vine.inverse_rosenblatt)
+        return self._transformed(u, self._copula.vine.inverse_rosenblatt)
 
     def to_pyvinecopulib(self, discrete: bool = False) -> "pyvinecopulib.Vinecop":
         """This vine as pyvinecopulib's ``Vinecop``, with the columns in the same order.
@@ -273,7 +276,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         """
         estimate = self._estimate
         return to_vinecop(
-            estimate.copula, {*estimate.ties, *estimate.estimator.placed} if discrete else ()
+            self._copula, {*estimate.ties, *estimate.estimator.placed} if discrete else ()
         )
 
     def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
@@ -288,7 +291,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         """
         sample, variables = self._sample, self._columns.variables
         named = (
-            [("Formula", variables.design.text)]
+            variables.described
             if isinstance(variables, Formula)
             else [("Variables", listing(self.columns).replace("'", ""))]
         )

@@ -1,7 +1,7 @@
 """A vine's edges, and the conditional distributions that they pass from tree to tree."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -34,6 +34,13 @@ class Edge:
 
     def other(self, variable: int) -> int:
         return self.first + self.second - variable
+
+    def mirrored(self, flipped: Sequence[bool]) -> "Edge":
+        """The same edge, between variables of which the `flipped` ones are measured from 1."""
+        corner = flipped[self.first], flipped[self.second]
+        if self.copula is None or not any(corner):
+            return self
+        return replace(self, copula=self.copula._mirrored(corner))
 
     def _toward(self, variable: int) -> Copula:
         """With `variable` as its v."""

@@ -7,17 +7,24 @@ A discrete variable enters every pair as the whole interval of its value, as in 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
 
-# From points of a discrete variable, and their rows of covariates, to their values' intervals.
-Rounding: TypeAlias = Callable[[Array, Indices], Ends]
 # The variables in an order, each with the edges that give its law given those before it.
 Steps: TypeAlias = Sequence[tuple[int, list[Edge]]]
+
+
+class Rounding(Protocol):
+    """From points of a discrete variable, and their rows of covariates, to their intervals."""
+
+    def __call__(self, u: Array, rows: Indices) -> Ends: ...
+
+    def mirrored(self) -> "Rounding":
+        """The same, with the points and the intervals measured from 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,9 @@ class Ties:
         low, high = self.cells[self.cells[:-1, 1].searchsorted(u)].T
         inside = (low <= u) & (u <= high)
         return np.where(inside, low, u), np.where(inside, high, u)
+
+    def mirrored(self) -> "Ties":
+        return Ties(1 - self.cells[::-1, ::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,14 @@ class Vine:
             [edge for edge in self.edges if variable in edge.variables]
             for variable in range(self.dim)
         ]
+
+    def mirrored(self, flipped: Sequence[bool]) -> "Vine":
+        """The vine of 1 - U in the `flipped` variables, and of U in the others."""
+        roundings = {
+            at: rounding.mirrored() if flipped[at] else rounding
+            for at, rounding in self.roundings.items()
+        }
+        return Vine(self.dim, [edge.mirrored(flipped) for edge in self.edges], roundings)
 
     def chain(self, variable: int, among: Collection[int]) -> list[Edge] | None:
         """The edges that give a variable's law given the rest of `among`; None if no edges do."""

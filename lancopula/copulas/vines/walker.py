@@ -10,6 +10,9 @@ from lancopula.copulas.vines.vine import Vine
 from lancopula.copulas.walks import Plan, Region, Role
 from lancopula.core.numerics import Array, block_rows, blocks, interior
 
+# Two ways to find the end of one value's interval agree to within this.
+_END_ERROR = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class VineWalker:
@@ -24,8 +27,12 @@ class VineWalker:
         for variable, rounding in self.vine.roundings.items():
             low, high = region.low[variable], region.high[variable]
             start, stop = rounding(interior((low + high) / 2), region.rows)
-            fixed[variable] |= (start <= low + 1e-12) & (high - 1e-12 <= stop) & (high - low < 1)
+            slack = np.minimum(_END_ERROR, (high - low) / 100)
+            fixed[variable] |= (start <= low + slack) & (high - slack <= stop) & (high - low < 1)
         return fixed
+
+    def mirrored(self, flipped: Sequence[bool]) -> "VineWalker":
+        return VineWalker(self.vine.mirrored(flipped), self.places)
 
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan:
         def rank(at: int) -> float:

@@ -1,6 +1,5 @@
 """The form of an outcome: which parameters it has, and the distribution that they give."""
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import Local, by_differences
+from lancopula.core.quiet import ignoring
 from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.distributions.least_squares import least_squares_from
 from lancopula.distributions.outcomes.rows import RowLaws
@@ -70,8 +70,7 @@ def glm(family: str, values: Array, records: Records, offset: Array | None = Non
     if not records.matrix.shape[1]:
         return np.zeros(0)
     scales = np.maximum(np.abs(records.matrix).max(axis=0), 1e-300)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring(), np.errstate(all="ignore"):
         model = generalized_linear_model.GLM(
             values,
             records.matrix / scales,

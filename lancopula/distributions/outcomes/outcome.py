@@ -233,6 +233,10 @@ class Outcome(Law):
         return self.layout.form.name
 
     @property
+    def is_discrete(self) -> bool:
+        return self.layout.form.is_discrete
+
+    @property
     def has_covariates(self) -> bool:
         return self.layout.regressors.vary
 

@@ -1,6 +1,5 @@
 """A family's free parameters as coordinates in a box, for an optimiser to search."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -12,6 +11,7 @@ from lancopula.catalogue.parametric import ROTATIONS, ParametricCopula
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.numerics import Array
+from lancopula.core.quiet import ignoring
 
 # How near the search comes to an open end, and how far it goes toward an infinite one.
 _OPEN_GAP, _NEAREST, _FARTHEST = 5e-4, 0.05, 200.0
@@ -172,8 +172,7 @@ class SearchSpace:
 
     def unturned(self, point: Array) -> ParametricCopula:
         """With no warnings, since the search passes through points that it will not keep."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LancopulaWarning)
+        with ignoring(LancopulaWarning):
             return self.kind(**self.parameters(point))
 
     @cached_property
