@@ -45,6 +45,8 @@ class ParametricCopula(ClosedForms, Wrapper):
     _vanishing: ClassVar[tuple[str, ...]] = ()
     # Parameters that may be left out. At these values they are not shown.
     _defaults: ClassVar[dict[str, float]] = {}
+    # The values, perhaps as limits, at which the family is independence. None means "find out".
+    _independent_at: ClassVar[dict[str, float] | None] = None
     # The rotations that give different families.
     _rotations: ClassVar[tuple[int, ...]] = ROTATIONS
 

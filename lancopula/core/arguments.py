@@ -21,6 +21,12 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + rest
 
 
+def distinct_texts(values: NDArray[np.float64]) -> list[str]:
+    """Numbers as labels, with six digits unless it takes more to tell them apart."""
+    short = [f"{value:g}" for value in values]
+    return short if len(set(short)) == len(short) else list(map(repr, values.tolist()))
+
+
 def suggestion(value: object, choices: Iterable[object], closeness: float = 0.6) -> str:
     """A sentence that offers the choice nearest to `value`, or nothing if none is near."""
     by_text = {str(choice).casefold(): choice for choice in choices}

@@ -5,6 +5,7 @@ step is already about the right size. BFGS updates then correct it for a family 
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -80,20 +81,35 @@ def _step(slope: Array, curvature: Array, at_low: np.ndarray, at_high: np.ndarra
     return step
 
 
+def _information(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:
+    """The observed information, in units of `steps`; NaN if the peak is not a regular one."""
+    moves = np.diag(steps)
+    information = np.zeros(moves.shape)
+    with np.errstate(all="ignore"):
+        for j, k in combinations_with_replacement(range(len(point)), 2):
+            corners = (
+                log_likelihood(point + a * moves[j] + b * moves[k]) * a * b
+                for a, b in product((1, -1), repeat=2)
+            )
+            information[j, k] = information[k, j] = -sum(corners) / 4
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
+        return np.full(moves.shape, np.nan)
+    return information
+
+
 def curvature_errors(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:
     """Standard errors from the observed information; NaN if the peak is not a regular one."""
-    moves = np.diag(steps)
-    with np.errstate(all="ignore"):
-        corners = [
-            [
-                log_likelihood(point + a * first + b * second) * a * b
-                for a in (1, -1)
-                for b in (1, -1)
-            ]
-            for first in moves
-            for second in moves
-        ]
-        information = -np.sum(corners, axis=1).reshape(moves.shape) / 4
-    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
+    information = _information(log_likelihood, point, steps)
+    if np.isnan(information).any():
         return np.full(len(point), np.nan)
     return steps * np.sqrt(np.linalg.inv(information).diagonal())
+
+
+def gain_left(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> float:
+    """What a Newton step from `point` would gain; infinite if there is no regular peak nearby."""
+    information = _information(log_likelihood, point, steps)
+    if np.isnan(information).any():
+        return np.inf
+    moves = np.diag(steps)
+    score = np.array([log_likelihood(point + h) - log_likelihood(point - h) for h in moves]) / 2
+    return float(score @ np.linalg.solve(information, score)) / 2

@@ -18,6 +18,9 @@ RANK_TOLERANCE = 1e-13
 # A prior with a standard deviation of about 30 on each predictor keeps a separated fit finite. It
 # moves a regular estimate by a part in a million or less.
 _RIDGE = 1e-3
+# Where the likelihood has no peak, the prior still gives half of the precision or more after it
+# has been moved so many times. At a peak it gives this share only if the error is about 15.
+_RECENTRINGS, _PRIOR_SHARE = 3, 0.25
 # A smooth term's precision starts at the first, for columns of mean square 1 or less, and stays
 # within the other two.
 FIRST_PRECISION, _PRECISIONS = 3.0, (1e-6, 1e8)
@@ -116,6 +119,19 @@ class Problem:
     def _inverse(self, information: Array, precisions: Array) -> Array:
         ridge = _RIDGE * np.eye(len(information))
         return np.asarray(np.linalg.inv(information + self._penalty(precisions) + ridge), float)
+
+    def undetermined(self, optimum: Optimum) -> tuple[Optimum, Array]:
+        """A factor of the covariance along the directions that only the weak prior holds.
+
+        A steep but finite effect can look like one. So the prior is first moved to the estimate,
+        a few times over, which lets such an effect settle. The estimate from that comes first.
+        """
+        for _ in range(_RECENTRINGS):
+            optimum = self.solve(optimum.coefficients, optimum.precisions, tune=False)
+        information = self._expand(optimum.coefficients)[1]
+        variances, axes = np.linalg.eigh(self._inverse(information, optimum.precisions))
+        flat = _RIDGE * variances > _PRIOR_SHARE
+        return optimum, self._back @ axes[:, flat] * np.sqrt(variances[flat])
 
     def covariance(self, coefficients: Array, precisions: Array) -> Array:
         return self._back @ self._inverse(self._expand(coefficients)[1], precisions) @ self._back.T

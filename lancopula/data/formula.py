@@ -179,26 +179,37 @@ class Formula(Variables):
             rows[name] = value
         return rows, weights
 
-    def threshold(self, variable: int, name: Hashable, value: Array) -> Array:
-        if name == self.names[variable] or np.isinf(value).all():
-            return value
-        seen = self.design.training[[name]].sort_values(name)
-        transformed = self.values(seen, variable) if self.sources(variable) == [name] else None
-        if transformed is None or (np.diff(transformed) < 0).any():
+    def _require_increasing(self, variable: int, name: Label) -> None:
+        if self.sources(variable) != [name] or (np.diff(self._curve(variable)[1]) < 0).any():
             raise ArgumentError(
                 f"{self.names[variable]!r} is not an increasing function of {name!r} alone. Give "
                 f"the threshold for {self.names[variable]!r} itself."
             )
-        if np.isnan(value).all():
+
+    def _curve(self, variable: int) -> tuple[Array, Array]:
+        """The training values of a variable's one column, in order, and the variable at each."""
+        (name,) = self.sources(variable)
+        raw = np.sort(self.design.training[name].to_numpy(float))
+        transformed = self._transformed(variable, raw)
+        return raw[~np.isnan(transformed)], transformed[~np.isnan(transformed)]
+
+    def _transformed(self, variable: int, raw: Array) -> Array:
+        (name,) = self.sources(variable)
+        return self.design.unchecked_matrix(variable, pd.DataFrame({name: raw}))[0][:, 0]
+
+    def threshold(self, variable: int, name: Hashable, value: Array) -> Array:
+        if name == self.names[variable] or np.isinf(value).all():
             return value
-        raw, limits = seen[name].to_numpy(float), value.ravel()
-        raw, transformed = raw[~np.isnan(transformed)], transformed[~np.isnan(transformed)]
-        inner = pd.DataFrame({name: np.where(np.isinf(limits), raw[0], limits)})
-        found = self.design.unchecked_matrix(variable, inner)[0][:, 0]
-        # Beyond the sample a transform may be undefined, stand still or turn back. No value of the
-        # variable then lies past the threshold.
-        found[(limits < raw[0]) & ~(found < transformed[0])] = -np.inf
-        found[(limits > raw[-1]) & ~(found >= transformed[-1])] = np.inf
+        self._require_increasing(variable, name)
+        raw, transformed = self._curve(variable)
+        limits = value.ravel()
+        finite = np.where(np.isinf(limits), raw[0], limits)
+        found = self._transformed(variable, finite)
+        # Beyond the sample a transform may be undefined, stand still or turn back, as a square
+        # does at 0. No value of the variable then lies past the threshold.
+        inward = self._transformed(variable, finite + (finite.clip(raw[0], raw[-1]) - finite) / 100)
+        found[(limits < raw[0]) & ~((found <= inward) & (found < transformed[0]))] = -np.inf
+        found[(limits > raw[-1]) & ~((found >= inward) & (found >= transformed[-1]))] = np.inf
         found[np.isinf(limits)] = limits[np.isinf(limits)]
         split = raw.searchsorted(limits, "right") != transformed.searchsorted(found, "right")
         if split.any() and not self.withheld:

@@ -96,6 +96,12 @@ class Sample:
     def nobs(self) -> float:
         return int(self.total) if self.total.is_integer() else self.total
 
+    @property
+    def level_counts(self) -> list[float]:
+        """The number of values in each column of the table of ranks; infinite if there is none."""
+        is_table = not (self.withheld or self.overlaps)
+        return [float(len(ranks.levels)) if is_table else np.inf for ranks in self.ranks]
+
     def values(self, column: int) -> Array:
         return self.ranks[column].levels[self.rows.codes[column]]
 

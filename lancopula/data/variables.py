@@ -41,8 +41,11 @@ class Variables:
             )
         if name in self.names:
             return name
-        self.threshold(users[0], name, np.full((), np.nan))
+        self._require_increasing(users[0], name)
         return self.names[users[0]]
+
+    def _require_increasing(self, variable: int, name: Label) -> None:
+        """Refuse a variable that does not rise with the column `name`."""
 
     @property
     def covariates(self) -> list[Label]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lancopula.core.arguments import distinct_texts
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.law import Empirical, Estimated, Law, ranks_of
@@ -108,5 +109,5 @@ class WithAtoms(Law):
     @property
     def estimates(self) -> dict[str, Estimated]:
         errors = np.sqrt(self.masses * (1 - self.masses) / self.total)
-        found = zip(self.values, self.masses.tolist(), errors.tolist(), strict=True)
-        return {f"mass at {value:g}": Estimated(mass, error) for value, mass, error in found}
+        found = zip(distinct_texts(self.values), self.masses.tolist(), errors.tolist(), strict=True)
+        return {f"mass at {value}": Estimated(mass, error) for value, mass, error in found}

@@ -1,21 +1,27 @@
-"""Reasons not to rely on the columns' distributions."""
+"""Reasons not to rely on the rows that were read, or on the columns' distributions."""
 
 import numpy as np
 
 from lancopula.core.arguments import listing
 from lancopula.data.sample import Sample
+from lancopula.distributions.censoring_doubts import censoring_doubts
+from lancopula.distributions.column import Shifted
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.law import plain_miss
 from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.distributions.placing import CHECKED_LEVELS, share_below
 from lancopula.distributions.product_limit import KaplanMeier
+from lancopula.distributions.scipy_laws import ScipyLaw
+from lancopula.distributions.support import impossible
 
 # Rows that a distribution expects fewer than this many of, in all, show that it is wrong.
 _IMPLAUSIBLE = 1e-4
+# Past this share of dropped rows, the rest may well be unlike the table. It is a convention.
+_MANY_DROPPED = 1 / 3
 
 
 def distribution_doubts(columns: Columns, sample: Sample) -> list[str]:
-    found = []
+    found = [*_dropped(sample), *censoring_doubts(columns, sample)]
     for at, (name, law) in enumerate(zip(sample.names, columns.laws, strict=True)):
         doubts = (
             _misplaced(columns, sample, at) if columns.places(at) else law.doubts(sample.ranks[at])
@@ -30,10 +36,31 @@ def distribution_doubts(columns: Columns, sample: Sample) -> list[str]:
     return found
 
 
+def _dropped(sample: Sample) -> list[str]:
+    # A Dask frame keeps only some of its rows, which show the mean weight.
+    used = sample.total / sample.rows.counts.mean()
+    if sample.n_dropped <= _MANY_DROPPED * (used + sample.n_dropped):
+        return []
+    return [
+        f"{sample.n_dropped:,} of {used + sample.n_dropped:,.0f} rows have missing values, and "
+        "were dropped. The fit describes the rest, which may differ from the whole. Leave out the "
+        "columns with many gaps, or drop the rows yourself."
+    ]
+
+
 def _misplaced(columns: Columns, sample: Sample, column: int) -> list[str]:
     law = columns.laws[column]
     if isinstance(law, KaplanMeier) or sample.rows.sides is None:
         return []
+    values = columns.records(sample, column).values
+    if (
+        isinstance(law, ScipyLaw)
+        and (outside := impossible(law, Shifted(law, np.zeros(())), values)).any()
+    ):
+        return [
+            f"does not fit: {outside.sum():,} value(s), such as {values[outside][0]:g}, are "
+            f"impossible under {law.name}. Correct them, or give another distribution."
+        ]
     low, high = sides = sample.rows.sides[:, column]
     gaps = np.nan_to_num(share_below(sides, columns.records(sample, column)) - CHECKED_LEVELS)
     advice = "The copula rests on it, so try another." + " 'negbin' allows more spread." * (

@@ -10,7 +10,7 @@ from lancopula.data.sample import Sample
 from lancopula.distributions.choice import Recipe, fit_law
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.law import Empirical, Law
-from lancopula.distributions.least_squares import warn_if_collinear
+from lancopula.distributions.least_squares import warn_if_collinear, warn_if_fitted_exactly
 from lancopula.distributions.outcomes.choice import OUTCOMES, best_outcome, suitable
 from lancopula.distributions.outcomes.counts import COUNTS
 from lancopula.distributions.product_limit import ProductLimit
@@ -51,6 +51,8 @@ class LawFitter:
             regressions[at] = self._regression(sample, at)
         if self._has_covariates:
             warn_if_collinear(columns.records(sample, 0).matrix, self.regressors)
+        if regressions:
+            warn_if_fitted_exactly(columns.records(sample, 0), self.regressors)
         columns = replace(columns, regressions=regressions)
         sample, found = columns.in_residuals(sample), []
         for at in every:
@@ -88,7 +90,7 @@ class LawFitter:
                 "one by name, as in distributions='weibull_min' or 'lognorm'."
             )
         fitted = Regression.fit(records, self.regressors, self.spreads)
-        warn_if_discrete(name, records.values, records.weights)
+        warn_if_discrete(name, records)
         return fitted
 
     def _law(self, sample: Sample, at: int, recipe: Recipe, names: list[str]) -> tuple[Law, str]:

@@ -1,6 +1,6 @@
 """Linear predictors for a mean and for a spread, with smooth terms penalised."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,11 @@ from lancopula.core.errors import warn
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import RANK_TOLERANCE, Linear, Local, Problem
 from lancopula.distributions.records import Records, Regressors
+
+# A residual under this share of the usual size is rounding error.
+_NO_RESIDUAL = 1e-8
+# This share of rows with no residual moves a Kendall's τ by about as much.
+_MANY_EXACT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +103,12 @@ def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> Li
     Absolute values bear heavy tails better than squares.
     """
     sizes, design = np.abs(residuals), Linear(records.matrix, regressors.groups)
-    level = np.full(len(sizes), np.log(np.average(sizes, weights=records.weights)))
+    typical = np.average(sizes, weights=records.weights)
+    # A row that is fitted exactly, as the only one of its level is, says nothing of the spread.
+    is_exact = sizes < _NO_RESIDUAL * typical
+    sizes = np.where(is_exact, typical, sizes)
+    records = replace(records, weights=np.where(is_exact, 1e-3, 1) * records.weights)
+    level = np.full(len(sizes), np.log(typical))
     start = least_squares_from(
         np.zeros(len(design.groups)),
         level,
@@ -136,6 +146,20 @@ def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
     _, singular, right = np.linalg.svd(square, False)
     if (lost := singular <= RANK_TOLERANCE * singular[0]).any():
         _warn_of_lost_rank(np.array(regressors.labels)[plain].tolist(), right[lost])
+
+
+def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
+    """Such rows have residuals of 0 in every column, which a copula takes for dependence."""
+    matrix, weights = records.matrix[:, regressors.groups < 0], records.weights
+    if matrix.shape[1] <= _MANY_EXACT * len(matrix):
+        return
+    white = matrix @ normal_root(matrix, weights, np.zeros(matrix.shape[1]))
+    is_exact = weights * np.sum(white**2, axis=1) > 1 - 1e-6
+    if is_exact.sum() > 1 and np.average(is_exact, weights=weights) > _MANY_EXACT:
+        warn(
+            f"The covariates fit {is_exact.sum():,} rows exactly, as they do the single row of a "
+            "level. Those rows have no residuals, and distort the copula. Merge rare levels."
+        )
 
 
 def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:

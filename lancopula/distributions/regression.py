@@ -71,7 +71,7 @@ class Regression:
         total = weights @ (values - constant * np.average(values, weights=weights)) ** 2
         if (
             weights @ (values - mean.at(matrix)) ** 2 <= 1e-14 * total
-            or len(values)
+            or (len(values) if records.sampled else max(len(values), weights.sum()))
             - min(mean.freedom.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
             < 3
         ):
@@ -168,9 +168,11 @@ def _density(ranks: Ranks, values: Array) -> Array:
     return (ranks.place(values + window) - ranks.place(values - window)) / (2 * window)
 
 
-def warn_if_discrete(name: Hashable, response: Array, weights: Array) -> None:
-    ranks = rank(response, weights)[0]
-    if min(ranks.tie_chance, rank(response)[0].tie_chance) > _DISCRETE_TIE_CHANCE:
+def warn_if_discrete(name: Hashable, records: Records) -> None:
+    ranks = rank(records.values, records.weights)[0]
+    # A heavy sampling weight is one row, and no tie.
+    among_rows = rank(records.values)[0].tie_chance if records.sampled else 1
+    if min(ranks.tie_chance, among_rows) > _DISCRETE_TIE_CHANCE:
         warn(
             f"{name!r} looks like a count or another discrete outcome: one value holds "
             f"{ranks.counts.max() / ranks.total:.0%} of the rows. Least squares does not remove "

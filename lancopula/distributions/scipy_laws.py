@@ -1,31 +1,40 @@
 """A distribution of scipy's: taken as known, or fitted by maximum likelihood."""
 
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
-from lancopula.core.ascent import ascend, curvature_errors
-from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.scipy_distributions import NewStyle, is_discrete_law
-from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.law import Estimated, Law
+from lancopula.distributions.maximum_likelihood import (
+    maximum_likelihood,
+    refitted,
+    rounded_ends,
+    shape_names,
+)
+from lancopula.distributions.outcomes.rows import Kind
 
 # A law plainly misses if it expects fewer than this many values as extreme as the sample's own.
 _IMPLAUSIBLE = 1e-4
-_MOST_VALUES, _START_VALUES = 20_000, 2000
+# Rows on an end of the support are more than rounding explains if they are this many, and this many
+# times those of any of the next few values; or if they are this unlikely. These are conventions.
+_LEAST_ON_END, _TIMES_NEIGHBOURS, _NEIGHBOURS, _UNLIKELY = 3, 2, 3, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class ScipyLaw(Law):
-    """`errors` holds the standard error of each parameter that was fitted."""
+    """`errors` holds the standard error of each parameter that was fitted.
+
+    If it is not `at_maximum`, the search for the highest likelihood failed.
+    """
 
     frozen: Any
     errors: dict[str, float] = field(default_factory=dict)
+    at_maximum: bool = True
 
     @property
     def name(self) -> str:
@@ -88,90 +97,70 @@ class ScipyLaw(Law):
     def refit(self, ranks: Ranks) -> "ScipyLaw":
         if not self.errors:
             return self
-        found = _Likelihood(self.frozen.dist, self.arguments, list(self.errors), ranks).peak()
-        return ScipyLaw(self.frozen.dist(**found), self.errors)
+        found = refitted(self.frozen.dist, ranks, self.arguments, self.errors)
+        return replace(self, frozen=self.frozen.dist(**found))
 
     def doubts(self, ranks: Ranks) -> list[str]:
         advice, ends = "Try distributions='smooth' or 'tails'.", ranks.levels[[0, -1]]
+        if not self.at_maximum:
+            return [
+                f"did not converge: the likelihood of {self.frozen.dist.name} has no maximum here, "
+                f"or none was found. Its parameters should not be relied on. {advice}"
+            ]
+        rounded = self._rounded_ends(ranks)
+        for end in np.array([0, -1])[rounded].tolist():
+            if self._is_point_mass(ranks, end):
+                remedy = advice if end else "For zeros and amounts, use distributions='two-part'."
+                return [
+                    f"does not fit: the column holds {ends[end]:g} in {ranks.counts[end]:,.0f} "
+                    f"rows, and {self.frozen.dist.name} gives that value no mass. {remedy}"
+                ]
         if misfit := self.misfit(ranks, advice):
             return misfit
+        if self.is_discrete and (massless := self.logpdf(ranks.levels) == -np.inf).any():
+            return [
+                f"does not fit: under {self.name}, {ranks.levels[massless][0]:g} is impossible."
+            ]
         outer = self.side(ends)
         chances = np.array([outer.high[0], outer.above_low[1]])
         inside = (ends == self.reach) & np.isfinite(self.logpdf(ends))
-        if (odd := (ranks.total * chances < _IMPLAUSIBLE) & ~inside).any():
+        if (odd := (ranks.total * chances < _IMPLAUSIBLE) & ~inside & ~rounded).any():
             return [
                 f"does not fit: under {self.name}, the sample's {ends[odd][-1]:.4g} is all but "
                 f"impossible. {advice}"
             ]
         return []
 
+    def _rounded_ends(self, ranks: Ranks) -> np.ndarray:
+        held = {name: value for name, value in self.arguments.items() if name not in self.errors}
+        return np.array(rounded_ends(self.frozen.dist, ranks, held) if self.errors else [False] * 2)
 
-def parameter_names(kind: Any) -> list[str]:
-    return [
-        *(kind.shapes or "").replace(",", " ").split(),
-        "loc",
-        *["scale"] * hasattr(kind, "pdf"),
-    ]
+    def _is_point_mass(self, ranks: Ranks, end: int) -> bool:
+        """Whether more rows lie on this end than would be rounded to it."""
+        levels, counts = (part[:: -1 if end else 1] for part in (ranks.levels, ranks.counts))
+        halfway = np.array(levels[:2].mean())
+        expected = ranks.total * (self.sf(halfway) if end else self.cdf(halfway))
+        stands_out = counts[0] > _TIMES_NEIGHBOURS * counts[1 : 1 + _NEIGHBOURS].max()
+        unlikely = scipy.special.gammainc(counts[0], expected) < _UNLIKELY
+        return bool((counts[0] >= _LEAST_ON_END and stands_out) or unlikely)
+
+
+def parameter_names(kind: Kind) -> list[str]:
+    return [*shape_names(kind), "loc", *(["scale"] if hasattr(kind, "pdf") else [])]
+
+
+def _least_top(kind: Kind) -> float:
+    """A beta is the usual model for shares of any size. Other families must fill more of [0, 1]."""
+    return 0.0 if kind.name == "beta" else 0.5
 
 
 def fit_family(kind: Any, ranks: Ranks) -> ScipyLaw:
-    """A family that starts at 0 is held there if the column is positive, as is usual; and one on
-    [0, 1] is held at both ends if the column is within them."""
-    (low, high), first, last = (kind.a, kind.b), ranks.levels[0], ranks.levels[-1]
-    held = {"loc": 0.0} if 0 <= low < np.inf and first > 0 and kind.name != "uniform" else {}
-    if held and high == 1:
-        held = {"loc": 0.0, "scale": 1.0} if last < 1 else {}
-    count = int(min(np.ceil(ranks.total), _START_VALUES))
-    values, names = ranks.quantile((np.arange(count) + 0.5) / count), parameter_names(kind)
-    values[[0, -1]] = first, last
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            start = kind.fit(values, **{f"f{name}": value for name, value in held.items()})
-    except (ValueError, RuntimeError) as error:
-        raise DataError(
-            f"scipy could not fit {kind.name!r} to it ({error}). Try another."
-        ) from None
-    free = [name for name in names if name not in held]
-    likelihood = _Likelihood(kind, dict(zip(names, map(float, start), strict=True)), free, ranks)
-    found = likelihood.peak()
-    return ScipyLaw(kind(**found), dict(zip(free, likelihood.errors(found).tolist(), strict=True)))
-
-
-class _Likelihood:
-    """In coordinates that are 0 at `start`, and in which each parameter varies on a scale of 1."""
-
-    def __init__(self, kind: Any, start: dict[str, float], free: list[str], ranks: Ranks) -> None:
-        self._kind, self._start, self._free = kind, start, free
-        cells = Cells.of(ranks, _MOST_VALUES)
-        self._values, self._weights = cells.means(ranks.levels), cells.widths * ranks.total
-        sizes = (
-            start["scale"] if name in ("loc", "scale") else max(abs(start[name]), 0.1)
-            for name in free
-        )
-        self._units = np.fromiter(sizes, float)
-
-    def _arguments(self, point: Array) -> dict[str, float]:
-        moves = zip(self._free, (point * self._units).tolist(), strict=True)
-        return {**self._start, **{name: self._start[name] + move for name, move in moves}}
-
-    def _logs(self, point: Array) -> Array:
-        with np.errstate(all="ignore"):
-            logs = self._kind.logpdf(self._values, **self._arguments(point))
-        return np.nan_to_num(logs, nan=-1e6, neginf=-1e6, posinf=700)
-
-    def peak(self) -> dict[str, float]:
-        bounds, start = np.tile([-np.inf, np.inf], (len(self._free), 1)), np.zeros(len(self._free))
-        point = ascend(self._logs, self._weights, start, bounds, 1e-7).point
-        # At the edge of a support the last step can cross it.
-        better = self._weights @ self._logs(point) >= self._weights @ self._logs(start)
-        return self._arguments(point if better else start)
-
-    def errors(self, at: dict[str, float]) -> Array:
-        point = np.array([at[name] - self._start[name] for name in self._free]) / self._units
-
-        def total(near: Array) -> float:
-            logs = self._logs(near)
-            return float(self._weights @ logs) if logs.min() > -1e6 else np.nan
-
-        return self._units * curvature_errors(total, point, np.full(len(point), 1e-4))
+    """A family that starts at 0 is held there if the column is never negative, as is usual; and
+    one on [0, 1] is held at both ends if the column is within them."""
+    first, last = ranks.levels[[0, -1]]
+    is_within = first > 0 or first == kind.a
+    held = {"loc": 0.0} if 0 <= kind.a < np.inf and is_within and kind.name != "uniform" else {}
+    if held and kind.b == 1:
+        held = {"loc": 0.0, "scale": 1.0} if _least_top(kind) < last <= 1 else {}
+    found = maximum_likelihood(kind, ranks, held)
+    return ScipyLaw(kind(**found.arguments), found.errors, found.reached)

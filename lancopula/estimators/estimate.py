@@ -1,5 +1,6 @@
 """What every estimator is, and what it gives back: a small core, and optional capabilities."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -58,12 +59,16 @@ class FitCheck:
 @dataclass(frozen=True)
 class Parameters:
     """`doubtful` are the positions whose normal intervals fail, and `shapes` those of positive,
-    unbounded parameters, which are nearer normal on the log scale."""
+    unbounded parameters, which are nearer normal on the log scale.
+
+    `nulls` are the values that tests are against, with NaN where none makes sense; by default 0.
+    """
 
     labels: list[str]
     values: Array
     doubtful: Sequence[int] = ()
     shapes: Sequence[int] = ()
+    nulls: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,13 @@ class Estimate(ABC, Generic[Model]):
     @property
     def degrees_of_freedom(self) -> float:
         return float(len(self.parameters.labels))
+
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        """Of columns that take only so many values each, which can tell fewer parameters apart."""
+        if np.isinf(levels).any():
+            return self.degrees_of_freedom
+        free_cells = math.prod(levels) - sum(levels) + len(levels) - 1
+        return float(min(self.degrees_of_freedom, free_cells))
 
     def error_sample(self, sample: Sample) -> Sample:
         """The rows, in the coordinates that the parameters are means in."""

@@ -8,6 +8,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import listing
 from lancopula.core.numerics import Array
 from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.outcomes.outcome import Outcome
@@ -20,6 +21,9 @@ _HEAVY_TIES = 0.03
 _ROUNDED_CELLS = 128
 # As when under a quarter of each column is observed. This is a convention.
 _LITTLE_REACH = 0.06
+# A column's other values are rare under this share. With fewer rows that have both than this, as is
+# the usual rule for a χ² test, the normal approximation fails.
+_RARE_SHARE, _FEW_JOINT_ROWS = 0.2, 5
 WITHHELD = "This fit was saved without its rows, so the checks that need them are not shown."
 
 
@@ -75,6 +79,7 @@ def tail_notes(sample: Sample, copula: Copula, remedy: str) -> Iterator[str]:
 
 
 def distribution_notes(columns: Columns) -> Iterator[str]:
+    varies = isinstance(columns.variables, Formula) and columns.variables.design.varies
     for name, law, reason in zip(
         columns.variables.names, columns.laws, columns.reasons, strict=False
     ):
@@ -84,6 +89,11 @@ def distribution_notes(columns: Columns) -> Iterator[str]:
             yield (
                 f"For {name!r}, {listing(idle, 3)} is at its boundary, so a simpler distribution "
                 f"than {law.name} would fit as well."
+            )
+        if isinstance(law, Outcome) and (held := law.constant_parts(varies)):
+            yield (
+                f"For {name!r}, {listing(held)} is the same in every row, because the data cannot "
+                "determine how it follows the covariates."
             )
 
 
@@ -112,6 +122,22 @@ def reach_doubts(sample: Sample) -> list[str]:
         "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
     )
     return [doubt] * bool(area < _LITTLE_REACH)
+
+
+def sparse_doubts(sample: Sample) -> list[str]:
+    """For two columns that nearly always hold one value each, such as two rare flags."""
+    if sample.overlaps or sample.partial or not all(one.heavily_tied for one in sample.ranks):
+        return []
+    pairs = zip(sample.ranks, sample.rows.codes, strict=True)
+    first, second = (codes != ranks.counts.argmax() for ranks, codes in pairs)
+    shares = [np.average(rare, weights=sample.rows.counts) for rare in (first, second)]
+    seen = sample.rows.counts @ (first & second)
+    if max(shares) > _RARE_SHARE or max(seen, sample.total * np.prod(shares)) >= _FEW_JOINT_ROWS:
+        return []
+    return [
+        f"Only {seen:.0f} row(s) have a rare value in both columns. That is too few for standard "
+        "errors or intervals, so test with test_independence()."
+    ]
 
 
 def rectangle_notes(sample: Sample, family: bool) -> Iterator[str]:

@@ -9,6 +9,7 @@ import scipy
 from lancopula.core.arguments import fraction
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import spread_over
+from lancopula.data.design import VARYING
 from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -22,15 +23,19 @@ from lancopula.estimators.products import (
 )
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.lattice import Lattice
-from lancopula.estimators.varying.likelihood import RowLikelihood
+from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.estimators.varying.paths import Tilts
 from lancopula.inference import influence
 from lancopula.inference.multipliers import LEAST_SPREAD, multiplied
+from lancopula.inference.rare_levels import RareLevels
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult, conclude
 
 # So many rows settle the errors to about 2%.
 _MOST_ROWS = 5000
+# The observed curvature is noisy where rows are few, so it is held within these multiples of the
+# model's own.
+_CURVATURE_RATIOS = 0.15, 4.0
 # A fit warns if, in one of so many groups of rows, it misses ρ_S by this much and beyond all
 # chance.
 _GROUPS, _WIDE_MISS, _STANDARD_ERRORS = 5, 0.1, 3.5
@@ -65,7 +70,60 @@ def coefficient_factors(sample: Sample, estimate: VaryingEstimate, columns: Colu
         )
 
     moves = sample.total * estimate.posterior @ influence.through_sides(part, terms_at, columns)
-    return np.hstack([moves * influence.row_scales(part, sample.total), estimate.unseen])
+    factors = np.hstack([moves * influence.row_scales(part, sample.total), estimate.unseen])
+    factors = _with_observed_curvature(factors, part, sample, estimate, matrix)
+    # The rows' own spread says nothing of a level that has only a few, so it is left open.
+    rare = rare_levels(sample, estimate, columns).directions * np.ptp(estimate.path.bounds[:, 0])
+    return np.hstack([factors, np.pad(rare, [(0, len(factors) - len(rare)), (0, 0)])])
+
+
+def _with_observed_curvature(
+    factors: Array, part: Sample, sample: Sample, estimate: VaryingEstimate, matrix: Array
+) -> Array:
+    """The fit's information is the likelihood's curvature only if the model is right.
+
+    This puts the observed curvature in its place, as the sandwich needs when the model is wrong.
+    """
+    rows, designs = part.observations(), estimate.designs(matrix)
+    places = estimate.places(matrix)
+    assumed = RowLikelihood(estimate.lattice, rows, is_binned(sample)).local(places).information
+    likelihood, steps = RowLikelihood(estimate.lattice, rows, False), estimate.path.steps
+    # Beyond the path's ends the slopes are 0, so a difference must stay inside them.
+    inner = np.clip(places, *(estimate.path.bounds + np.outer([1, -1], steps))[:, :, None])
+    observed = np.array(
+        [
+            (likelihood.local(inner - move).slopes - likelihood.local(inner + move).slopes) / step
+            for move, step in zip(np.diag(steps / 2)[:, :, None], steps, strict=True)
+        ]
+    )
+    excess = (observed + observed.swapaxes(0, 1)) / 2 - assumed
+    excess *= rows.weights * sample.total / part.total
+    # In these coordinates the fit's own curvature is the identity.
+    errors = np.sqrt(estimate.posterior.diagonal()) + 1e-300
+    variances, axes = np.linalg.eigh(estimate.posterior / errors / errors[:, None])
+    kept = variances > 1e-12
+    root = errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])
+    inverse_root = (axes[:, kept] / np.sqrt(variances[kept])).T / errors
+    starts = np.cumsum([len(one.groups) for one in designs])[:-1]
+    white = [one.matrix @ own for one, own in zip(designs, np.split(root, starts), strict=True)]
+    change = sum(
+        left.T * excess[j, k] @ right
+        for j, left in enumerate(white)
+        for k, right in enumerate(white)
+    )
+    ratios, turn = np.linalg.eigh(np.eye(kept.sum()) + change)
+    gains = 1 / np.clip(ratios, *_CURVATURE_RATIOS) - 1
+    return factors + root @ turn * gains @ (turn.T @ inverse_root @ factors)
+
+
+def rare_levels(sample: Sample, estimate: VaryingEstimate, columns: Columns) -> RareLevels:
+    formula = cast(Formula, columns.variables)
+    rows = np.flatnonzero(formula.training.known)[sample.rows.origins]
+    terms = formula.design.term_slices(VARYING)
+    plain = [span for span in terms.values() if (estimate.groups[span] < 0).all()]
+    counts = np.ones(len(rows)) if sample.sampled else sample.rows.counts
+    covariates = formula.design.training[formula.design.sources(VARYING)].iloc[rows]
+    return RareLevels.of(design_of(sample, columns), plain, counts, covariates)
 
 
 def bands(estimate: VaryingEstimate, covariance: Array, matrix: Array, alpha: float) -> Array:

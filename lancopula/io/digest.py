@@ -12,3 +12,4 @@ class Digest(NamedTuple):
     errors: Array | None = None
     measures: Array | None = None
     covariance: Array | None = None
+    df_model: float | None = None

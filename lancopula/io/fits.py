@@ -64,10 +64,14 @@ def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     if not sample.withheld:
         return Digest(llf)
     errors = node["errors"].array(len(estimate.parameters.labels), finite=False)
+    digest = Digest(
+        llf, errors, df_model=node["df_model"].number() if node.has("df_model") else None
+    )
     if isinstance(estimate, VaryingEstimate):
-        return Digest(llf, errors, covariance=node["covariance"].array(len(errors), len(errors)))
-    paired = isinstance(estimate, PairEstimate)
-    return Digest(llf, errors, node["measures"].array(2, 2, finite=False) if paired else None)
+        return digest._replace(covariance=node["covariance"].array(len(errors), len(errors)))
+    if isinstance(estimate, PairEstimate):
+        return digest._replace(measures=node["measures"].array(2, 2, finite=False))
+    return digest
 
 
 def _bound_splines(columns: Columns, estimate: AnyEstimate) -> None:

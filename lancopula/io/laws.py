@@ -61,6 +61,7 @@ def write_law(law: Law) -> dict[str, object]:
                 "name": frozen.dist.name,
                 "arguments": law.arguments,
                 "errors": errors,
+                "at_maximum": law.at_maximum,
             }
     return {"kind": "empirical"}
 
@@ -159,4 +160,4 @@ def _read_scipy(node: Node) -> ScipyLaw:
     node.require(
         errors.keys() <= arguments.keys() and not np.isnan(frozen.support()).any(), "valid"
     )
-    return ScipyLaw(frozen, errors)
+    return ScipyLaw(frozen, errors, "at_maximum" not in node or node["at_maximum"].flag())

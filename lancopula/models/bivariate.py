@@ -281,6 +281,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
     def _doubts(self) -> list[str]:
         return [
             *super()._doubts(),
+            *notes.sparse_doubts(self._sample),
             *(notes.reach_doubts(self._sample) if self.family is None else []),
         ]
 

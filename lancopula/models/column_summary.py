@@ -28,7 +28,7 @@ def column_tables(columns: Columns, alpha: float) -> tuple[list[Table], list[str
         )
     for at, law in outcomes.items():
         values, errors = np.array(list(law.estimates.values())).T
-        found = Regressed(list(law.estimates), values, errors, law.freedom)
+        found = Regressed(list(law.estimates), values, errors, law.freedom, law.positive_parameters)
         parts.append(
             summary.regression(
                 f"{names[at]}: {law.name} regression, for the {law.layout.form.link}", found, alpha

@@ -126,8 +126,13 @@ class Fit(ABC, Generic[Fitted]):
 
     @property
     def df_model(self) -> float:
-        """The number of parameters; under a penalty, the effective number."""
-        return self._estimate.degrees_of_freedom
+        """The number of parameters; under a penalty, the effective number.
+
+        Without a family it is no more than the data can tell apart, which is 1 in a 2 × 2 table.
+        """
+        if self._digest.df_model is not None:
+            return self._digest.df_model
+        return self._estimate.degrees_of_freedom_in(self._sample.level_counts)
 
     @property
     def llf(self) -> float:
@@ -239,5 +244,6 @@ class Fit(ABC, Generic[Fitted]):
 
         contents = Contents(self._sample, self._estimate, self._columns, Digest(self.llf))
         if not data or self._sample.withheld:
-            contents = without_rows(contents._replace(digest=self._full_digest()))
+            digest = self._full_digest()._replace(df_model=self.df_model)
+            contents = without_rows(contents._replace(digest=digest))
         write_fit(path, contents)

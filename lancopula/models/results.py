@@ -25,7 +25,8 @@ class Results(Fit[Fitted]):
             normal_bounds(found, errors, alpha),
             np.isin(range(len(errors)), found.doubtful),
         )
-        return Coefficients(found.labels, found.values, errors, bounds, doubtful, alpha)
+        nulls = np.broadcast_to(found.nulls, errors.shape)
+        return Coefficients(found.labels, found.values, errors, bounds, doubtful, alpha, nulls)
 
     @property
     def params(self) -> pd.Series:
@@ -50,12 +51,16 @@ class Results(Fit[Fitted]):
 
     @property
     def tvalues(self) -> pd.Series:
-        """The z statistics, ``params / bse``."""
-        return self.params / self.bse
+        """The z statistics against independence; see `pvalues`."""
+        return (self.params - self._estimate.parameters.nulls) / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided normal p-values for each parameter being 0."""
+        """Two-sided normal p-values for each parameter having its value at independence.
+
+        That is 0 for a coefficient, and 1 for a parameter such as Gumbel's θ. A parameter that has
+        no such value, as Student's ``df`` has not, gets NaN.
+        """
         self._warn_if_doubtful()
         return 2 * scipy.special.ndtr(-self.tvalues.abs())
 

@@ -45,6 +45,7 @@ from lancopula.estimators.varying.estimator import fit_varying
 from lancopula.inference import notes
 from lancopula.inference import varying as inference
 from lancopula.inference.likelihood import Scorer
+from lancopula.inference.rare_levels import ROWS_A_TERM
 from lancopula.inference.replicates import Draws
 from lancopula.inference.verdict import HypothesisResult
 from lancopula.io.digest import Digest
@@ -57,8 +58,6 @@ from lancopula.report import summary
 from lancopula.report.records import Regressed
 
 CovariateRows: TypeAlias = ByColumn | pd.DataFrame
-# A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
-_ROWS_A_TERM = 10
 _DEPENDENCE = [
     f"{measure}{part}" for measure in ("tau", "rho_s") for part in ("", "_lower", "_upper")
 ]
@@ -141,11 +140,11 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         regressors = Regressors(
             design.labels(VARYING), design.groups(VARYING), np.zeros(matrix.shape[1], bool)
         )
-        if not np.ptp(matrix, axis=0).any() or sample.total < _ROWS_A_TERM * np.sum(
+        if not np.ptp(matrix, axis=0).any() or sample.total < ROWS_A_TERM * np.sum(
             regressors.groups < 0
         ):
             raise DataError(
-                f"varying={terms!r} must take several values, and needs {_ROWS_A_TERM} rows for "
+                f"varying={terms!r} must take several values, and needs {ROWS_A_TERM} rows for "
                 f"each of its {np.sum(regressors.groups < 0)} coefficients; there are "
                 f"{sample.total:,.0f}. Use fewer terms."
             )
@@ -173,7 +172,8 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
 
     def _doubts(self) -> list[str]:
         missed = inference.missed_dependence(self._sample, self._estimate, self._columns)
-        return [*super()._doubts(), *missed]
+        rare = inference.rare_levels(self._sample, self._estimate, self._columns)
+        return [*super()._doubts(), *rare.doubts, *missed]
 
     def _design(self, at: object) -> tuple[pd.DataFrame, Array]:
         """The rows of `at`, and their design for the copula."""
@@ -337,6 +337,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             found.values[shown],
             found.errors[shown],
             estimate.freedom[shown],
+            np.array(found.labels)[np.isnan(found.nulls)].tolist(),
         )
         parts.append(summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha))
         tests = inference.term_tests(estimate, self._covariance, design.term_slices(VARYING))

@@ -1,6 +1,6 @@
 """What a report is made from. It is numbers and labels, and can fit or evaluate nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,7 +24,10 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """`bounds` has a row for each, at the level 1 - `alpha`. `doubtful` is a mask."""
+    """`bounds` has a row for each, at the level 1 - `alpha`. `doubtful` is a mask.
+
+    Each is tested against its value in `nulls`, or not at all if that is NaN.
+    """
 
     labels: list[str]
     values: Array
@@ -32,11 +35,12 @@ class Coefficients:
     bounds: Array
     doubtful: np.ndarray
     alpha: float
+    nulls: Array
 
     @property
     def z(self) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self.values / self.errors
+            return (self.values - self.nulls) / self.errors
 
     @property
     def pvalues(self) -> Array:
@@ -49,12 +53,16 @@ class Coefficients:
 
 
 class Regressed(NamedTuple):
-    """A regression's coefficients. `freedom` is each one's share of the degrees of freedom."""
+    """A regression's coefficients. `freedom` is each one's share of the degrees of freedom.
+
+    Those in `untested` have no z statistic, since a value of 0 would mean nothing.
+    """
 
     labels: Sequence[str]
     values: Array
     errors: Array
     freedom: Array
+    untested: Collection[str] = ()
 
 
 @dataclass(frozen=True)

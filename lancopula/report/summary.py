@@ -63,6 +63,9 @@ def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Tabl
     footnote = f"The {len(shown)} of {len(columns):,} coefficients with the largest z. " * bool(
         notes
     )
+    tested = zip(found.labels, found.nulls, strict=True)
+    if others := [f"{label} = {null:g}" for label, null in tested if null and not np.isnan(null)]:
+        footnote += f"z tests {' and '.join(others)}, as at independence. "
     if found.doubtful[list(shown)].any():
         notes.append(f"* The normal interval and p-value cannot be trusted here. {remedy}")
         footnote += "* The normal approximation is unreliable."
@@ -108,7 +111,7 @@ def _digits(*values: float) -> list[str]:
 def _by_term(found: Regressed) -> dict[str, list[float]]:
     """A coefficient and its error for each term; for a smooth, its degrees of freedom alone."""
     rows: dict[str, list[float]] = {}
-    for label, value, error, freedom in zip(*found, strict=True):
+    for label, value, error, freedom in zip(*found[:4], strict=True):
         name, place = split_label(label)
         if place < 0:
             rows[label] = [value, error]
@@ -146,7 +149,7 @@ def adjustment(
 def regression(title: str, found: Regressed, alpha: float) -> Table:
     rows, margin = [], -scipy.special.ndtri(alpha / 2)
     for label, (value, error) in _by_term(found).items():
-        z = value / error if error else np.nan
+        z = value / error if error and label not in found.untested else np.nan
         tests = number(z, 2), number(2 * scipy.special.ndtr(-abs(z)), 3)
         rows.append(
             [

@@ -14,6 +14,7 @@ class BB1(ClassicalFamily):
 
     name = "bb1"
     parameters = {"theta": Interval(0, np.inf), "delta": Interval(1, np.inf, "left")}
+    _independent_at = {"theta": 0, "delta": 1}
     _vanishing = ("theta",)
     theta: float
     delta: float

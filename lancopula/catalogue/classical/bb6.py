@@ -14,6 +14,7 @@ class BB6(ClassicalFamily):
 
     name = "bb6"
     parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(1, np.inf, "left")}
+    _independent_at = {"theta": 1, "delta": 1}
     theta: float
     delta: float
 

@@ -22,6 +22,7 @@ class BB7(ClassicalFamily):
 
     name = "bb7"
     parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(0, np.inf)}
+    _independent_at = {"theta": 1, "delta": 0}
     _vanishing = ("delta",)
     theta: float
     delta: float

@@ -23,6 +23,7 @@ class BB8(ClassicalFamily):
 
     name = "bb8"
     parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(0, 1, "right")}
+    _independent_at = {"theta": 1}
     theta: float
     delta: float
 

@@ -19,6 +19,7 @@ class Clayton(ClassicalFamily):
 
     name = "clayton"
     parameters = {"theta": Interval(0, np.inf)}
+    _independent_at = {"theta": 0}
     _vanishing = ("theta",)
     theta: float
 

@@ -19,6 +19,7 @@ class Frank(ClassicalFamily):
 
     name = "frank"
     parameters = {"theta": Interval()}
+    _independent_at = {"theta": 0}
     _rotations = (0,)
     theta: float
 

@@ -14,6 +14,7 @@ class Gumbel(ClassicalFamily):
 
     name = "gumbel"
     parameters = {"theta": Interval(1, np.inf, "left")}
+    _independent_at = {"theta": 1}
     theta: float
 
     def exact(self) -> LevelCopula:

@@ -22,6 +22,7 @@ class Joe(ClassicalFamily):
 
     name = "joe"
     parameters = {"theta": Interval(1, np.inf, "left")}
+    _independent_at = {"theta": 1}
     theta: float
 
     def exact(self) -> LevelCopula:

@@ -19,6 +19,8 @@ class Student(ClassicalFamily):
 
     name = "student"
     parameters = {"r": Interval(-1, 1), "df": Interval(1, np.inf, "left")}
+    # At r = 0 it has no rank correlation, which is the nearest that it comes to independence.
+    _independent_at = {"r": 0}
     _rotations = (0,)
     r: float
     df: float

@@ -23,6 +23,7 @@ class Tawn(ClassicalFamily):
         "psi2": Interval(0, 1, "both"),
         "theta": Interval(1, np.inf, "left"),
     }
+    _independent_at = {"theta": 1}
     psi1: float
     psi2: float
     theta: float

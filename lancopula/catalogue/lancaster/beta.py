@@ -17,6 +17,7 @@ class BetaFamily(Family):
 
     name = "beta"
     parameters = {"a": Interval(0, np.inf), "b": Interval(0, np.inf)}
+    _independent_at = {}
     likelihood_is_regular = False
     a: float
     b: float

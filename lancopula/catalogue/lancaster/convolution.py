@@ -27,6 +27,7 @@ class Convolution(Family):
         "b": Interval(0, np.inf),
         "skew": Interval(-1.5, 1.5),
     }
+    _independent_at = {}
     _defaults = {"skew": 0.0}
     base: str
     a: float

@@ -25,6 +25,7 @@ class GammaFamily(Family):
         "beta": Interval(0, np.inf),
         "lam": Interval(0, 1, "left"),
     }
+    _independent_at = {"lam": 0}
     _search_limits = {"alpha": 100, "beta": 50, "lam": 0.98}
     alpha: float
     beta: float
@@ -45,6 +46,7 @@ class Downton(Family):
 
     name = "downton"
     parameters = {"rho": Interval(0, 1, "left")}
+    _independent_at = {"rho": 0}
     _search_limits = {"rho": 0.995}
     rho: float
 

@@ -15,6 +15,7 @@ class Gaussian(Family):
 
     name = "gaussian"
     parameters = {"r": Interval(-1, 1)}
+    _independent_at = {"r": 0}
     _rotations = (0,)
     r: float
 

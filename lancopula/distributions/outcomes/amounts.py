@@ -1,19 +1,18 @@
 """Continuous outcomes: any scipy family as a regression, and zero-or-amount."""
 
-import warnings
-
 import numpy as np
 import scipy
 
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.data.censoring import ABOVE
+from lancopula.data.ranks import rank
+from lancopula.distributions.maximum_likelihood import maximum_likelihood, shape_names
 from lancopula.distributions.outcomes.form import Form, Predictor, glm, linear_start
 from lancopula.distributions.outcomes.rows import Kind, RowLaws, ScipyRows, WithZeros
 from lancopula.distributions.records import Records
 
 AMOUNTS = ("gamma", "lognorm")
-_START_VALUES = 500
 
 
 class Continuous(Form):
@@ -32,7 +31,7 @@ class Continuous(Form):
             )
         self.kind, self.name, self.unit, self._positive = kind, kind.name, unit, kind.a == 0
         self.link = "log of the scale" if self._positive else "location"
-        names = (kind.shapes or "").replace(",", " ").split()
+        names = shape_names(kind)
         shapes: list[Predictor] = []
         for name in names:
             signed = not np.isnan(
@@ -69,12 +68,10 @@ class Continuous(Form):
         records = records.take(values > 0) if self._positive else records
         linear = np.log(records.values) if self._positive else records.values / self.unit
         coefficients = linear_start(linear, records)
-        rest = np.quantile(linear - records.matrix @ coefficients, np.linspace(0, 1, _START_VALUES))
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            *shapes, loc, scale = (
-                self.kind.fit(np.exp(rest), floc=0) if self._positive else self.kind.fit(rest)
-            )
+        rest = linear - records.matrix @ coefficients
+        ranks = rank(np.exp(rest) if self._positive else rest, records.weights)[0]
+        plain = maximum_likelihood(self.kind, ranks, {"loc": 0.0} if self._positive else {})
+        *shapes, loc, scale = plain.arguments.values()
         shift = np.log(scale) if self._positive else loc
         others = zip(
             self.predictors[1:], [*[scale * self.unit] * (not self._positive), *shapes], strict=True

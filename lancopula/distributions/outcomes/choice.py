@@ -3,8 +3,10 @@
 import numpy as np
 import scipy
 
+from lancopula.core.arguments import distinct_texts
 from lancopula.core.errors import DataError
 from lancopula.data.codings import Coding
+from lancopula.data.ranks import rank
 from lancopula.distributions.outcomes.amounts import AMOUNTS, Continuous, TwoPart
 from lancopula.distributions.outcomes.counts import COUNTS, Counts
 from lancopula.distributions.outcomes.form import Form
@@ -29,26 +31,22 @@ def forms_named(name: str, records: Records, coding: Coding | None) -> list[Form
     if name == "binary":
         return [Binary(values)]
     if name == "ordinal":
-        return [
-            Ordinal(values, list(coding.decode(values)) if coding else [f"{x:g}" for x in values])
-        ]
+        return [Ordinal(values, list(coding.decode(values)) if coding else distinct_texts(values))]
     return [Continuous(vars(scipy.stats)[name], float(records.values.std()))]
 
 
 def suitable(records: Records, coding: Coding | None) -> list[str]:
     """The names that "auto" tries under covariates; none for a column that least squares suits."""
-    values, counts = np.unique(records.values, return_counts=True)
-    shares = counts / counts.sum()
-    few = ["ordinal"] * (len(values) <= min(_FEW_GRADES, counts.sum() / 10))
+    ranks = rank(records.values, records.weights)[0]
+    values, shares = ranks.levels, ranks.counts / ranks.total
     if len(values) == 2 or coding:
         return ["binary" if len(values) == 2 else "ordinal"]
-    if (
-        values[0] >= 0
-        and not (values % 1).any()
-        and shares @ shares > _RARE_TIES + 1 / counts.sum()
-    ):
+    few = ["ordinal"] if len(values) <= min(_FEW_GRADES, ranks.total / 10) else []
+    is_count = values[0] >= 0 and not (values % 1).any()
+    if is_count and shares @ shares > _RARE_TIES + 1 / ranks.total:
         return [*COUNTS, *few] if values[0] == 0 else few
-    return few or ["two-part"] * bool(values[0] == 0 and shares[0] > _MANY_ZEROS and counts[0] > 4)
+    has_zeros = values[0] == 0 and shares[0] > _MANY_ZEROS and ranks.counts[0] > 4
+    return few or (["two-part"] if has_zeros else [])
 
 
 def best_outcome(

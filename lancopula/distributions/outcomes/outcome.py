@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from lancopula.core.errors import DataError
+from lancopula.core.arguments import listing
+from lancopula.core.errors import DataError, warn
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import Linear, Problem, predictors, spread_over
 from lancopula.data.ranks import Ranks, rank
@@ -19,12 +21,15 @@ from lancopula.distributions.outcomes.rows import RowLaws
 from lancopula.distributions.placing import sides_of
 from lancopula.distributions.records import Records, Regressors
 
-# In a regular fit no row's predictor has a standard error above 2 or 3. In a separated one, only
-# the weak prior of `Problem` holds it, which leaves 8 or more.
+# In a separated fit only the weak prior of `Problem` holds some row's predictor, which leaves it a
+# standard error of 8 or more. A fit is examined for that if any row's passes this.
 _LOOSE = 5.0
 # Separation is complete if it leaves less than this share of the outcome's entropy.
 _ALL_BUT = 0.05
 _STEP = 1e-4
+# A regression of the zeros or the spread that is partly undetermined is kept if a likelihood-ratio
+# test at this level asks for it.
+_KEEP_LEVEL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +103,17 @@ class Layout:
         return labels
 
 
+def _loose_labels(layout: Layout, designs: list[Linear], covariance: Array) -> list[str]:
+    """The coefficients that do most to leave some row's predictor with a huge error."""
+    loose, ends = [], np.cumsum([0, *layout.sizes])
+    for design, start, stop in zip(designs, ends, ends[1:], strict=False):
+        block = covariance[start:stop, start:stop]
+        if (np.sum(design.matrix @ block * design.matrix, axis=1) > _LOOSE**2).any():
+            spans = np.ptp(design.matrix, axis=0) * np.sqrt(block.diagonal())
+            loose += [layout.labels[start + at] for at in np.flatnonzero(spans >= spans.max() / 3)]
+    return loose
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome(Law):
     """As a `Law` it has no covariates. With them it has a law only `at` some rows.
@@ -120,14 +136,27 @@ class Outcome(Law):
         def follows(one: Predictor, roles: set[str]) -> bool:
             return one.role in roles and (regressors.vary or one.name in ("", "positive"))
 
-        wanted = {"mean", "zeros", *["spread"] * spreads}
-        tries = (
-            tuple(follows(one, roles) for one in form.predictors) for roles in (wanted, {"mean"})
-        )
-        for follow in dict.fromkeys(tries):
+        wanted = {"mean", "zeros", "spread"} if spreads else {"mean", "zeros"}
+        choices = wanted, wanted - {"spread"}, wanted - {"zeros"}, {"mean"}
+        tried = []
+        for follow in dict.fromkeys(
+            tuple(follows(one, roles) for one in form.predictors) for roles in choices
+        ):
             fitted, converged = cls._solved(Layout(form, regressors, follow), records)
             if converged and not fitted.loose:
                 break
+            tried.append((fitted, converged))
+        for fuller, fuller_converged in reversed(tried):
+            if not fuller._is_clearly_better(fitted):
+                continue
+            if fuller_converged or fuller.loose:
+                fitted, converged = fuller, fuller_converged
+            elif converged:
+                warn(
+                    f"The {form.name} regression did not converge with all of its parts following "
+                    f"the covariates, so {listing(fitted.constant_parts(spreads))} is held "
+                    "constant, though the data show that it varies. Use fewer covariates."
+                )
         if not converged and not fitted.loose:
             raise DataError(
                 f"the {form.name} regression did not converge. Use fewer covariates, or a simpler "
@@ -146,27 +175,35 @@ class Outcome(Law):
             )
         return fitted
 
+    def _is_clearly_better(self, simpler: "Outcome") -> bool:
+        extra = self.freedom.sum() - simpler.freedom.sum()
+        gain = max(self.log_likelihood - simpler.log_likelihood, 0)
+        return bool(extra > 0 and scipy.special.chdtrc(extra, 2 * gain) < _KEEP_LEVEL)
+
+    def constant_parts(self, spreads: bool) -> list[str]:
+        """The parameters that were meant to follow the covariates, and do not."""
+        roles = ("zeros", "spread") if spreads else ("zeros",)
+        parts = zip(self.layout.form.predictors, self.layout.follow, strict=True)
+        held = [one.name for one, follows in parts if one.role in roles and not follows]
+        return held if self.has_covariates else []
+
     @classmethod
     def _solved(cls, layout: Layout, records: Records) -> tuple["Outcome", bool]:
         # Cuts stand in for an intercept, and would be nearly collinear with a distant covariate.
         centre = records.matrix.mean(axis=0) * (not layout.form.has_intercept)
         records = replace(records, matrix=records.matrix - centre)
-        peak, designs = (
-            layout.problem(records).solve(layout.start(records)),
-            layout.designs(records.matrix),
-        )
+        problem, designs = layout.problem(records), layout.designs(records.matrix)
+        peak = problem.solve(layout.start(records))
         if not np.isfinite(peak.log_likelihood):
             raise DataError(
                 f"some of its values are impossible under {layout.form.name!r}. Try another."
             )
-        covariance, loose, ends = peak.covariance, [], np.cumsum([0, *layout.sizes])
-        for design, start, stop in zip(designs, ends, ends[1:], strict=False):
-            block = covariance[start:stop, start:stop]
-            if (np.sum(design.matrix @ block * design.matrix, axis=1) > _LOOSE**2).any():
-                spans = np.ptp(design.matrix, axis=0) * np.sqrt(block.diagonal())
-                loose += [
-                    layout.labels[start + at] for at in np.flatnonzero(spans >= spans.max() / 3)
-                ]
+        loose = _loose_labels(layout, designs, peak.covariance)
+        if loose:
+            settled, flat = problem.undetermined(peak)
+            loose = _loose_labels(layout, designs, flat @ flat.T)
+            peak = peak if loose else settled
+        covariance, ends = peak.covariance, np.cumsum([0, *layout.sizes])
         errors = np.sqrt(covariance.diagonal())
         fitted = cls(
             layout,
@@ -255,6 +292,12 @@ class Outcome(Law):
                 float(value * one.unit), np.nan if label in self.loose else float(error * one.unit)
             )
         return found
+
+    @property
+    def positive_parameters(self) -> list[str]:
+        """The labels of the constants, such as a shape, that cannot be 0."""
+        parts = zip(self.layout.form.predictors, self.layout.follow, strict=True)
+        return [one.name for one, follows in parts if one.logged and not follows]
 
     @property
     def separated(self) -> list[str]:

@@ -86,6 +86,12 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
     def degrees_of_freedom(self) -> float:
         return len(self.values) + (self.blocks.degrees_of_freedom if self.blocks else 0.0)
 
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        """A column of k values has only k - 1 distinct polynomials. Blocks mix their columns."""
+        if self.blocks:
+            return super().degrees_of_freedom_in(levels)
+        return float(len(np.unique(np.minimum(self.indices, np.subtract(levels, 1)), axis=0)))
+
     def held_out_copula(self, training: Sample) -> SeriesDensity:
         from lancopula.estimators.multivariate.estimator import MultivariateEstimator
 

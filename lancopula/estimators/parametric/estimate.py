@@ -1,6 +1,6 @@
 """A fitted family, and the sandwich errors of its parameters."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -153,9 +153,12 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             at for at, r in ranges if r.high == np.inf and (r.low == 0 or isinstance(r.low, str))
         ]
         doubtful = range(len(values) * int(self.space.on_edge(self.point).any()))
-        return Parameters(
-            self.space.free, values, doubtful, [at for at in open_ended if values[at] > 0]
-        )
+        shapes = [at for at in open_ended if values[at] > 0]
+        return Parameters(self.space.free, values, doubtful, shapes, self.space.independent_values)
+
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        """Each of a family's parameters counts, as is usual."""
+        return self.degrees_of_freedom
 
     @cached_property
     def _centre(self) -> Array:

@@ -183,6 +183,27 @@ class SearchSpace:
                 return self.copula(point)
         return self.copula(self.starts()[0])
 
+    @cached_property
+    def independent_values(self) -> Array:
+        """Each free parameter's value at independence; NaN for one that has no such value."""
+        declared = self.kind._independent_at
+        if declared is None:
+            return np.array([self._found_independent(key) for key in self.free])
+        return np.array([declared.get(key, np.nan) for key in self.free], float)
+
+    def _found_independent(self, key: str) -> float:
+        """For a user's family: the first of the usual values at which its dependence vanishes."""
+        interval, usual = self.intervals[key], self.parameters(self.starts()[0])
+        for value in (0, 1, interval.low, interval.high):
+            if isinstance(value, str) or not np.isfinite(value):
+                continue
+            for nearby in (value + _OPEN_GAP, value - _OPEN_GAP):
+                with suppress(ArgumentError), ignoring(), np.errstate(all="ignore"):
+                    theta = self.kind(**{**usual, key: nearby})._theta(2)[1:, 1:]
+                    if np.abs(theta).max() < 10 * _OPEN_GAP:
+                        return float(value)
+        return np.nan
+
     def starts(self) -> Array:
         """A coarse lattice inside the box, from its middle outward."""
         if not self.free:

@@ -152,6 +152,14 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     def degrees_of_freedom(self) -> float:
         return self.terms.size + self.blend.degrees_of_freedom
 
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        """A column of k values has only k - 1 distinct polynomials."""
+        told = np.minimum(self.expansion.orders, np.subtract(levels, 1)).prod()
+        terms = min(self.terms.size, told)
+        return float(
+            min(terms + self.blend.degrees_of_freedom, super().degrees_of_freedom_in(levels))
+        )
+
     @property
     def _rank_products(self) -> Products:
         return Products(self.bases, self.expansion.orders, self.expansion.diagonal)

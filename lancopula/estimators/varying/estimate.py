@@ -1,5 +1,6 @@
 """A fitted regression for the copula."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,13 +82,25 @@ class VaryingEstimate(Estimate[Copula]):
                 if self.path.is_exact
                 else [f"{name}: {one}" for one in ("constant", *self.labels)]
             )
-        return Parameters(labels, self.coefficients)
+        nulls = np.zeros(len(labels))
+        if isinstance(self.path, Links):
+            # On a link's scale, a level of 0 is often an arbitrary copula and not independence.
+            count, is_neutral = len(self.labels), self.path.is_independent_at_zero
+            is_level = [one == "Intercept" or "Intercept" not in labels for one in self.labels]
+            nulls[:count] = np.where(np.array(is_level) & (not is_neutral[0]), np.nan, 0)
+            nulls[count:] = np.where(is_neutral[1:], 0, np.nan)
+        return Parameters(labels, self.coefficients, nulls=nulls)
 
     @property
     def degrees_of_freedom(self) -> float:
         """The constant fit's own strength is counted once."""
         pooled = 0 if self.path.is_exact else max(self.constant.degrees_of_freedom - 1, 0)
         return float(self.freedom.sum() + pooled)
+
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        if self.path.is_exact:
+            return self.degrees_of_freedom
+        return float(self.freedom.sum() + max(self.constant.degrees_of_freedom_in(levels) - 1, 0))
 
     def held_out_copula(self, training: Sample) -> Copula:
         return self.constant.held_out_copula(training)

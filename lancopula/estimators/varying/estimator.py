@@ -16,7 +16,7 @@ from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.lattice import Lattice
-from lancopula.estimators.varying.likelihood import RowLikelihood
+from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.estimators.varying.paths import Links, Tilts
 
 # A shape varies if that raises the log evidence by this much. That is the usual bar for positive
@@ -71,8 +71,7 @@ def _standardizer(matrix: Array, groups: Indices, weights: Array) -> Array:
 def fit_varying(
     sample: Sample, constant: PairEstimate, matrix: Array, labels: list[str], groups: Indices
 ) -> VaryingEstimate:
-    binned = not sample.overlaps and not any(ranks.heavily_tied for ranks in sample.ranks)
-    whole = _Regression(matrix, groups, sample.observations(), binned)
+    whole = _Regression(matrix, groups, sample.observations(), is_binned(sample))
     chosen = sample.canonical_order[:: -(-len(matrix) // _CHOOSING_ROWS)]
     standardizer, first = _standardizer(matrix, groups, sample.rows.counts), int(groups.max()) + 1
     path: Tilts | Links = (

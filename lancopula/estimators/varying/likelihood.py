@@ -5,9 +5,14 @@ import numpy as np
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import Local
 from lancopula.data.observations import Observations
+from lancopula.data.sample import Sample
 from lancopula.estimators.rectangles.cover import Cover
 from lancopula.estimators.varying.lattice import Lattice, NodeCells
 from lancopula.estimators.varying.paths import EDGES
+
+
+def is_binned(sample: Sample) -> bool:
+    return not sample.overlaps and not any(ranks.heavily_tied for ranks in sample.ranks)
 
 
 class RowLikelihood:

@@ -214,6 +214,13 @@ class Links(Path):
         )
         self.steps = np.minimum(_STEP / spreads[self._order], widest)
 
+    @property
+    def is_independent_at_zero(self) -> np.ndarray:
+        """Marks the directions whose link is 0 at the parameter's value for independence."""
+        space = self.constant.space
+        at_zero = space.free_values(space.relinked(np.zeros(len(self.names)), back=True))
+        return np.isclose(at_zero, space.independent_values)[self._order]
+
     def copula(self, place: Array) -> ParametricCopula:
         space = self.constant.space
         return space.copula(

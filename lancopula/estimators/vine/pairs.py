@@ -17,6 +17,7 @@ from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_d
 from lancopula.estimators.parametric.search_space import rotations_toward
 from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.screening import independence_statistic, side_scores
+from lancopula.estimators.sparse_tables import Scores, testable
 
 # Edges are judged by θ̂ up to this order, so that a V or an X counts as a slope does.
 _ORDER = 4
@@ -39,21 +40,24 @@ class Evidence(NamedTuple):
 def evidence_for(
     edges: Sequence[Edge], conditionals: Conditionals, weights: Array
 ) -> list[Evidence]:
-    @cache
-    def scores(variable: int, given: frozenset[int]) -> Array:
-        return side_scores(*conditionals.side(variable, given), weights, _ORDER)
+    total = float(weights.sum())
 
-    total, thetas = float(weights.sum()), np.zeros((len(edges), _ORDER, _ORDER))
-    sizes = np.zeros(thetas.shape)
-    for theta, size, edge in zip(thetas, sizes, edges, strict=True):
+    @cache
+    def scores(variable: int, given: frozenset[int]) -> Scores:
+        values = side_scores(*conditionals.side(variable, given), weights, _ORDER)
+        return Scores(values, weights / total)
+
+    thetas, tested, sizes = np.zeros((3, len(edges), _ORDER, _ORDER))
+    for at, edge in enumerate(edges):
         left, right = scores(edge.first, edge.given), scores(edge.second, edge.given)
-        theta[: len(left), : len(right)], size[: len(left), : len(right)] = (
-            left * weights @ right.T / total,
-            1,
-        )
+        theta = left.values * weights @ right.values.T / total
+        block = testable(theta, left, right, total)
+        thetas[at, : theta.shape[0], : theta.shape[1]] = theta
+        sizes[at, : theta.shape[0], : theta.shape[1]] = 1
+        tested[at, : block.shape[0], : block.shape[1]] = block
     excess = (thetas**2 - _NOISE_ALLOWANCE * sizes / total).cumsum(axis=1).cumsum(axis=2)
     strengths = np.diagonal(excess, axis1=1, axis2=2).max(axis=1)
-    pvalues = np.minimum(np.exp(-independence_statistic(thetas, total)), 1)
+    pvalues = np.minimum(np.exp(-independence_statistic(tested, total)), 1)
     leans = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
     return list(map(Evidence, strengths.tolist(), pvalues.tolist(), leans.tolist()))
 

@@ -1,0 +1,81 @@
+"""The coefficients of columns that have rare values, made fit for a normal test.
+
+With two rare flags, one row that has both makes θ̂ many standard errors large. The normal
+approximation then fails by many orders of magnitude.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from lancopula.core.numerics import Array
+
+# Untied ranks give the Legendre scores a kurtosis under 4.
+_LUMPY = 6.0
+# A mean of products is near enough to normal if its skewness and excess kurtosis are under this.
+# For two flags, that is when about 10 rows are expected to have both.
+_NEARLY_NORMAL = 0.3
+_CELLS = 64
+
+
+class Scores:
+    """A column's orthonormal scores, with a row for each order, at points that have `shares`."""
+
+    def __init__(self, values: Array, shares: Array) -> None:
+        self.values, self.shares = values, shares
+
+    @cached_property
+    def kurtosis(self) -> Array:
+        return np.square(np.square(self.values)) @ self.shares
+
+    @cached_property
+    def skewness(self) -> Array:
+        return np.abs((np.square(self.values) * self.values) @ self.shares)
+
+    @cached_property
+    def first_order(self) -> tuple[Array, Array]:
+        """The first score's distribution, with close values merged."""
+        scores = self.values[0]
+        cells = ((scores - scores.min()) * (_CELLS / (np.ptp(scores) + 1e-300))).astype(np.intp)
+        shares = np.bincount(cells, self.shares)
+        means = np.bincount(cells, self.shares * scores)[shares > 0] / shares[shares > 0]
+        return means, shares[shares > 0]
+
+
+def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
+    """The leading block of θ̂ that is nearly normal under independence.
+
+    If not even θ̂_11 is, it is replaced by the normal value that is as rare.
+    """
+    if max(left.kurtosis.max(), right.kurtosis.max()) < _LUMPY:
+        return theta
+    skewness = np.outer(left.skewness, right.skewness) / total**0.5
+    kurtosis = np.outer(left.kurtosis, right.kurtosis) / total
+    is_normal = np.maximum(skewness, kurtosis) < _NEARLY_NORMAL
+    if not is_normal[0, 0]:
+        return np.array([[np.sign(theta[0, 0]) * np.sqrt(2 * _rate(theta[0, 0], left, right))]])
+    whole = np.logical_and.accumulate(np.logical_and.accumulate(is_normal), axis=1)
+    sizes = whole * np.outer(*(np.arange(1, count + 1) for count in whole.shape))
+    rows, columns = np.unravel_index(sizes.argmax(), sizes.shape)
+    return theta[: rows + 1, : columns + 1]
+
+
+def _rate(mean: float, left: Scores, right: Scores) -> float:
+    """Cramér's rate for the mean product, given one column; the lower of the two ways round.
+
+    For a normal mean it is half the square.
+    """
+
+    def given(first: Scores, second: Scores) -> float:
+        (x, x_shares), (y, y_shares) = first.first_order, second.first_order
+        products = np.sign(mean) * np.outer(x, y)
+
+        def loss(log_tilt: float) -> float:
+            tilt = np.exp(log_tilt)
+            cumulants = scipy.special.logsumexp(tilt * products, axis=1, b=y_shares)
+            return float(x_shares @ cumulants - tilt * abs(mean))
+
+        return -float(scipy.optimize.minimize_scalar(loss, bounds=(-12, 2)).fun)
+
+    return max(min(given(left, right), given(right, left)), 0)

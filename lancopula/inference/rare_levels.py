@@ -1,0 +1,64 @@
+"""Levels of a varying copula's factors that have too few rows to show their own dependence."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.numerics import Array
+from lancopula.distributions.least_squares import normal_root
+
+# A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
+ROWS_A_TERM = 10
+
+
+class RareLevels(NamedTuple):
+    """Each column of `directions` changes the coefficients so as to move one such level alone."""
+
+    directions: Array
+    doubts: list[str]
+
+    @classmethod
+    def of(
+        cls, matrix: Array, terms: Sequence[slice], counts: Array, covariates: pd.DataFrame
+    ) -> Self:
+        """`terms` are the design's columns for each term that has no penalty."""
+        directions, examples = {}, {}
+        if not (groupings := _groupings(matrix, terms)):
+            return cls(np.zeros((matrix.shape[1], 0)), [])
+        plain = np.r_[tuple(terms)]
+        own = normal_root(matrix[:, plain], counts, np.zeros(len(plain)))
+        root = np.zeros((matrix.shape[1], own.shape[1]))
+        root[plain] = own
+        for cells in groupings:
+            sizes = np.bincount(cells, counts)
+            for cell in np.flatnonzero(sizes < ROWS_A_TERM):
+                rows = np.flatnonzero(cells == cell)
+                pull = counts[rows] @ matrix[rows] @ root
+                # The cell has a parameter of its own if the design can reproduce its indicator.
+                if pull @ pull > (1 - 1e-6) * sizes[cell]:
+                    directions[rows.tobytes()] = root @ pull
+                    examples[rows.tobytes()] = sizes[cell], rows[0]
+        if not directions:
+            return cls(np.zeros((matrix.shape[1], 0)), [])
+        size, row = min(examples.values())
+        shown = ", ".join(f"{name} = {values.iloc[row]}" for name, values in covariates.items())
+        doubt = (
+            f"{len(directions):,} level(s) of the copula's terms have too few rows to show their "
+            f"own dependence: the one at {shown} has {size:g} row(s). Their bands span the whole "
+            "range. Merge rare levels."
+        )
+        return cls(np.column_stack(list(directions.values())), [doubt])
+
+
+def _groupings(matrix: Array, terms: Sequence[slice]) -> list[np.ndarray]:
+    """Each row's cell under each term that is a factor, and under all of those together."""
+    found = []
+    for span in terms:
+        cells = pd.DataFrame(matrix[:, span]).groupby(list(range(span.stop - span.start))).ngroup()
+        if 0 < cells.max() <= span.stop - span.start:
+            found.append(cells.to_numpy())
+    if len(found) > 1:
+        found.append(np.unique(found, axis=1, return_inverse=True)[1].ravel())
+    return found
