@@ -6,6 +6,7 @@ also vinecopulib's convention for discrete data.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,7 +39,7 @@ def log_mean(copula: "Copula", low: Array, high: Array) -> Array:
     mass = np.zeros(low.shape[1])
     if (at := wide[0] & wide[1]).any():
         u, v = (np.array([low[side, at], high[side, at]]) for side in (0, 1))
-        mass[at] = np.diff(np.diff(copula.cdf(u[:, None], v), axis=0), axis=1).ravel()
+        mass[at] = np.diff(np.diff(_cdf(copula, u[:, None], v), axis=0), axis=1).ravel()
     if (at := wide[0] & ~wide[1]).any():
         mass[at] = np.diff(copula.hfunc2([low[0, at], high[0, at]], low[1, at]), axis=0)[0]
     if (at := ~wide[0] & wide[1]).any():
@@ -52,6 +53,14 @@ def log_mean(copula: "Copula", low: Array, high: Array) -> Array:
         u, v = low[:, faint, None] + (high - low)[:, faint, None] * nodes
         logs = copula.logpdf(u[:, :, None], v[:, None]) + np.log(np.outer(weights, weights))
         result[faint] = np.logaddexp.reduce(logs.reshape(len(u), -1), axis=1)
+    return result
+
+
+def _cdf(copula: "Copula", u: Array, v: Array) -> Array:
+    """On an edge of the square every copula is min(u, v), which spares a discrete column much."""
+    u, v = np.broadcast_arrays(u, v)
+    inside, result = (u > 0) & (u < 1) & (v > 0) & (v < 1), np.minimum(u, v)
+    result[inside] = copula.cdf(u[inside], v[inside])
     return result
 
 
@@ -70,7 +79,7 @@ def given_first(copula: "Copula", low: Array, high: Array, v: Array) -> Array:
         return copula.hfunc1((low + high) / 2, v)
     result = np.empty(len(v))
     result[narrow] = copula.hfunc1((low + high)[narrow] / 2, v[narrow])
-    result[~narrow] = _across(copula.cdf, low[~narrow], high[~narrow], v[~narrow])
+    result[~narrow] = _across(partial(_cdf, copula), low[~narrow], high[~narrow], v[~narrow])
     return np.where(v >= 1, 1, np.clip(result, 0, 1))
 
 
@@ -84,5 +93,7 @@ def quantile_given_first(copula: "Copula", low: Array, high: Array, p: Array) ->
         return lambda at, v: _across(method, low[wide[at]], high[wide[at]], v)
 
     if wide.size:
-        result[wide] = invert_cdf(mean_of(copula.cdf), mean_of(copula.hfunc2), interior(p[wide]))
+        result[wide] = invert_cdf(
+            mean_of(partial(_cdf, copula)), mean_of(copula.hfunc2), interior(p[wide])
+        )
     return result

@@ -1,5 +1,6 @@
 """scipy's newer distribution objects, such as ``scipy.stats.Normal()``, under the older names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -11,6 +12,17 @@ from lancopula.core.numerics import Array
 
 _OLDER_NAMES = {"normal": "norm", "standardnormal": "norm", "binomial": "binom"}
 _PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.999])
+# scipy's time or memory for these families grows with a shape. At its limit, a quantile takes about
+# a second. They were found by trying every family with each shape in turn made huge.
+_SHAPE_LIMITS = {
+    **dict.fromkeys(("betabinom", "betanbinom", "nhypergeom", "zipfian"), 1e6),
+    **dict.fromkeys(("hypergeom", "nchypergeom_fisher", "nchypergeom_wallenius"), 1e7),
+    **dict.fromkeys(("ksone", "kstwo", "studentized_range", "irwinhall"), 1e4),
+    **dict.fromkeys(("binom", "nbinom", "poisson", "skellam"), 1e12),
+}
+_NONCENTRALITY_LIMITS = {"ncf": 1e6, "ncx2": 1e9, "nct": 1e3, "rice": 1e4}
+# These sum their masses one by one, so all but a little must lie within so many values.
+_SUMMED, _MOST_SUMMED, _LEAST_MASS = ("betanbinom", "logser", "zipf"), 10**6, 0.999
 
 
 class Frozen(Protocol):
@@ -72,6 +84,18 @@ def is_discrete_law(law: object) -> bool:
         if isinstance(law, NewStyle)
         else not hasattr(getattr(law, "dist", law), "logpdf")
     )
+
+
+def has_affordable_shapes(name: str, shapes: Sequence[float]) -> bool:
+    """Whether scipy can evaluate its family of this name at these shapes in ordinary time."""
+    if name in _NONCENTRALITY_LIMITS:
+        return abs(shapes[-1]) <= _NONCENTRALITY_LIMITS[name]
+    if np.abs(shapes).max(initial=0) > _SHAPE_LIMITS.get(name, np.inf):
+        return False
+    if name in _SUMMED:
+        masses = vars(scipy.stats)[name].pmf(np.arange(_MOST_SUMMED), *shapes)
+        return bool(masses.sum() > _LEAST_MASS)
+    return True
 
 
 def is_newer(given: object) -> bool:

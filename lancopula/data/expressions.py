@@ -62,7 +62,7 @@ def is_provided(name: str) -> bool:
 
 def transformed(code: str, transforms: Collection[str] = TRANSFORMS) -> list[str]:
     """The first argument of each of patsy's stateful transforms, the innermost first."""
-    found = []
+    found: list[str] = []
     for node in ast.walk(parsed(code)):
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) in transforms:
             arguments = [*node.args, *(one.value for one in node.keywords if one.arg == "x")]

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lancopula.core.numerics import Array
-from lancopula.distributions.law import Law, Side
+from lancopula.distributions.law import Empirical, Law, Side
 
 
 class ColumnDistribution(Protocol):
@@ -31,6 +31,8 @@ class ColumnDistribution(Protocol):
 
 
 MOST_ATOMS = 1000
+# A few times the relative error of one sum of floats.
+_ROUNDING = 1e-15
 
 
 class Atoms(NamedTuple):
@@ -58,7 +60,14 @@ class Shifted:
     def residuals(self, x: Array) -> Array:
         if self.logged:
             x = np.where(x > 0, np.log(np.maximum(x, 1e-300)), -np.inf)
-        return np.asarray((x - self.shift) / self.spread)
+        residuals = np.asarray((x - self.shift) / self.spread)
+        if not isinstance(self.law, Empirical) or not self.shift.ndim:
+            return residuals
+        # A mean plus a residual, less that mean, must be that residual again, or it has no mass.
+        levels = self.law.steps
+        nearest = levels[((levels[1:] + levels[:-1]) / 2).searchsorted(residuals)]
+        room = _ROUNDING * (np.abs(nearest) + (np.abs(self.shift) + self.logged) / self.spread)
+        return np.where(np.abs(residuals - nearest) <= room, nearest, residuals)
 
     @property
     def reach(self) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from lancopula.core.ascent import ascend, curvature_errors, gain_left
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.quiet import ignoring
+from lancopula.core.scipy_distributions import has_affordable_shapes
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.outcomes.rows import Kind
@@ -134,6 +135,9 @@ class _Likelihood:
         return [name for name in names if name not in self.held]
 
     def logs(self, arguments: Arguments) -> Array:
+        shapes = [arguments[name] for name in shape_names(self.kind)]
+        if not has_affordable_shapes(self.kind.name, shapes):
+            return np.full(len(self.values), _IMPOSSIBLE)
         logs = self.kind.logpdf(self.values, **arguments)
         if self.rounded[0]:
             logs[0] = self.kind.logcdf(self.values[0], **arguments)

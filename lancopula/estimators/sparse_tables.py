@@ -38,7 +38,7 @@ class Scores:
         """The first score's distribution, with close values merged."""
         scores = self.values[0]
         cells = ((scores - scores.min()) * (_CELLS / (np.ptp(scores) + 1e-300))).astype(np.intp)
-        shares = np.bincount(cells, self.shares)
+        shares = np.bincount(cells, self.shares).astype(float)
         means = np.bincount(cells, self.shares * scores)[shares > 0] / shares[shares > 0]
         return means, shares[shares > 0]
 

@@ -24,7 +24,7 @@ def _scores(ranks: Ranks, factor: Array) -> Scores:
     """On cells of the ranks. `factor` makes the Legendre polynomials' means orthonormal."""
     cells = Cells.of(ranks, _CELLS)
     means = np.diff(LEGENDRE.integrals(cells.edges, len(factor))[1:], axis=1) / cells.widths
-    return Scores(np.linalg.solve(factor, means), cells.widths)
+    return Scores(np.asarray(np.linalg.solve(factor, means), float), cells.widths)
 
 
 def screen_pair(sample: Sample) -> dict[str, object]:

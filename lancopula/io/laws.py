@@ -4,11 +4,12 @@ import numpy as np
 import scipy
 
 from lancopula.core.errors import StorageError
-from lancopula.core.scipy_distributions import NewStyle
+from lancopula.core.scipy_distributions import NewStyle, has_affordable_shapes
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.atoms import WithAtoms
 from lancopula.distributions.law import Empirical, Estimated, Law
 from lancopula.distributions.log_linear import LogLinear
+from lancopula.distributions.maximum_likelihood import shape_names
 from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.distributions.pareto import Tail, WithTails
 from lancopula.distributions.product_limit import KaplanMeier
@@ -16,6 +17,7 @@ from lancopula.distributions.scipy_laws import ScipyLaw, parameter_names
 from lancopula.distributions.smooth import BANDWIDTHS, Scale, Smooth
 from lancopula.io.nodes import ANY_LENGTH, Node
 from lancopula.io.outcomes import read_outcome, write_outcome
+from lancopula.io.parts import require_affordable
 
 
 def write_law(law: Law) -> dict[str, object]:
@@ -56,6 +58,8 @@ def write_law(law: Law) -> dict[str, object]:
                     f"The distribution {law.name!r} is not one of scipy.stats' named ones, so "
                     "a file cannot name it. Use pickle for this fit."
                 )
+            shapes = [law.arguments[name] for name in shape_names(frozen.dist)]
+            require_affordable(frozen.dist.name, shapes)
             return {
                 "kind": "scipy",
                 "name": frozen.dist.name,
@@ -156,6 +160,8 @@ def _read_scipy(node: Node) -> ScipyLaw:
         raise node["name"].refusal("a distribution of scipy.stats")
     arguments = {name: node["arguments"][name].number() for name in parameter_names(kind)}
     errors = {name: one.number(finite=False) for name, one in node["errors"].entries().items()}
+    shapes = [arguments[name] for name in shape_names(kind)]
+    node["arguments"].require(has_affordable_shapes(kind.name, shapes), "of a usable size")
     frozen = kind(**arguments)
     node.require(
         errors.keys() <= arguments.keys() and not np.isnan(frozen.support()).any(), "valid"

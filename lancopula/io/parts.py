@@ -1,5 +1,7 @@
 """What several kinds of estimate hold in a file: margins, knots and grids."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 
@@ -9,10 +11,20 @@ from lancopula.bases.registry import KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
+from lancopula.core.scipy_distributions import has_affordable_shapes
 from lancopula.io.nodes import Node
 
 # Twice what any estimator uses.
 _KNOT_COUNTS = range(2, 2**11)
+
+
+def require_affordable(name: str, shapes: Sequence[float]) -> None:
+    """No file is written that would be refused."""
+    if not has_affordable_shapes(name, shapes):
+        raise StorageError(
+            f"The shapes of {name!r} are too large for a file, which must be safe to open. Use "
+            "pickle for this fit."
+        )
 
 
 def write_basis(basis: PolynomialBasis) -> dict[str, object]:
@@ -24,6 +36,7 @@ def write_basis(basis: PolynomialBasis) -> dict[str, object]:
                 f"The margin {plain.name!r} is not one of scipy.stats' named distributions, so a "
                 "file cannot name it. Use pickle for this fit."
             )
+        require_affordable(plain.name, plain.shapes)
         record["distribution"] = plain.name
     return {"$margin": record if plain is basis else {**record, "reflected": True}}
 
@@ -38,6 +51,7 @@ def read_basis(tagged: Node) -> PolynomialBasis:
         if not isinstance(known, scipy.stats.rv_continuous):
             raise node["distribution"].refusal("a continuous distribution of scipy.stats")
         shapes = tuple(shape.number() for shape in node["shapes"].items(known.numargs))
+        node["shapes"].require(has_affordable_shapes(known.name, shapes), "of a usable size")
         basis: PolynomialBasis = Numeric(shapes, distribution=known, loc=loc, scale=scale)
         node["shapes"].require(not np.isnan(basis.support).any(), "within their range")
     else:

@@ -45,6 +45,8 @@ def write_vine(estimate: VineEstimate) -> dict[str, object]:
                 **write_edge(one.edge),
                 "pvalue": one.pvalue,
                 "llf": one.llf,
+                "df_model": one.degrees_of_freedom,
+                "shared": one.shared,
                 "pair": one.estimate and write_pair(one.estimate),
             }
             for one in estimate.edges
@@ -58,7 +60,15 @@ def _read_fitted(node: Node, sample: Sample) -> FittedEdge:
         read_pair(node["pair"], sample) if node.has("pair") else None,
     )
     edge = replace(edge, copula=edge_copula(estimate, sample.total) if estimate else None)
-    return FittedEdge(edge, estimate, node["pvalue"].number(), node["llf"].number())
+    freedom = estimate.degrees_of_freedom if estimate else 0.0
+    return FittedEdge(
+        edge,
+        estimate,
+        node["pvalue"].number(),
+        node["llf"].number(),
+        node["df_model"].number() if "df_model" in node else freedom,
+        "shared" in node and node["shared"].flag(),
+    )
 
 
 def _read_ties(node: Node) -> Ties:

@@ -183,7 +183,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         ``first`` and ``second`` are joined in the tree ``tree``, given the columns in ``given``.
         ``copula`` says what was fitted, and ``tau``, ``rho_s``, ``df_model`` and ``llf`` describe
         it. ``pvalue`` is that of a test of independence, before any allowance for the edge being
-        chosen.
+        chosen. A ``copula`` marked "shared" has its strength from a factor model of all columns.
         """
         return self._edges.copy()
 
@@ -194,6 +194,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
             edge, copula = one.edge, one.edge.copula or Product()
             kind = "independence" if one.estimate is None else one.estimate.kind
             kind = one.estimate.space.label if isinstance(one.estimate, FamilyEstimate) else kind
+            kind = f"{kind}, shared" if one.shared else kind
             given = tuple(names[at] for at in sorted(edge.given))
             rows.append(
                 [

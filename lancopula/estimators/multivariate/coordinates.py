@@ -59,9 +59,9 @@ class FittedBlocks:
         vines, parameters = [], 0.0
         for columns in np.split(np.arange(sum(sizes)), [sizes[0]]):
             structure = Structure(() if rotate else star_edges(len(columns)))
-            fitted = VineEstimator(structure=structure, discrete=False).fit(
-                sample.selected(columns.tolist())
-            )
+            fitted = VineEstimator(
+                structure=structure, discrete=False, shares_weak_edges=False
+            ).fit(sample.selected(columns.tolist()))
             vines.append(fitted.copula if rotate else in_order(fitted.copula.vine))
             parameters += fitted.degrees_of_freedom
         blocks = cls(vines, np.eye(sum(sizes)), parameters)

@@ -113,12 +113,12 @@ class SearchSpace:
         known = self.parameters(point)
         return np.array([known[key] for key in self.free])
 
-    def near(self, rho_s: float) -> Array | None:
+    def near(self, rho_s: float, weakest: float = _WEAKEST_START) -> Array | None:
         """A point with roughly this Spearman's ρ, if the family knows one."""
         # Kendall's τ of the Gaussian copula that has this ρ.
         tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rho_s), -0.999, 0.999))
         tau *= -1 if self.rotation % 180 else 1
-        guess = self.kind._near(tau if self.kind._rotations == (0,) else max(tau, _WEAKEST_START))
+        guess = self.kind._near(tau if self.kind._rotations == (0,) else max(tau, weakest))
         if guess is None:
             return None
         return np.clip([self._coordinate(key, guess[key]) for key in self.free], *self.bounds.T)

@@ -33,16 +33,17 @@ _FAR, _STANDARD_ERRORS, _CHECKED_ROWS, _CHECKED_POWER = 0.15, 3.5, 20_000, 11
 
 
 class FittedEdge(NamedTuple):
-    """`estimate` is None for independence. `pvalue` is that of the test that decided it."""
+    """`estimate` is None for independence. `pvalue` is that of a test of independence.
+
+    A `shared` edge has the strength that a factor model of all the columns gives it.
+    """
 
     edge: Edge
     estimate: PairEstimate | None
     pvalue: float
     llf: float
-
-    @property
-    def degrees_of_freedom(self) -> float:
-        return self.estimate.degrees_of_freedom if self.estimate else 0.0
+    degrees_of_freedom: float = 0.0
+    shared: bool = False
 
 
 class VineDensity(DrawnCopula):
@@ -154,6 +155,10 @@ class VineEstimate(Estimate[VineDensity]):
     def degrees_of_freedom(self) -> float:
         return sum(one.degrees_of_freedom for one in self.edges)
 
+    def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
+        """Each edge has allowed for its own columns."""
+        return self.degrees_of_freedom
+
     def held_out_copula(self, training: Sample) -> VineDensity:
         return replace(self.estimator, progress=False).fit(training).copula
 
@@ -177,6 +182,11 @@ class VineEstimate(Estimate[VineDensity]):
         notes = [
             "An edge's copula is taken not to change with the values of the columns it is given."
         ] * (self.depth > 1)
+        if shared := sum(one.shared for one in self.edges):
+            notes.append(
+                f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
+                "and take their strength from a factor model of all the columns."
+            )
         if discrete := [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]:
             notes.append(
                 f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "

@@ -3,12 +3,14 @@
 Each pair is fitted to the conditionals that the tree before gives.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lancopula.copulas.copula import Copula
+from lancopula.copulas.cube import sobol
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.copulas.vines.vine import Ties, Vine
 from lancopula.core.arguments import option, whole_number
@@ -19,8 +21,15 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.parametric.criteria import as_fitted
-from lancopula.estimators.vine.estimate import FittedEdge, VineEstimate
-from lancopula.estimators.vine.pairs import PairMethod, evidence_for, is_wide, pair_sample
+from lancopula.estimators.vine.estimate import FittedEdge, VineDensity, VineEstimate
+from lancopula.estimators.vine.factor_model import FactorModel, hermite_means
+from lancopula.estimators.vine.pairs import (
+    PairMethod,
+    evidence_for,
+    gaussian_pvalue,
+    is_wide,
+    pair_sample,
+)
 from lancopula.estimators.vine.partitions import exact_samples
 from lancopula.estimators.vine.trees import Structure, candidates, renumbered
 
@@ -32,6 +41,15 @@ _LEVEL = 0.1
 _TREE_LEVEL, _EMPTY_TREES = 0.05, 2
 # A column is discrete if one value holds this share of the rows. Narrower ties weaken no pair.
 _DISCRETE_SHARE = 0.05
+# A vine needs no second fit if it gives each common factor this share of its spread, or if its miss
+# costs less log-likelihood than this. So many quasi-random draws settle the spread to about 1%.
+_ENOUGH_SPREAD, _LEAST_LOST, _DRAWS_POWER = 0.975, 0.5, 11
+# In the second fit an edge is shared if its correlation is under the first of these, and its rows
+# do not reject that at the level of the second. A clear edge is tested at the usual level.
+_WEAK, _SHARED_LEVEL = 0.5, 0.01
+# An edge is clear under this p-value. Any other was kept partly by luck, and does worse on new rows
+# by this much. These and the five before were chosen on simulated and listed real tables.
+_CLEAR, _LUCK_COST = 1e-3, 1.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,7 @@ class VineEstimator:
     placed: frozenset[int] = frozenset()
     progress: bool = False
     discrete: bool = True
+    shares_weak_edges: bool = True
 
     def __post_init__(self) -> None:
         if isinstance(self.truncate, str):
@@ -77,7 +96,8 @@ class VineEstimator:
             {places[at]: one for at, one in ties.items()},
             [sides[at] for at in columns],
         )
-        edges = [one._replace(edge=renumbered(one.edge, columns)) for one in growth.trees()]
+        grown = growth.best_trees() if self.shares_weak_edges else growth.trees()
+        edges = [one._replace(edge=renumbered(one.edge, columns)) for one in grown]
         if self.structure.target is not None:
             places[self.structure.target] = -1
         return VineEstimate(self, edges, places, ties)
@@ -106,59 +126,78 @@ def _order_by_data(sides: Sequence[Ends], weights: Array) -> list[int]:
     return np.argsort(keys.round(10), kind="stable").tolist()
 
 
+@dataclass(eq=False)
 class _Growth:
     """The state of a fit.
 
-    Variable i is the column `columns[i]` of `whole`, and column i of `rows`.
+    Variable i is the column `columns[i]` of `whole`, and column i of `rows`. With `factors`, a weak
+    edge that agrees with that model takes its partial correlation, in place of independence.
     """
 
-    def __init__(
-        self,
-        estimator: VineEstimator,
-        whole: Sample,
-        rows: Sample,
-        columns: Sequence[int],
-        ties: Mapping[int, Ties],
-        sides: Sequence[Ends],
-    ) -> None:
-        self._estimator, self._whole, self._rows, self._columns, self._ties = (
-            estimator,
-            whole,
-            rows,
-            columns,
-            ties,
-        )
+    estimator: VineEstimator
+    whole: Sample
+    rows: Sample
+    columns: Sequence[int]
+    ties: Mapping[int, Ties]
+    sides: Sequence[Ends]
+    factors: FactorModel | None = None
+    first_tree: Mapping[frozenset[int], FittedEdge] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
         self._edges: dict[frozenset[int], Edge] = {}
-        self._known = Conditionals(self._edges, dict(enumerate(sides)))
+        self._known = Conditionals(self._edges, dict(enumerate(self.sides)))
+
+    def best_trees(self) -> list[FittedEdge]:
+        """If the edges that were dropped leave a sum too little spread, a second fit competes."""
+        plain, dim, weights = self.trees(), len(self.columns), self.rows.rows.counts
+        if dim < 3 or not plain or sum(bool(one.estimate) for one in plain) == math.comb(dim, 2):
+            return plain
+        scores = np.array([hermite_means(ends)[0] for ends in self.sides])
+        factors = FactorModel.fit(scores, weights, self.rows.total)
+        if factors is None:
+            return plain
+        ratio = factors.spread_ratios(scores, weights, self._drawn_scores(plain)).min()
+        # The log-likelihood that the sum's own spread loses by the miss.
+        lost = self.whole.total * np.log(ratio) ** 2
+        if ratio > _ENOUGH_SPREAD or lost < _LEAST_LOST:
+            return plain
+        first_tree = {one.edge.variables: one for one in plain[: dim - 1]}
+        shared = replace(self, factors=factors, first_tree=first_tree).trees()
+        return shared if _expected_score(shared) > _expected_score(plain) - lost else plain
+
+    def _drawn_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
+        """The normal scores of quasi-random draws, rounded as the data are."""
+        dim = len(self.columns)
+        vine = Vine(dim, [one.edge for one in edges], self.ties)
+        draws = VineDensity(vine, range(dim)).from_uniforms(sobol(dim, _DRAWS_POWER, seed=1))
+        scores = [
+            hermite_means(vine.ends(at, u, np.zeros(0, int)))[0] for at, u in enumerate(draws)
+        ]
+        for at in self.estimator.placed:
+            # Rounding under covariates shrinks a score toward 0, by the share that it keeps.
+            own = hermite_means(self.sides[at])[0]
+            kept = np.average(own**2, weights=self.rows.rows.counts)
+            noise = np.random.default_rng(at).permutation(scores[at])
+            scores[at] = kept * scores[at] + np.sqrt(max(kept - kept**2, 0)) * noise
+        return scores
 
     def trees(self) -> list[FittedEdge]:
-        dim, truncate, trees, empty = (
-            len(self._columns),
-            self._estimator.truncate,
-            list[list[FittedEdge]](),
-            0,
-        )
+        dim, truncate = len(self.columns), self.estimator.truncate
         most = min(truncate, dim - 1) if isinstance(truncate, int) else dim - 1
-        with progress_bar(sum(range(dim - most, dim)), "pairs", self._estimator.progress) as bar:
+        trees: list[list[FittedEdge]] = []
+        empty = 0
+        with progress_bar(sum(range(dim - most, dim)), "pairs", self.estimator.progress) as bar:
             while len(trees) < most and (truncate != "auto" or empty < _EMPTY_TREES):
-                trees.append(
-                    self._tree([one.edge for one in trees[-1]] if trees else None, bar.update)
-                )
-                pvalues = np.sort([one.pvalue for one in trees[-1]])
-                telling = (
-                    pvalues * len(pvalues) <= _TREE_LEVEL * np.arange(1, len(pvalues) + 1)
-                ).any()
-                empty = 0 if telling else empty + 1
-        given = max((len(edge.given) + 1 for edge in self._estimator.structure.edges), default=1)
+                below = [one.edge for one in trees[-1]] if trees else None
+                trees.append(self._tree(below, bar.update))
+                empty = empty + 1 if _is_empty(trees[-1]) else 0
+        given = max((len(edge.given) + 1 for edge in self.estimator.structure.edges), default=1)
         kept = max(len(trees) - empty, given) if truncate == "auto" else len(trees)
         return [one for tree in trees[:kept] for one in tree]
 
     def _tree(self, below: list[Edge] | None, advance: Callable[[], object]) -> list[FittedEdge]:
-        dim, weights, depth = (
-            len(self._columns),
-            self._rows.rows.counts,
-            len(below[0].given) + 1 if below else 0,
-        )
+        dim, weights = len(self.columns), self.rows.rows.counts
+        depth = len(below[0].given) + 1 if below else 0
         for edge in below or []:
             for variable in (edge.first, edge.second):
                 self._known.side(variable, edge.variables - {variable})
@@ -166,21 +205,46 @@ class _Growth:
         offered = candidates(dim, below)
         evidence = evidence_for([one.edge for one in offered], self._known, weights)
         pvalues = {one.edge: found.pvalue for one, found in zip(offered, evidence, strict=True)}
-        edges = self._estimator.structure.tree(
+        edges = self.estimator.structure.tree(
             depth, dim - depth, offered, np.array([one.strength for one in evidence])
         )
-        exact, fitted = self._exact([edge for edge in edges if pvalues[edge] <= _LEVEL]), []
+        ready = {
+            edge: self._shared(edge, pvalues[edge]) or self.first_tree.get(edge.variables)
+            for edge in edges
+        }
+        exact = self._exact([one for one in edges if pvalues[one] <= _LEVEL and not ready[one]])
+        fitted = []
         for edge in edges:
-            fitted.append(self._fitted(edge, pvalues[edge], exact.get(edge)))
+            fitted.append(ready[edge] or self._fitted(edge, pvalues[edge], exact.get(edge)))
             self._edges[edge.variables] = fitted[-1].edge
             advance()
         return fitted
 
+    def _shared(self, edge: Edge, pvalue: float) -> FittedEdge | None:
+        """The edge as the factor model has it, unless it is strong or its rows show otherwise."""
+        if self.factors is None:
+            return None
+        correlation, weights = self.factors.partial_correlation(edge), self.rows.rows.counts
+        if abs(correlation) > _WEAK:
+            return None
+        level = _LEVEL if pvalue < _CLEAR else _SHARED_LEVEL
+        if gaussian_pvalue(edge, correlation, self._known, weights) < level:
+            return None
+        if (estimate := self.estimator.pairs.like_gaussian(correlation)) is None:
+            return None
+        joined = replace(edge, copula=estimate.copula)
+        freedom = self.factors.parameters_of(edge)
+        return FittedEdge(joined, estimate, pvalue, self._log_likelihood(joined), freedom, True)
+
+    def _log_likelihood(self, edge: Edge) -> float:
+        mean = np.average(self._known.log_density(edge), weights=self.rows.rows.counts)
+        return float(mean * self.whole.total)
+
     def _exact(self, edges: list[Edge]) -> dict[Edge, Sample]:
         """For a Dask frame, the tables of all its rows. Overlapping rectangles make no table."""
-        if not self._whole.partial:
+        if not self.whole.partial:
             return {}
-        weights = self._rows.rows.counts
+        weights = self.rows.rows.counts
         edges = [
             one
             for one in edges
@@ -189,21 +253,32 @@ class _Growth:
                 is_wide(self._known.side(at, one.given), weights) for at in (one.first, one.second)
             )
         ]
-        below = Vine(len(self._columns), list(self._edges.values()), self._ties)
-        return dict(
-            zip(edges, exact_samples(self._whole, self._columns, below, edges), strict=True)
-        )
+        below = Vine(len(self.columns), list(self._edges.values()), self.ties)
+        return dict(zip(edges, exact_samples(self.whole, self.columns, below, edges), strict=True))
 
     def _fitted(self, edge: Edge, pvalue: float, exact: Sample | None) -> FittedEdge:
         if pvalue > _LEVEL:
             return FittedEdge(edge, None, pvalue, 0.0)
-        sample = exact or pair_sample(self._rows, edge, self._known, self._estimator.placed)
-        estimate = self._estimator.pairs.fit(sample)
-        joined = replace(edge, copula=edge_copula(estimate, self._whole.total))
-        mean = np.average(self._known.log_density(joined), weights=self._rows.rows.counts)
-        if not mean > 0:
+        sample = exact or pair_sample(self.rows, edge, self._known, self.estimator.placed)
+        estimate = self.estimator.pairs.fit(sample)
+        joined = replace(edge, copula=edge_copula(estimate, self.whole.total))
+        if not (llf := self._log_likelihood(joined)) > 0:
             return FittedEdge(edge, None, pvalue, 0.0)
-        return FittedEdge(joined, estimate, pvalue, float(mean * self._whole.total))
+        return FittedEdge(
+            joined, estimate, pvalue, llf, estimate.degrees_of_freedom_in(sample.level_counts)
+        )
+
+
+def _is_empty(tree: Sequence[FittedEdge]) -> bool:
+    pvalues = np.sort([one.pvalue for one in tree])
+    is_telling = pvalues * len(pvalues) <= _TREE_LEVEL * np.arange(1, len(pvalues) + 1)
+    return not is_telling.any() and not any(one.shared for one in tree)
+
+
+def _expected_score(edges: Sequence[FittedEdge]) -> float:
+    """Akaike's estimate of the log-likelihood of as many new rows."""
+    lucky = sum(bool(one.estimate) and not one.shared and one.pvalue > _CLEAR for one in edges)
+    return sum(one.llf - one.degrees_of_freedom for one in edges) - _LUCK_COST * lucky
 
 
 def edge_copula(estimate: PairEstimate, total: float) -> Copula:

@@ -13,11 +13,14 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.mean_density import mean_loss
+from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
-from lancopula.estimators.parametric.search_space import rotations_toward
+from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
+from lancopula.estimators.products import THETA
 from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.screening import independence_statistic, side_scores
 from lancopula.estimators.sparse_tables import Scores, testable
+from lancopula.estimators.vine.factor_model import hermite_means
 
 # Edges are judged by θ̂ up to this order, so that a V or an X counts as a slope does.
 _ORDER = 4
@@ -27,6 +30,7 @@ _NOISE_ALLOWANCE = 1.5
 # Sides that are on average narrower than this are read at their middles, several times faster. That
 # weakens θ̂_11 by a part in 600.
 _WIDE = 0.04
+_LEAST_TAU = 1e-3
 
 
 class Evidence(NamedTuple):
@@ -60,6 +64,22 @@ def evidence_for(
     pvalues = np.minimum(np.exp(-independence_statistic(tested, total)), 1)
     leans = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
     return list(map(Evidence, strengths.tolist(), pvalues.tolist(), leans.tolist()))
+
+
+def gaussian_pvalue(
+    edge: Edge, correlation: float, conditionals: Conditionals, weights: Array
+) -> float:
+    """Of the edge's copula being the Gaussian one of a weak `correlation`."""
+    total, scores, moments = float(weights.sum()), [], []
+    for variable in (edge.first, edge.second):
+        ends = conditionals.side(variable, edge.given)
+        scores.append(Scores(side_scores(*ends, weights, _ORDER), weights / total))
+        moments.append(scores[-1].values * weights @ hermite_means(ends).T / total)
+    left, right = scores
+    # Mehler's formula gives the coefficients that the Gaussian copula would have.
+    expected = moments[0] * correlation ** np.arange(1, 4) @ moments[1].T
+    gaps = testable(left.values * weights @ right.values.T / total - expected, left, right, total)
+    return float(min(np.exp(-independence_statistic(gaps[None], total)[0]), 1))
 
 
 def is_wide(ends: Ends, weights: Array) -> bool:
@@ -99,6 +119,17 @@ class PairMethod:
 
     def __str__(self) -> str:
         return ", ".join(self.families) or self.method
+
+    def like_gaussian(self, correlation: float) -> FamilyEstimate | None:
+        """The Gaussian copula; or if it is not among the families, the first at a like strength."""
+        name = "gaussian" if "gaussian" in self.families or not self.families else self.families[0]
+        kind, rho_s = family_class(name), 6 / np.pi * np.arcsin(correlation / 2)
+        if kind._near(0.5) is None:
+            return None
+        space = SearchSpace(kind, {}, rotations_toward(kind, rho_s)[0])
+        point = space.near(rho_s, weakest=_LEAST_TAU)
+        assert point is not None
+        return FamilyEstimate(np.zeros(THETA.orders), space, space.parameters(point), point, True)
 
     def fit(self, sample: Sample) -> PairEstimate:
         if not self.families:

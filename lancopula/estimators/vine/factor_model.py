@@ -1,0 +1,170 @@
+"""The correlations that many columns share, from a factor model of their normal scores.
+
+One weak edge cannot be told from independence. Hundreds of them with a common cause can, and
+together they decide the spread of a sum.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.vines.edges import Edge, Ends
+from lancopula.core.numerics import Array, Indices, interior, normal_pdf
+
+# What a model must gain in log-likelihood, for being tried and for each parameter. The best factor
+# of independent columns gains about 1 a parameter, by the law of Marchenko and Pastur.
+_ENTRY_COST, _PARAMETER_COST = 3.0, 1.5
+# A link between two columns costs more, since it is chosen as the strongest of many.
+_LINK_COST = 3.0
+_MOST_FACTORS, _STEPS = 8, 40
+# No column or combination is explained more fully than this, so every matrix can be inverted.
+_LEAST_VARIANCE = 1e-3
+# A side narrower than this is read at its middle.
+_NARROW = 1e-6
+
+
+def hermite_means(ends: Ends) -> Array:
+    """The first three orthonormal Hermite polynomials of the normal score, averaged over sides."""
+    low, high = ends
+    z = scipy.special.ndtri(interior((low + high) / 2))
+    means = np.array([z, z * z - 1, z * (z * z - 3)])
+    if low is not high:
+        wide = high - low > _NARROW
+        edges = scipy.special.ndtri(interior(np.array([low[wide], high[wide]])))
+        integrals = -normal_pdf(edges) * np.array([np.ones(edges.shape), edges, edges * edges - 1])
+        means[:, wide] = (integrals[:, 1] - integrals[:, 0]) / (high - low)[wide]
+    return means / np.sqrt([[1], [2], [6]])
+
+
+class _Model(NamedTuple):
+    """`gain` is its log-likelihood over that of independence, less the cost of its parameters."""
+
+    gain: float
+    matrix: Array
+    loadings: float
+    links: int
+    factors: int
+
+
+@dataclass(frozen=True)
+class FactorModel:
+    """`correlation` is that of the columns' latent normal variables.
+
+    Each column of `directions` weights the normal scores to give a sum that the factors drive.
+    If it `has_links`, a tree joins the columns directly too, and `parameters` leaves those out.
+    """
+
+    correlation: Array
+    directions: Array
+    parameters: float
+    has_links: bool
+
+    @classmethod
+    def fit(cls, scores: Array, weights: Array, total: float) -> "FactorModel | None":
+        """None if the columns, which are the rows of `scores`, show no common factor."""
+        covariance = np.cov(scores, aweights=weights, ddof=0)
+        spreads = np.sqrt(covariance.diagonal())
+        seen = covariance / np.outer(spreads, spreads)
+        gain, model, loadings, links, factors = max(_models(seen, total), key=lambda one: one.gain)
+        if gain <= 0 or not factors:
+            return None
+        # As in James and Stein's estimator, what is left over is kept as far as it is not noise.
+        above = np.triu_indices(len(seen), 1)
+        left_over = len(above[0]) - loadings - links
+        unique = 1 / np.linalg.inv(model).diagonal()
+        misses = total * np.sum((seen - model)[above] ** 2 / np.outer(unique, unique)[above])
+        kept = max(1 - left_over / max(misses, 1e-9), 0)
+        # Rounding to a few values weakens a correlation by the spreads of both columns' scores.
+        strengths = np.minimum(spreads, 1)
+        latent = (model + kept * (seen - model)) / np.outer(strengths, strengths)
+        directions = np.column_stack([np.ones(len(seen)), np.linalg.eigh(seen)[1][:, -factors:]])
+        return cls(_valid(latent), directions, loadings + kept * left_over, bool(links))
+
+    def partial_correlation(self, edge: Edge) -> float:
+        chosen = [edge.first, edge.second, *edge.given]
+        precision = np.linalg.inv(self.correlation[np.ix_(chosen, chosen)])
+        return float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
+
+    def parameters_of(self, edge: Edge) -> float:
+        """The edge's share of the model's parameters."""
+        is_link = self.has_links and not edge.given
+        return self.parameters / math.comb(len(self.correlation), 2) + (1 if is_link else 0)
+
+    def spread_ratios(self, seen: Array, weights: Array, drawn: Sequence[Array]) -> Array:
+        """Along each direction, the spread of the `drawn` normal scores over that of the `seen`."""
+        variances = np.cov(self.directions.T @ seen, aweights=weights).diagonal()
+        return np.std(self.directions.T @ np.array(drawn), axis=1) / np.sqrt(variances + 1e-300)
+
+
+def _models(seen: Array, total: float) -> Iterator[_Model]:
+    """Equal correlations; some factors; and some factors beside a tree of direct links."""
+    dim = len(seen)
+
+    def judged(matrix: Array, factors: int, loadings: float, links: int) -> _Model:
+        misfit = np.linalg.slogdet(matrix)[1] + np.trace(np.linalg.solve(matrix, seen))
+        cost = _ENTRY_COST + _PARAMETER_COST * loadings + _LINK_COST * links
+        return _Model(total * (dim - misfit) / 2 - cost, matrix, loadings, links, factors)
+
+    common = np.clip((seen.sum() - dim) / (dim * (dim - 1)), 0, 1 - _LEAST_VARIANCE)
+    yield judged(common + (1 - common) * np.eye(dim), 1, 1, 0)
+    for parents in (np.full(dim, -1), _strongest_tree(seen)):
+        links, best = int(np.sum(parents >= 0)), -np.inf
+        for factors in range(0 if links else 1, _MOST_FACTORS + 1):
+            loadings = dim * factors - factors * (factors - 1) / 2
+            if loadings + links > dim * (dim - 1) / 2:
+                break
+            yield (found := judged(_factored(seen, factors, parents), factors, loadings, links))
+            if found.gain < best and factors > 1:
+                break
+            best = found.gain
+
+
+def _strongest_tree(seen: Array) -> Indices:
+    """Each column's parent in the tree of the highest correlations; the root has a negative one."""
+    tree = scipy.sparse.csgraph.minimum_spanning_tree(np.triu(2 - np.abs(seen), 1))
+    return scipy.sparse.csgraph.breadth_first_order(tree, 0, directed=False)[1]
+
+
+def _factored(seen: Array, factors: int, parents: Indices) -> Array:
+    """The correlations when each column is regressed on its parent and on some latent factors.
+
+    They are found by EM (Rubin and Thayer, 1982), from the principal components.
+    """
+    dim, own = len(seen), np.arange(len(seen))
+    has_parent = parents >= 0
+    values, axes = np.linalg.eigh(seen)
+    # The factors' regression on the columns, and their covariance about it.
+    to_factors = (axes / np.sqrt(values.clip(_LEAST_VARIANCE)))[:, dim - factors :].T * 0.9
+    unexplained = 0.19 * np.eye(factors)
+    # A column with no parent is regressed on a spare variable, which is independent of all.
+    regressors = np.column_stack(
+        [np.where(has_parent, parents, dim + factors), np.tile(dim + np.arange(factors), (dim, 1))]
+    )
+    for _ in range(_STEPS if factors else 1):
+        lift = np.vstack([np.eye(dim), to_factors, np.zeros(dim)])
+        moments = lift @ seen @ lift.T + scipy.linalg.block_diag(0 * seen, unexplained, 1)
+        among = moments[regressors[:, :, None], regressors[:, None]]
+        across = moments[own[:, None], regressors]
+        slopes = np.linalg.solve(among, across[:, :, None])[:, :, 0]
+        noise = np.maximum(1 - np.sum(slopes * across, axis=1), _LEAST_VARIANCE)
+        unlinked = np.eye(dim)
+        unlinked[own[has_parent], parents[has_parent]] = -slopes[has_parent, 0]
+        loadings = slopes[:, 1:] @ np.linalg.cholesky(moments[dim:-1, dim:-1])
+        unexplained = np.linalg.inv(np.eye(factors) + loadings.T / noise @ loadings)
+        to_factors = unexplained @ (loadings.T / noise) @ unlinked
+    linked = np.linalg.inv(unlinked)
+    covariance = linked @ (loadings @ loadings.T + np.diag(noise)) @ linked.T
+    spreads = np.sqrt(covariance.diagonal())
+    return _valid(covariance / np.outer(spreads, spreads))
+
+
+def _valid(matrix: Array) -> Array:
+    """A correlation matrix near the one that has these entries off its diagonal."""
+    values, axes = np.linalg.eigh(matrix + np.diag(1 - matrix.diagonal()))
+    positive = axes * np.maximum(values, _LEAST_VARIANCE) @ axes.T
+    spreads = np.sqrt(positive.diagonal())
+    return np.asarray(positive / np.outer(spreads, spreads))
