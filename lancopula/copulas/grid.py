@@ -130,12 +130,12 @@ class GridCopula(TailFree):
         return self._transposed._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
-        points, values = self.knots.points, self.values
+        points, values = self.knots.separated(), self.values
         if corner[0] != corner[1] and not np.allclose(points, 1 - points[::-1], 0, 1e-15):
             # Both axes share their knots, so those must be the same from either end.
             half = np.unique(np.minimum(points, 1 - points).round(15))
             points = np.unique(np.r_[half, 1 - half])
-            values = self._pdf_grid(points, points)
+            values = GridCopula(Knots(self.knots.separated()), values)._pdf_grid(points, points)
         flipped = np.flip(values, tuple(np.flatnonzero(corner).tolist()))
         return GridCopula(Knots(1 - points[::-1] if all(corner) else points), flipped)
 

@@ -12,6 +12,8 @@ _BUCKETS = 2**16
 _REACH, _SPREAD = 5.2, 1.3
 # Half the width of a step, as a share of its distance from an edge.
 _STEP_WIDTH = 1e-6
+# Knots nearer than this are one step that was computed in two ways.
+_LEAST_GAP = 1e-12
 
 
 class Knots:
@@ -92,8 +94,19 @@ class Knots:
         steps = np.unique(steps[(steps > 1e-9) & (steps < 1 - 1e-9)])
         if not len(steps):
             return self
+        steps = steps[np.diff(steps, prepend=0) > _LEAST_GAP]
         gaps = _STEP_WIDTH * np.minimum(steps, 1 - steps)
         return Knots(np.unique(np.r_[self.points, steps - gaps, steps + gaps]))
+
+    def separated(self) -> Array:
+        """The points, with any that only rounding tells apart moved far enough to survive 1 - u.
+
+        The density may jump between two such knots, so they cannot be merged.
+        """
+        points = self.points.copy()
+        for at in np.flatnonzero(self.widths[:-1] < _LEAST_GAP):
+            points[at + 1] = points[at] + _LEAST_GAP
+        return points if (np.diff(points) > 0).all() else self.points
 
     def rule(self, count: int) -> tuple[Array, Array]:
         """A Gauss rule with `count` nodes in every cell."""

@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from lancopula.data.censoring import ABOVE, ARGUMENTS
+from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.records import Records
@@ -13,6 +14,7 @@ from lancopula.distributions.records import Records
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
 # These are conventions.
 _LEAST_ROWS, _NEARLY_ALL = 5, 0.9
+_STANDARD_ERRORS = 3
 # Events pile up at the end of follow-up if it has this share of them, and this many times as many
 # as any other time.
 _PILE_SHARE, _PILE_TIMES = 0.1, 5
@@ -57,18 +59,28 @@ def _piles_at_the_end(records: Records, direction: int) -> bool:
     return bool(hidden.any() and rows >= _LEAST_ROWS and seen[-1] > least)
 
 
+def _ends_follow_up(event: Records, other: Records) -> bool:
+    """Whether `other`, if it is censored after the event is seen, is censored at that very time."""
+    seen = event.censored == 0
+    rows = seen & (other.censored == ABOVE)
+    weights, ends = event.weights[rows], other.values[rows]
+    same = weights @ (ends == event.values[rows])
+    # With coarse times, an event that is seen often falls in the last period by chance.
+    before, reached = rank(event.values[seen], event.weights[seen])[0].span(ends)
+    chances = 1 - before / np.maximum(reached, 1e-300)
+    by_chance = weights @ chances + _STANDARD_ERRORS * np.sqrt(weights @ (chances * (1 - chances)))
+    return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()) and same > by_chance)
+
+
 def _dependent_censoring(sample: Sample, records: list[Records]) -> list[str]:
     """One event ends the follow-up of the other, so censoring is not independent of the values."""
     first, second = sample.names
     weights = sample.rows.counts
     seen = [one.censored == 0 for one in records]
     expected = (weights @ seen[0]) * (weights @ seen[1]) / sample.total
-    is_same_time = records[0].values == records[1].values
     ended = []
     for stopped, stopping in permutations(range(2)):
-        rows = (records[stopped].censored == ABOVE) & seen[stopping]
-        count = weights @ rows
-        if count >= _LEAST_ROWS and weights @ (rows & is_same_time) >= _NEARLY_ALL * count:
+        if _ends_follow_up(records[stopping], records[stopped]):
             ended.append((sample.names[stopped], sample.names[stopping]))
     is_timed = all((one.censored == ABOVE).any() for one in records)
     never_both = is_timed and expected >= _LEAST_ROWS and not (seen[0] & seen[1]).any()

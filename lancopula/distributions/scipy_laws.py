@@ -123,6 +123,10 @@ class ScipyLaw(Law):
             ]
         outer = self.side(ends)
         chances = np.array([outer.high[0], outer.above_low[1]])
+        if self.errors:
+            # A fitted end of the support lies right beside the outermost value, by design.
+            spacings = np.diff(ranks.levels)[[0, -1]]
+            chances += np.where(np.isfinite(self.reach), np.exp(self.logpdf(ends)) * spacings, 0)
         inside = (ends == self.reach) & np.isfinite(self.logpdf(ends))
         if (odd := (ranks.total * chances < _IMPLAUSIBLE) & ~inside & ~rounded).any():
             return [

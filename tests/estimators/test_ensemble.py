@@ -7,6 +7,7 @@ from scipy import stats
 import lancopula as lc
 from lancopula.data.sample import read_sample
 from lancopula.estimators.ensemble.kernel import kernel_copula
+from lancopula.estimators.ensemble.weights import evidence_weights
 from lancopula.estimators.table import tabulate
 from tests.support import clayton_pair, clayton_pdf, fit, normal_pair, v_pair
 
@@ -105,3 +106,19 @@ def test_a_mixtures_tail_interval_allows_for_its_shares():
         _, low, high, _ = fit(rows, method="ensemble").tail_interval().loc["upper_tail"]
         covered.append(low <= parts[0].tail_dependence.upper / 2 <= high)
     assert sum(covered) >= 7
+
+
+def test_of_two_families_that_fit_alike_the_simpler_weighs_more():
+    """As with Akaike's weights, a parameter costs a factor of e. maxent is far behind here."""
+    logs = np.array([np.zeros(500), np.full(500, 0.2), np.full(500, 0.2)])
+    alone, _ = evidence_weights(logs, np.ones(500), np.array([5, 1, 2]))
+    assert alone[1] / alone[2] == pytest.approx(np.e)
+
+
+def test_maxent_pays_for_its_parameters_too():
+    logs = np.array([np.full(500, 0.22), np.full(500, 0.2)])
+    odds = [
+        np.divide(*evidence_weights(logs, np.ones(500), np.array([count, 1]))[0])
+        for count in (5, 7)
+    ]
+    assert np.log(odds[0] / odds[1]) == pytest.approx(2 * 0.8)

@@ -10,6 +10,7 @@ import zlib
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import lancopula as lc
 from lancopula.io import document
@@ -184,3 +185,36 @@ def test_a_mutated_file_either_works_or_is_refused(kind, path):
         assert middle_density(loaded) >= 0
         assert np.isfinite(getattr(loaded, "params", 0)).all() and repr(loaded)
     assert 75 < refused < 150
+
+
+@pytest.mark.parametrize(
+    ("name", "shapes"),
+    [
+        ("betabinom", {"n": 1e10, "a": 2, "b": 2}),
+        ("hypergeom", {"M": 3e10, "n": 1e10, "N": 1e10}),
+        ("zipf", {"a": 1.0001}),
+        ("irwinhall", {"n": 1e9}),
+        ("nct", {"df": 3, "nc": 1e7}),
+    ],
+)
+def test_shapes_that_scipy_cannot_afford_are_refused(name, shapes, path):
+    fit(normal_pair(60), margins=stats.logistic(), N=1, distributions=stats.norm()).save(path)
+    text, arguments = path.read_text(), {**shapes, "loc": 0, "scale": 1}
+    edit(path, lambda model: model["distributions"][0].update(name=name, arguments=arguments))
+    with pytest.raises(lc.StorageError, match="of a usable size"):
+        lc.load(path)
+
+    def as_margin(model):
+        margin = model["estimate"]["margins"]["$tuple"][0]["$margin"]
+        margin.update(distribution=name, shapes=list(shapes.values()))
+
+    edit(path, as_margin, text)
+    with pytest.raises(lc.StorageError, match="of a usable size|a continuous distribution"):
+        lc.load(path)
+
+
+def test_a_spline_is_no_wider_than_the_files_regression(path):
+    from_formula("x + y ~ bs(z, df=4)", driven()).save(path)
+    edit(path, lambda model: model["formula"].update(text="x + y ~ center(bs(z, df=1500))"))
+    with pytest.raises(lc.StorageError, match="1,500 columns, past the limit of 6"):
+        lc.load(path).simulate(3, rng=0)

@@ -88,3 +88,23 @@ def test_a_version_2_file_without_rows_opens_whole():
     copy, whole = (lc.load(folder / f"{name}.json") for name in ("tails_without_rows", "tails"))
     assert copy.log_density(rows()).equals(whole.log_density(rows()))
     assert copy.bse.to_dict() == pytest.approx(whole.bse.to_dict(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("terms", "whole"),
+    [
+        ("s(age) + s(height) + np.log(income)", ["age", "height"]),
+        ("C(age // 10) + I(height > 0):income", []),
+        ("I(income / income.median()) + C(np.floor(age / 20 + height / 9))", []),
+        ("bs(age, knots=[40]) + center(height) + income", ["height"]),
+    ],
+)
+def test_only_a_column_that_a_term_learns_from_is_held_whole(terms, whole, tmp_path):
+    rng, table = np.random.default_rng(0), normal_pair(300)
+    table = table.assign(
+        age=rng.uniform(20, 60, 300), height=rng.normal(size=300), income=rng.lognormal(size=300)
+    )
+    fitted = lc.LancasterCopula.from_formula(f"x + y ~ {terms}", table, distributions="norm")
+    assert shared(fitted, tmp_path).predict(table).tolist() == pytest.approx(fitted.predict(table))
+    revealed = table.isin(stored(tmp_path / "fit.json")).sum()
+    assert revealed[revealed > 2].index.tolist() == whole

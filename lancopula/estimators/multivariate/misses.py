@@ -17,11 +17,22 @@ def _correlations(middles: Array, weights: Array | None) -> Array:
     return covariance / np.outer(spreads, spreads)
 
 
+def _rounded(sample: Sample, draws: Array) -> Array:
+    """The draws' pseudo-observations, once they are rounded as the data are."""
+    ranked = (rank(ranks.quantile(u)) for ranks, u in zip(sample.ranks, draws, strict=True))
+    return np.array([ranks.middles(codes) for ranks, codes in ranked])
+
+
+def spread_of_sum(sample: Sample, draws: Array) -> float:
+    """The standard deviation of a row's sum of ranks in the draws, over that in the sample."""
+    seen = np.cov(np.sum(sample.middles(), axis=0), aweights=sample.rows.counts, ddof=0)
+    return float(_rounded(sample, draws).sum(axis=0).std() / np.sqrt(seen + 1e-300))
+
+
 def widest_miss(sample: Sample, draws: Array) -> tuple[float, str]:
     """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
     seen = _correlations(np.array(sample.middles()), sample.rows.weights)
-    rounded = (rank(ranks.quantile(u)) for ranks, u in zip(sample.ranks, draws, strict=True))
-    model = _correlations(np.array([ranks.middles(codes) for ranks, codes in rounded]), None)
+    model = _correlations(_rounded(sample, draws), None)
     i, j = sorted(np.unravel_index(np.abs(model - seen).argmax(), seen.shape))
     if np.abs(np.triu(seen, 1)).max() < _STANDARD_ERRORS / sample.total**0.5:
         return 0.0, ""

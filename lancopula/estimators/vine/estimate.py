@@ -20,7 +20,7 @@ from lancopula.core.types import Names
 from lancopula.data.sample import Sample
 from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.estimate import Description, Estimate, PairEstimate
-from lancopula.estimators.multivariate.misses import widest_miss
+from lancopula.estimators.multivariate.misses import spread_of_sum, widest_miss
 
 if TYPE_CHECKING:
     from lancopula.estimators.vine.estimator import VineEstimator
@@ -30,6 +30,8 @@ _LIMIT_LEVEL = 1e-7
 # A fit warns if it misses a sample correlation by this much, and by more than chance would. So many
 # rows and quasi-random draws settle that.
 _FAR, _STANDARD_ERRORS, _CHECKED_ROWS, _CHECKED_POWER = 0.15, 3.5, 20_000, 11
+# It also warns if the spread of the columns' sum is this much too small.
+_NARROW_SUM = 0.1
 
 
 class FittedEdge(NamedTuple):
@@ -198,8 +200,15 @@ class VineEstimate(Estimate[VineDensity]):
         if sample.overlaps:
             return []
         part = sample.thinned(_CHECKED_ROWS)
-        gap, miss = widest_miss(
-            part, self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
-        )
+        draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
+        gap, miss = widest_miss(part, draws)
         advice = "Try another structure, or more trees."
-        return [f"{miss} {advice}"] * (gap > max(_FAR, _STANDARD_ERRORS / part.total**0.5))
+        if gap > max(_FAR, _STANDARD_ERRORS / part.total**0.5):
+            return [f"{miss} {advice}"]
+        ratio = spread_of_sum(part, draws)
+        if ratio < 1 - max(_NARROW_SUM, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
+            return [
+                f"The vine gives the sum of the columns' ranks only {ratio:.0%} of its spread in "
+                f"the sample, so it understates the risk of a sum. {advice}"
+            ]
+        return []

@@ -241,8 +241,11 @@ class _Growth:
         return float(mean * self.whole.total)
 
     def _exact(self, edges: list[Edge]) -> dict[Edge, Sample]:
-        """For a Dask frame, the tables of all its rows. Overlapping rectangles make no table."""
-        if not self.whole.partial:
+        """For a Dask frame, the tables of all its rows. Overlapping rectangles make no table.
+
+        A small frame has kept every row, and needs no table.
+        """
+        if not self.whole.partial or np.isclose(self.whole.rows.counts.sum(), self.whole.total):
             return {}
         weights = self.rows.rows.counts
         edges = [

@@ -1,0 +1,144 @@
+"""Every combination of features, the ones that are not offered, and a subset that covers pairs."""
+
+import warnings
+from collections import Counter
+from functools import cache
+from itertools import combinations, product
+from typing import NamedTuple
+
+import lancopula as lc
+from tests.contract.truth import KINDS, Population
+
+PAIRS = {
+    "series": {},
+    "maxent": {"method": "maxent"},
+    "ensemble": {"method": "ensemble"},
+    "family": {"family": "gaussian"},
+}
+FEATURES = {
+    "model": [*PAIRS, "vine", "varying", "multivariate"],
+    "kind": list(KINDS),
+    "covariates": ["plain", "adjusted"],
+    "weights": ["unweighted", "frequency", "sampling"],
+    "source": ["pandas", "dask"],
+    "storage": ["fresh", "loaded"],
+}
+
+
+class Refusal(NamedTuple):
+    features: set
+    error: type
+    message: str
+
+
+# A case that has all the features of a row is refused, by the first such row.
+NOT_OFFERED = [
+    Refusal({"multivariate", "adjusted"}, AttributeError, "from_formula"),
+    Refusal({"multivariate", "censored"}, TypeError, "events"),
+    Refusal({"multivariate", "dask"}, lc.DataError, "needs the rows in memory"),
+    Refusal({"vine", "censored", "adjusted"}, lc.ArgumentError, "no argument 'events'"),
+    Refusal({"vine", "censored"}, TypeError, "events"),
+    Refusal({"dask", "adjusted"}, lc.DataError, "needs the rows in memory"),
+    Refusal({"dask", "varying"}, lc.DataError, "needs the rows in memory"),
+    Refusal({"dask", "censored"}, lc.DataError, "needs the rows in memory"),
+]
+# The same for one answer of a fit.
+ANSWERS_NOT_OFFERED = {
+    "mean": [Refusal({"ordered"}, lc.ArgumentError, "no mean")],
+    "return_curve": [
+        Refusal({model}, AttributeError, "return_curve")
+        for model in ("vine", "varying", "multivariate")
+    ],
+}
+# The series in many columns weakens the dependence of coarse columns, and says so. No other fit of
+# the grid may warn.
+WARNED_OF = [
+    Refusal({"multivariate", kind}, lc.LancopulaWarning, "misses a sample Spearman's rho")
+    for kind in ("count", "binary", "ordered", "two-part")
+]
+
+
+class Case(NamedTuple):
+    model: str
+    kind: str
+    covariates: str
+    weights: str
+    source: str
+    storage: str
+
+    def __str__(self):
+        return "-".join(self)
+
+    def refusal(self, answer=None):
+        table = NOT_OFFERED if answer is None else ANSWERS_NOT_OFFERED[answer]
+        return next((row for row in table if row.features <= set(self)), None)
+
+    @property
+    def population(self):
+        columns = "xzy" if self.model in ("vine", "multivariate") else "xy"
+        return Population(
+            self.kind, columns, self.covariates == "adjusted", self.model == "varying"
+        )
+
+    def fit(self, table):
+        """The fit to a pandas table, through Dask if the case asks for that."""
+        with warnings.catch_warnings():
+            for row in (row for row in WARNED_OF if row.features <= set(self)):
+                warnings.filterwarnings("ignore", f".*{row.message}", row.error)
+            return self._fit(table)
+
+    def _fit(self, table):
+        columns = list(self.population.columns)
+        options = self._options(columns)
+        if self.source == "dask":
+            import dask.dataframe
+
+            table = dask.dataframe.from_pandas(table.reset_index(drop=True), npartitions=2)
+        formula = " + ".join(columns) + (" ~ t" if self.covariates == "adjusted" else " ~ 1")
+        if self.model == "varying":
+            return lc.VaryingCopula.from_formula(formula, table, "t", **options)
+        classes = {"vine": lc.LancasterVine, "multivariate": lc.MultivariateLancasterCopula}
+        model = classes.get(self.model, lc.LancasterCopula)
+        if self.covariates == "adjusted":
+            return model.from_formula(formula, table, **options)
+        return model.fit(table, columns, **options)
+
+    def _options(self, columns):
+        options = {"distributions": KINDS[self.kind].distribution, **PAIRS.get(self.model, {})}
+        if self.model == "vine":
+            options.update(target="y", progress=False)
+        if self.kind == "censored":
+            options["events"] = {name: f"{name}_seen" for name in columns}
+        if self.kind == "censored" and self.covariates == "plain":
+            options["distributions"] = "empirical"
+        if self.weights != "unweighted":
+            options.update(weights="weight", weight_kind=self.weights)
+        return options
+
+
+EVERY_CASE = list(map(Case._make, product(*FEATURES.values())))
+OFFERED = [case for case in EVERY_CASE if not case.refusal()]
+
+
+def pairs_in(case):
+    return set(combinations(case, 2))
+
+
+@cache
+def covering_cases():
+    """A few offered cases that between them have every offered pair of features."""
+    # A vine's averages over covariates are slow, and other models can have the same pairs.
+    quick = [
+        case
+        for case in OFFERED
+        if not {"vine", "adjusted"} <= set(case) or case.kind == "continuous"
+    ]
+    pairs = {case: pairs_in(case) for case in quick}
+    wanted, chosen, uses = set().union(*pairs.values()), [], Counter()
+    while wanted:
+        # Among equals, the features that have been used least go first.
+        best = max(quick, key=lambda one: (len(pairs[one] & wanted), -sum(uses[x] for x in one)))
+        chosen.append(best)
+        wanted -= pairs[best]
+        uses.update(best)
+    return chosen
