@@ -54,6 +54,8 @@ class Cautions:
             outside = condition.exact & (
                 (condition.high < low - room) | (condition.high > high + room)
             )
+            if not asked and at not in self.columns.regressions:
+                outside = outside | (condition.exact & _on_open_end(law, condition.high))
             empty = ranged & ((condition.low >= high) | (condition.high < low))
             if isinstance(law, KaplanMeier) and law.direction:
                 limits = np.r_[condition.low.ravel(), condition.high.ravel()]
@@ -131,6 +133,15 @@ class Cautions:
                     f"{self.names[at]!r} has no fitted {'upper' if high else 'lower'} tail, so "
                     "the answer cannot be relied on. Fit one with distributions=lancopula.tails."
                 )
+
+
+def _on_open_end(law: Law, x: Array) -> np.ndarray:
+    """Marks a value at an end of the range that the law never takes, as 0 is for a lognormal."""
+    ends = np.array(law.reach)
+    if not np.isin(x, ends).any():
+        return np.zeros(x.shape, bool)
+    with np.errstate(all="ignore"):
+        return np.isin(x, ends[~np.isfinite(law.logpdf(ends))])
 
 
 def warn_of_heavy_tail(name: Label, measure: str) -> None:

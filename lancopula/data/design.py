@@ -256,6 +256,16 @@ class Design:
         codes = terms.codes_of(self._terms.parts[part])
         return [argument for code in codes for argument in expressions.smoothed(code)]
 
+    def numbers_from_dates(self, part: int) -> list[str]:
+        """The part's plain numeric factors that are computed from dates, such as days elapsed."""
+        return [
+            factor.label
+            for factor, found in self._infos[part].factor_infos.items()
+            if found.type == "numerical"
+            and any(self.kinds[one] == "date" for one in factor.columns)
+            if not expressions.transformed(factor.label)
+        ]
+
     def values_of(self, code: str, frame: pd.DataFrame) -> pd.Series:
         """An expression in those rows of a table that are complete for it."""
         kinds = {name: self.kinds[name] for name in self.columns_of([code])}

@@ -118,7 +118,10 @@ class Formula(Variables):
         """Of rows past the training range of a smooth; or for a varying copula, of any number."""
         design, parts = self.design, list(parts)
         smoothed = dict.fromkeys(code for part in parts for code in design.smoothed(part))
-        for code in smoothed:
+        dated = [
+            code for part in parts if design.varies for code in design.numbers_from_dates(part)
+        ]
+        for code in dict.fromkeys([*smoothed, *dated]):
             if code not in self._ranges:
                 seen = design.values_of(code, design.training)
                 self._ranges[code] = seen.min(), seen.max()

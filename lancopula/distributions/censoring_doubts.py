@@ -14,7 +14,6 @@ from lancopula.distributions.records import Records
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
 # These are conventions.
 _LEAST_ROWS, _NEARLY_ALL = 5, 0.9
-_STANDARD_ERRORS = 3
 # Events pile up at the end of follow-up if it has this share of them, and this many times as many
 # as any other time.
 _PILE_SHARE, _PILE_TIMES = 0.1, 5
@@ -63,13 +62,12 @@ def _ends_follow_up(event: Records, other: Records) -> bool:
     """Whether `other`, if it is censored after the event is seen, is censored at that very time."""
     seen = event.censored == 0
     rows = seen & (other.censored == ABOVE)
-    weights, ends = event.weights[rows], other.values[rows]
-    same = weights @ (ends == event.values[rows])
-    # With coarse times, an event that is seen often falls in the last period by chance.
+    ends = other.values[rows]
+    # With coarse times an event often falls in the last period by chance. Such rows show nothing.
     before, reached = rank(event.values[seen], event.weights[seen])[0].span(ends)
-    chances = 1 - before / np.maximum(reached, 1e-300)
-    by_chance = weights @ chances + _STANDARD_ERRORS * np.sqrt(weights @ (chances * (1 - chances)))
-    return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()) and same > by_chance)
+    weights = event.weights[rows] * (before > reached / 2)
+    same = weights @ (ends == event.values[rows])
+    return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()))
 
 
 def _dependent_censoring(sample: Sample, records: list[Records]) -> list[str]:

@@ -242,7 +242,7 @@ class Columns:
         for at, law in enumerate(self.laws):
             if self.places(at) and not isinstance(law, KaplanMeier):
                 own = distributions[at]
-            elif law.is_discrete and at not in self.regressions:
+            elif (law.is_discrete or isinstance(law, Outcome)) and at not in self.regressions:
                 own = Shifted(law, np.zeros(()))
             else:
                 continue

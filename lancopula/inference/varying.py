@@ -276,7 +276,7 @@ def missed_dependence(sample: Sample, estimate: VaryingEstimate, columns: Column
     for group in np.unique(groups):
         own = groups == group
         shares = rows.weights[own] / rows.weights[own].sum()
-        model, seen = float(shares @ fitted[own]), float(shares @ products[own])
+        model, seen = float(shares @ fitted[own]), float(np.clip(shares @ products[own], -1, 1))
         # The middles of wide rectangles show anything from none of the dependence to all of it.
         wide = sample.overlaps or any(ranks.heavily_tied for ranks in sample.ranks)
         low, high = sorted([model * (not wide), model])

@@ -65,7 +65,8 @@ def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Tabl
     )
     tested = zip(found.labels, found.nulls, strict=True)
     if others := [f"{label} = {null:g}" for label, null in tested if null and not np.isnan(null)]:
-        footnote += f"z tests {' and '.join(others)}, as at independence. "
+        notes.append(f"z tests {' and '.join(others)}, as at independence.")
+        footnote += f"{notes[-1]} "
     if found.doubtful[list(shown)].any():
         notes.append(f"* The normal interval and p-value cannot be trusted here. {remedy}")
         footnote += "* The normal approximation is unreliable."

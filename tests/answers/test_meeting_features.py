@@ -196,6 +196,22 @@ class TestImpossibleValues:
             assert model.score(rows) == model.score(rows.drop(1))
 
 
+def test_zero_is_beyond_a_lognormal_and_within_an_exponential():
+    table = np.exp(normal_pair(100) / 2)
+    with pytest.warns(lc.LancopulaWarning, match="has no values"):
+        fit(table, distributions="lognorm", method="ensemble").predict({"x": 0})
+    table["x"] = -special.log_ndtr(-normal_pair(100)["x"])
+    fit(table, distributions={"x": "expon"}, method="ensemble").predict({"x": 0})
+
+
+def test_a_rows_dependence_is_the_same_among_many():
+    table = normal_pair(400).assign(t=np.linspace(-1, 1, 400))
+    table["y"] += 0.3 * table["t"] * table["x"]
+    model = lc.VaryingCopula.from_formula("x + y ~ t", table, family="gaussian")
+    together, alone = model.dependence(table).iloc[390], model.dependence(table[390:391]).iloc[0]
+    assert together.tolist() == pytest.approx(alone.tolist(), abs=1e-5)
+
+
 def test_a_fraction_of_a_few_whole_numbers_is_questioned():
     with pytest.warns(lc.LancopulaWarning, match="a fraction is impossible"):
         fit(count_pair(300, mean=2), ["a", "b"]).predict({"a": 1.5})

@@ -73,6 +73,7 @@ def exit_once(partition, folder):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_parquet_on_a_cluster_that_loses_a_worker(tmp_path):
     data = clayton_pair(ROWS)
     dd.from_pandas(data, npartitions=6).to_parquet(tmp_path / "table")

@@ -179,6 +179,12 @@ class TestDates:
         with pytest.warns(lc.LancopulaWarning, match="when = 2030-01-01 00:00:00 is beyond"):
             self.trend(self.DAYS).distributions["y"].ppf(0.5, at={"when": "2030-01-01"})
 
+    def test_so_is_one_in_a_varying_copulas_straight_line(self):
+        table = normal_pair(300).assign(when=self.DAYS)
+        model = lc.VaryingCopula.from_formula("x + y ~ 1", table, "I((when - when.min()).dt.days)")
+        with pytest.warns(lc.LancopulaWarning, match="beyond the training range, 0 to 299"):
+            model.dependence({"when": "2030-01-01"})
+
     def test_bare_dates_as_a_factor_are_pointed_out(self):
         for when in (self.DAYS[:5].date.repeat(60), self.DAYS.to_period("M")):
             with pytest.warns(lc.LancopulaWarning, match="holds dates, and is taken as a factor"):

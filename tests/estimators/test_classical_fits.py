@@ -56,6 +56,7 @@ def test_the_quick_bootstrap_is_a_refit_of_each_resample(name):
         assert (np.abs(found - refit.params) < 0.2 * refit.bse).all()
 
 
+@pytest.mark.slow
 def test_the_test_of_fit_holds_its_level():
     truth = lc.family("bb8", *CLASSICAL["bb8"])
     pvalues = [

@@ -126,6 +126,7 @@ def test_a_tobit_regression_is_recovered():
         ),
     ],
 )
+@pytest.mark.slow
 def test_standard_errors_agree_with_the_bootstrap(make):
     fitted = make()
     resampled = fitted.bootstrap(99, 0).bse

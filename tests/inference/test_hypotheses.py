@@ -17,6 +17,7 @@ TESTS = {
 
 @pytest.mark.parametrize("rounded", [False, True])
 @pytest.mark.parametrize("name", TESTS)
+@pytest.mark.slow
 def test_p_values_are_uniform_under_the_null(name, rounded):
     r, test = TESTS[name]
     samples = (2 * normal_pair(150, r, seed) for seed in range(100))

@@ -20,6 +20,7 @@ from tests.support import clayton_pair, fit, normal_pair
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_covariance_matches_the_jackknife(decimals, options):
     data = normal_pair(400, 0.7).round(decimals)
     left_out = np.array([fit(data.drop(index=row), **options).params for row in data.index])
@@ -47,6 +48,7 @@ def test_sample_rank_correlations_match_scipy(size, decimals):
     assert fit(data).dependence()["sample"].to_numpy() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     truth, covered = lc.family("gaussian", 0.5), []
     values = np.r_[truth.standardize(2).coefficients.to_numpy().ravel(), truth.rho_s, 1 / 3]
@@ -87,6 +89,7 @@ def test_bootstrap_agrees_with_the_asymptotic_errors_and_repeats(options):
 
 
 @pytest.mark.parametrize("options", [{"N": (3, 3)}, {"method": "maxent", "N": 1}], ids=str)
+@pytest.mark.slow
 def test_bands_are_as_wide_as_fits_to_fresh_samples_vary(options):
     fits = [fit(normal_pair(500, 0.3, seed), **options) for seed in range(150)]
     result = fits[0].bootstrap(149, 0, progress=False)

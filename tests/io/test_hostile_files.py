@@ -171,6 +171,7 @@ def mutate(model, rng):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_mutated_file_either_works_or_is_refused(kind, path):
     warnings.simplefilter("ignore")
     KINDS[kind](rows()).save(path)

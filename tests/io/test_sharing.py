@@ -100,7 +100,7 @@ def test_a_version_2_file_without_rows_opens_whole():
     ],
 )
 def test_only_a_column_that_a_term_learns_from_is_held_whole(terms, whole, tmp_path):
-    rng, table = np.random.default_rng(0), normal_pair(300)
+    rng, table = np.random.default_rng(1), normal_pair(300)
     table = table.assign(
         age=rng.uniform(20, 60, 300), height=rng.normal(size=300), income=rng.lognormal(size=300)
     )

@@ -175,6 +175,7 @@ def test_structure_sees_a_v_and_cuts_what_is_empty(bent):
     [{}, {"method": "series"}, {"method": "ensemble"}, {"family": ["clayton", "tawn"]}],
     ids=str,
 )
+@pytest.mark.slow
 def test_pyvinecopulib_evaluates_and_samples_the_export(options):
     data = one_factor(300).drop(columns="e").assign(a=lambda df: df.a + df.b.clip(0) ** 2)
     ours = vine(data, **options)

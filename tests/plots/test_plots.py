@@ -65,6 +65,7 @@ def test_curves_hold_the_fits_numbers():
 
 
 @pytest.mark.parametrize("name", AWKWARD_NAMES)
+@pytest.mark.slow
 def test_names_stay_text(name):
     data = v_pair(100).rename(columns={"x": name}).assign(z=np.arange(100) % 7)
     fitted = fit(data, [name, "y"], margins="uniform")
@@ -198,6 +199,7 @@ def test_a_censored_row_reaches_the_edge():
 @pytest.mark.parametrize(
     "name", ["x", "yearly spending on outpatient care, in dollars of 1967 " * 2]
 )
+@pytest.mark.slow
 def test_no_label_is_clipped(name):
     data = v_pair(150).assign(z=np.arange(150) % 7).set_axis([name, name + "2", "z"], axis=1)
     fitted = fit(data.iloc[:, :2], N=(2, 2), distributions="smooth")

@@ -150,7 +150,9 @@ class Lattice:
     def measures(self, places: Array) -> Array:
         distinct, chosen = np.unique(places, axis=1, return_inverse=True)
         if distinct.shape[1] > _MOST_EXACT:
-            return self.rough_measures(places)
+            taus = self.mixed(places, lambda copula, rows: np.full(len(rows), copula.tau))
+            rhos = self.mixed(places, lambda copula, rows: np.full(len(rows), copula.rho_s))
+            return np.array([taus, rhos])
         return np.array([[one.tau, one.rho_s] for one in map(self.copula, distinct.T)]).T[
             :, chosen.ravel()
         ]
