@@ -52,7 +52,7 @@ def complaints(package, item, columns):
 
 
 def kind_of(message):
-    return " ".join(re.sub(r"'[^']*'|-?\d[\d,.e+%-]*", "_", message).split()[:9])
+    return " ".join(re.sub(r"(?<!\w)'[^']*'|-?\d[\d,.e+%-]*", "_", message).split()[:9])
 
 
 def real(runs):

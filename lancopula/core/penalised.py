@@ -79,6 +79,13 @@ def _whitener(design: Linear, weights: Array) -> Array:
     return right[kept].T / singular[kept] / lengths[:, None]
 
 
+def _log_volume(back: Array) -> float:
+    """log det(backᵀ back). Each row is first scaled, since covariates' units may differ hugely."""
+    sizes = np.abs(back).max(axis=1, initial=0)
+    scaled = back[sizes > 0] / sizes[sizes > 0, None]
+    return float(np.linalg.slogdet(scaled.T @ scaled)[1] + 2 * np.log(sizes[sizes > 0]).sum())
+
+
 class Problem:
     """`logs` and `local` take the predictors, with one array row for each."""
 
@@ -94,7 +101,7 @@ class Problem:
         whiteners = [_whitener(one, weights) for one in designs]
         self._back = scipy.linalg.block_diag(*whiteners)
         self._white = [one.matrix @ to for one, to in zip(designs, whiteners, strict=True)]
-        self._log_volume = np.linalg.slogdet(self._back.T @ self._back)[1]
+        self._log_volume = _log_volume(self._back)
         self._groups = np.concatenate([one.groups for one in designs])
         self._members = self._groups == np.arange(self._groups.max(initial=-1) + 1)[:, None]
 

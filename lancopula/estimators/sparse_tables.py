@@ -52,7 +52,9 @@ def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
         return theta
     skewness = np.outer(left.skewness, right.skewness) / total**0.5
     kurtosis = np.outer(left.kurtosis, right.kurtosis) / total
-    is_normal = np.maximum(skewness, kurtosis) < _NEARLY_NORMAL
+    # One rare row moves every order at once, so a larger block must be nearer to normal.
+    orders = np.maximum.outer(*(np.arange(1, count + 1) for count in theta.shape))
+    is_normal = np.maximum(skewness, kurtosis * orders) < _NEARLY_NORMAL
     if not is_normal[0, 0]:
         return np.array([[np.sign(theta[0, 0]) * np.sqrt(2 * _rate(theta[0, 0], left, right))]])
     whole = np.logical_and.accumulate(np.logical_and.accumulate(is_normal), axis=1)

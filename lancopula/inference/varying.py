@@ -33,9 +33,9 @@ from lancopula.inference.verdict import HypothesisResult, conclude
 
 # So many rows settle the errors to about 2%.
 _MOST_ROWS = 5000
-# The observed curvature is noisy where rows are few, so it is held within these multiples of the
-# model's own.
-_CURVATURE_RATIOS = 0.15, 4.0
+# The observed curvature is noisy. So it is used only if it is this many standard errors from the
+# model's own, and is held within these multiples of that.
+_CLEAR_EXCESS, _CURVATURE_RATIOS = 2.0, (0.15, 4.0)
 # A fit warns if, in one of so many groups of rows, it misses ρ_S by this much and beyond all
 # chance.
 _GROUPS, _WIDE_MISS, _STANDARD_ERRORS = 5, 0.1, 3.5
@@ -82,7 +82,7 @@ def _with_observed_curvature(
 ) -> Array:
     """The fit's information is the likelihood's curvature only if the model is right.
 
-    This puts the observed curvature in its place, as the sandwich needs when the model is wrong.
+    If the rows show otherwise, this puts the observed curvature in its place, as a sandwich needs.
     """
     rows, designs = part.observations(), estimate.designs(matrix)
     places = estimate.places(matrix)
@@ -98,6 +98,8 @@ def _with_observed_curvature(
     )
     excess = (observed + observed.swapaxes(0, 1)) / 2 - assumed
     excess *= rows.weights * sample.total / part.total
+    if abs(excess[0, 0].sum()) < _CLEAR_EXCESS * _spread_of_sum(excess[0, 0], part):
+        return factors
     # In these coordinates the fit's own curvature is the identity.
     errors = np.sqrt(estimate.posterior.diagonal()) + 1e-300
     variances, axes = np.linalg.eigh(estimate.posterior / errors / errors[:, None])
@@ -114,6 +116,12 @@ def _with_observed_curvature(
     ratios, turn = np.linalg.eigh(np.eye(kept.sum()) + change)
     gains = 1 / np.clip(ratios, *_CURVATURE_RATIOS) - 1
     return factors + root @ turn * gains @ (turn.T @ inverse_root @ factors)
+
+
+def _spread_of_sum(terms: Array, part: Sample) -> float:
+    """The standard error of the sum of some terms, each of which holds its row's weight."""
+    copies = 1 if part.sampled else part.rows.counts
+    return float(np.sqrt(np.sum(terms**2 / copies)))
 
 
 def rare_levels(sample: Sample, estimate: VaryingEstimate, columns: Columns) -> RareLevels:

@@ -71,7 +71,8 @@ def test_a_varying_copulas_draws_keep_a_range_and_the_dependence():
 @pytest.mark.filterwarnings("ignore:This answer lies far beyond")
 class TestFarTails:
     @pytest.fixture(scope="class")
-    def vine(self):
+    @classmethod
+    def vine(cls):
         options = {"family": "gaussian", "distributions": stats.norm(), "structure": list("xyz")}
         return lc.LancasterVine.fit(normal_columns(400), **options)
 
@@ -125,7 +126,8 @@ def test_a_tied_series_has_the_same_probabilities_from_every_corner():
 
 class TestThresholdsOnARawColumn:
     @pytest.fixture(scope="class")
-    def shares(self):
+    @classmethod
+    def shares(cls):
         return special.expit(normal_pair(300))
 
     @pytest.mark.filterwarnings("ignore:The distribution of")
@@ -176,7 +178,8 @@ def test_a_density_allows_for_the_spread_and_the_log_of_a_regression():
 
 class TestImpossibleValues:
     @pytest.fixture(scope="class", params=["a + b ~ x", "a + b ~ 1"])
-    def model(self, request):
+    @classmethod
+    def model(cls, request):
         table = count_pair(300, mean=2)
         return from_formula(request.param, table, distributions="negbin", family="gaussian")
 

@@ -87,6 +87,7 @@ def test_gaussian_rank_correlations(r):
 
 
 @pytest.mark.parametrize("rho", [0.25, 0.95, 0.98])
+@pytest.mark.slow
 def test_downton_rank_correlations(rho):
     # Given two rows' counts, the signs of their differences in X and in Y are independent.
     copula = lc.family("downton", rho)

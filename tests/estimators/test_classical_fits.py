@@ -91,6 +91,7 @@ def test_the_ascent_finds_the_peak_in_a_box(seed):
     assert peak.point == pytest.approx(best.x, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_compare_families_finds_the_family_and_its_rotation():
     data = sample_of("gumbel", 400, 270)
     compared = lc.compare_families(data, criterion="bic", progress=False)

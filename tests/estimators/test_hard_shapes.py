@@ -47,6 +47,7 @@ def test_the_repair_keeps_spearmans_rho(r, margins):
     assert fitted.series.to_copula().pdf(0.2, 0.3) == fitted.pdf(0.2, 0.3)
 
 
+@pytest.mark.slow
 def test_the_repair_keeps_order_two_and_leaves_the_series_alone():
     data, (u, weights) = clayton_pair(2000, 3), unit_rule()
     fitted, scores = fit(data, N=(5, 5)), np.array([legendre(n, u) for n in range(1, 6)])

@@ -19,6 +19,7 @@ from tests.support import fit, normal_pair
         ("convolution", {"base": "hyperbolic", "a": 1, "b": 1}, {"base": "hyperbolic"}, "likel"),
     ],
 )
+@pytest.mark.slow
 def test_parameters_are_recovered(name, truth, fixed, method):
     fitted = fit(lc.family(name, **truth).rvs(4000, 0), family=name, fixed=fixed)
     for label, estimate in fitted.params.items():

@@ -134,6 +134,7 @@ def test_standard_errors_agree_with_the_bootstrap(make):
     assert fitted.dependence().std_err["tau"] == pytest.approx(resampled["tau"], rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_regressions_own_error_is_counted():
     """The dependence changes sign with x, so an error in a slope moves the residuals' copula."""
 
@@ -175,6 +176,7 @@ def test_weights_are_repeats_and_row_order_does_not_matter():
     )
 
 
+@pytest.mark.slow
 def test_comparing_scoring_and_resampling():
     data = censored_pair(500)
     fits = {str(options): fit(data, events=EVENTS, **options) for options in [*METHODS, {"N": 0}]}

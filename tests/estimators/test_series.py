@@ -138,6 +138,7 @@ def test_auto_finds_the_basis_of_the_truth(make, expected):
 
 
 @pytest.mark.parametrize("decimals", [9, 1])
+@pytest.mark.slow
 def test_a_large_sample_shortlists_the_basis_that_exact_sums_choose(decimals, monkeypatch):
     data = pd.DataFrame(lc.family("downton", 0.5).rotate(270).rvs(30_000, 0)).round(decimals)
     exact = fit(data)

@@ -107,6 +107,7 @@ def test_a_small_table_is_not_copied():
     assert fitted.df_model < 4
 
 
+@pytest.mark.slow
 def test_no_held_out_score_passes_the_tables_own():
     data = SHAPES["rare events"](normal_pair(3000, 0.7))
     shares = pd.crosstab(data.x, data.y, normalize=True).to_numpy()

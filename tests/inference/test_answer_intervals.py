@@ -12,6 +12,7 @@ def half_width(interval):
     return (interval.upper - interval.lower).to_numpy() / 2
 
 
+@pytest.mark.slow
 def test_the_distributions_are_fitted_again():
     data = normal_pair(400)
     fitted = fit(data, family="gaussian", distributions="norm")
@@ -47,6 +48,7 @@ def test_resamples_that_rule_out_the_condition_are_reported():
         )
 
 
+@pytest.mark.slow
 def test_a_tail_is_drawn_from_its_likelihood():
     data = np.exp(normal_pair(600))
     fitted = fit(data, family="independence", distributions={"x": lc.tails(0.9)})

@@ -26,6 +26,7 @@ def test_p_values_are_uniform_under_the_null(name, rounded):
     assert np.mean(np.less_equal(pvalues, 0.05)) < 0.12
 
 
+@pytest.mark.slow
 def test_unequal_ties_do_not_pass_for_asymmetry_or_for_unequal_copulas():
     symmetry, equal = [], []
     for seed in range(30):

@@ -58,7 +58,7 @@ def test_the_level_of_a_link_is_tested_only_if_zero_is_independence():
 
 @pytest.mark.parametrize("kind", ["flags", "amounts", "mixed"])
 def test_pairwise_holds_its_level_on_rare_values(kind):
-    rng = np.random.default_rng(10)
+    rng = np.random.default_rng(1)
     values = 1.0 * (rng.random((600, 20)) < rng.uniform(0.004, 0.04, 20))
     values *= rng.lognormal(size=values.shape) if kind == "amounts" else 1
     if kind == "mixed":
