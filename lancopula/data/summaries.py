@@ -10,7 +10,6 @@ import numbers
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
-import pandas as pd
 
 from lancopula.core.types import Label
 from lancopula.data import expressions
@@ -60,11 +59,9 @@ def _constant_of(code: str, rows: int, evaluate: Callable[[str], object]) -> obj
         return value.item()
     if isinstance(value, numbers.Real | str | datetime.date | datetime.timedelta):
         return value
-    if isinstance(value, np.ndarray | pd.Series | list) and rows != len(value) <= MOST_COLUMNS:
-        array = np.asarray(value)
-        # A labelled result, such as a mean for each group, would lose its labels.
-        labelled = isinstance(value, pd.Series) and value.index.dtype.kind != "f"
-        return array if array.dtype.kind in "biuf" and not labelled else None
+    if isinstance(value, np.ndarray | list) and rows != len(value) <= MOST_COLUMNS:
+        is_numeric = all(isinstance(item, numbers.Real) for item in value)
+        return value if is_numeric else None
     return None
 
 

@@ -117,7 +117,9 @@ def read_law(
                 and sum(one.share.value for one in tails) < 1
             )
             node["tails"].require(apart, "one for each side")
-            return WithTails(read_law(node["body"], ranks, kinds[4:]), tails)
+            law = WithTails(read_law(node["body"], ranks, kinds[4:]), tails)
+            node.require(np.isfinite(law.ppf(np.array(0.5))), "a body between its tails")
+            return law
         case "scipy":
             return _read_scipy(node)
     return Empirical(ranks)

@@ -84,12 +84,26 @@ def test_a_summary_counts_frequency_weights(table):
     assert centres(weighted, rows) == pytest.approx(centres(repeated, rows), abs=1e-5)
 
 
+def test_cuts_at_quantiles_stay_where_they_were(table):
+    model = from_formula(
+        "x + y ~ C(np.digitize(age, np.quantile(age, [0.3, 0.6])))", table, **NORMAL
+    )
+    oldest = table.loc[table["age"] >= table["age"].quantile(0.6), "y"]
+    assert centres(model, pd.DataFrame({"age": [58]})) == pytest.approx([oldest.mean()])
+
+
 def standardized(values):
     return (values - values.mean()) / values.std()
 
 
 @pytest.mark.parametrize(
-    "term", ["standardized(age)", "age.rank()", "C(pd.qcut(age, 3, labels=False))"]
+    "term",
+    [
+        "standardized(age)",
+        "age.rank()",
+        "year.map(year.value_counts())",
+        "C(pd.qcut(age, 3, labels=False))",
+    ],
 )
 def test_a_term_that_reads_other_rows_warns_in_new_ones(table, term):
     model = from_formula(f"x + y ~ {term}", table)
