@@ -54,7 +54,7 @@ ANSWERS_NOT_OFFERED = {
 # the grid may warn.
 WARNED_OF = [
     Refusal({"multivariate", kind}, lc.LancopulaWarning, "misses a sample Spearman's rho")
-    for kind in ("count", "binary", "ordered", "two-part")
+    for kind in ("tied", "count", "binary", "ordered", "two-part")
 ]
 
 
