@@ -263,3 +263,12 @@ def test_a_function_of_ones_own_is_not_swapped_for_patsys(table, tmp_path):
 def test_an_oversize_term_is_refused_before_it_is_built(table, term):
     with pytest.raises(lc.DataError, match="limit"):
         from_formula(f"x + y ~ {term}", table)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_smooth_has_the_same_roughness_in_any_units(table, unit):
+    table["y"] += np.sin(table["age"] / 4)
+    rows = pd.DataFrame({"x": 0, "age": [25, 40, 55]})
+    plain = from_formula("x + y ~ s(age)", table)
+    scaled = from_formula("x + y ~ s(age)", table.assign(y=unit * table["y"]))
+    assert (scaled.predict(rows) / unit).tolist() == pytest.approx(plain.predict(rows).tolist())

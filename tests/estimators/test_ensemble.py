@@ -122,3 +122,20 @@ def test_maxent_pays_for_its_parameters_too():
         for count in (5, 7)
     ]
     assert np.log(odds[0] / odds[1]) == pytest.approx(2 * 0.8)
+
+
+def test_the_kernel_is_never_narrower_than_its_grid():
+    """Across a ridge of no width it is a normal law about one step wide, 10.8 / 127."""
+    kernel = kernel_copula(tabulate(read_sample(normal_pair(20_000, 0.99999)), 400))
+    x, y = stats.norm.ppf(kernel.rvs(20_000, rng=0)).T
+    assert stats.iqr(x - y, scale="normal") / 2**0.5 == pytest.approx(10.8 / 127, rel=0.25)
+    assert stats.iqr(x - y, scale="normal") / 2**0.5 > 10.8 / 127
+
+
+def test_a_mixtures_tail_interval_counts_weights_as_rows():
+    parts = clayton_pair(150, 3), 1 - clayton_pair(150, 1.5, 1)[["y", "x"]].to_numpy()
+    table = pd.DataFrame(np.vstack([*parts, stats.norm.cdf(normal_pair(100, -0.6))]))
+    counts = 2 + np.arange(400) % 2
+    weighted = ensemble(table, weights=counts).tail_interval()
+    repeated = ensemble(table.loc[table.index.repeat(counts)]).tail_interval()
+    assert weighted.to_numpy() == pytest.approx(repeated.to_numpy(), abs=0.003)

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import lancopula as lc
-from tests.support import unit_rule
+from tests.support import normal_pair, unit_rule
 
 from_formula, GRID = lc.VaryingCopula.from_formula, np.linspace(0.05, 0.95, 19)
 
@@ -201,3 +201,21 @@ def test_equal_takes_a_formula_and_gives_each_group_s_tau():
     result = lc.test_equal(data, formula="a + b ~ s(x)", by="g", n_boot=199, rng=0)
     assert result.pvalue < 0.02
     assert result.groups.tau.to_dict() == pytest.approx({"none": 0, "some": 1 / 3}, abs=0.06)
+
+
+def test_the_test_of_constancy_ignores_where_a_covariate_starts():
+    table = normal_pair(400).assign(t=np.linspace(-1, 1, 400))
+    table["y"] += 0.3 * table["t"] * table["x"]
+    found = [
+        lc.VaryingCopula.from_formula("x + y ~ 1", table.assign(t=table["t"] + start), "t")
+        .test_constant(19, rng=0)
+        .statistic
+        for start in (0, 50)
+    ]
+    assert found[0] == pytest.approx(found[1])
+
+
+def test_a_straight_line_adds_one_degree_of_freedom_to_the_constant_fit():
+    table = normal_pair(600).assign(t=np.linspace(-1, 1, 600))
+    model = lc.VaryingCopula.from_formula("x + y ~ 1", table, "t")
+    assert model.df_model == pytest.approx(model.constant.df_model + 1, abs=0.01)

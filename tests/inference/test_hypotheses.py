@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import lancopula as lc
-from tests.support import clayton_pair, fit, normal_pair, v_pair
+from tests.support import EVENTS, censored_pair, clayton_pair, fit, normal_pair, v_pair
 
 TESTS = {
     "independence": (0, lambda df, seed: fit(df, N=0).test_independence(99, seed)),
@@ -111,3 +111,16 @@ def test_refusals():
         lc.test_equal(data, by=np.zeros(50))
     with pytest.raises(lc.DataError, match="group True.*Too few rows"):
         lc.test_equal(data, by=np.arange(50) < 2)
+
+
+def test_on_rectangles_a_monotone_dependence_is_judged_on_one_degree_of_freedom():
+    model = fit(censored_pair(500, 0.3), events=EVENTS, family="gaussian")
+    result = model.test_independence(4999, rng=0)
+    z = result.coefficients["z"].abs().max()
+    assert result.statistic == pytest.approx(np.log(0.6) - stats.chi2.logsf(z * z, 1), rel=0.1)
+
+
+def test_the_statistic_for_two_equal_groups_is_near_chi_square():
+    table = normal_pair(900).assign(group=np.arange(900) < 300)
+    result = lc.test_equal(table, by="group", n_boot=499, rng=0)
+    assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 9), abs=0.08)

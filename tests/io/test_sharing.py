@@ -108,3 +108,9 @@ def test_only_a_column_that_a_term_learns_from_is_held_whole(terms, whole, tmp_p
     assert shared(fitted, tmp_path).predict(table).tolist() == pytest.approx(fitted.predict(table))
     revealed = table.isin(stored(tmp_path / "fit.json")).sum()
     assert revealed[revealed > 2].index.tolist() == whole
+
+
+def test_a_row_outside_a_familys_support_costs_one_stray_row(tmp_path):
+    values = lc.family("beta", 2, 3).rvs(200, rng=0)
+    copy = shared(fit(values, family="beta"), tmp_path)
+    assert copy.score(values.max(axis=0)[None]) == pytest.approx(np.log(1 / 200))

@@ -93,14 +93,14 @@ class VaryingEstimate(Estimate[Copula]):
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The constant fit's own strength is counted once."""
-        pooled = 0 if self.path.is_exact else max(self.constant.degrees_of_freedom - 1, 0)
-        return float(self.freedom.sum() + pooled)
+        return self.degrees_of_freedom_in([np.inf, np.inf])
 
     def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
-        if self.path.is_exact:
-            return self.degrees_of_freedom
-        return float(self.freedom.sum() + max(self.constant.degrees_of_freedom_in(levels) - 1, 0))
+        """The constant fit's own strength is counted once."""
+        pooled = (
+            0 if self.path.is_exact else max(self.constant.degrees_of_freedom_in(levels) - 1, 0)
+        )
+        return float(self.freedom.sum() + pooled)
 
     def held_out_copula(self, training: Sample) -> Copula:
         return self.constant.held_out_copula(training)
