@@ -18,10 +18,17 @@ def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
 
 
 def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
+    marks = ax.get_legend_handles_labels()[0]
+    drawn = []
     for at, (label, (x, y)) in enumerate(lines.items()):
-        ax.plot(x, y, color=canvas.LINES[at % len(canvas.LINES)], label=label)
+        drawn += ax.plot(x, y, color=canvas.LINES[at % len(canvas.LINES)], label=label)
+    # The title is about the curves, so they come before any marks for the rows.
     ax.legend(
-        title=title, loc="lower left" if low else "best", fontsize="small", title_fontsize="small"
+        handles=[*drawn, *marks],
+        title=title,
+        loc="lower left" if low else "best",
+        fontsize="small",
+        title_fontsize="small",
     )
 
 
