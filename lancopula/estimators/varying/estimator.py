@@ -91,6 +91,7 @@ def fit_varying(
         path.start[1:] if path.is_exact else np.zeros(sum(len(one.groups) for one in designs[1:]))
     )
     start, lattice, precisions = np.r_[_level(whole, path.start[0]), others], Lattice(path), None
+    level = start
     if len(chosen) < len(matrix):
         some = [Linear(one.matrix[chosen], one.groups) for one in designs]
         rough = whole.take(chosen).problem(lattice, some)[0].solve(start, tolerance=_TOLERANCE)
@@ -100,7 +101,7 @@ def fit_varying(
     covariance, penalties = _loosened(best, np.concatenate([one.groups for one in designs]), first)
     # Along a direction that no row bears on, such as a constant's twin, nothing is free.
     freedom = np.where(np.concatenate([one.matrix.any(axis=0) for one in designs]), best.freedom, 0)
-    return VaryingEstimate(
+    estimate = VaryingEstimate(
         path,
         labels,
         groups,
@@ -110,6 +111,14 @@ def fit_varying(
         back @ covariance * np.sqrt(penalties),
         best.converged,
     )
+    if best.converged:
+        return estimate
+
+    def log_likelihood(one: VaryingEstimate) -> float:
+        return float(whole.rows.weights @ one.row_logs(matrix, whole.rows, sample.total))
+
+    # On a ridge narrower than the cells, the search can stray far below where it began.
+    return max(estimate, replace(estimate, coefficients=back @ level), key=log_likelihood)
 
 
 def _loosened(best: Optimum, groups: Indices, smooths: int) -> tuple[Array, Array]:
