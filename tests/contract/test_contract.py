@@ -1,7 +1,7 @@
 """What must hold for every answer of every model, on every kind of column and with every option.
 
-Each check takes a `Trial`. All of them run on the cases that cover every pair of features, and with
-``-m slow`` on all the other cases. Only the public interface is used, and no warning is allowed.
+Each check takes a `Trial`. The usual run takes the cases that cover every pair of features, and
+``-m slow`` all the rest. Only the public interface is used, and no warning is allowed.
 """
 
 import warnings
@@ -271,13 +271,14 @@ trial_of = lru_cache(maxsize=1)(Trial)
 
 
 def cases_and_checks():
-    """A risk is slow, so each covering case is asked for only one of its three."""
+    """Of each slow trio of checks, a covering case runs only one unless ``-m slow`` is given."""
     places = {case: place for place, case in enumerate(covering_cases())}
+    trios = [f"risk given {given}" for given in GIVEN], ["weights", "units", "row_order"]
     for case in OFFERED:
         for check in CHECKS:
-            is_quick = case in places
-            if is_quick and check.startswith("risk"):
-                is_quick = check.endswith(GIVEN[places[case] % len(GIVEN)])
+            is_quick = case in places and all(
+                check not in trio or check == trio[places[case] % 3] for trio in trios
+            )
             marks = () if is_quick else pytest.mark.slow
             yield pytest.param(case, check, id=f"{case}: {check}", marks=marks)
 

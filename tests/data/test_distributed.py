@@ -28,6 +28,7 @@ def gap_in_standard_errors(found, exact):
 @pytest.mark.parametrize(
     "options", [{"N": (8, 8)}, {"margins": "normal", "N": 6}, {"method": "maxent"}], ids=str
 )
+@pytest.mark.slow
 def test_error_of_the_ranks_is_under_a_fiftieth_of_a_standard_error(layout, options):
     data = clayton_pair(ROWS)
     if layout == "sorted":

@@ -16,6 +16,7 @@ def ensemble(data, **options):
     return fit(data, method="ensemble", **options)
 
 
+@pytest.mark.slow
 def test_it_cuts_maxents_error_when_a_family_is_right():
     points = clayton_pair(50_000, 2, 99).to_numpy()
     truth = np.log(clayton_pdf(*points.T, 2))

@@ -29,6 +29,7 @@ def test_equal_weights_are_no_weights():
     assert found.summary().as_text() == plain.summary().as_text()
 
 
+@pytest.mark.slow
 def test_errors_match_the_spread_when_selection_depends_on_the_columns():
     estimates, errors = [], []
     for seed in range(150):
@@ -42,6 +43,7 @@ def test_errors_match_the_spread_when_selection_depends_on_the_columns():
     assert np.mean(errors) == pytest.approx(np.std(estimates), rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_and_the_tests_go_by_the_effective_size():
     fitted = fit(DATA, N=(2, 2), **SAMPLING)
     assert fitted.bootstrap(400, 0).bse[:4].to_numpy() == pytest.approx(fitted.bse, rel=0.2)

@@ -25,6 +25,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_saving_and_pickling_are_exact(kind, path):
     fitted = KINDS[kind](rows())
     fitted.save(path)

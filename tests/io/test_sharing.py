@@ -23,6 +23,7 @@ def shared(fitted, folder):
 @pytest.mark.filterwarnings("ignore:.*are not in the sample")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore:This answer lies far")
+@pytest.mark.slow
 def test_every_kind_keeps_its_answers(kind, tmp_path):
     fitted = KINDS[kind](rows())
     copy = shared(fitted, tmp_path)
