@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import special, stats
 
 import lancopula as lc
@@ -21,6 +22,11 @@ CLASSICAL = {
     "tawn": (0.4, 0.9, 2.5),
 }
 AWKWARD_NAMES = ["<b>a&b", "50%_{x}", "$\\x$", 'a,"b"', "=1+1"]
+
+
+def slow(*cases):
+    """Further cases of a parametrized test, which run only with ``-m slow``."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]
 
 
 def normal_pair(size, r=0.5, seed=0):

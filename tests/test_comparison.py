@@ -6,7 +6,7 @@ from sklearn.model_selection import KFold
 
 import lancopula as lc
 from lancopula.estimators.sums import Accumulator
-from tests.support import clayton_pair, fit, normal_pair, v_pair
+from tests.support import clayton_pair, fit, normal_pair, slow, v_pair
 
 
 def held_out(data, splitter, **options):
@@ -95,7 +95,7 @@ def test_splits_may_come_from_a_generator():
     assert listed.table.equals(generated.table)
 
 
-@pytest.mark.parametrize("name", ["beta", "convolution"])
+@pytest.mark.parametrize("name", ["beta", *slow("convolution")])
 def test_a_family_with_an_edge_has_a_likelihood_and_wins_on_its_own_data(name):
     draws = lc.family(name, *["gamma"] * (name == "convolution"), 2, 1.5).rvs(1000, 2)
     fits = {one: fit(draws, family=one) for one in (name, "gaussian")}

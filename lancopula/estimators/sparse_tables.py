@@ -72,10 +72,12 @@ def _rate(mean: float, left: Scores, right: Scores) -> float:
     def given(first: Scores, second: Scores) -> float:
         (x, x_shares), (y, y_shares) = first.first_order, second.first_order
         products = np.sign(mean) * np.outer(x, y)
+        largest = products.max(axis=1)
+        shortfalls = products - largest[:, None]
 
         def loss(log_tilt: float) -> float:
             tilt = np.exp(log_tilt)
-            cumulants = scipy.special.logsumexp(tilt * products, axis=1, b=y_shares)
+            cumulants = tilt * largest + np.log(np.exp(tilt * shortfalls) @ y_shares)
             return float(x_shares @ cumulants - tilt * abs(mean))
 
         return -float(scipy.optimize.minimize_scalar(loss, bounds=(-12, 2)).fun)

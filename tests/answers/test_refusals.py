@@ -16,6 +16,12 @@ def tailed():
     return fit(DATA, family="gaussian", distributions=lc.tails(0.9))
 
 
+@pytest.fixture(scope="module")
+def with_tail_dependence():
+    choices = {"family": "gumbel"}, {"method": "ensemble"}
+    return [fit(DATA, distributions=stats.norm(), **options) for options in choices]
+
+
 @pytest.mark.parametrize(
     "ask",
     [
@@ -27,11 +33,11 @@ def tailed():
         lambda one: one.simulate(5, {"x": above(4.5)}),
     ],
 )
-def test_a_far_answer_with_no_tail_dependence_names_the_ensemble(ask):
+def test_a_far_answer_with_no_tail_dependence_names_the_ensemble(ask, with_tail_dependence):
     with pytest.warns(lc.LancopulaWarning, match="no tail dependence.*ensemble"):
         ask(fit(DATA, distributions=stats.norm()))
-    for options in ({"family": "gumbel"}, {"method": "ensemble"}):
-        assert np.isfinite(ask(fit(DATA, distributions=stats.norm(), **options))).all(axis=None)
+    for model in with_tail_dependence:
+        assert np.isfinite(ask(model)).all(axis=None)
 
 
 def test_the_samples_own_distribution_does_not_reach_beyond_it():

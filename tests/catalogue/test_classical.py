@@ -83,7 +83,9 @@ def test_agrees_with_pyvinecopulib(name, degrees):
 def test_precise_near_every_corner(name, parameters):
     copula = lc.family(name, *parameters)
     axis = [1e-12, 3e-12, 0.3, 1 - 3e-12, 1 - 1e-12]
-    with mp.workdps(1200):
+    # Strong dependence leaves so little in the far corners that differences need more digits.
+    is_strong = STRONG.get(name) == parameters
+    with mp.workdps(1200 if is_strong else 250):
         step, exact = mp.mpf(10) ** -60, [mp.mpf(value) for value in parameters]
         for u, v in product(axis, axis):
             x, y = mp.mpf(u), mp.mpf(v)

@@ -179,6 +179,7 @@ def test_a_formula_at_the_limit_is_read():
     assert len(Terms.parse("x + y ~ " + " + ".join(f"c{n}" for n in range(500))).covariates) == 501
 
 
+@pytest.mark.slow
 def test_exceedance_does_not_hold_every_threshold_for_every_row():
     fitted, limits = from_formula("x + y ~ z", driven(4000)), np.linspace(-1, 1, 600)
     tracemalloc.start()

@@ -10,7 +10,7 @@ from scipy import stats
 
 import lancopula as lc
 from lancopula.data.ranks import rank
-from tests.support import fit, normal_pair
+from tests.support import fit, normal_pair, slow
 
 CLEAN = (normal_pair(300) * 8).round()
 GAPS = pd.DataFrame({"x": [None, 1, pd.NA, np.nan], "y": [2, np.nan, 3, None]}, dtype=object)
@@ -39,7 +39,7 @@ SAME = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"cv": 4}, {"method": "maxent"}], ids=str)
+@pytest.mark.parametrize("options", [{}, *slow({"cv": 4}, {"method": "maxent"})], ids=str)
 @pytest.mark.parametrize("form", SAME)
 def test_other_forms_give_the_clean_result(form, options):
     found, clean = fit(SAME[form](CLEAN), **options), fit(CLEAN, **options)
@@ -174,7 +174,7 @@ def test_bad_input_names_the_cause(data, options, message):
 
 
 @pytest.mark.filterwarnings("ignore::lancopula.LancopulaWarning")
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", [-1, *slow(1)])
 @pytest.mark.parametrize(
     "options", [{}, {"margins": "normal"}, {"method": "maxent"}, {"family": "gaussian"}], ids=str
 )

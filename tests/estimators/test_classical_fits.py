@@ -7,7 +7,7 @@ from scipy import optimize
 
 import lancopula as lc
 from lancopula.core.ascent import ascend
-from tests.support import CLASSICAL, clayton_pair, fit, normal_pair, v_pair
+from tests.support import CLASSICAL, clayton_pair, fit, normal_pair, slow, v_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The estimate .* is on the boundary")
 DEPENDENT = list(CLASSICAL)[1:]
@@ -32,7 +32,18 @@ def test_the_fit_is_at_least_as_likely_as_pyvinecopulibs(name, rounded):
     assert -0.01 < fit(data, family=name, rotation=degrees).llf - peer.loglik(u) < 0.5
 
 
-@pytest.mark.parametrize("name", CLASSICAL)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "independence",
+        "clayton",
+        "gumbel",
+        "frank",
+        "bb1",
+        "tawn",
+        *slow("student", "joe", "bb6", "bb7", "bb8"),
+    ],
+)
 def test_every_use_of_a_fit(name, tmp_path):
     data = sample_of(name, 1500)
     fitted = fit(data, family=name, weights=np.ones(1500) + (data.index % 50 == 0))

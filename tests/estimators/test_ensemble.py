@@ -9,7 +9,7 @@ from lancopula.data.sample import read_sample
 from lancopula.estimators.ensemble.kernel import kernel_copula
 from lancopula.estimators.ensemble.weights import evidence_weights
 from lancopula.estimators.table import tabulate
-from tests.support import clayton_pair, clayton_pdf, fit, normal_pair, v_pair
+from tests.support import clayton_pair, clayton_pdf, fit, normal_pair, slow, v_pair
 
 
 def ensemble(data, **options):
@@ -36,7 +36,7 @@ def test_it_falls_back_on_maxent_when_no_family_is_right():
     assert "cannot tell whether there is any upper" in fitted.summary().extra_txt
 
 
-@pytest.mark.parametrize("size", [3000, 40_000])
+@pytest.mark.parametrize("size", [3000, *slow(40_000)])
 @pytest.mark.parametrize("signs", [(1, 1), (-1, 1), (1, -1), (-1, -1)])
 def test_the_far_corner_is_the_familys_and_not_a_grids(signs, size):
     joint = ensemble(clayton_pair(size, 2) * list(signs)).with_margins(stats.norm(), stats.norm())

@@ -16,6 +16,7 @@ from tests.support import (
     legendre,
     normal_pair,
     rank_scores,
+    slow,
     unit_rule,
     v_pair,
 )
@@ -86,7 +87,7 @@ def test_maxent_is_ahead_of_local_likelihood_on_new_rows(name):
 
 
 @pytest.mark.filterwarnings("ignore::lancopula.LancopulaWarning")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(7), *slow(*range(7, 24))])
 def test_no_fit_is_below_independence_or_has_an_unjustified_density(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.choice([15, 60, 400, 3000]))
@@ -115,6 +116,7 @@ def test_stacking_finds_the_maximum(seed):
     assert loss(stacking_shares(densities, weights)) == pytest.approx(best.fun, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_compare_orders_picks_a_large_samples_basis_at_its_best_order(monkeypatch):
     data = FGM(1).rvs(4000, 0)
     exact = lc.compare_orders(data, orders=[2, 60])

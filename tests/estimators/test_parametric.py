@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import lancopula as lc
-from tests.support import fit, normal_pair
+from tests.support import fit, normal_pair, slow
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_an_estimate_on_the_boundary_warns_with_a_remedy_that_works():
         fit(normal_pair(500), family="beta")
 
 
-@pytest.mark.parametrize("degrees", [90, 180, 270])
+@pytest.mark.parametrize("degrees", [90, *slow(180, 270)])
 @pytest.mark.parametrize(
     "truth", [("beta", 2, 5), ("downton", 0.6), ("convolution", "gamma", 1, 2)]
 )

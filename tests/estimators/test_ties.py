@@ -8,7 +8,7 @@ import pyvinecopulib as pv
 from scipy import optimize, special, stats
 
 import lancopula as lc
-from tests.support import fit, log_mass_over_area, normal_pair
+from tests.support import fit, log_mass_over_area, normal_pair, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore:The estimate .* is on the boundary")
 SHAPES = {
@@ -80,7 +80,7 @@ def test_a_family_with_an_edge_is_not_weakened_by_ties():
 
 
 @pytest.mark.parametrize("options", [{}, {"margins": "normal"}, *METHODS[1:3]], ids=str)
-@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (4, 3), (7, 7), (15, 12)])
+@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (4, 3), *slow((7, 7), (15, 12))])
 def test_a_large_table_is_reproduced(shape, options):
     rng = np.random.default_rng(shape)
     rare = np.outer(*(rng.dirichlet(np.ones(levels)) + 0.01 for levels in shape))

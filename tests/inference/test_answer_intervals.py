@@ -64,6 +64,7 @@ def test_a_tail_is_drawn_from_its_likelihood():
         assert draws[f"x: upper_{name}"].std() == pytest.approx(1.2 * spread, rel=0.12)
 
 
+@pytest.mark.slow
 def test_blocks_widen_the_error_of_a_tail():
     data = np.exp(normal_pair(500)).loc[np.arange(2000) // 4]
     fitted = fit(data, family="independence", distributions={"x": lc.tails(0.9)})

@@ -59,6 +59,7 @@ def test_intervals_cover():
     assert np.mean(covered, axis=0) == pytest.approx(0.945, abs=0.035)
 
 
+@pytest.mark.slow
 def test_bootstrap_covers_higher_orders_of_an_unbounded_basis():
     covered, rho = [], 0.5 ** np.arange(1, 4)
     for seed in range(60):

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import lancopula as lc
-from tests.support import FGM, fit, normal_pair
+from tests.support import FGM, fit, normal_pair, slow
 
 varying = lc.VaryingCopula.from_formula
 
@@ -81,7 +81,7 @@ def test_a_fit_to_flags_that_hardly_meet_says_so():
         fit(table, N=1)
 
 
-@pytest.mark.parametrize("method", ["series", "maxent", "ensemble"])
+@pytest.mark.parametrize("method", ["series", "maxent", *slow("ensemble")])
 def test_a_table_has_no_more_degrees_of_freedom_than_free_cells(method, tmp_path):
     table = normal_pair(3000).apply(np.digitize, bins=[-0.5, 0.5])
     for data, cells in ((table, 4), (table > 0, 1)):
@@ -139,7 +139,7 @@ def test_bands_are_as_wide_as_the_spread_under_a_wrong_family(family, levels):
     assert error == pytest.approx(bands["tau"].std(), rel=0.3)
 
 
-@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("rows", [1, *slow(3)])
 @pytest.mark.parametrize("family", [None, "frank"])
 def test_a_rare_level_gets_a_wide_band_and_leaves_the_others_alone(rows, family, tmp_path):
     table = two_groups(500).assign(group=lambda own: own["group"].mask(own.index < rows, 2))

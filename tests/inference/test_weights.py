@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import signal
 
 import lancopula as lc
-from tests.support import clayton_pair, driven, fit, normal_pair
+from tests.support import clayton_pair, driven, fit, normal_pair, slow
 
 DATA = clayton_pair(400).assign(w=np.random.default_rng(1).lognormal(size=400))
 SAMPLING = {"weights": "w", "weight_kind": "sampling"}
@@ -16,7 +16,7 @@ METHODS = [{}, {"cv": 3}, {"method": "maxent"}, {"method": "ensemble"}, {"family
 
 
 @pytest.mark.parametrize("options", METHODS, ids=str)
-@pytest.mark.parametrize("scale", [1e-200, 7, 1e200])
+@pytest.mark.parametrize("scale", [1e-200, *slow(7, 1e200)])
 def test_any_scale_gives_the_same_fit(scale, options):
     found, plain = (fit(DATA.assign(w=DATA.w * by), **SAMPLING, **options) for by in (scale, 1))
     assert found.nobs == pytest.approx(DATA.w.sum() ** 2 / (DATA.w**2).sum())

@@ -7,6 +7,7 @@ from scipy import stats
 
 import lancopula as lc
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means
+from tests.support import slow
 
 SIGNS = np.resize([1, 1, -1], 12)
 
@@ -33,7 +34,7 @@ def test_the_sum_keeps_its_spread_and_new_rows_are_near_their_true_likelihood(tm
     assert lc.LancasterVine.fit(table.iloc[:, ::-1]).llf == pytest.approx(vine.llf)
 
 
-@pytest.mark.parametrize("family", ["frank", "gumbel"])
+@pytest.mark.parametrize("family", ["frank", *slow("gumbel")])
 def test_shared_edges_keep_to_the_family(family):
     table = one_factor(400)
     vine = lc.LancasterVine.fit(table, family=family)

@@ -14,6 +14,7 @@ from tests.support import (
     clayton_pair,
     fit,
     normal_pair,
+    slow,
     v_pair,
 )
 
@@ -33,7 +34,7 @@ def test_the_heat_map_shows_the_density_with_u_across():
 
 
 @pytest.mark.parametrize("kind", ["contour", "lines", "heatmap", "surface"])
-@pytest.mark.parametrize("scale", ["uniform", "normal"])
+@pytest.mark.parametrize("scale", ["normal", *slow("uniform")])
 def test_negative_regions_are_marked(kind, scale):
     copula = lc.family("gaussian", 0.5)
     assert "negative" in drawn_text(copula.truncate(1).plot(kind, scale=scale).figure)
@@ -44,8 +45,8 @@ def test_negative_regions_are_marked(kind, scale):
     ("options", "has_lscv"),
     [
         ({}, True),
-        ({"margins": "normal", "N": 0}, True),
-        ({"method": "maxent"}, False),
+        pytest.param({"margins": "normal", "N": 0}, True, marks=pytest.mark.slow),
+        pytest.param({"method": "maxent"}, False, marks=pytest.mark.slow),
         ({"family": "gaussian"}, False),
     ],
     ids=str,
@@ -79,7 +80,7 @@ def test_names_stay_text(name):
         assert any(name in text for text in drawn_text(figure))
 
 
-@pytest.mark.parametrize("orders", [[1, 2, 6], [(1, 1), (4, 2)]])
+@pytest.mark.parametrize("orders", [[(1, 1), (4, 2)], *slow([1, 2, 6])])
 def test_compared_densities_share_one_colour_scale(orders):
     figure = lc.compare_orders(v_pair(300), orders=orders, margins="uniform").plot()
     panels = [ax for ax in figure.axes if ax.get_title().startswith("N = ")]
@@ -133,7 +134,7 @@ def test_checks_of_a_tail():
     )
 
 
-@pytest.mark.parametrize("name", AWKWARD_NAMES)
+@pytest.mark.parametrize("name", [AWKWARD_NAMES[2], *slow(*AWKWARD_NAMES[:2], *AWKWARD_NAMES[3:])])
 def test_names_stay_text_in_the_datas_units(name):
     fitted = fit(normal_pair(200).rename(columns={"x": name}), distributions="smooth")
     for ax in (
