@@ -174,9 +174,14 @@ def with_and_without_sharing(train, test):
     found = []
     for model in (lambda *_: None, FactorModel.fit):
         with patch.object(FactorModel, "fit", model):
-            found += [fit(train).score(test)]
-            drawn = fit(scores).simulate(200 if TINY else 10_000, rng=0)
-        found += [drawn.sum(axis=1).std() / scores.sum(axis=1).std()]
+            vine = fit(train)
+        # Each value that is drawn is one of the sample's, and takes that one's score.
+        drawn = vine.simulate(200 if TINY else 10_000, rng=0).to_numpy()
+        sums = sum(
+            np.interp(values, np.sort(seen), np.sort(own))
+            for values, seen, own in zip(drawn.T, train.T, scores.T, strict=True)
+        )
+        found += [vine.score(test), sums.std() / scores.sum(axis=1).std()]
     return found
 
 
@@ -186,7 +191,7 @@ def wide_truth(name, run):
     return with_and_without_sharing(values[:rows], values[rows:])
 
 
-def wide_table(package, item, columns):
+def shared_in_table(package, item, columns):
     values = tables.load(package, item, columns).to_numpy()
     values = seeded("shared", package, item).permutation(values)[: tables.MOST_ROWS]
     return with_and_without_sharing(*np.split(values, [len(values) // 2]))
@@ -203,14 +208,20 @@ def shared(runs):
     header = ["truth", "score without", "with", "spread without", "with"]
     print_table("Sharing weak edges", header, rows)
     rows = []
-    for name, found in (("listed", tables.listed), ("others", partial(tables.others, 5 * runs))):
-        cases = [(*key, columns) for key, columns in found().items() if len(columns) >= 5][:runs]
-        before, _, after, spread = np.array(in_parallel(wide_table, cases)).T
+    sources = {
+        "listed": tables.listed,
+        "others": partial(tables.others, 5 * runs),
+        "wide": partial(tables.wide, runs),
+    }
+    for name, found in sources.items():
+        cases = [(*key, columns) for key, columns in found().items() if len(columns) >= 5]
+        cases = [(package, item, few(columns, 5)) for package, item, columns in cases[:runs]]
+        before, spread_before, after, spread = np.array(in_parallel(shared_in_table, cases)).T
         gains = after - before
         figures = (f"{x:+.4f}" for x in (gains.mean(), gains.min(), gains.max()))
-        close = f"{np.mean(np.abs(spread - 1) < 0.05):.0%}"
-        rows.append([f"{len(cases)} {name}", np.count_nonzero(gains), *figures, close])
-    header = ["tables", "changed", "mean gain", "worst", "best", "spread within 5%"]
+        close = (f"{np.mean(np.abs(one - 1) < 0.05):.0%}" for one in (spread_before, spread))
+        rows.append([f"{len(cases)} {name}", np.count_nonzero(gains), *figures, *close])
+    header = ["tables", "changed", "mean gain", "worst", "best", "within 5% without", "with"]
     print_table("The same on real tables of five columns or more", header, rows)
 
 

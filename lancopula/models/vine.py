@@ -183,7 +183,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         ``first`` and ``second`` are joined in the tree ``tree``, given the columns in ``given``.
         ``copula`` says what was fitted, and ``tau``, ``rho_s``, ``df_model`` and ``llf`` describe
         it. ``pvalue`` is that of a test of independence, before any allowance for the edge being
-        chosen. A ``copula`` marked "shared" has its strength from a factor model of all columns.
+        chosen. A ``copula`` marked "shared" has its strength from all the columns together.
         """
         return self._edges.copy()
 

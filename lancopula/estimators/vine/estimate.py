@@ -30,14 +30,14 @@ _LIMIT_LEVEL = 1e-7
 # A fit warns if it misses a sample correlation by this much, and by more than chance would. So many
 # rows and quasi-random draws settle that.
 _FAR, _STANDARD_ERRORS, _CHECKED_ROWS, _CHECKED_POWER = 0.15, 3.5, 20_000, 11
-# It also warns if the spread of the columns' sum is this much too small.
-_NARROW_SUM = 0.1
+# It also warns if the spread of the columns' sum is off by this share.
+_WRONG_SPREAD = 0.1
 
 
 class FittedEdge(NamedTuple):
     """`estimate` is None for independence. `pvalue` is that of a test of independence.
 
-    A `shared` edge has the strength that a factor model of all the columns gives it.
+    A `shared` edge is too weak to fit alone, and has its strength from all the columns together.
     """
 
     edge: Edge
@@ -187,7 +187,7 @@ class VineEstimate(Estimate[VineDensity]):
         if shared := sum(one.shared for one in self.edges):
             notes.append(
                 f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
-                "and take their strength from a factor model of all the columns."
+                "and take their strength from all the columns together."
             )
         if discrete := [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]:
             notes.append(
@@ -206,9 +206,10 @@ class VineEstimate(Estimate[VineDensity]):
         if gap > max(_FAR, _STANDARD_ERRORS / part.total**0.5):
             return [f"{miss} {advice}"]
         ratio = spread_of_sum(part, draws)
-        if ratio < 1 - max(_NARROW_SUM, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
+        if abs(ratio - 1) > max(_WRONG_SPREAD, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
+            effect = "understates" if ratio < 1 else "overstates"
             return [
-                f"The vine gives the sum of the columns' ranks only {ratio:.0%} of its spread in "
-                f"the sample, so it understates the risk of a sum. {advice}"
+                f"The vine gives the sum of the columns' ranks {ratio:.0%} of its spread in the "
+                f"sample, so it {effect} the risk of a sum. {advice}"
             ]
         return []

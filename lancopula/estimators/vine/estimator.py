@@ -32,6 +32,7 @@ from lancopula.estimators.vine.pairs import (
 )
 from lancopula.estimators.vine.partitions import exact_samples
 from lancopula.estimators.vine.trees import Structure, candidates, renumbered
+from lancopula.estimators.vine.widening import Widening
 
 # An edge is independence if its p-value is above this. It is a convention, checked on the listed
 # real tables.
@@ -50,6 +51,10 @@ _WEAK, _SHARED_LEVEL = 0.5, 0.01
 # An edge is clear under this p-value. Any other was kept partly by luck, and does worse on new rows
 # by this much. These and the five before were chosen on simulated and listed real tables.
 _CLEAR, _LUCK_COST = 1e-3, 1.0
+# In many columns a second fit is slow, so it is not tried if the factor model needs this many
+# parameters for each pair. It then pools too little: it lost on each of 18 such real tables.
+_MANY_COLUMNS = 10
+_MOST_PARAMETERS = 0.7
 
 
 @dataclass(frozen=True)
@@ -148,22 +153,33 @@ class _Growth:
         self._known = Conditionals(self._edges, dict(enumerate(self.sides)))
 
     def best_trees(self) -> list[FittedEdge]:
-        """If the edges that were dropped leave a sum too little spread, a second fit competes."""
-        plain, dim, weights = self.trees(), len(self.columns), self.rows.rows.counts
+        """If the edges that were dropped leave a sum too little spread, a second fit competes.
+
+        Should that lose, the first fit's dropped edges may still be given a little dependence.
+        """
+        plain = self.trees()
+        dim = len(self.columns)
         if dim < 3 or not plain or sum(bool(one.estimate) for one in plain) == math.comb(dim, 2):
             return plain
+        weights = self.rows.rows.counts
         scores = np.array([hermite_means(ends)[0] for ends in self.sides])
         factors = FactorModel.fit(scores, weights, self.rows.total)
         if factors is None:
             return plain
-        ratio = factors.spread_ratios(scores, weights, self._drawn_scores(plain)).min()
+        ratios = factors.spread_ratios(scores, weights, self._drawn_scores(plain))
         # The log-likelihood that the sum's own spread loses by the miss.
-        lost = self.whole.total * np.log(ratio) ** 2
-        if ratio > _ENOUGH_SPREAD or lost < _LEAST_LOST:
+        lost = self.whole.total * np.log(ratios.min()) ** 2
+        if ratios.min() > _ENOUGH_SPREAD or lost < _LEAST_LOST:
             return plain
-        first_tree = {one.edge.variables: one for one in plain[: dim - 1]}
-        shared = replace(self, factors=factors, first_tree=first_tree).trees()
-        return shared if _expected_score(shared) > _expected_score(plain) - lost else plain
+        if dim < _MANY_COLUMNS or factors.parameters < _MOST_PARAMETERS * math.comb(dim, 2):
+            first_tree = {one.edge.variables: one for one in plain[: dim - 1]}
+            shared = replace(self, factors=factors, first_tree=first_tree).trees()
+            if _expected_score(shared) > _expected_score(plain) - lost:
+                return shared
+        if ratios[0] > _ENOUGH_SPREAD:
+            return plain
+        widening = Widening(self.estimator.pairs, self.sides, weights, self.whole.total)
+        return widening.applied(plain, ratios[0])
 
     def _drawn_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
         """The normal scores of quasi-random draws, rounded as the data are."""

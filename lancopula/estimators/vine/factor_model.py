@@ -54,7 +54,8 @@ class _Model(NamedTuple):
 class FactorModel:
     """`correlation` is that of the columns' latent normal variables.
 
-    Each column of `directions` weights the normal scores to give a sum that the factors drive.
+    Each column of `directions` weights the normal scores to give a sum that the factors drive,
+    and the first gives the plain sum.
     If it `has_links`, a tree joins the columns directly too, and `parameters` leaves those out.
     """
 

@@ -1,0 +1,97 @@
+"""A little dependence for a vine's dropped edges, so that the columns' sum has its right spread.
+
+Let a and b be the covariances of the sum with an edge's two conditional normal scores. To first
+order, a correlation r on that edge adds 2 r a b to the sum's variance. The least change that makes
+up a shortfall has r in proportion to a b, which takes one parameter for the whole vine.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
+from lancopula.core.numerics import Array
+from lancopula.estimators.vine.estimate import FittedEdge
+from lancopula.estimators.vine.factor_model import hermite_means
+from lancopula.estimators.vine.pairs import PairMethod
+
+# The shares of the shortfall that are tried, in turn.
+_STEPS = (1.0, 0.5)
+# An edge that failed its test cannot be much stronger than this, even in a hundred rows.
+_STRONGEST = 0.3
+
+
+@dataclass(frozen=True)
+class Widening:
+    """The rows have these `sides` and `weights`, and stand for `total` rows."""
+
+    pairs: PairMethod
+    sides: Sequence[Ends]
+    weights: Array
+    total: float
+
+    def applied(self, edges: list[FittedEdge], ratio: float) -> list[FittedEdge]:
+        """`ratio` is the vine's spread of the sum over the sample's.
+
+        The edges come back as they were, unless Akaike's criterion favours the change.
+        """
+        correlations = self._correlations(edges, ratio)
+        if not correlations:
+            return edges
+        # Of a Dask frame only these rows are at hand, so only they count as evidence.
+        parameter_cost = self.total / self.weights.sum()
+        for step in _STEPS:
+            filled = list(edges)
+            for at, correlation in correlations.items():
+                filled[at] = self._filled(edges[at], step * correlation, 1 / len(correlations))
+            filled = self._rescored(filled)
+            gain = sum(one.llf for one in filled) - sum(one.llf for one in edges)
+            if gain > parameter_cost:
+                return filled
+        return edges
+
+    def _correlations(self, edges: Sequence[FittedEdge], ratio: float) -> dict[int, float]:
+        """For each dropped edge, by its place, the correlation that closes the whole shortfall."""
+        sums = sum(hermite_means(ends)[0] for ends in self.sides)
+        sums = sums - np.average(sums, weights=self.weights)
+
+        def covariance(ends: Ends) -> float:
+            return float(np.average(hermite_means(ends)[0] * sums, weights=self.weights))
+
+        effects = {}
+        for at, (edge, known) in enumerate(self._tree_by_tree(edges)):
+            if edge.copula is None:
+                a = covariance(known.side(edge.first, edge.given))
+                b = covariance(known.side(edge.second, edge.given))
+                effects[at] = a * b
+        squares = sum(effect**2 for effect in effects.values())
+        if not squares:
+            return {}
+        shortfall = (1 - ratio**2) * np.average(sums**2, weights=self.weights)
+        return {at: shortfall * effect / (2 * squares) for at, effect in effects.items()}
+
+    def _filled(self, dropped: FittedEdge, correlation: float, freedom: float) -> FittedEdge:
+        estimate = self.pairs.like_gaussian(np.clip(correlation, -_STRONGEST, _STRONGEST))
+        if estimate is None:
+            return dropped
+        edge = replace(dropped.edge, copula=estimate.copula)
+        return FittedEdge(edge, estimate, dropped.pvalue, 0.0, freedom, shared=True)
+
+    def _rescored(self, edges: Sequence[FittedEdge]) -> list[FittedEdge]:
+        """A change to one edge changes the rows of the edges above it, and so their likelihoods."""
+        rescored = []
+        for one, (edge, known) in zip(edges, self._tree_by_tree(edges), strict=True):
+            mean = np.sum(self.weights * known.log_density(edge)) / self.weights.sum()
+            rescored.append(one._replace(llf=float(mean * self.total)))
+        return rescored
+
+    def _tree_by_tree(self, edges: Sequence[FittedEdge]) -> Iterator[tuple[Edge, Conditionals]]:
+        """Each edge with its conditionals. Those of earlier trees are let go, to save memory."""
+        by_variables = {one.edge.variables: one.edge for one in edges}
+        known = Conditionals(by_variables, dict(enumerate(self.sides)))
+        for edge in by_variables.values():
+            known.forget_below(len(edge.given) - 1)
+            known.side(edge.first, edge.given)
+            known.side(edge.second, edge.given)
+            yield edge, known
