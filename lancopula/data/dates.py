@@ -11,7 +11,14 @@ from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 
 _YEAR_FIRST = re.compile(r"\s*\d{4}([-/.]\d|\d{4}|\s*$)")
-_NUMERIC_DATE = r"\s*(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/]\d{1,2}[-/]\d{4})([ T].*)?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SPELLINGS = (
+    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}",
+    r"\d{1,2}[-/.]\d{1,2}[-/.]\d{4}",
+    rf"\d{{1,2}}[- ]?{_MONTH}[-, ]*\d{{4}}",
+    rf"{_MONTH} \d{{1,2}},? \d{{4}}",
+)
+_WRITTEN_DATE = rf"\s*(?:{'|'.join(_SPELLINGS)})(?:[ T].*)?"
 _REMEDY = "Write it with the year first, as '2020-07-01', or give a pandas.Timestamp."
 
 
@@ -22,7 +29,7 @@ def holds_dates(values: pd.Series) -> bool:
     first = values.dropna().head(1000)
     if pd.api.types.infer_dtype(first) in ("date", "datetime", "datetime64", "period"):
         return True
-    return bool(len(first) and first.astype(str).str.fullmatch(_NUMERIC_DATE).all())
+    return bool(len(first) and first.astype(str).str.fullmatch(_WRITTEN_DATE, case=False).all())
 
 
 def as_dates(values: pd.Series, name: Label, like: pd.Series | None = None) -> pd.Series:

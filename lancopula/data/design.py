@@ -242,12 +242,21 @@ class Design:
         """Each s() that is crossed with factors which have no term of their own; and that term."""
         found = []
         for info in self._infos[len(self.names) :]:
-            grouping = {one for one, kind in info.factor_infos.items() if kind.type != "numerical"}
-            plain = [set(term.factors) for term in info.terms if set(term.factors) <= grouping]
+            grouping = {
+                one: expressions.without_coding(one.label)
+                for one, kind in info.factor_infos.items()
+                if kind.type != "numerical"
+            }
+            plain = [
+                {grouping[one] for one in term.factors}
+                for term in info.terms
+                if all(one in grouping for one in term.factors)
+            ]
             for term in info.terms:
                 groups = [one for one in term.factors if one in grouping]
                 has_smooth = any(one.label.startswith("s(") for one in term.factors)
-                if has_smooth and groups and not any(set(groups) <= one for one in plain):
+                has_levels = any({grouping[one] for one in groups} <= own for own in plain)
+                if has_smooth and groups and not has_levels:
                     found.append((term.name(), ":".join(one.label for one in groups)))
         return [] if "s" in self.namespace else list(dict.fromkeys(found))
 
@@ -272,7 +281,9 @@ class Design:
         with ignoring(LancopulaWarning):
             rows = terms.clean_columns(frame, kinds, self.training).dropna()
         values = self._value(code, rows) if len(rows) else []
-        return values if isinstance(values, pd.Series) else pd.Series(np.ravel(np.asarray(values)))
+        if isinstance(values, pd.Series) and not isinstance(values.dtype, pd.CategoricalDtype):
+            return values
+        return pd.Series(np.ravel(np.asarray(values)))
 
     def agrees_with(self, other: "Design") -> bool:
         """Whether this gives `other`'s own columns on its training rows."""

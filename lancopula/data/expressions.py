@@ -86,5 +86,24 @@ def works_by_row(call: ast.Call) -> bool:
 
 
 def may_read_other_rows(code: str) -> bool:
-    calls = (node for node in ast.walk(parsed(code)) if isinstance(node, ast.Call))
-    return not all(map(works_by_row, calls))
+    """As a call such as age.mean() may, or an index such as age[0], or a property such as size."""
+    for node in ast.walk(parsed(code)):
+        match node:
+            case ast.Call() if not works_by_row(node):
+                return True
+            case ast.Attribute(ast.Name("np" | "numpy")) | ast.Attribute(attr="dt"):
+                continue
+            case ast.Attribute(ast.Attribute(attr="dt")):
+                continue
+            case ast.Attribute() | ast.Subscript():
+                return True
+    return False
+
+
+def without_coding(code: str) -> str:
+    """What a factor such as C(group, Sum) or Q("group") is a factor of."""
+    node = parsed(code)
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C" and node.args:
+        node = node.args[0]
+    quoted = _quoted(node)
+    return str(quoted[0]) if quoted else ast.unparse(node)

@@ -205,7 +205,18 @@ def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
             kinds[name] = "level" if content == "number" and uses[name] > in_c[name] else "label"
         else:
             kinds[name] = "label" if content == "text" else "number"
+    _refuse_dates_in_patsys_transforms(terms, kinds)
     return kinds
+
+
+def _refuse_dates_in_patsys_transforms(terms: Terms, kinds: Mapping[Label, str]) -> None:
+    for code in terms.codes:
+        for argument in expressions.transformed(code, expressions.TRANSFORMS - {"s"}):
+            if kinds.get(_plain_name(argument)) == "date":
+                raise DataError(
+                    f"{code} cannot take the dates of {argument}. Use s({argument}), or days "
+                    f"since the first date: ({argument} - {argument}.min()).dt.days."
+                )
 
 
 def _content(values: pd.Series) -> str:

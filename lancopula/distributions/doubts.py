@@ -21,7 +21,10 @@ _MANY_DROPPED = 1 / 3
 
 
 def distribution_doubts(columns: Columns, sample: Sample) -> list[str]:
-    found = [*_dropped(sample), *censoring_doubts(columns, sample)]
+    # A Dask frame keeps only some of its rows, which show the mean weight.
+    used = sample.total / sample.rows.counts.mean()
+    found = dropped_doubts(sample.n_dropped, used + sample.n_dropped)
+    found += censoring_doubts(columns, sample)
     for at, (name, law) in enumerate(zip(sample.names, columns.laws, strict=True)):
         doubts = (
             _misplaced(columns, sample, at) if columns.places(at) else law.doubts(sample.ranks[at])
@@ -36,15 +39,13 @@ def distribution_doubts(columns: Columns, sample: Sample) -> list[str]:
     return found
 
 
-def _dropped(sample: Sample) -> list[str]:
-    # A Dask frame keeps only some of its rows, which show the mean weight.
-    used = sample.total / sample.rows.counts.mean()
-    if sample.n_dropped <= _MANY_DROPPED * (used + sample.n_dropped):
+def dropped_doubts(dropped: int, rows: float) -> list[str]:
+    if dropped <= _MANY_DROPPED * rows:
         return []
     return [
-        f"{sample.n_dropped:,} of {used + sample.n_dropped:,.0f} rows have missing values, and "
-        "were dropped. The fit describes the rest, which may differ from the whole. Leave out the "
-        "columns with many gaps, or drop the rows yourself."
+        f"{dropped:,} of {rows:,.0f} rows have missing values, and were dropped. The result "
+        "describes the rest, which may differ from the whole. Leave out the columns with many "
+        "gaps, or drop the rows yourself."
     ]
 
 

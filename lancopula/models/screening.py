@@ -16,6 +16,7 @@ from lancopula.data.oddities import warn_of_oddities
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
 from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
+from lancopula.distributions.doubts import dropped_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.replicates import Draws
@@ -185,6 +186,10 @@ def test_equal(
                 ]
         except DataError as error:
             raise DataError(f"In the group {label!r}: {error}") from None
+    incomplete = sum(sample.n_dropped for sample in groups.values())
+    ungrouped = int(np.sum(codes < 0))
+    for doubt in dropped_doubts(incomplete + ungrouped, len(frame)):
+        warn(doubt)
     return equal_copulas(groups, draws)
 
 

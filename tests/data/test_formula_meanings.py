@@ -59,6 +59,8 @@ def test_a_number_stays_a_number(table, terms, nullable, tmp_path):
         "I(age - age.mean())",
         "I((age - np.mean(age)) / np.std(age))",
         "I(age / Q('age').max())",
+        "I(age - age.iloc[0])",
+        "I(age / age.size)",
         "center(age - age.quantile([0.2, 0.7]).iloc[0])",
     ],
 )
@@ -73,6 +75,23 @@ def test_a_summary_keeps_its_training_value(table, term, tmp_path):
     )
     for one in (model, *copies):
         assert centres(one, rows) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_smooth_of_numbers_that_are_held_as_a_category(table, ordered):
+    rows = pd.DataFrame({"year": table["year"].unique()[:2]})
+    expected = centres(from_formula("x + y ~ s(year)", table, **NORMAL), rows)
+    table["year"] = pd.Categorical(table["year"], ordered=ordered)
+    found = centres(from_formula("x + y ~ s(year)", table, **NORMAL), rows)
+    assert found == pytest.approx(expected)
+
+
+def test_a_groups_level_counts_however_it_is_written(table):
+    table["group"] = np.where(table["treated"], "a", "b")
+    from_formula("x + y ~ s(age):C(group) + group", table)
+    from_formula("x + y ~ s(age):group + C(Q('group'), Sum)", table)
+    with pytest.warns(lc.LancopulaWarning, match="held to one level"):
+        from_formula("x + y ~ s(age):group + C(year)", table)
 
 
 def test_a_summary_counts_frequency_weights(table):
@@ -163,9 +182,10 @@ class TestDates:
             DAYS.as_unit("ns"),
             DAYS.date,
             DAYS.astype(str),
+            DAYS.strftime("%d %B %Y"),
             DAYS.tz_localize("Asia/Tokyo"),
         ],
-        ids=["seconds", "nanoseconds", "objects", "text", "zoned"],
+        ids=["seconds", "nanoseconds", "objects", "text", "month names", "zoned"],
     )
     def test_every_spelling_is_one_moment(self, when, tmp_path):
         expected = centres(self.trend(np.arange(300)), pd.DataFrame({"when": [200]}))
@@ -178,6 +198,16 @@ class TestDates:
     def test_an_unclear_one_is_refused(self, day):
         with pytest.raises(lc.DataError, match="ambiguous as a date|is not a date"):
             self.trend(self.DAYS).predict({"x": 0, "when": day})
+
+    @pytest.mark.parametrize("term", ["bs(when, df=4)", "center(when)"])
+    def test_a_transform_that_takes_no_dates_names_a_remedy_that_works(self, term):
+        with pytest.raises(lc.DataError, match="cannot take the dates") as refusal:
+            self.trend(self.DAYS, term)
+        days = str(refusal.value).partition(": ")[2].rstrip(".")
+        model = self.trend(self.DAYS, term.replace("when", days))
+        assert model.distributions["y"].ppf(0.5, at={"when": "2021-07-20"}) == pytest.approx(
+            4, abs=0.3
+        )
 
     def test_zones(self):
         hours = pd.date_range("2021-10-30", periods=300, freq="10min", tz="Europe/Paris")

@@ -77,6 +77,14 @@ def test_many_dropped_rows(model_of):
         model_of(table.assign(y=table["y"].mask(table.index < 150)))
 
 
+def test_many_rows_dropped_from_a_test_of_equal_copulas():
+    table = normal_pair(300).assign(group=np.arange(300) % 2)
+    table.loc[:79, "y"] = np.nan
+    table.loc[240:, "group"] = np.nan
+    with pytest.warns(lc.LancopulaWarning, match="140 of 300 rows have missing values"):
+        lc.test_equal(table, ["x", "y"], by="group", n_boot=19)
+
+
 def test_many_levels_of_one_row():
     table = normal_pair(300, 0).assign(group=np.arange(300).clip(max=60))
     with pytest.warns(lc.LancopulaWarning, match="fit 60 rows exactly"):
