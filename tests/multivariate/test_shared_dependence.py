@@ -51,7 +51,7 @@ def test_dropped_edges_make_up_the_spread_of_a_sum_where_no_factor_model_is_shar
     plain = lc.LancasterVine.fit(table, family="gaussian", truncate=None)
     before, after = (one.simulate(8000, rng=0).sum(axis=1).std() for one in (plain, vine))
     assert before < 0.94 * table.sum(axis=1).std()
-    assert after == pytest.approx(table.sum(axis=1).std(), rel=0.05)
+    assert after == pytest.approx(table.sum(axis=1).std(), rel=0.03)
     assert vine.score(new) > plain.score(new) + 0.01
     assert vine.df_model == pytest.approx(plain.df_model + 1)
     assert vine.edges["llf"].sum() == pytest.approx(vine.score(table) * len(table))

@@ -69,7 +69,9 @@ class Widening:
         if not squares:
             return {}
         shortfall = (1 - ratio**2) * np.average(sums**2, weights=self.weights)
-        return {at: shortfall * effect / (2 * squares) for at, effect in effects.items()}
+        # The effects are the sample's. Those of the narrower vine are about ratio² times as large.
+        scale = shortfall / (2 * squares * ratio**2)
+        return {at: scale * effect for at, effect in effects.items()}
 
     def _filled(self, dropped: FittedEdge, correlation: float, freedom: float) -> FittedEdge:
         estimate = self.pairs.like_gaussian(np.clip(correlation, -_STRONGEST, _STRONGEST))
