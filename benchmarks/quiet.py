@@ -59,7 +59,8 @@ def real(runs):
     results = in_parallel(
         complaints, [(*key, names) for key, names in tables.listed().items()][:runs]
     )
-    rows, kinds = [], Counter()
+    rows = []
+    kinds = Counter()
     for name in CALLS:
         own = [found[name] for found in results if name in found]
         rows.append([name, len(own), sum(map(bool, own))])

@@ -130,7 +130,8 @@ class GridCopula(TailFree):
         return self._transposed._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
-        points, values = self.knots.separated(), self.values
+        points = self.knots.separated()
+        values = self.values
         if corner[0] != corner[1] and not np.allclose(points, 1 - points[::-1], 0, 1e-15):
             # Both axes share their knots, so those must be the same from either end.
             half = np.unique(np.minimum(points, 1 - points).round(15))

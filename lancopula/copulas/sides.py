@@ -59,7 +59,8 @@ def log_mean(copula: "Copula", low: Array, high: Array) -> Array:
 def _cdf(copula: "Copula", u: Array, v: Array) -> Array:
     """On an edge of the square every copula is min(u, v), which spares a discrete column much."""
     u, v = np.broadcast_arrays(u, v)
-    inside, result = (u > 0) & (u < 1) & (v > 0) & (v < 1), np.minimum(u, v)
+    inside = (u > 0) & (u < 1) & (v > 0) & (v < 1)
+    result = np.minimum(u, v)
     result[inside] = copula.cdf(u[inside], v[inside])
     return result
 

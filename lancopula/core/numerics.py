@@ -63,11 +63,13 @@ def first_float(holds: Callable[[Array], np.ndarray], low: Array, high: Array) -
     def as_floats(keys: NDArray[np.int64]) -> Array:
         return ordered_bits(keys.view(np.float64)).view(np.float64)
 
-    fails, passes = ordered_bits(low) - 1, ordered_bits(high)
+    fails = ordered_bits(low) - 1
+    passes = ordered_bits(high)
     while (fails + 1 < passes).any():
         middle = (fails >> 1) + (passes >> 1) + ((fails | passes) & 1)
         reached = holds(as_floats(middle))
-        fails, passes = np.where(reached, fails, middle), np.where(reached, middle, passes)
+        fails = np.where(reached, fails, middle)
+        passes = np.where(reached, middle, passes)
         fails = np.minimum(fails, passes - 1)
     return as_floats(passes) + 0.0
 

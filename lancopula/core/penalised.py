@@ -20,7 +20,8 @@ RANK_TOLERANCE = 1e-13
 _RIDGE = 1e-3
 # Where the likelihood has no peak, the prior still gives half of the precision or more after it
 # has been moved so many times. At a peak it gives this share only if the error is about 15.
-_RECENTRINGS, _PRIOR_SHARE = 3, 0.25
+_RECENTRINGS = 3
+_PRIOR_SHARE = 0.25
 # A smooth term's precision starts at the first, for columns of mean square 1 or less, and stays
 # within the other two.
 FIRST_PRECISION, _PRECISIONS = 3.0, (1e-6, 1e8)

@@ -22,7 +22,9 @@ _SHAPE_LIMITS = {
 }
 _NONCENTRALITY_LIMITS = {"ncf": 1e6, "ncx2": 1e9, "nct": 1e3, "rice": 1e4}
 # These sum their masses one by one, so all but a little must lie within so many values.
-_SUMMED, _MOST_SUMMED, _LEAST_MASS = ("betanbinom", "logser", "zipf"), 10**6, 0.999
+_SUMMED = ("betanbinom", "logser", "zipf")
+_MOST_SUMMED = 10**6
+_LEAST_MASS = 0.999
 
 
 class Frozen(Protocol):

@@ -95,7 +95,8 @@ class Design:
     @cached_property
     def offsets(self) -> np.ndarray:
         """Marks the covariates' columns that are offset terms."""
-        given, is_ours = [one.name() for one in self.exposures], "offset" not in self.namespace
+        given = [one.name() for one in self.exposures]
+        is_ours = "offset" not in self.namespace
         return np.array(
             [
                 label in given or (is_ours and bool(re.fullmatch(r"offset\(.*\)", label)))
@@ -207,10 +208,12 @@ class Design:
 
         @cache
         def factor(one: "EvalFactor | Offset") -> Factor:
-            label, levels = one.name(), self.known_levels.get(one.name())
+            label = one.name()
+            levels = self.known_levels.get(one.name())
             if isinstance(one, Offset):
                 return Factor(label, one, [one.column], learning_rows, guard, False, None)
-            evaluator, columns = self._evaluator(one.code), self.columns_of([one.code])
+            evaluator = self._evaluator(one.code)
+            columns = self.columns_of([one.code])
             return Factor(label, evaluator, columns, learning_rows, guard, one in responses, levels)
 
         with self._running():
@@ -328,7 +331,8 @@ class Design:
                 if not clean[factor.columns].equals(self.training[factor.columns]):
                     _warn_of_other_rows(factor.label)
             with self._running():
-                rows, keep = self._typed(clean[complete]), patsy.NAAction(NA_types=[])
+                rows = self._typed(clean[complete])
+                keep = patsy.NAAction(NA_types=[])
                 matrix[complete] = patsy.build_design_matrices([info], rows, keep)[0]
         return matrix, complete
 

@@ -116,7 +116,8 @@ class Formula(Variables):
 
     def warn_if_beyond(self, frame: pd.DataFrame, parts: Iterable[int]) -> None:
         """Of rows past the training range of a smooth; or for a varying copula, of any number."""
-        design, parts = self.design, list(parts)
+        design = self.design
+        parts = list(parts)
         smoothed = dict.fromkeys(code for part in parts for code in design.smoothed(part))
         dated = [
             code for part in parts if design.varies for code in design.numbers_from_dates(part)
@@ -172,9 +173,11 @@ class Formula(Variables):
                 "This fit was saved without its rows, so it cannot average over them. Give every "
                 f"covariate: {listing(self.covariates)}."
             )
-        rows, weights = self.design.training, self.weights
+        rows = self.design.training
+        weights = self.weights
         if set(self.covariates) <= set(given):
-            rows, weights = rows.iloc[:1], np.ones(1)
+            rows = rows.iloc[:1]
+            weights = np.ones(1)
         rows = rows.copy()
         for name, value in given.items():
             if not pd.api.types.is_scalar(value) or pd.isna(value):

@@ -29,7 +29,8 @@ class SmoothTerm:
         self._count = whole_number("k", k, 3, _MOST_KNOTS)
 
     def memorize_finish(self) -> None:
-        distinct, shares = self._distinct, self._rows / self._rows.sum()
+        distinct = self._distinct
+        shares = self._rows / self._rows.sum()
         del self._distinct, self._rows
         if len(distinct) < 3:
             raise DataError("s() needs a covariate with three values or more. Use it as it is.")

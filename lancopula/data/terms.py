@@ -184,7 +184,8 @@ def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
     uses = Counter(terms.mentioned)
     bare = Counter(map(_plain_name, terms.codes))
     learned_from = set(map(_plain_name, terms.learned_from))
-    kinds, variables = {}, terms.names
+    kinds = {}
+    variables = terms.names
     for name in columns_in([term for part in terms.parts for term in part], frame.columns):
         values = frames.column(frame, name)
         computed = uses[name] > in_c[name] + bare[name]

@@ -13,10 +13,12 @@ from lancopula.distributions.records import Records
 
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
 # These are conventions.
-_LEAST_ROWS, _NEARLY_ALL = 5, 0.9
+_LEAST_ROWS = 5
+_NEARLY_ALL = 0.9
 # Events pile up at the end of follow-up if it has this share of them, and this many times as many
 # as any other time.
-_PILE_SHARE, _PILE_TIMES = 0.1, 5
+_PILE_SHARE = 0.1
+_PILE_TIMES = 5
 # Names of a flag whose 1 would mean that the value was not seen. R's "cens" is not one of them.
 _OPPOSITE_NAME = re.compile(r"censor|alive|survived|non_?detect|undetected|below|\bbdl\b")
 _NEGATION = re.compile(r"(un|no[nt]?[\W_]?)censor")

@@ -150,7 +150,8 @@ def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
 
 def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
     """Such rows have residuals of 0 in every column, which a copula takes for dependence."""
-    matrix, weights = records.matrix[:, regressors.groups < 0], records.weights
+    matrix = records.matrix[:, regressors.groups < 0]
+    weights = records.weights
     if matrix.shape[1] <= _MANY_EXACT * len(matrix):
         return
     white = matrix @ normal_root(matrix, weights, np.zeros(matrix.shape[1]))

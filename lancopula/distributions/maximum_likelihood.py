@@ -25,14 +25,18 @@ from lancopula.distributions.outcomes.rows import Kind
 Arguments = dict[str, float]
 
 # Close values are merged into so many groups: for the fit, for scipy's start, and for rough steps.
-_MOST_VALUES, _START_VALUES, _ROUGH_VALUES = 20_000, 1000, 300
+_MOST_VALUES = 20_000
+_START_VALUES = 1000
+_ROUGH_VALUES = 300
 # What an impossible row counts for. A search can back away from it, as it cannot from -inf.
 _IMPOSSIBLE = -1e6
 # Under this gain in log-likelihood a search has ended. It is a seventh of a standard error.
 _SETTLED = 0.01
 # The slow search starts from the best few of these shapes. They span the usual ranges of scipy's
 # families, and each is tried for every shape parameter.
-_TRIAL_SHAPES, _BEST_TRIALS, _MOST_ROUNDS = (-2, -0.3, 0.1, 0.6, 1.5, 4, 15), 3, 5
+_TRIAL_SHAPES = (-2, -0.3, 0.1, 0.6, 1.5, 4, 15)
+_BEST_TRIALS = 3
+_MOST_ROUNDS = 5
 _MATCHED_LEVELS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
 # An end of the support stays this share of the outermost spacings away from the nearest value.
 _CLEARANCE = 1e-4
@@ -116,10 +120,13 @@ class _Likelihood:
     @classmethod
     def of(cls, kind: Kind, ranks: Ranks, held: Mapping[str, float], most: int) -> Self:
         first, low, middle, high, last = ranks.quantile(np.linspace(0, 1, 5))
-        centre, unit = middle, (high - low or last - first)
+        centre = middle
+        unit = high - low or last - first
         if "loc" in held:
-            centre, unit = 0.0, 1.0 if "scale" in held else (middle or last)
-        levels, cells = (ranks.levels - centre) / unit, Cells.of(ranks, most)
+            centre = 0.0
+            unit = 1.0 if "scale" in held else (middle or last)
+        levels = (ranks.levels - centre) / unit
+        cells = Cells.of(ranks, most)
         values = cells.means(levels)
         values[[0, -1]] = levels[[0, -1]]
         rounded = rounded_ends(kind, ranks, held)
@@ -154,7 +161,8 @@ class _Likelihood:
     def _steps(self, origin: Arguments) -> Array:
         """The size of a natural change in each free parameter."""
         sizes = {name: max(abs(value), 0.1) for name, value in origin.items()}
-        sizes["scale"], sizes["loc"] = origin["scale"], min(origin["scale"], 1)
+        sizes["scale"] = origin["scale"]
+        sizes["loc"] = min(origin["scale"], 1)
         return np.array([sizes[name] for name in self.free])
 
     def _moved(self, origin: Arguments, point: Array) -> Arguments:
@@ -188,7 +196,8 @@ class _Likelihood:
 
     def matched_starts(self) -> list[Arguments]:
         """The trial shapes that come nearest to the sample, once shifted and stretched."""
-        names, found = shape_names(self.kind), []
+        names = shape_names(self.kind)
+        found = []
         seen = self._quantiles(_MATCHED_LEVELS)
         trials = _TRIAL_SHAPES if len(names) < 3 else _TRIAL_SHAPES[2::2]
         for shapes in product(trials, repeat=len(names)):
@@ -224,7 +233,9 @@ class _Likelihood:
 
     def searched(self, start: Arguments) -> Arguments:
         """By sequential quadratic programming, with the support bound to cover the values."""
-        limits, size, is_fixed = self._limits, self.weights.sum(), self._fixed_ends(start)
+        limits = self._limits
+        size = self.weights.sum()
+        is_fixed = self._fixed_ends(start)
 
         def room(point: Array) -> Array:
             ends = np.array(self.kind.support(**self._moved(start, point)), float)
@@ -299,12 +310,14 @@ class _Likelihood:
         return bool((~self._is_clear(at, 2) & (nearer - near > 0.1)).any())
 
     def standardized(self, arguments: Arguments) -> Arguments:
-        loc, scale = (arguments["loc"] - self.centre) / self.unit, arguments["scale"] / self.unit
+        loc = (arguments["loc"] - self.centre) / self.unit
+        scale = arguments["scale"] / self.unit
         return {**arguments, "loc": loc, "scale": scale}
 
     def in_units(self, at: Arguments) -> Arguments:
         """In the data's units. Rounding must not push a value that was on an end outside it."""
-        loc, scale = self.centre + self.unit * at["loc"], self.unit * at["scale"]
+        loc = self.centre + self.unit * at["loc"]
+        scale = self.unit * at["scale"]
         outer = self.ranks.levels[[0, -1]]
         nudge = 0.0 if "loc" in self.held else 4 * float(np.spacing(np.abs(outer).max()))
         for shift, stretch in ((0, 0), (nudge, 2 * nudge + 1e-14 * scale), (nudge, -1e-14 * scale)):

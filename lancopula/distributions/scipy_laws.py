@@ -22,7 +22,10 @@ from lancopula.distributions.outcomes.rows import Kind
 _IMPLAUSIBLE = 1e-4
 # Rows on an end of the support are more than rounding explains if they are this many, and this many
 # times those of any of the next few values; or if they are this unlikely. These are conventions.
-_LEAST_ON_END, _TIMES_NEIGHBOURS, _NEIGHBOURS, _UNLIKELY = 3, 2, 3, 1e-3
+_LEAST_ON_END = 3
+_TIMES_NEIGHBOURS = 2
+_NEIGHBOURS = 3
+_UNLIKELY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ class Scores:
     """A column's orthonormal scores, with a row for each order, at points that have `shares`."""
 
     def __init__(self, values: Array, shares: Array) -> None:
-        self.values, self.shares = values, shares
+        self.values = values
+        self.shares = shares
 
     @cached_property
     def kurtosis(self) -> Array:
@@ -70,7 +71,8 @@ def _rate(mean: float, left: Scores, right: Scores) -> float:
     """
 
     def given(first: Scores, second: Scores) -> float:
-        (x, x_shares), (y, y_shares) = first.first_order, second.first_order
+        (x, x_shares) = first.first_order
+        (y, y_shares) = second.first_order
         products = np.sign(mean) * np.outer(x, y)
         largest = products.max(axis=1)
         shortfalls = products - largest[:, None]

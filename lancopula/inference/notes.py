@@ -23,7 +23,8 @@ _ROUNDED_CELLS = 128
 _LITTLE_REACH = 0.06
 # A column's other values are rare under this share. With fewer rows that have both than this, as is
 # the usual rule for a χ² test, the normal approximation fails.
-_RARE_SHARE, _FEW_JOINT_ROWS = 0.2, 5
+_RARE_SHARE = 0.2
+_FEW_JOINT_ROWS = 5
 WITHHELD = "This fit was saved without its rows, so the checks that need them are not shown."
 
 

@@ -24,7 +24,8 @@ class RareLevels(NamedTuple):
         cls, matrix: Array, terms: Sequence[slice], counts: Array, covariates: pd.DataFrame
     ) -> Self:
         """`terms` are the design's columns for each term that has no penalty."""
-        directions, examples = {}, {}
+        directions = {}
+        examples = {}
         if not (groupings := _groupings(matrix, terms)):
             return cls(np.zeros((matrix.shape[1], 0)), [])
         plain = np.r_[tuple(terms)]

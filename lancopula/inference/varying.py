@@ -35,7 +35,8 @@ from lancopula.inference.verdict import HypothesisResult, conclude
 _MOST_ROWS = 5000
 # The observed curvature is noisy. So it is used only if it is this many standard errors from the
 # model's own, and is held within these multiples of that.
-_CLEAR_EXCESS, _CURVATURE_RATIOS = 2.0, (0.15, 4.0)
+_CLEAR_EXCESS = 2.0
+_CURVATURE_RATIOS = (0.15, 4.0)
 # A fit warns if, in one of so many groups of rows, it misses ρ_S by this much and beyond all
 # chance.
 _GROUPS, _WIDE_MISS, _STANDARD_ERRORS = 5, 0.1, 3.5
@@ -84,10 +85,12 @@ def _with_observed_curvature(
 
     If the rows show otherwise, this puts the observed curvature in its place, as a sandwich needs.
     """
-    rows, designs = part.observations(), estimate.designs(matrix)
+    rows = part.observations()
+    designs = estimate.designs(matrix)
     places = estimate.places(matrix)
     assumed = RowLikelihood(estimate.lattice, rows, is_binned(sample)).local(places).information
-    likelihood, steps = RowLikelihood(estimate.lattice, rows, False), estimate.path.steps
+    likelihood = RowLikelihood(estimate.lattice, rows, False)
+    steps = estimate.path.steps
     # Beyond the path's ends the slopes are 0, so a difference must stay inside them.
     inner = np.clip(places, *(estimate.path.bounds + np.outer([1, -1], steps))[:, :, None])
     observed = np.array(
@@ -284,7 +287,8 @@ def missed_dependence(sample: Sample, estimate: VaryingEstimate, columns: Column
     for group in np.unique(groups):
         own = groups == group
         shares = rows.weights[own] / rows.weights[own].sum()
-        model, seen = float(shares @ fitted[own]), float(np.clip(shares @ products[own], -1, 1))
+        model = float(shares @ fitted[own])
+        seen = float(np.clip(shares @ products[own], -1, 1))
         # The middles of wide rectangles show anything from none of the dependence to all of it.
         wide = sample.overlaps or any(ranks.heavily_tied for ranks in sample.ranks)
         low, high = sorted([model * (not wide), model])

@@ -134,7 +134,9 @@ def covering_cases():
         if not {"vine", "adjusted"} <= set(case) or case.kind == "continuous"
     ]
     pairs = {case: pairs_in(case) for case in quick}
-    wanted, chosen, uses = set().union(*pairs.values()), [], Counter()
+    wanted = set().union(*pairs.values())
+    chosen = []
+    uses = Counter()
     while wanted:
         # Among equals, the features that have been used least go first.
         best = max(quick, key=lambda one: (len(pairs[one] & wanted), -sum(uses[x] for x in one)))

@@ -20,7 +20,8 @@ from tests.contract.truth import as_numbers
 # A frequency may miss by so many standard errors. The whole grid makes some 40,000 comparisons.
 ERRORS = 4.7
 # A fit to 512 rows may miss a true chance by this, and a true value by this many of its spreads.
-TRUE_CHANCE, TRUE_VALUE = 0.075, 0.2
+TRUE_CHANCE = 0.075
+TRUE_VALUE = 0.2
 
 
 def allowance(trial, chance):
@@ -94,7 +95,8 @@ def check_prediction(trial, given):
 
 def check_distribution(trial):
     drawn = as_numbers(trial.model.simulate(DRAWS, trial.at, rng=5))["y"]
-    own, limit = trial.model.distributions["y"], trial.limit(0.6)
+    own = trial.model.distributions["y"]
+    limit = trial.limit(0.6)
     below = own.cdf(trial.label(limit), at=trial.at)
     assert below == pytest.approx((drawn <= limit).mean(), abs=allowance(trial, below))
     assert own.sf(trial.label(limit), at=trial.at) == pytest.approx(1 - below)
@@ -148,11 +150,9 @@ def labels(trial, numbers):
 
 def check_masses_and_densities(trial):
     """They total 1, and the joint density gives the conditional probabilities."""
-    (atoms, grid), own, known = (
-        support_of(trial),
-        trial.model.distributions["y"],
-        trial.given("value"),
-    )
+    (atoms, grid) = support_of(trial)
+    own = trial.model.distributions["y"]
+    known = trial.given("value")
     masses = own.pmf(labels(trial, atoms), at=trial.at) if len(atoms) else atoms
     density = own.pdf(grid, at=trial.at) if len(grid) else grid
     assert masses.sum() + np.trapezoid(density, grid) == pytest.approx(1, abs=2e-3)
@@ -176,7 +176,8 @@ def check_masses_and_densities(trial):
     chance = trial.model.probability({"y": lc.below(trial.label(limit))}, given=known)
     assert part / total == pytest.approx(chance, abs=0.01)
     if len(trial.others) == 1:
-        first, x = trial.model.distributions["x"], known["x"]
+        first = trial.model.distributions["x"]
+        x = known["x"]
         assert total == pytest.approx(
             first.pmf(x, at=trial.at) or first.pdf(x, at=trial.at), rel=0.01
         )
@@ -186,7 +187,8 @@ def check_masses_and_densities(trial):
 
 
 def assert_same_readings(trial, model, tolerance, units=None):
-    found, expected = trial.readings(model, units), trial.readings(trial.model)
+    found = trial.readings(model, units)
+    expected = trial.readings(trial.model)
     # A quantile of the sample's own values moves in steps.
     steps = 0.25 if trial.case.kind == "tied" else 0.02
     assert found.pop("quantile") == pytest.approx(
@@ -197,7 +199,8 @@ def assert_same_readings(trial, model, tolerance, units=None):
 
 def check_weights(trial):
     """Frequency weights equal repeated rows, and sampling weights have no scale."""
-    table, case = trial.table, trial.case
+    table = trial.table
+    case = trial.case
     if case.weights == "frequency":
         twin = case._replace(weights="unweighted").fit(
             table.loc[table.index.repeat(table["weight"])]

@@ -71,7 +71,8 @@ def masses(name):
 
 def quantile(values, weights, q):
     order = np.argsort(values, axis=None)
-    values, weights = np.ravel(values)[order], np.ravel(weights)[order]
+    values = np.ravel(values)[order]
+    weights = np.ravel(weights)[order]
     return np.interp(q, (weights.cumsum() - weights / 2) / weights.sum(), values)
 
 
@@ -83,14 +84,16 @@ every_model = pytest.mark.parametrize(
 @every_model
 def test_probabilities_and_periods(name):
     found, density, at, error = model(name)
-    cells, given_value = masses(name), density(0.8, GRID)
+    cells = masses(name)
+    given_value = density(0.8, GRID)
     both = cells[GRID > 1][:, GRID > 0.5].sum()
     either = 1 - cells[GRID < 1][:, GRID < 0.5].sum()
     levels = {"x": 1, "y": 0.5}
     assert found.exceedance(levels, at=at) == pytest.approx(both, rel=error)
     assert found.return_period(levels, 4, at=at) == pytest.approx(1 / (4 * both), rel=error)
     assert found.return_period(levels, 4, "or", at=at) == pytest.approx(1 / (4 * either), rel=error)
-    event, inside = {"y": lc.between(-1, 0.5)}, (GRID > -1) & (GRID < 0.5)
+    event = {"y": lc.between(-1, 0.5)}
+    inside = (GRID > -1) & (GRID < 0.5)
     assert found.probability(event, {"x": 0.8}, at=at) == pytest.approx(
         given_value[inside].sum() / given_value.sum(), rel=error
     )
@@ -106,7 +109,8 @@ def test_predictions_and_draws(name):
         (0.8, density(0.8, GRID)),
         (lc.above(1), masses(name)[GRID > 1].sum(axis=0)),
     ):
-        known, mean = {"x": x, **at}, np.average(GRID, weights=weights)
+        known = {"x": x, **at}
+        mean = np.average(GRID, weights=weights)
         levels = quantile(GRID, weights, [0.1, 0.9])
         predicted = found.predict(known, q=[0.1, 0.9], column="y").iloc[0].to_numpy()
         assert predicted == pytest.approx(levels, abs=2 * error)
@@ -118,7 +122,8 @@ def test_predictions_and_draws(name):
 @every_model
 def test_risk(name):
     found, _, at, error = model(name)
-    losses, cells = GRID[:, None] + 0.7071 * GRID, masses(name)
+    losses = GRID[:, None] + 0.7071 * GRID
+    cells = masses(name)
     level = quantile(losses, cells, 0.99)
     shortfall = level + np.sum((losses - level).clip(0) * cells) / 0.01
     risk = found.risk({"x": 1, "y": 0.7071}, q=0.99, given=at, rng=0).iloc[0]

@@ -9,7 +9,8 @@ import pandas as pd
 import lancopula as lc
 from tests.contract.truth import GRADES, KINDS, as_numbers
 
-DRAWS, AT = 4000, 0.5
+DRAWS = 4000
+AT = 0.5
 GIVEN = ("nothing", "value", "range")
 
 
@@ -23,11 +24,13 @@ class Trial:
     """y is always the column that is asked about."""
 
     def __init__(self, case):
-        self.case, self.population = case, case.population
+        self.case = case
+        self.population = case.population
         self.others = list(self.population.columns[:-1])
         self.is_discrete = KINDS[case.kind].is_discrete
         self.at = {"t": AT} if self.population.adjusted or self.population.varies else {}
-        self._draws, self._truth = {}, {}
+        self._draws = {}
+        self._truth = {}
 
     @cached_property
     def table(self):

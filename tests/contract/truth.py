@@ -14,7 +14,8 @@ from scipy import special, stats
 import lancopula as lc
 
 GRADES = pd.CategoricalDtype(["poor", "fair", "good", "best"], ordered=True)
-CORRELATION, EFFECT = 0.45, 0.4
+CORRELATION = 0.45
+EFFECT = 0.4
 
 
 class Kind(NamedTuple):
@@ -79,7 +80,9 @@ class Population(NamedTuple):
         cube = stats.qmc.Sobol(len(self.columns) + 3, seed=seed).random_base2(power).T
         noise = special.ndtri(cube[: len(self.columns)])
         t = 2 * cube[-3] - 1 if t is None else np.full(2**power, t)
-        r, scores, table = self.correlation(t), [], {}
+        r = self.correlation(t)
+        scores = []
+        table = {}
         for earlier, name in enumerate(self.columns):
             # One more of some equally correlated normals, given the earlier ones.
             slope = r / (1 + (earlier - 1) * r)

@@ -38,7 +38,8 @@ def forms_named(name: str, records: Records, coding: Coding | None) -> list[Form
 def suitable(records: Records, coding: Coding | None) -> list[str]:
     """The names that "auto" tries under covariates; none for a column that least squares suits."""
     ranks = rank(records.values, records.weights)[0]
-    values, shares = ranks.levels, ranks.counts / ranks.total
+    values = ranks.levels
+    shares = ranks.counts / ranks.total
     if len(values) == 2 or coding:
         return ["binary" if len(values) == 2 else "ordinal"]
     few = ["ordinal"] if len(values) <= min(_FEW_GRADES, ranks.total / 10) else []

@@ -105,7 +105,8 @@ class Layout:
 
 def _loose_labels(layout: Layout, designs: list[Linear], covariance: Array) -> list[str]:
     """The coefficients that do most to leave some row's predictor with a huge error."""
-    loose, ends = [], np.cumsum([0, *layout.sizes])
+    loose = []
+    ends = np.cumsum([0, *layout.sizes])
     for design, start, stop in zip(designs, ends, ends[1:], strict=False):
         block = covariance[start:stop, start:stop]
         if (np.sum(design.matrix @ block * design.matrix, axis=1) > _LOOSE**2).any():
@@ -150,7 +151,8 @@ class Outcome(Law):
             if not fuller._is_clearly_better(fitted):
                 continue
             if fuller_converged or fuller.loose:
-                fitted, converged = fuller, fuller_converged
+                fitted = fuller
+                converged = fuller_converged
             elif converged:
                 warn(
                     f"The {form.name} regression did not converge with all of its parts following "
@@ -192,7 +194,8 @@ class Outcome(Law):
         # Cuts stand in for an intercept, and would be nearly collinear with a distant covariate.
         centre = records.matrix.mean(axis=0) * (not layout.form.has_intercept)
         records = replace(records, matrix=records.matrix - centre)
-        problem, designs = layout.problem(records), layout.designs(records.matrix)
+        problem = layout.problem(records)
+        designs = layout.designs(records.matrix)
         peak = problem.solve(layout.start(records))
         if not np.isfinite(peak.log_likelihood):
             raise DataError(
@@ -203,7 +206,8 @@ class Outcome(Law):
             settled, flat = problem.undetermined(peak)
             loose = _loose_labels(layout, designs, flat @ flat.T)
             peak = peak if loose else settled
-        covariance, ends = peak.covariance, np.cumsum([0, *layout.sizes])
+        covariance = peak.covariance
+        ends = np.cumsum([0, *layout.sizes])
         errors = np.sqrt(covariance.diagonal())
         fitted = cls(
             layout,

@@ -193,7 +193,8 @@ class SearchSpace:
 
     def _found_independent(self, key: str) -> float:
         """For a user's family: the first of the usual values at which its dependence vanishes."""
-        interval, usual = self.intervals[key], self.parameters(self.starts()[0])
+        interval = self.intervals[key]
+        usual = self.parameters(self.starts()[0])
         for value in (0, 1, interval.low, interval.high):
             if isinstance(value, str) or not np.isfinite(value):
                 continue

@@ -85,7 +85,8 @@ class VaryingEstimate(Estimate[Copula]):
         nulls = np.zeros(len(labels))
         if isinstance(self.path, Links):
             # On a link's scale, a level of 0 is often an arbitrary copula and not independence.
-            count, is_neutral = len(self.labels), self.path.is_independent_at_zero
+            count = len(self.labels)
+            is_neutral = self.path.is_independent_at_zero
             is_level = [one == "Intercept" or "Intercept" not in labels for one in self.labels]
             nulls[:count] = np.where(np.array(is_level) & (not is_neutral[0]), np.nan, 0)
             nulls[count:] = np.where(is_neutral[1:], 0, np.nan)

@@ -44,15 +44,19 @@ _TREE_LEVEL, _EMPTY_TREES = 0.05, 2
 _DISCRETE_SHARE = 0.05
 # A vine needs no second fit if it gives each common factor this share of its spread, or if its miss
 # costs less log-likelihood than this. So many quasi-random draws settle the spread to about 1%.
-_ENOUGH_SPREAD, _LEAST_LOST, _DRAWS_POWER = 0.975, 0.5, 11
+_ENOUGH_SPREAD = 0.975
+_LEAST_LOST = 0.5
+_DRAWS_POWER = 11
 # In the second fit an edge is shared if its correlation is under the first of these, and its rows
 # do not reject that at the level of the second. A clear edge is tested at the usual level.
-_WEAK, _SHARED_LEVEL = 0.5, 0.01
+_WEAK = 0.5
+_SHARED_LEVEL = 0.01
 # An edge is clear under this p-value. Any other was kept partly by luck, and does worse on new rows
 # by this much. These and the five before were chosen on simulated and listed real tables.
-_CLEAR, _LUCK_COST = 1e-3, 1.0
+_CLEAR = 1e-3
+_LUCK_COST = 1.0
 # In many columns a second fit is slow, so it is not tried if the factor model needs this many
-# parameters for each pair. It then pools too little: it lost on each of 18 such real tables.
+# parameters for each pair. It then pools too little, and was not kept on any of 19 real tables.
 _MANY_COLUMNS = 10
 _MOST_PARAMETERS = 0.7
 
@@ -198,7 +202,8 @@ class _Growth:
         return scores
 
     def trees(self) -> list[FittedEdge]:
-        dim, truncate = len(self.columns), self.estimator.truncate
+        dim = len(self.columns)
+        truncate = self.estimator.truncate
         most = min(truncate, dim - 1) if isinstance(truncate, int) else dim - 1
         trees: list[list[FittedEdge]] = []
         empty = 0
@@ -212,7 +217,8 @@ class _Growth:
         return [one for tree in trees[:kept] for one in tree]
 
     def _tree(self, below: list[Edge] | None, advance: Callable[[], object]) -> list[FittedEdge]:
-        dim, weights = len(self.columns), self.rows.rows.counts
+        dim = len(self.columns)
+        weights = self.rows.rows.counts
         depth = len(below[0].given) + 1 if below else 0
         for edge in below or []:
             for variable in (edge.first, edge.second):
@@ -240,7 +246,8 @@ class _Growth:
         """The edge as the factor model has it, unless it is strong or its rows show otherwise."""
         if self.factors is None:
             return None
-        correlation, weights = self.factors.partial_correlation(edge), self.rows.rows.counts
+        correlation = self.factors.partial_correlation(edge)
+        weights = self.rows.rows.counts
         if abs(correlation) > _WEAK:
             return None
         level = _LEVEL if pvalue < _CLEAR else _SHARED_LEVEL

@@ -17,10 +17,12 @@ from lancopula.core.numerics import Array, Indices, interior, normal_pdf
 
 # What a model must gain in log-likelihood, for being tried and for each parameter. The best factor
 # of independent columns gains about 1 a parameter, by the law of Marchenko and Pastur.
-_ENTRY_COST, _PARAMETER_COST = 3.0, 1.5
+_ENTRY_COST = 3.0
+_PARAMETER_COST = 1.5
 # A link between two columns costs more, since it is chosen as the strongest of many.
 _LINK_COST = 3.0
-_MOST_FACTORS, _STEPS = 8, 40
+_MOST_FACTORS = 8
+_STEPS = 40
 # No column or combination is explained more fully than this, so every matrix can be inverted.
 _LEAST_VARIANCE = 1e-3
 # A side narrower than this is read at its middle.
@@ -113,7 +115,8 @@ def _models(seen: Array, total: float) -> Iterator[_Model]:
     common = np.clip((seen.sum() - dim) / (dim * (dim - 1)), 0, 1 - _LEAST_VARIANCE)
     yield judged(common + (1 - common) * np.eye(dim), 1, 1, 0)
     for parents in (np.full(dim, -1), _strongest_tree(seen)):
-        links, best = int(np.sum(parents >= 0)), -np.inf
+        links = int(np.sum(parents >= 0))
+        best = -np.inf
         for factors in range(0 if links else 1, _MOST_FACTORS + 1):
             loadings = dim * factors - factors * (factors - 1) / 2
             if loadings + links > dim * (dim - 1) / 2:
@@ -135,7 +138,8 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
 
     They are found by EM (Rubin and Thayer, 1982), from the principal components.
     """
-    dim, own = len(seen), np.arange(len(seen))
+    dim = len(seen)
+    own = np.arange(len(seen))
     has_parent = parents >= 0
     values, axes = np.linalg.eigh(seen)
     # The factors' regression on the columns, and their covariance about it.

@@ -70,7 +70,9 @@ def gaussian_pvalue(
     edge: Edge, correlation: float, conditionals: Conditionals, weights: Array
 ) -> float:
     """Of the edge's copula being the Gaussian one of a weak `correlation`."""
-    total, scores, moments = float(weights.sum()), [], []
+    total = float(weights.sum())
+    scores = []
+    moments = []
     for variable in (edge.first, edge.second):
         ends = conditionals.side(variable, edge.given)
         scores.append(Scores(side_scores(*ends, weights, _ORDER), weights / total))
@@ -123,7 +125,8 @@ class PairMethod:
     def like_gaussian(self, correlation: float) -> FamilyEstimate | None:
         """The Gaussian copula; or if it is not among the families, the first at a like strength."""
         name = "gaussian" if "gaussian" in self.families or not self.families else self.families[0]
-        kind, rho_s = family_class(name), 6 / np.pi * np.arcsin(correlation / 2)
+        kind = family_class(name)
+        rho_s = 6 / np.pi * np.arcsin(correlation / 2)
         if kind._near(0.5) is None:
             return None
         space = SearchSpace(kind, {}, rotations_toward(kind, rho_s)[0])
