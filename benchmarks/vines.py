@@ -194,7 +194,9 @@ def wide_truth(name, run):
 def shared_in_table(package, item, columns):
     values = tables.load(package, item, columns).to_numpy()
     values = seeded("shared", package, item).permutation(values)[: tables.MOST_ROWS]
-    return with_and_without_sharing(*np.split(values, [len(values) // 2]))
+    train, test = np.split(values, [len(values) // 2])
+    varies = np.ptp(train, axis=0) > 0
+    return with_and_without_sharing(train[:, varies], test[:, varies])
 
 
 def shared(runs):
