@@ -29,7 +29,7 @@ from lancopula.core.errors import (
 if _typing.TYPE_CHECKING:
     from lancopula.distributions.choice import tails
     from lancopula.inference.bootstrap import BootstrapResult
-    from lancopula.inference.verdict import HypothesisResult
+    from lancopula.inference.hypothesis_result import HypothesisResult
     from lancopula.models.bivariate import LancasterCopula
     from lancopula.models.comparison import Comparison, compare, compare_orders
     from lancopula.models.distribution import FittedDistribution
@@ -46,7 +46,7 @@ if _typing.TYPE_CHECKING:
 _DEFERRED = {
     "tails": "distributions.choice",
     "BootstrapResult": "inference.bootstrap",
-    "HypothesisResult": "inference.verdict",
+    "HypothesisResult": "inference.hypothesis_result",
     "LancasterCopula": "models.bivariate",
     "Comparison": "models.comparison",
     "compare": "models.comparison",

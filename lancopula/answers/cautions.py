@@ -8,7 +8,7 @@ import numpy as np
 from lancopula.answers.boxes import Boxes
 from lancopula.answers.conditions import Condition
 from lancopula.answers.dependence import Dependence
-from lancopula.core.errors import warn
+from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.distributions.atoms import is_discrete

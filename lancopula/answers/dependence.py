@@ -7,7 +7,7 @@ import numpy as np
 
 from lancopula.answers.boxes import Boxes
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
+from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.numerics import Array, Indices
 from lancopula.distributions.column import MOST_ATOMS
@@ -68,7 +68,7 @@ class PairDependence:
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(boxes.near.shape[1])
         for copula, chosen, part in self._corners(boxes):
-            result[chosen] = log_mean(copula, part.near, part.far)
+            result[chosen] = log_mean_density(copula, part.near, part.far)
         return result
 
     def mass(self, boxes: Boxes) -> Array:
@@ -107,7 +107,7 @@ def _mass(copula: Copula, boxes: Boxes) -> Array:
             result[at] = kernel(u[at], v[at])
     if not cornered.all():
         rest = boxes.take(~cornered)
-        logs = log_mean(copula, rest.near, rest.far)
+        logs = log_mean_density(copula, rest.near, rest.far)
         result[~cornered] = np.exp(logs) * np.where(rest.point, 1, rest.far - rest.near).prod(
             axis=0
         )

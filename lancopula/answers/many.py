@@ -8,15 +8,16 @@ import numpy as np
 
 from lancopula.answers.boxes import Boxes
 from lancopula.answers.roundings import ByDistribution
+from lancopula.copulas.boxes import Boxes as Region
 from lancopula.copulas.importance import box_mass, box_quantiles
+from lancopula.copulas.samplers import ImportanceSampler
+from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Rounding
-from lancopula.copulas.vines.walker import VineWalker
-from lancopula.copulas.walks import Region, Walker
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.data.observations import Observations
 from lancopula.distributions.columns import Population
-from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.mean_density import log_mean_over_boxes
+from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.estimators.vine.estimate import VineDensity
 
 # Across a tie of under this share of the rows, the density at the middle serves.
@@ -26,10 +27,10 @@ _RARE = 1e-6
 
 
 class _View(NamedTuple):
-    """The `chosen` boxes as a region of `walker`. It measures `turned` sides from the other end."""
+    """The `chosen` boxes as a region of `sampler`. `turned` sides are from the other end."""
 
     chosen: np.ndarray
-    walker: Walker
+    sampler: ImportanceSampler
     region: Region
     known: np.ndarray
     turned: np.ndarray
@@ -40,7 +41,7 @@ class ManyDependence:
     """`placed` are the columns of a vine whose values have intervals that follow covariates."""
 
     most_atoms: ClassVar[int] = 30
-    copula: DrawnCopula
+    copula: SimulatedCopula
     placed: frozenset[int] = frozenset()
     seed: int = 0
 
@@ -72,13 +73,13 @@ class ManyDependence:
         flipped = boxes.upper & rare & (~boxes.single | (boxes.far < _RARE))
         for corner, chosen in replace(boxes, upper=flipped).by_corner():
             part = boxes.take(chosen)
-            walker = self.copula._walker.mirrored(corner) if any(corner) else self.copula._walker
+            sampler = self.copula._sampler.mirrored(corner) if any(corner) else self.copula._sampler
             turned = part.upper & ~flipped[:, chosen]
-            yield _View(chosen, walker, self._region(part, turned), self._known(part), turned)
+            yield _View(chosen, sampler, self._region(part, turned), self._known(part), turned)
 
     def _region(self, boxes: Boxes, turned: np.ndarray) -> Region:
         low, high = np.where(turned, [1 - boxes.far, 1 - boxes.near], [boxes.near, boxes.far])
-        return Region(low, high, boxes.rows if self.placed else 0 * boxes.rows)
+        return Region(low, high, rows=boxes.rows if self.placed else 0 * boxes.rows)
 
     def _known(self, boxes: Boxes) -> np.ndarray:
         """A vine reads a tied value as it did in the fit. A series averages across a wide tie."""
@@ -90,7 +91,7 @@ class ManyDependence:
         solid = ((boxes.far > boxes.near) | boxes.point).all(axis=0)
         found = np.zeros(solid.sum())
         for view in self._views(boxes.take(solid)):
-            found[view.chosen] = box_mass(view.walker, view.region, view.known, self.seed)[0]
+            found[view.chosen] = box_mass(view.sampler, view.region, view.known, self.seed)[0]
         result = np.zeros(len(solid))
         result[solid] = found
         return result
@@ -102,8 +103,10 @@ class ManyDependence:
             return log_mean_over_boxes(self.copula.logpdf, rows)
         result = np.empty(len(boxes.rows))
         for view in self._views(boxes):
-            vine = VineDensity(cast(VineWalker, view.walker).vine, self.copula.places)
-            result[view.chosen] = vine.log_mean(view.region.low, view.region.high, view.region.rows)
+            vine = VineDensity(cast(VineSampler, view.sampler).vine, self.copula.places)
+            result[view.chosen] = vine.log_mean_density(
+                view.region.low, view.region.high, view.region.rows
+            )
         return result
 
     def quantiles(self, boxes: Boxes, order: Sequence[int], p: Array) -> Array:
@@ -111,7 +114,7 @@ class ManyDependence:
         for view in self._views(boxes):
             turned = view.turned[list(order)]
             levels = np.where(turned, 1 - p[:, view.chosen], p[:, view.chosen])
-            found = box_quantiles(view.walker, view.region, view.known, order, levels, self.seed)
+            found = box_quantiles(view.sampler, view.region, view.known, order, levels, self.seed)
             result[:, view.chosen] = np.where(turned, 1 - found, found)
         if len(order) > 1:
             return result

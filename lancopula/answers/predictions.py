@@ -17,9 +17,10 @@ from lancopula.answers.dependence import Dependence
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.setting import Setting, quantile_levels
 from lancopula.core.arguments import listing, option, suggestion
-from lancopula.core.errors import ArgumentError, LancopulaWarning, warn
-from lancopula.core.foreign import to_pandas
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.numerics import Array, Indices, blocks, complete, interior
+from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.distributions.column import MOST_ATOMS, ColumnDistribution

@@ -9,7 +9,8 @@ import pandas as pd
 from lancopula.answers.boxes import boxes_of
 from lancopula.answers.conditions import Condition, as_recorded, broadcast
 from lancopula.answers.setting import Setting, Situation, as_mapping, exceeding
-from lancopula.core.errors import ArgumentError, DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, blocks, complete
 from lancopula.data.censoring import Censoring
 from lancopula.distributions.law import Empirical

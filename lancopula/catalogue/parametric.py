@@ -11,7 +11,7 @@ from lancopula.catalogue.parameters import Interval, Setting
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries
-from lancopula.copulas.wrappers import Turned, Wrapper
+from lancopula.copulas.wrappers import Rotated, Wrapper
 from lancopula.core.arguments import listing, option, suggestion, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
@@ -161,10 +161,10 @@ class ParametricCopula(ClosedForms, Wrapper):
         return cast(Self, self._turned(degrees)) if option("degrees", degrees, ROTATIONS) else self
 
     def _turned(self, degrees: int) -> "ParametricCopula":
-        return Rotated(self, degrees)
+        return RotatedParametric(self, degrees)
 
 
-class Rotated(ParametricCopula):
+class RotatedParametric(ParametricCopula):
     """A parametric copula turned by a multiple of 90 degrees."""
 
     def __init__(self, original: ParametricCopula, degrees: int) -> None:
@@ -179,7 +179,7 @@ class Rotated(ParametricCopula):
         return f"{self.original!r}.rotate({self.degrees})"
 
     def exact(self) -> Copula:
-        return Turned(self.original, self.degrees // 90)
+        return Rotated(self.original, self.degrees // 90)
 
     def _theta(self, degree: int) -> Array:
         return self._inner._theta(degree)

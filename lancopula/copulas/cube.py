@@ -10,10 +10,11 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from lancopula.copulas.boxes import Boxes
 from lancopula.copulas.copula import Copula, Tails, tail_levels
 from lancopula.copulas.importance import box_mass
 from lancopula.copulas.points import table_of_points
-from lancopula.copulas.walks import DensityWalker, Region, Walker
+from lancopula.copulas.samplers import DensitySampler, ImportanceSampler
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
@@ -125,17 +126,17 @@ class MultivariateCopula(CubeDensity):
         return self._evaluate(u, lambda points: _within_bounds(points, self._cdf(points)), None)
 
     @cached_property
-    def _walker(self) -> Walker:
-        return DensityWalker(self._logpdf)
+    def _sampler(self) -> ImportanceSampler:
+        return DensitySampler(self._logpdf)
 
     def _orthant(self, points: Array, upper: bool) -> tuple[Array, Array]:
         """The probability beyond each point toward a corner, and its standard error."""
         ends = (points, np.ones(points.shape)) if upper else (np.zeros(points.shape), points)
         solid, (mass, error) = (ends[1] > ends[0]).all(axis=0), np.zeros((2, points.shape[1]))
-        region = Region(ends[0], ends[1], np.zeros(points.shape[1], np.intp)).take(
+        region = Boxes(ends[0], ends[1], rows=np.zeros(points.shape[1], np.intp)).take(
             np.flatnonzero(solid)
         )
-        mass[solid], error[solid] = box_mass(self._walker, region, seed=self._seed)
+        mass[solid], error[solid] = box_mass(self._sampler, region, seed=self._seed)
         return mass, error
 
     def _cdf(self, points: Array) -> Array:

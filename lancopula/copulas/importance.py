@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lancopula.copulas.walks import Plan, Region, Role, Walker
-from lancopula.core.errors import warn
+from lancopula.copulas.boxes import Boxes
+from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
+from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, Indices, blocks, frozen, interior
 
 _SCRAMBLINGS = 8
@@ -60,8 +61,8 @@ class Walks(NamedTuple):
 class Source:
     """For some boxes that share a plan, each one's normal law for the noise."""
 
-    def __init__(self, walker: Walker, plan: Plan, region: Region) -> None:
-        self._walker, self._plan, self._region, dim = walker, plan, region, len(plan.noisy)
+    def __init__(self, sampler: ImportanceSampler, plan: Plan, region: Boxes) -> None:
+        self._sampler, self._plan, self._region, dim = sampler, plan, region, len(plan.noisy)
         self._means = np.zeros((len(region), dim, 1))
         self._roots = np.tile(np.eye(dim), (len(region), 1, 1))
 
@@ -81,7 +82,7 @@ class Source:
         region, parts = self._region.take(np.repeat(boxes, count)), []
         for part in blocks(len(region), _WALKS_AT_ONCE):
             parts.append(
-                self._walker.walk(
+                self._sampler.walk(
                     self._plan, region.take(np.arange(part.start, part.stop)), uniforms[:, part]
                 )
             )
@@ -129,12 +130,12 @@ class Source:
 
 
 def by_roles(
-    walker: Walker, region: Region, known: np.ndarray | bool = False
+    sampler: ImportanceSampler, region: Boxes, known: np.ndarray | bool = False
 ) -> Iterator[tuple[tuple[Role, ...], Indices]]:
     """Each pattern of roles, and the boxes that have it. A `known` side counts as one value."""
     free = (region.low <= 0) & (region.high >= 1)
     roles = np.where(
-        known | walker.is_one_value(region), Role.FIXED, np.where(free, Role.FREE, Role.RANGE)
+        known | sampler.is_one_value(region), Role.FIXED, np.where(free, Role.FREE, Role.RANGE)
     )
     packed = np.ascontiguousarray(roles.T, np.uint8).view(f"V{len(roles)}").ravel()
     _, first, places = np.unique(packed, return_index=True, return_inverse=True)
@@ -147,21 +148,21 @@ def _first_count(boxes: int) -> int:
 
 
 def box_mass(
-    walker: Walker, region: Region, known: np.ndarray | bool = False, seed: int = 0
+    sampler: ImportanceSampler, region: Boxes, known: np.ndarray | bool = False, seed: int = 0
 ) -> tuple[Array, Array]:
     """Each box's probability, as a density along the sides of no width; and its standard error."""
     widths = region.high - region.low
     mass, error = np.zeros((2, len(region)))
-    for roles, boxes in by_roles(walker, region, known):
+    for roles, boxes in by_roles(sampler, region, known):
         spans = widths[:, boxes][np.equal(roles, Role.FIXED)]
         factor, part = np.where(spans > 0, spans, 1).prod(axis=0), region.take(boxes)
         if np.count_nonzero(roles) < 2:
             mass[boxes] = np.where(widths > 0, widths, 1)[:, boxes].prod(axis=0)
-        elif not (plan := walker.plan(roles, ())).noisy:
-            mass[boxes] = factor * np.exp(walker.walk(plan, part, np.zeros((0, len(part))))[1])
+        elif not (plan := sampler.plan(roles, ())).noisy:
+            mass[boxes] = factor * np.exp(sampler.walk(plan, part, np.zeros((0, len(part))))[1])
         else:
             mass[boxes], error[boxes] = factor * _estimated(
-                Source(walker, plan, part), len(part), seed
+                Source(sampler, plan, part), len(part), seed
             )
     if (doubtful := error > _DOUBTFUL * mass).any() and doubtful.mean() > _AIM:
         warn(
@@ -200,8 +201,8 @@ def _estimated(source: Source, size: int, seed: int) -> Array:
 
 
 def box_quantiles(
-    walker: Walker,
-    region: Region,
+    sampler: ImportanceSampler,
+    region: Boxes,
     known: np.ndarray,
     wanted: Sequence[int],
     p: Array,
@@ -209,21 +210,26 @@ def box_quantiles(
 ) -> Array:
     """One variable's quantiles within each box; or for several, draws that `p` drives."""
     result = np.empty(p.shape)
-    for roles, boxes in by_roles(walker, region, known):
+    for roles, boxes in by_roles(sampler, region, known):
         # A wanted variable that one value's side pins down is still drawn across that side.
         roles = tuple(
             min(role, Role.RANGE) if at in wanted else role for at, role in enumerate(roles)
         )
-        plan, part = walker.plan(roles, wanted), region.take(boxes)
+        plan, part = sampler.plan(roles, wanted), region.take(boxes)
         if plan.direct:
-            result[:, boxes] = walker.walk(plan, part, p[:, boxes])[0][list(wanted)]
+            result[:, boxes] = sampler.walk(plan, part, p[:, boxes])[0][list(wanted)]
         else:
-            result[:, boxes] = _from_weighted(walker, plan, part, wanted, p[0, boxes], seed)
+            result[:, boxes] = _from_weighted(sampler, plan, part, wanted, p[0, boxes], seed)
     return result
 
 
 def _from_weighted(
-    walker: Walker, plan: Plan, region: Region, wanted: Sequence[int], p: Array, seed: int
+    sampler: ImportanceSampler,
+    plan: Plan,
+    region: Boxes,
+    wanted: Sequence[int],
+    p: Array,
+    seed: int,
 ) -> Array:
     ends = np.ascontiguousarray(np.vstack([region.low, region.high, region.rows]).T)
     _, first, places = np.unique(
@@ -231,7 +237,7 @@ def _from_weighted(
     )
     requests = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
     source, count, several = (
-        Source(walker, plan, region.take(first)),
+        Source(sampler, plan, region.take(first)),
         2 * _first_count(len(first)),
         len(wanted) > 1,
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lancopula.bases.functions import MAX_ORDER
 from lancopula.copulas.points import Points
-from lancopula.copulas.sides import log_mean
+from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.arguments import Seed, floats, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
@@ -74,7 +74,7 @@ class JointDistribution:
         copula = np.empty(x.shape)
         for corner, mirrored in self._corners.items():
             at = (high_u == corner[0]) & (high_v == corner[1])
-            copula[at] = log_mean(mirrored, low[:, at], high[:, at])
+            copula[at] = log_mean_density(mirrored, low[:, at], high[:, at])
         terms = np.array([copula, own_x, own_y])
         # A zero factor wins over an infinite one.
         return points.label(np.where((terms == -np.inf).any(axis=0), -np.inf, terms).sum(axis=0))

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from lancopula.core.arguments import floats
 from lancopula.core.errors import ArgumentError
-from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, blocks
+from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.types import Names, Values
 
 Kernel: TypeAlias = Callable[[Array, Array], Array]

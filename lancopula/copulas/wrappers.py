@@ -100,7 +100,7 @@ class Transposed(Copula):
         return self.original._tail_limit((corner[1], corner[0]))
 
 
-class Turned(Wrapper):
+class Rotated(Wrapper):
     """The square turned anticlockwise, as in vinecopulib: a quarter turn gives c(v, 1 - u)."""
 
     def __init__(self, original: Copula, quarters: int) -> None:

@@ -1,13 +1,6 @@
 """The errors and the warning that lancopula raises."""
 
-import os
-import sys
-import warnings
-from pathlib import Path
-
-from lancopula.core.quiet import is_ignored
-
-_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+from collections.abc import Hashable
 
 
 class LancopulaError(Exception):
@@ -31,14 +24,15 @@ class MissingDependencyError(LancopulaError, ImportError):
 
 
 class LancopulaWarning(UserWarning):
-    """A result was produced, but there is a reason to doubt it."""
+    """A result was produced, but there is a reason not to rely on it.
 
+    Attributes
+    ----------
+    code : str
+        The kind of reason, as the manual lists it and as in ``fit.diagnostics``.
+    column : name or None
+        The column that it is about, if it is about one.
+    """
 
-def warn(message: str) -> None:
-    """Issue a LancopulaWarning that points at the user's line, however deep the call."""
-    if is_ignored(LancopulaWarning):
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, LancopulaWarning, stacklevel=level)
+    code: str = ""
+    column: Hashable = None

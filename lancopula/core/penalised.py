@@ -31,14 +31,14 @@ _MOST_STEPS, _SETTLED_FREEDOM = 80, 0.02
 _LONGEST_STEP = 2.0
 
 
-class Linear(NamedTuple):
+class LinearPredictor(NamedTuple):
     """A predictor's design, and each column's group: a number from 0, or -1 for no penalty."""
 
     matrix: Array
     groups: Indices
 
 
-class Local(NamedTuple):
+class Derivatives(NamedTuple):
     """Each row's slopes (predictors, rows) and information (predictors, predictors, rows)."""
 
     slopes: Array
@@ -46,29 +46,29 @@ class Local(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """`freedom` is each coefficient's share of the effective number of parameters."""
+class PenalisedFit:
+    """`edf` is each coefficient's share of the effective number of parameters."""
 
     coefficients: Array
     covariance: Array
-    freedom: Array
+    edf: Array
     precisions: Array
     log_likelihood: float
     log_evidence: float
     converged: bool
 
 
-def predictors(designs: Sequence[Linear], coefficients: Array) -> Array:
+def predictors(designs: Sequence[LinearPredictor], coefficients: Array) -> Array:
     parts = np.split(coefficients, np.cumsum([len(one.groups) for one in designs])[:-1])
     return np.array([one.matrix @ part for one, part in zip(designs, parts, strict=True)])
 
 
-def spread_over(designs: Sequence[Linear], slopes: Array) -> Array:
+def spread_over(designs: Sequence[LinearPredictor], slopes: Array) -> Array:
     """From each row's slopes in the predictors to those in the coefficients."""
     return np.vstack([one.matrix.T * row for one, row in zip(designs, slopes, strict=True)])
 
 
-def _whitener(design: Linear, weights: Array) -> Array:
+def _whitener(design: LinearPredictor, weights: Array) -> Array:
     """Coordinates in which the columns are orthonormal, so that their units cannot matter."""
     rooted = design.matrix * np.sqrt(weights / weights.sum())[:, None]
     rooted = np.vstack([rooted, 1e-3 * np.eye(len(design.groups))[design.groups >= 0]])
@@ -87,15 +87,15 @@ def _log_volume(back: Array) -> float:
     return float(np.linalg.slogdet(scaled.T @ scaled)[1] + 2 * np.log(sizes[sizes > 0]).sum())
 
 
-class Problem:
+class PenalisedLikelihood:
     """`logs` and `local` take the predictors, with one array row for each."""
 
     def __init__(
         self,
-        designs: Sequence[Linear],
+        designs: Sequence[LinearPredictor],
         weights: Array,
         logs: Callable[[Array], Array],
-        local: Callable[[Array], Local] | None = None,
+        local: Callable[[Array], Derivatives] | None = None,
     ) -> None:
         self._designs, self._weights, self._logs = designs, weights, logs
         self._local = local or (lambda at: by_differences(logs, at))
@@ -128,7 +128,7 @@ class Problem:
         ridge = _RIDGE * np.eye(len(information))
         return np.asarray(np.linalg.inv(information + self._penalty(precisions) + ridge), float)
 
-    def undetermined(self, optimum: Optimum) -> tuple[Optimum, Array]:
+    def undetermined(self, optimum: PenalisedFit) -> tuple[PenalisedFit, Array]:
         """A factor of the covariance along the directions that only the weak prior holds.
 
         A steep but finite effect can look like one. So the prior is first moved to the estimate,
@@ -165,7 +165,7 @@ class Problem:
         precisions: Array | None = None,
         tune: bool = True,
         tolerance: float = 1e-9,
-    ) -> Optimum:
+    ) -> PenalisedFit:
         """It stops when a step would gain under `tolerance`."""
         precisions = (
             np.full(len(self._members), FIRST_PRECISION) if precisions is None else precisions
@@ -199,8 +199,8 @@ class Problem:
         covariance = self._back @ inverse @ self._back.T
         volume = np.log(each[each > 0]).sum() + np.linalg.slogdet(inverse)[1] + self._log_volume
         evidence = height + (volume - each @ coefficients**2) / 2
-        freedom = 1 - each * covariance.diagonal()
-        return Optimum(coefficients, covariance, freedom, precisions, height, evidence, converged)
+        edf = 1 - each * covariance.diagonal()
+        return PenalisedFit(coefficients, covariance, edf, precisions, height, evidence, converged)
 
     def _height(self, coefficients: Array) -> float:
         with np.errstate(all="ignore"):
@@ -208,7 +208,7 @@ class Problem:
         return height if np.isfinite(height) else -np.inf
 
 
-def by_differences(logs: Callable[[Array], Array], at: Array, step: float = 2e-4) -> Local:
+def by_differences(logs: Callable[[Array], Array], at: Array, step: float = 2e-4) -> Derivatives:
     moves = step * np.eye(len(at))[:, :, None]
     with np.errstate(all="ignore"):
         middle = logs(at)
@@ -220,6 +220,6 @@ def by_differences(logs: Callable[[Array], Array], at: Array, step: float = 2e-4
                 both = logs(at + first + second) + logs(at - first - second) - 2 * middle
                 information[j, k] = information[k, j] = (bends[j] + bends[k] - both) / 2
         slopes = (up - down) / (2 * step)
-    return Local(
+    return Derivatives(
         *(np.nan_to_num(part, posinf=0, neginf=0) for part in (slopes, information / step**2))
     )

@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import DataError, LancopulaError, LancopulaWarning, StorageError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError, LancopulaError, LancopulaWarning, StorageError
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
@@ -22,7 +23,7 @@ from lancopula.data.factors import AbsentFunction, Evaluator, Factor
 from lancopula.data.limits import MOST_COLUMNS, WidthGuard, bounded_splines
 from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
-from lancopula.data.sealed import SealedFactor
+from lancopula.data.safe_eval import SafeFactor
 from lancopula.data.smooths import OWN_TERMS, penalty_groups
 from lancopula.data.summaries import constant_names, find_summaries, with_constants
 
@@ -185,7 +186,7 @@ class Design:
         code = with_constants(code, constant_names(self.summaries))
         if self.trusted:
             return patsy.EvalFactor(code)
-        return SealedFactor(code, self._constants, self._own_terms)
+        return SafeFactor(code, self._constants, self._own_terms)
 
     def _value(self, code: str, rows: pd.DataFrame) -> object:
         """An expression in some complete rows. Any transform in it learns from these alone."""

@@ -16,8 +16,8 @@ import scipy
 
 from lancopula.core.categories import merged_order
 from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.foreign import to_pandas
 from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.types import ColumnNames, Label, Names
 from lancopula.data import frames
 from lancopula.data.bins import SMALL_BLOCK, Bins
@@ -270,7 +270,7 @@ def read_distributed(
             tuple(map(operator.getitem, levels, bins)), kept_weights if weighting.columns else None
         ),
         sketch.dropped,
-        partial=True,
+        is_subsample=True,
         weight_kind=weighting.kind,
         scale=scale,
         stamp=first.stamp,

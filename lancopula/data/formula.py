@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, Indices, complete
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
@@ -36,10 +37,10 @@ class Training(NamedTuple):
 
 
 class Formula(Variables):
-    """A design, and the weights of its training rows. If those are `withheld`, it has stand-ins."""
+    """A design, and the weights of its training rows. With `rows_omitted`, stand-ins."""
 
-    def __init__(self, design: Design, weights: Array, withheld: bool = False) -> None:
-        self.design, self.weights, self.withheld = design, weights, withheld
+    def __init__(self, design: Design, weights: Array, rows_omitted: bool = False) -> None:
+        self.design, self.weights, self.rows_omitted = design, weights, rows_omitted
         super().__init__(design.names)
 
     @classmethod
@@ -141,7 +142,9 @@ class Formula(Variables):
         own = self.design
         text = own.text.partition(terms.VARIES)[0]
         design = replace(own, text=text, known_summaries=own.summaries)
-        plain = Formula(design, self.weights, self.withheld).declared(self.codings, self.censoring)
+        plain = Formula(design, self.weights, self.rows_omitted).declared(
+            self.codings, self.censoring
+        )
         vars(plain)["training"] = self.training
         return plain
 
@@ -168,7 +171,7 @@ class Formula(Variables):
 
     def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
         """The training rows and their weights, with the covariates in `given` set."""
-        if self.withheld and not set(self.covariates) <= set(given):
+        if self.rows_omitted and not set(self.covariates) <= set(given):
             raise DataError(
                 "This fit was saved without its rows, so it cannot average over them. Give every "
                 f"covariate: {listing(self.covariates)}."
@@ -218,7 +221,7 @@ class Formula(Variables):
         found[(limits > raw[-1]) & ~((found >= inward) & (found >= transformed[-1]))] = np.inf
         found[np.isinf(limits)] = limits[np.isinf(limits)]
         split = raw.searchsorted(limits, "right") != transformed.searchsorted(found, "right")
-        if split.any() and not self.withheld:
+        if split.any() and not self.rows_omitted:
             raise ArgumentError(
                 f"{self.names[variable]!r} is the same on both sides of {name} = "
                 f"{limits[split][0]:g}. Give the threshold for {self.names[variable]!r} itself."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lancopula.core.arguments import listing, suggestion
 from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.foreign import library_of, to_pandas
+from lancopula.core.polars_arrow import library_of, to_pandas
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names
 
 

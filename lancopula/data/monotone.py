@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lancopula.core.errors import warn
+from lancopula.core.diagnostics import warn
 from lancopula.data.sample import Sample
 
 

@@ -5,43 +5,27 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 import scipy
 
+from lancopula.copulas.boxes import Boxes
 from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import Ranks
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
-    """`low` and `high` have shape (columns, rows), and are equal where a value is exact.
+class Observations(Boxes):
+    """The rows of a sample, as boxes with weights."""
 
-    `covariates` are those that the rows were placed under, if there were any.
-    """
-
-    low: Array
-    high: Array
     weights: Array
-    covariates: pd.DataFrame | None = None
 
     @classmethod
     def of_levels(cls, ranks: Sequence[Ranks], codes: Sequence[Indices], weights: Array) -> Self:
         low, high = zip(*map(Ranks.sides, ranks, codes), strict=True)
         return cls(np.array(low), np.array(high), weights)
 
-    def __len__(self) -> int:
-        return len(self.weights)
-
-    def take(self, chosen: slice | np.ndarray) -> "Observations":
-        low, high = self.low[:, chosen], self.high[:, chosen]
-        covariates = None if self.covariates is None else self.covariates.iloc[chosen]
-        return Observations(low, high, self.weights[chosen], covariates)
-
     def collapsed(self, column: int, u: Array) -> "Observations":
         """The same rows, with one column known to be exactly `u`."""
-        low, high = self.low.copy(), self.high.copy()
-        low[column] = high[column] = u
-        return replace(self, low=low, high=high)
+        return self.with_side(column, u, u)
 
     def nudged(self, column: int, upper: bool, step: float) -> tuple["Observations", Array]:
         """The same rows with one end of one side moved in normal scores, and where it went."""

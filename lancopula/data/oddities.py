@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from lancopula.core.errors import warn
+from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
@@ -25,7 +25,7 @@ def warn_of_oddities(columns: Iterable[tuple[Hashable, Array]]) -> None:
 
 def warn_of_odd_sample(sample: Sample) -> None:
     """A total is a sum over rows, whatever their weights."""
-    unweighted = sample.rows.weights is None or sample.partial
+    unweighted = sample.rows.weights is None or sample.is_subsample
     counts = (
         ranks.counts if unweighted else np.bincount(codes).astype(float)
         for ranks, codes in zip(sample.ranks, sample.rows.codes, strict=True)

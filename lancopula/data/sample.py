@@ -70,7 +70,7 @@ class Rows:
 class Sample:
     """Ranked data. The values themselves are `ranks[j].levels[rows.codes[j]]`.
 
-    `kept` marks which of the user's rows these are, and is None if they all are. When `partial`,
+    `kept` marks which of the user's rows these are, and is None if they all are. If `is_subsample`,
     the ranks describe a data set too large to hold, and `rows` is a random part of it.
     Sampling weights are scaled so that `total` is their effective size.
     """
@@ -80,11 +80,11 @@ class Sample:
     rows: Rows
     n_dropped: int = 0
     kept: np.ndarray | None = None
-    partial: bool = False
+    is_subsample: bool = False
     weight_kind: str = "frequency"
 
     @property
-    def sampled(self) -> bool:
+    def has_sampling_weights(self) -> bool:
         """Whether rows have unequal sampling weights, and so do not stand for repeated rows."""
         return self.weight_kind == "sampling" and self.rows.weights is not None
 
@@ -99,7 +99,7 @@ class Sample:
     @property
     def level_counts(self) -> list[float]:
         """The number of values in each column of the table of ranks; infinite if there is none."""
-        is_table = not (self.withheld or self.overlaps)
+        is_table = not (self.rows_omitted or self.has_own_rectangles)
         return [float(len(ranks.levels)) if is_table else np.inf for ranks in self.ranks]
 
     def values(self, column: int) -> Array:
@@ -113,12 +113,12 @@ class Sample:
         return self.rows.observations(self.ranks)
 
     @property
-    def overlaps(self) -> bool:
+    def has_own_rectangles(self) -> bool:
         """Whether the rows are rectangles of their own, and not cells of one table of ranks."""
         return self.rows.sides is not None
 
     def require_ranks(self, purpose: str, instead: str = "") -> None:
-        if self.overlaps:
+        if self.has_own_rectangles:
             raise DataError(
                 f"{purpose} needs rows that can be ranked. Censored values, and counts or "
                 f"categories under covariates, cannot be, so it would not be valid here. "
@@ -137,12 +137,12 @@ class Sample:
         return self
 
     @property
-    def withheld(self) -> bool:
+    def rows_omitted(self) -> bool:
         """Whether this stands for a sample that was left out of a saved file."""
         return not len(self.rows)
 
     def require_rows(self, purpose: str) -> None:
-        if self.withheld:
+        if self.rows_omitted:
             raise DataError(
                 f"{purpose} needs the training rows, and this fit was saved with data=False. Fit "
                 "it again, or load a file that has them."
@@ -150,7 +150,7 @@ class Sample:
 
     def require_all_rows(self, purpose: str) -> None:
         self.require_rows(purpose)
-        if self.partial:
+        if self.is_subsample:
             raise DataError(
                 f"{purpose} needs every row in memory, and this fit was made from a Dask frame. "
                 "Fit a part that fits in memory, such as df.sample(frac=0.01).compute()."
@@ -169,7 +169,7 @@ class Sample:
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""
         if len(self.rows) <= most:
-            return self.subset(self.rows) if self.partial else self
+            return self.subset(self.rows) if self.is_subsample else self
         chosen = np.random.default_rng(0).choice(len(self.rows), most, replace=False)
         return self.subset(self.rows.take(self.canonical_order[chosen]))
 
@@ -189,7 +189,7 @@ class Sample:
             columns += [] if sample.rows.sides is None else list(np.vstack(list(sample.rows.sides)))
             return [column[sample.canonical_order] for column in columns]
 
-        return self.overlaps == other.overlaps and all(
+        return self.has_own_rectangles == other.has_own_rectangles and all(
             map(np.array_equal, contents(self), contents(other))
         )
 

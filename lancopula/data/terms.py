@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lancopula.core.errors import ArgumentError, DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names
 from lancopula.data import expressions, frames, limits
 from lancopula.data.dates import as_dates, holds_dates

@@ -55,7 +55,7 @@ def _piles_at_the_end(records: Records, direction: int) -> bool:
     _, codes = np.unique(direction * records.values, return_inverse=True)
     seen = np.bincount(codes, records.weights * (records.censored == 0))
     hidden = np.bincount(codes, records.weights * (records.censored == direction))
-    rows = np.sum(codes == codes.max()) if records.sampled else seen[-1]
+    rows = np.sum(codes == codes.max()) if records.has_sampling_weights else seen[-1]
     least = max(_PILE_SHARE * seen.sum(), _PILE_TIMES * seen[:-1].max(), 2 * hidden[-1])
     return bool(hidden.any() and rows >= _LEAST_ROWS and seen[-1] > least)
 

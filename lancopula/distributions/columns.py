@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import listing, refuse_unused
-from lancopula.core.errors import ArgumentError, DataError, StorageError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete, first_float
 from lancopula.core.types import Label
 from lancopula.data.censoring import Censoring
@@ -92,7 +93,7 @@ class Columns:
         if isinstance(formula, Formula) and rows.origins is not None:
             values = formula.training.responses[column, rows.origins]
             matrix = formula.training.matrix[rows.origins]
-        return Records(values, rows.counts, censored, matrix, sample.sampled)
+        return Records(values, rows.counts, censored, matrix, sample.has_sampling_weights)
 
     def placed(self, sample: Sample) -> Sample:
         """The sample with each row's rectangle, if ranks alone cannot give those."""
@@ -225,7 +226,7 @@ class Columns:
 
     def observe(
         self, data: object, weighting: Weighting, censoring: Censoring, placing: "Columns"
-    ) -> Observations:
+    ) -> tuple[Observations, pd.DataFrame | None]:
         """The complete and possible rows of a table, placed by the laws of `placing`.
 
         Any flags in `censoring` take the place of the fit's own.
@@ -259,4 +260,4 @@ class Columns:
         covariates = frame.loc[known, variables.covariates] if variables.covariates else None
         parts = zip(distributions, values[:, known], censored[:, known], strict=True)
         sides = np.array([sides_of(one.take(known), x, flags) for one, x, flags in parts])
-        return Observations(sides[:, 0], sides[:, 1], weights[known], covariates)
+        return Observations(sides[:, 0], sides[:, 1], weights[known]), covariates

@@ -5,9 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import warn
+from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import RANK_TOLERANCE, Linear, Local, Problem
+from lancopula.core.penalised import (
+    RANK_TOLERANCE,
+    Derivatives,
+    LinearPredictor,
+    PenalisedLikelihood,
+)
 from lancopula.distributions.records import Records, Regressors
 
 # A residual under this share of the usual size is rounding error.
@@ -22,7 +27,7 @@ class LinearFit:
 
     coefficients: Array
     errors: Array
-    freedom: Array
+    edf: Array
     penalties: Array
 
     def at(self, matrix: Array) -> Array:
@@ -71,11 +76,11 @@ def fit_mean(
             np.sqrt(weights @ (values - matrix @ coefficients) ** 2 / max(size - len(groups), 1))
             + 1e-300
         )
-        problem = Problem(
-            [Linear(matrix, groups)],
+        problem = PenalisedLikelihood(
+            [LinearPredictor(matrix, groups)],
             weights,
             lambda at: -((values / noise - at[0]) ** 2) / 2,
-            lambda at: Local(values / noise - at, np.ones((1, *at.shape))),
+            lambda at: Derivatives(values / noise - at, np.ones((1, *at.shape))),
         )
         penalties = np.r_[problem.solve(coefficients / noise, tolerance=1e-4).precisions, 0][groups]
         coefficients = least_squares_from(zeros, values, matrix, weights, penalties)
@@ -83,9 +88,9 @@ def fit_mean(
     # In these units no square overflows, whatever a covariate's own.
     units = np.maximum(np.abs(root).max(axis=1, initial=0), 1e-300)
     variances = np.sum((root / units[:, None]) ** 2, axis=1)
-    freedom = 1 - penalties * units * units * variances
-    used = root.shape[1] - np.sum(1 - freedom)
-    if records.sampled:
+    edf = 1 - penalties * units * units * variances
+    used = root.shape[1] - np.sum(1 - edf)
+    if records.has_sampling_weights:
         # The sandwich, since a weight then says nothing of a row's precision.
         variances = (
             (root / units[:, None] @ (matrix @ root).T) ** 2
@@ -94,7 +99,7 @@ def fit_mean(
         )
     else:
         variances = variances * (weights @ residuals**2) / max(size - used, 1)
-    return LinearFit(coefficients, units * np.sqrt(variances), freedom, penalties)
+    return LinearFit(coefficients, units * np.sqrt(variances), edf, penalties)
 
 
 def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> LinearFit:
@@ -102,7 +107,7 @@ def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> Li
 
     Absolute values bear heavy tails better than squares.
     """
-    sizes, design = np.abs(residuals), Linear(records.matrix, regressors.groups)
+    sizes, design = np.abs(residuals), LinearPredictor(records.matrix, regressors.groups)
     typical = np.average(sizes, weights=records.weights)
     # A row that is fitted exactly, as the only one of its level is, says nothing of the spread.
     is_exact = sizes < _NO_RESIDUAL * typical
@@ -118,11 +123,11 @@ def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> Li
     )
     precisions, shape = None, 1.0
     for _ in range(2):
-        problem = Problem(
+        problem = PenalisedLikelihood(
             [design],
             shape * records.weights,
             lambda at: -at[0] - sizes * np.exp(-at[0]),
-            lambda at: Local(sizes * np.exp(-at) - 1, np.ones((1, *at.shape))),
+            lambda at: Derivatives(sizes * np.exp(-at) - 1, np.ones((1, *at.shape))),
         )
         peak = problem.solve(start, precisions, tolerance=1e-3)
         start, precisions, used = peak.coefficients, peak.precisions, shape
@@ -130,9 +135,7 @@ def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> Li
             (sizes * np.exp(-design.matrix @ start) - 1) ** 2, weights=records.weights
         )
     penalties = np.r_[peak.precisions, 0][design.groups] / used
-    return LinearFit(
-        peak.coefficients, np.sqrt(peak.covariance.diagonal()), peak.freedom, penalties
-    )
+    return LinearFit(peak.coefficients, np.sqrt(peak.covariance.diagonal()), peak.edf, penalties)
 
 
 def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:

@@ -13,9 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy
 
-from lancopula.core.ascent import ascend, curvature_errors, gain_left
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import curvature_errors, gain_left, maximize
 from lancopula.core.quiet import ignoring
 from lancopula.core.scipy_distributions import has_affordable_shapes
 from lancopula.data.cells import Cells
@@ -43,7 +43,7 @@ _CLEARANCE = 1e-4
 _STEP = 1e-4
 
 
-class Maximum(NamedTuple):
+class FamilyMaximum(NamedTuple):
     """`errors` has an entry for each parameter that was free."""
 
     arguments: Arguments
@@ -55,12 +55,12 @@ def shape_names(kind: Kind) -> list[str]:
     return (kind.shapes or "").replace(",", " ").split()
 
 
-def maximum_likelihood(kind: Kind, ranks: Ranks, held: Mapping[str, float]) -> Maximum:
+def maximum_likelihood(kind: Kind, ranks: Ranks, held: Mapping[str, float]) -> FamilyMaximum:
     """`held` may fix the location at 0, and with it the scale at 1."""
     whole = _Likelihood.of(kind, ranks, held, _MOST_VALUES)
     with ignoring(), np.errstate(all="ignore"):
         if not whole.free:
-            return Maximum(dict(held), {}, True)
+            return FamilyMaximum(dict(held), {}, True)
         starts = whole.scipy_start()
         found = whole.climbed(starts[0]) if starts else None
         is_peak = found is not None and whole.is_regular_peak(found)
@@ -218,7 +218,7 @@ class _Likelihood:
         """By Newton's steps, which are quick, and reach a regular peak that is not far."""
         zeros = np.zeros(len(self.free))
         bounds = np.tile([-np.inf, np.inf], (len(zeros), 1))
-        peak = ascend(
+        peak = maximize(
             lambda at: self.logs(self._moved(start, at)), self.weights, zeros, bounds, 1e-7
         )
         # At the edge of a support the last step can cross it.
@@ -326,9 +326,9 @@ class _Likelihood:
                 return found
         return {**at, "loc": loc, "scale": scale}
 
-    def result(self, at: Arguments, reached: bool) -> Maximum:
+    def result(self, at: Arguments, reached: bool) -> FamilyMaximum:
         zeros = np.zeros(len(self.free))
         errors = curvature_errors(lambda point: self._near(at, point), zeros, zeros + _STEP)
         units = [self.unit if name in ("loc", "scale") else 1 for name in self.free]
         by_name = zip(self.free, (errors * self._steps(at) * units).tolist(), strict=True)
-        return Maximum(self.in_units(at), dict(by_name), reached)
+        return FamilyMaximum(self.in_units(at), dict(by_name), reached)

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from lancopula.core.ascent import curvature_errors
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import curvature_errors
 from lancopula.data.ranks import Ranks
 from lancopula.distributions.law import Estimated, Law
 from lancopula.distributions.tail_draws import TailDraws

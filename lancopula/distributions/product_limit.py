@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.core.errors import DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
 from lancopula.data.censoring import ABOVE, BELOW
@@ -68,7 +69,7 @@ class ProductLimit:
         self._hazards = np.minimum(self._events / self._at_risk, 1)
         self._survival = np.r_[1, np.cumprod(1 - self._hazards)]
         shared = np.bincount(self._codes, self._seen) > 1
-        self._tied = shared if records.sampled else self._events > 1 + 1e-6
+        self._tied = shared if records.has_sampling_weights else self._events > 1 + 1e-6
 
     def law(self) -> KaplanMeier:
         masses = -np.diff(self._survival, append=0)

@@ -176,7 +176,7 @@ class Reading:
         columns = Columns(variables, tuple(map(Empirical, sample.ranks)))
         fitter = LawFitter(columns, regressors, self.spreads)
         sample, columns = fitter.fit(sample, recipes_for(self.distributions, sample.names))
-        if not sample.overlaps:
+        if not sample.has_own_rectangles:
             warn_if_monotone(sample)
         return sample, columns
 

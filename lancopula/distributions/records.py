@@ -29,7 +29,7 @@ class Records:
     weights: Array
     censored: Array
     matrix: Array
-    sampled: bool = False
+    has_sampling_weights: bool = False
 
     @classmethod
     def of_ranks(cls, ranks: Ranks) -> "Records":
@@ -42,5 +42,5 @@ class Records:
             self.weights[chosen],
             self.censored[chosen],
             self.matrix[chosen],
-            self.sampled,
+            self.has_sampling_weights,
         )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
-from lancopula.core.errors import DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import Ranks, rank
 from lancopula.distributions.column import Shifted
@@ -71,8 +72,8 @@ class Regression:
         total = weights @ (values - constant * np.average(values, weights=weights)) ** 2
         if (
             weights @ (values - mean.at(matrix)) ** 2 <= 1e-14 * total
-            or (len(values) if records.sampled else max(len(values), weights.sum()))
-            - min(mean.freedom.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
+            or (len(values) if records.has_sampling_weights else max(len(values), weights.sum()))
+            - min(mean.edf.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
             < 3
         ):
             raise DataError(
@@ -171,7 +172,7 @@ def _density(ranks: Ranks, values: Array) -> Array:
 def warn_if_discrete(name: Hashable, records: Records) -> None:
     ranks = rank(records.values, records.weights)[0]
     # A heavy sampling weight is one row, and no tie.
-    among_rows = rank(records.values)[0].tie_chance if records.sampled else 1
+    among_rows = rank(records.values)[0].tie_chance if records.has_sampling_weights else 1
     if min(ranks.tie_chance, among_rows) > _DISCRETE_TIE_CHANCE:
         warn(
             f"{name!r} looks like a count or another discrete outcome: one value holds "

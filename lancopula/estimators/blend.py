@@ -21,7 +21,7 @@ from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
-from lancopula.estimators.table import LEAST_TIE, Table
+from lancopula.estimators.table import LEAST_TIE, ContingencyTable
 
 # Enough for a ridge a hundredth of the square wide; the cost grows as its cube.
 CELLS = 192
@@ -72,7 +72,7 @@ def wide_ties(ranks: Ranks, share: float = _WIDE_SHARE) -> Array:
 
 
 def blended(
-    smooth: Copula, parameters: float, table: Table, theta: Array, kernels: bool = True
+    smooth: Copula, parameters: float, table: ContingencyTable, theta: Array, kernels: bool = True
 ) -> tuple[GridCopula | None, Blend]:
     """The mixture, which keeps the sample's θ̂_11; or None if `smooth` is best left alone.
 
@@ -106,7 +106,11 @@ class _Stack(NamedTuple):
 
 
 def _stacked(
-    smooth: Copula, parameters: float, table: Table, kernels: bool, one_step: bool = False
+    smooth: Copula,
+    parameters: float,
+    table: ContingencyTable,
+    kernels: bool,
+    one_step: bool = False,
 ) -> _Stack:
     at, total = np.nonzero(table.counts), table.total
     counts = table.counts[at]
@@ -129,7 +133,7 @@ def _stacked(
     return _Stack(shares, smoothers, mixed, mixed - float(counts @ np.log(candidates[0])))
 
 
-def _no_hint(smooth: Copula, parameters: float, table: Table) -> bool:
+def _no_hint(smooth: Copula, parameters: float, table: ContingencyTable) -> bool:
     if table.total > _SMALL_SAMPLE or min(table.counts.shape) <= 2 * _TABLE_LEVELS:
         return False
     return (
@@ -137,7 +141,7 @@ def _no_hint(smooth: Copula, parameters: float, table: Table) -> bool:
     )
 
 
-def _in_cells(copula: Copula, table: Table, at: tuple[np.ndarray, ...]) -> Array:
+def _in_cells(copula: Copula, table: ContingencyTable, at: tuple[np.ndarray, ...]) -> Array:
     if not isinstance(copula, GridCopula):
         return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / table.total)
     first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
@@ -170,7 +174,7 @@ def _smoother(packed_edges: bytes, bandwidth: float) -> Array:
 
 
 def _mixed_grid(
-    smooth: Copula, share: float, local: Array, table: Table, theta: Array
+    smooth: Copula, share: float, local: Array, table: ContingencyTable, theta: Array
 ) -> GridCopula:
     few = all(len(cells) <= _TABLE_LEVELS for cells in table.cells)
     first, second = (wide_ties(cells.ranks, 0 if few else _WIDE_SHARE) for cells in table.cells)

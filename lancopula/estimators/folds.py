@@ -34,7 +34,7 @@ def describe(cv: Splits) -> str:
 def _even_folds(sample: Sample, count: int) -> Iterable[Fold]:
     """Folds that depend on the values alone, and not on row order or on how rows are repeated."""
     rows = sample.rows.take(sample.canonical_order)
-    repeats = not sample.sampled and sample.total <= _MOST_REPEATED
+    repeats = not sample.has_sampling_weights and sample.total <= _MOST_REPEATED
     if rows.weights is not None and repeats and not (rows.weights % 1).any():
         copies = np.repeat(np.arange(len(rows)), rows.weights.astype(np.intp))
         rows = replace(rows.take(copies), weights=None)

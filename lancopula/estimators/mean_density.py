@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.sides import log_mean, relative_widths
+from lancopula.copulas.rectangles import log_mean_density, relative_widths
 from lancopula.core.numerics import Array, blocks, interior
 from lancopula.core.types import Values
 from lancopula.data.observations import Observations
@@ -18,13 +18,9 @@ LEAST_LOG = -700
 _BOX_POINTS = {0.05: 1, 0.3: 16, np.inf: 512}
 
 
-def log_mean_density(copula: Copula, rows: Observations) -> Array:
-    return log_mean(copula, rows.low, rows.high)
-
-
 def finite_logs(copula: Copula, rows: Observations) -> Array:
-    """The same, kept finite for an optimiser."""
-    return np.maximum(log_mean_density(copula, rows), LEAST_LOG)
+    """Each row's log-likelihood, kept finite for an optimiser."""
+    return np.maximum(log_mean_density(copula, rows.low, rows.high), LEAST_LOG)
 
 
 def mean_loss(copula: Copula, rows: Observations) -> float:

@@ -14,7 +14,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products, Sums
-from lancopula.estimators.table import Table
+from lancopula.estimators.table import ContingencyTable
 
 # From about this size, counting is quicker than a pass with many functions.
 _LEAST_ROWS = 200_000
@@ -24,10 +24,10 @@ _PARTS = 8
 
 
 def is_large(sample: Sample) -> bool:
-    return sample.partial or len(sample.rows) >= _LEAST_ROWS
+    return sample.is_subsample or len(sample.rows) >= _LEAST_ROWS
 
 
-def rough_sums(counted: Table, requests: Sequence[Products]) -> list[Sums]:
+def rough_sums(counted: ContingencyTable, requests: Sequence[Products]) -> list[Sums]:
     edges = [tuple(cells.ranks.below(cells.starts).tolist()) for cells in counted.cells]
 
     @cache

@@ -15,7 +15,7 @@ LEAST_TIE = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ContingencyTable:
     """`own` is the weight that leaving one row out of each cell removes, summed over the cell."""
 
     cells: tuple[Cells, Cells]
@@ -30,7 +30,7 @@ class Table:
     def areas(self) -> Array:
         return np.outer(self.cells[0].widths, self.cells[1].widths)
 
-    def merged(self, count: int) -> "Table":
+    def merged(self, count: int) -> "ContingencyTable":
         """With each `count` cells along both sides made one."""
         first, second = (
             Cells(one.ranks, np.r_[one.starts[:-1:count], one.starts[-1]]) for one in self.cells
@@ -39,7 +39,7 @@ class Table:
         both[:, : len(self.counts), : self.counts.shape[1]] = self.counts, self.own
         rows = both.reshape(2, len(first), count, -1).sum(axis=2)
         counts, own = np.sum([rows[:, :, at::count] for at in range(count)], axis=0)
-        return Table((first, second), counts, own)
+        return ContingencyTable((first, second), counts, own)
 
     def masses(self, copula: Copula) -> Array:
         return cell_masses(copula, self.cells[0].edges, self.cells[1].edges)
@@ -50,12 +50,12 @@ class Counter:
     """Counts some of a sample's rows. The results merge by addition, and `table` reads the sum."""
 
     cells: tuple[Cells, Cells]
-    sampled: bool
+    has_sampling_weights: bool
 
     @classmethod
     def of(cls, sample: Sample, most: int) -> "Counter":
         first, second = (Cells.of(ranks, most) for ranks in sample.ranks)
-        return cls((first, second), sample.sampled)
+        return cls((first, second), sample.has_sampling_weights)
 
     def __call__(self, rows: Rows) -> Array:
         first, second = (cells.of_levels() for cells in self.cells)
@@ -68,7 +68,7 @@ class Counter:
         return sums
 
     def _own(self, rows: Rows) -> Array | None:
-        if self.sampled:
+        if self.has_sampling_weights:
             return rows.counts
         if any(cells.ranks.edges is None for cells in self.cells):
             return None
@@ -80,9 +80,9 @@ class Counter:
         )
         return np.where(np.maximum(first, second) < LEAST_TIE, np.minimum(first, second), 1.0)
 
-    def table(self, sums: Array) -> Table:
+    def table(self, sums: Array) -> ContingencyTable:
         counts, own = sums.reshape(2, len(self.cells[0]), -1)
-        return Table(self.cells, counts, own)
+        return ContingencyTable(self.cells, counts, own)
 
 
 def cell_masses(copula: Copula, across: Array, up: Array) -> Array:
@@ -97,7 +97,7 @@ def cell_density(copula: Copula, edges: Array) -> Array:
     return cell_masses(copula, edges, edges) / areas + 1e-12 / np.sqrt(areas)
 
 
-def tabulate(sample: Sample, most: int) -> Table:
+def tabulate(sample: Sample, most: int) -> ContingencyTable:
     counter = Counter.of(sample, most)
     return counter.table(sample.reduce(counter))
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from lancopula.formats.tables import NUMBER, Symbol, Table, printable
+from lancopula.formats.tables import NUMBER, Symbol, TextTable, printable
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi "
@@ -60,7 +60,7 @@ def _cell(text: str) -> str:
     return f"${_GREEK.get(found[1], found[1])}{marks}$"
 
 
-def tabular(table: Table) -> str:
+def tabular(table: TextTable) -> str:
     def row(cells: Sequence[str], bold: bool = False) -> str:
         texts = map(_cell, cells)
         return " & ".join(rf"\textbf{{{text}}}" if bold else text for text in texts) + r" \\"
@@ -79,9 +79,9 @@ def tabular(table: Table) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
-def floats(parts: Sequence[Table]) -> str:
+def floats(parts: Sequence[TextTable]) -> str:
     """Each title is the caption of a float, which also holds the untitled tables after it."""
-    groups: list[list[Table]] = []
+    groups: list[list[TextTable]] = []
     for part in parts:
         if part.title or not groups:
             groups.append([])
@@ -89,7 +89,7 @@ def floats(parts: Sequence[Table]) -> str:
     return "\n\n".join(map(_float, groups))
 
 
-def _float(parts: Sequence[Table]) -> str:
+def _float(parts: Sequence[TextTable]) -> str:
     lines = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{escape(parts[0].title)}}}"]
     for part in parts:
         lines += [r"\par\medskip", tabular(part)]

@@ -22,7 +22,7 @@ def symbols(*labels: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text. With no `header`, each row is two pairs of a label and a value.
 
     `footnote` explains the table's marks where a summary's notes are left out, as in LaTeX.
@@ -37,7 +37,7 @@ class Table:
     @classmethod
     def of_pairs(
         cls, title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]
-    ) -> "Table":
+    ) -> "TextTable":
         pairs = ([(f"{label}:", value) for label, value in side] for side in (left, right))
         return cls([(*a, *b) for a, b in zip_longest(*pairs, fillvalue=("", ""))], title=title)
 
@@ -58,7 +58,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     lines = [line.center(WIDTH).rstrip() for line in textwrap.wrap(printable(table.title), WIDTH)]
     lines.append("=" * WIDTH)
     rows = [[printable(cell) for cell in row] for row in table.rows]
@@ -82,7 +82,7 @@ def _widths(rows: list[list[str]]) -> list[int]:
     return [WIDTH - sum(widths[1:]) - share * (len(widths) - 1), *(w + share for w in widths[1:])]
 
 
-def _text_row(table: Table, row: list[str], widths: list[int]) -> list[str]:
+def _text_row(table: TextTable, row: list[str], widths: list[int]) -> list[str]:
     cells = []
     for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
         parts = textwrap.wrap(cell, max(width - 1, 1), break_on_hyphens=False)
@@ -102,7 +102,7 @@ def escape_html(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def as_html(table: Table) -> str:
+def as_html(table: TextTable) -> str:
     def row(cells: Sequence[str], heading: bool, marked: bool) -> str:
         parts = []
         for column, cell in enumerate(cells):
@@ -123,7 +123,7 @@ def as_html(table: Table) -> str:
     return "\n".join([*lines, "<tbody>", *body, "</tbody></table>"])
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: TextTable) -> str:
     def inert(cell: str) -> str:
         # A spreadsheet would run such a cell as a formula.
         runs = cell.lstrip()[:1] in ("=", "+", "-", "@") and not NUMBER.fullmatch(cell)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from lancopula.copulas.points import Points
 from lancopula.core.arguments import floats, fraction, refuse_unused
-from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
@@ -26,7 +27,7 @@ from lancopula.estimators.sums import Products
 from lancopula.inference import concordance
 from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
-from lancopula.inference.replicates import Draws
+from lancopula.inference.replicates import Replication
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
 
@@ -65,7 +66,7 @@ class BootstrapResult(Generic[Fit]):
         estimate: PairEstimate,
         columns: Columns,
         make_fit: Callable[[Sample, PairEstimate, Columns], Fit],
-        plan: Draws,
+        plan: Replication,
         reselect: bool,
         block: int | None,
     ) -> None:
@@ -75,7 +76,7 @@ class BootstrapResult(Generic[Fit]):
             "to a fit that has no order",
             reselect=reselect and not isinstance(estimate, Ordered),
         )
-        block = block_length(sample, block, weights_allowed=sample.sampled)
+        block = block_length(sample, block, weights_allowed=sample.has_sampling_weights)
         self._sample, self._estimate, self._plan = sample, estimate, plan
         self._products = estimate.products if isinstance(estimate, MeansOfProducts) else None
         self._reselect, self._block = reselect, block
@@ -85,7 +86,9 @@ class BootstrapResult(Generic[Fit]):
             [*estimate.parameters.labels, *concordance.LABELS, *_estimates(columns)]
         )
         # Fitting distributions again is slow, and often only `interval` is wanted of them.
-        self._drawn = self._draw() if columns.all_empirical and not sample.overlaps else None
+        self._drawn = (
+            self._draw() if columns.all_empirical and not sample.has_own_rectangles else None
+        )
 
     def _draw(self) -> Array:
         return np.vstack([self._statistics(weights) for weights in self._weights()])
@@ -117,13 +120,13 @@ class BootstrapResult(Generic[Fit]):
                 starts = rng.integers(count, size=(size, -(-count // self._block), 1))
                 rows = (starts + np.arange(self._block)).reshape(size, -1)[:, :count] % count
                 weights[:] = _tally(rows)
-            elif sample.rows.weights is None or sample.sampled:
+            elif sample.rows.weights is None or sample.has_sampling_weights:
                 weights[:, sample.canonical_order] = _tally(rng.integers(count, size=(size, count)))
             else:
                 shares = sample.rows.weights[sample.canonical_order] / sample.total
                 draws = rng.multinomial(round(sample.total), shares / shares.sum(), size)
                 weights[:, sample.canonical_order] = draws
-            if sample.sampled:
+            if sample.has_sampling_weights:
                 weights *= sample.rows.counts
                 weights *= sample.total / weights.sum(axis=1, keepdims=True)
             yield weights
@@ -137,7 +140,7 @@ class BootstrapResult(Generic[Fit]):
 
     def _statistics(self, weights: Array) -> Array:
         own = list(_estimates(self._columns))
-        afresh = self._columns.adjusted or self._sample.overlaps
+        afresh = self._columns.adjusted or self._sample.has_own_rectangles
         if not own and not afresh:
             return self._copula_statistics(self._sample, weights)
         resamples = list(map(self._resample, weights))
@@ -152,7 +155,7 @@ class BootstrapResult(Generic[Fit]):
         return np.hstack([found, laws])
 
     def _of_resample(self, sample: Sample) -> Array:
-        if not sample.overlaps:
+        if not sample.has_own_rectangles:
             return self._copula_statistics(sample, sample.rows.counts[None])[0]
         if isinstance(self._estimate, FamilyEstimate):
             refit = self._estimate.refit(sample, False)

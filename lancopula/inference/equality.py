@@ -12,14 +12,14 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_labels
 from lancopula.inference.concordance import measure_terms, sample_measures
+from lancopula.inference.hypothesis_result import HypothesisResult, conclude, mahalanobis
 from lancopula.inference.influence import error_factors, standard_errors
-from lancopula.inference.replicates import Draws, Replicator
-from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
+from lancopula.inference.replicates import Replication, Replicator
 
 _COMPARED = legendre_products(3)
 
 
-def equal_copulas(groups: dict[Label, Sample], plan: Draws) -> HypothesisResult:
+def equal_copulas(groups: dict[Label, Sample], plan: Replication) -> HypothesisResult:
     """Each group is ranked by itself, so its margins are free to differ."""
     samples = list(groups.values())
     replicators = [Replicator(sample, [_COMPARED], "test_equal") for sample in samples]

@@ -30,14 +30,14 @@ def as_ranks(estimate: AnyEstimate, sample: Sample) -> Sample:
     """The sample itself, or the table that this fit completes its rectangles to."""
     return (
         completion_of(estimate, sample).sample
-        if sample.overlaps and not sample.withheld
+        if sample.has_own_rectangles and not sample.rows_omitted
         else sample
     )
 
 
 def parameter_factors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Iterator[Array]:
     count = len(estimate.parameters.labels)
-    if not sample.overlaps:
+    if not sample.has_own_rectangles:
         return influence.error_factors(
             estimate.error_sample(sample), estimate.row_terms, count, columns
         )
@@ -58,13 +58,13 @@ def parameter_factors(sample: Sample, estimate: AnyEstimate, columns: Columns) -
 
 def rank_measures(estimate: AnyEstimate, sample: Sample) -> Array:
     return concordance.sample_measures(as_ranks(estimate, sample)) * (
-        _UNTIED if sample.overlaps else 1
+        _UNTIED if sample.has_own_rectangles else 1
     )
 
 
 def measures_with_errors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Array:
     """The sample's Spearman and Kendall coefficients, and in a second row their standard errors."""
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         completion = completion_of(estimate, sample)
         ranked, (terms,) = completion.sample, concordance.measure_terms(completion.sample)
         factors = _carried(sample, completion, influence.influence(ranked, terms), columns)

@@ -4,7 +4,8 @@ import numpy as np
 
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.grid import GridCopula
-from lancopula.core.errors import DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.cross_validation import best_order, criterion, leave_one_out
@@ -13,18 +14,18 @@ from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_indices, product_labels
 from lancopula.estimators.screening import BLOCKS, independence_statistic
 from lancopula.estimators.sums import Products, Sums
+from lancopula.inference.hypothesis_result import HypothesisResult, conclude, mahalanobis
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.multipliers import rectangle_independence
-from lancopula.inference.replicates import Draws, Replicator
+from lancopula.inference.replicates import Replication, Replicator
 from lancopula.inference.serial import block_length, serial_columns
-from lancopula.inference.verdict import HypothesisResult, conclude, mahalanobis
 
 
 def _pair(sample: Sample) -> str:
     return " and ".join(map(repr, sample.names))
 
 
-def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:
+def independence(sample: Sample, plan: Replication, block: int | None) -> HypothesisResult:
     block = block_length(sample, block, weights_allowed=False)
     # Permuting single rows is still exact if only one of the columns is serially dependent.
     if block is None and len(serial_columns(sample)) == 2:
@@ -32,7 +33,7 @@ def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisRe
             f"The rows look serially dependent in both {_pair(sample)}, and this test then rejects "
             "too often. For a time series, give block=, longer than the series' memory."
         )
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         return rectangle_independence(sample, plan, block)
     replicator = Replicator(sample, [legendre_products(max(BLOCKS))], "test_independence")
     rows, columns = replicator.orthonormalize()
@@ -48,7 +49,7 @@ def independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisRe
     )
 
 
-def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
+def symmetry(sample: Sample, plan: Replication) -> HypothesisResult:
     order = 4
     replicator = Replicator(sample, [legendre_products(order)], "test_symmetry")
     fitted = MaxentEstimator().fit(sample).copula
@@ -66,7 +67,7 @@ def symmetry(sample: Sample, plan: Draws) -> HypothesisResult:
     )
 
 
-def lancaster(sample: Sample, bases: BasisPair, plan: Draws) -> HypothesisResult:
+def lancaster(sample: Sample, bases: BasisPair, plan: Replication) -> HypothesisResult:
     order = 3
     replicator = Replicator(sample, [Products(bases, (order, order))], "test_lancaster")
     n, k = np.indices(replicator.orthonormalize()).reshape(2, -1) + 1
@@ -95,7 +96,7 @@ def _up_to_chosen_order(products: Products, means: Array, squares: Array, total:
     return kept
 
 
-def goodness_of_fit(sample: Sample, estimate: PairEstimate, plan: Draws) -> HypothesisResult:
+def goodness_of_fit(sample: Sample, estimate: PairEstimate, plan: Replication) -> HypothesisResult:
     check = estimate.fit_check()
     replicator = Replicator(sample, [check.features, check.drivers], "test_fit")
     if check.selects:

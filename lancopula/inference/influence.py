@@ -83,7 +83,7 @@ def through_sides(
 def row_scales(part: Sample, total: float) -> Array:
     """From the influence of a part's rows to factors of the covariance in `total` rows."""
     # A frequency weight adds independent rows, and a sampling weight scales a single one.
-    copies = part.rows.counts ** (2 if part.sampled else 1)
+    copies = part.rows.counts ** (2 if part.has_sampling_weights else 1)
     return np.sqrt(copies / part.total / (total - 1))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
+from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.types import Splits
 from lancopula.data.bins import SMALL_BLOCK
@@ -17,7 +18,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
-from lancopula.estimators.mean_density import log_mean_density, log_mean_over_boxes
+from lancopula.estimators.mean_density import log_mean_over_boxes
 from lancopula.estimators.vine.estimate import VineDensity
 
 # From test rows, as they are placed and as they were drawn, to their log-likelihoods.
@@ -29,10 +30,10 @@ _WIDEST_BIN = 8 / CUTS
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
     if isinstance(copula, VineDensity):
-        return copula.log_mean(rows.low, rows.high)
+        return copula.log_mean_density(rows.low, rows.high)
     distinct, place = rows.distinct()
     if isinstance(copula, Copula):
-        return log_mean_density(copula, distinct)[place]
+        return log_mean_density(copula, distinct.low, distinct.high)[place]
     return log_mean_over_boxes(copula.logpdf, distinct)[place]
 
 
@@ -65,9 +66,9 @@ class _BinSides:
 
 
 def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float:
-    binned = sample.partial and isinstance(copula, Copula)
+    binned = sample.is_subsample and isinstance(copula, Copula)
     sides = [
-        _BinSides(ranks) if sample.partial and len(ranks.levels) > CUTS else ranks.sides
+        _BinSides(ranks) if sample.is_subsample and len(ranks.levels) > CUTS else ranks.sides
         for ranks in sample.ranks
     ]
     return sample.reduce(_LogLikelihood(copula, sides, SMALL_BLOCK if binned else 2**17))
@@ -88,7 +89,7 @@ def held_out(
 
 def _placed(test: Rows, sample: Sample, training: Sample) -> Observations:
     """Test rows among the training rows' ranks. Rectangles of their own stay as they are."""
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         return test.observations(sample.ranks)
     columns = zip(training.ranks, sample.ranks, test.codes, strict=True)
     low, high = zip(

@@ -11,9 +11,9 @@ import numpy as np
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.screening import block_evidence, side_scores
+from lancopula.inference.hypothesis_result import HypothesisResult, conclude
 from lancopula.inference.influence import row_scales
-from lancopula.inference.replicates import Draws
-from lancopula.inference.verdict import HypothesisResult, conclude
+from lancopula.inference.replicates import Replication
 
 # Nested blocks of θ̂ for the independence test, with the share of the level that each gets.
 _BLOCKS = {1: 0.6, 2: 0.25, 3: 0.15}
@@ -26,7 +26,7 @@ def multiplied(
     observed: Array,
     factors: Array,
     blocks: Sequence[tuple[np.ndarray, float]],
-    plan: Draws,
+    plan: Replication,
     least: float = 0.0,
 ) -> tuple[Array, Array]:
     """The best evidence among blocks, and the terms' means: the data's first, and then replicates.
@@ -48,7 +48,9 @@ def multiplied(
     return np.max(evidence, axis=0), draws
 
 
-def rectangle_independence(sample: Sample, plan: Draws, block: int | None) -> HypothesisResult:
+def rectangle_independence(
+    sample: Sample, plan: Replication, block: int | None
+) -> HypothesisResult:
     """Under the null, the distributions' own errors do not move these terms to first order."""
     sample.require_all_rows("test_independence")
     sample = sample if block else sample.subset(sample.rows.take(sample.canonical_order))

@@ -31,7 +31,7 @@ WITHHELD = "This fit was saved without its rows, so the checks that need them ar
 def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[str]:
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
         if (
-            not sample.overlaps
+            not sample.has_own_rectangles
             and ranks.tie_chance > _HEAVY_TIES
             and ranks.tie_chance * len(sample.rows) > 2
         ):
@@ -40,13 +40,13 @@ def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[str]:
                 f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
                 "nothing of the copula within a tie. Use unrounded values if you have them."
             )
-    if not sample.sampled and (sample.rows.counts % 1).any():
+    if not sample.has_sampling_weights and (sample.rows.counts % 1).any():
         yield (
             "The weights are not whole numbers, yet they count as repeated rows. If they come from "
             "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'."
         )
     yield from serial_notes(sample, has_blocks)
-    if sample.partial:
+    if sample.is_subsample:
         yield (
             "The data were read in partitions. Standard errors and the sample's rank correlations "
             f"come from {len(sample.rows):,} random rows; the fit itself used all."
@@ -127,7 +127,11 @@ def reach_doubts(sample: Sample) -> list[str]:
 
 def sparse_doubts(sample: Sample) -> list[str]:
     """For two columns that nearly always hold one value each, such as two rare flags."""
-    if sample.overlaps or sample.partial or not all(one.heavily_tied for one in sample.ranks):
+    if (
+        sample.has_own_rectangles
+        or sample.is_subsample
+        or not all(one.heavily_tied for one in sample.ranks)
+    ):
         return []
     pairs = zip(sample.ranks, sample.rows.codes, strict=True)
     first, second = (codes != ranks.counts.argmax() for ranks, codes in pairs)
@@ -150,7 +154,7 @@ def rectangle_notes(sample: Sample, family: bool) -> Iterator[str]:
             "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "
             "is taken to be independent of the values."
         )
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         yield (
             "Each row is a rectangle in the unit square, so the sample has no ranks. Its "
             "coefficients and rank correlations are those of the rows spread over their "

@@ -23,7 +23,7 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True)
-class Draws:
+class Replication:
     """How many resamples to make, from which generator, and whether to show progress."""
 
     count: int
@@ -31,7 +31,7 @@ class Draws:
     progress: bool
 
     @classmethod
-    def of(cls, n_boot: int, rng: Seed, progress: bool) -> "Draws":
+    def of(cls, n_boot: int, rng: Seed, progress: bool) -> "Replication":
         return cls(whole_number("n_boot", n_boot, 19, 10**6), generator(rng), progress)
 
     def batches(self, points_each: int, what: str) -> Iterator[int]:
@@ -53,7 +53,9 @@ class Replicator:
     def __init__(self, sample: Sample, requests: Sequence[Products], purpose: str) -> None:
         sample.require_all_rows(purpose)
         sample.require_ranks(purpose, "Use test_independence, or rank the models with compare.")
-        if sample.total > MOST_ROWS or (not sample.sampled and (sample.rows.counts % 1).any()):
+        if sample.total > MOST_ROWS or (
+            not sample.has_sampling_weights and (sample.rows.counts % 1).any()
+        ):
             raise DataError(
                 f"{purpose} simulates samples like this one, so it needs whole-number weights "
                 f"and at most {MOST_ROWS:,} rows; here they total {sample.total:,.6g}. Give "
@@ -88,7 +90,7 @@ class Replicator:
         for request, pair in zip(self._requests, self._tables(rows.codes), strict=True):
             from_order_0 = [np.pad(table, [(1, 0), (0, 0)]) for table in pair]
             mean, square = request.sum_block(from_order_0, shares)
-            if self._sample.sampled and not moments:
+            if self._sample.has_sampling_weights and not moments:
                 once, twice = request.sum_block(from_order_0, shares**2 / (shares @ shares))
                 effect = np.sum(twice - 2 * once * mean + mean**2) / np.sum(square - mean**2)
             moments.append(mean.reshape(1, -1))
@@ -107,7 +109,7 @@ class Replicator:
         return result
 
     def with_replicates(
-        self, copula: Sampler | None, draws: Draws, block: int | None = None
+        self, copula: Sampler | None, draws: Replication, block: int | None = None
     ) -> list[Array]:
         """The data's moments in row 0, then the replicates.
 

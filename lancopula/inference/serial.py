@@ -20,7 +20,11 @@ def serial_columns(sample: Sample) -> dict[int, float]:
     codes = [column[:_MOST_ROWS] for column in sample.rows.codes]
     in_order = any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes)
     # A sorted table, or one of counted rows, has no order in time to speak of.
-    if sample.partial or in_order or (sample.rows.weights is not None and not sample.sampled):
+    if (
+        sample.is_subsample
+        or in_order
+        or (sample.rows.weights is not None and not sample.has_sampling_weights)
+    ):
         return {}
     found, least = {}, max(_LEAST_AUTOCORRELATION, _STANDARD_ERRORS / len(codes[0]) ** 0.5)
     for column, (ranks, at) in enumerate(zip(sample.ranks, codes, strict=True)):

@@ -56,12 +56,15 @@ def _mixture_statement(sample: Sample, estimate: EnsembleEstimate, statements: A
     shares = estimate.evidence[1, used] / estimate.evidence[1].sum()
     members, part = (
         [estimate.smooth, *estimate.families],
-        completed(sample) if sample.overlaps else sample.thinned(_MOST_ROWS),
+        completed(sample) if sample.has_own_rectangles else sample.thinned(_MOST_ROWS),
     )
     densities = np.array([members[at].copula.pdf(*part.middles()) for at in used])
     scores = (densities[1:] - densities[0]) / (shares @ densities + 1e-300)
     information = (
-        scores * part.rows.counts @ scores.T * (1 if sample.overlaps else sample.total / part.total)
+        scores
+        * part.rows.counts
+        @ scores.T
+        * (1 if sample.has_own_rectangles else sample.total / part.total)
     )
     limits = statements[used].mean(axis=2)
     contrasts = limits[1:] - limits[0]
@@ -81,7 +84,7 @@ def _statement(sample: Sample, family: FamilyEstimate) -> Array:
         return np.zeros((2, len(_QUANTILES)))
     slopes = np.linalg.solve(family.slopes(family.space.free_values), family.slopes(limits))
     errors = np.zeros(2)
-    if slopes.any() and sample.overlaps:
+    if slopes.any() and sample.has_own_rectangles:
         moves, covariance = (
             family.slopes(limits),
             family.completion(sample).uncertainty().covariance,

@@ -26,10 +26,10 @@ from lancopula.estimators.varying.lattice import Lattice
 from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.estimators.varying.paths import Tilts
 from lancopula.inference import influence
+from lancopula.inference.hypothesis_result import HypothesisResult, conclude
 from lancopula.inference.multipliers import LEAST_SPREAD, multiplied
 from lancopula.inference.rare_levels import RareLevels
-from lancopula.inference.replicates import Draws
-from lancopula.inference.verdict import HypothesisResult, conclude
+from lancopula.inference.replicates import Replication
 
 # So many rows settle the errors to about 2%.
 _MOST_ROWS = 5000
@@ -123,7 +123,7 @@ def _with_observed_curvature(
 
 def _spread_of_sum(terms: Array, part: Sample) -> float:
     """The standard error of the sum of some terms, each of which holds its row's weight."""
-    copies = 1 if part.sampled else part.rows.counts
+    copies = 1 if part.has_sampling_weights else part.rows.counts
     return float(np.sqrt(np.sum(terms**2 / copies)))
 
 
@@ -132,7 +132,7 @@ def rare_levels(sample: Sample, estimate: VaryingEstimate, columns: Columns) -> 
     rows = np.flatnonzero(formula.training.known)[sample.rows.origins]
     terms = formula.design.term_slices(VARYING)
     plain = [span for span in terms.values() if (estimate.groups[span] < 0).all()]
-    counts = np.ones(len(rows)) if sample.sampled else sample.rows.counts
+    counts = np.ones(len(rows)) if sample.has_sampling_weights else sample.rows.counts
     covariates = formula.design.training[formula.design.sources(VARYING)].iloc[rows]
     return RareLevels.of(design_of(sample, columns), plain, counts, covariates)
 
@@ -180,21 +180,19 @@ def term_tests(
     found = {}
     for name, span in terms.items():
         columns = np.arange(span.start, span.stop)
-        freedom = float(estimate.freedom[columns].sum())
-        columns = columns[
-            np.argsort(-estimate.freedom[columns], kind="stable")[: max(round(freedom), 1)]
-        ]
+        edf = float(estimate.edf[columns].sum())
+        columns = columns[np.argsort(-estimate.edf[columns], kind="stable")[: max(round(edf), 1)]]
         errors = np.sqrt(covariance.diagonal()[columns]) + 1e-300
         z = estimate.coefficients[columns] / errors
         statistic = float(
             z @ np.linalg.pinv(covariance[np.ix_(columns, columns)] / np.outer(errors, errors)) @ z
         )
-        found[name] = freedom, statistic, float(scipy.special.chdtrc(len(columns), statistic))
+        found[name] = edf, statistic, float(scipy.special.chdtrc(len(columns), statistic))
     return found
 
 
 def constancy(
-    sample: Sample, estimate: VaryingEstimate, columns: Columns, plan: Draws
+    sample: Sample, estimate: VaryingEstimate, columns: Columns, plan: Replication
 ) -> HypothesisResult:
     """Whether the rows' scores under a constant copula are correlated with the design."""
     sample.require_all_rows("test_constant")
@@ -208,7 +206,7 @@ def constancy(
         curves[kept],
         np.array(estimate.labels)[kept],
     )
-    names, terms = (_rectangle_terms if sample.overlaps else _rank_terms)(
+    names, terms = (_rectangle_terms if sample.has_own_rectangles else _rank_terms)(
         sample, estimate, columns, design.T
     )
     first, order = np.repeat(np.arange(len(names)) == 0, len(curves)), np.tile(curves, len(names))
@@ -216,7 +214,7 @@ def constancy(
         ((first | (not alone)) & (order <= highest), share) for alone, highest, share in _BLOCKS
     ]
     scales, least = influence.row_scales(sample, sample.total), 0.0
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         # Counts have skewed scores, and a term that misses the few large ones shows too little
         # spread. Without this floor, the size for Poisson counts was 12% at the 5% level.
         spreads = np.mean((terms**2 @ scales**2).reshape(len(names), -1), axis=1) * sample.total
@@ -290,7 +288,7 @@ def missed_dependence(sample: Sample, estimate: VaryingEstimate, columns: Column
         model = float(shares @ fitted[own])
         seen = float(np.clip(shares @ products[own], -1, 1))
         # The middles of wide rectangles show anything from none of the dependence to all of it.
-        wide = sample.overlaps or any(ranks.heavily_tied for ranks in sample.ranks)
+        wide = sample.has_own_rectangles or any(ranks.heavily_tied for ranks in sample.ranks)
         low, high = sorted([model * (not wide), model])
         gap = max(low - seen, seen - high)
         error = np.sqrt(shares @ shares * max(1, shares @ (products[own] - seen) ** 2))

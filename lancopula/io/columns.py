@@ -9,9 +9,9 @@ from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.distributions.columns import Columns
+from lancopula.formats.nodes import Node
 from lancopula.io.formulas import read_formula, write_formula
 from lancopula.io.laws import read_law, write_law
-from lancopula.io.nodes import Node
 from lancopula.io.outcomes import read_joint_regression, read_regression, write_regression
 
 
@@ -51,7 +51,7 @@ def read_columns(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     adjusts = isinstance(columns.variables, Formula) and columns.variables.adjusts
     node.require(columns.adjusted == adjusts, "a regression for covariates, and for them alone")
     node.require(
-        sample.overlaps == any(map(columns.places, range(count))),
+        sample.has_own_rectangles == any(map(columns.places, range(count))),
         "rectangles where its columns need them",
     )
     return columns

@@ -7,8 +7,8 @@ import uuid
 from pathlib import Path
 
 from lancopula.core.errors import StorageError
-from lancopula.io.encoding import encode
-from lancopula.io.nodes import Node, Source
+from lancopula.formats.encoding import encode
+from lancopula.formats.nodes import Node, Source
 
 FORMAT, VERSION = "lancopula", 2
 

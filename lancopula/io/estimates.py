@@ -19,7 +19,7 @@ from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.series.candidates import MAX_DIAGONAL_ORDER, MAX_FITTED_LEGENDRE_ORDER
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
-from lancopula.io.nodes import Node
+from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, write_basis, write_grid
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from lancopula.catalogue.lancaster.gaussian import Gaussian
-from lancopula.catalogue.parametric import ParametricCopula, Rotated
+from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
 from lancopula.catalogue.registry import CLASSICAL
 from lancopula.copulas.vines.edges import Edge
 from lancopula.core.errors import MissingDependencyError
@@ -28,7 +28,7 @@ def _pair(edge: Edge, first: int, types: list[str]) -> "pyvinecopulib.Bicop":
     copula, family = edge.copula, pv.BicopFamily.tll
     if copula is None:
         return pv.Bicop(var_types=types)
-    plain = copula.original if isinstance(copula, Rotated) else copula
+    plain = copula.original if isinstance(copula, RotatedParametric) else copula
     if (
         isinstance(plain, ParametricCopula)
         and type(plain) in (Gaussian, *CLASSICAL.values())

@@ -16,12 +16,12 @@ from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
+from lancopula.formats.nodes import Node
 from lancopula.io import document
 from lancopula.io.columns import read_columns, write_columns
 from lancopula.io.digest import Digest
 from lancopula.io.estimates import PAIR_CODECS, Codec
 from lancopula.io.multivariate import read_multivariate, write_multivariate
-from lancopula.io.nodes import Node
 from lancopula.io.samples import read_sample, write_sample
 from lancopula.io.varying import read_varying, write_varying
 from lancopula.io.vines import read_vine, write_vine
@@ -60,8 +60,8 @@ def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
 
 def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     # Version 1 read tied rows at their middles, so a log-likelihood is found again if it can be.
-    llf = node["llf"].number(finite=False) if sample.partial else None
-    if not sample.withheld:
+    llf = node["llf"].number(finite=False) if sample.is_subsample else None
+    if not sample.rows_omitted:
         return Digest(llf)
     errors = node["errors"].array(len(estimate.parameters.labels), finite=False)
     digest = Digest(

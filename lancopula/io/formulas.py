@@ -12,11 +12,11 @@ from lancopula.data.factors import AbsentFunction
 from lancopula.data.formula import Formula
 from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.offsets import read_offsets
+from lancopula.data.safe_eval import NUMPY_FUNCTIONS
 from lancopula.data.sample import Sample
-from lancopula.data.sealed import NUMPY_FUNCTIONS
 from lancopula.data.terms import COLUMN_KINDS, Terms
-from lancopula.io.encoding import encode, zone_name
-from lancopula.io.nodes import ANY_LENGTH, Node
+from lancopula.formats.encoding import encode, zone_name
+from lancopula.formats.nodes import ANY_LENGTH, Node
 
 
 def write_formula(formula: Formula) -> dict[str, object]:
@@ -72,10 +72,10 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
         names,
         trusted=namespace is not None,
         exposures=exposures,
-        known_summaries=summaries if "summaries" in node or sample.withheld else None,
+        known_summaries=summaries if "summaries" in node or sample.rows_omitted else None,
         known_levels=levels,
     )
-    return Formula(design, weights, sample.withheld)
+    return Formula(design, weights, sample.rows_omitted)
 
 
 def _pairs(node: Node, key: str) -> list[list[Node]]:

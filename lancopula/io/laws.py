@@ -15,7 +15,7 @@ from lancopula.distributions.pareto import Tail, WithTails
 from lancopula.distributions.product_limit import KaplanMeier
 from lancopula.distributions.scipy_laws import ScipyLaw, parameter_names
 from lancopula.distributions.smooth import BANDWIDTHS, Scale, Smooth
-from lancopula.io.nodes import ANY_LENGTH, Node
+from lancopula.formats.nodes import ANY_LENGTH, Node
 from lancopula.io.outcomes import read_outcome, write_outcome
 from lancopula.io.parts import require_affordable
 

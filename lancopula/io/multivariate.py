@@ -14,7 +14,7 @@ from lancopula.estimators.multivariate.estimator import MAX_DEGREE
 from lancopula.estimators.multivariate.terms import MAX_TERMS
 from lancopula.estimators.vine.estimate import VineDensity
 from lancopula.estimators.vine.trees import is_vine, star_edges
-from lancopula.io.nodes import Node
+from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
 from lancopula.io.vines import read_edge, write_edge
 

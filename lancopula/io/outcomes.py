@@ -16,14 +16,14 @@ from lancopula.distributions.outcomes.outcome import Layout, Outcome
 from lancopula.distributions.outcomes.rows import Kind
 from lancopula.distributions.records import CONSTANT, Regressors
 from lancopula.distributions.regression import Regression
-from lancopula.io.nodes import Node
+from lancopula.formats.nodes import Node
 
 
 def _write_linear(fit: LinearFit) -> dict[str, object]:
     return {
         "coefficients": fit.coefficients,
         "errors": fit.errors,
-        "freedom": fit.freedom,
+        "freedom": fit.edf,
         "penalties": fit.penalties,
     }
 
@@ -124,7 +124,7 @@ def write_outcome(law: Outcome) -> dict[str, object]:
         "follow": law.layout.follow,
         "coefficients": law.coefficients,
         "errors": law.errors,
-        "freedom": law.freedom,
+        "freedom": law.edf,
         "precisions": law.precisions,
         "log_likelihood": law.log_likelihood,
         "loose": law.loose,

@@ -12,7 +12,7 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
 from lancopula.core.scipy_distributions import has_affordable_shapes
-from lancopula.io.nodes import Node
+from lancopula.formats.nodes import Node
 
 # Twice what any estimator uses.
 _KNOT_COUNTS = range(2, 2**11)

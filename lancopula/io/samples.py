@@ -6,7 +6,7 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.data.weights import WEIGHT_KINDS
-from lancopula.io.nodes import ANY_LENGTH, Node
+from lancopula.formats.nodes import ANY_LENGTH, Node
 
 
 def write_sample(sample: Sample) -> dict[str, object]:
@@ -21,7 +21,7 @@ def write_sample(sample: Sample) -> dict[str, object]:
         },
         "n_dropped": sample.n_dropped,
         "kept": sample.kept,
-        "partial": sample.partial,
+        "partial": sample.is_subsample,
         "weight_kind": sample.weight_kind,
     }
 

@@ -21,7 +21,7 @@ _FACTORS = ("label", "level")
 
 def without_rows(fit: Contents) -> Contents:
     sample, columns, estimate = fit.sample, fit.columns, fit.estimate
-    if sample.withheld:
+    if sample.rows_omitted:
         return fit
     # The paper's literal series reads its polynomials at the sample's quantiles.
     on_values = isinstance(estimate, SeriesEstimate) and estimate.choices.on_values
@@ -30,13 +30,16 @@ def without_rows(fit: Contents) -> Contents:
         own if on_values or _is_the_sample(law) else blank
         for own, law in zip(sample.ranks, columns.laws, strict=True)
     )
-    rows = Rows((np.zeros(0, np.intp),) * len(ranks), np.zeros(0) if sample.sampled else None)
-    if sample.overlaps:
+    rows = Rows(
+        (np.zeros(0, np.intp),) * len(ranks), np.zeros(0) if sample.has_sampling_weights else None
+    )
+    if sample.has_own_rectangles:
         rows = replace(rows, sides=np.zeros((2, len(ranks), 0)))
     if isinstance(columns.variables, Formula):
         columns = replace(columns, variables=_with_stand_ins(columns.variables))
     return fit._replace(
-        sample=replace(sample, ranks=ranks, rows=rows, kept=None, partial=True), columns=columns
+        sample=replace(sample, ranks=ranks, rows=rows, kept=None, is_subsample=True),
+        columns=columns,
     )
 
 
@@ -88,7 +91,7 @@ def _with_stand_ins(formula: Formula) -> Formula:
         if stand_in(revealed - {name}).agrees_with(design):
             revealed.remove(name)
     shared = stand_in(revealed)
-    return Formula(shared, np.ones(len(shared.training)), withheld=True).declared(
+    return Formula(shared, np.ones(len(shared.training)), rows_omitted=True).declared(
         formula.codings, formula.censoring
     )
 

@@ -5,8 +5,8 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.paths import SHAPES, Links, Tilts
+from lancopula.formats.nodes import Node
 from lancopula.io.estimates import read_pair, write_pair
-from lancopula.io.nodes import Node
 
 
 def write_varying(estimate: VaryingEstimate) -> dict[str, object]:
@@ -19,7 +19,7 @@ def write_varying(estimate: VaryingEstimate) -> dict[str, object]:
         "labels": estimate.labels,
         "groups": estimate.groups,
         "coefficients": estimate.coefficients,
-        "freedom": estimate.freedom,
+        "freedom": estimate.edf,
         "posterior": estimate.posterior,
         "unseen": estimate.unseen,
         "converged": estimate.converged,

@@ -12,8 +12,8 @@ from lancopula.estimators.vine.estimate import FittedEdge, VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator, edge_copula
 from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.estimators.vine.trees import SHAPES, Structure, is_vine
+from lancopula.formats.nodes import ANY_LENGTH, Node
 from lancopula.io.estimates import read_pair, write_pair
-from lancopula.io.nodes import ANY_LENGTH, Node
 
 
 def write_edge(edge: Edge) -> dict[str, object]:
@@ -60,13 +60,13 @@ def _read_fitted(node: Node, sample: Sample) -> FittedEdge:
         read_pair(node["pair"], sample) if node.has("pair") else None,
     )
     edge = replace(edge, copula=edge_copula(estimate, sample.total) if estimate else None)
-    freedom = estimate.degrees_of_freedom if estimate else 0.0
+    edf = estimate.degrees_of_freedom if estimate else 0.0
     return FittedEdge(
         edge,
         estimate,
         node["pvalue"].number(),
         node["llf"].number(),
-        node["df_model"].number() if "df_model" in node else freedom,
+        node["df_model"].number() if "df_model" in node else edf,
         "shared" in node and node["shared"].flag(),
     )
 

@@ -44,13 +44,13 @@ from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.series.candidates import basis_specs, column_bases
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.inference import concordance, hypotheses, notes, tails
-from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.errors import as_ranks, measures_with_errors
+from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.parameters import normal_interval
-from lancopula.inference.replicates import Draws
-from lancopula.inference.verdict import HypothesisResult
+from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
 from lancopula.models.answering import Answering
+from lancopula.models.bootstrapping import Bootstrapping
 from lancopula.models.column_summary import column_tables
 from lancopula.models.plotting import Plotter, criterion_of
 from lancopula.models.results import Results
@@ -58,7 +58,7 @@ from lancopula.models.unit_plots import UnitPlotter
 from lancopula.report import summary
 
 
-class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
+class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
     """A copula fitted to two columns. Make one with `fit` or `from_formula`.
 
     It is a true copula, with every method of `Copula`, and it cannot be changed. A member that
@@ -343,10 +343,12 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         )
         if isinstance(estimate, EnsembleEstimate):
             parts.append(summary.members(estimate.members))
-            bounds = bounds if sample.withheld else tails.tail_intervals(sample, estimate, alpha)
+            bounds = (
+                bounds if sample.rows_omitted else tails.tail_intervals(sample, estimate, alpha)
+            )
         limits = np.column_stack([np.array(self.tail_dependence), bounds[:, :2]])
         parts += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
-        if sample.withheld:
+        if sample.rows_omitted:
             remarks = [notes.WITHHELD, *on_list]
         else:
             ranked = as_ranks(estimate, sample)
@@ -463,38 +465,6 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         """
         return UnitPlotter(self._setting, self._sample).predictions(q, column, at, ax)
 
-    def bootstrap(
-        self,
-        n_boot: int = 999,
-        rng: Seed = None,
-        *,
-        reselect: bool = False,
-        block: int | None = None,
-        progress: bool = True,
-    ) -> BootstrapResult[Self]:
-        """Resample the rows, and fit the copula, the distributions and any regression again.
-
-        Parameters
-        ----------
-        n_boot : int
-        rng : int or numpy Generator, optional
-        reselect : bool
-            Choose N again in each draw, on the same basis and by leave-one-out or evidence.
-        block : int, optional
-            For a time series: resample circular blocks of this many consecutive rows.
-        progress : bool
-            Whether to show a bar once the work runs past a second or two.
-
-        Returns
-        -------
-        BootstrapResult
-            With ``conf_int``, ``pdf_band`` and ``cdf_band``; and ``interval``, for any answer.
-        """
-        draws = Draws.of(n_boot, rng, progress)
-        return BootstrapResult(
-            self._sample, self._estimate, self._columns, type(self), draws, reselect, block
-        )
-
     def test_lancaster(
         self, n_boot: int = 999, rng: Seed = None, *, margins: object = None, progress: bool = True
     ) -> HypothesisResult:
@@ -510,13 +480,15 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
         chosen = (self.margins or "normal") if margins is None else margins
         specs = basis_specs(chosen, self.columns, auto=False)
         first, second = column_bases(self._sample, specs, False)
-        return hypotheses.lancaster(self._sample, (first, second), Draws.of(n_boot, rng, progress))
+        return hypotheses.lancaster(
+            self._sample, (first, second), Replication.of(n_boot, rng, progress)
+        )
 
     def test_fit(
         self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
     ) -> HypothesisResult:
         """Test the fitted model by parametric bootstrap. Arguments are as for `bootstrap`."""
-        draws = Draws.of(n_boot, rng, progress)
+        draws = Replication.of(n_boot, rng, progress)
         return hypotheses.goodness_of_fit(self._sample, self._estimate, draws)
 
     def test_independence(
@@ -537,13 +509,13 @@ class LancasterCopula(Results[PairEstimate], Answering, Wrapper):
             For two time series: permute runs of this many consecutive rows, which keeps most of
             each series' own dependence. Make it several times as long as their memory.
         """
-        return hypotheses.independence(self._sample, Draws.of(n_boot, rng, progress), block)
+        return hypotheses.independence(self._sample, Replication.of(n_boot, rng, progress), block)
 
     def test_symmetry(
         self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
     ) -> HypothesisResult:
         """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`."""
-        return hypotheses.symmetry(self._sample, Draws.of(n_boot, rng, progress))
+        return hypotheses.symmetry(self._sample, Replication.of(n_boot, rng, progress))
 
 
 def _estimator(arguments: Mapping[str, Any]) -> Estimator:

@@ -8,13 +8,13 @@ from lancopula.distributions.law import Empirical
 from lancopula.distributions.least_squares import LinearFit
 from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.distributions.regression import Regression
-from lancopula.formats.tables import Table
+from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
 from lancopula.report import summary
 from lancopula.report.records import Regressed
 
 
-def column_tables(columns: Columns, alpha: float) -> tuple[list[Table], list[str]]:
+def column_tables(columns: Columns, alpha: float) -> tuple[list[TextTable], list[str]]:
     names, parts = columns.variables.names, []
     outcomes = {
         at: law
@@ -28,7 +28,7 @@ def column_tables(columns: Columns, alpha: float) -> tuple[list[Table], list[str
         )
     for at, law in outcomes.items():
         values, errors = np.array(list(law.estimates.values())).T
-        found = Regressed(list(law.estimates), values, errors, law.freedom, law.positive_parameters)
+        found = Regressed(list(law.estimates), values, errors, law.edf, law.positive_parameters)
         parts.append(
             summary.regression(
                 f"{names[at]}: {law.name} regression, for the {law.layout.form.link}", found, alpha
@@ -50,4 +50,4 @@ def column_tables(columns: Columns, alpha: float) -> tuple[list[Table], list[str
 
 
 def _record(labels: list[str], fit: LinearFit) -> Regressed:
-    return Regressed(labels, fit.coefficients, fit.errors, fit.freedom)
+    return Regressed(labels, fit.coefficients, fit.errors, fit.edf)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import listing, option
-from lancopula.core.errors import ArgumentError, DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
     ByColumn,
@@ -193,8 +194,8 @@ def _of_copula(copula: Copula) -> Scorer:
 def _table(fits: Mapping[Label, Fit[Any]], scores: Array, weights: Array, by: str) -> pd.DataFrame:
     shares = weights / weights.sum()
     # The variance of a weighted mean, for rows that are drawn once or are repeated.
-    sampled = next(iter(fits.values()))._sample.sampled
-    spread = shares**2 if sampled else shares / weights.sum()
+    has_sampling_weights = next(iter(fits.values()))._sample.has_sampling_weights
+    spread = shares**2 if has_sampling_weights else shares / weights.sum()
     means, paired = scores @ shares, all(isinstance(fit, LancasterCopula) for fit in fits.values())
     with np.errstate(invalid="ignore"):
         gaps = scores - scores[np.argmax(means)]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from lancopula.catalogue import registry
 from lancopula.core.arguments import option
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
@@ -79,7 +80,7 @@ def compare_families(
         warn(doubt)
     for doubt in fits[best]._estimate.doubts(fits[best]._sample):
         warn(f"The best family is {best!r}. {doubt}")
-    check = "compare it with maxent" if sample.overlaps else "see its test_fit()"
+    check = "compare it with maxent" if sample.has_own_rectangles else "see its test_fit()"
     note = (
         f"* has the lowest {criterion.upper()}. A gap under 2 is within noise, and the best of "
         f"these may still fit badly: {check}. lower and upper are the tail dependence. "

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from lancopula.answers.setting import quantile_levels, table_of
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ByColumn, ColumnOrValues, Label, Names, Summary
 from lancopula.data.censoring import Censoring
@@ -22,7 +23,7 @@ from lancopula.data.weights import Weighting
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.doubts import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
-from lancopula.formats.tables import Table
+from lancopula.formats.tables import TextTable
 from lancopula.inference import likelihood
 from lancopula.io.digest import Digest
 from lancopula.models.distribution import FittedDistribution
@@ -53,7 +54,7 @@ class Fit(ABC, Generic[Fitted]):
             # A Dask frame is not kept, so its one pass for the likelihood is made now.
             digest = Digest(
                 likelihood.log_likelihood(estimate.scored(sample), sample)
-                if sample.partial
+                if sample.is_subsample
                 else None
             )
         columns = columns or Columns.of(sample)
@@ -91,12 +92,12 @@ class Fit(ABC, Generic[Fitted]):
     def _scored(self) -> Copula | MultivariateCopula:
         return self._estimate.scored(self._sample)
 
-    def _header(self, variables: list[tuple[str, str]], *more: tuple[str, str]) -> Table:
+    def _header(self, variables: list[tuple[str, str]], *more: tuple[str, str]) -> TextTable:
         sample, description = self._sample, self._estimate.description
         size = [("Rows used", f"{len(sample.rows):,}"), ("Sum of weights", f"{sample.total:,.8g}")]
-        if sample.sampled:
-            size = [*size[: not sample.partial], ("Effective size", f"{sample.total:,.1f}")]
-        elif sample.rows.weights is None or sample.partial:
+        if sample.has_sampling_weights:
+            size = [*size[: not sample.is_subsample], ("Effective size", f"{sample.total:,.1f}")]
+        elif sample.rows.weights is None or sample.is_subsample:
             size = [("Rows used", f"{sample.total:,.0f}")]
         size.append(("Rows dropped", f"{sample.n_dropped:,}"))
         statistics = Statistics(size, self.df_model, self.llf, self.aic, self.bic)
@@ -210,13 +211,15 @@ class Fit(ABC, Generic[Fitted]):
         events, detected : dict, optional
             As for the fit. By default the flags are read from the columns that the fit named.
         """
-        placing = self._columns if self._sample.withheld else self._columns.by_ranks(self._sample)
-        rows = self._columns.observe(
+        placing = (
+            self._columns if self._sample.rows_omitted else self._columns.by_ranks(self._sample)
+        )
+        rows, covariates = self._columns.observe(
             data, Weighting(weights, weight_kind), Censoring.of(events, detected), placing
         )
-        return float(np.average(self._row_logs(rows), weights=rows.weights))
+        return float(np.average(self._row_logs(rows, covariates), weights=rows.weights))
 
-    def _row_logs(self, rows: Observations) -> Array:
+    def _row_logs(self, rows: Observations, covariates: pd.DataFrame | None) -> Array:
         return likelihood.of_rows(self._scored, rows)
 
     def _held_out_scorer(self, training: Sample) -> likelihood.Scorer:
@@ -243,7 +246,7 @@ class Fit(ABC, Generic[Fitted]):
         from lancopula.io.sharing import without_rows
 
         contents = Contents(self._sample, self._estimate, self._columns, Digest(self.llf))
-        if not data or self._sample.withheld:
+        if not data or self._sample.rows_omitted:
             digest = self._full_digest()._replace(df_model=self.df_model)
             contents = without_rows(contents._replace(digest=digest))
         write_fit(path, contents)

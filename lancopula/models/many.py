@@ -7,23 +7,24 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.copulas.walks import Walker
+from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
-from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.estimate import Estimate
-from lancopula.formats.tables import Table
+from lancopula.estimators.simulated import SimulatedCopula
+from lancopula.formats.tables import TextTable
 from lancopula.inference.concordance import sample_measures
 from lancopula.models.answering import Answering
+from lancopula.models.bootstrapping import Bootstrapping
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import shown_rows
 from lancopula.report import summary
 
-Drawn = TypeVar("Drawn", bound=Estimate[DrawnCopula])
+Drawn = TypeVar("Drawn", bound=Estimate[SimulatedCopula])
 
 
-class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
+class ManyColumns(Fit[Drawn], Answering, Bootstrapping, MultivariateCopula):
     @property
-    def _copula(self) -> DrawnCopula:
+    def _copula(self) -> SimulatedCopula:
         return self._estimate.copula
 
     def _logpdf(self, points: Array) -> Array:
@@ -33,8 +34,8 @@ class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
         return self._copula._rvs(size, rng)
 
     @cached_property
-    def _walker(self) -> Walker:
-        return self._copula._walker
+    def _sampler(self) -> ImportanceSampler:
+        return self._copula._sampler
 
     def _bivariate(self, first: int, second: int) -> Copula:
         return self._copula._bivariate(first, second)
@@ -43,16 +44,16 @@ class ManyColumns(Fit[Drawn], Answering, MultivariateCopula):
         return getattr(self._copula, measure).to_numpy()
 
     def _scatter(self) -> tuple[Array, Array] | None:
-        return None if self._sample.withheld else shown_rows(self._sample)
+        return None if self._sample.rows_omitted else shown_rows(self._sample)
 
     @property
     def tail_dependence(self) -> Tails:
         """The limit of C(q, ..., q) / q, and its mirror."""
         return self._copula.tail_dependence
 
-    def _pair_table(self, most: int) -> Table:
+    def _pair_table(self, most: int) -> TextTable:
         sample, rho_s, tau = self._sample, self._spearman, self._kendall
-        unranked = sample.withheld or sample.overlaps
+        unranked = sample.rows_omitted or sample.has_own_rectangles
         seen = {
             at: [np.nan] * 2 if unranked else sample_measures(sample.pair(*at))
             for at in summary.strongest_pairs(rho_s, most)

@@ -157,7 +157,7 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
         )
         remedy = "Judge the model by score() on held-out rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
-        remarks = [WITHHELD] if sample.withheld else [*self._doubts(), *data_notes(sample)]
+        remarks = [WITHHELD] if sample.rows_omitted else [*self._doubts(), *data_notes(sample)]
         remarks += [*estimate.notes(sample), *on_list]
         tables, on_columns = column_tables(self._columns, alpha)
         return summary.document(

@@ -18,7 +18,7 @@ from lancopula.inference.errors import as_ranks
 from lancopula.inference.unseen_tails import corner_share
 from lancopula.plots import canvas, density, rows
 from lancopula.report import diagnostics
-from lancopula.report.records import Coefficients, Criterion, TailCurve
+from lancopula.report.records import Coefficients, CriterionCurve, TailCurve
 
 # More points than this would hide the density under them.
 _MOST_POINTS = 1500
@@ -35,10 +35,10 @@ def shown_rows(sample: Sample) -> tuple[Array, Array]:
     return placed.low, placed.high
 
 
-def criterion_of(estimate: PairEstimate, sample: Sample) -> Criterion | None:
+def criterion_of(estimate: PairEstimate, sample: Sample) -> CriterionCurve | None:
     if not isinstance(estimate, Ordered) or estimate.lscv is None:
         return None
-    return Criterion(estimate.lscv, estimate.order, sample.names)
+    return CriterionCurve(estimate.lscv, estimate.order, sample.names)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import warn
+from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
 from lancopula.inference import influence
 from lancopula.inference.errors import parameter_factors

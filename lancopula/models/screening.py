@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.arguments import Seed, listing, option, refuse_unused
-from lancopula.core.errors import ArgumentError, DataError, warn
-from lancopula.core.foreign import to_pandas
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
 from lancopula.data import frames
@@ -19,9 +20,9 @@ from lancopula.data.weights import Weighting
 from lancopula.distributions.doubts import dropped_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.inference.equality import equal_copulas
-from lancopula.inference.replicates import Draws
+from lancopula.inference.hypothesis_result import HypothesisResult
+from lancopula.inference.replicates import Replication
 from lancopula.inference.screen import MEASURES, screen_pair
-from lancopula.inference.verdict import HypothesisResult
 from lancopula.plots import canvas, charts
 
 _MEANINGS = {
@@ -165,7 +166,7 @@ def test_equal(
         callers_names(),
     )
     columns = columns if formula is None else Terms.parse(formula).mentioned
-    weighting, draws = Weighting(weights, weight_kind), Draws.of(n_boot, rng, progress)
+    weighting, draws = Weighting(weights, weight_kind), Replication.of(n_boot, rng, progress)
     besides = [*weighting.columns, *frames.named(by)]
     frame = frames.as_frame(data, frames.used_columns(columns, besides))
     names = frames.choose_columns(frame, columns, besides=besides) if formula is None else ()

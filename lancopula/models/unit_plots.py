@@ -50,7 +50,7 @@ class UnitPlotter:
 
     def _points(self) -> Array | None:
         """The rows that are drawn, or their residuals."""
-        if self.sample.withheld:
+        if self.sample.rows_omitted:
             return None
         return np.array([self.sample.values(at)[self._shown] for at in (0, 1)])
 
@@ -107,7 +107,7 @@ class UnitPlotter:
             smooth_law(law.ranks) if isinstance(law, Empirical) else law
             for law in self.setting.columns.laws
         )
-        if self.sample.overlaps or any(law.steps is not None for law in laws):
+        if self.sample.has_own_rectangles or any(law.steps is not None for law in laws):
             return self._exceedances(ax)
         plain = replace(self.setting, columns=Columns(Variables(self.setting.names), laws))
         u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))

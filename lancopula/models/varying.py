@@ -44,13 +44,14 @@ from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.estimator import fit_varying
 from lancopula.inference import notes
 from lancopula.inference import varying as inference
+from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.likelihood import Scorer
 from lancopula.inference.rare_levels import ROWS_A_TERM
-from lancopula.inference.replicates import Draws
-from lancopula.inference.verdict import HypothesisResult
+from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
 from lancopula.models.answering import Answering
 from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.bootstrapping import Bootstrapping
 from lancopula.models.column_summary import column_tables
 from lancopula.models.covariates import Covariates
 from lancopula.models.results import Results
@@ -63,7 +64,7 @@ _DEPENDENCE = [
 ]
 
 
-class VaryingCopula(Results[VaryingEstimate], Answering):
+class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
     """A copula of two columns that changes with covariates. Make one with `from_formula`.
 
     At every value of the covariates it is a true copula, which `at` gives. It cannot be changed.
@@ -285,9 +286,9 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             )
         )
 
-    def _row_logs(self, rows: Observations) -> Array:
+    def _row_logs(self, rows: Observations, covariates: pd.DataFrame | None) -> Array:
         return self._estimate.row_logs(
-            self._formula.design.matrix(VARYING, rows.covariates), rows, self._sample.total
+            self._formula.design.matrix(VARYING, covariates), rows, self._sample.total
         )
 
     def _held_out_scorer(self, training: Sample) -> Scorer:
@@ -309,7 +310,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             As for `LancasterCopula.bootstrap`.
         """
         return inference.constancy(
-            self._sample, self._estimate, self._columns, Draws.of(n_boot, rng, progress)
+            self._sample, self._estimate, self._columns, Replication.of(n_boot, rng, progress)
         )
 
     def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
@@ -327,7 +328,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         parts = [
             self._header(
                 [*self._formula.described, ("Copula terms", terms)],
-                *[] if sample.withheld else notes.censored_shares(sample),
+                *[] if sample.rows_omitted else notes.censored_shares(sample),
             )
         ]
         found = self._coefficients(alpha)
@@ -336,7 +337,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
             found.labels[: len(shown)],
             found.values[shown],
             found.errors[shown],
-            estimate.freedom[shown],
+            estimate.edf[shown],
             np.array(found.labels)[np.isnan(found.nulls)].tolist(),
         )
         parts.append(summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha))
@@ -345,7 +346,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         freedoms = dict(
             zip(
                 shapes,
-                estimate.freedom[len(shown) :]
+                estimate.edf[len(shown) :]
                 .reshape(len(shapes), len(estimate.labels) + 1)
                 .sum(axis=1)
                 .tolist(),
@@ -361,7 +362,9 @@ class VaryingCopula(Results[VaryingEstimate], Answering):
         parts.append(summary.dependence_at(labels, self.dependence(rows, alpha), alpha))
         tables, on_columns = column_tables(self._columns, alpha)
         remarks = (
-            [notes.WITHHELD] if sample.withheld else [*self._doubts(), *notes.serial_notes(sample)]
+            [notes.WITHHELD]
+            if sample.rows_omitted
+            else [*self._doubts(), *notes.serial_notes(sample)]
         )
         remarks += [*estimate.notes(sample), summary.TERMS_NOTE, *on_columns]
         return summary.document(parts + tables, remarks)

@@ -300,7 +300,9 @@ class LancasterVine(ManyColumns[VineEstimate]):
         edges, on_edges = vines.edge_table(self._edges, whole_number("max_rows", max_rows, 1))
         tables, on_columns = column_tables(self._columns, alpha)
         remarks = (
-            [notes.WITHHELD] if sample.withheld else [*self._doubts(), *notes.serial_notes(sample)]
+            [notes.WITHHELD]
+            if sample.rows_omitted
+            else [*self._doubts(), *notes.serial_notes(sample)]
         )
         remarks += [*self._estimate.notes(sample), *on_edges, *on_columns]
         return summary.document([header, *edges, self._pair_table(max_rows), *tables], remarks)

@@ -9,7 +9,7 @@ import pandas as pd
 from lancopula.copulas.vines.edges import Edge
 from lancopula.core.arguments import listing, option
 from lancopula.core.errors import ArgumentError
-from lancopula.core.foreign import library_of
+from lancopula.core.polars_arrow import library_of
 from lancopula.core.types import Label
 from lancopula.data import frames
 from lancopula.data.variables import Variables

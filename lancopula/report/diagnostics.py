@@ -5,12 +5,12 @@ import numpy as np
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, MaybeAxes, Names
 from lancopula.plots import canvas, charts
-from lancopula.report.records import Coefficients, Criterion, TailCurve
+from lancopula.report.records import Coefficients, CriterionCurve, TailCurve
 
 _MOST_COEFFICIENTS = 16
 
 
-def criterion(lscv: Criterion, ax: MaybeAxes) -> Axes:
+def criterion(lscv: CriterionCurve, ax: MaybeAxes) -> Axes:
     if isinstance(lscv.order, int):
         ax = charts.criterion_curve(ax, np.arange(float(len(lscv.values))), lscv.values, lscv.order)
         return canvas.label(ax, "order N", "LSCV (lower is better)", "Cross-validation")

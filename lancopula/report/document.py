@@ -7,13 +7,13 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from lancopula.formats import latex, tables
-from lancopula.formats.tables import Table
+from lancopula.formats.tables import TextTable
 
 
 class SafeTable(SimpleTable):
     """One of a summary's `tables`."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TextTable) -> None:
         rows = [table.header] * bool(table.header) + [*table.rows]
         super().__init__([list(row) for row in rows], title=table.title)
         self._table = table
@@ -36,7 +36,7 @@ class SafeTable(SimpleTable):
 class Document(Summary):
     """Tables and numbered notes. It shows itself in a notebook."""
 
-    def __init__(self, parts: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(self, parts: Sequence[TextTable], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables: list[SafeTable] = [SafeTable(part) for part in parts]
         self._parts = parts
@@ -72,5 +72,5 @@ class Document(Summary):
 
     def as_csv(self) -> str:
         """CSV, with a blank line between tables."""
-        notes = tables.as_csv(Table([[note] for note in self._notes]))
+        notes = tables.as_csv(TextTable([[note] for note in self._notes]))
         return "\n".join([*(table.as_csv() for table in self.tables), notes])

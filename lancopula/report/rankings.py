@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.types import Axes, Figure, Label, Levels, Summary
-from lancopula.formats.tables import Table, number, symbols
+from lancopula.formats.tables import TextTable, number, symbols
 from lancopula.plots import canvas, charts, density
 from lancopula.plots.density import DensityGrid
 from lancopula.report import diagnostics
-from lancopula.report.records import Criterion
+from lancopula.report.records import CriterionCurve
 from lancopula.report.summary import document
 
 # The heading and the decimals of each column that a comparison can have.
@@ -38,7 +38,7 @@ def summarize(table: pd.DataFrame, note: str) -> Summary:
     ]
     title, marked = f"Comparison of {_PLURALS[table.index.name]}", int(table["best"].argmax())
     return document(
-        [Table(rows, symbols(table.index.name, *headings), title, marked, note)], [note]
+        [TextTable(rows, symbols(table.index.name, *headings), title, marked, note)], [note]
     )
 
 
@@ -56,7 +56,7 @@ def panel_titles(table: pd.DataFrame) -> dict[Label, str]:
 def figure(
     table: pd.DataFrame,
     grids: dict[str, DensityGrid],
-    lscv: Criterion | None,
+    lscv: CriterionCurve | None,
     kind: str,
     levels: Levels,
 ) -> Figure:
@@ -80,7 +80,7 @@ def figure(
     return whole
 
 
-def _score(table: pd.DataFrame, lscv: Criterion | None, ax: Axes) -> None:
+def _score(table: pd.DataFrame, lscv: CriterionCurve | None, ax: Axes) -> None:
     if lscv:
         diagnostics.criterion(lscv, ax)
         return

@@ -53,7 +53,7 @@ class Coefficients:
 
 
 class Regressed(NamedTuple):
-    """A regression's coefficients. `freedom` is each one's share of the degrees of freedom.
+    """A regression's coefficients. `edf` is each one's share of the degrees of freedom.
 
     Those in `untested` have no z statistic, since a value of 0 would mean nothing.
     """
@@ -61,12 +61,12 @@ class Regressed(NamedTuple):
     labels: Sequence[str]
     values: Array
     errors: Array
-    freedom: Array
+    edf: Array
     untested: Collection[str] = ()
 
 
 @dataclass(frozen=True)
-class Criterion:
+class CriterionCurve:
     """LSCV at each order from 0, and the order in use."""
 
     values: Array

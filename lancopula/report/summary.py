@@ -11,7 +11,7 @@ from lancopula.core.arguments import whole_number
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
 from lancopula.data.smooths import split_label
-from lancopula.formats.tables import Symbol, Table, number, symbols
+from lancopula.formats.tables import Symbol, TextTable, number, symbols
 from lancopula.report.records import Coefficients, Regressed, Statistics
 
 ADJUSTMENT_NOTE = (
@@ -24,17 +24,17 @@ TERMS_NOTE = (
 )
 
 
-def document(parts: list[Table], notes: list[str]) -> Summary:
+def document(parts: list[TextTable], notes: list[str]) -> Summary:
     from lancopula.report.document import Document
 
-    return Document(parts, notes)
+    return Document(parts, list(map(str, notes)))
 
 
-def header(title: str, description: list[tuple[str, str]], fit: Statistics) -> Table:
+def header(title: str, description: list[tuple[str, str]], fit: Statistics) -> TextTable:
     criteria = {"Log-Likelihood": fit.llf, "AIC": fit.aic, "BIC": fit.bic}
     statistics = [*fit.size, ("Df Model", f"{round(fit.df_model, 1):g}")]
     statistics += [(label, number(value, 2)) for label, value in criteria.items()]
-    return Table.of_pairs(title, description, statistics)
+    return TextTable.of_pairs(title, description, statistics)
 
 
 def _bounds(alpha: float) -> list[str]:
@@ -45,7 +45,7 @@ def _estimate_header(alpha: float) -> list[str]:
     return symbols("", "coef", "std err", "z", "P>|z|", *_bounds(alpha))
 
 
-def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Table], list[str]]:
+def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[TextTable], list[str]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
     shown, notes = found.largest(whole_number("max_rows", most, 1)), []
     if not shown:
@@ -70,10 +70,10 @@ def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[Tabl
     if found.doubtful[list(shown)].any():
         notes.append(f"* The normal interval and p-value cannot be trusted here. {remedy}")
         footnote += "* The normal approximation is unreliable."
-    return [Table(rows, _estimate_header(found.alpha), footnote=footnote.strip())], notes
+    return [TextTable(rows, _estimate_header(found.alpha), footnote=footnote.strip())], notes
 
 
-def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> Table:
+def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> TextTable:
     """`tails` has the value and its two bounds, which may be NaN, for the lower and upper tail."""
     names = {"rho_s": "Spearman's rho", "tau": "Kendall's tau"}
     rows = [
@@ -83,17 +83,17 @@ def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> Table:
         rows.append(
             [f"{side} tail dependence", number(value), "", "", number(low, 3), number(high, 3)]
         )
-    return Table(rows, ["", "model", "sample", "std err", *_bounds(alpha)])
+    return TextTable(rows, ["", "model", "sample", "std err", *_bounds(alpha)])
 
 
-def members(found: dict[str, tuple[float, str]]) -> Table:
+def members(found: dict[str, tuple[float, str]]) -> TextTable:
     rows = [
         [name, number(weight, 3), details] for name, (weight, details) in found.items() if weight
     ]
-    return Table(rows, ["member", "weight", "parameters"])
+    return TextTable(rows, ["member", "weight", "parameters"])
 
 
-def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, float]]]]) -> Table:
+def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, float]]]]) -> TextTable:
     """For each column, the name of its law and its parameters with their errors."""
     rows = []
     for column, (law, estimates) in laws.items():
@@ -102,7 +102,9 @@ def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, floa
         ):
             cells = _digits(value, error)
             rows.append([f"{column}: {law}" * (not at), name, *cells])
-    return Table(rows, ["", "parameter", "estimate", "std err"], "The columns' own distributions")
+    return TextTable(
+        rows, ["", "parameter", "estimate", "std err"], "The columns' own distributions"
+    )
 
 
 def _digits(*values: float) -> list[str]:
@@ -112,20 +114,20 @@ def _digits(*values: float) -> list[str]:
 def _by_term(found: Regressed) -> dict[str, list[float]]:
     """A coefficient and its error for each term; for a smooth, its degrees of freedom alone."""
     rows: dict[str, list[float]] = {}
-    for label, value, error, freedom in zip(*found[:4], strict=True):
+    for label, value, error, edf in zip(*found[:4], strict=True):
         name, place = split_label(label)
         if place < 0:
             rows[label] = [value, error]
         else:
-            rows.setdefault(f"{name}: effective df", [0.0, np.nan])[0] += freedom
+            rows.setdefault(f"{name}: effective df", [0.0, np.nan])[0] += edf
     return rows
 
 
 def adjustment(
     title: str, fits: Mapping[Label, Regressed], r_squared: Sequence[float] = ()
-) -> list[Table]:
+) -> list[TextTable]:
     """Regressions on the same terms, side by side, two to a table."""
-    tables: list[Table] = []
+    tables: list[TextTable] = []
     names = list(fits)
     for part in blocks(len(names), 2):
         columns = [_by_term(fits[name]) for name in names[part]]
@@ -138,7 +140,7 @@ def adjustment(
                 ["R-squared", *(cell for r in r_squared[part] for cell in (number(r, 3), ""))]
             )
         tables.append(
-            Table(
+            TextTable(
                 rows,
                 ["", *(cell for name in names[part] for cell in (str(name), "std err"))],
                 title * (not tables),
@@ -147,7 +149,7 @@ def adjustment(
     return tables
 
 
-def regression(title: str, found: Regressed, alpha: float) -> Table:
+def regression(title: str, found: Regressed, alpha: float) -> TextTable:
     rows, margin = [], -scipy.special.ndtri(alpha / 2)
     for label, (value, error) in _by_term(found).items():
         z = value / error if error and label not in found.untested else np.nan
@@ -160,21 +162,23 @@ def regression(title: str, found: Regressed, alpha: float) -> Table:
                 *_digits(value - margin * error, value + margin * error),
             ]
         )
-    return Table(rows, _estimate_header(alpha), title)
+    return TextTable(rows, _estimate_header(alpha), title)
 
 
-def terms(tests: Mapping[str, tuple[float, float, float]], shapes: Mapping[str, float]) -> Table:
+def terms(
+    tests: Mapping[str, tuple[float, float, float]], shapes: Mapping[str, float]
+) -> TextTable:
     rows = [[name, *map(number, row, (1, 2, 3))] for name, row in tests.items()]
-    rows += [[f"{name}, all terms", number(freedom, 1), "", ""] for name, freedom in shapes.items()]
-    return Table(rows, symbols("term", "effective df", "chi2", "P>chi2"))
+    rows += [[f"{name}, all terms", number(edf, 1), "", ""] for name, edf in shapes.items()]
+    return TextTable(rows, symbols("term", "effective df", "chi2", "P>chi2"))
 
 
-def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -> Table:
+def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -> TextTable:
     rows = [
         [label, *(number(value, 3) for value in row)]
         for label, row in zip(labels, measures.to_numpy(), strict=True)
     ]
-    return Table(
+    return TextTable(
         rows,
         symbols("", "tau", *_bounds(alpha), "rho_s", *_bounds(alpha)),
         "Dependence, with any other covariate at a typical value",
@@ -186,7 +190,7 @@ def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:
     return sorted(pairs[:most])
 
 
-def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> Table:
+def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> TextTable:
     """Each pair's Spearman's ρ in the model and the sample, then its Kendall's τ likewise."""
     rows = [
         [f"{names[i]}, {names[j]}", *(number(value, 3) for value in values)]
@@ -194,4 +198,4 @@ def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> Tab
     ]
     every = 2 * len(rows) == len(names) * (len(names) - 1)
     heading = "pair" if every else f"{len(rows)} strongest pairs"
-    return Table(rows, symbols(heading, "rho_s", "sample", "tau", "sample"))
+    return TextTable(rows, symbols(heading, "rho_s", "sample", "tau", "sample"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.types import Figure, Label
-from lancopula.formats.tables import Table, number, symbols
+from lancopula.formats.tables import TextTable, number, symbols
 from lancopula.plots import canvas, graphs
 
 
@@ -15,7 +15,7 @@ def _name(first: Label, second: Label, given: Sequence[Label]) -> str:
     return f"{first}, {second}" + f" | {conditions}" * bool(given)
 
 
-def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[Table], list[str]]:
+def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[TextTable], list[str]]:
     shown = edges.loc[
         edges["llf"].sort_values(ascending=False, kind="stable").index[:most].sort_values()
     ]
@@ -31,7 +31,7 @@ def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[Table], list[str]]:
         for one in shown.itertuples()
     ]
     note = f"The {len(shown)} of {len(edges):,} edges with the most llf are shown. See edges."
-    return [Table(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))] * bool(rows), [
+    return [TextTable(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))] * bool(rows), [
         note
     ] * (len(shown) < len(edges))
 

@@ -13,9 +13,9 @@ from lancopula.catalogue.lancaster.gaussian import Gaussian
 from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import sobol
 from lancopula.copulas.cube_series import Coordinates, MultivariateSeries
+from lancopula.copulas.samplers import ImportanceSampler
+from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
-from lancopula.copulas.vines.walker import VineWalker
-from lancopula.copulas.walks import Walker
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.arguments import floats, whole_number
 from lancopula.core.errors import ArgumentError
@@ -158,7 +158,7 @@ class _GaussianBlocks(BlockCopula):
         return self._cdf(1 - points)
 
     @cached_property
-    def _walker(self) -> Walker:
+    def _sampler(self) -> ImportanceSampler:
         """A Gaussian copula is the vine of its partial correlations."""
         edges = []
         for edge in sorted(star_edges(self.dim), key=lambda one: len(one.given)):
@@ -170,7 +170,7 @@ class _GaussianBlocks(BlockCopula):
                     copula=Gaussian(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])),
                 )
             )
-        return VineWalker(Vine(self.dim, edges), range(self.dim))
+        return VineSampler(Vine(self.dim, edges), range(self.dim))
 
     def _theta(self, indices: Indices) -> Array:
         if self._coordinates is None:

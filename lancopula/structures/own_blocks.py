@@ -18,11 +18,12 @@ from lancopula.bases.registry import margin
 from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula, sobol
 from lancopula.core.arguments import floats, whole_number
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.core.types import Names
 from lancopula.data import frames
-from lancopula.estimators.drawn import DrawnCopula
+from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.structures.standardized import ExactBlocks, theta_of_draws
 
 Polynomials: TypeAlias = Callable[[tuple[int, ...], Array], ArrayLike]
@@ -70,7 +71,7 @@ class _Block:
         return uniforms if self.within is None else self.within.rvs(uniforms.shape[1], rng).T
 
 
-class OwnBlocks(ExactBlocks, DrawnCopula):
+class OwnBlocks(ExactBlocks, SimulatedCopula):
     """A block copula with a finite series. Made by `block_copula`.
 
     Attributes

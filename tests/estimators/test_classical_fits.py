@@ -6,7 +6,7 @@ import pyvinecopulib as pv
 from scipy import optimize
 
 import lancopula as lc
-from lancopula.core.ascent import ascend
+from lancopula.core.optimize import maximize
 from tests.support import CLASSICAL, clayton_pair, fit, normal_pair, slow, v_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The estimate .* is on the boundary")
@@ -98,7 +98,7 @@ def test_the_ascent_finds_the_peak_in_a_box(seed):
         return counts * (x @ point) - np.exp(x @ point)
 
     best = optimize.minimize(lambda at: -logs(at).sum(), bounds.mean(1), bounds=bounds, tol=1e-12)
-    peak = ascend(logs, np.ones(200), bounds.mean(1), bounds, 1e-8)
+    peak = maximize(logs, np.ones(200), bounds.mean(1), bounds, 1e-8)
     assert peak.point == pytest.approx(best.x, abs=1e-4)
 
 

@@ -11,12 +11,13 @@ from lancopula.bases.functions import MAX_ORDER
 from lancopula.bases.polynomials import BasisPair
 from lancopula.bases.registry import margin
 from lancopula.catalogue.lancaster import sequences
-from lancopula.catalogue.parametric import ParametricCopula, Rotated
+from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.core.arguments import fraction, whole_number
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, frozen
 
 
@@ -153,7 +154,7 @@ class Family(ParametricCopula):
         return next(order for order in range(MAX_ORDER + 1) if self._tail(order) ** 0.5 <= tol)
 
 
-class _RotatedFamily(Rotated, Family):
+class _RotatedFamily(RotatedParametric, Family):
     """It is again Lancaster, on reflected bases."""
 
     original: Family

@@ -9,7 +9,8 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion, ExpansionCopula
 from lancopula.copulas.knots import crowded_knots
 from lancopula.copulas.series import TruncatedSeries
-from lancopula.core.errors import ArgumentError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
 
 LONG = 2**16

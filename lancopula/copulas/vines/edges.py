@@ -9,7 +9,7 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
-from lancopula.copulas.sides import given_first, log_mean, quantile_given_first
+from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.numerics import EDGE, SMALLEST, Array, interior
 
@@ -102,7 +102,7 @@ class Conditionals:
         u, v = self.side(edge.first, edge.given), self.side(edge.second, edge.given)
         if u[0] is u[1] and v[0] is v[1]:
             return edge.copula._logpdf(u[0], v[0])
-        return log_mean(edge.copula, np.array([u[0], v[0]]), np.array([u[1], v[1]]))
+        return log_mean_density(edge.copula, np.array([u[0], v[0]]), np.array([u[1], v[1]]))
 
     def forget_below(self, depth: int) -> None:
         self.known = {key: ends for key, ends in self.known.items() if len(key[1]) >= depth}

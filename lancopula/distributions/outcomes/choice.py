@@ -63,4 +63,4 @@ def best_outcome(
     if not fitted:
         raise failures[0]
     cost = np.log(records.weights.sum()) / 2
-    return max(fitted, key=lambda one: one.log_likelihood - cost * one.freedom.sum())
+    return max(fitted, key=lambda one: one.log_likelihood - cost * one.edf.sum())

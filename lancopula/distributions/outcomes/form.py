@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import Local, by_differences
+from lancopula.core.penalised import Derivatives, by_differences
 from lancopula.core.quiet import ignoring
 from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.distributions.least_squares import least_squares_from
@@ -53,7 +53,7 @@ class Form(ABC):
                 logs[at] = np.log(part.sf(x) if direction == ABOVE else part.cdf(x))
         return logs
 
-    def local(self, records: Records, predictors: Array) -> Local:
+    def local(self, records: Records, predictors: Array) -> Derivatives:
         return by_differences(lambda at: self.logs(records, at), predictors)
 
 

@@ -8,7 +8,7 @@ import scipy
 
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import Local
+from lancopula.core.penalised import Derivatives
 from lancopula.distributions.outcomes.form import Form, Predictor, glm
 from lancopula.distributions.outcomes.rows import Graded
 from lancopula.distributions.records import Records
@@ -60,7 +60,7 @@ class Ordinal(Form):
         counts = np.bincount(self.values.searchsorted(records.values), records.weights)
         return [0.0, *scipy.special.logit(counts.cumsum()[:-1] / counts.sum())]
 
-    def local(self, records: Records, predictors: Array) -> Local:
+    def local(self, records: Records, predictors: Array) -> Derivatives:
         """In closed form, since differences would cost the square of the number of cuts."""
         laws, rows = self.laws(predictors), np.arange(len(records.values))
         codes, mass = self.values.searchsorted(records.values), laws.mass(records.values) + 1e-300
@@ -76,4 +76,4 @@ class Ordinal(Form):
             density = sign * below * (1 - below) / mass
             slopes += density * direction
             information -= (density * (1 - 2 * below) * direction)[:, None] * direction
-        return Local(slopes, information + slopes[:, None] * slopes)
+        return Derivatives(slopes, information + slopes[:, None] * slopes)

@@ -11,9 +11,10 @@ import numpy as np
 import scipy
 
 from lancopula.core.arguments import listing
-from lancopula.core.errors import DataError, warn
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import Linear, Problem, predictors, spread_over
+from lancopula.core.penalised import LinearPredictor, PenalisedLikelihood, predictors, spread_over
 from lancopula.data.ranks import Ranks, rank
 from lancopula.distributions.law import Estimated, Law
 from lancopula.distributions.outcomes.form import Form, Predictor, linear_start
@@ -21,7 +22,7 @@ from lancopula.distributions.outcomes.rows import RowLaws
 from lancopula.distributions.placing import sides_of
 from lancopula.distributions.records import Records, Regressors
 
-# In a separated fit only the weak prior of `Problem` holds some row's predictor, which leaves it a
+# In a separated fit only the weak prior holds some row's predictor, which leaves it a
 # standard error of 8 or more. A fit is examined for that if any row's passes this.
 _LOOSE = 5.0
 # Separation is complete if it leaves less than this share of the outcome's entropy.
@@ -52,12 +53,12 @@ class Layout:
     def sizes(self) -> list[int]:
         return [int(self.used.sum()) if follows else 1 for follows in self.follow]
 
-    def designs(self, matrix: Array) -> list[Linear]:
+    def designs(self, matrix: Array) -> list[LinearPredictor]:
         groups, count = self.regressors.groups[self.used], self.regressors.groups.max() + 1
-        constant = Linear(np.ones((len(matrix), 1)), np.array([-1]))
+        constant = LinearPredictor(np.ones((len(matrix), 1)), np.array([-1]))
         before = np.cumsum(self.follow) - 1
         return [
-            Linear(matrix[:, self.used], np.where(groups < 0, -1, groups + count * at))
+            LinearPredictor(matrix[:, self.used], np.where(groups < 0, -1, groups + count * at))
             if follows
             else constant
             for follows, at in zip(self.follow, before, strict=True)
@@ -68,9 +69,9 @@ class Layout:
         fixed = matrix[:, self.regressors.offsets & self.form.takes_offset].sum(axis=1)
         return np.eye(len(self.follow))[:, :1] * fixed
 
-    def problem(self, records: Records) -> Problem:
+    def problem(self, records: Records) -> PenalisedLikelihood:
         offset, form = self.offset(records.matrix), self.form
-        return Problem(
+        return PenalisedLikelihood(
             self.designs(records.matrix),
             records.weights,
             lambda at: form.logs(records, at + offset),
@@ -103,7 +104,7 @@ class Layout:
         return labels
 
 
-def _loose_labels(layout: Layout, designs: list[Linear], covariance: Array) -> list[str]:
+def _loose_labels(layout: Layout, designs: list[LinearPredictor], covariance: Array) -> list[str]:
     """The coefficients that do most to leave some row's predictor with a huge error."""
     loose = []
     ends = np.cumsum([0, *layout.sizes])
@@ -125,7 +126,7 @@ class Outcome(Law):
     layout: Layout
     coefficients: Array
     errors: Array
-    freedom: Array
+    edf: Array
     precisions: Array
     log_likelihood: float
     loose: tuple[str, ...] = ()
@@ -178,7 +179,7 @@ class Outcome(Law):
         return fitted
 
     def _is_clearly_better(self, simpler: "Outcome") -> bool:
-        extra = self.freedom.sum() - simpler.freedom.sum()
+        extra = self.edf.sum() - simpler.edf.sum()
         gain = max(self.log_likelihood - simpler.log_likelihood, 0)
         return bool(extra > 0 and scipy.special.chdtrc(extra, 2 * gain) < _KEEP_LEVEL)
 
@@ -213,12 +214,12 @@ class Outcome(Law):
             layout,
             peak.coefficients,
             errors,
-            peak.freedom,
+            peak.edf,
             peak.precisions,
             peak.log_likelihood,
             tuple(loose),
         )
-        if records.sampled:
+        if records.has_sampling_weights:
             # The sandwich, since a weight then says nothing of a row's precision.
             moves = covariance @ fitted._scores(records) * records.weights
             covariance = moves @ moves.T

@@ -18,8 +18,8 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.mixture import Mixture, Product
 from lancopula.copulas.repair import LEAST_ROWS
-from lancopula.core.ascent import ascend
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import maximize
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import CELLS, wide_ties
@@ -69,7 +69,7 @@ class EnsembleEstimator:
             sample,
             smooth,
             smooth,
-            not (sample.overlaps or any(one.heavily_tied for one in sample.ranks)),
+            not (sample.has_own_rectangles or any(one.heavily_tied for one in sample.ranks)),
         )
 
 
@@ -96,9 +96,13 @@ def _weigh(
 
 
 def _criterion(sample: Sample) -> Criterion:
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         return rough_criterion(sample)
-    if sample.partial or sample.total > _MOST_ROWS or any(len(wide_ties(r)) for r in sample.ranks):
+    if (
+        sample.is_subsample
+        or sample.total > _MOST_ROWS
+        or any(len(wide_ties(r)) for r in sample.ranks)
+    ):
         return TableCriterion(tabulate(sample, _TABLE_CELLS))
     # Across a narrow tie the density at the middle serves, for a fraction of the cost.
     middles = np.array(sample.middles())
@@ -116,7 +120,7 @@ def _fitted_families(
             if kind.name == "bb8":
                 bounds[1, 1] = _MOST_BB8_DELTA
             logs = logs_at(space, criterion)
-            point = ascend(logs, criterion.weights, start, bounds, _TOLERANCE, hopeless).point
+            point = maximize(logs, criterion.weights, start, bounds, _TOLERANCE, hopeless).point
             yield FamilyEstimate(theta, space, space.parameters(point), point, by_likelihood=True)
 
 

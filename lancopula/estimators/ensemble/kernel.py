@@ -13,7 +13,7 @@ from lancopula.copulas.knots import crowded_knots
 from lancopula.copulas.repair import LEAST_ROWS
 from lancopula.core.numerics import Array, normal_pdf
 from lancopula.data.cells import Cells
-from lancopula.estimators.table import Table
+from lancopula.estimators.table import ContingencyTable
 
 # The convolution is by FFT on this many even steps, out to this normal score.
 _STEPS, _REACH = 128, 5.4
@@ -22,7 +22,7 @@ _Z, _SPACING = np.linspace(-_REACH, _REACH, _STEPS, retstep=True)
 _BANDWIDTH = 1.0
 
 
-def kernel_copula(table: Table) -> GridCopula:
+def kernel_copula(table: ContingencyTable) -> GridCopula:
     squared, shares = min(_BANDWIDTH * table.total ** (-1 / 3), 0.5), table.counts / table.total
     across, up = (_spread(cells, np.sqrt(1 - squared)) for cells in table.cells)
     masses = across @ shares @ up.T

@@ -85,7 +85,7 @@ class MaxentEstimator:
 
 
 def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
-    if sample.overlaps:
+    if sample.has_own_rectangles:
         return _fit_rectangles(sample, N, highest, cv)
     counter = Counter.of(sample, CELLS)
     if N == "lscv":

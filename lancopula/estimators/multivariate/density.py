@@ -6,15 +6,15 @@ from lancopula.copulas.copula import Tails
 from lancopula.copulas.cube import weighted_cdf
 from lancopula.core.numerics import Array
 from lancopula.core.types import Names
-from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
 from lancopula.estimators.multivariate.repair import Conditionals
+from lancopula.estimators.simulated import SimulatedCopula
 
 # A count of fewer draws than this could be out by more than a few percent.
 _LEAST_DRAWS = 1000
 
 
-class SeriesDensity(DrawnCopula):
+class SeriesDensity(SimulatedCopula):
     """Its variables are numbered from 0."""
 
     def __init__(self, conditionals: Conditionals, blocks: FittedBlocks | None) -> None:

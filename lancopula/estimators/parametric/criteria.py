@@ -15,10 +15,10 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.copulas.mixture import Mixture, Product
-from lancopula.copulas.wrappers import Turned
-from lancopula.core.ascent import Peak, ascend
+from lancopula.copulas.wrappers import Rotated
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import Maximum, maximize
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.mean_density import LEAST_LOG, finite_logs
@@ -27,7 +27,7 @@ from lancopula.estimators.products import (
     legendre_products,
 )
 from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
-from lancopula.estimators.table import Table, cell_density, cell_masses, tabulate
+from lancopula.estimators.table import ContingencyTable, cell_density, cell_masses, tabulate
 
 _DEGREE = 4
 MATCHED = legendre_products(_DEGREE)
@@ -87,7 +87,7 @@ class RowCriterion:
         kernel = unturned._inner if isinstance(unturned, ParametricCopula) else unturned
         if not (self._exact and isinstance(kernel, LevelCopula | Mehler)):
             copula = as_fitted(unturned, self._total)
-            return finite_logs(Turned(copula, rotation // 90) if rotation else copula, self._rows)
+            return finite_logs(Rotated(copula, rotation // 90) if rotation else copula, self._rows)
         sides = _unturned((0, False), (1, False), rotation, lambda side: (side[0], not side[1]))
         return np.maximum(kernel.log_density(*map(self._levels.__getitem__, sides)), LEAST_LOG)
 
@@ -95,7 +95,7 @@ class RowCriterion:
 class TableCriterion:
     """Its cost is free of the number of rows."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: ContingencyTable) -> None:
         self._table, self._at = table, np.nonzero(table.counts)
         self.weights, self._areas = table.counts[self._at], table.areas[self._at]
 
@@ -131,11 +131,11 @@ def rough_criterion(sample: Sample, quick: bool = True) -> Criterion:
 
 
 def criterion_for(space: SearchSpace, sample: Sample) -> Criterion:
-    if sample.overlaps and not is_quick(space):
+    if sample.has_own_rectangles and not is_quick(space):
         return rough_criterion(sample, False)
     if not space.example.likelihood_is_regular:
         return TableCriterion(tabulate(sample, EDGE_CELLS))
-    if sample.partial:
+    if sample.is_subsample:
         return TableCriterion(tabulate(sample, _PARTITIONED_CELLS))
     return RowCriterion(sample.observations().distinct()[0], sample.total)
 
@@ -154,10 +154,10 @@ def maximise(space: SearchSpace, criterion: Criterion, starts: Array) -> Array:
     """From the best start; or for a quick family the best few, since it can have several peaks."""
     logs, weights = logs_at(space, criterion), criterion.weights
     ranked = sorted(starts, key=lambda point: -weights @ logs(point)) if len(starts) > 1 else starts
-    peak = Peak(ranked[0], -np.inf)
+    peak = Maximum(ranked[0], -np.inf)
     for start in ranked[: 1 if space.near(0.5) is None else len(space.free)]:
-        found = ascend(logs, weights, start, space.bounds, _TOLERANCE, hopeless=peak.height)
-        peak = max(peak, found, key=lambda one: one.height)
+        found = maximize(logs, weights, start, space.bounds, _TOLERANCE, hopeless=peak.loglik)
+        peak = max(peak, found, key=lambda one: one.loglik)
     return peak.point
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from lancopula.catalogue.parameters import Setting
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
-from lancopula.core.ascent import ascend
+from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.numerics import Array, interior
+from lancopula.core.optimize import maximize
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import (
@@ -22,7 +23,7 @@ from lancopula.estimators.estimate import (
     QuickResampling,
     RowTerms,
 )
-from lancopula.estimators.mean_density import finite_logs, log_mean_density
+from lancopula.estimators.mean_density import finite_logs
 from lancopula.estimators.parametric.criteria import (
     EDGE_CELLS,
     MATCHED,
@@ -75,7 +76,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         else:
             point = match_theta(space, theta, starts)
         found = cls(theta, space, space.parameters(point), point, by_likelihood)
-        if sample.overlaps:
+        if sample.has_own_rectangles:
             return replace(
                 found, theta=accumulate(found.completion(sample).sample, [THETA])[0].means
             )
@@ -106,7 +107,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         )
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
-        theta = self.theta if sample.overlaps else accumulate(sample, [THETA])[0].means
+        theta = self.theta if sample.has_own_rectangles else accumulate(sample, [THETA])[0].means
         return self.search(sample, theta, self.space, self.by_likelihood, self.point[None])
 
     def resampled(self, sample: Sample, weights: Array) -> Array | None:
@@ -125,7 +126,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
                 sides[:, column] = middles + np.outer([-1, 1], halves * tied[column, drawn])
             rows = Observations(sides[0], sides[1], counts[drawn]).distinct()[0]
             logs = logs_at(self.space, RowCriterion(rows, sample.total))
-            peak = ascend(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
+            peak = maximize(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
             found.append(self.space.free_values(peak.point))
         return np.reshape(found, (len(weights), len(self.point)))
 
@@ -139,10 +140,12 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         return with_strays(self.copula, self._stray_share(sample))
 
     def _stray_share(self, sample: Sample) -> float:
-        if sample.withheld:
+        if sample.rows_omitted:
             return 1 / sample.total
         rows = sample.observations().distinct()[0]
-        outside = np.average(np.isinf(log_mean_density(self.copula, rows)), weights=rows.weights)
+        outside = np.average(
+            np.isinf(log_mean_density(self.copula, rows.low, rows.high)), weights=rows.weights
+        )
         return float(np.clip(outside, 1 / sample.total, 0.5))
 
     @cached_property

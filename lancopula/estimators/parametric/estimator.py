@@ -40,21 +40,23 @@ class FamilyEstimator:
         fixed = {} if self.fixed is None else self.fixed
         space = SearchSpace(family_class(self.family), fixed, self.rotation)
         theta, starts = accumulate(sample, [THETA])[0].means, space.starts()
-        near = space.near(rough_spearman(sample.observations()) if sample.overlaps else theta[0, 0])
+        near = space.near(
+            rough_spearman(sample.observations()) if sample.has_own_rectangles else theta[0, 0]
+        )
         # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
         by_likelihood = space.example.likelihood_is_regular and (
-            near is not None or not sample.partial
+            near is not None or not sample.is_subsample
         )
-        by_likelihood |= sample.overlaps or any(
+        by_likelihood |= sample.has_own_rectangles or any(
             len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks
         )
         if near is not None:
             starts = near[None] if len(near) < 2 else np.vstack([near, starts])
-        if sample.overlaps and space.free and is_quick(space):
+        if sample.has_own_rectangles and space.free and is_quick(space):
             starts = maximise(space, rough_criterion(sample), starts)[None]
         elif (
             by_likelihood
-            and not sample.overlaps
+            and not sample.has_own_rectangles
             and len(sample.rows) > _MANY_ROWS
             and len(starts) > 1
         ):
@@ -68,7 +70,7 @@ def sign_of_dependence(sample: Sample) -> float:
     """About Spearman's ρ; or 0 if the sample does not rule out either sign."""
     rho_s = (
         rough_spearman(sample.observations())
-        if sample.overlaps
+        if sample.has_own_rectangles
         else accumulate(sample, [THETA])[0].means[0, 0]
     )
     return float(rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5))

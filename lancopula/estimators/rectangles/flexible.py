@@ -89,7 +89,11 @@ def flexible(sample: Sample) -> tuple[MaxentFit, Completion]:
 
 def completed(sample: Sample) -> Sample:
     """The sample itself if it has ranks, or else its completed table."""
-    return flexible(sample)[1].sample if sample.overlaps and not sample.withheld else sample
+    return (
+        flexible(sample)[1].sample
+        if sample.has_own_rectangles and not sample.rows_omitted
+        else sample
+    )
 
 
 def _completion(names: Names, rows: Observations, fit: MaxentFit, size: float) -> Completion:

@@ -30,7 +30,9 @@ class OrderLadder:
             return min((o[: path.terms.ndim] for o in self._orders.values()), key=path.lscv.item)
 
         estimator = SeriesEstimator(margins, self._highest, scores=scores)
-        path, choices = estimator.best_path(sample, best_orders, None if sample.overlaps else cv)
+        path, choices = estimator.best_path(
+            sample, best_orders, None if sample.has_own_rectangles else cv
+        )
         return {
             key: SeriesEstimate.at_order(completed(sample), path, orders, choices)
             for key, orders in self._orders.items()

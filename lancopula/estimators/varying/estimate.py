@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.sides import log_mean
+from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.numerics import Array, Indices
-from lancopula.core.penalised import Linear, predictors
+from lancopula.core.penalised import LinearPredictor, predictors
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Description, Estimate, PairEstimate, Parameters
@@ -34,7 +34,7 @@ class VaryingEstimate(Estimate[Copula]):
     labels: list[str]
     groups: Indices
     coefficients: Array
-    freedom: Array
+    edf: Array
     posterior: Array
     unseen: Array
     converged: bool
@@ -51,15 +51,15 @@ class VaryingEstimate(Estimate[Copula]):
     def lattice(self) -> Lattice:
         return Lattice(self.path)
 
-    def designs(self, matrix: Array) -> list[Linear]:
+    def designs(self, matrix: Array) -> list[LinearPredictor]:
         other = (
             np.ones((len(matrix), 1))
             if self.path.is_exact
             else np.column_stack([np.ones(len(matrix)), matrix])
         )
         return [
-            Linear(matrix, self.groups),
-            *[Linear(other, np.zeros(other.shape[1], int))] * (len(self.path.names) - 1),
+            LinearPredictor(matrix, self.groups),
+            *[LinearPredictor(other, np.zeros(other.shape[1], int))] * (len(self.path.names) - 1),
         ]
 
     def places(self, matrix: Array) -> Array:
@@ -68,7 +68,7 @@ class VaryingEstimate(Estimate[Copula]):
     def row_logs(self, matrix: Array, rows: Observations, total: float) -> Array:
         return self.lattice.log_mixed(
             self.places(matrix),
-            lambda copula, at: log_mean(
+            lambda copula, at: log_mean_density(
                 as_fitted(copula, total), rows.low[:, at], rows.high[:, at]
             ),
         )
@@ -101,7 +101,7 @@ class VaryingEstimate(Estimate[Copula]):
         pooled = (
             0 if self.path.is_exact else max(self.constant.degrees_of_freedom_in(levels) - 1, 0)
         )
-        return float(self.freedom.sum() + pooled)
+        return float(self.edf.sum() + pooled)
 
     def held_out_copula(self, training: Sample) -> Copula:
         return self.constant.held_out_copula(training)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from lancopula.core.numerics import Array, Indices
-from lancopula.core.penalised import Linear, Local, Optimum, Problem
+from lancopula.core.penalised import Derivatives, LinearPredictor, PenalisedFit, PenalisedLikelihood
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.distributions.least_squares import least_squares_from
@@ -42,16 +42,18 @@ class _Regression:
     def take(self, chosen: Indices) -> "_Regression":
         return replace(self, matrix=self.matrix[chosen], rows=self.rows.take(chosen))
 
-    def problem(self, lattice: Lattice, designs: Sequence[Linear]) -> tuple[Problem, RowLikelihood]:
+    def problem(
+        self, lattice: Lattice, designs: Sequence[LinearPredictor]
+    ) -> tuple[PenalisedLikelihood, RowLikelihood]:
         """Directions past the last design stay at the path's start."""
         likelihood, count = RowLikelihood(lattice, self.rows, self.binned), len(designs)
         rest = np.outer(lattice.path.start[count:], np.ones(len(self.rows)))
 
-        def local(places: Array) -> Local:
+        def local(places: Array) -> Derivatives:
             slopes, information = likelihood.local(np.vstack([places, rest]))
-            return Local(slopes[:count], information[:count, :count])
+            return Derivatives(slopes[:count], information[:count, :count])
 
-        return Problem(
+        return PenalisedLikelihood(
             designs,
             self.rows.weights,
             lambda places: likelihood.logs(np.vstack([places, rest])),
@@ -79,10 +81,10 @@ def fit_varying(
         if isinstance(constant, FamilyEstimate)
         else _best_tilts(whole.take(chosen), constant, standardizer)
     )
-    designs, backs = [Linear(matrix, groups)], [np.eye(len(groups))]
+    designs, backs = [LinearPredictor(matrix, groups)], [np.eye(len(groups))]
     for at in range(len(path.names) - 1):
         designs.append(
-            Linear(np.ones((len(matrix), 1)), np.array([-1]))
+            LinearPredictor(np.ones((len(matrix), 1)), np.array([-1]))
             if path.is_exact
             else _shape_design(matrix, standardizer, first + 2 * at)
         )
@@ -93,20 +95,20 @@ def fit_varying(
     start, lattice, precisions = np.r_[_level(whole, path.start[0]), others], Lattice(path), None
     level = start
     if len(chosen) < len(matrix):
-        some = [Linear(one.matrix[chosen], one.groups) for one in designs]
+        some = [LinearPredictor(one.matrix[chosen], one.groups) for one in designs]
         rough = whole.take(chosen).problem(lattice, some)[0].solve(start, tolerance=_TOLERANCE)
         start, precisions = rough.coefficients, rough.precisions
     best = whole.problem(lattice, designs)[0].solve(start, precisions, tolerance=_TOLERANCE)
     back = scipy.linalg.block_diag(*backs)
     covariance, penalties = _loosened(best, np.concatenate([one.groups for one in designs]), first)
     # Along a direction that no row bears on, such as a constant's twin, nothing is free.
-    freedom = np.where(np.concatenate([one.matrix.any(axis=0) for one in designs]), best.freedom, 0)
+    edf = np.where(np.concatenate([one.matrix.any(axis=0) for one in designs]), best.edf, 0)
     estimate = VaryingEstimate(
         path,
         labels,
         groups,
         back @ best.coefficients,
-        freedom,
+        edf,
         back @ covariance @ back.T,
         back @ covariance * np.sqrt(penalties),
         best.converged,
@@ -121,7 +123,7 @@ def fit_varying(
     return max(estimate, replace(estimate, coefficients=back @ level), key=log_likelihood)
 
 
-def _loosened(best: Optimum, groups: Indices, smooths: int) -> tuple[Array, Array]:
+def _loosened(best: PenalisedFit, groups: Indices, smooths: int) -> tuple[Array, Array]:
     """The covariance and each coefficient's precision, with more freedom in the first `smooths`.
 
     The data chose their roughness. Without this, a curve that was taken for a straight line would
@@ -154,15 +156,15 @@ def _level(regression: _Regression, value: float) -> Array:
     )
 
 
-def _shape_design(matrix: Array, standardizer: Array, group: int) -> Linear:
+def _shape_design(matrix: Array, standardizer: Array, group: int) -> LinearPredictor:
     """Its constant has one prior, and all else another."""
     columns = standardizer[0] + matrix @ standardizer[1:]
-    return Linear(columns, np.r_[group, np.full(matrix.shape[1], group + 1)])
+    return LinearPredictor(columns, np.r_[group, np.full(matrix.shape[1], group + 1)])
 
 
 def _best_tilts(regression: _Regression, constant: PairEstimate, standardizer: Array) -> Tilts:
     """Each path is fitted in strength alone. A shape is then judged from the rows' scores there."""
-    design, found = Linear(regression.matrix, regression.groups), []
+    design, found = LinearPredictor(regression.matrix, regression.groups), []
     for path in Tilts.candidates(constant):
         problem, likelihood = regression.problem(Lattice(path), [design])
         best = problem.solve(_level(regression, path.start[0]), tolerance=_TOLERANCE)
@@ -196,11 +198,11 @@ def _best_tilts(regression: _Regression, constant: PairEstimate, standardizer: A
     return max(found, key=itemgetter(0))[1]
 
 
-def _evidence(design: Linear, weights: Array, slopes: Array, information: Array) -> float:
-    problem = Problem(
+def _evidence(design: LinearPredictor, weights: Array, slopes: Array, information: Array) -> float:
+    problem = PenalisedLikelihood(
         [design],
         weights,
         lambda at: at[0] * (slopes - information * at[0] / 2),
-        lambda at: Local(slopes - information * at, information[None, None]),
+        lambda at: Derivatives(slopes - information * at, information[None, None]),
     )
     return problem.solve(np.zeros(len(design.groups)), tolerance=_TOLERANCE).log_evidence

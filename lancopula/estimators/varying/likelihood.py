@@ -3,7 +3,7 @@
 import numpy as np
 
 from lancopula.core.numerics import Array, Indices
-from lancopula.core.penalised import Local
+from lancopula.core.penalised import Derivatives
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.rectangles.cover import Cover
@@ -12,7 +12,7 @@ from lancopula.estimators.varying.paths import EDGES
 
 
 def is_binned(sample: Sample) -> bool:
-    return not sample.overlaps and not any(ranks.heavily_tied for ranks in sample.ranks)
+    return not sample.has_own_rectangles and not any(ranks.heavily_tied for ranks in sample.ranks)
 
 
 class RowLikelihood:
@@ -22,7 +22,7 @@ class RowLikelihood:
         self._lattice, self._cover = lattice, None if binned else Cover(EDGES, rows)
         across, up = EDGES[1:-1].searchsorted((rows.low + rows.high) / 2)
         self._cells = across * (len(EDGES) - 1) + up
-        self._last: tuple[Array, Array, Local] | None = None
+        self._last: tuple[Array, Array, Derivatives] | None = None
 
     def _at_node(self, node: NodeCells, rows: Indices) -> tuple[Array, Array]:
         if self._cover is None:
@@ -33,7 +33,7 @@ class RowLikelihood:
         part = self._cover.take(rows)
         return part.mean(node.density), part.expected(node.density, node.scores)
 
-    def _evaluated(self, places: Array) -> tuple[Array, Array, Local]:
+    def _evaluated(self, places: Array) -> tuple[Array, Array, Derivatives]:
         if self._last is None or not np.array_equal(self._last[0], places):
             inner, found = self._lattice.within(places), self._lattice.corners(places)
             logs, slopes = np.zeros(places.shape[1]), np.zeros(places.shape)
@@ -54,11 +54,11 @@ class RowLikelihood:
                 ].transpose(1, 2, 0)
             else:
                 information = slopes[:, None] * slopes
-            self._last = places, logs, Local(slopes * (inner == places), information)
+            self._last = places, logs, Derivatives(slopes * (inner == places), information)
         return self._last
 
     def logs(self, places: Array) -> Array:
         return self._evaluated(places)[1]
 
-    def local(self, places: Array) -> Local:
+    def local(self, places: Array) -> Derivatives:
         return self._evaluated(places)[2]

@@ -11,16 +11,16 @@ from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import sobol
 from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.edges import Edge
+from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Ties, Vine
-from lancopula.copulas.vines.walker import VineWalker
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.arguments import listing
 from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
 from lancopula.core.types import Names
 from lancopula.data.sample import Sample
-from lancopula.estimators.drawn import DrawnCopula
 from lancopula.estimators.estimate import Description, Estimate, PairEstimate
 from lancopula.estimators.multivariate.misses import spread_of_sum, widest_miss
+from lancopula.estimators.simulated import SimulatedCopula
 
 if TYPE_CHECKING:
     from lancopula.estimators.vine.estimator import VineEstimator
@@ -48,7 +48,7 @@ class FittedEdge(NamedTuple):
     shared: bool = False
 
 
-class VineDensity(DrawnCopula):
+class VineDensity(SimulatedCopula):
     """Its variables are numbered from 0. `places` ranks them in an order that the data chose."""
 
     def __init__(self, vine: Vine, places: Sequence[int], placed: Collection[int] = ()) -> None:
@@ -60,13 +60,13 @@ class VineDensity(DrawnCopula):
         return tuple(range(self.vine.dim))
 
     @cached_property
-    def _walker(self) -> VineWalker:
-        return VineWalker(self.vine, self.places)
+    def _sampler(self) -> VineSampler:
+        return VineSampler(self.vine, self.places)
 
     def _logpdf(self, points: Array) -> Array:
         return self.vine.logpdf(points)
 
-    def log_mean(self, low: Array, high: Array, rows: Indices | None = None) -> Array:
+    def log_mean_density(self, low: Array, high: Array, rows: Indices | None = None) -> Array:
         """Over boxes. A side is read at its middle, unless its variable is discrete."""
         logs, rows = (
             np.empty(low.shape[1]),
@@ -197,7 +197,7 @@ class VineEstimate(Estimate[VineDensity]):
         return notes
 
     def doubts(self, sample: Sample) -> list[str]:
-        if sample.overlaps:
+        if sample.has_own_rectangles:
             return []
         part = sample.thinned(_CHECKED_ROWS)
         draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))

@@ -83,7 +83,7 @@ class VineEstimator:
             whole_number("truncate", self.truncate)
 
     def fit(self, sample: Sample) -> VineEstimate:
-        rows = sample.subset(sample.rows) if sample.partial else sample
+        rows = sample.subset(sample.rows) if sample.is_subsample else sample
         ties = {
             at: Ties(_tied_cells(ranks))
             for at, ranks in enumerate(sample.ranks)
@@ -256,8 +256,8 @@ class _Growth:
         if (estimate := self.estimator.pairs.like_gaussian(correlation)) is None:
             return None
         joined = replace(edge, copula=estimate.copula)
-        freedom = self.factors.parameters_of(edge)
-        return FittedEdge(joined, estimate, pvalue, self._log_likelihood(joined), freedom, True)
+        edf = self.factors.parameters_of(edge)
+        return FittedEdge(joined, estimate, pvalue, self._log_likelihood(joined), edf, True)
 
     def _log_likelihood(self, edge: Edge) -> float:
         mean = np.average(self._known.log_density(edge), weights=self.rows.rows.counts)
@@ -268,7 +268,9 @@ class _Growth:
 
         A small frame has kept every row, and needs no table.
         """
-        if not self.whole.partial or np.isclose(self.whole.rows.counts.sum(), self.whole.total):
+        if not self.whole.is_subsample or np.isclose(
+            self.whole.rows.counts.sum(), self.whole.total
+        ):
             return {}
         weights = self.rows.rows.counts
         edges = [

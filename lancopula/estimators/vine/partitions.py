@@ -61,4 +61,4 @@ def exact_samples(
         table[table.any(axis=1)][:, table.any(axis=0)]
         for table in tables.reshape(-1, _CELLS, _CELLS)
     )
-    return [replace(table_sample((0, 1), counts), partial=True) for counts in squares]
+    return [replace(table_sample((0, 1), counts), is_subsample=True) for counts in squares]

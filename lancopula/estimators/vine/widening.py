@@ -73,12 +73,12 @@ class Widening:
         scale = shortfall / (2 * squares * ratio**2)
         return {at: scale * effect for at, effect in effects.items()}
 
-    def _filled(self, dropped: FittedEdge, correlation: float, freedom: float) -> FittedEdge:
+    def _filled(self, dropped: FittedEdge, correlation: float, edf: float) -> FittedEdge:
         estimate = self.pairs.like_gaussian(np.clip(correlation, -_STRONGEST, _STRONGEST))
         if estimate is None:
             return dropped
         edge = replace(dropped.edge, copula=estimate.copula)
-        return FittedEdge(edge, estimate, dropped.pvalue, 0.0, freedom, shared=True)
+        return FittedEdge(edge, estimate, dropped.pvalue, 0.0, edf, shared=True)
 
     def _rescored(self, edges: Sequence[FittedEdge]) -> list[FittedEdge]:
         """A change to one edge changes the rows of the edges above it, and so their likelihoods."""

@@ -18,7 +18,7 @@ from lancopula.estimators.maxent.fitting import fit_moments
 _POWER, _PAIR_SIZE, _MANY_VARIABLES = 16, 10, 10
 
 
-class DrawnCopula(MultivariateCopula):
+class SimulatedCopula(MultivariateCopula):
     @abstractmethod
     def from_uniforms(self, uniforms: Array) -> Array: ...
 

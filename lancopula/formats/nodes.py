@@ -16,7 +16,7 @@ import pandas as pd
 
 from lancopula.core.errors import StorageError
 from lancopula.core.numerics import frozen
-from lancopula.io.encoding import DTYPES, ZONE
+from lancopula.formats.encoding import DTYPES, ZONE
 
 # The writer's level of zlib packs constant data 230 times, and nothing tighter. A file whose
 # arrays claim to be larger than this many times its own size was not written by `save`.

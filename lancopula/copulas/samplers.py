@@ -11,7 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from lancopula.core.numerics import Array, Indices, blocks, flip, interior
+from lancopula.copulas.boxes import Boxes
+from lancopula.core.numerics import Array, blocks, flip, interior
 
 
 class Role(IntEnum):
@@ -33,31 +34,16 @@ class Plan:
     direct: bool
 
 
-@dataclass(frozen=True)
-class Region:
-    """Boxes, with shape (variables, boxes). `rows` says which row of covariates each is under."""
-
-    low: Array
-    high: Array
-    rows: Indices
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, chosen: np.ndarray) -> "Region":
-        return Region(self.low[:, chosen], self.high[:, chosen], self.rows[chosen])
-
-
-class Walker(Protocol):
-    def is_one_value(self, region: Region) -> np.ndarray:
+class ImportanceSampler(Protocol):
+    def is_one_value(self, region: Boxes) -> np.ndarray:
         """Marks the sides across which the density is constant."""
 
-    def mirrored(self, flipped: Sequence[bool]) -> "Walker":
+    def mirrored(self, flipped: Sequence[bool]) -> "ImportanceSampler":
         """With the `flipped` variables measured from 1, where a float has few digits left."""
 
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan: ...
 
-    def walk(self, plan: Plan, region: Region, noise: Array) -> tuple[Array, Array]:
+    def walk(self, plan: Plan, region: Boxes, noise: Array) -> tuple[Array, Array]:
         """From a uniform for each noisy variable to points and their log weights.
 
         A fixed variable adds its density to the weight, and not its side's width.
@@ -65,23 +51,23 @@ class Walker(Protocol):
 
 
 @dataclass(frozen=True)
-class DensityWalker:
+class DensitySampler:
     """For a copula that has only a density: every variable is drawn evenly across its side."""
 
     logpdf: Callable[[Array], Array]
 
-    def is_one_value(self, region: Region) -> np.ndarray:
+    def is_one_value(self, region: Boxes) -> np.ndarray:
         return region.low == region.high
 
-    def mirrored(self, flipped: Sequence[bool]) -> "DensityWalker":
+    def mirrored(self, flipped: Sequence[bool]) -> "DensitySampler":
         marks = np.array(flipped)[:, None]
-        return DensityWalker(lambda points: self.logpdf(np.where(marks, flip(points), points)))
+        return DensitySampler(lambda points: self.logpdf(np.where(marks, flip(points), points)))
 
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan:
         noisy = tuple(at for at, role in enumerate(roles) if role != Role.FIXED)
         return Plan(roles, tuple(range(len(roles))), noisy, False)
 
-    def walk(self, plan: Plan, region: Region, noise: Array) -> tuple[Array, Array]:
+    def walk(self, plan: Plan, region: Boxes, noise: Array) -> tuple[Array, Array]:
         points, noisy = (region.low + region.high) / 2, list(plan.noisy)
         widths = (region.high - region.low)[noisy]
         points[noisy] = region.low[noisy] + widths * noise

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lancopula.core.numerics import Array
 from lancopula.formats import latex
-from lancopula.formats.tables import Symbol, Table, number, symbols
+from lancopula.formats.tables import Symbol, TextTable, number, symbols
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,10 +57,12 @@ class HypothesisResult:
             [self.title, "=" * len(self.title), *wrapped, *groups, "Largest departures:", largest]
         )
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
         header = symbols("statistic", "p", "draws")
-        parts = [Table([outcome], header, self.title, footnote=f"Null hypothesis: {self.null}.")]
+        parts = [
+            TextTable([outcome], header, self.title, footnote=f"Null hypothesis: {self.null}.")
+        ]
         for name, frame in (("group", self.groups), ("largest departures", self.coefficients[:4])):
             if frame is not None:
                 label = str if name == "group" else Symbol
@@ -69,7 +71,7 @@ class HypothesisResult:
                     for key, *row in frame.itertuples()
                 ]
                 parts.append(
-                    Table(rows, symbols(name, *frame.rename(columns={"std_err": "std err"})))
+                    TextTable(rows, symbols(name, *frame.rename(columns={"std_err": "std err"})))
                 )
         return parts
 

@@ -30,7 +30,7 @@ def relative_widths(low: Array, high: Array) -> Array:
     return (high - low) / np.maximum(np.minimum(middles, 1 - middles), 1e-300)
 
 
-def log_mean(copula: "Copula", low: Array, high: Array) -> Array:
+def log_mean_density(copula: "Copula", low: Array, high: Array) -> Array:
     """The log of the mean density over rectangles. The ends have shape (2, rows)."""
     if np.array_equal(low, high):
         return np.asarray(copula.logpdf(*low))

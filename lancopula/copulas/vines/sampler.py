@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lancopula.copulas.boxes import Boxes
+from lancopula.copulas.samplers import Plan, Role
 from lancopula.copulas.vines.edges import Conditionals, Edge
 from lancopula.copulas.vines.vine import Vine
-from lancopula.copulas.walks import Plan, Region, Role
 from lancopula.core.numerics import Array, block_rows, blocks, interior
 
 # Two ways to find the end of one value's interval agree to within this.
@@ -15,14 +16,14 @@ _END_ERROR = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class VineWalker:
+class VineSampler:
     """`places` breaks ties between orders, so that no answer depends on the columns' own order."""
 
     vine: Vine
     places: Sequence[int]
     _chains: dict[Plan, list[list[Edge]]] = field(default_factory=dict)
 
-    def is_one_value(self, region: Region) -> np.ndarray:
+    def is_one_value(self, region: Boxes) -> np.ndarray:
         fixed = region.low == region.high
         for variable, rounding in self.vine.roundings.items():
             low, high = region.low[variable], region.high[variable]
@@ -31,8 +32,8 @@ class VineWalker:
             fixed[variable] |= (start <= low + slack) & (high - slack <= stop) & (high - low < 1)
         return fixed
 
-    def mirrored(self, flipped: Sequence[bool]) -> "VineWalker":
-        return VineWalker(self.vine.mirrored(flipped), self.places)
+    def mirrored(self, flipped: Sequence[bool]) -> "VineSampler":
+        return VineSampler(self.vine.mirrored(flipped), self.places)
 
     def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan:
         def rank(at: int) -> float:
@@ -57,7 +58,7 @@ class VineWalker:
         self._chains[plan] = [chain for _, chain in steps]
         return plan
 
-    def walk(self, plan: Plan, region: Region, noise: Array) -> tuple[Array, Array]:
+    def walk(self, plan: Plan, region: Boxes, noise: Array) -> tuple[Array, Array]:
         points, logs = interior((region.low + region.high) / 2), np.zeros(len(region))
         for part in blocks(len(region), block_rows(self.vine.dim)):
             boxes = region.take(np.arange(part.start, part.stop))
@@ -66,7 +67,7 @@ class VineWalker:
             )
         return points, logs
 
-    def _walk(self, plan: Plan, region: Region, noise: Mapping[int, Array], points: Array) -> Array:
+    def _walk(self, plan: Plan, region: Boxes, noise: Mapping[int, Array], points: Array) -> Array:
         vine, logs, known = (
             self.vine,
             np.zeros(len(region)),

@@ -68,7 +68,7 @@ _OPERATORS: dict[type, Callable[..., object]] = {
 
 
 @dataclass(frozen=True)
-class SealedFactor:
+class SafeFactor:
     """A factor in patsy's protocol. Its state holds each transform, by its place in the code.
 
     `own_terms` take the place of patsy's functions of the same names.
@@ -93,7 +93,7 @@ class SealedFactor:
 
 @dataclass(frozen=True)
 class _Walk:
-    factor: SealedFactor
+    factor: SafeFactor
     transforms: dict[object, object]
     data: pd.DataFrame
 

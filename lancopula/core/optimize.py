@@ -19,19 +19,19 @@ _DIFFERENCE = 1e-6
 _OPTIMISM = 4
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     point: Array
-    height: float
+    loglik: float
 
 
-def ascend(
+def maximize(
     logs_at: Callable[[Array], Array],
     weights: Array,
     start: Array,
     bounds: Array,
     tolerance: float,
     hopeless: float = -np.inf,
-) -> Peak:
+) -> Maximum:
     """Stop when the next step would gain under `tolerance`, or cannot get past `hopeless`."""
     (low, high), point, logs = bounds.T, start, logs_at(start)
     height, last = float(weights @ logs), None
@@ -45,7 +45,7 @@ def ascend(
         gain = float(slope @ step) / 2
         step /= max(1, np.abs(step).max())
         if gain < tolerance and np.abs(step).max() < 0.3:
-            return Peak(np.clip(point + step, low, high), height + gain)
+            return Maximum(np.clip(point + step, low, high), height + gain)
         if count and height + _OPTIMISM * gain < hopeless:
             break
         for length in 0.4 ** np.arange(14):
@@ -57,7 +57,7 @@ def ascend(
         last, point, gained, height = (point, slope, curvature), trial, reached - height, reached
         if max(gain, gained) < tolerance:
             break
-    return Peak(point, height)
+    return Maximum(point, height)
 
 
 def _updated(curvature: Array, moved: Array, fall: Array, otherwise: Array) -> Array:

@@ -1,0 +1,68 @@
+"""Boxes in the unit cube: the one form of an event, a condition and an observed row."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+
+from lancopula.core.numerics import Array, Indices
+
+
+def _nowhere() -> np.ndarray:
+    return np.zeros((), bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Some boxes. `low` and `high` have shape (columns, boxes), and are equal at an exact value.
+
+    `rows` says which row of covariates each box is under. A side that is marked `upper` is measured
+    down from 1, which keeps the digits of an upper tail. A side that is marked `known` is all of
+    one known value, even if that value is tied. Each of the three may be one value for all.
+    """
+
+    low: Array
+    high: Array
+    _: KW_ONLY
+    rows: Indices = field(default_factory=lambda: np.zeros((), np.intp))
+    upper: np.ndarray = field(default_factory=_nowhere)
+    known: np.ndarray = field(default_factory=_nowhere)
+
+    def __len__(self) -> int:
+        return self.low.shape[1]
+
+    def take(self, chosen: slice | np.ndarray) -> Self:
+        arrays = {one.name: getattr(self, one.name) for one in fields(self)}
+        taken = {name: array[..., chosen] for name, array in arrays.items() if array.ndim}
+        return replace(self, **taken)
+
+    @property
+    def widths(self) -> Array:
+        return self.high - self.low
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """Marks the sides that span the whole interval, and so say nothing."""
+        return (self.low <= 0) & (self.high >= 1)
+
+    @property
+    def is_point(self) -> np.ndarray:
+        """Marks the sides that are one known value with no mass."""
+        return self.known & (self.low == self.high)
+
+    def with_side(self, column: int, low: Array, high: Array) -> Self:
+        """The same boxes with other ends in one column."""
+        changed = replace(self, low=self.low.copy(), high=self.high.copy())
+        changed.low[column] = low
+        changed.high[column] = high
+        return changed
+
+    def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
+        """Each corner that some boxes are measured from, and a mask of those boxes."""
+        upper = np.broadcast_to(self.upper, self.low.shape)
+        packed = np.ascontiguousarray(np.packbits(upper, axis=0).T)
+        codes = packed.ravel() if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
+        for code in np.unique(codes):
+            chosen = codes == code
+            yield tuple(upper[:, chosen.argmax()].tolist()), chosen

@@ -1,0 +1,64 @@
+"""The one record behind every warning, every note of a summary, and ``fit.diagnostics``.
+
+The manual lists each code once, with its remedy, and a test keeps that list complete.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import NamedTuple
+
+from lancopula.core.errors import LancopulaWarning
+from lancopula.core.quiet import is_ignored
+from lancopula.core.types import Label
+
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+
+
+class Diagnostic(NamedTuple):
+    """Something that the user should know about a result. `column` is None if it is about all."""
+
+    code: str
+    message: str
+    column: Label = None
+
+    def __str__(self) -> str:
+        return self.message
+
+
+_RECORD: ContextVar[list[Diagnostic] | None] = ContextVar("warnings given", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[Diagnostic]]:
+    """Keep a list of the warnings that this thread gives. They are still given."""
+    given: list[Diagnostic] = []
+    token = _RECORD.set(given)
+    try:
+        yield given
+    finally:
+        _RECORD.reset(token)
+
+
+def warn(code: str, message: str = "", column: Label = None) -> None:
+    """Give a LancopulaWarning that points at the user's line, however deep the call."""
+    if is_ignored(LancopulaWarning):
+        return
+    if not message:  # TRANSITION
+        code, message = getattr(code, "code", ""), str(code)
+    record = _RECORD.get()
+    if record is not None:
+        record.append(Diagnostic(code, message, column))
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warning = LancopulaWarning(message)
+    warning.code = code
+    warning.column = column
+    warnings.warn(warning, stacklevel=level)
