@@ -27,7 +27,7 @@ from lancopula.core.errors import (
 )
 
 if _typing.TYPE_CHECKING:
-    from lancopula.distributions.choice import tails
+    from lancopula.marginals.choice import tails
     from lancopula.inference.bootstrap import BootstrapResult
     from lancopula.inference.hypothesis_result import HypothesisResult
     from lancopula.models.bivariate import LancasterCopula

@@ -7,8 +7,8 @@ import numpy as np
 
 from lancopula.answers.conditions import Condition
 from lancopula.core.numerics import Array, Indices
-from lancopula.distributions.column import ColumnDistribution
-from lancopula.distributions.law import Side
+from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.marginal import Side
 
 
 @dataclass(frozen=True)

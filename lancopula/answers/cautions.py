@@ -11,12 +11,12 @@ from lancopula.answers.dependence import Dependence
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
-from lancopula.distributions.atoms import is_discrete
-from lancopula.distributions.column import ColumnDistribution
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.law import Empirical, Law
-from lancopula.distributions.outcomes.outcome import Outcome
-from lancopula.distributions.product_limit import KaplanMeier
+from lancopula.marginals.point_masses import is_discrete
+from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.marginal import Empirical, Law
+from lancopula.marginals.regressions.regression import Outcome
+from lancopula.marginals.kaplan_meier import KaplanMeier
 
 # An answer is far beyond the data if it concerns what the sample should hold fewer than the first
 # number of times, in a corner along whose side there are fewer than the second.

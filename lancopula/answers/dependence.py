@@ -10,8 +10,8 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
 from lancopula.copulas.wrappers import Transposed
 from lancopula.core.numerics import Array, Indices
-from lancopula.distributions.column import MOST_ATOMS
-from lancopula.distributions.columns import Population
+from lancopula.marginals.column import MOST_ATOMS
+from lancopula.marginals.columns import Population
 
 
 class Dependence(Protocol):

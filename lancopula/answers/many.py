@@ -15,7 +15,7 @@ from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Rounding
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.data.observations import Observations
-from lancopula.distributions.columns import Population
+from lancopula.marginals.columns import Population
 from lancopula.estimators.mean_density import log_mean_over_boxes
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.estimators.vine.estimate import VineDensity

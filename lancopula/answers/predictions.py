@@ -23,8 +23,8 @@ from lancopula.core.numerics import Array, Indices, blocks, complete, interior
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
-from lancopula.distributions.column import MOST_ATOMS, ColumnDistribution
-from lancopula.distributions.law import Empirical
+from lancopula.marginals.column import MOST_ATOMS, ColumnDistribution
+from lancopula.marginals.marginal import Empirical
 
 # A mean is the trapezoid rule over the quantiles at these normal scores, which converges
 # geometrically for a smooth law. If the outer unit adds this share, the tail is too heavy for it.

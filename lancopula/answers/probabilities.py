@@ -13,7 +13,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, blocks, complete
 from lancopula.data.censoring import Censoring
-from lancopula.distributions.law import Empirical
+from lancopula.marginals.marginal import Empirical
 
 _BLOCK_POINTS = 2**15
 

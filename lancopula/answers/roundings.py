@@ -13,8 +13,8 @@ import scipy
 from lancopula.copulas.vines.edges import Ends
 from lancopula.copulas.vines.vine import Ties
 from lancopula.core.numerics import SMALLEST, Array, Indices
-from lancopula.distributions.column import ColumnDistribution
-from lancopula.distributions.law import Empirical, Law
+from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.marginal import Empirical, Law
 from lancopula.estimators.vine.estimate import VineDensity, VineEstimate
 
 # Quantiles at these normal scores find every value that has a mass of 0.002 or more.

@@ -14,10 +14,10 @@ from lancopula.core.arguments import floats, listing, option, probabilities, sug
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
-from lancopula.distributions.column import ColumnDistribution
-from lancopula.distributions.columns import Columns, Population
-from lancopula.distributions.outcomes.outcome import Outcome
-from lancopula.distributions.support import impossible
+from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.columns import Columns, Population
+from lancopula.marginals.regressions.regression import Outcome
+from lancopula.marginals.support import impossible
 
 
 def quantile_levels(q: ArrayLike) -> Array:

@@ -10,8 +10,8 @@ from lancopula.answers.boxes import Boxes
 from lancopula.answers.dependence import Dependence, PairDependence
 from lancopula.core.numerics import Array, Indices, interior, invert_cdf
 from lancopula.data.design import VARYING, Design
-from lancopula.distributions.column import MOST_ATOMS
-from lancopula.distributions.columns import Population
+from lancopula.marginals.column import MOST_ATOMS
+from lancopula.marginals.columns import Population
 from lancopula.estimators.varying.estimate import VaryingEstimate
 
 

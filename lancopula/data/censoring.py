@@ -13,7 +13,8 @@ from lancopula.core.types import ColumnOrValues, Label, Names
 from lancopula.data import frames
 
 # Where the true value lies, beside the recorded one. An exact value has 0.
-ABOVE, BELOW = 1, -1
+ABOVE = 1
+BELOW = -1
 ARGUMENTS = {ABOVE: "events", BELOW: "detected"}
 _MEANINGS = {
     ABOVE: "1 or True means that the event was seen, and 0 or False that the time is censored",
@@ -71,7 +72,8 @@ class Censoring:
         """ABOVE, BELOW or 0 for each variable in each row, and NaN where a flag is missing."""
         found = np.zeros((len(names), len(frame)))
         for (name, direction), flag in self.flags.items():
-            argument, row = f"{ARGUMENTS[direction]}[{name!r}]", found[names.index(name)]
+            argument = f"{ARGUMENTS[direction]}[{name!r}]"
+            row = found[names.index(name)]
             if flag is None:
                 raise ArgumentError(
                     f"The fit was given {argument} as values, so new rows need it too."
@@ -92,9 +94,11 @@ class Censoring:
 def _as_flag(values: pd.Series, argument: str, direction: int) -> Array:
     places, seen = pd.factorize(values)
     if any(isinstance(value, str) or value not in (0, 1) for value in seen):
-        hint = ' R also codes it as 1 and 2; for that, pass df["status"] == 2.'
-        raise DataError(
+        message = (
             f"{argument} holds {listing(sorted(seen.tolist(), key=str), 5)}, but a flag must be "
-            f"booleans or 0 and 1: {_MEANINGS[direction]}." + hint * (set(seen) <= {1, 2})
+            f"booleans or 0 and 1: {_MEANINGS[direction]}."
         )
+        if set(seen) <= {1, 2}:
+            message += ' R also codes it as 1 and 2; for that, pass df["status"] == 2.'
+        raise DataError(message)
     return np.array([*map(float, seen), np.nan])[places]

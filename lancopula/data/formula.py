@@ -4,7 +4,7 @@ import copy
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from lancopula.data import frames, oddities, terms
 from lancopula.data.design import COVARIATES, VARYING, Design, warn_of_undefined
 from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
+from lancopula.data.records import CONSTANT, Records, Regressors
+from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
 
@@ -27,20 +29,39 @@ _RANGE_SLACK = 0.01
 Bound: TypeAlias = "float | pd.Timestamp"
 
 
-class Training(NamedTuple):
-    """The variables and the covariates' design, in the training rows that are `known` in each."""
+class Evaluated(NamedTuple):
+    """A formula's terms in some rows: the variables, the marginals' design and the copula's."""
 
     responses: Array
     matrix: Array
-    known: np.ndarray
     varying: Array
+
+    @property
+    def has_covariates(self) -> np.ndarray:
+        return complete(self.matrix.T) & complete(self.varying.T)
+
+
+class Training(NamedTuple):
+    """The same, in the training rows that have a number for every term. `known` marks those."""
+
+    responses: Array
+    matrix: Array
+    varying: Array
+    known: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Evaluated) -> "Training":
+        known = complete(rows.responses) & rows.has_covariates
+        return cls(rows.responses[:, known], rows.matrix[known], rows.varying[known], known)
 
 
 class Formula(Variables):
     """A design, and the weights of its training rows. With `rows_omitted`, stand-ins."""
 
     def __init__(self, design: Design, weights: Array, rows_omitted: bool = False) -> None:
-        self.design, self.weights, self.rows_omitted = design, weights, rows_omitted
+        self.design = design
+        self.weights = weights
+        self.rows_omitted = rows_omitted
         super().__init__(design.names)
 
     @classmethod
@@ -59,7 +80,8 @@ class Formula(Variables):
         for exposure in exposures:
             frames.require_column(frame, exposure.column)
         namespace = terms.capture_namespace(parsed, frame, caller)
-        kinds, counts = terms.column_kinds(parsed, frame), weighting.read(frame)
+        kinds = terms.column_kinds(parsed, frame)
+        counts = weighting.read(frame)
         clean = terms.clean_columns(frame, kinds)
         absent = clean.isna().sum()
         if missing == "raise" and absent.any():
@@ -73,12 +95,13 @@ class Formula(Variables):
             if not used.any():
                 raise DataError(f"No row is complete in the columns that {text!r} uses.")
             weights = weighting.scaled(all_counts[used])
-            unequal = None if (weights == weights[0]).all() and weights[0] == 1 else weights
+            unequal = None if (weights == 1).all() else weights
             training = _training_rows(clean, used)
             design = Design(
                 text, training, unequal, kinds, namespace, first_fit=True, exposures=exposures
             )
-            if not (undefined := design.undefined_rows()):
+            undefined = design.undefined_rows()
+            if not undefined:
                 break
             # Only the innermost is dropped, since it is what spoils the transforms around it.
             code, rows = next(iter(undefined.items()))
@@ -87,6 +110,7 @@ class Formula(Variables):
         oddities.warn_of_oddities(design.training.select_dtypes("float").items())
         for smooth, groups in design.smooths_without_levels():
             warn(
+                "smooth-without-level",
                 f"{smooth} gives each group its own curve, but every curve is centred, so the "
                 f"groups are held to one level. To let that differ too, add the term {groups}."
             )
@@ -94,8 +118,10 @@ class Formula(Variables):
 
     @property
     def covariates(self) -> list[Hashable]:
-        own = self.design.sources(VARYING) * self.design.varies
-        return list(dict.fromkeys([*self.design.sources(COVARIATES), *own]))
+        names = self.design.sources(COVARIATES)
+        if self.design.varies:
+            names = names + self.design.sources(VARYING)
+        return list(dict.fromkeys(names))
 
     @property
     def adjusts(self) -> bool:
@@ -103,17 +129,52 @@ class Formula(Variables):
         return bool(self.design.sources(COVARIATES))
 
     @cached_property
+    def regressors(self) -> Regressors:
+        if not self.adjusts:
+            return CONSTANT
+        design = self.design
+        return Regressors(design.labels(COVARIATES), design.groups(COVARIATES), design.offsets)
+
+    def evaluated(self) -> Evaluated:
+        design = self.design
+        rows = design.training
+        responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
+        matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
+        varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
+        return Evaluated(responses, matrix, varying)
+
+    @cached_property
     def training(self) -> Training:
-        design, rows = self.design, self.design.training
-        # The reading has warned of the same rows.
+        """A fit sets this as it reads its table. After loading, it is found again here."""
         with ignoring(LancopulaWarning):
-            responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
-            matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
-            varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
-        known = complete(responses) & complete(matrix.T) & complete(varying.T)
-        if not known.any():
-            raise DataError(f"No row gives a number for every term of {design.text!r}.")
-        return Training(responses[:, known], matrix[known], known, varying[known])
+            training = Training.of(self.evaluated())
+        if not training.known.any():
+            raise DataError(f"No row gives a number for every term of {self.design.text!r}.")
+        return training
+
+    def records(self, sample: Sample, variable: int) -> Records:
+        records = super().records(sample, variable)
+        origins = sample.rows.origins
+        if origins is None:
+            return records
+        values = self.training.responses[variable, origins]
+        return replace(records, values=values, matrix=self.training.matrix[origins])
+
+    def covariates_of(self, sample: Sample) -> pd.DataFrame:
+        if sample.rows.origins is None:
+            return super().covariates_of(sample)
+        return self.design.training[self.training.known].iloc[sample.rows.origins]
+
+    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
+        matrix, known = super().design_matrix(frame)
+        if self.design.varies:
+            self.warn_if_beyond(frame, [COVARIATES, VARYING])
+            known = complete(self.design.matrix(VARYING, frame).T)
+        elif self.adjusts:
+            self.warn_if_beyond(frame, [COVARIATES])
+        if self.adjusts:
+            matrix = self.design.matrix(COVARIATES, frame)
+        return matrix, known & complete(matrix.T)
 
     def warn_if_beyond(self, frame: pd.DataFrame, parts: Iterable[int]) -> None:
         """Of rows past the training range of a smooth; or for a varying copula, of any number."""
@@ -145,19 +206,20 @@ class Formula(Variables):
         plain = Formula(design, self.weights, self.rows_omitted).declared(
             self.codings, self.censoring
         )
-        vars(plain)["training"] = self.training
+        plain.training = self.training
         return plain
 
-    def reweighted(self, origins: Indices, weights: Array) -> "Formula":
-        """With only these of the known training rows counted."""
+    def reweighted(self, resample: Sample) -> Self:
+        rows = resample.rows
+        if rows.origins is None:
+            return self
         changed = copy.copy(self)
         changed.weights = np.zeros(len(self.weights))
-        changed.weights[np.flatnonzero(self.training.known)[origins]] = weights
+        changed.weights[np.flatnonzero(self.training.known)[rows.origins]] = rows.counts
         return changed
 
     @property
     def described(self) -> list[tuple[str, str]]:
-        """The formula, and any exposure or offset, as rows for a summary."""
         offsets = [(one.argument.title(), str(one.column)) for one in self.design.exposures]
         return [("Formula", self.design.text.partition(terms.VARIES)[0]), *offsets]
 
@@ -170,7 +232,8 @@ class Formula(Variables):
         return self.design.matrix(variable, frame)[:, 0]
 
     def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
-        """The training rows and their weights, with the covariates in `given` set."""
+        if not self.covariates:
+            return super().training_covariates(given)
         if self.rows_omitted and not set(self.covariates) <= set(given):
             raise DataError(
                 "This fit was saved without its rows, so it cannot average over them. Give every "
@@ -238,8 +301,10 @@ def _warn_if_outside(name: Label, values: pd.Series, low: Bound, high: Bound) ->
             for x in (beyond.iloc[0], low, high)
         )
         warn(
+            "extrapolation",
             f"{name} = {first} is beyond the training range, {low} to {high}. The fit is "
-            "extrapolated there, and should not be relied on."
+            "extrapolated there, and should not be relied on.",
+            name,
         )
 
 

@@ -29,7 +29,8 @@ class Observations(Boxes):
 
     def nudged(self, column: int, upper: bool, step: float) -> tuple["Observations", Array]:
         """The same rows with one end of one side moved in normal scores, and where it went."""
-        low, high = self.low.copy(), self.high.copy()
+        low = self.low.copy()
+        high = self.high.copy()
         ends = (high if upper else low)[column]
         ends[:] = moved = scipy.special.ndtr(scipy.special.ndtri(ends) + step)
         return replace(self, low=np.minimum(low, high), high=np.maximum(low, high)), moved

@@ -1,4 +1,4 @@
-"""How a fit's variables are read from new data."""
+"""A model's variables: the type of each, and how it is read from a table."""
 
 import copy
 from collections.abc import Hashable, Iterable, Mapping
@@ -15,6 +15,10 @@ from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import Coding
 from lancopula.data.numbers import as_numbers
+from lancopula.data.records import CONSTANT, Records, Regressors
+from lancopula.data.sample import Sample
+
+_ONE_ROW = pd.DataFrame(index=range(1))
 
 
 class Variables:
@@ -28,7 +32,8 @@ class Variables:
     def declared(self, codings: dict[Label, Coding], censoring: Censoring) -> Self:
         """The same variables, some of which are categories or are censored."""
         known = copy.copy(self)
-        known.codings, known.censoring = codings, censoring.kept()
+        known.codings = codings
+        known.censoring = censoring.kept()
         return known
 
     def named(self, name: Label, argument: str) -> Label:
@@ -50,6 +55,39 @@ class Variables:
     @property
     def covariates(self) -> list[Label]:
         return []
+
+    @property
+    def regressors(self) -> Regressors:
+        """The terms that the columns' distributions follow."""
+        return CONSTANT
+
+    @property
+    def described(self) -> list[tuple[str, str]]:
+        """Any formula, exposure or offset, as rows for a summary."""
+        return []
+
+    def records(self, sample: Sample, variable: int) -> Records:
+        rows = sample.rows
+        censored = np.zeros(len(rows)) if rows.censored is None else rows.censored[variable]
+        matrix = np.ones((len(rows), 1))
+        values = sample.values(variable)
+        return Records(values, rows.counts, censored, matrix, sample.has_sampling_weights)
+
+    def covariates_of(self, sample: Sample) -> pd.DataFrame:
+        """The covariates in each row of a sample."""
+        return pd.DataFrame(index=range(len(sample.rows)))
+
+    def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
+        """The training rows of covariates and their weights, with those in `given` set."""
+        return _ONE_ROW, np.ones(1)
+
+    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
+        """The regressors in new rows, and a mask of the rows that have every covariate."""
+        return np.ones((len(frame), 1)), np.ones(len(frame), bool)
+
+    def reweighted(self, resample: Sample) -> Self:
+        """With the training rows counted as they are in a resample."""
+        return self
 
     def sources(self, variable: int) -> list[Label]:
         """The columns that a variable is computed from."""
@@ -77,6 +115,27 @@ class Variables:
         read = self.codings[name].encode if name in self.codings else as_numbers
         return read(frames.column(frame, name), name)
 
+    def all_values(self, frame: pd.DataFrame) -> Array:
+        return np.array([self.values(frame, at) for at in range(len(self.names))])
+
     def threshold(self, variable: int, name: Label, value: Array) -> Array:
         """A threshold on the column `name`, as one on the variable."""
         return value
+
+
+class BorrowedCovariates(Variables):
+    """Plain variables whose distributions follow the covariates of another model."""
+
+    def __init__(self, names: Names, source: Variables) -> None:
+        super().__init__(names)
+        self._source = source
+
+    @property
+    def covariates(self) -> list[Label]:
+        return self._source.covariates
+
+    def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
+        return self._source.training_covariates(given)
+
+    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
+        return self._source.design_matrix(frame)

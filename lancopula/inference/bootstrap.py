@@ -18,7 +18,7 @@ from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Rows, Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.columns import Columns
 from lancopula.estimators.estimate import MeansOfProducts, Ordered, PairEstimate, QuickResampling
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.rectangles.flexible import completed

@@ -10,8 +10,8 @@ from lancopula.core.numerics import Array
 from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.outcomes.outcome import Outcome
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.regressions.regression import Outcome
 from lancopula.estimators.table import Counter, kendall_of, spearman_of
 from lancopula.inference.serial import serial_notes
 from lancopula.inference.unseen_tails import heavy_corner

@@ -14,7 +14,7 @@ from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.smooths import split_label
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.columns import Columns
 from lancopula.estimators.products import (
     legendre_products,
     product_indices,

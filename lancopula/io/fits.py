@@ -13,12 +13,12 @@ from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
 from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.formats.nodes import Node
 from lancopula.io import document
-from lancopula.io.columns import read_columns, write_columns
+from lancopula.io.marginals import read_columns, write_columns
 from lancopula.io.digest import Digest
 from lancopula.io.estimates import PAIR_CODECS, Codec
 from lancopula.io.multivariate import read_multivariate, write_multivariate
@@ -88,8 +88,10 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
     try:
         with np.errstate(all="ignore"):
             node = document.read(path)
-            codec, sample = _CODECS[node["kind"].text(_CODECS)], read_sample(node["sample"])
-            estimate, formula = codec.read(node["estimate"], sample), node["formula"]
+            codec = _CODECS[node["kind"].text(_CODECS)]
+            sample = read_sample(node["sample"])
+            estimate = codec.read(node["estimate"], sample)
+            formula = node["formula"]
             columns = read_columns(node, sample, namespace)
             varies = isinstance(columns.variables, Formula) and columns.variables.design.varies
             node.require(

@@ -12,7 +12,7 @@ from lancopula.data.design import Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows
-from lancopula.distributions.law import Empirical, Law
+from lancopula.marginals.marginal import Empirical, Law
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.io.fits import Contents
 
@@ -20,7 +20,9 @@ _FACTORS = ("label", "level")
 
 
 def without_rows(fit: Contents) -> Contents:
-    sample, columns, estimate = fit.sample, fit.columns, fit.estimate
+    sample = fit.sample
+    columns = fit.columns
+    estimate = fit.estimate
     if sample.rows_omitted:
         return fit
     # The paper's literal series reads its polynomials at the sample's quantiles.

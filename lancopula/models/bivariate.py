@@ -34,7 +34,7 @@ from lancopula.core.types import (
     Summary,
 )
 from lancopula.data.formula import Formula
-from lancopula.distributions.reading import Reading, callers_names, formula_arguments
+from lancopula.data.reading import Reading, callers_names, formula_arguments
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate

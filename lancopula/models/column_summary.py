@@ -3,11 +3,11 @@
 import numpy as np
 
 from lancopula.core.types import Label
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.law import Empirical
-from lancopula.distributions.least_squares import LinearFit
-from lancopula.distributions.outcomes.outcome import Outcome
-from lancopula.distributions.regression import Regression
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.marginal import Empirical
+from lancopula.marginals.least_squares import LinearFit
+from lancopula.marginals.regressions.regression import Outcome
+from lancopula.marginals.location_scale import Regression
 from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
 from lancopula.report import summary

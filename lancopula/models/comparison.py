@@ -24,8 +24,8 @@ from lancopula.core.types import (
     Summary,
 )
 from lancopula.data.sample import Sample
-from lancopula.distributions.doubts import distribution_doubts
-from lancopula.distributions.reading import Reading, callers_names
+from lancopula.marginals.checks import distribution_doubts
+from lancopula.data.reading import Reading, callers_names
 from lancopula.estimators import folds
 from lancopula.estimators.series.candidates import default_max_order
 from lancopula.estimators.series.orders import OrderLadder

@@ -15,11 +15,11 @@ from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
-from lancopula.distributions.column import ColumnDistribution
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.pareto import LEAST_EXCEEDANCES, Tail, WithTails
-from lancopula.distributions.placing import CHECKED_LEVELS, share_below
-from lancopula.distributions.product_limit import KaplanMeier
+from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, WithTails
+from lancopula.marginals.pit import CHECKED_LEVELS, share_below
+from lancopula.marginals.kaplan_meier import KaplanMeier
 from lancopula.plots import canvas, units
 
 _MOST_POINTS, _THRESHOLDS, _WIDEST_TAIL = 400, 25, 0.3

@@ -12,8 +12,8 @@ from lancopula.core.errors import ArgumentError
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
-from lancopula.distributions.doubts import distribution_doubts
-from lancopula.distributions.reading import Reading, callers_names
+from lancopula.marginals.checks import distribution_doubts
+from lancopula.data.reading import Reading, callers_names
 from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
 from lancopula.estimators.parametric.search_space import rotations_toward
 from lancopula.models.bivariate import LancasterCopula

@@ -20,8 +20,8 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.doubts import distribution_doubts
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.checks import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.formats.tables import TextTable
 from lancopula.inference import likelihood

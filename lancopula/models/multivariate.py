@@ -15,7 +15,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
 from lancopula.data import frames
-from lancopula.distributions.reading import Reading
+from lancopula.data.reading import Reading
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate

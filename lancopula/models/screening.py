@@ -17,8 +17,8 @@ from lancopula.data.oddities import warn_of_oddities
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
 from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
-from lancopula.distributions.doubts import dropped_doubts
-from lancopula.distributions.reading import Reading, callers_names
+from lancopula.marginals.checks import dropped_doubts
+from lancopula.data.reading import Reading, callers_names
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.replicates import Replication

@@ -17,10 +17,10 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Axes, Label, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
-from lancopula.distributions.atoms import smooth_law
-from lancopula.distributions.column import Shifted
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.law import Empirical
+from lancopula.marginals.point_masses import smooth_law
+from lancopula.marginals.column import Shifted
+from lancopula.marginals.columns import Columns
+from lancopula.marginals.marginal import Empirical
 from lancopula.plots import canvas, units
 
 _REGIONS = (0.5, 0.9, 0.99)

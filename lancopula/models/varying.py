@@ -33,9 +33,9 @@ from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
-from lancopula.distributions.least_squares import warn_if_collinear
-from lancopula.distributions.reading import Reading, callers_names
-from lancopula.distributions.records import Regressors
+from lancopula.marginals.least_squares import warn_if_collinear
+from lancopula.data.reading import Reading, callers_names
+from lancopula.data.records import Regressors
 from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import lancopula as lc
 from lancopula.data.ranks import rank
-from lancopula.distributions.smooth import BANDWIDTHS, Scale, _Kernels
+from lancopula.marginals.smooth import BANDWIDTHS, Scale, _Kernels
 from tests.support import fit, normal_pair
 
 RNG, SIZE = np.random.default_rng(0), 1500

@@ -14,7 +14,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names, OrderChoice
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
-from lancopula.distributions.outcomes.choice import OUTCOMES
+from lancopula.marginals.regressions.registry import OUTCOMES
 from lancopula.estimators.sums import Products
 
 MAX_DIAGONAL_ORDER = 300

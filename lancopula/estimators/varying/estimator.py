@@ -11,7 +11,7 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import Derivatives, LinearPredictor, PenalisedFit, PenalisedLikelihood
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.distributions.least_squares import least_squares_from
+from lancopula.marginals.least_squares import least_squares_from
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate

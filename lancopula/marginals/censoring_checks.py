@@ -1,0 +1,98 @@
+"""Censoring that the data cannot see through, and flags that look the wrong way round."""
+
+import re
+from itertools import permutations
+
+import numpy as np
+
+from lancopula.data.censoring import ABOVE, ARGUMENTS
+from lancopula.data.ranks import rank
+from lancopula.data.sample import Sample
+from lancopula.marginals.columns import Columns
+from lancopula.data.records import Records
+
+# A pattern counts if it holds in this many rows and in this share of those that could show it.
+# These are conventions.
+_LEAST_ROWS = 5
+_NEARLY_ALL = 0.9
+# Events pile up at the end of follow-up if it has this share of them, and this many times as many
+# as any other time.
+_PILE_SHARE = 0.1
+_PILE_TIMES = 5
+# Names of a flag whose 1 would mean that the value was not seen. R's "cens" is not one of them.
+_OPPOSITE_NAME = re.compile(r"censor|alive|survived|non_?detect|undetected|below|\bbdl\b")
+_NEGATION = re.compile(r"(un|no[nt]?[\W_]?)censor")
+
+
+def censoring_doubts(columns: Columns, sample: Sample) -> list[str]:
+    if sample.rows.censored is None:
+        return []
+    names = sample.names
+    records = [columns.records(sample, at) for at in range(len(names))]
+    found = []
+    for (name, direction), flag in columns.variables.censoring.flags.items():
+        argument = f"{ARGUMENTS[direction]}[{name!r}]"
+        if _piles_at_the_end(records[names.index(name)], direction):
+            sign = "the values that it marks as seen pile up at the last one recorded"
+        elif _is_named_for_the_opposite(flag):
+            sign = f"it is named {flag!r}"
+        else:
+            continue
+        found.append(
+            f"The flag {argument} may be inverted: {sign}. A 1 or True must mark a value that was "
+            "seen, and a 0 or False one that is censored."
+        )
+    return found or _dependent_censoring(sample, records)
+
+
+def _is_named_for_the_opposite(flag: object) -> bool:
+    name = flag.lower() if isinstance(flag, str) else ""
+    return bool(_OPPOSITE_NAME.search(name)) and not _NEGATION.search(name)
+
+
+def _piles_at_the_end(records: Records, direction: int) -> bool:
+    """It is censored rows that gather where follow-up ends, or at a limit of detection."""
+    _, codes = np.unique(direction * records.values, return_inverse=True)
+    seen = np.bincount(codes, records.weights * (records.censored == 0))
+    hidden = np.bincount(codes, records.weights * (records.censored == direction))
+    rows = np.sum(codes == codes.max()) if records.has_sampling_weights else seen[-1]
+    least = max(_PILE_SHARE * seen.sum(), _PILE_TIMES * seen[:-1].max(), 2 * hidden[-1])
+    return bool(hidden.any() and rows >= _LEAST_ROWS and seen[-1] > least)
+
+
+def _ends_follow_up(event: Records, other: Records) -> bool:
+    """Whether `other`, if it is censored after the event is seen, is censored at that very time."""
+    seen = event.censored == 0
+    rows = seen & (other.censored == ABOVE)
+    ends = other.values[rows]
+    # With coarse times an event often falls in the last period by chance. Such rows show nothing.
+    before, reached = rank(event.values[seen], event.weights[seen])[0].span(ends)
+    weights = event.weights[rows] * (before > reached / 2)
+    same = weights @ (ends == event.values[rows])
+    return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()))
+
+
+def _dependent_censoring(sample: Sample, records: list[Records]) -> list[str]:
+    """One event ends the follow-up of the other, so censoring is not independent of the values."""
+    first, second = sample.names
+    weights = sample.rows.counts
+    seen = [one.censored == 0 for one in records]
+    expected = (weights @ seen[0]) * (weights @ seen[1]) / sample.total
+    ended = []
+    for stopped, stopping in permutations(range(2)):
+        if _ends_follow_up(records[stopping], records[stopped]):
+            ended.append((sample.names[stopped], sample.names[stopping]))
+    is_timed = all((one.censored == ABOVE).any() for one in records)
+    never_both = is_timed and expected >= _LEAST_ROWS and not (seen[0] & seen[1]).any()
+    if len(ended) == 2 or never_both:
+        return [
+            f"{first!r} and {second!r} look like competing risks: once one event is seen, the "
+            "other is not. Their dependence cannot be identified from such data (Tsiatis, 1975), "
+            "so the copula and its errors mean nothing."
+        ]
+    return [
+        f"The event of {stopping!r} censors {stopped!r}, as in semi-competing risks. The fit takes "
+        f"censoring to be independent of the values, so the distribution of {stopped!r} and the "
+        "copula are biased unless the two are independent."
+        for stopped, stopping in ended
+    ]
