@@ -4,15 +4,16 @@ Raising a series to a floor adds mass where there is none, and so weakens the de
 gives it back, and moves the density as little as any change that does so.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
 from lancopula.copulas.grid import GridCopula, balance
 from lancopula.copulas.knots import Knots
-from lancopula.copulas.tilting import Side, Tilting
+from lancopula.copulas.tilting import AxisRule, Point, Tilting
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import Line, damped_newton
 
 # A ridge on each β keeps the problem solvable when the target is out of reach. It costs θ_11 a
 # miss of its size times β, which is at most 0.002, for perfect dependence.
@@ -22,11 +23,10 @@ _PRIOR_VARIANCE = 9.0
 # No fitted density is under this many rows' worth: a region with no row in it cannot be told from
 # one that should have had a tenth of a row. It adds under 1% to the error on known copulas.
 LEAST_ROWS = 0.1
-_MOST_STEPS, _CLOSE_ENOUGH = 60, 1e-7
-
-
-def _no_ties() -> tuple[Array, Array]:
-    return np.zeros((0, 2)), np.zeros((0, 2))
+# A guard against a search that never ends.
+_MOST_STEPS = 60
+# A gain in the mean log-likelihood under this is far below any sampling error.
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,10 @@ class Target:
 
     theta: Array
     total: float = np.inf
-    ties: tuple[Array, Array] = field(default_factory=_no_ties)
+    ties: tuple[Array, Array] = (np.zeros((0, 2)), np.zeros((0, 2)))
 
     def kept(self, size: int) -> np.ndarray:
-        """Marks them among the θ_nk up to `size`."""
+        """Marks the coefficients to keep, among the θ_nk up to `size`."""
         return np.pad(~np.isnan(self.theta), [(0, size - length) for length in self.theta.shape])
 
     @property
@@ -52,13 +52,13 @@ class Target:
 
 
 def repaired(knots: Knots, values: Array, target: Target) -> GridCopula:
-    """`knots` must have a step at each of the target's `steps`."""
+    """The copula nearest to `values` that meets the target. `knots` must have its `steps`."""
     size = max(target.theta.shape)
     kept, moments = target.kept(size), np.zeros((size, size))
     moments[kept] = target.theta[~np.isnan(target.theta)]
     ridge = np.where(kept, max(1 / (_PRIOR_VARIANCE * target.total), _RIDGE), 1e12).ravel()
     ridge[0] = _RIDGE
-    across, up = (_side(knots, size, ties) for ties in target.ties)
+    across, up = (_axis_rule(knots, size, ties) for ties in target.ties)
     tilted = _solve(Tilting(moments, across, up, np.log(values)), ridge)
     return with_least_density(GridCopula(knots, balance(knots, tilted)), target.total)
 
@@ -71,34 +71,42 @@ def with_least_density(grid: GridCopula, total: float) -> GridCopula:
     return GridCopula(grid.knots, (1 - share) * grid.values + share)
 
 
-def _side(knots: Knots, size: int, ties: Array) -> Side:
+def _axis_rule(knots: Knots, size: int, ties: Array) -> AxisRule:
     """The mean of each polynomial under each hat, so that the moments are exactly the grid's."""
     u, weights = knots.rule(2)
     scores = LEGENDRE.scores(u, size)[1:]
     for low, high in ties:
         means = np.diff(LEGENDRE.integrals(np.array([low, high]), size)[1:]) / (high - low)
         scores[:, (low < u) & (u < high)] = means
-    return Side(knots.masses, knots.under_hats(scores * weights, u) / knots.masses)
+    return AxisRule(knots.masses, knots.under_hats(scores * weights, u) / knots.masses)
 
 
 def _solve(tilting: Tilting, ridge: Array) -> Array:
-    """Newton's method, with its steps halved until they lower the loss."""
-    masses, beta = tilting.across.weights, np.zeros(len(ridge))
-    point = tilting.at(beta, np.log(masses))
-    for _ in range(_MOST_STEPS):
+    """The tilted density at the knots, for the β of highest penalised likelihood."""
+
+    def line_from(state: tuple[Array, Point]) -> Line[tuple[Array, Point]]:
+        beta, point = state
         local = tilting.expand(point)
-        descent = local.descent - ridge * beta
-        step = np.linalg.solve(local.hessian + np.diag(ridge), descent)
+        step = np.linalg.solve(local.hessian + np.diag(ridge), local.descent - ridge * beta)
         log_a_step = local.log_a_step + local.log_a_slope @ step
-        loss = point.loss + ridge @ beta**2 / 2
-        for length in 0.5 ** np.arange(30):
+
+        def line(length: float) -> tuple[float, tuple[Array, Point]]:
             moved = beta + length * step
             trial = tilting.at(moved, point.log_a + length * log_a_step)
-            if trial.loss + ridge @ moved**2 / 2 <= loss:
-                beta, point = moved, trial
-                break
-        # Newton's next gain would be about the square of this one.
-        gain = loss - point.loss - ridge @ beta**2 / 2
-        if gain < _CLOSE_ENOUGH or (length == 1 and gain < 100 * _CLOSE_ENOUGH):
-            break
+            return -trial.loss - float(ridge @ moved**2) / 2, (moved, trial)
+
+        return line
+
+    masses = tilting.across.weights
+    beta = np.zeros(len(ridge))
+    start = tilting.at(beta, np.log(masses))
+    _, point = damped_newton(
+        line_from,
+        (beta, start),
+        -start.loss,
+        most_steps=_MOST_STEPS,
+        tries=30,
+        tolerance=_TOLERANCE,
+        full_step_tolerance=100 * _TOLERANCE,
+    )
     return point.conditional / masses[:, None]

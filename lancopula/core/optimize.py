@@ -1,22 +1,69 @@
-"""Maximising a sum of rows' log-likelihoods over a box, in few evaluations.
-
-The rows' own scores give the first curvature (Berndt, Hall, Hall and Hausman, 1974), so the first
-step is already about the right size. BFGS updates then correct it for a family that is wrong.
-"""
+"""The one line search, the Newton-type methods built on it, and the curvature at a maximum."""
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement, product
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from lancopula.core.numerics import Array
 
+State = TypeVar("State")
+# A search direction: from a step's length, to the objective there and the state that goes with it.
+Line: TypeAlias = Callable[[float], tuple[float, State]]
+
+# A guard against a search that never ends.
 _MOST_STEPS = 200
 # For forward differences, in coordinates in which parameters vary on a scale of 1.
 _DIFFERENCE = 1e-6
 # A search is given up only if even this many times its predicted gain would not be enough.
 _OPTIMISM = 4
+
+
+class AcceptedStep(NamedTuple, Generic[State]):
+    length: float
+    value: float
+    state: State
+
+
+def backtrack(
+    line: Line[State], required: float, tries: int, shrink: float = 0.5
+) -> AcceptedStep[State] | None:
+    """The first step of length 1, shrink, shrink², ... whose objective is at least `required`.
+
+    None if `tries` of them fail. An objective of NaN fails.
+    """
+    for length in shrink ** np.arange(tries):
+        value, state = line(length)
+        if value >= required:
+            return AcceptedStep(length, value, state)
+    return None
+
+
+def damped_newton(
+    line_from: Callable[[State], Line[State]],
+    state: State,
+    value: float,
+    *,
+    most_steps: int,
+    tries: int,
+    tolerance: float,
+    full_step_tolerance: float = 0.0,
+) -> State:
+    """Maximise an objective, which is `value` at `state`, by backtracking along Newton's lines.
+
+    It stops when a step gains under `tolerance`. After a full step the next gain would be about the
+    square of this one, so a larger `full_step_tolerance` can save the last step.
+    """
+    for _ in range(most_steps):
+        step = backtrack(line_from(state), value, tries)
+        if step is None:
+            break
+        gain = step.value - value
+        length, value, state = step
+        if gain < tolerance or (length == 1 and gain < full_step_tolerance):
+            break
+    return state
 
 
 class Maximum(NamedTuple):
@@ -32,53 +79,81 @@ def maximize(
     tolerance: float,
     hopeless: float = -np.inf,
 ) -> Maximum:
-    """Stop when the next step would gain under `tolerance`, or cannot get past `hopeless`."""
-    (low, high), point, logs = bounds.T, start, logs_at(start)
-    height, last = float(weights @ logs), None
+    """Maximise a weighted sum of rows' log-likelihoods, within `bounds` of shape (parameters, 2).
+
+    The rows' own scores give the first information matrix (Berndt, Hall, Hall and Hausman, 1974),
+    so the first step is already about the right size. BFGS updates then correct it for a family
+    that is wrong. It stops when the next step would gain under `tolerance`, or cannot get past
+    `hopeless`.
+    """
+    low, high = bounds.T
+    point = start
+    logs = logs_at(start)
+    loglik = float(weights @ logs)
+    previous = None
+
+    def line(length: float) -> tuple[float, tuple[Array, Array]]:
+        trial = np.clip(point + length * step, low, high)
+        trial_logs = logs_at(trial)
+        return float(weights @ trial_logs), (trial, trial_logs)
+
     for count in range(_MOST_STEPS if len(start) else 0):
         nudges = np.where(point + _DIFFERENCE > high, -_DIFFERENCE, _DIFFERENCE)
         scores = np.array([logs_at(point + h) - logs for h in np.diag(nudges)]) / nudges[:, None]
-        slope, curvature = scores @ weights, (scores * weights) @ scores.T
-        if last is not None:
-            curvature = _updated(last[2], point - last[0], last[1] - slope, curvature)
-        step = _step(slope, curvature, point <= low, point >= high)
-        gain = float(slope @ step) / 2
+        gradient = scores @ weights
+        information = (scores * weights) @ scores.T
+        if previous is not None:
+            old_point, old_gradient, old_information = previous
+            information = _bfgs_update(
+                old_information, point - old_point, old_gradient - gradient, information
+            )
+        step = _bounded_step(gradient, information, point <= low, point >= high)
+        expected_gain = float(gradient @ step) / 2
         step /= max(1, np.abs(step).max())
-        if gain < tolerance and np.abs(step).max() < 0.3:
-            return Maximum(np.clip(point + step, low, high), height + gain)
-        if count and height + _OPTIMISM * gain < hopeless:
+        if expected_gain < tolerance and np.abs(step).max() < 0.3:
+            return Maximum(np.clip(point + step, low, high), loglik + expected_gain)
+        if count and loglik + _OPTIMISM * expected_gain < hopeless:
             break
-        for length in 0.4 ** np.arange(14):
-            trial = np.clip(point + length * step, low, high)
-            if (reached := float(weights @ (logs := logs_at(trial)))) > height:
-                break
-        else:
+        accepted = backtrack(line, np.nextafter(loglik, np.inf), tries=14, shrink=0.4)
+        if accepted is None:
             break
-        last, point, gained, height = (point, slope, curvature), trial, reached - height, reached
-        if max(gain, gained) < tolerance:
+        previous = point, gradient, information
+        gain = accepted.value - loglik
+        loglik = accepted.value
+        point, logs = accepted.state
+        if max(expected_gain, gain) < tolerance:
             break
-    return Maximum(point, height)
+    return Maximum(point, loglik)
 
 
-def _updated(curvature: Array, moved: Array, fall: Array, otherwise: Array) -> Array:
-    expected = curvature @ moved
-    if fall @ moved <= 1e-3 * (expected @ moved):
-        return otherwise
-    removed = np.outer(expected, expected) / max(float(expected @ moved), 1e-300)
-    return curvature - removed + np.outer(fall, fall) / (fall @ moved)
+def _bfgs_update(information: Array, step: Array, decrease: Array, fallback: Array) -> Array:
+    """`decrease` is the gradient's over `step`. If it shows no concavity, `fallback` is used."""
+    expected = information @ step
+    if decrease @ step <= 1e-3 * (expected @ step):
+        return fallback
+    removed = np.outer(expected, expected) / max(float(expected @ step), 1e-300)
+    return information - removed + np.outer(decrease, decrease) / (decrease @ step)
 
 
-def _step(slope: Array, curvature: Array, at_low: np.ndarray, at_high: np.ndarray) -> Array:
-    """Newton's, with each coordinate held that would leave the box."""
-    held, step = (at_low & (slope < 0)) | (at_high & (slope > 0)), np.zeros(len(slope))
-    while not held.all():
-        block = curvature[~held][:, ~held]
+def _bounded_step(
+    gradient: Array, information: Array, at_low: np.ndarray, at_high: np.ndarray
+) -> Array:
+    """Newton's step, with each coordinate held that would leave its bounds."""
+
+    def leaves(direction: Array) -> np.ndarray:
+        return (at_low & (direction < 0)) | (at_high & (direction > 0))
+
+    free = ~leaves(gradient)
+    while free.any():
+        block = information[free][:, free]
         ridge = 1e-9 * (1 + block.trace()) * np.eye(len(block))
-        step[~held] = np.linalg.solve(block + ridge, slope[~held])
-        if not (leaving := (at_low & (step < 0)) | (at_high & (step > 0))).any():
-            break
-        held, step = held | leaving, np.zeros(len(slope))
-    return step
+        step = np.zeros(len(gradient))
+        step[free] = np.linalg.solve(block + ridge, gradient[free])
+        leaving = leaves(step)
+        if not leaving.any():
+            return step
+        free &= ~leaving
+    return np.zeros(len(gradient))
 
 
 def _information(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:

@@ -6,12 +6,14 @@ the update of Wood and Fasiolo (2017), which moves those precisions toward the h
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from lancopula.core.numerics import Array, Indices
+from lancopula.core.optimize import backtrack
 
 # With columns of length 1, rounding alone leaves singular values of about 1e-15.
 RANK_TOLERANCE = 1e-13
@@ -22,11 +24,14 @@ _RIDGE = 1e-3
 # has been moved so many times. At a peak it gives this share only if the error is about 15.
 _RECENTRINGS = 3
 _PRIOR_SHARE = 0.25
-# A smooth term's precision starts at the first, for columns of mean square 1 or less, and stays
-# within the other two.
-FIRST_PRECISION, _PRECISIONS = 3.0, (1e-6, 1e8)
-# The precisions have settled when no term's degrees of freedom move by this much.
-_MOST_STEPS, _SETTLED_FREEDOM = 80, 0.02
+# A smooth term's precision starts here, for columns of mean square 1 or less.
+FIRST_PRECISION = 3.0
+# It stays within this range, whose ends are as good as no penalty and as no term.
+_PRECISION_RANGE = 1e-6, 1e8
+# A guard against a search that never ends. The precisions are fixed after a quarter of these.
+_MOST_STEPS = 80
+# The precisions have settled when no term's effective degrees of freedom move by this much.
+_SETTLED_EDF = 0.02
 # No step moves a predictor further than this, in root mean square.
 _LONGEST_STEP = 2.0
 
@@ -39,7 +44,7 @@ class LinearPredictor(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """Each row's slopes (predictors, rows) and information (predictors, predictors, rows)."""
+    """Each row's score (predictors, rows) and information (predictors, predictors, rows)."""
 
     slopes: Array
     information: Array
@@ -47,7 +52,7 @@ class Derivatives(NamedTuple):
 
 @dataclass(frozen=True)
 class PenalisedFit:
-    """`edf` is each coefficient's share of the effective number of parameters."""
+    """A maximum. `edf` is each coefficient's share of the effective degrees of freedom."""
 
     coefficients: Array
     covariance: Array
@@ -59,13 +64,14 @@ class PenalisedFit:
 
 
 def predictors(designs: Sequence[LinearPredictor], coefficients: Array) -> Array:
+    """The linear predictors, with shape (predictors, rows)."""
     parts = np.split(coefficients, np.cumsum([len(one.groups) for one in designs])[:-1])
     return np.array([one.matrix @ part for one, part in zip(designs, parts, strict=True)])
 
 
-def spread_over(designs: Sequence[LinearPredictor], slopes: Array) -> Array:
-    """From each row's slopes in the predictors to those in the coefficients."""
-    return np.vstack([one.matrix.T * row for one, row in zip(designs, slopes, strict=True)])
+def spread_over(designs: Sequence[LinearPredictor], scores: Array) -> Array:
+    """From each row's score in the predictors to its score in the coefficients."""
+    return np.vstack([one.matrix.T * row for one, row in zip(designs, scores, strict=True)])
 
 
 def _whitener(design: LinearPredictor, weights: Array) -> Array:
@@ -80,15 +86,21 @@ def _whitener(design: LinearPredictor, weights: Array) -> Array:
     return right[kept].T / singular[kept] / lengths[:, None]
 
 
-def _log_volume(back: Array) -> float:
-    """log det(backᵀ back). Each row is first scaled, since covariates' units may differ hugely."""
-    sizes = np.abs(back).max(axis=1, initial=0)
-    scaled = back[sizes > 0] / sizes[sizes > 0, None]
-    return float(np.linalg.slogdet(scaled.T @ scaled)[1] + 2 * np.log(sizes[sizes > 0]).sum())
+def _log_volume(whitener: Array) -> float:
+    """log det(Wᵀ W). Each row is first scaled, since covariates' units may differ hugely."""
+    sizes = np.abs(whitener).max(axis=1, initial=0)
+    used = sizes > 0
+    scaled = whitener[used] / sizes[used, None]
+    return float(np.linalg.slogdet(scaled.T @ scaled)[1] + 2 * np.log(sizes[used]).sum())
 
 
 class PenalisedLikelihood:
-    """`logs` and `local` take the predictors, with one array row for each."""
+    """A weighted log-likelihood in the coefficients of some linear predictors, less a penalty.
+
+    `logs` gives each row's log-likelihood and `local` its derivatives, from predictors of shape
+    (predictors, rows). Gradients, information and steps are in whitened coordinates, which
+    `_whitener` carries to the coefficients.
+    """
 
     def __init__(
         self,
@@ -97,36 +109,38 @@ class PenalisedLikelihood:
         logs: Callable[[Array], Array],
         local: Callable[[Array], Derivatives] | None = None,
     ) -> None:
-        self._designs, self._weights, self._logs = designs, weights, logs
-        self._local = local or (lambda at: by_differences(logs, at))
+        self._designs = designs
+        self._weights = weights
+        self._logs = logs
+        self._derivatives = local or partial(by_differences, logs)
         whiteners = [_whitener(one, weights) for one in designs]
-        self._back = scipy.linalg.block_diag(*whiteners)
-        self._white = [one.matrix @ to for one, to in zip(designs, whiteners, strict=True)]
-        self._log_volume = _log_volume(self._back)
-        self._groups = np.concatenate([one.groups for one in designs])
-        self._members = self._groups == np.arange(self._groups.max(initial=-1) + 1)[:, None]
+        self._whitener = scipy.linalg.block_diag(*whiteners)
+        self._whitened = [one.matrix @ to for one, to in zip(designs, whiteners, strict=True)]
+        self._log_volume = _log_volume(self._whitener)
+        groups = np.concatenate([one.groups for one in designs])
+        self._members = groups == np.arange(groups.max(initial=-1) + 1)[:, None]
 
-    def _expand(self, coefficients: Array) -> tuple[Array, Array]:
-        slopes, information = self._local(predictors(self._designs, coefficients))
-        slope = [
-            row @ white for row, white in zip(slopes * self._weights, self._white, strict=True)
-        ]
-        blocks = [
-            [
-                left.T * (self._weights * information[j, k]) @ right
-                for k, right in enumerate(self._white)
-            ]
-            for j, left in enumerate(self._white)
-        ]
+    def _loglik(self, coefficients: Array) -> float:
+        with np.errstate(all="ignore"):
+            loglik = float(self._weights @ self._logs(predictors(self._designs, coefficients)))
+        return loglik if np.isfinite(loglik) else -np.inf
+
+    def _gradient_and_information(self, coefficients: Array) -> tuple[Array, Array]:
+        """The information has any negative eigenvalue made positive."""
+        scores, information = self._derivatives(predictors(self._designs, coefficients))
+        gradient = []
+        blocks = []
+        for left, score, row in zip(self._whitened, scores, information, strict=True):
+            gradient.append(score * self._weights @ left)
+            pairs = zip(row * self._weights, self._whitened, strict=True)
+            blocks.append([left.T * weighted @ right for weighted, right in pairs])
         values, axes = np.linalg.eigh(np.block(blocks))
-        return np.concatenate(slope), axes * np.abs(values) @ axes.T
-
-    def _penalty(self, precisions: Array) -> Array:
-        return self._back.T * (precisions @ self._members) @ self._back
+        return np.concatenate(gradient), axes * np.abs(values) @ axes.T
 
     def _inverse(self, information: Array, precisions: Array) -> Array:
-        ridge = _RIDGE * np.eye(len(information))
-        return np.asarray(np.linalg.inv(information + self._penalty(precisions) + ridge), float)
+        """The inverse of the penalised information."""
+        penalty = self._whitener.T * (precisions @ self._members) @ self._whitener
+        return np.linalg.inv(information + penalty + _RIDGE * np.eye(len(information)))
 
     def undetermined(self, optimum: PenalisedFit) -> tuple[PenalisedFit, Array]:
         """A factor of the covariance along the directions that only the weak prior holds.
@@ -136,28 +150,29 @@ class PenalisedLikelihood:
         """
         for _ in range(_RECENTRINGS):
             optimum = self.solve(optimum.coefficients, optimum.precisions, tune=False)
-        information = self._expand(optimum.coefficients)[1]
+        _, information = self._gradient_and_information(optimum.coefficients)
         variances, axes = np.linalg.eigh(self._inverse(information, optimum.precisions))
         flat = _RIDGE * variances > _PRIOR_SHARE
-        return optimum, self._back @ axes[:, flat] * np.sqrt(variances[flat])
+        return optimum, self._whitener @ axes[:, flat] * np.sqrt(variances[flat])
 
     def covariance(self, coefficients: Array, precisions: Array) -> Array:
-        return self._back @ self._inverse(self._expand(coefficients)[1], precisions) @ self._back.T
+        _, information = self._gradient_and_information(coefficients)
+        return self._whitener @ self._inverse(information, precisions) @ self._whitener.T
 
     def _tuned(
-        self, precisions: Array, coefficients: Array, slope: Array, information: Array
+        self, precisions: Array, coefficients: Array, gradient: Array, information: Array
     ) -> tuple[Array, float]:
-        """The precisions that suit the quadratic model here, and how far that moved the fit."""
-        freedoms = []
+        """The precisions that suit the quadratic model here, and how far that moved any edf."""
+        edfs = []
         for _ in range(12):
-            inverse, each = self._inverse(information, precisions), precisions @ self._members
-            best = coefficients + self._back @ inverse @ (
-                slope - (each * coefficients) @ self._back
-            )
-            variances = np.sum(self._back @ inverse * self._back, axis=1)
-            freedoms.append(np.maximum(self._members @ (1 - each * variances), 1e-9))
-            precisions = np.clip(freedoms[-1] / (self._members @ best**2 + 1e-300), *_PRECISIONS)
-        return precisions, float(np.abs(freedoms[-1] - freedoms[0]).max())
+            gain = self._whitener @ self._inverse(information, precisions)
+            penalties = precisions @ self._members
+            best = coefficients + gain @ (gradient - (penalties * coefficients) @ self._whitener)
+            variances = np.sum(gain * self._whitener, axis=1)
+            edf = np.maximum(self._members @ (1 - penalties * variances), 1e-9)
+            precisions = np.clip(edf / (self._members @ best**2 + 1e-300), *_PRECISION_RANGE)
+            edfs.append(edf)
+        return precisions, np.abs(edfs[-1] - edfs[0]).max()
 
     def solve(
         self,
@@ -166,60 +181,67 @@ class PenalisedLikelihood:
         tune: bool = True,
         tolerance: float = 1e-9,
     ) -> PenalisedFit:
-        """It stops when a step would gain under `tolerance`."""
-        precisions = (
-            np.full(len(self._members), FIRST_PRECISION) if precisions is None else precisions
-        )
-        moved, coefficients = np.zeros(self._back.shape[1]), start
-        tuning, converged, height = tune and bool(len(precisions)), False, self._height(start)
+        """The maximum, from `start`. It stops when a step would gain under `tolerance`."""
+        if precisions is None:
+            precisions = np.full(len(self._members), FIRST_PRECISION)
+        tuning = tune and len(precisions) > 0
+        coefficients = start
+        loglik = self._loglik(start)
+        # The whitened distance from the start, where the weak prior is centred.
+        shift = np.zeros(self._whitener.shape[1])
+
+        def penalty(coefficients: Array, shift: Array) -> float:
+            return (penalties @ coefficients**2 + _RIDGE * shift @ shift) / 2
+
+        def line(length: float) -> tuple[float, tuple[Array, Array, float]]:
+            trial_shift = shift + length * step
+            trial = start + self._whitener @ trial_shift
+            reached = self._loglik(trial)
+            return reached - penalty(trial, trial_shift), (trial, trial_shift, reached)
+
         for count in range(_MOST_STEPS):
-            slope, information = self._expand(coefficients)
-            slope -= _RIDGE * moved
+            gradient, information = self._gradient_and_information(coefficients)
+            gradient -= _RIDGE * shift
             if tuning:
-                precisions, change = self._tuned(precisions, coefficients, slope, information)
-                tuning = change > _SETTLED_FREEDOM and count < _MOST_STEPS // 4
-            each, inverse = precisions @ self._members, self._inverse(information, precisions)
-            slope -= (each * coefficients) @ self._back
-            step = inverse @ slope
-            gain = float(step @ slope) / 2
+                precisions, change = self._tuned(precisions, coefficients, gradient, information)
+                tuning = change > _SETTLED_EDF and count < _MOST_STEPS // 4
+            penalties = precisions @ self._members
+            inverse = self._inverse(information, precisions)
+            gradient -= (penalties * coefficients) @ self._whitener
+            step = inverse @ gradient
+            gain = float(step @ gradient) / 2
             step /= max(1, np.linalg.norm(step) / _LONGEST_STEP)
-            bar = height - (each @ coefficients**2 + _RIDGE * moved @ moved) / 2
-            for length in 0.5 ** np.arange(25 if gain > 1e4 * tolerance else 3):
-                trial = start + self._back @ (shift := moved + length * step)
-                reached = self._height(trial)
-                if reached - (each @ trial**2 + _RIDGE * shift @ shift) / 2 >= bar:
-                    moved, coefficients, height = shift, trial, reached
-                    break
-            else:
+            tries = 25 if gain > 1e4 * tolerance else 3
+            accepted = backtrack(line, loglik - penalty(coefficients, shift), tries)
+            if accepted is None:
                 # Rounding in the likelihood hides any gain that is left.
                 converged = gain < max(1e-3, 1e3 * tolerance)
                 break
-            if converged := gain < tolerance and not tuning:
+            coefficients, shift, loglik = accepted.state
+            converged = gain < tolerance and not tuning
+            if converged:
                 break
-        covariance = self._back @ inverse @ self._back.T
-        volume = np.log(each[each > 0]).sum() + np.linalg.slogdet(inverse)[1] + self._log_volume
-        evidence = height + (volume - each @ coefficients**2) / 2
-        edf = 1 - each * covariance.diagonal()
-        return PenalisedFit(coefficients, covariance, edf, precisions, height, evidence, converged)
-
-    def _height(self, coefficients: Array) -> float:
-        with np.errstate(all="ignore"):
-            height = float(self._weights @ self._logs(predictors(self._designs, coefficients)))
-        return height if np.isfinite(height) else -np.inf
+        covariance = self._whitener @ inverse @ self._whitener.T
+        log_prior = np.log(penalties[penalties > 0]).sum()
+        volume = log_prior + np.linalg.slogdet(inverse)[1] + self._log_volume
+        evidence = loglik + (volume - penalties @ coefficients**2) / 2
+        edf = 1 - penalties * covariance.diagonal()
+        return PenalisedFit(coefficients, covariance, edf, precisions, loglik, evidence, converged)
 
 
 def by_differences(logs: Callable[[Array], Array], at: Array, step: float = 2e-4) -> Derivatives:
+    """Each row's score and information at the predictors `at`, by central differences."""
     moves = step * np.eye(len(at))[:, :, None]
+    information = np.empty((len(at), *at.shape))
     with np.errstate(all="ignore"):
         middle = logs(at)
-        up, down = (np.array([logs(at + sign * move) for move in moves]) for sign in (1, -1))
-        bends, information = up + down - 2 * middle, np.empty((len(at), *at.shape))
+        up = np.array([logs(at + move) for move in moves])
+        down = np.array([logs(at - move) for move in moves])
+        curvatures = up + down - 2 * middle
         for j, first in enumerate(moves):
-            information[j, j] = -bends[j]
+            information[j, j] = -curvatures[j]
             for k, second in enumerate(moves[:j]):
                 both = logs(at + first + second) + logs(at - first - second) - 2 * middle
-                information[j, k] = information[k, j] = (bends[j] + bends[k] - both) / 2
-        slopes = (up - down) / (2 * step)
-    return Derivatives(
-        *(np.nan_to_num(part, posinf=0, neginf=0) for part in (slopes, information / step**2))
-    )
+                information[j, k] = information[k, j] = (curvatures[j] + curvatures[k] - both) / 2
+        scores = np.nan_to_num((up - down) / (2 * step), posinf=0, neginf=0)
+    return Derivatives(scores, np.nan_to_num(information / step**2, posinf=0, neginf=0))

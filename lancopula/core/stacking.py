@@ -4,8 +4,12 @@ import numpy as np
 import scipy
 
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import Line, damped_newton
 
-_MOST_STEPS, _CLOSE_ENOUGH = 50, 1e-6
+# A guard: the search takes only a few steps.
+_MOST_STEPS = 50
+# A gain in log-likelihood under this is far below any sampling error.
+_TOLERANCE = 1e-6
 
 
 def stacking_shares(densities: Array, weights: Array, one_step: bool = False) -> Array:
@@ -15,26 +19,30 @@ def stacking_shares(densities: Array, weights: Array, one_step: bool = False) ->
     exactly 0, and in a few steps. The first density must be positive. `one_step` moves from
     that density once, which is enough to see whether the others can help.
     """
-    count, root = len(densities), np.sqrt(weights / weights.sum())
+    count = len(densities)
     first = np.eye(count)[0]
     if (densities / densities[0] @ weights).max() <= weights.sum() * (1 + 1e-12):
         return first
-    shares = first if one_step else (first + 1 / count) / 2
-    height = weights @ np.log(shares @ densities)
-    for _ in range(1 if one_step else _MOST_STEPS):
-        ratios = (densities / (shares @ densities) - 2) * root
+    root_weights = np.sqrt(weights / weights.sum())
+
+    def loglik(shares: Array) -> float:
+        return float(weights @ np.log(np.maximum(shares @ densities, 1e-300)))
+
+    def line_from(shares: Array) -> Line[Array]:
+        ratios = (densities / (shares @ densities) - 2) * root_weights
         # With the 2 moved inside, a row of ones fixes the scale and any solution can be rescaled.
         square = np.linalg.qr(ratios.T, mode="r")
         goal = np.r_[np.zeros(len(square)), 1]
         best = scipy.optimize.nnls(np.vstack([square, np.ones(count)]), goal, maxiter=50 * count)[0]
-        for length in 0.5 ** np.arange(20):
+
+        def line(length: float) -> tuple[float, Array]:
             trial = shares + length * (best / best.sum() - shares)
-            reached = weights @ np.log(np.maximum(trial @ densities, 1e-300))
-            if reached > height:
-                break
-        if reached <= height:
-            break
-        shares, gain, height = trial, reached - height, reached
-        if gain < _CLOSE_ENOUGH:
-            break
-    return shares
+            return loglik(trial), trial
+
+        return line
+
+    start = first if one_step else (first + 1 / count) / 2
+    most_steps = 1 if one_step else _MOST_STEPS
+    return damped_newton(
+        line_from, start, loglik(start), most_steps=most_steps, tries=20, tolerance=_TOLERANCE
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from lancopula.bases.tempered import TEMPERED
+from lancopula.copulas.tilting import AxisRule
 from lancopula.core.numerics import EDGE, Array
 from lancopula.data.ranks import Ranks
 from lancopula.estimators.scores import edges_around, mean_scores, rank_cells
@@ -18,22 +19,20 @@ _FLATTENED_SHARES = 0.15, 0.4
 
 
 @dataclass(frozen=True)
-class Nodes:
-    """A rule for integrating over one column.
+class Nodes(AxisRule):
+    """A rule for integrating over one column, with its nodes at the normal scores `z`.
 
     It loses a little of each score's variance, and `shrink` takes as much from the sample's
     moments. Without that, very strong dependence would ask for a correlation above 1.
     """
 
     z: Array
-    weights: Array
-    scores: Array
     shrink: Array
 
     def reflected(self) -> "Nodes":
         """The same nodes, with the odd functions negated."""
         signs = (-1.0) ** np.arange(1, len(self.scores) + 1)[:, None]
-        return Nodes(self.z, self.weights, signs * self.scores, signs * self.shrink * signs.T)
+        return Nodes(self.weights, signs * self.scores, self.z, signs * self.shrink * signs.T)
 
 
 class Axis:
@@ -56,9 +55,9 @@ class Axis:
         else:
             summed = TEMPERED.scores(self._middles, size)[1:]
         self.centre = summed @ self._widths
-        spread = _covariance(summed, self._widths) + 1e-6 * np.eye(size)
+        covariance = _covariance(summed, self._widths) + 1e-6 * np.eye(size)
         mixed = (summed - self.centre[:, None]) @ self._integrals.T
-        self.regression = np.linalg.solve(spread, mixed).T
+        self.regression = np.linalg.solve(covariance, mixed).T
 
     def nodes(self, size: int, spacing: float, reach: float) -> Nodes:
         """The trapezoid rule in normal scores, which converges geometrically here.
@@ -69,12 +68,13 @@ class Axis:
         if not self.tied:
             return _even_nodes(size, int(2 * reach / spacing) + 2, reach)
         bins = scipy.special.ndtri(self._middles) // (spacing / 2)
-        starts, integrals = np.unique(bins, return_index=True)[1], self._integrals[:size]
+        _, starts = np.unique(bins, return_index=True)
+        integrals = self._integrals[:size]
         weights = np.add.reduceat(self._widths, starts)
         scores = np.add.reduceat(integrals, starts, axis=1) / weights
         merged = _covariance(scores, weights) + 1e-3 * np.eye(size)
         apart = _covariance(integrals / self._widths, self._widths) + 1e-3 * np.eye(size)
-        return Nodes(scores[0], weights, scores, _power(merged, 0.5) @ _power(apart, -0.5))
+        return Nodes(weights, scores, scores[0], _power(merged, 0.5) @ _power(apart, -0.5))
 
     def scores(self, u: Array, size: int) -> Array:
         """The functions from order 1 as the fitted density has them.
@@ -95,7 +95,7 @@ class Axis:
 def _even_nodes(size: int, count: int, reach: float) -> Nodes:
     z = np.linspace(-reach, reach, count)
     weights, scores = scipy.special.softmax(-(z**2) / 2), TEMPERED.expand(z, size)[1:]
-    return Nodes(z, weights, scores, _power(_covariance(scores, weights), 0.5))
+    return Nodes(weights, scores, z, _power(_covariance(scores, weights), 0.5))
 
 
 @lru_cache(maxsize=4)

@@ -10,9 +10,10 @@ from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.core.numerics import Array
 from lancopula.estimators.maxent.axes import Axis, Nodes
 
-# An offset keeps an almost empty cell from pulling at its neighbours. With it, a few sweeps bring
-# the rounded development copulas to within their sampling error.
-_OFFSET, _SWEEPS = 0.2, 4
+# This offset keeps an almost empty cell from pulling at its neighbours.
+_OFFSET = 0.2
+# With it, so many sweeps bring the rounded development copulas to within their sampling error.
+_SWEEPS = 4
 
 
 def grid_copula(
@@ -30,17 +31,18 @@ def grid_copula(
         exponent = given @ nodes[1].scores + log_a[:, None]
         fitted = np.exp(np.maximum(exponent - _log_sums(exponent), -60))
         a, b = sinkhorn(fitted, nodes[0].weights, nodes[1].weights, 1e-6)
-        maps = [_maps(knots, *pair) for pair in zip(axes, nodes, strict=True)]
-        values = balance(knots, _with_level_means(values, a[:, None] * fitted * b, *maps))
+        transfers = [_transfer_matrices(knots, *pair) for pair in zip(axes, nodes, strict=True)]
+        values = balance(knots, _with_level_means(values, a[:, None] * fitted * b, *transfers))
     return GridCopula(knots, values)
 
 
 def _log_sums(logs: Array) -> Array:
+    """log Σ exp down each column. scipy's logsumexp is several times slower."""
     peaks = logs.max(axis=0)
     return peaks + np.log(np.exp(logs - peaks).sum(axis=0))
 
 
-def _maps(knots: Knots, axis: Axis, nodes: Nodes) -> tuple[Array, Array]:
+def _transfer_matrices(knots: Knots, axis: Axis, nodes: Nodes) -> tuple[Array, Array]:
     """Matrices from values at the knots to values at the nodes, and back by interpolation."""
     hats = np.eye(len(knots))
     if axis.tied:

@@ -7,7 +7,7 @@ It is an addition to the paper.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lancopula.bases.tempered import TEMPERED
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.repair import Target, repaired, with_least_density
 from lancopula.core.arguments import option, refuse_unused, whole_number
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.types import Splits
 from lancopula.data.sample import Sample
@@ -84,25 +85,41 @@ class MaxentEstimator:
         return _fit(sample, self.N, highest, self.cv, kernels=True)
 
 
+class _SizeChoice(NamedTuple):
+    """The size of the basis, or None to let the evidence choose; and how it was chosen."""
+
+    size: int | None
+    chosen_by: str
+    lscv: Array | None = None
+
+
+def _as_asked(N: str | int) -> _SizeChoice:
+    return _SizeChoice(None, "evidence") if isinstance(N, str) else _SizeChoice(N, "as given")
+
+
+def _by_lscv(sample: Sample, highest: int, cv: Splits) -> tuple[_SizeChoice, Array, Array]:
+    """The size of least cross-validated error, with the moments up to that size and θ̂."""
+    (path,) = series_paths(sample, [tempered_products(highest)], cv)
+    lscv = path.lscv.diagonal().copy()
+    size = cross_validation.best_order(lscv)[0]
+    choice = _SizeChoice(size, f"LSCV, {folds.describe(cv)}", lscv)
+    return choice, path.terms[:size, :size], path.theta
+
+
 def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
     if sample.has_own_rectangles:
         return _fit_rectangles(sample, N, highest, cv)
     counter = Counter.of(sample, CELLS)
     if N == "lscv":
-        (path,) = series_paths(sample, [tempered_products(highest)], cv)
-        lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(cv)}"
-        size: int | None = cross_validation.best_order(lscv)[0]
-        moments, theta, counts = path.terms[:size, :size], path.theta, sample.reduce(counter)
+        choice, moments, theta = _by_lscv(sample, highest, cv)
+        counts = sample.reduce(counter)
     else:
+        choice = _as_asked(N)
         moments, theta, counts = _moments(sample, highest, counter)
-        lscv, (size, chosen_by) = (
-            None,
-            (None, "evidence") if isinstance(N, str) else (N, "as given"),
-        )
-    fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
+    fit = fit_moments(moments, sample.total, choice.size, axes_of(sample.ranks, len(moments)))
     smooth = _finished(fit, sample, theta)
     grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
-    return replace(_estimate(fit, theta, grid or smooth, chosen_by, highest, lscv), blend=blend)
+    return replace(_estimate(fit, theta, grid or smooth, choice, highest), blend=blend)
 
 
 def _moments(sample: Sample, size: int, counter: Counter) -> tuple[Array, Array, Array]:
@@ -120,35 +137,27 @@ def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "
     if cv is not None:
         sample.require_ranks("cv", "Leave it out.")
     fit, completion = flexible(sample)
-    lscv, chosen_by, size = None, "evidence", None
-    if N == "lscv":
-        (path,) = series_paths(completion.sample, [tempered_products(highest)], None)
-        lscv, chosen_by = path.lscv.diagonal().copy(), f"LSCV, {folds.describe(None)}"
-        size = cross_validation.best_order(lscv)[0]
-    elif not isinstance(N, str):
-        size, chosen_by = N, "as given"
-    if len(fit.beta) > highest or size not in (None, len(fit.beta)):
-        fit = fit_rectangles(sample.observations(), size, highest)[0]
+    choice = _by_lscv(completion.sample, highest, None)[0] if N == "lscv" else _as_asked(N)
+    if len(fit.beta) > highest or choice.size not in (None, len(fit.beta)):
+        fit, _ = fit_rectangles(sample.observations(), choice.size, highest)
     theta = accumulate(completion.sample, [THETA])[0].means
-    return _estimate(
-        fit, theta, with_least_density(fit.copula, sample.total), chosen_by, highest, lscv
-    )
+    return _estimate(fit, theta, with_least_density(fit.copula, sample.total), choice, highest)
 
 
 def _estimate(
-    fit: MaxentFit, theta: Array, grid: GridCopula, chosen_by: str, highest: int, lscv: Array | None
+    fit: MaxentFit, theta: Array, grid: GridCopula, choice: _SizeChoice, highest: int
 ) -> "MaxentEstimate":
-    size, checked = len(fit.beta), min(len(fit.beta), CHECKED_ORDER)
+    size = len(fit.beta)
     return MaxentEstimate(
         theta=theta,
         grid=grid,
         beta=fit.beta,
-        response=fit.smoother.reshape(size, size, size**2)[:checked, :checked].copy(),
+        response=fit.smoother.reshape(size, size, size**2)[:CHECKED_ORDER, :CHECKED_ORDER].copy(),
         effective_parameters=fit.degrees_of_freedom,
         converged=fit.converged,
-        chosen_by=chosen_by,
+        chosen_by=choice.chosen_by,
         highest=highest,
-        lscv=lscv,
+        lscv=choice.lscv,
     )
 
 
@@ -167,7 +176,9 @@ def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
-    """`beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
+    """A maximum-entropy fit to a pair of columns.
+
+    `beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
 
     The parameters reported are the sample's θ̂_nk. They estimate the population's whatever the
     penalty does, where β depends on the basis and is shrunk.
@@ -200,9 +211,8 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
 
     @cached_property
     def parameters(self) -> Parameters:
-        return Parameters(
-            product_labels(_REPORTED), self.theta[:CHECKED_ORDER, :CHECKED_ORDER].ravel()
-        )
+        theta = self.theta[:CHECKED_ORDER, :CHECKED_ORDER]
+        return Parameters(product_labels(_REPORTED), theta.ravel())
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -221,9 +231,9 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
 
     def fit_check(self) -> FitCheck:
         missing = CHECKED_ORDER - len(self.response)
-        slope = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
+        jacobian = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
         features, drivers = tempered_products(CHECKED_ORDER), tempered_products(self.order)
-        flat = slope.reshape(CHECKED_ORDER**2, self.order**2)
+        flat = jacobian.reshape(CHECKED_ORDER**2, self.order**2)
         return FitCheck(features, drivers, flat, symbol="moment")
 
     @property
@@ -240,12 +250,14 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
         name = f"method=maxent, N={self.order}"
         return Description("Maximum-Entropy Copula Results", name, rows)
 
-    def notes(self, sample: Sample) -> list[str]:
+    def notes(self, sample: Sample) -> list[Diagnostic]:
         penalty = (
             "The coefficients are the sample's, so their intervals hold whatever the penalty. The "
             "fitted density is shrunk toward a Gaussian copula; Df Model counts what is left."
         )
-        return [*self.blend.notes(), penalty]
+        return [*self.blend.notes(), Diagnostic("explanation", penalty)]
 
-    def doubts(self, sample: Sample) -> list[str]:
-        return [_NOT_CONVERGED] * (not self.converged)
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
+        if self.converged:
+            return []
+        return [Diagnostic("not-converged", _NOT_CONVERGED)]

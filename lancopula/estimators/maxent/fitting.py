@@ -17,23 +17,38 @@ from lancopula.estimators.maxent.solver import Solution, solve
 
 MAX_SIZE = 24
 # The constants below were chosen on the development copulas, as the cheapest that cost no accuracy.
-# The basis starts at this many functions for each decade of rows, up to a cap. It grows by steps,
-# one for each decade, while its top orders add this much log evidence.
-_SIZE_A_DECADE, _MOST_FIRST_SIZE, _SIZE_STEP, _MOST_CHOSEN_SIZE = 2.8, 14, 3, 20
-_LEAST_EDGE_EVIDENCE = 1
-# Nodes, in normal scores: so many to a basis function's wiggle and to the ridge's width, within a
-# range; and out to this, or this far past the most extreme rank.
-_WIGGLE_SPACING, _RIDGE_SPACING, _FINEST, _COARSEST = 1.7, 0.4, 0.03, 0.2
-_LEAST_REACH, _REACH_BEYOND = 4.5, 0.8
-# A ridge narrower than this is first fitted on a basis this small, which gives Newton a good start.
-_NARROW_RIDGE, _STARTING_SIZE = 0.35, 4
+# The basis starts at this many functions for each decade of rows,
+_SIZE_A_DECADE = 2.8
+# but no more than this.
+_MOST_FIRST_SIZE = 14
+# It grows by steps of this size, at most one for each decade,
+_SIZE_STEP = 3
+# up to this size,
+_MOST_CHOSEN_SIZE = 20
+# while its top orders add this much log evidence.
+_LEAST_TOP_EVIDENCE = 1
+# In normal scores, nodes are no further apart than this over the size of the basis,
+_WIGGLE_SPACING = 1.7
+# or than this share of the ridge's width,
+_RIDGE_SPACING = 0.4
+# but their spacing stays within this range.
+_SPACING_RANGE = 0.03, 0.2
+# They reach out to this normal score,
+_LEAST_REACH = 4.5
+# or this far past the most extreme rank.
+_REACH_BEYOND = 0.8
+# A ridge narrower than this is first fitted on a small basis, which gives Newton a good start.
+_NARROW_RIDGE = 0.35
+# The size of that basis.
+_STARTING_SIZE = 4
 
 
 @dataclass(frozen=True)
 class MaxentFit:
-    """`smoother` is the derivative of the model's flattened moments in the sample's.
+    """A fitted maximum-entropy copula, with `beta` the matrix in its exponent.
 
-    `solution` is for positive dependence. `signs` carry its flattened β to the data's own.
+    `smoother` is the derivative of the model's flattened moments in the sample's. `solution` is for
+    positive dependence, and `signs` carry its flattened β to the data's own.
     """
 
     copula: GridCopula
@@ -47,9 +62,8 @@ class MaxentFit:
 
 def first_size(total: float) -> int:
     """The size that the search starts from."""
-    return int(
-        np.clip(round(_SIZE_A_DECADE * np.log10(total)), 1, min(total // 3, _MOST_FIRST_SIZE))
-    )
+    size = round(_SIZE_A_DECADE * np.log10(total))
+    return int(np.clip(size, 1, min(total // 3, _MOST_FIRST_SIZE)))
 
 
 def largest_size(total: float) -> int:
@@ -72,7 +86,10 @@ def fit_moments(
     if size == 0:
         flat = GridCopula(crowded_knots(5), np.ones((5, 5)))
         return MaxentFit(flat, np.zeros((0, 0)), 0.0, np.zeros((0, 0)), True)
-    first, second = axes or [Axis(len(moments), total)] * 2
+    if not axes:
+        untied = Axis(len(moments), total)
+        axes = untied, untied
+    first, second = axes
     moments = moments - np.outer(first.centre, second.centre)
     moments = first.regression @ moments @ second.regression.T
     signs = reflection(moments[0, 0], len(moments))
@@ -81,21 +98,15 @@ def fit_moments(
     reach = max(_LEAST_REACH, _REACH_BEYOND - scipy.special.ndtri(max(0.5 / total, 1e-9)))
 
     def fit_at(size: int, start: Solution | None) -> Solution:
-        spacing = max(min(_WIGGLE_SPACING / size, _RIDGE_SPACING * width, _COARSEST), _FINEST)
+        spacing = np.clip(min(_WIGGLE_SPACING / size, _RIDGE_SPACING * width), *_SPACING_RANGE)
         across = first.nodes(size, spacing, reach)
         up = across if second is first else second.nodes(size, spacing, reach)
         up = up.reflected() if signs[0] < 0 else up
         return solve(Likelihood((moments * signs)[:size, :size], across, up), total, start)
 
     wanted = size or min(first_size(total), len(moments))
-    return grown(
-        fit_at,
-        Sizes(wanted, size or len(moments), size is None),
-        (first, second),
-        signs,
-        width,
-        total,
-    )
+    sizes = Sizes(wanted, size or len(moments), size is None)
+    return grown(fit_at, sizes, axes, signs, width, total)
 
 
 def reflection(correlation: float, size: int) -> Array:
@@ -119,6 +130,7 @@ def grown(
     width: float,
     total: float,
 ) -> MaxentFit:
+    """Fit at growing sizes, each from the last. `width` is the ridge's, in normal scores."""
     wanted = sizes.wanted
     reached = wanted if width > _NARROW_RIDGE else min(wanted, _STARTING_SIZE)
     solution = fit_at(reached, None)
@@ -127,7 +139,7 @@ def grown(
         solution = fit_at(reached, None)
     converged = solution.converged
     while converged and reached < sizes.highest:
-        if reached >= wanted and solution.edge_evidence < _LEAST_EDGE_EVIDENCE:
+        if reached >= wanted and solution.top_evidence < _LEAST_TOP_EVIDENCE:
             break
         step = min(reached + _SIZE_STEP, wanted if reached < wanted else sizes.highest)
         larger = fit_at(step, solution)

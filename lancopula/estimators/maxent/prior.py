@@ -18,15 +18,27 @@ from lancopula.core.numerics import Array, normal_pdf
 
 # Every constant here was chosen for the least KL error on the development copulas.
 FREE_VARIANCE = 1e4
-# A term's log variance, for β_22 and then for each unit of: log(nk / 4); log(1 + 2|n - k|); being
-# antisymmetric; and lying in the first row.
-_TERM_LEVEL, _BY_ORDER, _BY_OFFSET, _IF_SKEW, _IF_FIRST_ROW = -5, -2.3, -1.8, -1, 1.2
+# The log variance of the term β_22.
+_TERM_LEVEL = -5
+# Another term's differs by this for each unit of log(nk / 4),
+_BY_ORDER = -2.3
+# by this for each unit of log(1 + 2|n - k|),
+_BY_OFFSET = -1.8
+# by this if it is antisymmetric,
+_IF_SKEW = -1
+# and by this if it lies in the first row.
+_IF_FIRST_ROW = 1.2
 # No log variance exceeds this times one more than the strength, which keeps Newton's steps sane.
 _CEILING = 2
-# Corner patterns follow the overall level by this share, and opposite corners start lower by this.
-_CORNER_LEVEL, _OPPOSITE_RARITY = 0.7, -2
-# The log variances of a broad ridge, a sharp one, a bump and a lean in a corner.
-_BROAD, _SHARP, _BUMP, _LEAN = -4.5, -5.5, -5.5, -6.5
+# Corner patterns follow the overall level by this share.
+_CORNER_LEVEL = 0.7
+# The log variance of a pattern in two opposite corners starts lower by this.
+_OPPOSITE_RARITY = -2
+# The log variance of each kind of pattern in a corner.
+_BROAD_RIDGE = -4.5
+_SHARP_RIDGE = -5.5
+_BUMP = -5.5
+_LEAN = -6.5
 # Each hyperparameter's prior standard deviation.
 _SPREADS = {
     "level": 2.2,
@@ -65,12 +77,12 @@ class Prior:
         """Marks the leading patterns, which are an orthonormal basis for β."""
         return np.arange(self.patterns.shape[1]) < len(self.patterns)
 
-    def deviations(self, shape: Array, strength: float) -> Array:
+    def deviations(self, hyperparameters: Array, strength: float) -> Array:
         """Each weight's prior standard deviation, for hyperparameters in units of their spread.
 
         `strength` is -log(1 - r²): stronger dependence has larger coefficients.
         """
-        logs = self.base + strength + self.design @ shape
+        logs = self.base + strength + self.design @ hyperparameters
         logs = np.minimum(logs, _CEILING + _CEILING * strength)
         logs[0] = np.log(FREE_VARIANCE)
         return np.exp(logs / 2)
@@ -78,7 +90,9 @@ class Prior:
 
 @cache
 def make_prior(size: int) -> Prior:
-    entries = [*_term_patterns(size), *(_corner_patterns(size) if size > 1 else [])]
+    entries = list(_term_patterns(size))
+    if size > 1:
+        entries.extend(_corner_patterns(size))
     design = [[entry.loadings.get(name, 0) for name in _SPREADS] for entry in entries]
     loadings = np.array(design, float) * list(_SPREADS.values())
     loadings[0] = 0
@@ -96,18 +110,20 @@ def _term_patterns(size: int) -> Iterator[_Pattern]:
     for k, n in np.transpose(np.tril_indices(size)) + 1:
         term = np.zeros((size, size))
         term[n - 1, k - 1] = 1
-        height, offset, odd = np.log(n * k / 4), np.log(1 + 2 * (k - n)), (n + k) % 2
-        for skew in (False, True)[: 1 + (n < k)]:
+        log_order, offset, odd = np.log(n * k / 4), np.log(1 + 2 * (k - n)), (n + k) % 2
+        for skew in (False, True) if n < k else (False,):
             loadings = {
                 "level": 1,
-                "decay with order": -height,
+                "decay with order": -log_order,
                 "decay off the diagonal": -offset,
                 "asymmetry": skew,
                 "unequal tails": odd,
                 "mirror asymmetry": skew and odd,
                 "first row": n == 1,
             }
-            log_variance = _TERM_LEVEL + _BY_ORDER * height + _BY_OFFSET * offset + _IF_SKEW * skew
+            log_variance = (
+                _TERM_LEVEL + _BY_ORDER * log_order + _BY_OFFSET * offset + _IF_SKEW * skew
+            )
             log_variance += _IF_FIRST_ROW * (n == 1)
             yield _Pattern(term - term.T if skew else term + term.T, log_variance, loadings)
 
@@ -119,10 +135,11 @@ def _corner_patterns(size: int) -> Iterator[_Pattern]:
     """
     z, step = np.linspace(-7, 7, 281, retstep=True)
     weighted = TEMPERED.expand(z, size)[1:] * (step * normal_pdf(z))
-    ratio = np.subtract.outer(*2 * [scipy.special.log_ndtr(z)])
+    log_u = scipy.special.log_ndtr(z)
+    ratio = log_u[:, None] - log_u
     profiles = [
-        (np.sqrt(1 + ratio**2), _BROAD, False),
-        (np.sqrt(0.1 + ratio**2), _SHARP, False),
+        (np.sqrt(1 + ratio**2), _BROAD_RIDGE, False),
+        (np.sqrt(0.1 + ratio**2), _SHARP_RIDGE, False),
         (np.exp(-(ratio**2)), _BUMP, False),
         (ratio * np.exp(-(ratio**2) / 2), _LEAN, True),
     ]
@@ -134,10 +151,8 @@ def _corner_patterns(size: int) -> Iterator[_Pattern]:
         corners = [("lower corner", lower, 0), ("upper corner", upper, 0)]
         if not skew:
             both = lower + upper
-            corners += [
-                ("both corners", both, 0),
-                ("opposite corners", both * flip, _OPPOSITE_RARITY),
-            ]
+            corners.append(("both corners", both, 0))
+            corners.append(("opposite corners", both * flip, _OPPOSITE_RARITY))
         for name, matrix, rarity in corners:
             loadings = {"level": _CORNER_LEVEL, name: 1, "corner asymmetry": skew}
             yield _Pattern(matrix, log_variance + rarity, loadings)
