@@ -10,9 +10,12 @@ import scipy
 from lancopula.bases.polynomials import PolynomialBasis, Symmetric, moments
 from lancopula.core.numerics import Array, interior, normal_pdf
 
-# Beyond these a fitted shape changes the copula no further, and its quantiles become unreliable.
-_LEAST_SHAPE, _GREATEST_SHAPE = 0.05, 1e4
-_TABLE_REACH, _TABLE_STEPS = 7.0, 7000
+# Beyond this range a fitted shape changes the copula no further, and its quantiles are unreliable.
+_SHAPE_RANGE = 0.05, 1e4
+# The table of gamma quantiles reaches out to this normal score, a probability of 1e-12.
+_TABLE_REACH = 7.0
+# With so many steps it is good to about 1e-12.
+_TABLE_STEPS = 7000
 
 
 class Classical(PolynomialBasis):
@@ -95,7 +98,7 @@ class Gamma(Classical):
             shape = (mean / deviation) ** 2
         else:
             shape = 4 / max(skewness, 0.02) ** 2
-        shape = float(np.clip(shape, _LEAST_SHAPE, _GREATEST_SHAPE))
+        shape = float(np.clip(shape, *_SHAPE_RANGE))
         return cls((shape,), scale=(mean if mean > 0 else deviation) / shape)
 
     def recurrence(self, order: int) -> tuple[Array, Array]:
@@ -119,7 +122,7 @@ class Gamma(Classical):
 
     def _quantile(self, p: Array, exact: Callable[[float, Array], Array], side: int) -> Array:
         # Inverting the incomplete gamma function is slow, so long arrays read a table.
-        if p.size < _TABLE_STEPS or self.alpha < _LEAST_SHAPE:
+        if p.size < _TABLE_STEPS or self.alpha < _SHAPE_RANGE[0]:
             return np.maximum(exact(self.alpha, p), 1e-300)
         z = side * scipy.special.ndtri(p)
         far = ~(np.abs(z) < _TABLE_REACH)
@@ -137,11 +140,11 @@ class Gamma(Classical):
 
 def _gamma_likelihood_shape(gap: float) -> float:
     """Solve log α - digamma(α) = gap, by Newton's method in 1 / α."""
-    gap = max(gap, 0.25 / _GREATEST_SHAPE)
+    gap = max(gap, 0.25 / _SHAPE_RANGE[1])
     shape = 0.5 / gap
     for _ in range(20):
-        miss = np.log(shape) - scipy.special.digamma(shape) - gap
-        shape = 1 / (1 / shape + miss / (shape - shape**2 * scipy.special.polygamma(1, shape)))
+        residual = np.log(shape) - scipy.special.digamma(shape) - gap
+        shape = 1 / (1 / shape + residual / (shape - shape**2 * scipy.special.polygamma(1, shape)))
     return shape
 
 
@@ -151,9 +154,12 @@ def _log_quantile_cubics(alpha: float) -> Array:
     z, step = np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_STEPS + 1, retstep=True)
     basis = Gamma((alpha,))
     x = basis.at_normal_scores(z)
-    rise, slope = np.diff(np.log(x)), step * normal_pdf(z) / np.exp(basis.logpdf(x) + np.log(x))
-    left, right = slope[:-1], slope[1:]
-    return np.array([left + right - 2 * rise, 3 * rise - 2 * left - right, left, np.log(x[:-1])])
+    logs = np.log(x)
+    rise = np.diff(logs)
+    slope = step * normal_pdf(z) / np.exp(basis.logpdf(x) + logs)
+    left = slope[:-1]
+    right = slope[1:]
+    return np.array([left + right - 2 * rise, 3 * rise - 2 * left - right, left, logs[:-1]])
 
 
 class Exponential(Gamma):
@@ -194,7 +200,7 @@ class Beta(Classical):
             values = (values - values.min()) / np.ptp(values)
         mean, deviation, _, _ = moments(values, weights)
         size = (mean / deviation) * ((1 - mean) / deviation) - 1
-        p, q = np.clip([mean * size, (1 - mean) * size], _LEAST_SHAPE, _GREATEST_SHAPE)
+        p, q = np.clip([mean * size, (1 - mean) * size], *_SHAPE_RANGE)
         return cls((float(p), float(q)))
 
     def recurrence(self, order: int) -> tuple[Array, Array]:
@@ -203,14 +209,16 @@ class Beta(Classical):
         n = np.arange(1.0, order + 2)
         s = 2 * n + p + q - 2
         a = np.r_[p / (p + q), 0.5 + (p - q) * (p + q - 2) / (2 * s * (s + 2))]
-        n, s = n[1:], s[1:]
+        n = n[1:]
+        s = s[1:]
         later = n * (n + p - 1) * (n + q - 1) * (n + p + q - 2) / (s * s * (s * s - 1))
         squares = np.r_[0, p * q / ((p + q) ** 2 * (p + q + 1)), later]
         return a[: order + 1], np.sqrt(squares[: order + 1])
 
     def logpdf(self, x: Array) -> Array:
-        (p, q), special = self._exponents, scipy.special
-        return special.xlogy(p - 1, x) + special.xlog1py(q - 1, -x) - special.betaln(p, q)
+        p, q = self._exponents
+        kernel = scipy.special.xlogy(p - 1, x) + scipy.special.xlog1py(q - 1, -x)
+        return kernel - scipy.special.betaln(p, q)
 
     def cdf(self, x: Array) -> Array:
         return scipy.special.betainc(*self._exponents, np.clip(x, 0, 1))
@@ -264,9 +272,17 @@ class Uniform(Symmetric, Beta):
         result = np.empty((order + 1, len(u)))
         result[0] = u
         if order:
-            np.multiply(Beta((2.0, 2.0)).expand(u, order - 1), u * (u - 1), out=result[1:])
+            np.multiply(_BETA_2_2.expand(u, order - 1), u * (u - 1), out=result[1:])
             result[1:] *= np.sqrt(6 / (n * (n + 1)))[:, None]
         return result
 
 
 LEGENDRE = Uniform()
+# Its polynomials are the derivatives of Legendre's, up to scale.
+_BETA_2_2 = Beta((2.0, 2.0))
+
+
+def legendre_derivatives(u: Array, order: int) -> Array:
+    """L_n'(u) for n = 1 ... order, with shape (order, len(u))."""
+    n = np.arange(1, order + 1)
+    return np.sqrt(6 * n * (n + 1))[:, None] * _BETA_2_2.expand(u, order - 1)

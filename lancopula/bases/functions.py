@@ -6,6 +6,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 
+# The highest order that a user may ask for.
 MAX_ORDER = 1000
 
 
@@ -17,7 +18,8 @@ def run_recurrence(x: Array, a: Array, b: Array) -> Array:
     """
     # In the units `scales`, each step is Q_{n+1} = (a line in x) Q_n - Q_{n-1}: two operations.
     scales = np.ones(len(a))
-    scales[2::2], scales[3::2] = np.cumprod(b[1:-1:2] / b[2::2]), np.cumprod(b[2:-1:2] / b[3::2])
+    scales[2::2] = np.cumprod(b[1:-1:2] / b[2::2])
+    scales[3::2] = np.cumprod(b[2:-1:2] / b[3::2])
     slopes = scales[:-1] / (scales[1:] * b[1:])
     values = np.empty((len(a), len(x)))
     values[0] = 1
@@ -28,6 +30,11 @@ def run_recurrence(x: Array, a: Array, b: Array) -> Array:
         row -= earlier
     values[2:] *= scales[2:, None]
     return values
+
+
+def reflection_signs(order: int) -> Array:
+    """(-1)^n for n = 1 ... order: what reflecting a variable does to its coefficients."""
+    return np.resize([-1.0, 1.0], order)
 
 
 class Basis(ABC):

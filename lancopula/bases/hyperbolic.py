@@ -7,7 +7,7 @@ import scipy
 
 from lancopula.bases.polynomials import PolynomialBasis, Symmetric, moments
 from lancopula.bases.quadrature import QuadratureBasis
-from lancopula.core.numerics import Array, normal_pdf, panel_rule
+from lancopula.core.numerics import Array, normal_pdf
 
 
 class SkewedHyperbolic(QuadratureBasis):
@@ -33,40 +33,38 @@ class SkewedHyperbolic(QuadratureBasis):
         return cls((power, skew), loc=mean - scale * power * np.tan(skew), scale=scale)
 
     def recurrence(self, order: int) -> tuple[Array, Array]:
-        n, power = np.arange(order + 1.0), self.shapes[0]
-        return (2 * n + power) * np.tan(self._skew), np.sqrt(np.abs(n * (n + power - 1))) / np.cos(
-            self._skew
-        )
+        n = np.arange(order + 1.0)
+        power = self.shapes[0]
+        a = (2 * n + power) * np.tan(self._skew)
+        b = np.sqrt(np.abs(n * (n + power - 1))) / np.cos(self._skew)
+        return a, b
 
     def logpdf(self, x: Array) -> Array:
-        power, skew = self.shapes[0], self._skew
+        power = self.shapes[0]
+        skew = self._skew
         constant = (power - 2) * np.log(2) - np.log(np.pi) - scipy.special.gammaln(power)
-        return (
-            constant
-            + power * np.log(np.cos(skew))
-            + skew * x
-            + 2 * scipy.special.loggamma((power + 1j * x) / 2).real
-        )
+        constant += power * np.log(np.cos(skew))
+        return constant + skew * x + 2 * scipy.special.loggamma((power + 1j * x) / 2).real
 
-    def _score(self, x: Array) -> Array:
+    def _normal_score(self, x: Array) -> Array:
         to_score, _ = _splines(self.shapes[0], self._skew)
         return to_score(np.clip(x, to_score.x[0], to_score.x[-1]))
 
-    def _at_score(self, z: Array) -> Array:
+    def _from_normal_score(self, z: Array) -> Array:
         _, from_score = _splines(self.shapes[0], self._skew)
         return from_score(np.clip(z, from_score.x[0], from_score.x[-1]))
 
     def cdf(self, x: Array) -> Array:
-        return scipy.special.ndtr(self._score(x))
+        return scipy.special.ndtr(self._normal_score(x))
 
     def sf(self, x: Array) -> Array:
-        return scipy.special.ndtr(-self._score(x))
+        return scipy.special.ndtr(-self._normal_score(x))
 
     def ppf(self, u: Array) -> Array:
-        return self._at_score(scipy.special.ndtri(u))
+        return self._from_normal_score(scipy.special.ndtri(u))
 
     def isf(self, q: Array) -> Array:
-        return self._at_score(-scipy.special.ndtri(q))
+        return self._from_normal_score(-scipy.special.ndtri(q))
 
 
 class Hyperbolic(Symmetric, SkewedHyperbolic):
@@ -86,29 +84,22 @@ def _splines(
     power: float, skew: float
 ) -> tuple["scipy.interpolate.PPoly", "scipy.interpolate.PPoly"]:
     """Cubic splines from x to its normal score and back, with exact values and slopes."""
-    basis, peak_width = SkewedHyperbolic((power, skew)), min(power, power**0.5)
-    # Each tail falls at the rate π/2 ∓ θ, and is followed until it holds about 1e-110.
-    reaches = (
-        (200 + 24 * power**0.5 + power * abs(skew)) / (1 - side * 2 * skew / np.pi)
-        for side in (-1, 1)
-    )
-    left, right = (
-        peak_width * np.sinh(np.linspace(0, np.arcsinh(far / peak_width), 3001)) for far in reaches
-    )
-    x = np.r_[-left[:0:-1], right]
-    nodes, weights = panel_rule(x[:-1], x[1:], 4)
-    masses = (np.exp(basis.logpdf(nodes)) * weights).sum(axis=1)
-    below, beyond = (
-        np.cumsum(masses)[:-1] / masses.sum(),
-        np.cumsum(masses[::-1])[-2::-1] / masses.sum(),
-    )
-    kept = np.minimum(below, beyond) > 1e-110
-    x, z = (
-        x[1:-1][kept],
-        (np.sign(beyond - below) * scipy.special.ndtri(np.minimum(below, beyond).clip(1e-300)))[
-            kept
-        ],
-    )
+    basis = SkewedHyperbolic((power, skew))
+    peak_width = min(power, power**0.5)
+
+    def distances(side: int) -> Array:
+        # Each tail falls at the rate π/2 ∓ θ, and is followed until it holds about 1e-110.
+        reach = (200 + 24 * power**0.5 + power * abs(skew)) / (1 - side * 2 * skew / np.pi)
+        return peak_width * np.sinh(np.linspace(0, np.arcsinh(reach / peak_width), 3001))
+
+    x = np.r_[-distances(-1)[:0:-1], distances(1)]
+    masses = basis.panel_masses(x[:-1], x[1:], 4)
+    below = np.cumsum(masses)[:-1]
+    beyond = np.cumsum(masses[::-1])[-2::-1]
+    tail = np.minimum(below, beyond) / masses.sum()
+    kept = tail > 1e-110
+    x = x[1:-1][kept]
+    z = np.sign(beyond - below)[kept] * scipy.special.ndtri(tail[kept])
     slope = np.exp(basis.logpdf(x)) / normal_pdf(z)
     spline = scipy.interpolate.CubicHermiteSpline
     return spline(x, z, slope), spline(z, x, 1 / slope)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -52,16 +52,17 @@ class Numeric(QuadratureBasis):
         with np.errstate(all="ignore"), ignoring(RuntimeWarning):
             return method(x, *self.shapes)
 
-    def require_exponential_moment(self) -> None:
-        """Refuse a tail along which the log density falls more slowly than any line."""
+    def checked(self) -> Self:
+        """This margin, unless its log density falls more slowly than any line along a tail."""
         for end in self.support:
             if np.isfinite(end):
                 continue
-            x, fall = self.walk_out(np.sign(end))
-            slopes = np.diff(fall) / np.abs(np.diff(x))
+            x, minus_logpdf = self.tail_profile(np.sign(end))
+            slopes = np.diff(minus_logpdf) / np.abs(np.diff(x))
             if len(slopes) > 3 and slopes[-1] < 0.995 * slopes[-2]:
                 raise ArgumentError(
                     f"The margin {self!r} has no exponential moment, so its polynomials cannot "
                     "expand a copula. Data with such tails are fine: keep scores='ranks' and use "
                     "margins='auto', 'normal' or 'exponential'."
                 )
+        return self

@@ -98,9 +98,11 @@ class PolynomialBasis(SeriesBasis):
 
     def at_normal_scores(self, z: Array) -> Array:
         """The quantile at Φ(z), accurate in both tails."""
-        tail, upper = scipy.special.ndtr(-np.abs(z)), z > 0
+        tail = scipy.special.ndtr(-np.abs(z))
+        upper = z > 0
         x = np.empty(z.shape)
-        x[upper], x[~upper] = self.isf(tail[upper]), self.ppf(tail[~upper])
+        x[upper] = self.isf(tail[upper])
+        x[~upper] = self.ppf(tail[~upper])
         return x
 
     def sup_norms(self, order: int) -> Array:
@@ -156,11 +158,14 @@ class Symmetric(PolynomialBasis):
     def reflect(self) -> PolynomialBasis:
         return self
 
+    def _mirror_image(self, x: Array) -> Array:
+        return sum(self.support) - x if self.bounded else 0 - x
+
     def sf(self, x: Array) -> Array:
-        return self.cdf((sum(self.support) if self.bounded else 0) - x)
+        return self.cdf(self._mirror_image(x))
 
     def isf(self, q: Array) -> Array:
-        return (sum(self.support) if self.bounded else 0) - self.ppf(q)
+        return self._mirror_image(self.ppf(q))
 
 
 def moments(values: Array, weights: Array) -> tuple[float, float, float, float]:
@@ -171,7 +176,8 @@ def moments(values: Array, weights: Array) -> tuple[float, float, float, float]:
     deviation = np.sqrt(weights @ (scaled - mean) ** 2)
     z = (scaled - mean) / deviation
     cubes = z * z * z
-    skewness, kurtosis = weights @ cubes, weights @ (cubes * z) - 3
+    skewness = weights @ cubes
+    kurtosis = weights @ (cubes * z) - 3
     return float(mean * size), float(deviation * size), float(skewness), float(kurtosis)
 
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lancopula.bases.classical import LEGENDRE, Beta
+from lancopula.bases.classical import LEGENDRE, legendre_derivatives
 from lancopula.bases.functions import SeriesBasis
 from lancopula.core.numerics import Array, block_rows, blocks, frozen, unit_rule
 
@@ -16,12 +16,11 @@ def legendre_projection(basis: SeriesBasis, order: int, degree: int) -> Array:
     if basis == LEGENDRE or not degree:
         return frozen(result)
     # By parts, as -∫ Φ_n L_k' du: Φ_n is bounded where φ_n is not.
-    k = np.arange(1, degree + 1)
     u, weights = unit_rule(max(order // 2, degree))
     result[1:, 1:] = 0
     for part in blocks(len(u), block_rows(order)):
-        slopes = np.sqrt(6 * k * (k + 1))[:, None] * Beta((2.0, 2.0)).expand(u[part], degree - 1)
-        result[1:, 1:] -= basis.integrals(u[part], order)[1:] @ (slopes * weights[part]).T
+        weighted = legendre_derivatives(u[part], degree) * weights[part]
+        result[1:, 1:] -= basis.integrals(u[part], order)[1:] @ weighted.T
     return frozen(result)
 
 

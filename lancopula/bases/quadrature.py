@@ -8,6 +8,7 @@ import numpy as np
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.core.numerics import Array, block_rows, blocks, interior, panel_rule
 
+# Each panel has a Gauss rule of so many nodes.
 _NODES = 16
 # Lanczos vectors are scaled up by this, so that the far tail's root weights do not underflow.
 _LOG_LIFT = 300.0
@@ -21,11 +22,11 @@ class QuadratureBasis(PolynomialBasis):
         """The log density."""
 
     def recurrence(self, order: int) -> tuple[Array, Array]:
-        a, b = _lanczos(self, _shared(order))
+        a, b = _lanczos(self, _rule_order(order))
         return a[: order + 1], b[: order + 1]
 
     def integrals(self, u: Array, order: int) -> Array:
-        starts, before = _running_integrals(self, _shared(order))
+        starts, before = _running_integrals(self, _rule_order(order))
         x = np.maximum(self.ppf(interior(u)), starts[0])
         panel = np.searchsorted(starts, x, side="right") - 1
         result = before[: order + 1, panel]
@@ -35,16 +36,21 @@ class QuadratureBasis(PolynomialBasis):
         result[0] = u
         return result
 
-    def walk_out(self, side: float) -> tuple[Array, Array]:
+    def panel_masses(self, low: Array, high: Array, count: int = _NODES) -> Array:
+        """The probability of each panel, by a Gauss rule of `count` nodes."""
+        nodes, weights = panel_rule(low, high, count)
+        return (np.exp(self.logpdf(nodes)) * weights).sum(axis=1)
+
+    def tail_profile(self, side: float) -> tuple[Array, Array]:
         """Points at doubling distances into a tail, with minus the log density while finite."""
         low, middle, high = self.ppf(np.array([0.25, 0.5, 0.75]))
         x = middle + side * (high - low) * 2.0 ** np.arange(40)
-        fall = -self.logpdf(x)
-        known = np.logical_and.accumulate(np.isfinite(fall))
-        return x[known], fall[known]
+        minus_logpdf = -self.logpdf(x)
+        known = np.logical_and.accumulate(np.isfinite(minus_logpdf))
+        return x[known], minus_logpdf[known]
 
 
-def _shared(order: int) -> int:
+def _rule_order(order: int) -> int:
     """Orders share a rule, in steps of 64."""
     return 64 * (order // 64 + 1)
 
@@ -53,8 +59,8 @@ def _effective_end(basis: QuadratureBasis, end: float, order: int) -> float:
     """Where the weight is too small to matter even to a polynomial of this order."""
     if np.isfinite(end):
         return end
-    x, fall = basis.walk_out(np.sign(end))
-    beyond = x[fall > 5 * order + 150]
+    x, minus_logpdf = basis.tail_profile(np.sign(end))
+    beyond = x[minus_logpdf > 5 * order + 150]
     return float(beyond[0] if beyond.size else 3 * x[-1] - 2 * x[-2])
 
 
@@ -65,19 +71,19 @@ def _panels(basis: QuadratureBasis, order: int) -> tuple[Array, Array, Array]:
     arcs = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, 4 * order + 1)) ** 2
     quantiles = np.clip(basis.at_normal_scores(np.linspace(-5, 5, 41)), start, stop)
     edges = np.unique(np.r_[arcs, quantiles])
-
-    def mass(low: Array, high: Array) -> Array:
-        nodes, weights = panel_rule(low, high, _NODES)
-        return (np.exp(basis.logpdf(nodes)) * weights).sum(axis=1)
-
-    low, high, narrowest = edges[:-1], edges[1:], []
+    low = edges[:-1]
+    high = edges[1:]
+    narrowest = []
     while 0 < low.size < 50_000:
-        middle, whole = (low + high) / 2, mass(low, high)
-        rough = np.abs(mass(low, middle) + mass(middle, high) - whole) > 1e-15 + 1e-13 * whole
+        middle = (low + high) / 2
+        whole = basis.panel_masses(low, high)
+        halves = basis.panel_masses(low, middle) + basis.panel_masses(middle, high)
+        rough = np.abs(halves - whole) > 1e-15 + 1e-13 * whole
         split = rough & (high - low > 1e-9 * np.abs(middle) + 1e-60)
         narrowest.append(low[rough & ~split])
         edges = np.r_[edges, middle[split]]
-        low, high = np.r_[low[split], middle[split]], np.r_[middle[split], high[split]]
+        low = np.r_[low[split], middle[split]]
+        high = np.r_[middle[split], high[split]]
     edges = np.unique(edges)
     nodes, weights = panel_rule(edges[:-1], edges[1:], _NODES)
     # A panel that floating point cannot halve any further takes its mass from the cdf.
@@ -113,14 +119,19 @@ def _running_integrals(basis: QuadratureBasis, order: int) -> tuple[Array, Array
 
 @lru_cache(maxsize=32)
 def _lanczos(basis: QuadratureBasis, order: int) -> tuple[Array, Array]:
+    """The recurrence coefficients of the quadrature rule, by Lanczos' method."""
     _, nodes, log_weights = _panels(basis, order)
-    x, current = nodes.ravel(), np.exp(log_weights.ravel() / 2 + _LOG_LIFT)
-    previous, norm = np.zeros_like(current), current @ current
-    a, b = np.zeros(order + 1), np.zeros(order + 2)
+    x = nodes.ravel()
+    current = np.exp(log_weights.ravel() / 2 + _LOG_LIFT)
+    previous = np.zeros_like(current)
+    norm = current @ current
+    a = np.zeros(order + 1)
+    b = np.zeros(order + 2)
     for n in range(order + 1):
         following = x * current - b[n] * previous
         a[n] = following @ current / norm
         following -= a[n] * current
         b[n + 1] = np.sqrt(following @ following / norm)
-        previous, current = current, following / b[n + 1]
+        previous = current
+        current = following / b[n + 1]
     return a, b[:-1]

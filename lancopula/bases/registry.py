@@ -1,4 +1,4 @@
-"""From what a user writes for a margin to a Margin."""
+"""From what a user writes for a reference margin to its basis."""
 
 import numbers
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.scipy_distributions import NewStyle, older_twin, with_older_names
+from lancopula.core.scipy_distributions import NewStyle, is_newer, older_twin, shape_names
 
 # Each kind of margin, with its name in scipy.stats and its number of shapes.
 KINDS: dict[type[PolynomialBasis], tuple[str | None, int]] = {
@@ -33,7 +33,10 @@ NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
 
 
 def are_shapes_of(kind: type[PolynomialBasis], shapes: Sequence[object]) -> bool:
-    ranges = [(0, np.inf), (-np.pi / 2, np.pi / 2) if kind is SkewedHyperbolic else (0, np.inf)]
+    """Whether the shapes are as many as this kind takes, and each within its range."""
+    ranges = [(0.0, np.inf), (0.0, np.inf)]
+    if kind is SkewedHyperbolic:
+        ranges[1] = -np.pi / 2, np.pi / 2
     within = (
         isinstance(x, numbers.Real) and low < float(x) < high
         for x, (low, high) in zip(shapes, ranges, strict=False)
@@ -74,7 +77,7 @@ def margin(name: object, *shapes: float) -> PolynomialBasis:
                 f"A skewed hyperbolic margin takes a positive power and a skew between -pi/2 and "
                 f"pi/2, not {shapes}."
             )
-        example = ", ".join([repr(name), *["2"] * needed])
+        example = ", ".join([repr(name)] + ["2" for _ in range(needed)])
         raise ArgumentError(
             f"The margin {name!r} takes {needed} positive shape(s), not {shapes}. "
             f"Write lancopula.margin({example})."
@@ -100,15 +103,16 @@ def fit_basis(
 
 
 def _from_scipy(frozen: Any) -> PolynomialBasis:
-    continuous, frozen = scipy.stats.rv_continuous, with_older_names(frozen)
-    if isinstance(frozen, NewStyle):
-        if np.ndim(median := frozen.ppf(np.array(0.5))) or np.isnan(median):
-            raise ArgumentError(f"{frozen.name} needs each parameter as one number in its range.")
-        wrapped, frozen = frozen, older_twin(frozen)
+    """The basis of a continuous scipy distribution: a classical one where there is one."""
+    continuous = scipy.stats.rv_continuous
+    wrapped = NewStyle(frozen)
+    if is_newer(frozen) and not wrapped.is_discrete:
+        median = wrapped.ppf(np.array(0.5))
+        if np.ndim(median) or np.isnan(median):
+            raise ArgumentError(f"{wrapped.name} needs each parameter as one number in its range.")
+        frozen = older_twin(wrapped)
         if frozen is None:
-            numeric = Numeric(distribution=wrapped)
-            numeric.require_exponential_moment()
-            return numeric
+            return Numeric(distribution=wrapped).checked()
     if isinstance(frozen, continuous) and not frozen.numargs:
         frozen = frozen()
     distribution = getattr(frozen, "dist", None)
@@ -118,7 +122,7 @@ def _from_scipy(frozen: Any) -> PolynomialBasis:
             "frozen continuous distribution such as scipy.stats.gamma(3)."
         )
     assert distribution is not None
-    names = [*(distribution.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*shape_names(distribution), "loc", "scale"]
     given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
     if any(np.ndim(given[name]) for name in names) or np.isnan(frozen.support()).any():
         raise ArgumentError(
@@ -129,5 +133,4 @@ def _from_scipy(frozen: Any) -> PolynomialBasis:
     if distribution.name in _BY_SCIPY_NAME:
         return _BY_SCIPY_NAME[distribution.name](tuple(shapes), loc=loc, scale=scale)
     numeric = Numeric(tuple(shapes), loc=loc, scale=scale, distribution=distribution)
-    numeric.require_exponential_moment()
-    return numeric
+    return numeric.checked()

@@ -42,6 +42,10 @@ class Boxes:
         return self.high - self.low
 
     @property
+    def middles(self) -> Array:
+        return (self.low + self.high) / 2
+
+    @property
     def is_free(self) -> np.ndarray:
         """Marks the sides that span the whole interval, and so say nothing."""
         return (self.low <= 0) & (self.high >= 1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.joint import JointDistribution, StatsmodelsCopula
-from lancopula.copulas.points import Points
+from lancopula.copulas.points import Kernel, Points
 from lancopula.copulas.surface import Surface, outside
 from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError
@@ -34,7 +34,9 @@ _TAIL_LEVELS = np.array([1e-4, 1e-7, 1e-10])
 # A probability under this has lost half of its digits if it was found as a difference.
 FAINT = 1e-7
 # With this many nodes, the θ_nk of the families agree with their series to about 1e-8.
-_LEAST_NODES, _NODES_AN_ORDER = 37, 8
+_LEAST_NODES = 37
+# The rule has so many more for each order.
+_NODES_AN_ORDER = 8
 
 
 class Copula(Surface):
@@ -75,18 +77,14 @@ class Copula(Surface):
 
         Floats are dense near 0 and sparse near 1, so this is how any corner is read precisely.
         """
-        from lancopula.copulas.mirror import Mirror
-
         return Mirror(self, corner) if any(corner) else self
 
     def _tail_limit(self, corner: Corner) -> float:
         """Unless a subclass states it, by Aitken's extrapolation, which is exact for λ + c qᵃ."""
-        far, farther, farthest = (
-            self._mirrored(corner).cdf(_TAIL_LEVELS, _TAIL_LEVELS) / _TAIL_LEVELS
-        )
-        slowing = (farthest - farther) - (farther - far)
-        rest = (farthest - farther) ** 2 / slowing if abs(slowing) > 1e-5 else 0
-        return float(np.clip(farthest - rest, 0, 1).round(4))
+        ratios = self._mirrored(corner).cdf(_TAIL_LEVELS, _TAIL_LEVELS) / _TAIL_LEVELS
+        first, second = np.diff(ratios)
+        rest = second**2 / (second - first) if abs(second - first) > 1e-5 else 0
+        return float(np.clip(ratios[-1] - rest, 0, 1).round(4))
 
     @cached_property
     def _survival(self) -> "Copula":
@@ -96,13 +94,17 @@ class Copula(Surface):
         """`rough`, with its faint values found again by integrating along the shorter side."""
         nodes, weights = tanh_sinh_rule(81)
         faint = rough < FAINT * np.maximum(np.maximum(u, v), FAINT)
-        for across in (True, False):
-            if (at := np.flatnonzero(faint & ((u <= v) == across))).size:
-                short, long = (u[at, None], v[at, None]) if across else (v[at, None], u[at, None])
-                path = interior(short * nodes)
-                points = Points(path, long) if across else Points(long, path)
-                slopes = points.in_blocks(self._hfunc1 if across else self._hfunc2, self._block)
-                rough[at] = slopes @ weights * short[:, 0]
+
+        def integral(kernel: Kernel, short: Array, long: Array) -> Array:
+            points = Points(interior(short[:, None] * nodes), long[:, None])
+            return points.in_blocks(kernel, self._block) @ weights * short
+
+        at = faint & (u <= v)
+        if at.any():
+            rough[at] = integral(self._hfunc1, u[at], v[at])
+        at = faint & (u > v)
+        if at.any():
+            rough[at] = integral(lambda v, u: self._hfunc2(u, v), v[at], u[at])
         return rough
 
     def _quantile_rule(self, count: int) -> tuple[Array, Array, Array]:
@@ -225,8 +227,9 @@ class Copula(Surface):
         """
         level = tail_levels(q)
         points = Points.parse(q, level)
-        lower, upper = self.cdf(level, level), self.sf(1 - level, 1 - level)
-        return Tails(*(points.label(np.asarray(mass / level)) for mass in (lower, upper)))
+        lower = np.asarray(self.cdf(level, level) / level)
+        upper = np.asarray(self.sf(1 - level, 1 - level) / level)
+        return Tails(points.label(lower), points.label(upper))
 
     def with_margins(self, x: object, y: object) -> JointDistribution:
         """The joint distribution with this copula and the given margins.
@@ -257,7 +260,59 @@ class TailFree(Copula):
         return 0.0
 
 
+class Mirror(Copula):
+    """A copula seen from another corner.
+
+    It uses differences from 1, which serve any copula, and are exact to about 1e-16 but no finer.
+    """
+
+    def __init__(self, original: Copula, corner: Corner) -> None:
+        self.original = original
+        self.corner = corner
+        self._block = original._block
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return self.original._mirrored(self._original_corner(corner))
+
+    def _tail_limit(self, corner: Corner) -> float:
+        return self.original._tail_limit(self._original_corner(corner))
+
+    def _original_corner(self, corner: Corner) -> Corner:
+        """The original's corner that lies at this one."""
+        return corner[0] != self.corner[0], corner[1] != self.corner[1]
+
+    def _original_points(self, u: Array, v: Array) -> tuple[Array, Array]:
+        return flip(u) if self.corner[0] else u, flip(v) if self.corner[1] else v
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return self.original._pdf(*self._original_points(u, v))
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.original._logpdf(*self._original_points(u, v))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        x, y = self._original_points(u, v)
+        mass = self.original._cdf(x, y)
+        mass = y - mass if self.corner[0] else mass
+        return u - mass if self.corner[1] else mass
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        below = self.original._hfunc1(*self._original_points(u, v))
+        return 1 - below if self.corner[1] else below
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        below = self.original._hfunc2(*self._original_points(u, v))
+        return 1 - below if self.corner[0] else below
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self._original_points(u, self.original._hinv1(*self._original_points(u, p)))[1]
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self._original_points(self.original._hinv2(*self._original_points(p, v)), v)[0]
+
+
 def tail_levels(q: ArrayLike) -> Array:
+    """`q` as an array, if all of it lies in (0, 1]."""
     level = floats("q", q)
     if ((level <= 0) | (level > 1)).any():
         raise ArgumentError(f"q={q!r} must lie in (0, 1]. For the limit, see tail_dependence.")

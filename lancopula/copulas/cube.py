@@ -33,14 +33,16 @@ def weighted_cdf(draws: Array, weights: Array, points: Array) -> Array:
 
 
 def _within_bounds(sides: Array, mass: Array) -> Array:
-    """The Fréchet bounds."""
-    return np.minimum(
-        np.maximum(mass, np.maximum(1 - (1 - sides).sum(axis=0), 0)), sides.min(axis=0)
-    )
+    """Remove simulation and rounding error by the Fréchet bounds."""
+    lower = np.maximum(1 - (1 - sides).sum(axis=0), 0)
+    return np.clip(mass, lower, sides.min(axis=0))
 
 
 class CubeDensity(ABC):
-    """Kernels see arrays of shape (dim, k), with no missing value; `_pdf` none on a face."""
+    """A function on the unit cube that plays the part of a density.
+
+    Kernels see arrays of shape (dim, k), with no missing value. `_pdf` sees no point on a face.
+    """
 
     @property
     @abstractmethod
@@ -87,7 +89,8 @@ class CubeDensity(ABC):
         self, u: ArrayLike, kernel: Callable[[Array], Array], outside: float | None
     ) -> Values:
         array, index = self._points(u)
-        flat, values = array.reshape(-1, self.dim), np.empty(array.size // self.dim)
+        flat = array.reshape(-1, self.dim)
+        values = np.empty(array.size // self.dim)
         for part in blocks(len(flat), 2048):
             points = flat[part].T
             clamped = np.ascontiguousarray(np.clip(np.nan_to_num(points, nan=0.5), 0, 1))
@@ -131,12 +134,14 @@ class MultivariateCopula(CubeDensity):
 
     def _orthant(self, points: Array, upper: bool) -> tuple[Array, Array]:
         """The probability beyond each point toward a corner, and its standard error."""
-        ends = (points, np.ones(points.shape)) if upper else (np.zeros(points.shape), points)
-        solid, (mass, error) = (ends[1] > ends[0]).all(axis=0), np.zeros((2, points.shape[1]))
-        region = Boxes(ends[0], ends[1], rows=np.zeros(points.shape[1], np.intp)).take(
-            np.flatnonzero(solid)
-        )
-        mass[solid], error[solid] = box_mass(self._sampler, region, seed=self._seed)
+        rows = np.zeros(points.shape[1], np.intp)
+        if upper:
+            boxes = Boxes(points, np.ones(points.shape), rows=rows)
+        else:
+            boxes = Boxes(np.zeros(points.shape), points, rows=rows)
+        solid = np.flatnonzero((boxes.widths > 0).all(axis=0))
+        mass, error = np.zeros((2, len(boxes)))
+        mass[solid], error[solid] = box_mass(self._sampler, boxes.take(solid), seed=self._seed)
         return mass, error
 
     def _cdf(self, points: Array) -> Array:
@@ -164,14 +169,14 @@ class MultivariateCopula(CubeDensity):
         """
         level = tail_levels(q)
         points = np.repeat(level[..., None], self.dim, axis=-1)
-        lower, upper = self.cdf(points) / level, self.sf(1 - points) / level
-        return Tails(*(part if level.ndim else float(part) for part in (lower, upper)))
+        lower = self.cdf(points) / level
+        upper = self.sf(1 - points) / level
+        return Tails(lower, upper) if level.ndim else Tails(float(lower), float(upper))
 
     def rvs(self, size: int, rng: Seed = None) -> Array:
         """Draws, as an array of shape (size, dim). `rng` is a seed or a numpy Generator."""
-        return np.ascontiguousarray(
-            interior(self._rvs(whole_number("size", size), generator(rng)).T)
-        )
+        draws = self._rvs(whole_number("size", size), generator(rng))
+        return np.ascontiguousarray(interior(draws.T))
 
     def bivariate(self, first: Label, second: Label) -> Copula:
         """The copula of two of the variables.
@@ -228,6 +233,7 @@ class MultivariateCopula(CubeDensity):
         """The limit of C(q, ..., q) / q, and its mirror."""
 
     def _scatter(self) -> tuple[Array, Array] | None:
+        """A fit's rows to draw over the density, as the low and high ends of their boxes."""
         return None
 
     def plot(self, *, columns: Sequence[Label] | None = None) -> Figure:
@@ -248,10 +254,10 @@ class MultivariateCopula(CubeDensity):
                 f"{len(shown)} variables are too many to plot, or too few. Choose 2 to 10 with "
                 f"columns=."
             )
-        count, points = len(shown) - 1, self._scatter()
-        figure = canvas.pyplot().figure(
-            figsize=(2.2 * count + 1.6, 2.2 * count + 0.5), layout="constrained"
-        )
+        count = len(shown) - 1
+        scatter = self._scatter()
+        inches = 2.2 * count
+        figure = canvas.pyplot().figure(figsize=(inches + 1.6, inches + 0.5), layout="constrained")
         pairs = list(combinations(shown, 2))
         axes = [
             figure.add_subplot(count, count, (j - 1) * count + i + 1)
@@ -259,11 +265,14 @@ class MultivariateCopula(CubeDensity):
         ]
         density.side_by_side([self._bivariate(i, j)._density_grid() for i, j in pairs], axes)
         for (i, j), ax in zip(pairs, axes, strict=True):
-            if points is not None:
-                rows.overlay(ax, points[0][[i, j], :400], points[1][[i, j], :400], small=True)
-            canvas.label(
-                ax, str(self.columns[i]) * (j == shown[-1]), str(self.columns[j]) * (i == shown[0])
-            )
+            if scatter is not None:
+                low, high = scatter
+                rows.overlay(ax, low[[i, j], :400], high[[i, j], :400], small=True)
+            at_bottom = j == shown[-1]
+            at_left = i == shown[0]
+            x_label = str(self.columns[i]) if at_bottom else ""
+            y_label = str(self.columns[j]) if at_left else ""
+            canvas.label(ax, x_label, y_label)
             ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-            ax.tick_params(labelbottom=j == shown[-1], labelleft=i == shown[0])
+            ax.tick_params(labelbottom=at_bottom, labelleft=at_left)
         return figure

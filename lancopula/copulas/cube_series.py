@@ -13,6 +13,8 @@ from lancopula.core.types import Names
 
 
 class Coordinates(Protocol):
+    """A map of the unit cube that makes the variables within each block independent."""
+
     def forward(self, points: Array) -> tuple[Array, Array]:
         """The new coordinates, and the log of the product of the blocks' copula densities."""
 
@@ -39,8 +41,11 @@ class MultivariateSeries(CubeDensity):
         terms: Callable[[], tuple[Indices, Array]],
         coordinates: Coordinates | None,
     ) -> None:
-        self._columns, self.N, self._coordinates = columns, N, coordinates
-        self._sum, self._terms = evaluate, terms
+        self._columns = columns
+        self.N = N
+        self._coordinates = coordinates
+        self._sum = evaluate
+        self._terms = terms
 
     def __repr__(self) -> str:
         return f"<MultivariateSeries in {self.dim} variables, N={self.N}>"
@@ -55,9 +60,8 @@ class MultivariateSeries(CubeDensity):
         """The coefficients by multi-index, without the constant term."""
         indices, values = self._terms()
         names = [f"n{position + 1}" for position in range(indices.shape[1])]
-        return pd.Series(
-            values.copy(), pd.MultiIndex.from_arrays(indices.T, names=names)
-        ).sort_index()
+        index = pd.MultiIndex.from_arrays(indices.T, names=names)
+        return pd.Series(values.copy(), index).sort_index()
 
     def _pdf(self, points: Array) -> Array:
         if self._coordinates is None:

@@ -1,12 +1,13 @@
 """The numerics of c = 1 + Σ A_nk φ_n(u) ψ_k(v), for a diagonal or a full matrix A."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
-from lancopula.bases.functions import SeriesBasis
+from lancopula.bases.functions import SeriesBasis, reflection_signs
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.bases.projection import concordance_matrix, legendre_projection
 from lancopula.copulas.copula import Copula, Corner, TailFree
@@ -44,12 +45,10 @@ class Expansion:
 
     def _tables(self, u: Array, v: Array, integrate: tuple[bool, bool]) -> tuple[Array, Array]:
         """Two tables whose columns' inner products are the series."""
-        left, right = (
-            (basis.integrals if integrated else basis.scores)(points, order)
-            for basis, points, order, integrated in zip(
-                self.bases, (u, v), self.orders, integrate, strict=True
-            )
-        )
+        first, second = self.bases
+        rows, columns = self.orders
+        left = first.integrals(u, rows) if integrate[0] else first.scores(u, rows)
+        right = second.integrals(v, columns) if integrate[1] else second.scores(v, columns)
         if not self.diagonal:
             return left, self.matrix @ right
         right[1:] *= self.terms[:, None]
@@ -63,26 +62,24 @@ class Expansion:
         left, right = self._tables(u, v, integrate)
         return left.T @ right
 
+    def _transformed(self, matrix_of: Callable[[SeriesBasis, int], Array]) -> Array:
+        """Lᵀ A R, where L and R are a matrix of each reference basis and its order."""
+        first, second = self.bases
+        rows, columns = self.orders
+        left = matrix_of(first.reference, rows)
+        return left.T @ self.matrix @ matrix_of(second.reference, columns)
+
     def theta(self, degree: int) -> Array:
         """The Legendre coefficients, from order 0."""
-        left, right = (
-            legendre_projection(basis.reference, order, degree)
-            for basis, order in zip(self.bases, self.orders, strict=True)
-        )
-        return left.T @ self.matrix @ right
+        return self._transformed(lambda basis, order: legendre_projection(basis, order, degree))
 
     def kendall(self) -> float:
-        left, right = (
-            concordance_matrix(basis.reference, order)
-            for basis, order in zip(self.bases, self.orders, strict=True)
-        )
-        return float(4 * np.sum((left.T @ self.matrix @ right) * self.matrix) - 1)
+        return float(4 * np.sum(self._transformed(concordance_matrix) * self.matrix) - 1)
 
     def bound(self) -> float:
         """The sum in the paper's sufficient condition for positivity."""
-        left, right = (
-            basis.sup_norms(order) for basis, order in zip(self.bases, self.orders, strict=True)
-        )
+        left = self.bases[0].sup_norms(self.orders[0])
+        right = self.bases[1].sup_norms(self.orders[1])
         n, k = np.nonzero(self.matrix)
         return float(np.sum((np.abs(self.matrix[n, k]) * left[n] * right[k])[1:]))
 
@@ -91,7 +88,8 @@ class ExpansionCopula(TailFree):
     """An expansion that is known to be nonnegative, up to rounding."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self.expansion, self._block = expansion, expansion.block
+        self.expansion = expansion
+        self._block = expansion.block
 
     def __repr__(self) -> str:
         return f"<copula, a nonnegative series of orders {self.expansion.orders}>"
@@ -115,20 +113,22 @@ class ExpansionCopula(TailFree):
         return self.expansion.evaluate(u, v, (True, False))
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        (first, second), (rows, columns) = self.expansion.bases, self.expansion.orders
+        first, second = self.expansion.bases
+        rows, columns = self.expansion.orders
         if second != LEGENDRE:
             return super()._hinv1(u, p)
         # A bounded density is rarely far from flat, so plain Newton steps settle nearly all points.
-        given, v = self.expansion.matrix.T @ first.scores(u, rows), p
+        given = self.expansion.matrix.T @ first.scores(u, rows)
+        v = p
         # The integral of a Legendre series is one too, so one table serves for both.
         integrated = concordance_matrix(LEGENDRE, columns + 1)[:-1].T @ given
         for _ in range(8):
             table = LEGENDRE.scores(v, columns + 1)
-            miss = np.einsum("nk,nk->k", integrated, table) - p
-            slope = np.einsum("nk,nk->k", given, table[:-1])
-            step = miss / np.maximum(slope, 0.01)
+            residual = np.einsum("nk,nk->k", integrated, table) - p
+            density = np.einsum("nk,nk->k", given, table[:-1])
+            step = residual / np.maximum(density, 0.01)
             v = np.clip(v - step, v / 4, (v + 3) / 4)
-            slow = np.flatnonzero(np.abs(step) > 1e-7 * np.minimum(slope, 1))
+            slow = np.flatnonzero(np.abs(step) > 1e-7 * np.minimum(density, 1))
             if not slow.size:
                 return v
         v[slow] = super()._hinv1(u[slow], p[slow])
@@ -147,23 +147,23 @@ class ExpansionCopula(TailFree):
         if ceiling > _MOST_REJECTIONS:
             return super()._rvs(size, rng)
         # Rejection is exact, and cheaper than inversion while the density's bound is low.
-        draws, filled = np.empty((size, 2)), 0
+        draws = np.empty((size, 2))
+        filled = 0
         while filled < size:
-            u, v, height = rng.random((3, min(self._block, int(2 * ceiling * size) + 8)))
-            kept = np.flatnonzero(height * ceiling < self._pdf(u, v))[: size - filled]
+            u, v, threshold = rng.random((3, min(self._block, int(2 * ceiling * size) + 8)))
+            kept = np.flatnonzero(threshold * ceiling < self._pdf(u, v))[: size - filled]
             draws[filled : filled + len(kept)] = np.column_stack([u[kept], v[kept]])
             filled += len(kept)
         return draws
 
     def _mirrored(self, corner: Corner) -> Copula:
-        bases, matrix = list(self.expansion.bases), self.expansion.matrix[1:, 1:]
+        bases = list(self.expansion.bases)
+        matrix = self.expansion.matrix[1:, 1:]
         for axis in np.flatnonzero(corner):
             basis = bases[axis]
             assert isinstance(basis, PolynomialBasis)
             bases[axis] = basis.reflect()
-            matrix = matrix * np.expand_dims(
-                (-1.0) ** np.arange(1, matrix.shape[axis] + 1), 1 - axis
-            )
+            matrix = matrix * np.expand_dims(reflection_signs(matrix.shape[axis]), 1 - axis)
         terms = matrix.diagonal() if self.expansion.diagonal else matrix
         return ExpansionCopula(Expansion((bases[0], bases[1]), terms))
 

@@ -32,9 +32,10 @@ def balance(knots: Knots, values: Array) -> Array:
     a, b = sinkhorn(values, masses, masses, 1e-9)
     scaled = a[:, None] * values
     scaled *= b
-    row_lack, column_lack = np.maximum(1 - scaled @ masses, 0), np.maximum(1 - masses @ scaled, 0)
-    if masses @ row_lack > 1e-15:
-        scaled += np.outer(row_lack, column_lack / (masses @ row_lack))
+    row_deficit = np.maximum(1 - scaled @ masses, 0)
+    column_deficit = np.maximum(1 - masses @ scaled, 0)
+    if masses @ row_deficit > 1e-15:
+        scaled += np.outer(row_deficit, column_deficit / (masses @ row_deficit))
     return scaled
 
 
@@ -45,7 +46,8 @@ class GridCopula(TailFree):
     """
 
     def __init__(self, knots: Knots, values: Array) -> None:
-        self.knots, self.values = knots, frozen(np.ascontiguousarray(values))
+        self.knots = knots
+        self.values = frozen(np.ascontiguousarray(values))
 
     def __repr__(self) -> str:
         return f"<copula, bilinear on {len(self.knots)} x {len(self.knots)} knots>"
@@ -59,12 +61,14 @@ class GridCopula(TailFree):
 
     @cached_property
     def _along_v(self) -> Array:
+        """The integrals of the density over v, up to each knot."""
         return self.knots.cumulate(self.values)
 
     @cached_property
     def _along_u(self) -> tuple[Array, Array]:
         """Integrals over u, of the density and of its integral over v."""
-        once, twice = (self.knots.cumulate(table.T).T for table in (self.values, self._along_v))
+        once = self.knots.cumulate(self.values.T).T
+        twice = self.knots.cumulate(self._along_v.T).T
         return np.ascontiguousarray(once), np.ascontiguousarray(twice)
 
     def release_tables(self) -> None:
@@ -73,12 +77,16 @@ class GridCopula(TailFree):
             vars(self).pop(name, None)
 
     def _between_rows(self, table: Array, at: Indices, across: Array) -> Array:
+        """A table's entries at the flat positions `at`, interpolated toward the next row."""
         low = table.take(at)
         return low + across * (table.take(at + len(self.knots)) - low)
 
     def _pdf(self, u: Array, v: Array) -> Array:
-        (i, s), (j, t) = self.knots.locate(u), self.knots.locate(v)
-        size, flat, rest = len(self.knots), self.values.ravel(), 1 - t
+        i, s = self.knots.locate(u)
+        j, t = self.knots.locate(v)
+        size = len(self.knots)
+        flat = self.values.ravel()
+        rest = 1 - t
         at = i * size + j
         low = flat.take(at) * rest + flat[1:].take(at) * t
         high = flat[size:].take(at) * rest + flat[size + 1 :].take(at) * t
@@ -86,16 +94,19 @@ class GridCopula(TailFree):
 
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         rows = self.knots.interpolate(self.values.T, u).T
-        return rows @ self.knots.interpolate(np.eye(len(self.knots)), v)
+        return rows @ self.knots.hats(v)
 
     @staticmethod
     def _up_to_v(whole: Array, density: Array, at: Indices, left: Array, right: Array) -> Array:
+        """The integral up to the knot `at`, plus the part under the next cell's two hats."""
         flat = density.ravel()
         return whole.take(at) + left * flat.take(at) + right * flat[1:].take(at)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        (i, u_left, u_right), (j, *across) = map(self.knots.partial_masses, (u, v))
-        at, (once, twice) = i * len(self.knots) + j, self._along_u
+        i, u_left, u_right = self.knots.partial_masses(u)
+        j, *across = self.knots.partial_masses(v)
+        at = i * len(self.knots) + j
+        once, twice = self._along_u
         result = self._up_to_v(twice, once, at, *across)
         result += u_left * self._up_to_v(self._along_v, self.values, at, *across)
         result += u_right * self._up_to_v(self._along_v[1:], self.values[1:], at, *across)
@@ -103,10 +114,11 @@ class GridCopula(TailFree):
 
     def _cdf_grid(self, u: Array, v: Array) -> Array:
         rows = self.knots.integrate(self.values.T, u).T
-        return rows @ self.knots.integrate(np.eye(len(self.knots)), v)
+        return rows @ self.knots.hat_integrals(v)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        (i, s), (j, *across) = self.knots.locate(u), self.knots.partial_masses(v)
+        i, s = self.knots.locate(u)
+        j, *across = self.knots.partial_masses(v)
         at = i * len(self.knots) + j
         low = self._up_to_v(self._along_v, self.values, at, *across)
         return low + s * (self._up_to_v(self._along_v[1:], self.values[1:], at, *across) - low)
@@ -116,14 +128,17 @@ class GridCopula(TailFree):
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         i, s = self.knots.locate(u)
-        start, span = i * len(self.knots), len(self.knots) - 1
+        start = i * len(self.knots)
+        span = len(self.knots) - 1
         at = start.copy()
         while span > 1:
             half = span // 2
             at += half * (self._between_rows(self._along_v, at + half, s) <= p)
             span -= half
-        j, rest = at - start, np.maximum(p - self._between_rows(self._along_v, at, s), 0)
-        left, right = (self._between_rows(self.values, at + side, s) for side in (0, 1))
+        j = at - start
+        rest = np.maximum(p - self._between_rows(self._along_v, at, s), 0)
+        left = self._between_rows(self.values, at, s)
+        right = self._between_rows(self.values, at + 1, s)
         return self.knots.advance(j, left, right, rest)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
@@ -142,13 +157,10 @@ class GridCopula(TailFree):
 
     def _theta(self, degree: int) -> Array:
         u, weights = self.knots.rule(min(degree // 2 + 2, 6))
-        hats = self.knots.interpolate(np.eye(len(self.knots)), u)
-        moments = (LEGENDRE.scores(u, degree) * weights) @ hats.T
+        moments = (LEGENDRE.scores(u, degree) * weights) @ self.knots.hats(u).T
         return moments @ self.values @ moments.T
 
     def _kendall(self) -> float:
-        (u, weights), identity = self.knots.rule(2), np.eye(len(self.knots))
-        mixed = (self.knots.integrate(identity, u) * weights) @ self.knots.interpolate(
-            identity, u
-        ).T
+        u, weights = self.knots.rule(2)
+        mixed = (self.knots.hat_integrals(u) * weights) @ self.knots.hats(u).T
         return float(4 * np.sum((mixed.T @ self.values @ mixed) * self.values) - 1)

@@ -1,203 +1,115 @@
-"""Probabilities of boxes, and draws within them, by importance sampling along a copula's walks.
+"""Probabilities of boxes, and quantiles and draws within them, by importance sampling.
 
-The walks are driven by scrambled Sobol points. Where their weights are uneven, a normal law fitted
-to the heavy ones takes over as the source of the noise (Rubinstein's cross-entropy method).
-Independent scramblings give the errors, which are so relative to the answer, however small it is.
+The errors are relative to the answer, however small it is.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lancopula.copulas.boxes import Boxes
+from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal, effective_size
 from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array, Indices, blocks, frozen, interior
+from lancopula.core.numerics import Array, Indices, blocks
 
-_SCRAMBLINGS = 8
-# A call spends about this many walks at first, but gives each box a number within this range.
-_BUDGET, _FIRST_WALKS = 2**19, (256, 4096)
-# A box gets four times as many walks, up to this many, until its relative error is under the first
-# of these. Over the second, it gets a warning.
-_MOST_WALKS, _AIM, _DOUBTFUL = 2**16, 0.01, 0.05
-# The noise is refitted, so many times at most, until the walks count for this share of their
-# number.
-_ADAPTATIONS, _EVEN_ENOUGH = 6, 0.4
-# Weights are softened until they count for this many walks, so that a few cannot set the fit.
-_LEAST_EFFECTIVE = 24
-# The fitted law is widened, and every eighth walk keeps the plain noise, so no weight can explode.
-_WIDENING, _PLAIN_EVERY = 1.15, 8
-_WALKS_AT_ONCE = 2**15
-
-
-@lru_cache(maxsize=8)
-def _normal_points(dim: int, count: int, seed: int) -> Array:
-    """Of shape (dim, count): one scrambling after another."""
-    each = max(count // _SCRAMBLINGS, 1)
-    plain = scipy.stats.qmc.Sobol(max(dim, 1), seed=seed, bits=30).random(each).T[:dim]
-    # A random flip of the binary digits keeps the points' evenness, and costs far less.
-    flips = np.random.default_rng(seed).integers(2**30, size=(dim, _SCRAMBLINGS, 1))
-    points = ((plain[:, None] * 2**30).astype(np.int64) ^ flips).reshape(dim, count) + 0.5
-    return frozen(scipy.special.ndtri(points / 2**30))
+# A call spends about this many draws at first,
+_BUDGET = 2**19
+# but gives each box at least this many,
+_LEAST_FIRST_DRAWS = 256
+# and at most this many.
+_MOST_FIRST_DRAWS = 4096
+# A box gets four times as many draws until its relative error is under this,
+_TARGET_ERROR = 0.01
+# or until it has had this many.
+_MOST_DRAWS = 2**16
+# A relative error over this gets a warning.
+_WARNING_ERROR = 0.05
+# A few heavy draws can agree by chance, so an effective sample size under this is not trusted.
+_TRUSTED_SIZE = 2 * LEAST_EFFECTIVE
 
 
-def effective(weights: Array) -> Array:
-    """How many equal walks the weights along the last axis count for."""
-    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
+def _equal_columns(table: np.ndarray) -> Sequence[Indices]:
+    """The positions of a table's columns, in groups of equal ones."""
+    rows = np.ascontiguousarray(table.T)
+    as_bytes = rows.view(f"V{len(table) * table.itemsize}").ravel()
+    _, groups, counts = np.unique(as_bytes, return_inverse=True, return_counts=True)
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(counts))[:-1]
 
 
-class Walks(NamedTuple):
-    """Each with a row for each box. The weights are exp(`scale`) times `weights`."""
-
-    noise: Array
-    points: Array
-    weights: Array
-    scale: Array
-
-
-class Source:
-    """For some boxes that share a plan, each one's normal law for the noise."""
-
-    def __init__(self, sampler: ImportanceSampler, plan: Plan, region: Boxes) -> None:
-        self._sampler, self._plan, self._region, dim = sampler, plan, region, len(plan.noisy)
-        self._means = np.zeros((len(region), dim, 1))
-        self._roots = np.tile(np.eye(dim), (len(region), 1, 1))
-
-    def run(self, boxes: Indices, count: int, seed: int) -> Walks:
-        z, means, roots = (
-            _normal_points(len(self._plan.noisy), count, seed),
-            self._means[boxes],
-            self._roots[boxes],
-        )
-        noise = means + roots @ z
-        # Whole runs of Sobol points are each even, where every eighth point would not be.
-        plain = np.arange(count) % (count // _SCRAMBLINGS) < count // _SCRAMBLINGS // _PLAIN_EVERY
-        noise[:, :, plain] = z[:, plain]
-        standard = np.linalg.inv(roots) @ (noise - means)
-        ratios = np.sum(noise**2 - standard**2, axis=1) / 2 - np.linalg.slogdet(roots)[1][:, None]
-        uniforms = interior(scipy.special.ndtr(noise.transpose(1, 0, 2))).reshape(len(z), -1)
-        region, parts = self._region.take(np.repeat(boxes, count)), []
-        for part in blocks(len(region), _WALKS_AT_ONCE):
-            parts.append(
-                self._sampler.walk(
-                    self._plan, region.take(np.arange(part.start, part.stop)), uniforms[:, part]
-                )
-            )
-        points, logs = (np.concatenate(one, axis=-1) for one in zip(*parts, strict=True))
-        share = plain.mean()
-        logs = logs.reshape(-1, count) - np.logaddexp(np.log(share), np.log1p(-share) + ratios)
-        scale = np.maximum(logs.max(axis=1), -1e4)
-        return Walks(
-            noise,
-            points.reshape(-1, len(boxes), count).transpose(1, 0, 2),
-            np.exp(logs - scale[:, None]),
-            scale,
-        )
-
-    def adapt(self, boxes: Indices, count: int, seed: int) -> None:
-        dim = len(self._plan.noisy)
-        for attempt in range(_ADAPTATIONS):
-            noise, _, weights, _ = self.run(boxes, count, seed + 1000 + attempt)
-            uneven = (effective(weights) < _EVEN_ENOUGH * count) & weights.any(axis=1)
-            if not uneven.any() and attempt:
-                return
-            chosen = uneven if attempt else weights.any(axis=1)
-            boxes, noise, weights = boxes[chosen], noise[chosen], weights[chosen]
-            if not len(boxes):
-                return
-            for _ in range(6):
-                weights = np.where(
-                    (effective(weights) < _LEAST_EFFECTIVE)[:, None], np.sqrt(weights), weights
-                )
-            shares, size = (
-                (weights / weights.sum(axis=1, keepdims=True))[:, None],
-                effective(weights)[:, None, None],
-            )
-            means = np.sum(noise * shares, axis=2, keepdims=True)
-            spread = ((noise - means) * shares) @ (noise - means).transpose(0, 2, 1)
-            before = self._roots[boxes] @ self._roots[boxes].transpose(0, 2, 1)
-            # Each estimate is trusted as far as the walks outnumber its parameters.
-            trust, full = size / (size + dim), size / (size + dim * (dim + 3))
-            spread = _WIDENING**2 * (full * spread + (1 - full) * spread * np.eye(dim))
-            trust_in_spread = size / (size + 4 * dim)
-            self._means[boxes] += trust * (means - self._means[boxes])
-            self._roots[boxes] = np.linalg.cholesky(
-                trust_in_spread * spread + (1 - trust_in_spread) * before
-            )
-
-
-def by_roles(
-    sampler: ImportanceSampler, region: Boxes, known: np.ndarray | bool = False
-) -> Iterator[tuple[tuple[Role, ...], Indices]]:
+def _by_roles(
+    sampler: ImportanceSampler, boxes: Boxes, known: np.ndarray | bool
+) -> Iterator[tuple[list[Role], Indices]]:
     """Each pattern of roles, and the boxes that have it. A `known` side counts as one value."""
-    free = (region.low <= 0) & (region.high >= 1)
-    roles = np.where(
-        known | sampler.is_one_value(region), Role.FIXED, np.where(free, Role.FREE, Role.RANGE)
-    )
-    packed = np.ascontiguousarray(roles.T, np.uint8).view(f"V{len(roles)}").ravel()
-    _, first, places = np.unique(packed, return_index=True, return_inverse=True)
-    for place, example in enumerate(first):
-        yield tuple(map(Role, roles[:, example])), np.flatnonzero(places == place)
+    roles = np.where(boxes.is_free, Role.FREE, Role.RANGE).astype(np.uint8)
+    roles[known | sampler.is_one_value(boxes)] = Role.FIXED
+    for chosen in _equal_columns(roles):
+        yield list(map(Role, roles[:, chosen[0]])), chosen
 
 
-def _first_count(boxes: int) -> int:
-    return int(np.clip(2 ** int(np.log2(max(_BUDGET / boxes, 1))), *_FIRST_WALKS))
+def _first_count(n_boxes: int) -> int:
+    """How many draws each box gets at first: a power of 2, as Sobol points need."""
+    affordable = np.clip(_BUDGET / n_boxes, _LEAST_FIRST_DRAWS, _MOST_FIRST_DRAWS)
+    return 2 ** int(np.log2(affordable))
 
 
 def box_mass(
     sampler: ImportanceSampler, region: Boxes, known: np.ndarray | bool = False, seed: int = 0
 ) -> tuple[Array, Array]:
     """Each box's probability, as a density along the sides of no width; and its standard error."""
-    widths = region.high - region.low
     mass, error = np.zeros((2, len(region)))
-    for roles, boxes in by_roles(sampler, region, known):
-        spans = widths[:, boxes][np.equal(roles, Role.FIXED)]
-        factor, part = np.where(spans > 0, spans, 1).prod(axis=0), region.take(boxes)
+    for roles, chosen in _by_roles(sampler, region, known):
+        boxes = region.take(chosen)
+        widths = np.where(boxes.widths > 0, boxes.widths, 1)
         if np.count_nonzero(roles) < 2:
-            mass[boxes] = np.where(widths > 0, widths, 1)[:, boxes].prod(axis=0)
-        elif not (plan := sampler.plan(roles, ())).noisy:
-            mass[boxes] = factor * np.exp(sampler.walk(plan, part, np.zeros((0, len(part))))[1])
+            # A copula's margins are uniform.
+            mass[chosen] = widths.prod(axis=0)
+            continue
+        fixed_volume = widths[np.equal(roles, Role.FIXED)].prod(axis=0)
+        plan = sampler.plan(roles, ())
+        if plan.n_uniforms:
+            mass[chosen], error[chosen] = fixed_volume * _mean_weights(plan, boxes, seed)
         else:
-            mass[boxes], error[boxes] = factor * _estimated(
-                Source(sampler, plan, part), len(part), seed
-            )
-    if (doubtful := error > _DOUBTFUL * mass).any() and doubtful.mean() > _AIM:
+            _, logs = plan.draw(boxes, np.zeros((0, len(boxes))))
+            mass[chosen] = fixed_volume * np.exp(logs)
+    rough = error > _WARNING_ERROR * mass
+    if rough.any() and rough.mean() > _TARGET_ERROR:
+        noun = "probability" if rough.sum() == 1 else "probabilities"
+        worst = np.max(error[rough] / mass[rough])
         warn(
-            f"{doubtful.sum():,} probabilit{'y' if doubtful.sum() == 1 else 'ies'} behind this "
-            f"answer had to be simulated, with a relative error of up to "
-            f"{(error[doubtful] / mass[doubtful]).max():.0%}. Condition on fewer or less extreme "
-            f"columns."
+            "simulation-error",
+            f"{rough.sum():,} {noun} behind this answer had to be simulated, with a relative error "
+            f"of up to {worst:.0%}. Condition on fewer or less extreme columns.",
         )
     return mass, error
 
 
-def _estimated(source: Source, size: int, seed: int) -> Array:
-    found, boxes, count = np.zeros((2, size)), np.arange(size), _first_count(size)
+def _mean_weights(plan: Plan, boxes: Boxes, seed: int) -> Array:
+    """Each box's mean importance weight and its standard error, with shape (2, boxes)."""
+    proposal = Proposal(plan, boxes)
+    mean, error = np.zeros((2, len(boxes)))
+    unsettled = np.arange(len(boxes))
+    count = _first_count(len(boxes))
     # Among many boxes, most of which go into one average, each may be a little rougher.
-    aim, adapted = _AIM * (1 if count == _FIRST_WALKS[1] else 2.5), False
-    while len(boxes) and count <= _MOST_WALKS:
-        for part in blocks(len(boxes), _BUDGET // 4 // count):
-            if adapted:
-                source.adapt(boxes[part], min(count, _FIRST_WALKS[1]), seed)
-            walks = source.run(boxes[part], count, seed)
-            means = (
-                walks.weights.reshape(len(walks.scale), _SCRAMBLINGS, -1).mean(axis=2)
-                * np.exp(walks.scale)[:, None]
-            )
-            # A few heavy walks can agree by chance, so uneven weights are never taken as settled.
-            least = np.where(
-                effective(walks.weights) < 2 * _LEAST_EFFECTIVE, 2 * _DOUBTFUL, 0
-            ) * means.mean(axis=1)
-            found[:, boxes[part]] = (
-                means.mean(axis=1),
-                np.maximum(means.std(axis=1, ddof=1) / _SCRAMBLINGS**0.5, least),
-            )
-        boxes = boxes[found[1, boxes] > aim * found[0, boxes]]
-        count, adapted = count * (4 if adapted else 1), True
-    return found
+    target = _TARGET_ERROR if count == _MOST_FIRST_DRAWS else 2.5 * _TARGET_ERROR
+    adapting = False
+    while len(unsettled) and count <= _MOST_DRAWS:
+        for part in blocks(len(unsettled), _BUDGET // 4 // count):
+            chosen = unsettled[part]
+            if adapting:
+                proposal.adapt(chosen, min(count, _MOST_FIRST_DRAWS), seed)
+            _, _, weights, log_scale = proposal.draw(chosen, count, seed)
+            estimates = weights.reshape(len(chosen), SCRAMBLINGS, -1).mean(axis=2)
+            estimates *= np.exp(log_scale)
+            mean[chosen] = estimates.mean(axis=1)
+            error[chosen] = estimates.std(axis=1, ddof=1) / SCRAMBLINGS**0.5
+            untrusted = chosen[effective_size(weights) < _TRUSTED_SIZE]
+            error[untrusted] = np.maximum(error[untrusted], 2 * _WARNING_ERROR * mean[untrusted])
+        unsettled = unsettled[error[unsettled] > target * mean[unsettled]]
+        if adapting:
+            count *= 4
+        adapting = True
+    return np.array([mean, error])
 
 
 def box_quantiles(
@@ -208,68 +120,62 @@ def box_quantiles(
     p: Array,
     seed: int = 0,
 ) -> Array:
-    """One variable's quantiles within each box; or for several, draws that `p` drives."""
+    """One variable's quantiles within each box; or for several, draws that `p` drives.
+
+    `p` and the result have shape (wanted, boxes).
+    """
     result = np.empty(p.shape)
-    for roles, boxes in by_roles(sampler, region, known):
+    for roles, chosen in _by_roles(sampler, region, known):
         # A wanted variable that one value's side pins down is still drawn across that side.
-        roles = tuple(
-            min(role, Role.RANGE) if at in wanted else role for at, role in enumerate(roles)
-        )
-        plan, part = sampler.plan(roles, wanted), region.take(boxes)
-        if plan.direct:
-            result[:, boxes] = sampler.walk(plan, part, p[:, boxes])[0][list(wanted)]
+        for at in wanted:
+            roles[at] = min(roles[at], Role.RANGE)
+        plan = sampler.plan(roles, wanted)
+        boxes = region.take(chosen)
+        if plan.equal_weights:
+            points, _ = plan.draw(boxes, p[:, chosen])
+            result[:, chosen] = points[list(wanted)]
         else:
-            result[:, boxes] = _from_weighted(sampler, plan, part, wanted, p[0, boxes], seed)
+            result[:, chosen] = _resampled(plan, boxes, list(wanted), p[0, chosen], seed)
     return result
 
 
-def _from_weighted(
-    sampler: ImportanceSampler,
-    plan: Plan,
-    region: Boxes,
-    wanted: Sequence[int],
-    p: Array,
-    seed: int,
-) -> Array:
-    ends = np.ascontiguousarray(np.vstack([region.low, region.high, region.rows]).T)
-    _, first, places = np.unique(
-        ends.view(f"V{ends[0].nbytes}").ravel(), return_index=True, return_inverse=True
-    )
-    requests = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
-    source, count, several = (
-        Source(sampler, plan, region.take(first)),
-        2 * _first_count(len(first)),
-        len(wanted) > 1,
-    )
-    result, fewest = np.empty((len(wanted), len(p))), np.inf
-    for part in blocks(len(first), _BUDGET // 4 // count):
-        boxes = np.arange(part.start, part.stop)
-        source.adapt(boxes, count // 2, seed)
-        # Draws get fresh walks in rounds, so that few repeat, and they depend on the caller's seed.
-        each = count // 4 if several else len(p)
-        for start in range(0, max(len(requests[box]) for box in boxes), each):
-            boxes = np.array([box for box in boxes if len(requests[box]) > start])
-            walks = source.run(
-                boxes, count, int(p[requests[boxes[0]][start]] * 2**30) if several else seed
-            )
-            fewest = min(fewest, effective(walks.weights).min())
-            for box, points, weights in zip(
-                boxes, walks.points[:, list(wanted)], walks.weights, strict=True
-            ):
-                asked, order = requests[box][start : start + each], np.argsort(points[0])
-                reached = np.cumsum(weights[order]) / max(weights.sum(), 1e-300)
-                if several:
-                    result[:, asked] = points[
-                        :, order[reached.searchsorted(p[asked]).clip(max=count - 1)]
-                    ]
-                else:
-                    result[0, asked] = np.interp(
-                        p[asked], reached - np.diff(reached, prepend=0) / 2, points[0, order]
-                    )
-    if fewest < 2 * _LEAST_EFFECTIVE:
+def _resampled(plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int) -> Array:
+    """`box_quantiles` from weighted draws, for a plan whose weights vary."""
+    rows = np.broadcast_to(boxes.rows, len(boxes))
+    # Equal boxes share a proposal and its draws.
+    groups = _equal_columns(np.vstack([boxes.low, boxes.high, rows]))
+    proposal = Proposal(plan, boxes.take(np.array([group[0] for group in groups])))
+    count = 2 * _first_count(len(groups))
+    several = len(wanted) > 1
+    # Resampling gets fresh draws in rounds, so that few repeat, and they follow the caller's seed.
+    per_round = count // 4 if several else len(p)
+    result = np.empty((len(wanted), len(p)))
+    least_size = np.inf
+    for part in blocks(len(groups), _BUDGET // 4 // count):
+        chosen = np.arange(part.start, part.stop)
+        proposal.adapt(chosen, count // 2, seed)
+        for start in range(0, max(map(len, groups[part])), per_round):
+            chosen = np.array([at for at in chosen if len(groups[at]) > start])
+            requests = [groups[at][start : start + per_round] for at in chosen]
+            round_seed = int(p[requests[0][0]] * 2**30) if several else seed
+            _, points, weights, _ = proposal.draw(chosen, count, round_seed)
+            least_size = min(least_size, effective_size(weights).min())
+            for at, asked in enumerate(requests):
+                result[:, asked] = _weighted_quantiles(points[at, wanted], weights[at], p[asked])
+    if least_size < _TRUSTED_SIZE:
         warn(
-            f"This answer had to be simulated, and in places rests on as few as {fewest:.0f} "
-            f"effective draws. For exact predictions of one column from the rest, fit a "
-            f"LancasterVine with target=."
+            "simulation-error",
+            f"This answer had to be simulated, and in places rests on as few as {least_size:.0f} "
+            "effective draws. For exact predictions of one column from the rest, fit a "
+            "LancasterVine with target=.",
         )
     return result
+
+
+def _weighted_quantiles(points: Array, weights: Array, p: Array) -> Array:
+    """Of one variable, interpolated. Of several, the whole draws at the first one's quantiles."""
+    order = np.argsort(points[0])
+    cdf = np.cumsum(weights[order]) / max(weights.sum(), 1e-300)
+    if len(points) > 1:
+        return points[:, order.take(cdf.searchsorted(p), mode="clip")]
+    return np.interp(p, cdf - np.diff(cdf, prepend=0) / 2, points[0, order])

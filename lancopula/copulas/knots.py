@@ -7,9 +7,12 @@ import scipy
 
 from lancopula.core.numerics import Array, Indices, frozen, panel_rule
 
+# A point's cell is looked up among so many even buckets, few of which hold a knot.
 _BUCKETS = 2**16
-# The outer knots are at a probability of 1e-7; and cosh(1.3) is the 2 by which their spacing grows.
-_REACH, _SPREAD = 5.2, 1.3
+# The outer knots are at this normal score, a probability of 1e-7.
+_REACH = 5.2
+# Its cosh is the 2 by which the knots' spacing grows from the middle to the ends.
+_SPREAD = 1.3
 # Half the width of a step, as a share of its distance from an edge.
 _STEP_WIDTH = 1e-6
 # Knots nearer than this are one step that was computed in two ways.
@@ -83,10 +86,19 @@ class Knots:
         within = values[..., cells] * left + values[..., cells + 1] * right
         return self.cumulate(values)[..., cells] + within
 
+    def hats(self, u: Array) -> Array:
+        """Each hat function at `u`, with shape (knots, len(u))."""
+        return self.interpolate(np.eye(len(self)), u)
+
+    def hat_integrals(self, u: Array) -> Array:
+        """Their integrals from 0 to `u`."""
+        return self.integrate(np.eye(len(self)), u)
+
     def under_hats(self, weighted: Array, u: Array) -> Array:
         """Σ weighted[n, p] hat_i(u_p), with a row for each n and a column for each knot i."""
         cells, across = self.locate(u)
-        both, shares = np.r_[cells, cells + 1], np.r_[1 - across, across]
+        both = np.r_[cells, cells + 1]
+        shares = np.r_[1 - across, across]
         return np.array([np.bincount(both, np.tile(w, 2) * shares, len(self)) for w in weighted])
 
     def with_steps(self, steps: Array) -> "Knots":

@@ -7,13 +7,15 @@ from typing import Self
 import numpy as np
 import scipy
 
-from lancopula.bases.classical import Beta
+from lancopula.bases.classical import legendre_derivatives
 from lancopula.copulas.copula import LOWER, UPPER, Corner
 from lancopula.copulas.mirror import CorneredCopula
 from lancopula.core.numerics import Array, arcsine_rule
 
-# With this many nodes, and more for each order, θ_nk is good to 1e-6 even at τ = 0.95.
-_LEAST_NODES, _NODES_AN_ORDER = 160, 3
+# With this many nodes, θ_nk is good to 1e-6 even at τ = 0.95,
+_LEAST_NODES = 160
+# given so many more for each order.
+_NODES_AN_ORDER = 3
 
 
 class Level:
@@ -23,7 +25,8 @@ class Level:
     """
 
     def __init__(self, distance: Array, upper: bool = False) -> None:
-        self.distance, self.upper = distance, upper
+        self.distance = distance
+        self.upper = upper
 
     @cached_property
     def u(self) -> Array:
@@ -53,7 +56,10 @@ class Level:
 
 
 class LevelCopula(CorneredCopula):
-    """By default it is exchangeable. `tails` are its lower and upper tail dependence."""
+    """A copula whose formulas take each coordinate as a `Level`.
+
+    By default it is exchangeable. `tails` are its lower and upper tail dependence.
+    """
 
     tails = (0.0, 0.0)
 
@@ -62,7 +68,7 @@ class LevelCopula(CorneredCopula):
 
     @abstractmethod
     def conditional(self, first: Level, second: Level) -> Array:
-        """The chance, given the first, that the second is nearer to its own end than it is here."""
+        """The probability, given the first, that the second is nearer to its end than here."""
 
     @property
     def exchanged(self) -> Self:
@@ -83,9 +89,7 @@ class LevelCopula(CorneredCopula):
     def _theta(self, degree: int) -> Array:
         """By parts, as ∫∫ (C - uv) L_n' L_k', since C is smooth where the density is not."""
         u, weights = arcsine_rule(_LEAST_NODES + _NODES_AN_ORDER * degree)
-        k, theta = np.arange(1, degree + 1), np.eye(degree + 1)
-        slopes = (
-            np.sqrt(6 * k * (k + 1))[:, None] * Beta((2.0, 2.0)).expand(u, degree - 1) * weights
-        )
-        theta[1:, 1:] = slopes @ (self._cdf_grid(u, u) - np.outer(u, u)) @ slopes.T
+        weighted = legendre_derivatives(u, degree) * weights
+        theta = np.eye(degree + 1)
+        theta[1:, 1:] = weighted @ (self._cdf_grid(u, u) - np.outer(u, u)) @ weighted.T
         return theta

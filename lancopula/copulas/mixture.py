@@ -12,7 +12,7 @@ _KENDALL_NODES = 256
 
 
 class Product(TailFree):
-    """C = uv."""
+    """The independence copula, C = uv."""
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return np.ones(len(u))
@@ -46,7 +46,8 @@ class Mixture(Copula):
     """Σ share × member, with each member as exact as it is alone."""
 
     def __init__(self, members: Sequence[Copula], shares: Array) -> None:
-        self.members, self.shares = members, shares
+        self.members = members
+        self.shares = shares
 
     def _mean(self, of: Callable[[Copula], Array]) -> Array:
         return np.tensordot(self.shares, [of(member) for member in self.members], 1)
@@ -75,9 +76,8 @@ class Mixture(Copula):
     def _kendall(self) -> float:
         """1 - 4 ∫∫ h1 h2, which needs no inverse."""
         u, weights = arcsine_rule(_KENDALL_NODES)
-        return float(
-            1 - 4 * weights @ (self.hfunc1(u[:, None], u) * self.hfunc2(u[:, None], u)) @ weights
-        )
+        products = self.hfunc1(u[:, None], u) * self.hfunc2(u[:, None], u)
+        return float(1 - 4 * weights @ products @ weights)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(size, self.shares)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lancopula.core.arguments import floats
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, blocks
+from lancopula.core.numerics import SMALLEST, Array, blocks
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.types import Names, Values
 
@@ -34,7 +34,8 @@ class Points:
             raise ArgumentError(
                 "The two Series have different indexes. Align them, or pass their .to_numpy()."
             )
-        first, second = floats("The first coordinate", u), floats("The second coordinate", v)
+        first = floats("The first coordinate", u)
+        second = floats("The second coordinate", v)
         try:
             shape = np.broadcast_shapes(first.shape, second.shape)
         except ValueError:
@@ -42,7 +43,9 @@ class Points:
                 f"Coordinates of shapes {first.shape} and {second.shape} do not broadcast. "
                 "For a grid, pass u[:, None] and v."
             ) from None
-        return cls(first, second, indexes[0] if indexes and shape == indexes[0].shape else None)
+        if indexes and shape == indexes[0].shape:
+            return cls(first, second, indexes[0])
+        return cls(first, second)
 
     @classmethod
     def _from_pairs(cls, pairs: ArrayLike, names: Names | None) -> "Points":
@@ -77,9 +80,11 @@ class Points:
         """Apply `kernel` to 1-D blocks, so that its temporaries do not grow with the input."""
         u, v = np.broadcast_arrays(self.u, self.v)
         result = np.empty(u.shape)
-        flat, flat_u, flat_v = result.reshape(-1), u.reshape(-1), v.reshape(-1)
+        flat = result.reshape(-1)
+        u = u.reshape(-1)
+        v = v.reshape(-1)
         for part in blocks(flat.size, size):
-            flat[part] = kernel(*map(np.ascontiguousarray, (flat_u[part], flat_v[part])))
+            flat[part] = kernel(np.ascontiguousarray(u[part]), np.ascontiguousarray(v[part]))
         return result
 
 
@@ -88,11 +93,13 @@ def table_of_points(
 ) -> tuple[Array, pd.Index | None]:
     """The points as an array, and their pandas index. A table with these names is read by name."""
     table = to_pandas(points)
-    if isinstance(table, pd.DataFrame) and names and len(names) == table.shape[1]:
-        table = table[list(names)] if set(table.columns) == set(names) else table
-    return floats("The points", table), points.index if isinstance(points, pd.DataFrame) else None
+    same_width = isinstance(table, pd.DataFrame) and len(names or ()) == table.shape[1]
+    if names and same_width and set(table.columns) == set(names):
+        table = table[list(names)]
+    index = points.index if isinstance(points, pd.DataFrame) else None
+    return floats("The points", table), index
 
 
 def is_interior(u: Array, v: Array) -> bool:
     """Whether every point is safely inside the square; NaN is not."""
-    return bool(u.min() > 1e-100 and v.min() > 1e-100 and u.max() < 1 and v.max() < 1)
+    return bool(u.min() > SMALLEST and v.min() > SMALLEST and u.max() < 1 and v.max() < 1)

@@ -54,7 +54,8 @@ class Target:
 def repaired(knots: Knots, values: Array, target: Target) -> GridCopula:
     """The copula nearest to `values` that meets the target. `knots` must have its `steps`."""
     size = max(target.theta.shape)
-    kept, moments = target.kept(size), np.zeros((size, size))
+    kept = target.kept(size)
+    moments = np.zeros((size, size))
     moments[kept] = target.theta[~np.isnan(target.theta)]
     ridge = np.where(kept, max(1 / (_PRIOR_VARIANCE * target.total), _RIDGE), 1e12).ravel()
     ridge[0] = _RIDGE

@@ -1,13 +1,13 @@
-"""A way through a copula's variables, one at a time, that stays inside a box.
+"""Sequential importance sampling: a copula's variables drawn one at a time, inside a box.
 
-Each walk has a weight, whose mean is the box's probability (Geweke, 1989; Genz, 1992). Where no
-step is random the weight is that probability, exactly.
+Each draw has a weight, whose mean is the box's probability (Geweke, 1989; Genz, 1992). Where no
+variable has to be drawn, the weight is that probability, exactly.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,36 +18,35 @@ from lancopula.core.numerics import Array, blocks, flip, interior
 class Role(IntEnum):
     """What a box says of a variable: nothing, a range, or one value."""
 
-    FREE, RANGE, FIXED = range(3)
+    FREE = 0
+    RANGE = 1
+    FIXED = 2
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`order` is the variables visited, of which the `noisy` ones are drawn.
+class Plan(NamedTuple):
+    """How to draw within boxes whose variables have the same roles.
 
-    In a `direct` plan every walk has the same weight, so the draws need no correction.
+    `draw` takes the boxes, and uniforms of shape (n_uniforms, boxes). It gives one point in each
+    box, with shape (columns, boxes), and the points' log weights. A fixed variable adds its density
+    to the weight, and not its side's width. With `equal_weights`, the draws need no correction.
     """
 
-    roles: tuple[Role, ...]
-    order: tuple[int, ...]
-    noisy: tuple[int, ...]
-    direct: bool
+    n_uniforms: int
+    draw: Callable[[Boxes, Array], tuple[Array, Array]]
+    equal_weights: bool = False
 
 
 class ImportanceSampler(Protocol):
-    def is_one_value(self, region: Boxes) -> np.ndarray:
+    """A copula's way to draw weighted points within boxes."""
+
+    def is_one_value(self, boxes: Boxes) -> np.ndarray:
         """Marks the sides across which the density is constant."""
 
     def mirrored(self, flipped: Sequence[bool]) -> "ImportanceSampler":
         """With the `flipped` variables measured from 1, where a float has few digits left."""
 
-    def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan: ...
-
-    def walk(self, plan: Plan, region: Boxes, noise: Array) -> tuple[Array, Array]:
-        """From a uniform for each noisy variable to points and their log weights.
-
-        A fixed variable adds its density to the weight, and not its side's width.
-        """
+    def plan(self, roles: Sequence[Role], wanted: Sequence[int]) -> Plan:
+        """A plan that draws the `wanted` variables, and any others that the weights need."""
 
 
 @dataclass(frozen=True)
@@ -56,20 +55,21 @@ class DensitySampler:
 
     logpdf: Callable[[Array], Array]
 
-    def is_one_value(self, region: Boxes) -> np.ndarray:
-        return region.low == region.high
+    def is_one_value(self, boxes: Boxes) -> np.ndarray:
+        return boxes.low == boxes.high
 
     def mirrored(self, flipped: Sequence[bool]) -> "DensitySampler":
         marks = np.array(flipped)[:, None]
         return DensitySampler(lambda points: self.logpdf(np.where(marks, flip(points), points)))
 
-    def plan(self, roles: tuple[Role, ...], wanted: Sequence[int]) -> Plan:
-        noisy = tuple(at for at, role in enumerate(roles) if role != Role.FIXED)
-        return Plan(roles, tuple(range(len(roles))), noisy, False)
+    def plan(self, roles: Sequence[Role], wanted: Sequence[int]) -> Plan:
+        drawn = np.flatnonzero(np.not_equal(roles, Role.FIXED))
 
-    def walk(self, plan: Plan, region: Boxes, noise: Array) -> tuple[Array, Array]:
-        points, noisy = (region.low + region.high) / 2, list(plan.noisy)
-        widths = (region.high - region.low)[noisy]
-        points[noisy] = region.low[noisy] + widths * noise
-        logs = [self.logpdf(interior(points[:, part])) for part in blocks(len(region), 4096)]
-        return points, np.concatenate(logs) + np.log(widths).sum(axis=0)
+        def draw(boxes: Boxes, uniforms: Array) -> tuple[Array, Array]:
+            points = boxes.middles
+            widths = boxes.widths[drawn]
+            points[drawn] = boxes.low[drawn] + widths * uniforms
+            logs = [self.logpdf(interior(points[:, part])) for part in blocks(len(boxes), 4096)]
+            return points, np.concatenate(logs) + np.log(widths).sum(axis=0)
+
+        return Plan(len(drawn), draw)

@@ -1,7 +1,7 @@
 """A truncated series, as the paper writes it, and its three remedies for negative values."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,12 @@ from lancopula.core.arguments import fraction
 from lancopula.core.numerics import EDGE, Array, interior
 from lancopula.core.types import Names, Values, pointwise
 
+# By default a family's series is raised to this, so that its logarithm is finite.
 _LEAST_FLOOR = 1e-6
-# Knots double past each of these orders, which leaves at least six to a wiggle.
-_LOW_ORDER, _HIGH_ORDER = 8, 40
+# Knots double past this order, which leaves at least six to a wiggle,
+_LOW_ORDER = 8
+# and double again past this one.
+_HIGH_ORDER = 40
 # A fitted series is bent where it is under about this over √m, the scale of its own noise. It must
 # vanish as m grows, or the fit is inconsistent. Held-out likelihood on the listed real tables is
 # level from 8 to 12, and the development copulas prefer more.
@@ -62,8 +65,11 @@ class TruncatedSeries(Surface):
         names: Names | None = None,
         l2_error: float | None = None,
     ) -> None:
-        self._expansion, self._target, self._given_names = expansion, target, names
-        self._l2_error, self._block = l2_error, expansion.block
+        self._expansion = expansion
+        self._target = target
+        self._given_names = names
+        self._l2_error = l2_error
+        self._block = expansion.block
 
     def __repr__(self) -> str:
         first, second = self.margins
@@ -103,18 +109,13 @@ class TruncatedSeries(Surface):
     @pointwise
     def cdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
         """uv + Σ A_nk Φ_n(u) Ψ_k(v), at points given as for `pdf`, moved into the square."""
+        cdf = partial(self._expansion.evaluate, integrate=(True, True))
+        cdf_grid = partial(self._expansion.on_grid, integrate=(True, True))
 
         def at_edges(u: Array, v: Array, values: Array) -> Array:
-            u, v = (np.clip(np.nan_to_num(part), 0, 1) for part in (u, v))
-            return self._expansion.evaluate(u, v, integrate=(True, True))
+            return cdf(np.nan_to_num(u).clip(0, 1), np.nan_to_num(v).clip(0, 1))
 
-        return self._evaluate(
-            u,
-            v,
-            lambda u, v: self._expansion.evaluate(u, v, integrate=(True, True)),
-            at_edges,
-            lambda u, v: self._expansion.on_grid(u, v, integrate=(True, True)),
-        )
+        return self._evaluate(u, v, cdf, at_edges, cdf_grid)
 
     @property
     def rho_s(self) -> float:
@@ -174,38 +175,44 @@ class TruncatedSeries(Surface):
             return False
         return bool(self._knot_values[1].min() > 0 and self._minimum > 0)
 
+    @property
+    def _is_high_order(self) -> bool:
+        return max(self._expansion.orders) > _HIGH_ORDER
+
     @cached_property
     def _knot_values(self) -> tuple[Knots, Array]:
-        order = max(self._expansion.orders)
-        knots = crowded_knots(129 if order <= _LOW_ORDER else 257 if order <= _HIGH_ORDER else 513)
+        if max(self._expansion.orders) <= _LOW_ORDER:
+            knots = crowded_knots(129)
+        else:
+            knots = crowded_knots(513 if self._is_high_order else 257)
         edge = knots.points[1]
         if self._target is not None:
             # A sample says nothing beyond its extreme ranks, where unbounded polynomials explode.
-            knots, edge = knots.with_steps(self._target.steps), max(0.5 / self._target.total, edge)
+            knots = knots.with_steps(self._target.steps)
+            edge = max(0.5 / self._target.total, edge)
         u = np.clip(knots.points, edge, 1 - edge)
         return knots, self._pdf_grid(u, u)
 
     @cached_property
     def _minimum(self) -> float:
-        u = v = interior(
-            crowded_knots(257 if max(self._expansion.orders) <= _HIGH_ORDER else 1025).points
-        )
+        """The lowest value on a grid, refined around that point."""
+        u = v = interior(crowded_knots(1025 if self._is_high_order else 257).points)
         for _ in range(4):
             values = self._pdf_grid(u, v)
             i, j = np.unravel_index(np.argmin(values), values.shape)
-            u, v = (_zoom(axis, int(at)) for axis, at in ((u, i), (v, j)))
+            u = _zoom(u, int(i))
+            v = _zoom(v, int(j))
         return float(values.min())
 
     @cached_property
     def _masses(self) -> tuple[float, float]:
         """The integrals of the positive and of the negative part."""
-        u, weights = crowded_knots(
-            385 if max(self._expansion.orders) <= _HIGH_ORDER else 769, 7.5
-        ).rule(2)
-        negative = float(weights @ np.maximum(-self._pdf_grid(u, u), 0) @ weights)
+        u, weights = crowded_knots(769 if self._is_high_order else 385, 7.5).rule(2)
+        values = self._pdf_grid(u, u)
+        negative = float(weights @ np.maximum(-values, 0) @ weights)
         if all(basis is basis.reference for basis in self._expansion.bases):
             return 1 + negative, negative
-        return float(weights @ np.maximum(self._pdf_grid(u, u), 0) @ weights), negative
+        return float(weights @ np.maximum(values, 0) @ weights), negative
 
     def _moved_mass(self, copula: Copula) -> float:
         """Half the L¹ distance to `copula`, over the range of the sample."""
@@ -226,7 +233,9 @@ class ClippedSeries(Surface):
     """
 
     def __init__(self, series: TruncatedSeries, constant: float) -> None:
-        self._series, self.constant, self._block = series, constant, series._block
+        self._series = series
+        self.constant = constant
+        self._block = series._block
 
     def __repr__(self) -> str:
         return f"<{self._series!r} clipped at 0 and divided by {self.constant:.6g}>"

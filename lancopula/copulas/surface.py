@@ -90,11 +90,11 @@ class Surface(ABC):
             labels = (f"{first}{suffix}", f"{second}{suffix}")
             return DensityGrid(u, self._pdf_grid(u, u), (0, 1), labels, True)
         z = np.linspace(-4, 4, 200)
-        u, weight = scipy.special.ndtr(z), normal_pdf(z)
+        u = scipy.special.ndtr(z)
+        weight = normal_pdf(z)
         labels = (f"{first} (normal score)", f"{second} (normal score)")
-        return DensityGrid(
-            z, self._pdf_grid(u, u) * np.outer(weight, weight), (-4, 4), labels, False
-        )
+        density = self._pdf_grid(u, u) * np.outer(weight, weight)
+        return DensityGrid(z, density, (-4, 4), labels, False)
 
     def _evaluate(
         self,
@@ -104,16 +104,22 @@ class Surface(ABC):
         at_edges: Callable[[Array, Array, Array], Array],
         grid_kernel: Kernel | None = None,
     ) -> Values:
+        """Apply a kernel to a user's points. `at_edges` corrects its values on or past an edge."""
+
         def guarded(u: Array, v: Array) -> Array:
             if is_interior(u, v):
                 return kernel(u, v)
             missing = np.isnan(u) | np.isnan(v)
-            values = kernel(*(interior(np.where(missing, 0.5, part)) for part in (u, v)))
+            inner_u = interior(np.where(missing, 0.5, u))
+            inner_v = interior(np.where(missing, 0.5, v))
+            values = kernel(inner_u, inner_v)
             return np.where(missing, np.nan, at_edges(u, v, values))
 
         points = Points.parse(u, v, self._names)
         values = points.on_axes(grid_kernel) if grid_kernel else None
-        return points.label(points.in_blocks(guarded, self._block) if values is None else values)
+        if values is None:
+            values = points.in_blocks(guarded, self._block)
+        return points.label(values)
 
 
 def outside(u: Array, v: Array) -> np.ndarray:

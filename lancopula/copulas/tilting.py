@@ -152,7 +152,8 @@ def _inverse_of_lower(factor: Array) -> Array:
     """By halves. On a large matrix scipy would start threads, which then fight with numpy's."""
     if len(factor) <= 64:
         return scipy.linalg.lapack.dtrtri(factor, lower=True)[0]
-    half, inverse = len(factor) // 2, np.zeros(factor.shape)
+    half = len(factor) // 2
+    inverse = np.zeros(factor.shape)
     inverse[:half, :half] = _inverse_of_lower(factor[:half, :half])
     inverse[half:, half:] = _inverse_of_lower(factor[half:, half:])
     inverse[half:, :half] = -inverse[half:, half:] @ factor[half:, :half] @ inverse[:half, :half]

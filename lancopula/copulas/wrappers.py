@@ -1,4 +1,4 @@
-"""Copulas made from another: the same one under a richer interface, turned or transposed."""
+"""Copulas made from another: the same one under a richer interface, rotated or transposed."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -67,7 +67,8 @@ class Transposed(Copula):
     """The density c(v, u)."""
 
     def __init__(self, original: Copula) -> None:
-        self.original, self._block = original, original._block
+        self.original = original
+        self._block = original._block
 
     def __repr__(self) -> str:
         return f"<{self.original!r} with u and v exchanged>"
@@ -101,10 +102,11 @@ class Transposed(Copula):
 
 
 class Rotated(Wrapper):
-    """The square turned anticlockwise, as in vinecopulib: a quarter turn gives c(v, 1 - u)."""
+    """A copula rotated anticlockwise, as in vinecopulib: a quarter turn gives c(v, 1 - u)."""
 
     def __init__(self, original: Copula, quarters: int) -> None:
-        self.original, self.quarters = original, quarters
+        self.original = original
+        self.quarters = quarters
 
     @cached_property
     def _inner(self) -> Copula:
@@ -112,10 +114,10 @@ class Rotated(Wrapper):
         return Transposed(mirrored) if self.quarters % 2 else mirrored
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        first, second = self.original._rvs(size, rng).T
+        draws = self.original._rvs(size, rng)
         for _ in range(self.quarters):
-            first, second = 1 - second, first
-        return np.column_stack([first, second])
+            draws = np.column_stack([1 - draws[:, 1], draws[:, 0]])
+        return draws
 
     def _theta(self, degree: int) -> Array:
         theta = self.original._theta(degree)

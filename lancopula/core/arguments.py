@@ -39,10 +39,10 @@ def option(name: str, value: object, choices: Iterable[Choice]) -> Choice:
     choices = list(choices)
     if isinstance(value, str | numbers.Real) and value in choices:
         return choices[choices.index(cast(Choice, value))]
-    raise ArgumentError(
-        f"{name}={value!r} is not known. The choices are {listing(choices, 30)}."
-        + suggestion(value, choices) * isinstance(value, str)
-    )
+    message = f"{name}={value!r} is not known. The choices are {listing(choices, 30)}."
+    if isinstance(value, str):
+        message += suggestion(value, choices)
+    raise ArgumentError(message)
 
 
 def is_whole(value: object) -> TypeGuard[int]:

@@ -21,7 +21,8 @@ def log_sum(x: Array, y: Array) -> Array:
 
 def log_complement(x: Array) -> Array:
     """log(1 - e^x), for x < 0 (Mächler, 2012)."""
-    near, far = np.minimum(x, -1e-300), np.minimum(x, _LOG_HALF)
+    near = np.minimum(x, -1e-300)
+    far = np.minimum(x, _LOG_HALF)
     return np.where(x > _LOG_HALF, np.log(-np.expm1(near)), np.log1p(-np.exp(far)))
 
 
@@ -31,7 +32,7 @@ def log_rise(log_t: Array) -> Array:
 
 
 def log_fall(x: Array) -> Array:
-    """Its inverse: log(-log(1 - e^x))."""
+    """log(-log(1 - e^x)), the inverse of `log_rise`."""
     return np.where(x < _NEGLIGIBLE, x, np.log(-log_complement(np.maximum(x, _NEGLIGIBLE))))
 
 
@@ -41,5 +42,5 @@ def log_expm1(log_t: Array) -> Array:
 
 
 def log_softplus(x: Array) -> Array:
-    """Its inverse: log(log(1 + e^x))."""
+    """log(log(1 + e^x)), the inverse of `log_expm1`."""
     return np.where(x < _NEGLIGIBLE, x, np.log(softplus(np.maximum(x, _NEGLIGIBLE))))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 
 # The gap between 1 and the float below it. An unbounded function is read this far from an edge.
 EDGE = 2.0**-53
+# No point of the unit interval is read nearer to 0 than this.
 SMALLEST = 1e-100
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Not a power of 2, at which the rows of a table would compete for the same lines of the cache.
@@ -80,6 +82,7 @@ def complete(table: Array) -> np.ndarray:
 
 
 def flip(u: Array) -> Array:
+    """1 - u, kept inside the unit interval."""
     return interior(1 - u)
 
 
@@ -104,9 +107,8 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
 def arcsine_rule(count: int) -> tuple[Array, Array]:
     """Gauss-Legendre in arcsin √u, whose nodes crowd toward both ends."""
     nodes, weights = gauss_rule(count)
-    return frozen(np.sin(np.pi / 2 * nodes) ** 2), frozen(
-        np.pi / 2 * np.sin(np.pi * nodes) * weights
-    )
+    jacobian = np.pi / 2 * np.sin(np.pi * nodes)
+    return frozen(np.sin(np.pi / 2 * nodes) ** 2), frozen(jacobian * weights)
 
 
 def panel_rule(low: Array, high: Array, count: int) -> tuple[Array, Array]:
@@ -123,8 +125,8 @@ def unit_rule(order: int) -> tuple[Array, Array]:
     Its panels are even in normal scores, where the unbounded bases are smooth.
     """
     edges = np.linspace(-8, 8, 41 + 2 * (3 * order // 4))
-    z, weights = (part.ravel() for part in panel_rule(edges[:-1], edges[1:], 16))
-    return frozen(scipy.special.ndtr(z)), frozen(weights * normal_pdf(z))
+    z, weights = panel_rule(edges[:-1], edges[1:], 16)
+    return frozen(scipy.special.ndtr(z).ravel()), frozen(np.ravel(weights * normal_pdf(z)))
 
 
 @cache
@@ -145,17 +147,21 @@ def invert_cdf(
     Newton's method runs with normal scores on both axes, where a conditional cdf is close to a
     line. It falls back on bisection when a step leaves the bracket or fails to shrink.
     """
-    ndtr, ndtri = scipy.special.ndtr, scipy.special.ndtri
+    ndtr = scipy.special.ndtr
+    ndtri = scipy.special.ndtri
     target = ndtri(p)
-    low, high = np.full(p.shape, ndtri(SMALLEST)), np.full(p.shape, -ndtri(EDGE))
-    z, last_step = np.clip(target, -5, 5), high - low
+    low = np.full(p.shape, ndtri(SMALLEST))
+    high = np.full(p.shape, -ndtri(EDGE))
+    z = np.clip(target, -5, 5)
+    last_step = high - low
     rows: Indices = np.arange(p.size)
     for _ in range(120):
         here = z[rows]
         v = interior(ndtr(here))
         reached = np.clip(cdf(rows, v), 0, 1)
         above = reached > p[rows]
-        high[rows[above]], low[rows[~above]] = here[above], here[~above]
+        high[rows[above]] = here[above]
+        low[rows[~above]] = here[~above]
         with np.errstate(all="ignore"):
             score = ndtri(reached)
             step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * normal_pdf(here))
@@ -165,7 +171,8 @@ def invert_cdf(
         usable &= (np.abs(step) > 1e-6) | (np.abs(target[rows] - score) < 1e-3)
         step = np.where(usable, step, (low[rows] + high[rows]) / 2 - here)
         step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
-        z[rows], last_step[rows] = here + step, np.abs(step)
+        z[rows] = here + step
+        last_step[rows] = np.abs(step)
         rows = rows[np.abs(step) > np.where(usable, 1e-9, 1e-13)]
         if not rows.size:
             break
@@ -176,6 +183,7 @@ def integrate_pieces(function: Callable[[Array], Array], breaks: list[Array]) ->
     """One integral to each row, in pieces between breaks that sit on its peaks and kinks."""
     nodes, weights = tanh_sinh_rule(121, 3.1)
     total = np.zeros(len(breaks[0]))
-    for low, high in zip(breaks, breaks[1:], strict=False):
-        total += function(low[:, None] + (high - low)[:, None] * nodes) @ weights * (high - low)
+    for low, high in pairwise(breaks):
+        width = high - low
+        total += function(low[:, None] + width[:, None] * nodes) @ weights * width
     return total

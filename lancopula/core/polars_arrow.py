@@ -30,11 +30,9 @@ def to_pandas(data: Any, used: Collection[Hashable] | None = None) -> Any:
     if library == "pyarrow" and hasattr(data, "column_names"):
         return _arrow_table(data, used)
     if library == "pyarrow" and hasattr(data, "to_pandas"):
-        return (
-            _ordered_category(data, None)
-            if _is_ordered(data.type)
-            else data.to_pandas().rename(None)
-        )
+        if _is_ordered(data.type):
+            return _ordered_category(data, None)
+        return data.to_pandas().rename(None)
     if isinstance(data, pd.Series) and _is_ordered(getattr(data.dtype, "pyarrow_dtype", None)):
         return _ordered_category(data.array.__arrow_array__(), data.name).set_axis(data.index)
     if isinstance(data, pd.DataFrame):
@@ -58,13 +56,14 @@ def _with_ordered_categories(
     frame: pd.DataFrame, used: Collection[Hashable] | None
 ) -> pd.DataFrame:
     """With each ordered column of Arrow's as a pandas category. The caller's is left as it is."""
-    places = [
+    positions = [
         at
         for at, (name, dtype) in enumerate(frame.dtypes.items())
         if _is_ordered(getattr(dtype, "pyarrow_dtype", None)) and (used is None or name in used)
     ]
-    frame = frame.copy(deep=False) if places else frame
-    for at in places:
+    if positions:
+        frame = frame.copy(deep=False)
+    for at in positions:
         frame.isetitem(at, to_pandas(frame.iloc[:, at]))
     return frame
 
@@ -83,13 +82,15 @@ def _arrow_table(table: Any, used: Collection[Hashable] | None) -> pd.DataFrame:
     # pandas' metadata says which columns are its index, and what type the names had.
     index = [n for n in (table.schema.pandas_metadata or {}).get("index_columns", ()) if n]
     names = table.slice(0, 0).to_pandas().columns
-    places = [at for at, name in enumerate(table.column_names) if name not in index]
-    wanted = [at for at, name in zip(places, names, strict=True) if used is None or name in used]
+    positions = [at for at, name in enumerate(table.column_names) if name not in index]
+    wanted = [at for at, name in zip(positions, names, strict=True) if used is None or name in used]
+    wanted = wanted or positions
     stored = [at for at, name in enumerate(table.column_names) if name in index]
-    frame = table.select([*(wanted or places), *stored]).to_pandas(split_blocks=True)
-    for place, at in enumerate(wanted or places):
-        if _is_ordered(table.column(at).type) and table.column(at).num_chunks > 1:
-            frame.isetitem(place, _ordered_category(table.column(at), frame.columns[place]).array)
+    frame = table.select(wanted + stored).to_pandas(split_blocks=True)
+    for position, at in enumerate(wanted):
+        column = table.column(at)
+        if _is_ordered(column.type) and column.num_chunks > 1:
+            frame.isetitem(position, _ordered_category(column, frame.columns[position]).array)
     if frame.shape[1] == len(names):
         return frame
     unread = {name: np.broadcast_to(np.nan, len(frame)) for name in names if name not in frame}
@@ -97,7 +98,8 @@ def _arrow_table(table: Any, used: Collection[Hashable] | None) -> pd.DataFrame:
 
 
 def _polars_column(column: Any) -> pd.Series:
-    kind, name = type(column.dtype).__name__, column.name or None
+    kind = type(column.dtype).__name__
+    name = column.name or None
     if kind == "Enum":
         levels = pd.CategoricalDtype(column.dtype.categories.to_list(), ordered=True)
         return pd.Series(column.to_list(), dtype=levels, name=name)

@@ -39,6 +39,8 @@ class Frozen(Protocol):
 
 @dataclass(frozen=True)
 class NewStyle:
+    """One of scipy's newer distributions, with the methods of a frozen one."""
+
     distribution: Any
 
     @property
@@ -56,7 +58,10 @@ class NewStyle:
 
     @cached_property
     def is_discrete(self) -> bool:
-        return bool(np.any(_mass_at_median(self.distribution)))
+        """scipy gives a discrete distribution an infinite density at each of its values."""
+        median = self.distribution.icdf(0.5)
+        pdf = self.distribution.pdf
+        return bool(np.any(np.isinf(pdf(median)) & (pdf(median + 1e-9) == 0)))
 
     def cdf(self, x: Array) -> Array:
         return self.distribution.cdf(self._whole(x))
@@ -75,17 +80,15 @@ class NewStyle:
         return self.distribution.iccdf(q)
 
 
-def with_older_names(given: Any) -> Any:
-    """A continuous distribution of the newer kind, wrapped. Anything else is left as it is."""
-    return NewStyle(given) if is_newer(given) and not NewStyle(given).is_discrete else given
+def shape_names(family: Any) -> list[str]:
+    """The names of a scipy family's shape parameters."""
+    return (family.shapes or "").replace(",", " ").split()
 
 
-def is_discrete_law(law: object) -> bool:
-    return (
-        law.is_discrete
-        if isinstance(law, NewStyle)
-        else not hasattr(getattr(law, "dist", law), "logpdf")
-    )
+def is_discrete_law(distribution: object) -> bool:
+    if isinstance(distribution, NewStyle):
+        return distribution.is_discrete
+    return not hasattr(getattr(distribution, "dist", distribution), "logpdf")
 
 
 def has_affordable_shapes(name: str, shapes: Sequence[float]) -> bool:
@@ -104,12 +107,6 @@ def is_newer(given: object) -> bool:
     return hasattr(given, "icdf") and hasattr(given, "iccdf") and not isinstance(given, type)
 
 
-def _mass_at_median(distribution: Any) -> Array:
-    """scipy gives a discrete distribution an infinite density at each of its values."""
-    median = distribution.icdf(0.5)
-    return np.isinf(distribution.pdf(median)) & (distribution.pdf(median + 1e-9) == 0)
-
-
 def older_twin(wrapped: NewStyle) -> Any:
     """The frozen distribution that is the same, which a file can name; or None."""
     inner = wrapped.distribution
@@ -117,10 +114,9 @@ def older_twin(wrapped: NewStyle) -> Any:
     kind = vars(scipy.stats).get(_OLDER_NAMES.get(name, name))
     if not isinstance(kind, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         return None
-    shapes = [
-        getattr(inner, shape, np.nan) for shape in (kind.shapes or "").replace(",", " ").split()
-    ]
-    standard, seen = kind.ppf(_PROBES, *shapes), wrapped.ppf(_PROBES)
+    shapes = [getattr(inner, shape, np.nan) for shape in shape_names(kind)]
+    standard = kind.ppf(_PROBES, *shapes)
+    seen = wrapped.ppf(_PROBES)
     if wrapped.is_discrete:
         return kind(*shapes) if np.array_equal(standard, seen) else None
     scale = np.ptp(seen) / np.ptp(standard)

@@ -19,6 +19,10 @@ Ends: TypeAlias = tuple[Array, Array]
 _MOST_TABLES = 100
 
 
+def _clipped(u: Array) -> Array:
+    return np.clip(u, SMALLEST, 1 - EDGE)
+
+
 @dataclass(frozen=True, eq=False)
 class Edge:
     """The copula of `first` and `second` given the variables in `given`; None for independence."""
@@ -42,22 +46,25 @@ class Edge:
             return self
         return replace(self, copula=self.copula._mirrored(corner))
 
-    def _toward(self, variable: int) -> Copula:
-        """With `variable` as its v."""
+    def _oriented(self, variable: int) -> Copula:
+        """The copula with `variable` as its v."""
         assert self.copula is not None
         return self.copula if variable == self.second else Transposed(self.copula)
 
     def conditional(self, variable: int, other: Ends, x: Array) -> Array:
         """The distribution function of `variable` at x, given the other one too."""
-        if other[0] is other[1]:
-            inner = self._toward(variable)._hfunc1(other[0], np.clip(x, SMALLEST, 1 - EDGE))
-            return np.where((x > 0) & (x < 1), np.clip(inner, SMALLEST, 1 - EDGE), x)
-        return given_first(self._toward(variable), *other, x)
+        low, high = other
+        if low is high:
+            inner = self._oriented(variable)._hfunc1(low, _clipped(x))
+            return np.where((x > 0) & (x < 1), _clipped(inner), x)
+        return given_first(self._oriented(variable), low, high, x)
 
     def quantile(self, variable: int, other: Ends, p: Array) -> Array:
-        if other[0] is other[1]:
-            return np.clip(self._toward(variable)._hinv1(other[0], p), SMALLEST, 1 - EDGE)
-        return interior(quantile_given_first(self._toward(variable), *other, p))
+        """The inverse of `conditional`."""
+        low, high = other
+        if low is high:
+            return _clipped(self._oriented(variable)._hinv1(low, p))
+        return interior(quantile_given_first(self._oriented(variable), low, high, p))
 
 
 class Conditionals:
@@ -65,28 +72,34 @@ class Conditionals:
 
     def __init__(self, edges: Mapping[frozenset[int], Edge], sides: Mapping[int, Ends]) -> None:
         self._edges = edges
-        self.known = {(variable, frozenset[int]()): ends for variable, ends in sides.items()}
+        self.sides = {(variable, frozenset[int]()): ends for variable, ends in sides.items()}
 
     def side(self, variable: int, given: frozenset[int]) -> Ends:
         # A loop, since a vine of many columns can be deeper than Python's recursion.
         pending = [(variable, given)]
         while pending:
-            if (key := pending[-1]) in self.known:
+            key = pending[-1]
+            if key in self.sides:
                 pending.pop()
                 continue
-            edge = self._edges[key[1] | {key[0]}]
-            needed = [(key[0], edge.given), *[(edge.other(key[0]), edge.given)] * bool(edge.copula)]
-            if lacking := [one for one in needed if one not in self.known]:
+            at, others = key
+            edge = self._edges[others | {at}]
+            needed = [(at, edge.given)]
+            if edge.copula:
+                needed.append((edge.other(at), edge.given))
+            lacking = [one for one in needed if one not in self.sides]
+            if lacking:
                 pending += lacking
             else:
-                self.known[key] = self._passed(edge, key[0])
-        return self.known[variable, given]
+                self.sides[key] = self._conditioned(edge, at)
+        return self.sides[variable, given]
 
-    def _passed(self, edge: Edge, variable: int) -> Ends:
-        low, high = own = self.known[variable, edge.given]
+    def _conditioned(self, edge: Edge, variable: int) -> Ends:
+        """A variable's side given all the others of an edge."""
+        low, high = own = self.sides[variable, edge.given]
         if edge.copula is None:
             return own
-        other = self.known[edge.other(variable), edge.given]
+        other = self.sides[edge.other(variable), edge.given]
         top = edge.conditional(variable, other, high)
         if low is high:
             bottom = top = interior(top)
@@ -99,10 +112,12 @@ class Conditionals:
     def log_density(self, edge: Edge) -> Array | float:
         if edge.copula is None:
             return 0.0
-        u, v = self.side(edge.first, edge.given), self.side(edge.second, edge.given)
+        u = self.side(edge.first, edge.given)
+        v = self.side(edge.second, edge.given)
         if u[0] is u[1] and v[0] is v[1]:
             return edge.copula._logpdf(u[0], v[0])
-        return log_mean_density(edge.copula, np.array([u[0], v[0]]), np.array([u[1], v[1]]))
+        return log_mean_density(edge.copula, *np.stack([u, v], axis=1))
 
     def forget_below(self, depth: int) -> None:
-        self.known = {key: ends for key, ends in self.known.items() if len(key[1]) >= depth}
+        """Free the sides that are given fewer than `depth` variables."""
+        self.sides = {key: ends for key, ends in self.sides.items() if len(key[1]) >= depth}

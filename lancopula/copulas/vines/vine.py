@@ -14,8 +14,13 @@ import numpy as np
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
 
-# The variables in an order, each with the edges that give its law given those before it.
+# The variables in an order, each with the edges that condition it on those before it.
 Steps: TypeAlias = Sequence[tuple[int, list[Edge]]]
+
+
+def variables_used(chain: Sequence[Edge]) -> set[int]:
+    """The variables of the edges that are not independence."""
+    return {variable for edge in chain if edge.copula for variable in edge.variables}
 
 
 class Rounding(Protocol):
@@ -44,7 +49,7 @@ class Ties:
 
 @dataclass(frozen=True, eq=False)
 class Vine:
-    """`edges` are whole trees, in order. Any deeper tree is independence."""
+    """A regular vine. `edges` are whole trees, in order. Any deeper tree is independence."""
 
     dim: int
     edges: Sequence[Edge]
@@ -70,7 +75,7 @@ class Vine:
         return Vine(self.dim, [edge.mirrored(flipped) for edge in self.edges], roundings)
 
     def chain(self, variable: int, among: Collection[int]) -> list[Edge] | None:
-        """The edges that give a variable's law given the rest of `among`; None if no edges do."""
+        """The edges that give a variable's distribution given the rest of `among`, or None."""
         chain: list[Edge] = []
         for edge in self._touching[variable]:
             if edge.variables.issubset(among):
@@ -82,28 +87,28 @@ class Vine:
     def peeled(
         self, rank: Callable[[int], float], keep: set[int] | None = None
     ) -> list[tuple[int, list[Edge]]]:
-        """An order in which each variable's law given the earlier ones is known, with its edges.
+        """An order in which each variable has a chain of edges to the earlier ones.
 
         It is built from its end, taking the lowest `rank` that can go there. With `keep`, a
         variable that none of those depends on is left out.
         """
-        left, needed, steps = (
-            set(range(self.dim)),
-            set(range(self.dim) if keep is None else keep),
-            [],
-        )
+        left = set(range(self.dim))
+        needed = set(left if keep is None else keep)
+        steps = []
         while left:
             for variable in sorted(left, key=lambda at: (at in needed, rank(at))):
-                if (chain := self.chain(variable, left)) is not None:
+                chain = self.chain(variable, left)
+                if chain is not None:
                     break
             assert chain is not None
             left.remove(variable)
             if variable in needed:
                 steps.append((variable, chain))
-                needed.update(*(edge.variables for edge in chain if edge.copula))
+                needed |= variables_used(chain)
         return steps[::-1]
 
     def ends(self, variable: int, u: Array, rows: Indices) -> Ends:
+        """The interval of each point's value: the point itself, for a continuous variable."""
         return self.roundings[variable](u, rows) if variable in self.roundings else (u, u)
 
     def log_density(self, sides: Sequence[Ends]) -> Array:
@@ -114,62 +119,61 @@ class Vine:
         rows = np.zeros(points.shape[1], np.intp)
         return self.log_density([self.ends(at, u, rows) for at, u in enumerate(points)])
 
-    def _forward(
-        self, variable: int, chain: Sequence[Edge], known: Conditionals, x: Array
-    ) -> Array:
-        for edge in chain:
-            if edge.copula:
-                x = edge.conditional(variable, known.side(edge.other(variable), edge.given), x)
-        return x
-
     def conditional_cdf(
-        self, variable: int, chain: Sequence[Edge], known: Conditionals, u: Array, rows: Indices
+        self, variable: int, chain: Sequence[Edge], given: Conditionals, u: Array, rows: Indices
     ) -> Array:
+        """The cdf of a variable given the others of its chain. It is linear across a tie."""
+
+        def cdf(x: Array) -> Array:
+            for edge in chain:
+                if edge.copula:
+                    x = edge.conditional(variable, given.side(edge.other(variable), edge.given), x)
+            return x
+
         low, high = self.ends(variable, u, rows)
         if low is high:
-            return self._forward(variable, chain, known, u)
-        start, stop = (self._forward(variable, chain, known, end) for end in (low, high))
-        return start + (stop - start) * (u - low) / np.where(high > low, high - low, 1)
+            return cdf(u)
+        start = cdf(low)
+        return start + (cdf(high) - start) * (u - low) / np.where(high > low, high - low, 1)
 
     def conditional_quantile(
-        self, variable: int, chain: Sequence[Edge], known: Conditionals, p: Array, rows: Indices
+        self, variable: int, chain: Sequence[Edge], given: Conditionals, p: Array, rows: Indices
     ) -> Array:
+        """The inverse of `conditional_cdf`. The values found are added to `given`."""
         u = p = interior(p)
         for edge in reversed(chain):
             if edge.copula:
                 if variable not in self.roundings:
-                    known.known[variable, edge.variables - {variable}] = u, u
-                u = edge.quantile(variable, known.side(edge.other(variable), edge.given), u)
-        low, high = known.known[variable, frozenset()] = self.ends(variable, u, rows)
+                    given.sides[variable, edge.variables - {variable}] = u, u
+                u = edge.quantile(variable, given.side(edge.other(variable), edge.given), u)
+        low, high = given.sides[variable, frozenset()] = self.ends(variable, u, rows)
         if low is high:
             return u
-        start, stop = known.side(
-            variable, chain[-1].variables - {variable} if chain else frozenset()
-        )
+        others = chain[-1].variables - {variable} if chain else frozenset()
+        start, stop = given.side(variable, others)
         across = np.clip((p - start) / np.maximum(stop - start, 1e-300), 1e-9, 1)
         return interior(low + (high - low) * across)
 
     def rosenblatt(self, points: Array, steps: Steps) -> Array:
+        """From points of shape (dim, k) to independent uniforms."""
         rows = np.zeros(points.shape[1], np.intp)
-        known = Conditionals(
-            self.by_variables, {at: self.ends(at, u, rows) for at, u in enumerate(points)}
-        )
+        sides = {at: self.ends(at, u, rows) for at, u in enumerate(points)}
+        given = Conditionals(self.by_variables, sides)
         result = np.empty(points.shape)
         for variable, chain in steps:
-            result[variable] = self.conditional_cdf(variable, chain, known, points[variable], rows)
+            result[variable] = self.conditional_cdf(variable, chain, given, points[variable], rows)
         return interior(result)
 
     def inverse_rosenblatt(
         self, uniforms: Array, steps: Steps, rows: Indices | None = None
     ) -> Array:
-        result, rows = (
-            np.empty(uniforms.shape),
-            np.zeros(uniforms.shape[1], np.intp) if rows is None else rows,
-        )
+        """From independent uniforms of shape (dim, k) to points, under `rows` of covariates."""
+        if rows is None:
+            rows = np.zeros(uniforms.shape[1], np.intp)
+        result = np.empty(uniforms.shape)
         for part in blocks(len(rows), block_rows(self.dim)):
-            known = Conditionals(self.by_variables, {})
-            for variable, chain in steps:
-                result[variable, part] = self.conditional_quantile(
-                    variable, chain, known, uniforms[variable, part], rows[part]
-                )
+            given = Conditionals(self.by_variables, {})
+            for at, chain in steps:
+                p = uniforms[at, part]
+                result[at, part] = self.conditional_quantile(at, chain, given, p, rows[part])
         return result

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from lancopula.bases.functions import reflection_signs
 from lancopula.bases.tempered import TEMPERED
 from lancopula.copulas.tilting import AxisRule
 from lancopula.core.numerics import EDGE, Array
@@ -31,7 +32,7 @@ class Nodes(AxisRule):
 
     def reflected(self) -> "Nodes":
         """The same nodes, with the odd functions negated."""
-        signs = (-1.0) ** np.arange(1, len(self.scores) + 1)[:, None]
+        signs = reflection_signs(len(self.scores))[:, None]
         return Nodes(self.weights, signs * self.scores, self.z, signs * self.shrink * signs.T)
 
 
@@ -44,7 +45,8 @@ class Axis:
     """
 
     def __init__(self, size: int, total: float, level_edges: Array | None = None) -> None:
-        edges, self.tied = rank_cells(total, 2**14), level_edges is not None
+        edges = rank_cells(total, 2**14)
+        self.tied = level_edges is not None
         if level_edges is not None:
             edges = level_edges[edges_around(level_edges, edges)]
         self._middles = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
@@ -94,7 +96,8 @@ class Axis:
 @lru_cache(maxsize=16)
 def _even_nodes(size: int, count: int, reach: float) -> Nodes:
     z = np.linspace(-reach, reach, count)
-    weights, scores = scipy.special.softmax(-(z**2) / 2), TEMPERED.expand(z, size)[1:]
+    weights = scipy.special.softmax(-(z**2) / 2)
+    scores = TEMPERED.expand(z, size)[1:]
     return Nodes(weights, scores, z, _power(_covariance(scores, weights), 0.5))
 
 
@@ -107,7 +110,7 @@ def _untied_axis(size: int, total: float) -> Axis:
 def axes_of(columns: Sequence[Ranks], size: int) -> list[Axis]:
     """Columns without heavy ties share one axis."""
     if not any(ranks.heavily_tied for ranks in columns):
-        return [_untied_axis(size, columns[0].total)] * len(columns)
+        return [_untied_axis(size, columns[0].total) for _ in columns]
     return [Axis(size, one.total, one.edges if one.heavily_tied else None) for one in columns]
 
 

@@ -44,12 +44,11 @@ def _log_sums(logs: Array) -> Array:
 
 def _transfer_matrices(knots: Knots, axis: Axis, nodes: Nodes) -> tuple[Array, Array]:
     """Matrices from values at the knots to values at the nodes, and back by interpolation."""
-    hats = np.eye(len(knots))
     if axis.tied:
         edges = np.minimum(np.r_[0, np.cumsum(nodes.weights)], 1)
-        down = np.diff(knots.integrate(hats, edges), axis=1) / nodes.weights
+        down = np.diff(knots.hat_integrals(edges), axis=1) / nodes.weights
     else:
-        down = knots.interpolate(hats, scipy.special.ndtr(nodes.z))
+        down = knots.hats(scipy.special.ndtr(nodes.z))
     z = scipy.special.ndtri(knots.points)
     return down.T, np.array([np.interp(z, nodes.z, row) for row in np.eye(len(nodes.z))]).T
 

@@ -232,7 +232,8 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
     def fit_check(self) -> FitCheck:
         missing = CHECKED_ORDER - len(self.response)
         jacobian = np.pad(self.response, [(0, missing), (0, missing), (0, 0)])
-        features, drivers = tempered_products(CHECKED_ORDER), tempered_products(self.order)
+        features = tempered_products(CHECKED_ORDER)
+        drivers = tempered_products(self.order)
         flat = jacobian.reshape(CHECKED_ORDER**2, self.order**2)
         return FitCheck(features, drivers, flat, symbol="moment")
 

@@ -146,7 +146,8 @@ def grown(
         if not larger.converged:
             converged = sizes.free and reached >= wanted
             break
-        reached, solution = step, larger
+        reached = step
+        solution = larger
     # Reflecting v changes the sign of its odd functions, and leaves a(u) as it is.
     flat_signs = np.tile(signs[:reached], reached)
     beta = (solution.average.beta * flat_signs).reshape(reached, reached)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.bases.functions import reflection_signs
 from lancopula.bases.tempered import TEMPERED
 from lancopula.core.numerics import Array, normal_pdf
 
@@ -110,7 +111,9 @@ def _term_patterns(size: int) -> Iterator[_Pattern]:
     for k, n in np.transpose(np.tril_indices(size)) + 1:
         term = np.zeros((size, size))
         term[n - 1, k - 1] = 1
-        log_order, offset, odd = np.log(n * k / 4), np.log(1 + 2 * (k - n)), (n + k) % 2
+        log_order = np.log(n * k / 4)
+        offset = np.log(1 + 2 * (k - n))
+        odd = (n + k) % 2
         for skew in (False, True) if n < k else (False,):
             loadings = {
                 "level": 1,
@@ -143,7 +146,7 @@ def _corner_patterns(size: int) -> Iterator[_Pattern]:
         (np.exp(-(ratio**2)), _BUMP, False),
         (ratio * np.exp(-(ratio**2) / 2), _LEAN, True),
     ]
-    flip = (-1.0) ** np.arange(1, size + 1)
+    flip = reflection_signs(size)
     for profile, log_variance, skew in profiles:
         lower = weighted @ profile @ weighted.T
         lower[0, 0] = 0
