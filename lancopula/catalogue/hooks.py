@@ -34,7 +34,8 @@ class ClosedForms:
         """The lower and upper coefficients. Otherwise they are extrapolated from the cdf."""
         return None
 
-    def _has(self, hook: str) -> bool:
+    def _supplies(self, hook: str) -> bool:
+        """Whether a subclass has written this method."""
         return getattr(type(self), hook) is not getattr(ClosedForms, hook)
 
 
@@ -42,29 +43,31 @@ class FromHooks(Copula):
     """Each closed form if there is one, and otherwise that of `fallback`."""
 
     def __init__(self, forms: ClosedForms, fallback: Copula) -> None:
-        self.forms, self.fallback, self._block = forms, fallback, fallback._block
+        self.forms = forms
+        self.fallback = fallback
+        self._block = fallback._block
 
-    def _either(self, name: str, otherwise: Kernel, u: Array, v: Array) -> Array:
+    def _closed_or(self, name: str, otherwise: Kernel, u: Array, v: Array) -> Array:
         found = getattr(self.forms, f"closed_{name}")(u, v)
         return otherwise(u, v) if found is None else np.broadcast_to(found, u.shape).astype(float)
 
     def _logpdf(self, u: Array, v: Array) -> Array:
-        return self._either("logpdf", self.fallback._logpdf, u, v)
+        return self._closed_or("logpdf", self.fallback._logpdf, u, v)
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return np.exp(self._logpdf(u, v))
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._either("cdf", self.fallback._cdf, u, v)
+        return self._closed_or("cdf", self.fallback._cdf, u, v)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self._either("hfunc1", self.fallback._hfunc1, u, v)
+        return self._closed_or("hfunc1", self.fallback._hfunc1, u, v)
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._either("hfunc2", self.fallback._hfunc2, u, v)
+        return self._closed_or("hfunc2", self.fallback._hfunc2, u, v)
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        return self._either("hinv1", super()._hinv1, u, p)
+        return self._closed_or("hinv1", super()._hinv1, u, p)
 
     def _tail_limit(self, corner: Corner) -> float:
         stated = self.forms.closed_tail_dependence()
@@ -86,16 +89,16 @@ class ByQuadrature(Copula):
         return self.copula._pdf(u, v)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        return _up_to(v, u, lambda t, held: self.copula._pdf(held, t))
+        return _integral_up_to(v, u, lambda t, held: self.copula._pdf(held, t))
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
-        return _up_to(u, v, self.copula._pdf)
+        return _integral_up_to(u, v, self.copula._pdf)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return _up_to(u, v, self.copula._hfunc1)
+        return _integral_up_to(u, v, self.copula._hfunc1)
 
 
-def _up_to(end: Array, held: Array, kernel: Kernel) -> Array:
+def _integral_up_to(end: Array, held: Array, kernel: Kernel) -> Array:
     """∫ kernel(t, held) dt from 0 to `end`, in pieces that meet on the two diagonals."""
     ridges = np.minimum(np.sort([held, 1 - held], axis=0), end)
     return integrate_pieces(

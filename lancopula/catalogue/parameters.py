@@ -9,7 +9,7 @@ import numpy as np
 from lancopula.core.errors import ArgumentError
 
 # Values by the names of their parameters.
-Setting: TypeAlias = dict[str, float | str]
+ParameterValues: TypeAlias = dict[str, float | str]
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,21 @@ class Interval:
 
     def __str__(self) -> str:
         low = self.low if isinstance(self.low, str) else f"{self.low:g}"
-        return f"{'(['[self.includes[0]]}{low}, {self.high:g}{')]'[self.includes[1]]}"
+        opening = "[" if self.includes[0] else "("
+        closing = "]" if self.includes[1] else ")"
+        return f"{opening}{low}, {self.high:g}{closing}"
 
-    def _check(self, name: str, value: object, others: Setting) -> float:
+    def _check(self, name: str, value: object, others: ParameterValues) -> float:
+        """The value as a float, if it lies in the interval. `others` holds any named lower end."""
         low = float(others[self.low]) if isinstance(self.low, str) else self.low
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
-            on_end = (value == low and self.includes[0]) or (
-                value == self.high and self.includes[1]
-            )
+            has_low, has_high = self.includes
+            on_end = (has_low and value == low) or (has_high and value == self.high)
             if low < float(value) < self.high or on_end:
                 return float(value)
         where = f", where {self.low}={low:g}" if isinstance(self.low, str) else ""
         raise ArgumentError(f"{name}={value!r} is out of range: it must lie in {self}{where}.")
+
+
+POSITIVE = Interval(0)
+AT_LEAST_ONE = Interval(1, closed="left")

@@ -7,7 +7,7 @@ import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
 from lancopula.catalogue.hooks import ByQuadrature, ClosedForms, FromHooks
-from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.catalogue.parameters import Interval, ParameterValues
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries
@@ -51,23 +51,23 @@ class ParametricCopula(ClosedForms, Wrapper):
     _rotations: ClassVar[tuple[int, ...]] = ROTATIONS
 
     def __init__(self, *in_order: float | str, **by_name: float | str) -> None:
-        self.__dict__.update(self._checked(in_order, by_name))
+        vars(self).update(self._checked(in_order, by_name))
         known = self.exact() or self._fallback()
-        hooked = any(self._has(hook) for hook in vars(ClosedForms) if hook.startswith("closed_"))
-        self.__dict__["_exact"] = FromHooks(self, known) if hooked else known
+        hooks = (name for name in vars(ClosedForms) if name.startswith("closed_"))
+        self._exact = FromHooks(self, known) if any(map(self._supplies, hooks)) else known
 
     def exact(self) -> Copula | None:
         """Another copula that this one equals, such as a built-in family; by default none."""
         return None
 
     def _fallback(self) -> Copula:
-        if not self._has("closed_logpdf"):
+        if not self._supplies("closed_logpdf"):
             raise ArgumentError(f"The family {self.name!r} has no density. Write closed_logpdf.")
         return ByQuadrature(self)
 
     @property
     def _inner(self) -> Copula:
-        return self.__dict__["_exact"]
+        return self._exact
 
     @classmethod
     def _near(cls, tau: float) -> dict[str, float] | None:
@@ -78,25 +78,27 @@ class ParametricCopula(ClosedForms, Wrapper):
         return None
 
     @classmethod
-    def _identifying(cls, fixed: Setting) -> Setting:
+    def _identifying(cls, fixed: ParameterValues) -> ParameterValues:
         """`fixed`, with whatever more must be held for the other parameters to be estimable."""
         return fixed
 
     @classmethod
-    def _checked(cls, in_order: tuple[object, ...], by_name: Mapping[str, object]) -> Setting:
-        given = {**dict(zip(cls.parameters, in_order, strict=False)), **by_name}
+    def _checked(
+        cls, in_order: tuple[object, ...], by_name: Mapping[str, object]
+    ) -> ParameterValues:
+        """Every parameter's value, once each is known to be given once and to be in range."""
+        given = dict(zip(cls.parameters, in_order, strict=False), **by_name)
         once = len(given) == len(in_order) + len(by_name)
-        given = {**cls._defaults, **given}
-        if set(given) != set(cls.parameters) or not once:
-            hints = "".join(
-                suggestion(name, cls.parameters) for name in given.keys() - cls.parameters
-            )
+        given = cls._defaults | given
+        if given.keys() != cls.parameters.keys() or not once:
+            unknown = given.keys() - cls.parameters
+            hints = "".join(suggestion(name, cls.parameters) for name in unknown)
             raise ArgumentError(
                 f"The family {cls.name!r} takes {cls._ranges() or 'no parameters'}, each once; "
                 f"got {listing([*in_order, *by_name]) or 'none'}.{hints}"
             )
-        checked: Setting = {}
-        for name in cls._independent_first():
+        checked: ParameterValues = {}
+        for name in cls._bounds_first():
             allowed = cls.parameters[name]
             if isinstance(allowed, Interval):
                 checked[name] = allowed._check(name, given[name], checked)
@@ -105,7 +107,7 @@ class ParametricCopula(ClosedForms, Wrapper):
         return checked
 
     @classmethod
-    def _independent_first(cls) -> list[str]:
+    def _bounds_first(cls) -> list[str]:
         """The parameters, with those that are bounded by another one last."""
         ranges = cls.parameters
         return sorted(ranges, key=lambda name: isinstance(getattr(ranges[name], "low", 0), str))
@@ -127,9 +129,9 @@ class ParametricCopula(ClosedForms, Wrapper):
         return f"{self.name}({', '.join(shown)})"
 
     @property
-    def params(self) -> Setting:
+    def params(self) -> ParameterValues:
         """The parameters' values, by name."""
-        found = {name: self.__dict__[name] for name in self.parameters}
+        found = {name: getattr(self, name) for name in self.parameters}
         return {name: value for name, value in found.items() if self._defaults.get(name) != value}
 
     def standardize(self, N1: int, N2: int | None = None) -> TruncatedSeries:
@@ -151,29 +153,31 @@ class ParametricCopula(ClosedForms, Wrapper):
         return np.inf if any(self.tail_dependence) else None
 
     def rotate(self, degrees: int) -> Self:
-        """The copula turned anticlockwise, as in vinecopulib.
+        """The copula rotated anticlockwise, as in vinecopulib.
 
         Parameters
         ----------
         degrees : {0, 90, 180, 270}
             The densities are c(u, v), c(v, 1 - u), c(1 - u, 1 - v) and c(1 - v, u).
         """
-        return cast(Self, self._turned(degrees)) if option("degrees", degrees, ROTATIONS) else self
+        if option("degrees", degrees, ROTATIONS) == 0:
+            return self
+        return cast(Self, self._rotated(degrees))
 
-    def _turned(self, degrees: int) -> "ParametricCopula":
+    def _rotated(self, degrees: int) -> "ParametricCopula":
         return RotatedParametric(self, degrees)
 
 
 class RotatedParametric(ParametricCopula):
-    """A parametric copula turned by a multiple of 90 degrees."""
+    """A rotation that keeps its family's name and parameters. `Rotated` does the evaluation."""
 
     def __init__(self, original: ParametricCopula, degrees: int) -> None:
-        self.original, self.degrees = original, int(degrees)
-        kept = {
-            key: getattr(original, key)
-            for key in ("name", "parameters", "likelihood_is_regular", "_defaults")
-        }
-        self.__dict__.update({**original._defaults, **original.params}, **kept, _exact=self.exact())
+        self.original = original
+        self.degrees = int(degrees)
+        self._exact = self.exact()
+        for key in ("name", "parameters", "likelihood_is_regular", "_defaults"):
+            vars(self)[key] = getattr(original, key)
+        vars(self).update(original._defaults | original.params)
 
     def __repr__(self) -> str:
         return f"{self.original!r}.rotate({self.degrees})"
@@ -181,11 +185,5 @@ class RotatedParametric(ParametricCopula):
     def exact(self) -> Copula:
         return Rotated(self.original, self.degrees // 90)
 
-    def _theta(self, degree: int) -> Array:
-        return self._inner._theta(degree)
-
-    def _kendall(self) -> float:
-        return self._inner._kendall()
-
-    def _turned(self, degrees: int) -> ParametricCopula:
+    def _rotated(self, degrees: int) -> ParametricCopula:
         return self.original.rotate((self.degrees + degrees) % 360)

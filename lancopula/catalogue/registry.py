@@ -39,7 +39,10 @@ CLASSICAL: dict[str, type[ParametricCopula]] = {
 
 
 def _every() -> dict[str, type[ParametricCopula]]:
-    return {**_FAMILIES, **{name: CLASSICAL[name] for name in CLASSICAL if name not in _FAMILIES}}
+    """All families, with the classical ones last. A user's replaces a classical one of its name."""
+    every = _FAMILIES | CLASSICAL
+    every.update(_FAMILIES)
+    return every
 
 
 def registered(name: str) -> type[ParametricCopula] | None:
@@ -105,9 +108,8 @@ def register_family(kind: type[Kind]) -> type[Kind]:
     -------
     The same class, so that this function also serves as a decorator.
     """
-    if not (inspect.isclass(kind) and issubclass(kind, ParametricCopula)) or inspect.isabstract(
-        kind
-    ):
+    is_family = inspect.isclass(kind) and issubclass(kind, ParametricCopula)
+    if not is_family or inspect.isabstract(kind):
         raise ArgumentError(
             f"{kind!r} is not a complete family. Pass a subclass of lancopula.Family that "
             "defines reference_margins and coefficient, or of ParametricCopula with closed_logpdf."
@@ -115,8 +117,9 @@ def register_family(kind: type[Kind]) -> type[Kind]:
     name = getattr(kind, "name", None)
     if not isinstance(name, str) or name in _BUILT_IN:
         raise ArgumentError(f"name={name!r} is missing or taken. Give the class a name of its own.")
+    base = Family if issubclass(kind, Family) else ParametricCopula
     for parameter in kind.parameters:
-        if hasattr(Family if issubclass(kind, Family) else ParametricCopula, parameter):
+        if hasattr(base, parameter):
             raise ArgumentError(f"The parameter {parameter!r} would hide a method. Rename it.")
     _FAMILIES[name] = kind
     return kind

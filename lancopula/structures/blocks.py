@@ -27,7 +27,15 @@ from lancopula.structures.standardized import ExactBlocks, theta_of_draws
 
 MAX_DEGREE = 300
 # scipy's normal cdf has an absolute error of about 1e-5, which is too much for less than this.
-_FAINT = 1e-3
+_TINY = 1e-3
+
+
+def _by_pair(
+    families: Sequence[Family], rows: np.ndarray
+) -> Iterable[tuple[Family, np.ndarray, np.ndarray]]:
+    """Each family, with the two rows that belong to its x_j and its y_j."""
+    first, second = np.split(rows, 2)
+    return zip(families, first, second, strict=True)
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class _ProductSeries:
         # Multiplying as power series in the degree never lists the multi-indices.
         product = np.zeros((self.degree + 1, points.shape[1]))
         product[0] = 1
-        for family, *pair in zip(self.families, *np.split(points, 2), strict=True):
+        for family, *pair in _by_pair(self.families, points):
             left, right = (
                 (basis.integrals if integrate else basis.scores)(u, self.degree)
                 for basis, u in zip(family.margins, pair, strict=True)
@@ -67,14 +75,10 @@ class BlockCopula(ExactBlocks):
 
     def __init__(self, families: Sequence[Family]) -> None:
         self._families = tuple(families)
+        self._block_size = len(families)
 
     def __repr__(self) -> str:
         return f"block_product({list(self._families)})"
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The names of the variables, in order."""
-        return tuple(f"{block}{j + 1}" for block in "xy" for j in range(len(self._families)))
 
     def truncate(self, N: int) -> MultivariateSeries:
         """The series over the multi-indices of total degree at most `N`, which may be up to 300."""
@@ -84,37 +88,36 @@ class BlockCopula(ExactBlocks):
     @property
     def tail_dependence(self) -> Tails:
         """A lone pair's own; or 0, since two pairs are independent or Gaussian."""
-        return self._families[0].tail_dependence if len(self._families) == 1 else Tails(0.0, 0.0)
+        return self._families[0].tail_dependence if self._block_size == 1 else Tails(0.0, 0.0)
 
     def _theta(self, indices: Indices) -> Array:
-        pairs = zip(self._families, *np.split(indices.T, 2), strict=True)
-        return np.prod(
-            [family._theta(max(indices.max(initial=0), 1))[n, k] for family, n, k in pairs], axis=0
-        )
+        degree = indices.max(initial=1)
+        pairs = _by_pair(self._families, indices.T)
+        return np.prod([family._theta(degree)[n, k] for family, n, k in pairs], axis=0)
 
     @property
     def _is_summable(self) -> bool:
         return all(family.conditions().condition_20 for family in self._families)
 
     def _sf(self, points: Array) -> Array:
-        return np.prod([family.sf(u, v) for family, u, v in self._pairs(points)], axis=0)
+        return np.prod(self._each_pair("sf", points), axis=0)
 
-    def _pairs(self, points: Array) -> Iterable[tuple[Family, Array, Array]]:
-        first, second = np.split(points, 2)
-        return zip(self._families, first, second, strict=True)
+    def _each_pair(self, method: str, points: Array) -> list[Array]:
+        """A method of each family, at that family's two coordinates."""
+        return [getattr(family, method)(u, v) for family, u, v in _by_pair(self._families, points)]
 
     def _logpdf(self, points: Array) -> Array:
-        return np.sum([family.logpdf(u, v) for family, u, v in self._pairs(points)], axis=0)
+        return np.sum(self._each_pair("logpdf", points), axis=0)
 
     def _cdf(self, points: Array) -> Array:
-        return np.prod([family.cdf(u, v) for family, u, v in self._pairs(points)], axis=0)
+        return np.prod(self._each_pair("cdf", points), axis=0)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         draws = np.array([family.rvs(size, rng) for family in self._families])
         return draws.transpose(2, 0, 1).reshape(self.dim, size)
 
     def _bivariate(self, first: int, second: int) -> Copula:
-        if abs(first - second) != len(self._families):
+        if abs(first - second) != self._block_size:
             return Gaussian(0)
         return self._families[first] if first < second else Transposed(self._families[second])
 
@@ -139,10 +142,13 @@ class _GaussianBlocks(BlockCopula):
         correlations = ", ".join(f"{family.params['r']:.4g}" for family in self._families)
         return f"<Gaussian blocks with canonical correlations {correlations}>"
 
+    @cached_property
+    def _cholesky(self) -> Array:
+        return np.linalg.cholesky(self._correlation)
+
     def _logpdf(self, points: Array) -> Array:
-        return NormalScoreMap(np.linalg.inv(np.linalg.cholesky(self._correlation))).forward(points)[
-            1
-        ]
+        _, log_density = NormalScoreMap(np.linalg.inv(self._cholesky)).forward(points)
+        return log_density
 
     def _cdf(self, points: Array) -> Array:
         if self._coordinates is None:
@@ -150,8 +156,8 @@ class _GaussianBlocks(BlockCopula):
         limits = scipy.special.ndtri(interior(points)).T
         normal = scipy.stats.multivariate_normal
         found = np.array([normal(cov=self._correlation, seed=0).cdf(limit) for limit in limits])
-        faint = found < _FAINT
-        found[faint] = self._orthant(points[:, faint], False)[0]
+        tiny = found < _TINY
+        found[tiny] = self._orthant(points[:, tiny], False)[0]
         return found
 
     def _sf(self, points: Array) -> Array:
@@ -164,23 +170,19 @@ class _GaussianBlocks(BlockCopula):
         for edge in sorted(star_edges(self.dim), key=lambda one: len(one.given)):
             chosen = [edge.first, edge.second, *edge.given]
             precision = np.linalg.inv(self._correlation[np.ix_(chosen, chosen)])
-            edges.append(
-                replace(
-                    edge,
-                    copula=Gaussian(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])),
-                )
-            )
+            partial_correlation = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
+            edges.append(replace(edge, copula=Gaussian(partial_correlation)))
         return VineSampler(Vine(self.dim, edges), range(self.dim))
 
     def _theta(self, indices: Indices) -> Array:
         if self._coordinates is None:
             return super()._theta(indices)
-        z = np.linalg.cholesky(self._correlation) @ scipy.special.ndtri(sobol(self.dim, 17, seed=2))
+        z = self._cholesky @ scipy.special.ndtri(sobol(self.dim, 17, seed=2))
         return theta_of_draws(scipy.special.ndtr(z), np.full(2**17, 2.0**-17), indices)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         noise = rng.standard_normal((self.dim, size))
-        return scipy.special.ndtr(np.linalg.cholesky(self._correlation) @ noise)
+        return scipy.special.ndtr(self._cholesky @ noise)
 
     def _bivariate(self, first: int, second: int) -> Copula:
         return Gaussian(float(self._correlation[first, second]))
@@ -217,7 +219,8 @@ def gaussian_blocks(cov: ArrayLike, cov_added: ArrayLike) -> BlockCopula:
     BlockCopula
         In 2d variables. Its coefficients are products of powers of the canonical correlations.
     """
-    first, second = _covariance("cov", cov), _covariance("cov_added", cov_added)
+    first = _covariance("cov", cov)
+    second = _covariance("cov_added", cov_added)
     if first.shape != second.shape:
         raise ArgumentError(f"cov is {first.shape} and cov_added {second.shape}. They must agree.")
     return _GaussianBlocks(first, second)
@@ -225,7 +228,8 @@ def gaussian_blocks(cov: ArrayLike, cov_added: ArrayLike) -> BlockCopula:
 
 def _covariance(name: str, values: ArrayLike) -> Array:
     matrix = np.atleast_2d(floats(name, values))
-    if matrix.shape != (len(matrix),) * 2 or not matrix.size or not np.isfinite(matrix).all():
+    is_square = matrix.shape == (len(matrix), len(matrix))
+    if not is_square or not matrix.size or not np.isfinite(matrix).all():
         raise ArgumentError(
             f"{name} must be a square matrix of finite numbers; got {values!r:.80}."
         )

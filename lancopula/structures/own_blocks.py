@@ -3,8 +3,9 @@
 c(u, v) = c_X(u) c_Y(v) (1 + Σ ρ_n P_n(F⁻¹(u)) Q_n(G⁻¹(v)))
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -21,14 +22,19 @@ from lancopula.core.arguments import floats, whole_number
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior
-from lancopula.core.types import Names
 from lancopula.data import frames
+from lancopula.estimators.multivariate.terms import TermSet
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.structures.standardized import ExactBlocks, theta_of_draws
 
 Polynomials: TypeAlias = Callable[[tuple[int, ...], Array], ArrayLike]
-# The checks use 2^16 quasi-random points, which leave this much error in a product's mean.
-_POWER, _TOLERANCE = 16, 0.05
+Within: TypeAlias = Copula | MultivariateCopula | None
+# The checks use 2^16 quasi-random points.
+_POWER = 16
+# Those points leave this much error in a product's mean.
+_TOLERANCE = 0.05
+# Rejection sampling proposes this many points at a time.
+_BATCH = 2**15
 # A negative part with less mass than this changes no probability that is worth quoting.
 _NEGLIGIBLE = 1e-4
 
@@ -38,23 +44,21 @@ class _Block:
     """One block's margins, its own copula if it has one, and its polynomials if not products."""
 
     margins: tuple[PolynomialBasis, ...]
-    within: Copula | MultivariateCopula | None
+    within: Within
     polynomials: Polynomials | None
 
+    @property
+    def is_product(self) -> bool:
+        """Whether its variables are independent, and its polynomials the margins' products."""
+        return not (self.within or self.polynomials)
+
     def values(self, indices: Indices, u: Array, integrate: bool = False) -> Array:
-        """With one array row for each multi-index."""
+        """The polynomials at points of shape (d, n), with shape (n_terms, n)."""
         if self.polynomials is None:
-            parts = zip(self.margins, u, indices.T, strict=True)
-            return np.prod(
-                [
-                    (one.integrals if integrate else one.scores)(x, n.max())[n]
-                    for one, x, n in parts
-                ],
-                axis=0,
-            )
-        x = np.column_stack(
-            [one.loc + one.scale * one.ppf(part) for one, part in zip(self.margins, u, strict=True)]
-        )
+            tables = TermSet(self.margins, indices).tables(u, integrate)
+            return np.prod([table[n] for table, n in zip(tables, indices.T, strict=True)], axis=0)
+        parts = zip(self.margins, u, strict=True)
+        x = np.column_stack([one.loc + one.scale * one.ppf(part) for one, part in parts])
         found = [floats("A polynomial", self.polynomials(tuple(n), x)) for n in indices.tolist()]
         if any(one.shape != (len(x),) for one in found):
             raise ArgumentError(
@@ -81,39 +85,28 @@ class OwnBlocks(ExactBlocks, SimulatedCopula):
     """
 
     def __init__(self, blocks: Sequence[_Block], indices: Indices, values: Array) -> None:
-        self._blocks, self._indices, self._values, self._size = (
-            blocks,
-            indices,
-            values,
-            indices.shape[1],
-        )
-        self._base = self._independent_blocks(
-            sobol(self.dim, _POWER, seed=2), np.random.default_rng(0)
-        )
-        for name, block, part in zip("xy", blocks, np.split(self._base, 2), strict=True):
-            table = (
-                np.vstack([np.ones(2**_POWER), block.values(indices, part)])
-                if block.polynomials or block.within
-                else None
-            )
-            if table is not None:
+        self._blocks = blocks
+        self._indices = indices
+        self._values = values
+        self._block_size = indices.shape[1]
+        uniforms = sobol(self.dim, _POWER, seed=2)
+        self._proposals = self._independent_blocks(uniforms, np.random.default_rng(0))
+        for name, (block, part) in zip("xy", self._by_block(self._proposals), strict=True):
+            if not block.is_product:
+                table = np.vstack([np.ones(2**_POWER), block.values(indices, part)])
                 _require_orthonormal(name, table)
-        self._heights = self._sum(self._base)
-        self.negative_mass = float(np.maximum(-self._heights, 0).mean())
+        self._series_at_proposals = self._series(self._proposals)
+        self.negative_mass = float(np.maximum(-self._series_at_proposals, 0).mean())
         if self.negative_mass > _NEGLIGIBLE:
             warn(
+                "negative-density",
                 f"These coefficients do not give a density: the series is negative on a mass of "
                 f"{self.negative_mass:.2g}. That part is cut off, so the margins are not quite "
-                f"uniform. Add terms, or make them smaller."
+                f"uniform. Add terms, or make them smaller.",
             )
 
     def __repr__(self) -> str:
         return f"<block copula in {self.dim} variables, with {len(self._values)} terms>"
-
-    @property
-    def columns(self) -> Names:
-        """The names of the variables, in order."""
-        return tuple(f"{block}{j + 1}" for block in "xy" for j in range(self._size))
 
     @property
     def tail_dependence(self) -> Tails:
@@ -123,42 +116,43 @@ class OwnBlocks(ExactBlocks, SimulatedCopula):
     @property
     def _is_plain(self) -> bool:
         """Whether the density is a sum of products of one-variable functions."""
-        return not self.negative_mass and not any(
-            one.within or one.polynomials for one in self._blocks
-        )
+        return not self.negative_mass and all(block.is_product for block in self._blocks)
+
+    def _by_block(self, points: Array) -> Iterator[tuple[_Block, Array]]:
+        return zip(self._blocks, np.split(points, 2), strict=True)
+
+    def _by_variable(self) -> Iterator[tuple[PolynomialBasis, Indices]]:
+        """Each variable's margin, with its degree in every term."""
+        for block in self._blocks:
+            yield from zip(block.margins, self._indices.T, strict=True)
 
     def _independent_blocks(self, uniforms: Array, rng: np.random.Generator) -> Array:
-        return np.vstack(
-            [
-                one.draws(part, rng)
-                for one, part in zip(self._blocks, np.split(uniforms, 2), strict=True)
-            ]
-        )
+        """Draws in which each block has its own copula, and the two blocks are independent."""
+        return np.vstack([block.draws(part, rng) for block, part in self._by_block(uniforms)])
 
-    def _sum(self, points: Array, integrate: bool = False) -> Array:
+    def _series(self, points: Array, integrate: bool = False) -> Array:
+        """1 + Σ ρ_n P_n Q_n, or its integral from the origin."""
         left, right = (
-            one.values(self._indices, part, integrate)
-            for one, part in zip(self._blocks, np.split(points, 2), strict=True)
+            block.values(self._indices, part, integrate) for block, part in self._by_block(points)
         )
-        return (points.prod(axis=0) if integrate else 1) + self._values @ (left * right)
+        constant = points.prod(axis=0) if integrate else 1
+        return constant + self._values @ (left * right)
 
     def _logpdf(self, points: Array) -> Array:
-        within = sum(
-            one.log_density(part)
-            for one, part in zip(self._blocks, np.split(points, 2), strict=True)
-        )
+        within = sum(block.log_density(part) for block, part in self._by_block(points))
         with np.errstate(divide="ignore"):
-            return within + np.log(np.maximum(self._sum(points), 0) / (1 + self.negative_mass))
+            return within + np.log(np.maximum(self._series(points), 0) / (1 + self.negative_mass))
 
     def _cdf(self, points: Array) -> Array:
-        return self._sum(points, True) if self._is_plain else super()._cdf(points)
+        return self._series(points, True) if self._is_plain else super()._cdf(points)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        """By rejection, under twice the greatest height seen."""
-        ceiling, kept = 2 * self._heights.max(), [np.zeros((self.dim, 0))]
+        """By rejection, under twice the greatest value of the series seen."""
+        ceiling = 2 * self._series_at_proposals.max()
+        kept = [np.zeros((self.dim, 0))]
         while sum(part.shape[1] for part in kept) < size:
-            points = self._independent_blocks(interior(rng.random((self.dim, 2**15))), rng)
-            kept.append(points[:, rng.random(2**15) * ceiling < self._sum(points)])
+            points = self._independent_blocks(interior(rng.random((self.dim, _BATCH))), rng)
+            kept.append(points[:, rng.random(_BATCH) * ceiling < self._series(points)])
         return np.hstack(kept)[:, :size]
 
     def from_uniforms(self, uniforms: Array) -> Array:
@@ -167,35 +161,23 @@ class OwnBlocks(ExactBlocks, SimulatedCopula):
 
     def _theta(self, indices: Indices) -> Array:
         if not self._is_plain:
-            weights = np.maximum(self._heights, 0)
-            return theta_of_draws(self._base, weights / weights.sum(), indices)
-        margins, orders = (
-            [one for block in self._blocks for one in block.margins],
-            np.tile(self._indices.T, (2, 1)),
-        )
-        parts = zip(margins, orders, indices.T, strict=True)
+            weights = np.maximum(self._series_at_proposals, 0)
+            return theta_of_draws(self._proposals, weights / weights.sum(), indices)
         factors = [
-            legendre_projection(one, n.max(), max(k.max(initial=0), 1))[np.ix_(n, k)]
-            for one, n, k in parts
+            legendre_projection(basis, n.max(), k.max(initial=1))[np.ix_(n, k)]
+            for (basis, n), k in zip(self._by_variable(), indices.T, strict=True)
         ]
         return self._values @ np.prod(factors, axis=0)
 
     @property
     def _is_summable(self) -> bool | None:
-        margins = [one for block in self._blocks for one in block.margins]
-        used = [
-            one
-            for one, n in zip(margins, np.tile(self._indices.T, (2, 1)), strict=True)
-            if n[self._values != 0].any()
-        ]
-        if not all(one.bounded for one in used):
+        used = [basis for basis, n in self._by_variable() if n[self._values != 0].any()]
+        if not all(basis.bounded for basis in used):
             return False
-        return (
-            True
-            if all(one.name == "uniform" for one in used)
-            and not any(one.within for one in self._blocks)
-            else None
-        )
+        is_legendre = all(basis.name == "uniform" for basis in used)
+        if is_legendre and not any(block.within for block in self._blocks):
+            return True
+        return None
 
 
 def _require_orthonormal(name: str, table: Array) -> None:
@@ -215,10 +197,7 @@ def block_copula(
     coefficients: Mapping[tuple[int, ...], float] | pd.Series,
     *,
     polynomials: tuple[Polynomials | None, Polynomials | None] = (None, None),
-    within: tuple[Copula | MultivariateCopula | None, Copula | MultivariateCopula | None] = (
-        None,
-        None,
-    ),
+    within: tuple[Within, Within] = (None, None),
 ) -> OwnBlocks:
     """The Lancaster copula of two blocks, from your own polynomials and coefficients.
 
@@ -246,26 +225,25 @@ def block_copula(
         tuple(map(margin, frames.as_names(name, block))) for name, block in (("x", x), ("y", y))
     ]
     size = len(margins[0])
-    if (
-        not size
-        or len(margins[1]) != size
-        or np.shape(np.array([polynomials, within], object)) != (2, 2)
-    ):
+    are_pairs = np.array([polynomials, within], object).shape == (2, 2)
+    if not size or len(margins[1]) != size or not are_pairs:
         raise ArgumentError(
             "x and y must list the same number of margins, and polynomials and within must each "
             "be a pair."
         )
     for one in within:
-        if one is not None and (2 if isinstance(one, Copula) else getattr(one, "dim", 0)) != size:
+        dim = 2 if isinstance(one, Copula) else getattr(one, "dim", 0)
+        if one is not None and dim != size:
             raise ArgumentError(
                 f"within holds {one!r:.80}, which is not a copula in {size} variables."
             )
     entries = dict(coefficients.items()) if isinstance(coefficients, Mapping | pd.Series) else {}
     terms = {tuple(np.atleast_1d(key).tolist()): value for key, value in entries.items()}
-    if terms.pop((0,) * size, 1) != 1 or not terms or any(len(key) != size for key in terms):
+    constant = terms.pop(tuple(repeat(0, size)), 1)
+    if constant != 1 or not terms or any(len(key) != size for key in terms):
         raise ArgumentError(
             f"coefficients must be a dict from multi-indices of length {size} to numbers, as in "
-            f"{{{(1,) * size}: 0.1}}. The constant term is 1."
+            f"{{{tuple(repeat(1, size))}: 0.1}}. The constant term is 1."
         )
     indices = np.array([[whole_number("A degree", n, 0, MAX_ORDER) for n in key] for key in terms])
     values = floats("coefficients", list(terms.values()))

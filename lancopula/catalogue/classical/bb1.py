@@ -1,19 +1,17 @@
 """BB1 of Joe (1997): Clayton's generator with θ, raised to the power δ."""
 
-import numpy as np
-
-from lancopula.catalogue.classical.archimedean import Archimedean, Powered
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered, upper_tail
 from lancopula.catalogue.classical.clayton import ClaytonGenerator
-from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import AT_LEAST_ONE, POSITIVE
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import LevelCopula
 
 
-class BB1(ClassicalFamily):
+class BB1(ParametricCopula):
     """Clayton-Gumbel: dependence in both tails, each with its own strength."""
 
     name = "bb1"
-    parameters = {"theta": Interval(0, np.inf), "delta": Interval(1, np.inf, "left")}
+    parameters = {"theta": POSITIVE, "delta": AT_LEAST_ONE}
     _independent_at = {"theta": 0, "delta": 1}
     _vanishing = ("theta",)
     theta: float

@@ -1,19 +1,17 @@
 """BB6 of Joe (1997): Joe's generator with θ, raised to the power δ."""
 
-import numpy as np
-
-from lancopula.catalogue.classical.archimedean import Archimedean, Powered
-from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered, upper_tail
 from lancopula.catalogue.classical.joe import JoeGenerator
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import AT_LEAST_ONE
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import LevelCopula
 
 
-class BB6(ClassicalFamily):
+class BB6(ParametricCopula):
     """Joe-Gumbel: dependence in the upper tail."""
 
     name = "bb6"
-    parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(1, np.inf, "left")}
+    parameters = {"theta": AT_LEAST_ONE, "delta": AT_LEAST_ONE}
     _independent_at = {"theta": 1, "delta": 1}
     theta: float
     delta: float

@@ -4,25 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.catalogue.classical.archimedean import Archimedean
-from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
+from lancopula.catalogue.classical.archimedean import Archimedean, upper_tail
 from lancopula.catalogue.classical.joe import JoeGenerator
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import AT_LEAST_ONE, Interval
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
-from lancopula.core.logs import (
-    log_complement,
-    log_fall,
-    log_softplus,
-    log_sum,
-)
+from lancopula.core.logs import log_complement, log_fall, log_softplus, log_sum
 from lancopula.core.numerics import Array
 
 
-class BB8(ClassicalFamily):
+class BB8(ParametricCopula):
     """Joe-Frank: no tail dependence, unless δ = 1, which is Joe."""
 
     name = "bb8"
-    parameters = {"theta": Interval(1, np.inf, "left"), "delta": Interval(0, 1, "right")}
+    parameters = {"theta": AT_LEAST_ONE, "delta": Interval(0, 1, "right")}
     _independent_at = {"theta": 1}
     theta: float
     delta: float
@@ -31,7 +26,7 @@ class BB8(ClassicalFamily):
         joe = JoeGenerator(self.theta)
         if self.delta == 1:
             return Archimedean(joe, upper=upper_tail(self.theta))
-        return Archimedean(_Generator(joe, self.delta))
+        return Archimedean(BB8Generator(joe, self.delta))
 
     @classmethod
     def _near(cls, tau: float) -> dict[str, float]:
@@ -39,7 +34,7 @@ class BB8(ClassicalFamily):
 
 
 @dataclass(frozen=True)
-class _Generator:
+class BB8Generator:
     """Joe's ψ at t - log η, over δ."""
 
     joe: JoeGenerator
@@ -49,11 +44,12 @@ class _Generator:
         return log_sum(log_t, log_fall(self.joe.theta * np.log1p(np.array(-self.delta))))
 
     def log_phi(self, level: Level) -> tuple[Array, Array]:
-        theta, delta = self.joe.theta, self.delta
-        least, gain = np.log1p(-delta), np.log1p(delta * level.rest / (1 - delta))
-        log_rest = np.where(
-            level.u < 0.5, np.log1p(-delta * np.minimum(level.u, 0.5)), least + gain
-        )
+        theta = self.joe.theta
+        delta = self.delta
+        # log(1 - δu), from whichever end of the interval u is nearer to.
+        gain = np.log1p(delta * level.rest / (1 - delta))
+        from_below = np.log1p(-delta * np.minimum(level.u, 0.5))
+        log_rest = np.where(level.u < 0.5, from_below, np.log1p(-delta) + gain)
         log_top = log_complement(theta * log_rest)
         # φ = log(1 + ((1 - δu)^θ - (1 - δ)^θ) / (1 - (1 - δu)^θ)), with nothing left to cancel.
         log_phi = log_softplus(theta * log_rest + np.log(-np.expm1(-theta * gain)) - log_top)
@@ -63,5 +59,5 @@ class _Generator:
         return self.joe.log_psi(self._shifted(log_t)) - np.log(self.delta)
 
     def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
-        slope, bend = self.joe.log_derivatives(self._shifted(log_t))
-        return slope - np.log(self.delta), bend - np.log(self.delta)
+        log_d1, log_d2 = self.joe.log_derivatives(self._shifted(log_t))
+        return log_d1 - np.log(self.delta), log_d2 - np.log(self.delta)

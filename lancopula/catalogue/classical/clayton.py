@@ -5,20 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from lancopula.catalogue.classical.archimedean import Archimedean
-from lancopula.catalogue.classical.family import ClassicalFamily
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import POSITIVE
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
-from lancopula.core.logs import (
-    softplus,
-)
+from lancopula.core.logs import softplus
 from lancopula.core.numerics import Array
 
 
-class Clayton(ClassicalFamily):
+class Clayton(ParametricCopula):
     """Dependence in the lower tail."""
 
     name = "clayton"
-    parameters = {"theta": Interval(0, np.inf)}
+    parameters = {"theta": POSITIVE}
     _independent_at = {"theta": 0}
     _vanishing = ("theta",)
     theta: float
@@ -38,13 +36,14 @@ class ClaytonGenerator:
     theta: float
 
     def log_phi(self, level: Level) -> tuple[Array, Array]:
-        depth = -self.theta * level.log
-        return depth + np.log(-np.expm1(-depth)), level.log - depth - np.log(self.theta)
+        log_power = -self.theta * level.log
+        return log_power + np.log(-np.expm1(-log_power)), level.log - log_power - np.log(self.theta)
 
     def log_psi(self, log_t: Array) -> Array:
         return -softplus(log_t) / self.theta
 
     def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
-        base, power = softplus(log_t), 1 + 1 / self.theta
-        slope = -power * base - np.log(self.theta)
-        return slope, slope - base + np.log(power)
+        base = softplus(log_t)
+        power = 1 + 1 / self.theta
+        log_d1 = -power * base - np.log(self.theta)
+        return log_d1, log_d1 - base + np.log(power)

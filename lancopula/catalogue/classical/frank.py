@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from lancopula.catalogue.classical.family import ClassicalFamily
 from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula, Corner
 from lancopula.copulas.levels import Level, LevelCopula
-from lancopula.core.logs import (
-    log_complement,
-    log_sum,
-    softplus,
-)
+from lancopula.core.logs import log_complement, log_sum, softplus
 from lancopula.core.numerics import Array
 
 
-class Frank(ClassicalFamily):
+class Frank(ParametricCopula):
     """Dependence of either sign, with none in the tails."""
 
     name = "frank"

@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from lancopula.catalogue.classical.archimedean import Archimedean, Powered
-from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.classical.archimedean import Archimedean, Powered, upper_tail
+from lancopula.catalogue.parameters import AT_LEAST_ONE
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.core.numerics import Array
 
 
-class Gumbel(ClassicalFamily):
+class Gumbel(ParametricCopula):
     """Dependence in the upper tail; an extreme-value copula."""
 
     name = "gumbel"
-    parameters = {"theta": Interval(1, np.inf, "left")}
+    parameters = {"theta": AT_LEAST_ONE}
     _independent_at = {"theta": 1}
     theta: float
 
     def exact(self) -> LevelCopula:
-        return Archimedean(
-            Powered(_ExponentialGenerator(), self.theta), upper=upper_tail(self.theta)
-        )
+        generator = Powered(_ExponentialGenerator(), self.theta)
+        return Archimedean(generator, upper=upper_tail(self.theta))
 
     @classmethod
     def _near(cls, tau: float) -> dict[str, float]:
@@ -37,4 +36,5 @@ class _ExponentialGenerator:
         return -np.exp(log_t)
 
     def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
-        return (self.log_psi(log_t),) * 2
+        log_psi = self.log_psi(log_t)
+        return log_psi, log_psi

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from lancopula.catalogue.classical.family import ClassicalFamily
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.copulas.mixture import Product
 from lancopula.core.numerics import Array
 
 
-class Independence(ClassicalFamily):
+class Independence(ParametricCopula):
     """No dependence, and no parameters."""
 
     name = "independence"
-    parameters = {}
     _rotations = (0,)
 
     def exact(self) -> LevelCopula:

@@ -4,24 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.catalogue.classical.archimedean import Archimedean
-from lancopula.catalogue.classical.family import ClassicalFamily, upper_tail
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.classical.archimedean import Archimedean, upper_tail
+from lancopula.catalogue.parameters import AT_LEAST_ONE
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
-from lancopula.core.logs import (
-    log_complement,
-    log_fall,
-    log_rise,
-    softplus,
-)
+from lancopula.core.logs import log_complement, log_fall, log_rise, softplus
 from lancopula.core.numerics import Array
 
 
-class Joe(ClassicalFamily):
+class Joe(ParametricCopula):
     """Dependence in the upper tail, and little elsewhere."""
 
     name = "joe"
-    parameters = {"theta": Interval(1, np.inf, "left")}
+    parameters = {"theta": AT_LEAST_ONE}
     _independent_at = {"theta": 1}
     theta: float
 
@@ -49,8 +44,8 @@ class JoeGenerator:
         return np.where(far > 600, -far, log_complement(log_rise(log_t) / self.theta))
 
     def log_derivatives(self, log_t: Array) -> tuple[Array, Array]:
-        risen = log_rise(log_t)
-        slope = (1 / self.theta - 1) * risen - np.exp(log_t) - np.log(self.theta)
+        log_base = log_rise(log_t)
+        log_d1 = (1 / self.theta - 1) * log_base - np.exp(log_t) - np.log(self.theta)
         if self.theta == 1:
-            return slope, slope
-        return slope, slope + softplus(np.log1p(-1 / self.theta) - np.exp(log_t) - risen)
+            return log_d1, log_d1
+        return log_d1, log_d1 + softplus(np.log1p(-1 / self.theta) - np.exp(log_t) - log_base)

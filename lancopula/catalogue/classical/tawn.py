@@ -5,23 +5,21 @@
 
 import numpy as np
 
-from lancopula.catalogue.classical.family import ClassicalFamily
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import AT_LEAST_ONE, Interval
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
-from lancopula.core.logs import (
-    log_sum,
-)
+from lancopula.core.logs import log_sum
 from lancopula.core.numerics import Array
 
 
-class Tawn(ClassicalFamily):
+class Tawn(ParametricCopula):
     """An asymmetric extreme-value copula; Gumbel if psi1 = psi2 = 1."""
 
     name = "tawn"
     parameters = {
         "psi1": Interval(0, 1, "both"),
         "psi2": Interval(0, 1, "both"),
-        "theta": Interval(1, np.inf, "left"),
+        "theta": AT_LEAST_ONE,
     }
     _independent_at = {"theta": 1}
     psi1: float
@@ -39,41 +37,43 @@ class Tawn(ClassicalFamily):
 
 
 class _Tawn(LevelCopula):
-    def __init__(self, first: float, second: float, theta: float) -> None:
-        self.weights, self.theta = (first, second), theta
-        joint = np.exp(np.logaddexp(*theta * np.log(self.weights)) / theta)
-        self.tails = 0.0, max(first + second - joint, 0)
+    def __init__(self, psi1: float, psi2: float, theta: float) -> None:
+        self.psi1 = psi1
+        self.psi2 = psi2
+        self.theta = theta
+        norm = np.exp(np.logaddexp(theta * np.log(psi1), theta * np.log(psi2)) / theta)
+        self.tails = 0.0, max(psi1 + psi2 - norm, 0)
 
     @property
     def exchanged(self) -> "_Tawn":
-        return _Tawn(self.weights[1], self.weights[0], self.theta)
+        return _Tawn(self.psi2, self.psi1, self.theta)
 
     def _parts(self, first: Level, second: Level) -> tuple[Array, Array, Array]:
         """For the root R in ℓ: log(ψ1 x), log(R / ψ1 x) and log(R / ψ2 y)."""
-        a, b = first.log_depth + np.log(self.weights[0]), second.log_depth + np.log(self.weights[1])
+        a = first.log_depth + np.log(self.psi1)
+        b = second.log_depth + np.log(self.psi2)
         shared = np.log1p(np.exp(-self.theta * np.abs(a - b))) / self.theta
         return a, np.maximum(b - a, 0) + shared, np.maximum(a - b, 0) + shared
 
-    def _log_slope(self, weight: float, excess: Array) -> Array:
+    def _log_partial(self, psi: float, log_ratio: Array) -> Array:
         """log ∂ℓ/∂x, from ψ1 and log(R / ψ1 x); or the same for y."""
-        fall = (1 - self.theta) * excess
-        return fall if weight == 1 else np.log1p(weight * np.expm1(fall))
+        log_power = (1 - self.theta) * log_ratio
+        return log_power if psi == 1 else np.log1p(psi * np.expm1(log_power))
 
     def log_density(self, first: Level, second: Level) -> Array:
-        (a, over_a, over_b), (psi1, psi2) = self._parts(first, second), self.weights
-        logs = self._log_slope(psi1, over_a) + self._log_slope(psi2, over_b)
+        a, over_a, over_b = self._parts(first, second)
+        logs = self._log_partial(self.psi1, over_a) + self._log_partial(self.psi2, over_b)
         if self.theta > 1:
-            cross = np.log((self.theta - 1) * psi1 * psi2) - a - over_a
+            cross = np.log((self.theta - 1) * self.psi1 * self.psi2) - a - over_a
             logs = log_sum(logs, cross + (1 - self.theta) * (over_a + over_b))
-        return logs - psi1 * first.log - psi2 * second.log - np.exp(a + over_a)
+        return logs - self.psi1 * first.log - self.psi2 * second.log - np.exp(a + over_a)
 
     def conditional(self, first: Level, second: Level) -> Array:
-        (a, over_a, _), (psi1, psi2) = self._parts(first, second), self.weights
-        below = (
-            self._log_slope(psi1, over_a) + (1 - psi2) * second.log - np.exp(a) * np.expm1(over_a)
-        )
-        return -np.expm1(below) if second.upper else np.exp(below)
+        a, over_a, _ = self._parts(first, second)
+        log_below = self._log_partial(self.psi1, over_a) + (1 - self.psi2) * second.log
+        log_below -= np.exp(a) * np.expm1(over_a)
+        return -np.expm1(log_below) if second.upper else np.exp(log_below)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        (a, over_a, _), (psi1, psi2) = self._parts(Level(u), Level(v)), self.weights
-        return u ** (1 - psi1) * v ** (1 - psi2) * np.exp(-np.exp(a + over_a))
+        a, over_a, _ = self._parts(Level(u), Level(v))
+        return u ** (1 - self.psi1) * v ** (1 - self.psi2) * np.exp(-np.exp(a + over_a))

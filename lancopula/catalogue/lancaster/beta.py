@@ -6,7 +6,7 @@ import scipy
 from lancopula.bases.classical import Beta
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.catalogue.lancaster.family import Family
-from lancopula.catalogue.parameters import Interval
+from lancopula.catalogue.parameters import POSITIVE
 from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.mirror import CorneredCopula
 from lancopula.core.numerics import Array
@@ -16,7 +16,7 @@ class BetaFamily(Family):
     """Beta margins on a triangle, with ρ_n = (-1)^n sqrt(ab / ((a + n)(b + n)))."""
 
     name = "beta"
-    parameters = {"a": Interval(0, np.inf), "b": Interval(0, np.inf)}
+    parameters = {"a": POSITIVE, "b": POSITIVE}
     _independent_at = {}
     likelihood_is_regular = False
     a: float
@@ -29,12 +29,13 @@ class BetaFamily(Family):
         return (-1.0) ** n * np.sqrt(self.a * self.b / ((self.a + n) * (self.b + n)))
 
     def _tail(self, order: int) -> float:
-        a, b, start = self.a, self.b, order + 1
+        a = self.a
+        b = self.b
+        start = order + 1
         if abs(a - b) < 1e-5 * (start + a):
             return float(a * b * scipy.special.polygamma(1, start + (a + b) / 2))
-        return float(
-            a * b * (scipy.special.psi(start + a) - scipy.special.psi(start + b)) / (a - b)
-        )
+        difference = scipy.special.psi(start + a) - scipy.special.psi(start + b)
+        return float(a * b * difference / (a - b))
 
     def exact(self) -> Copula:
         return Triangle(self.a, self.b)
@@ -44,8 +45,10 @@ class Triangle(CorneredCopula, TailFree):
     """The density is proportional to x^(a-1) y^(b-1) where x + y ≤ 1, and 0 beyond."""
 
     def __init__(self, a: float, b: float) -> None:
-        self.a, self.b = a, b
-        self.first, self.second = Beta((a, b + 1)), Beta((b, a + 1))
+        self.a = a
+        self.b = b
+        self.first = Beta((a, b + 1))
+        self.second = Beta((b, a + 1))
         # The log of Γ(a + 1) Γ(b + 1) / Γ(a + b + 1).
         self.log_constant = np.log(a + b + 1) + scipy.special.betaln(a + 1, b + 1)
 
@@ -54,26 +57,28 @@ class Triangle(CorneredCopula, TailFree):
         parts = []
         for margin, p, upper in zip((self.first, self.second), (u, v), corner, strict=True):
             near = Beta(margin.shapes[::-1]).ppf(p) if upper else margin.ppf(p)
-            parts += [1 - near, near] if upper else [near, 1 - near]
+            parts.extend((1 - near, near) if upper else (near, 1 - near))
         return [np.maximum(part, 1e-300) for part in parts]
 
     def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, x_room, y, y_room = self._parts(u, v, corner)
-        logs = self.log_constant - self.b * np.log(x_room) - self.a * np.log(y_room)
-        inside = np.where(x < y, x <= y_room, y <= x_room) & (np.minimum(x_room, y_room) > 1e-300)
+        x, x_rest, y, y_rest = self._parts(u, v, corner)
+        logs = self.log_constant - self.b * np.log(x_rest) - self.a * np.log(y_rest)
+        inside = np.where(x < y, x <= y_rest, y <= x_rest) & (np.minimum(x_rest, y_rest) > 1e-300)
         return np.where(inside, logs, -np.inf)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        x, y, xlogy = self.first.ppf(u), self.second.ppf(v), scipy.special.xlogy
+        x = self.first.ppf(u)
+        y = self.second.ppf(v)
+        xlogy = scipy.special.xlogy
         inside = x + y < 1
         box = np.exp(xlogy(self.a, x * inside) + xlogy(self.b, y) - self.log_constant)
         return np.where(inside, box, u + v - 1)
 
     def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, x_room, y, y_room = self._parts(u, v, corner)
-        log_y = np.where(y < 0.5, np.log(y), np.log1p(-np.minimum(y_room, 0.5)))
-        log_room = np.where(x < 0.5, np.log1p(-np.minimum(x, 0.5)), np.log(x_room))
-        logs = self.b * np.minimum(log_y - log_room, 0)
+        x, x_rest, y, y_rest = self._parts(u, v, corner)
+        log_y = np.where(y < 0.5, np.log(y), np.log1p(-np.minimum(y_rest, 0.5)))
+        log_x_rest = np.where(x < 0.5, np.log1p(-np.minimum(x, 0.5)), np.log(x_rest))
+        logs = self.b * np.minimum(log_y - log_x_rest, 0)
         return -np.expm1(logs) if corner[1] else np.exp(logs)
 
     def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:

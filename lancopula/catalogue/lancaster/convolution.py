@@ -10,7 +10,7 @@ from lancopula.bases.hyperbolic import Hyperbolic, SkewedHyperbolic
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gamma import rising_ratio
 from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
-from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.catalogue.parameters import POSITIVE, Interval, ParameterValues
 from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.mirror import CorneredCopula, quantiles
 from lancopula.core.arguments import refuse_unused
@@ -23,8 +23,8 @@ class Convolution(Family):
     name = "convolution"
     parameters = {
         "base": ("gamma", "normal", "hyperbolic", "skewed hyperbolic"),
-        "a": Interval(0, np.inf),
-        "b": Interval(0, np.inf),
+        "a": POSITIVE,
+        "b": POSITIVE,
         "skew": Interval(-1.5, 1.5),
     }
     _independent_at = {}
@@ -39,18 +39,18 @@ class Convolution(Family):
         return self.base != "gamma"
 
     @classmethod
-    def _identifying(cls, fixed: Setting) -> Setting:
+    def _identifying(cls, fixed: ParameterValues) -> ParameterValues:
         # On a normal base the copula depends on a / b alone.
-        loose = fixed.get("base") == "normal" and not {"a", "b"} & fixed.keys()
-        fixed = {**fixed, "b": 1.0} if loose else fixed
+        if fixed.get("base") == "normal" and fixed.keys().isdisjoint(("a", "b")):
+            fixed = {**fixed, "b": 1.0}
         return fixed if fixed.get("base") == "skewed hyperbolic" else {"skew": 0.0, **fixed}
 
     def reference_margins(self) -> tuple[object, object]:
         if self.base == "normal":
             return "normal", "normal"
-        return self._law(self.a), self._law(self.a + self.b)
+        return self._distribution(self.a), self._distribution(self.a + self.b)
 
-    def _law(self, power: float) -> Gamma | SkewedHyperbolic:
+    def _distribution(self, power: float) -> Gamma | SkewedHyperbolic:
         if self.base == "gamma":
             return Gamma((power,))
         return SkewedHyperbolic((power, self.skew)) if self.skew else Hyperbolic((power,))
@@ -74,27 +74,31 @@ class Convolution(Family):
         return float(following * (self.a + self.b + order) / (self.b - 1))
 
     def exact(self) -> Copula:
-        refuse_unused(
-            f"to base={self.base!r}", skew=bool(self.skew) and "hyperbolic" not in self.base
-        )
+        unused_skew = bool(self.skew) and "hyperbolic" not in self.base
+        refuse_unused(f"to base={self.base!r}", skew=unused_skew)
         if self.base == "normal":
             return Mehler(self._correlation)
-        return (GammaSum if self.base == "gamma" else HyperbolicSum)(self.a, self.b, self._law)
+        kind = GammaSum if self.base == "gamma" else HyperbolicSum
+        return kind(self.a, self.b, self._distribution)
 
 
 class _Sum(CorneredCopula, TailFree):
     """c = f_V(s - x) / f_S(s), with x and s the quantiles of U and of S = U + V.
 
     Even where (A1) fails it has no tail dependence: V must add b log(1 / q), which grows rarer.
+    `start`, `step` and `total` are the distributions of U, V and S.
     """
 
     _block = 1024
 
     def __init__(
-        self, a: float, b: float, law: Callable[[float], Gamma | SkewedHyperbolic]
+        self, a: float, b: float, distribution: Callable[[float], Gamma | SkewedHyperbolic]
     ) -> None:
-        self.a, self.b = a, b
-        self.start, self.step, self.total = map(law, (a, b, a + b))
+        self.a = a
+        self.b = b
+        self.start = distribution(a)
+        self.step = distribution(b)
+        self.total = distribution(a + b)
 
     def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
         x, s = quantiles(self.start, self.total, u, v, corner)
@@ -131,7 +135,8 @@ class GammaSum(_Sum):
         return self.start.cdf(self.total.ppf(v) * scipy.special.betaincinv(self.a, self.b, p))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        x, added = rng.standard_gamma(self.a, size), rng.standard_gamma(self.b, size)
+        x = rng.standard_gamma(self.a, size)
+        added = rng.standard_gamma(self.b, size)
         return np.column_stack([self.start.cdf(x), self.total.cdf(x + added)])
 
 
@@ -143,11 +148,17 @@ class HyperbolicSum(_Sum):
         return self.step.logpdf(s - x) - self.total.logpdf(s)
 
     def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        (x, s), a, b = quantiles(self.start, self.total, u, v, corner), self.a, self.b
+        x, s = quantiles(self.start, self.total, u, v, corner)
+        a = self.a
+        b = self.b
         # Given the sum the skew drops out, so the part above x is that below -x for the sum -s.
-        x, s = (-x, -s) if corner[0] else (x, s)
-        reach, log_total = 12 + 9 * np.sqrt(a * b / (a + b)), self.total.logpdf(s)[:, None]
-        low, high = np.minimum(s, 0), np.maximum(s, 0)
+        if corner[0]:
+            x = -x
+            s = -s
+        reach = 12 + 9 * np.sqrt(a * b / (a + b))
+        log_total = self.total.logpdf(s)[:, None]
+        low = np.minimum(s, 0)
+        high = np.maximum(s, 0)
         breaks = [np.minimum(low, x) - reach, low, s * a / (a + b), high, high + reach]
         return integrate_pieces(
             lambda t: np.exp(self.start.logpdf(t) + self.step.logpdf(s[:, None] - t) - log_total),
@@ -155,8 +166,6 @@ class HyperbolicSum(_Sum):
         )
 
     def _mirrored(self, corner: Corner) -> Copula:
-        return (
-            self
-            if all(corner) and isinstance(self.start, Hyperbolic)
-            else super()._mirrored(corner)
-        )
+        if all(corner) and isinstance(self.start, Hyperbolic):
+            return self
+        return super()._mirrored(corner)

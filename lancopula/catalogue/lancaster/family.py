@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
+from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import fraction, whole_number
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError
@@ -55,11 +56,10 @@ class Family(ParametricCopula):
         """ρ_n at an array of orders, each 1 or more."""
 
     def _fallback(self) -> Copula:
-        if self._has("closed_logpdf") and sequences.converged(self._sequence) is None:
+        if self._supplies("closed_logpdf") and sequences.converged(self._sequence) is None:
             return super()._fallback()
-        return sequences.series_copula(
-            self._bases, self._sequence, self._tail(MAX_ORDER), repr(self)
-        )
+        unseen = self._tail(MAX_ORDER)
+        return sequences.series_copula(self._bases, self._sequence, unseen, repr(self))
 
     @property
     def margins(self) -> BasisPair:
@@ -125,26 +125,31 @@ class Family(ParametricCopula):
         """
         if (N is None) == (tol is None):
             raise ArgumentError("Give one of N and tol, as in truncate(6) or truncate(tol=1e-6).")
-        order = self._order_for(tol) if N is None else whole_number("N", N, 0, MAX_ORDER)
+        if N is None:
+            order = self._order_for(fraction("tol", tol))
+        else:
+            order = whole_number("N", N, 0, MAX_ORDER)
         expansion = Expansion(self._bases, self._sequence[:order])
         return TruncatedSeries(expansion, l2_error=self._l2_error(self._tail(order)))
 
     def _distance_from(self, theta: Array) -> float:
         return self._l2_error(max(self._tail(0) - float(np.sum(theta**2)), 0))
 
-    def _turned(self, degrees: int) -> ParametricCopula:
+    def _rotated(self, degrees: int) -> ParametricCopula:
         return _RotatedFamily(self, degrees)
 
     def _l2_error(self, squared: float) -> float:
         if not np.isfinite(squared):
             warn(
+                "series-not-converged",
                 f"{self!r} fails condition (A1): its density is not square-integrable, so the "
-                "truncated density does not converge. Use the copula itself, which is exact."
+                "truncated density does not converge. Use the copula itself, which is exact.",
             )
         return float(np.sqrt(squared))
 
-    def _order_for(self, tol: Any) -> int:
-        tol, least = fraction("tol", tol), self._tail(MAX_ORDER) ** 0.5
+    def _order_for(self, tol: float) -> int:
+        """The lowest order whose L² error is within `tol`."""
+        least = self._tail(MAX_ORDER) ** 0.5
         if least > tol:
             reason = "(A1) fails" if np.isinf(least) else f"the L2 error is still {least:.3g}"
             raise ArgumentError(
@@ -155,9 +160,12 @@ class Family(ParametricCopula):
 
 
 class _RotatedFamily(RotatedParametric, Family):
-    """It is again Lancaster, on reflected bases."""
+    """A rotated Lancaster family, which is again Lancaster, on reflected bases."""
 
     original: Family
+    # These follow from the original's, so the series on the reflected bases is not summed.
+    _theta = Wrapper._theta
+    _kendall = Wrapper._kendall
 
     def reference_margins(self) -> BasisPair:
         first, second = self.original._bases

@@ -9,8 +9,8 @@ from lancopula.bases.classical import Exponential, Gamma
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
-from lancopula.catalogue.parameters import Interval
-from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.catalogue.parameters import POSITIVE, Interval
+from lancopula.copulas.copula import LOWER, Copula, Corner, TailFree
 from lancopula.copulas.mirror import CorneredCopula, quantiles
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, blocks
@@ -22,7 +22,7 @@ class GammaFamily(Family):
     name = "gamma"
     parameters = {
         "alpha": Interval("beta", np.inf, "left"),
-        "beta": Interval(0, np.inf),
+        "beta": POSITIVE,
         "lam": Interval(0, 1, "left"),
     }
     _independent_at = {"lam": 0}
@@ -66,9 +66,8 @@ class Downton(Family):
 def rising_ratio(top: float, bottom: float, n: Array) -> Array:
     """(top)_n / (bottom)_n."""
     log_gamma = scipy.special.gammaln
-    return np.exp(
-        (log_gamma(top + n) - log_gamma(bottom + n)) + (log_gamma(bottom) - log_gamma(top))
-    )
+    log_ratio = log_gamma(top + n) - log_gamma(bottom + n)
+    return np.exp(log_ratio + (log_gamma(bottom) - log_gamma(top)))
 
 
 def _gamma_copula(alpha: float, beta: float, lam: float) -> Copula:
@@ -88,18 +87,21 @@ class GammaMixture(CorneredCopula, TailFree):
     """Sums of positive terms over two negative binomial counts, K of size β and J of size α - β.
 
     Given them, X / (1 - λ) is gamma(α + K + J) and Y / (1 - λ) is gamma(β + K), independently.
-    A gamma density falls off like a Poisson law in its shape, so only a window of counts matters.
+    A gamma density falls off like a Poisson mass in its shape, so only a window of counts matters.
     """
 
     most_terms = 50_000
 
     def __init__(self, alpha: float, beta: float, lam: float) -> None:
-        self.alpha, self.beta, self.lam = alpha, beta, lam
+        self.alpha = alpha
+        self.beta = beta
+        self.lam = lam
         self.first, self.second = (Exponential() if a == 1 else Gamma((a,)) for a in (alpha, beta))
 
-    def _counts(self, size: float, count: int) -> Array:
+    def _count_probabilities(self, size: float, count: int) -> Array:
         """The negative binomial probabilities of 0 ... count - 1."""
-        k, log_gamma = np.arange(count), scipy.special.gammaln
+        k = np.arange(count)
+        log_gamma = scipy.special.gammaln
         if size == 0:
             return 1.0 * (k == 0)
         ways = log_gamma(size + k) - log_gamma(size) - log_gamma(k + 1)
@@ -111,10 +113,11 @@ class GammaMixture(CorneredCopula, TailFree):
         If X is to lie `beyond` x, the counts that y suggests matter too, however large they are.
         """
         peak = np.maximum(x, np.sqrt(x * y))
-        peak = (
-            np.maximum(peak, self.lam * y + (self.alpha + 40) / (1 - self.lam)) if beyond else peak
-        )
-        low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0) * (not beyond)
+        if beyond:
+            peak = np.maximum(peak, self.lam * y + (self.alpha + 40) / (1 - self.lam))
+            low = np.zeros(len(x))
+        else:
+            low = np.maximum(self.lam * x - self.alpha - 9 * np.sqrt(x) - 20, 0)
         high = peak + 9 * np.sqrt(peak) + 25
         bands = (np.sqrt(x) // 3).astype(int)
         for band in np.unique(bands):
@@ -124,15 +127,23 @@ class GammaMixture(CorneredCopula, TailFree):
                 yield rows, int(low[rows].min()), int(high[rows].max())
 
     def _sum(
-        self, u: Array, v: Array, integrate: tuple[bool, bool], corner: Corner = (False, False)
+        self,
+        u: Array,
+        v: Array,
+        corner: Corner,
+        integrate_x: bool = False,
+        integrate_y: bool = False,
     ) -> Array:
         """The copula's density, integrated from `corner` in the chosen variables."""
-        (x, y), scale = quantiles(self.first, self.second, u, v, corner), 1 - self.lam
-        (integrate_x, integrate_y), beyond = integrate, integrate[0] and corner[0]
+        x, y = quantiles(self.first, self.second, u, v, corner)
+        scale = 1 - self.lam
+        beyond = integrate_x and corner[0]
         # A variable that is not integrated is divided by its density; logs keep that in range.
         log_x = np.zeros(len(x)) if integrate_x else self.first.logpdf(x) + np.log(scale)
         log_y = np.zeros(len(y)) if integrate_y else self.second.logpdf(y) + np.log(scale)
-        x, y, result = x / scale, y / scale, np.empty(len(u))
+        x = x / scale
+        y = y / scale
+        result = np.empty(len(u))
         for rows, low, high in self._windows(x, y, beyond):
             k = np.arange(high)
             # A gamma cdf is the sum of the densities of all larger shapes.
@@ -143,7 +154,7 @@ class GammaMixture(CorneredCopula, TailFree):
             elif integrate_y:
                 y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
                 y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
-            y_terms *= self._counts(self.beta, high)
+            y_terms *= self._count_probabilities(self.beta, high)
             if beyond:
                 x_terms = _upper_tails(self.alpha, x[rows], x_terms)
             elif integrate_x:
@@ -152,28 +163,30 @@ class GammaMixture(CorneredCopula, TailFree):
         return result
 
     def _add_count(self, terms: Array, low: int) -> Array:
-        """Convolve with the law of J, keeping the counts from `low`."""
+        """Convolve with the distribution of J, keeping the counts from `low`."""
         # Subnormal numbers would slow the products several times over.
         terms[terms < 1e-200] = 0
-        high, used = terms.shape[1], np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
-        law = np.r_[np.zeros(high), self._counts(self.alpha - self.beta, high)]
-        toeplitz = np.lib.stride_tricks.sliding_window_view(law, high)[:0:-1, low:]
-        return np.sum(
-            [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)], axis=0
-        )
+        high = terms.shape[1]
+        used = np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
+        probabilities = np.r_[
+            np.zeros(high), self._count_probabilities(self.alpha - self.beta, high)
+        ]
+        toeplitz = np.lib.stride_tricks.sliding_window_view(probabilities, high)[:0:-1, low:]
+        products = [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)]
+        return np.sum(products, axis=0)
 
     def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(self._sum(u, v, (False, False), corner))
+            return np.log(self._sum(u, v, corner))
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, (True, True))
+        return self._sum(u, v, LOWER, integrate_x=True, integrate_y=True)
 
     def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self._sum(u, v, (False, True), corner)
+        return self._sum(u, v, corner, integrate_y=True)
 
     def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self._sum(u, v, (True, False), corner)
+        return self._sum(u, v, corner, integrate_x=True)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
@@ -205,7 +218,8 @@ class Kibble(GammaMixture):
 
     def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
         x, y = quantiles(self.first, self.second, u, v, corner)
-        lam, index = self.lam, self.alpha - 1
+        lam = self.lam
+        index = self.alpha - 1
         half = np.sqrt(lam * x) * np.sqrt(y) / (1 - lam)
         scaled = scipy.special.ive(index, 2 * half)
         # Where the Bessel function underflows, its power series has no such trouble.

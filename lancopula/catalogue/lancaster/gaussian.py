@@ -37,6 +37,7 @@ class Gaussian(Family):
 
 
 def geometric_tail(rate: float, order: int) -> float:
+    """Σ ρ_n² over n > order, for ρ_n = rateⁿ."""
     return rate ** (2 * order + 2) / (1 - rate * rate)
 
 
@@ -44,14 +45,16 @@ class Mehler(TailFree):
     """The copula of two standard normals with correlation r."""
 
     def __init__(self, r: float) -> None:
-        self.r, self.spread = r, np.sqrt((1 - r) * (1 + r))
+        self.r = r
+        self.residual_sd = np.sqrt((1 - r) * (1 + r))
 
     def _logpdf(self, u: Array, v: Array) -> Array:
         return self.log_density(Level(u), Level(v))
 
     def log_density(self, first: Level, second: Level) -> Array:
-        x, y = first.normal_score, second.normal_score
-        return 0.5 * (y * y - ((y - self.r * x) / self.spread) ** 2) - np.log(self.spread)
+        x = first.normal_score
+        y = second.normal_score
+        return 0.5 * (y * y - ((y - self.r * x) / self.residual_sd) ** 2) - np.log(self.residual_sd)
 
     def _pdf(self, u: Array, v: Array) -> Array:
         return np.exp(self._logpdf(u, v))
@@ -59,20 +62,22 @@ class Mehler(TailFree):
     def _cdf(self, u: Array, v: Array) -> Array:
         # Owen (1956). His formula is continuous at 0 if 0 is read as a tiny positive number.
         x, y = (np.where(p == 0.5, 1e-150, scipy.special.ndtri(p)) for p in (u, v))
-        first = scipy.special.owens_t(x, (y / x - self.r) / self.spread)
-        second = scipy.special.owens_t(y, (x / y - self.r) / self.spread)
+        first = scipy.special.owens_t(x, (y / x - self.r) / self.residual_sd)
+        second = scipy.special.owens_t(y, (x / y - self.r) / self.residual_sd)
         return self._refined_cdf(u, v, 0.5 * (u + v - (x * y < 0)) - first - second)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        x, y = scipy.special.ndtri(u), scipy.special.ndtri(v)
-        return scipy.special.ndtr((y - self.r * x) / self.spread)
+        x = scipy.special.ndtri(u)
+        y = scipy.special.ndtri(v)
+        return scipy.special.ndtr((y - self.r * x) / self.residual_sd)
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
         return self._hfunc1(v, u)
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        x, noise = scipy.special.ndtri(u), scipy.special.ndtri(p)
-        return scipy.special.ndtr(self.r * x + self.spread * noise)
+        x = scipy.special.ndtri(u)
+        noise = scipy.special.ndtri(p)
+        return scipy.special.ndtr(self.r * x + self.residual_sd * noise)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._hinv1(v, p)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion, ExpansionCopula
 from lancopula.copulas.knots import crowded_knots
@@ -13,7 +13,9 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, interior
 
+# So many terms are summed for a tail that has no closed form.
 LONG = 2**16
+# A smaller coefficient is lost in the rounding of the series' leading 1.
 _NEGLIGIBLE = 1e-15
 
 
@@ -29,8 +31,10 @@ def evaluate(coefficient: Callable[[Array], Array], count: int) -> Array:
 
 def tail_sums(sequence: Array) -> Array:
     """Σ ρ_n² over n > N for each N from 0. The unseen rest continues the last two octaves."""
-    squares, size = sequence**2, len(sequence)
-    earlier, last = squares[size // 4 : size // 2].sum(), squares[size // 2 :].sum()
+    squares = sequence**2
+    size = len(sequence)
+    earlier = squares[size // 4 : size // 2].sum()
+    last = squares[size // 2 :].sum()
     rest = 0.0
     if last > 0:
         rest = last * last / (earlier - last) if last < 0.999 * earlier else np.inf
@@ -43,7 +47,7 @@ def converged(sequence: Array) -> Array | None:
     return sequence[:count] if count < 0.98 * len(sequence) else None
 
 
-def meets_condition_20(bases: tuple[PolynomialBasis, PolynomialBasis], sequence: Array) -> bool:
+def meets_condition_20(bases: BasisPair, sequence: Array) -> bool:
     """Decided from the form of the density, since no finite sum can show divergence.
 
     Dependence on an unbounded margin makes the density unbounded, or discontinuous at a corner.
@@ -61,9 +65,7 @@ def meets_condition_20(bases: tuple[PolynomialBasis, PolynomialBasis], sequence:
     return bool(whole - half <= 0.9 * (half - quarter) + 1e-9)
 
 
-def series_copula(
-    bases: tuple[PolynomialBasis, PolynomialBasis], sequence: Array, unseen: float, name: str
-) -> Copula:
+def series_copula(bases: BasisPair, sequence: Array, unseen: float, name: str) -> Copula:
     """The copula of a family with no closed form, or an error if there is none.
 
     `unseen` is Σ ρ_n² beyond the end of `sequence`.
@@ -87,16 +89,18 @@ def series_copula(
         if lowest < -2e-4:
             raise refuse(f"a box has the probability {lowest:.3g}")
         warn(
+            "series-not-converged",
             f"The series of {name} has not converged by order {len(sequence):,}, where its L2 "
-            f"error is {unseen**0.5:.2g}. The repaired series stands in for the exact copula."
+            f"error is {unseen**0.5:.2g}. The repaired series stands in for the exact copula.",
         )
         return TruncatedSeries(Expansion(bases, sequence)).to_copula()
     finite = len(terms) and not sequence[len(terms) :].any() and abs(terms[-1]) > 1e-12
-    if finite and not all(basis.bounded for basis in bases):
+    bounded = all(basis.bounded for basis in bases)
+    if finite and not bounded:
         raise refuse("a finite series on an unbounded margin is negative near an edge")
     expansion = Expansion(bases, terms)
     knots = crowded_knots(201, 4.5).points
-    u = interior(knots) if all(basis.bounded for basis in bases) else knots[1:-1]
+    u = interior(knots) if bounded else knots[1:-1]
     lowest = expansion.on_grid(u, u).min()
     if lowest < -1e-7:
         raise refuse(f"the density falls to {lowest:.3g}")

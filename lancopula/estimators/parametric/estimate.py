@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from lancopula.catalogue.parameters import Setting
+from lancopula.catalogue.parameters import ParameterValues
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.rectangles import log_mean_density
@@ -61,7 +61,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
     kind = "family"
     theta: Array
     space: SearchSpace
-    setting: Setting
+    setting: ParameterValues
     point: Array
     by_likelihood: bool
 

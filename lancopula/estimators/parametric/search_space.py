@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.catalogue.parameters import Interval, Setting
+from lancopula.catalogue.parameters import Interval, ParameterValues
 from lancopula.catalogue.parametric import ROTATIONS, ParametricCopula
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, LancopulaWarning
@@ -44,7 +44,7 @@ class SearchSpace:
                 if other in self.fixed:
                     self.fixed[key] = self.fixed[other]
                 self.fixed[other] = key
-        self._order = self.kind._independent_first()
+        self._order = self.kind._bounds_first()
         self.free = [key for key in ranges if key not in self.fixed]
         self.intervals = {
             key: r for key, r in ranges.items() if key in self.free and isinstance(r, Interval)
@@ -87,7 +87,7 @@ class SearchSpace:
         """What a log scale must add so as to reach a closed end, or a proper limit."""
         return _NEAREST * (any(self.intervals[key].includes) or key in self.kind._vanishing)
 
-    def _value(self, key: str, t: float, known: Setting) -> float:
+    def _value(self, key: str, t: float, known: ParameterValues) -> float:
         low, high = self.intervals[key].low, self.intervals[key].high
         if isinstance(low, str):
             return float(known[low]) + np.expm1(t)
@@ -98,7 +98,7 @@ class SearchSpace:
             min([low + distance, *self._held_above(key)]) if np.isfinite(low) else high - distance
         )
 
-    def parameters(self, point: Array) -> Setting:
+    def parameters(self, point: Array) -> ParameterValues:
         """Every parameter's value at a point of the box."""
         known, coordinates = dict(self.fixed), dict(zip(self.free, point, strict=True))
         for key in self._order:
