@@ -16,6 +16,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
@@ -36,10 +37,13 @@ _ARCSINE_SPREAD = np.sqrt(np.pi**2 / 4 - 2)
 _LEAST_GAIN = 1.5
 # A tie that holds this share of the rows gets a jump in the density at each end.
 _WIDE_SHARE = 0.02
-# In a sample of up to so many rows, the cells are first merged in threes, which is far quicker. If
-# the kernels gain under the last number there, they are not tried further. On the listed real
-# tables that passed over 2 of 72 mixtures, which gained under 5 in log-likelihood.
-_SMALL_SAMPLE, _MERGED, _LEAST_HINT = 2000, 3, 0.1
+# In a sample of up to so many rows, the kernels first have a trial on merged cells.
+_SMALL_SAMPLE = 2000
+# The cells are merged in threes, which is far quicker.
+_MERGED = 3
+# Kernels that gain less in the trial are not tried further. On the listed real tables that passed
+# over 2 of 72 mixtures, which gained under 5 in log-likelihood.
+_LEAST_TRIAL_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,14 @@ class Blend:
     share: float = 0.0
     degrees_of_freedom: float = 0.0
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Diagnostic]:
+        if self.share <= 0:
+            return []
         note = (
             f"The rows have finer structure than the series can follow, so {self.share:.0%} of the "
             "density is the sample's own table, smoothed as far as cross-validation prefers."
         )
-        return [note] * (self.share > 0)
+        return [Diagnostic("explanation", note)]
 
 
 def is_table(sample: Sample) -> bool:
@@ -63,7 +69,7 @@ def is_table(sample: Sample) -> bool:
 
 
 def wide_ties(ranks: Ranks, share: float = _WIDE_SHARE) -> Array:
-    """Each as a row (low, high) on the unit interval."""
+    """The ties that hold `share` of the rows or more, each as a row (low, high) within [0, 1]."""
     if ranks.edges is None:
         return np.zeros((0, 2))
     least = max(share * ranks.total, min(LEAST_TIE, ranks.total / 5), 2)
@@ -72,90 +78,94 @@ def wide_ties(ranks: Ranks, share: float = _WIDE_SHARE) -> Array:
 
 
 def blended(
-    smooth: Copula, parameters: float, table: ContingencyTable, theta: Array, kernels: bool = True
+    smooth: Copula, edf: float, table: ContingencyTable, theta: Array, kernels: bool = True
 ) -> tuple[GridCopula | None, Blend]:
     """The mixture, which keeps the sample's θ̂_11; or None if `smooth` is best left alone.
 
-    `parameters` is the smooth fit's effective number. Without `kernels` only independence is
+    `edf` is the smooth fit's effective degrees of freedom. Without `kernels` only independence is
     mixed in, and only if the smooth fit does worse than that on its own rows.
     """
-    if not kernels:
-        at = np.nonzero(table.counts)
-        if table.counts[at] @ np.log(_in_cells(smooth, table, at)) >= -_LEAST_GAIN:
-            return None, Blend()
-    elif _no_hint(smooth, parameters, table):
+    if kernels:
+        hopeless = _kernels_unpromising(smooth, edf, table)
+    else:
+        hopeless = _loglik(smooth, table) >= -_LEAST_GAIN
+    if hopeless:
         return None, Blend()
-    shares, smoothers, log_likelihood, gain = _stacked(smooth, parameters, table, kernels)
+    shares, smoothers, loglik, gain = _stacked(smooth, edf, table, kernels)
     if gain < _LEAST_GAIN:
         return None, Blend()
-    local, at = np.full(table.counts.shape, shares[1]), np.nonzero(table.counts)
+    local = np.full(table.counts.shape, shares[1])
     for share, (first, second) in zip(shares[2:], smoothers, strict=True):
-        local += share / table.total * first @ table.counts @ second if share else 0
+        if share:
+            local += share / table.total * first @ table.counts @ second
     grid = _mixed_grid(smooth, shares[0], local, table, theta)
-    optimism = float(table.counts[at] @ np.log(_in_cells(grid, table, at))) - log_likelihood
-    return grid, Blend(float(1 - shares[0]), max(optimism - parameters, 0.0))
+    optimism = _loglik(grid, table) - loglik
+    return grid, Blend(float(1 - shares[0]), max(optimism - edf, 0.0))
 
 
 class _Stack(NamedTuple):
-    """The shares of the smooth fit, independence and each pair of smoothers; and their score."""
+    """The shares of the smooth fit, independence and each pair of smoothers.
+
+    `loglik` is the mixture's on left-out rows, and `gain` its excess over the smooth fit's.
+    """
 
     shares: Array
     smoothers: list[list[Array]]
-    log_likelihood: float
+    loglik: float
     gain: float
 
 
 def _stacked(
-    smooth: Copula,
-    parameters: float,
-    table: ContingencyTable,
-    kernels: bool,
-    one_step: bool = False,
+    smooth: Copula, edf: float, table: ContingencyTable, kernels: bool, one_step: bool = False
 ) -> _Stack:
-    at, total = np.nonzero(table.counts), table.total
+    at = np.nonzero(table.counts)
+    total = table.total
     counts = table.counts[at]
-    own = np.minimum(table.own[at] / counts, counts)
+    own = np.minimum(table.left_out[at] / counts, counts)
     scale = (total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
-    smoothers = [
-        [_smoother(cells.edges.tobytes(), bandwidth) for cells in table.cells]
-        for bandwidth in [0.0, *(scale * _BANDWIDTHS)] * kernels
-    ]
+    bandwidths = [0.0, *(scale * _BANDWIDTHS)] if kernels else []
+    smoothers = [[_smoother(cells.edges.tobytes(), h) for cells in table.cells] for h in bandwidths]
     left_out = [np.ones(len(counts))]
-    for place, (first, second) in enumerate(smoothers):
+    for bandwidth, (first, second) in zip(bandwidths, smoothers, strict=True):
         peaks = first.diagonal()[at[0]] * second.diagonal()[at[1]]
-        whole = (first @ table.counts @ second)[at] if place else counts * peaks
+        whole = (first @ table.counts @ second)[at] if bandwidth else counts * peaks
         left_out.append((whole - own * peaks) / np.maximum(total - own, 1))
     # Leaving a row out of the smooth fit costs it about its parameters over m, as in AIC.
-    fitted = _in_cells(smooth, table, at) * np.exp(-parameters / total)
+    fitted = _in_cells(smooth, table, at) * np.exp(-edf / total)
     candidates = np.maximum([fitted, *left_out], 1e-4 / total)
     shares = stacking_shares(candidates, counts, one_step)
     mixed = float(counts @ np.log(shares @ candidates))
     return _Stack(shares, smoothers, mixed, mixed - float(counts @ np.log(candidates[0])))
 
 
-def _no_hint(smooth: Copula, parameters: float, table: ContingencyTable) -> bool:
+def _kernels_unpromising(smooth: Copula, edf: float, table: ContingencyTable) -> bool:
     if table.total > _SMALL_SAMPLE or min(table.counts.shape) <= 2 * _TABLE_LEVELS:
         return False
-    return (
-        _stacked(smooth, parameters, table.merged(_MERGED), True, one_step=True).gain < _LEAST_HINT
-    )
+    trial = _stacked(smooth, edf, table.merged(_MERGED), kernels=True, one_step=True)
+    return trial.gain < _LEAST_TRIAL_GAIN
+
+
+def _loglik(copula: Copula, table: ContingencyTable) -> float:
+    at = np.nonzero(table.counts)
+    return float(table.counts[at] @ np.log(_in_cells(copula, table, at)))
 
 
 def _in_cells(copula: Copula, table: ContingencyTable, at: tuple[np.ndarray, ...]) -> Array:
-    if not isinstance(copula, GridCopula):
-        return np.maximum(table.masses(copula)[at] / table.areas[at], 1e-3 / table.total)
-    first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
-    return np.maximum((first @ copula.values @ second.T)[at], 1e-3 / table.total)
+    """The copula's mean density in the cells `at`, kept above 0."""
+    if isinstance(copula, GridCopula):
+        first, second = (_cell_means(cells.edges.tobytes(), copula.knots) for cells in table.cells)
+        density = (first @ copula.values @ second.T)[at]
+    else:
+        density = table.masses(copula)[at] / table.areas[at]
+    return np.maximum(density, 1e-3 / table.total)
 
 
 @lru_cache(maxsize=16)
 def _cell_means(packed_edges: bytes, knots: Knots) -> Array:
     """The mean of each knot's hat function over each cell."""
     edges = np.frombuffer(packed_edges)
-    return (
-        np.diff(knots.integrate(np.eye(len(knots)), edges).T, axis=0)
-        / np.maximum(np.diff(edges), 1e-16)[:, None]
-    )
+    integrals = knots.integrate(np.eye(len(knots)), edges).T
+    return np.diff(integrals, axis=0) / np.maximum(np.diff(edges), 1e-16)[:, None]
 
 
 @lru_cache(maxsize=16)
@@ -167,7 +177,8 @@ def _smoother(packed_edges: bytes, bandwidth: float) -> Array:
         return np.diag(1 / widths)
     x = np.arcsin(np.clip(edges[1:] + edges[:-1] - 1, -1, 1)) / bandwidth
     # Subnormal numbers would slow the products several times over.
-    kernel, scales = np.exp(-np.minimum(np.subtract.outer(x, x) ** 2 / 2, 60)), np.ones(len(x))
+    kernel = np.exp(-np.minimum(np.subtract.outer(x, x) ** 2 / 2, 60))
+    scales = np.ones(len(x))
     for _ in range(30):
         scales = np.sqrt(scales / (kernel @ (scales * widths)))
     return scales[:, None] * kernel * scales
@@ -176,6 +187,7 @@ def _smoother(packed_edges: bytes, bandwidth: float) -> Array:
 def _mixed_grid(
     smooth: Copula, share: float, local: Array, table: ContingencyTable, theta: Array
 ) -> GridCopula:
+    """`share` of the smooth fit plus the `local` density by cell, repaired to a copula."""
     few = all(len(cells) <= _TABLE_LEVELS for cells in table.cells)
     first, second = (wide_ties(cells.ranks, 0 if few else _WIDE_SHARE) for cells in table.cells)
     target = Target(theta[:1, :1], table.total, (first, second))
@@ -183,14 +195,15 @@ def _mixed_grid(
     if isinstance(smooth, GridCopula) and len(smooth.knots) > len(knots):
         knots = smooth.knots
     knots = knots.with_steps(target.steps)
-    across, up = (_spread(knots, *pair) for pair in zip(table.cells, target.ties, strict=True))
+    across = _cells_to_knots(knots, table.cells[0], first)
+    up = _cells_to_knots(knots, table.cells[1], second)
     values = share * smooth.pdf(knots.points[:, None], knots.points) + across @ local @ up.T
     return repaired(knots, np.maximum(values, 1e-12), target)
 
 
-def _spread(knots: Knots, cells: Cells, ties: Array) -> Array:
+def _cells_to_knots(knots: Knots, cells: Cells, ties: Array) -> Array:
     """From values in cells to values at knots: flat across a wide tie, and linear elsewhere."""
-    places = np.interp(knots.points, cells.middles, np.arange(len(cells)))
+    positions = np.interp(knots.points, cells.middles, np.arange(len(cells)))
     for low, high in ties:
-        places[(low <= knots.points) & (knots.points <= high)] = cells.edges.searchsorted(low)
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(len(cells))), 0)
+        positions[(low <= knots.points) & (knots.points <= high)] = cells.edges.searchsorted(low)
+    return np.maximum(1 - np.abs(positions[:, None] - np.arange(len(cells))), 0)

@@ -18,8 +18,8 @@ from lancopula.estimators.sums import Accumulator, Sums, SumsList
 
 def leave_one_out(sums: Sums) -> Array:
     """All m splits in closed form, since leaving out row i gives (m s - z_i) / (m - 1)."""
-    m, s = sums.total, sums.means
-    return (m * s * s - sums.second / m) / (m - 1)
+    m = sums.total
+    return (m * sums.means**2 - sums.second / m) / (m - 1)
 
 
 def agreements(sample: Sample, accumulator: Accumulator, sums: SumsList, cv: Splits) -> list[Array]:
@@ -37,7 +37,7 @@ def agreements(sample: Sample, accumulator: Accumulator, sums: SumsList, cv: Spl
 def up_to_each_order(terms: Array) -> Array:
     """Sums over the orders up to N, or up to (N1, N2), from order 0."""
     totals = np.zeros([size + 1 for size in terms.shape])
-    totals[(slice(1, None),) * terms.ndim] = terms
+    totals[tuple(slice(1, None) for _ in terms.shape)] = terms
     for axis in range(terms.ndim):
         np.cumsum(totals, axis=axis, out=totals)
     return totals
@@ -53,7 +53,6 @@ def criterion(
 
     `grams` holds the two Gram matrices of a basis that is not orthonormal.
     """
-
     squared = 1 + total_up(terms**2) if grams is None else _norms(terms, *grams)
     return squared - 2 * (1 + total_up(agreement))
 
@@ -65,6 +64,7 @@ def best_order(values: Array) -> tuple[int, ...]:
 
 
 def label_criterion(values: Array, names: tuple[str, str] = ("N1", "N2")) -> pd.DataFrame:
+    """The criterion as a table, indexed by the order or by the two orders in `names`."""
     index = pd.RangeIndex(len(values), name="N")
     if values.ndim == 2:
         index = pd.MultiIndex.from_product(map(range, values.shape), names=names)

@@ -12,10 +12,12 @@ from lancopula.core.types import Splits
 from lancopula.data.sample import Rows, Sample
 
 Fold: TypeAlias = tuple[Rows, Rows]
+# Frequency weights become repeated rows up to this total, which keeps the copies in memory.
 _MOST_REPEATED = 10_000_000
 
 
 def make_folds(sample: Sample, cv: Splits) -> Iterable[Fold]:
+    """The training rows and the test rows of each split."""
     sample.require_all_rows("cv")
     return _even_folds(sample, cv) if is_whole(cv) else _given_folds(sample, cv)
 

@@ -30,9 +30,10 @@ def mean_loss(copula: Copula, rows: Observations) -> float:
 def log_mean_over_boxes(logpdf: Callable[[Array], Values], rows: Observations) -> Array:
     """The same in any number of columns, by a quasi-random mean over each box."""
     result = np.empty(len(rows))
-    grades = np.searchsorted(list(_BOX_POINTS), relative_widths(rows.low, rows.high).max(axis=0))
-    for grade, count in enumerate(_BOX_POINTS.values()):
-        members = np.flatnonzero(grades == grade)
+    widths = relative_widths(rows.low, rows.high).max(axis=0)
+    width_classes = np.searchsorted(list(_BOX_POINTS), widths)
+    for width_class, count in enumerate(_BOX_POINTS.values()):
+        members = np.flatnonzero(width_classes == width_class)
         for part in blocks(len(members), 2**17 // count):
             boxes = rows.take(members[part])
             spans = (boxes.high - boxes.low).T[:, None]

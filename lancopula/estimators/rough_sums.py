@@ -18,6 +18,7 @@ from lancopula.estimators.table import ContingencyTable
 
 # From about this size, counting is quicker than a pass with many functions.
 _LEAST_ROWS = 200_000
+# So many cells a side give the accuracy that is stated above.
 FINE_CELLS = 1024
 # A cell's means are taken over about this many parts of it.
 _PARTS = 8
@@ -27,24 +28,28 @@ def is_large(sample: Sample) -> bool:
     return sample.is_subsample or len(sample.rows) >= _LEAST_ROWS
 
 
-def rough_sums(counted: ContingencyTable, requests: Sequence[Products]) -> list[Sums]:
-    edges = [tuple(cells.ranks.below(cells.starts).tolist()) for cells in counted.cells]
+def rough_sums(table: ContingencyTable, requests: Sequence[Products]) -> list[Sums]:
+    edges = [tuple(cells.ranks.below(cells.starts).tolist()) for cells in table.cells]
 
     @cache
     def scores(basis: Basis, order: int, cuts: tuple[float, ...]) -> Array:
-        low, high = np.array(cuts[:-1]), np.array(cuts[1:])
-        return mean_scores(basis, order, low, high, counted.total, _PARTS * FINE_CELLS)[1:]
+        low = np.array(cuts[:-1])
+        high = np.array(cuts[1:])
+        return mean_scores(basis, order, low, high, table.total, _PARTS * FINE_CELLS)[1:]
 
     @cache
     def over_rows(basis: Basis, order: int) -> list[Array]:
         left = scores(basis, order, edges[0])
-        return np.split(np.vstack([left, left**2]) @ counted.counts, 2)
+        return np.split(np.vstack([left, left**2]) @ table.counts, 2)
 
     found = []
     for request in requests:
         plain, squared = over_rows(request.bases[0], request.orders[0])
         right = scores(request.bases[1], request.orders[1], edges[1]).T
-        both = plain @ right, squared @ right**2
-        first, second = (part.diagonal() if request.diagonal else part for part in both)
-        found.append(Sums(counted.total, first, second))
+        first = plain @ right
+        second = squared @ right**2
+        if request.diagonal:
+            first = first.diagonal()
+            second = second.diagonal()
+        found.append(Sums(table.total, first, second))
     return found

@@ -1,7 +1,7 @@
 """The score of each level of a column: its basis functions, averaged over tied ranks."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -15,8 +15,11 @@ from lancopula.data.ranks import Ranks
 # From levels to a table with one row for each order from 0.
 Scorer: TypeAlias = Callable[[Indices], Array]
 
+# These three bound memory. The most cells of ranks that a mean score is summed over:
 _MOST_CELLS = 2**16
+# The most tied levels whose mean scores are kept:
 _MOST_TABULATED = 2**15
+# The most entries in the kept tables of untied scores, all 16 together:
 _MOST_ENTRIES = 2**21
 
 
@@ -43,10 +46,12 @@ def mean_scores(
     """
     edges = rank_cells(total, most)
     if total <= most and not ((low % 1).any() or (high % 1).any()):
-        first, last = low.astype(np.intp), high.astype(np.intp)
+        first = low.astype(np.intp)
+        last = high.astype(np.intp)
     else:
         edges = np.unique(np.concatenate([edges, low.ravel(), high.ravel()]))
-        first, last = np.searchsorted(edges, low), np.searchsorted(edges, high)
+        first = np.searchsorted(edges, low)
+        last = np.searchsorted(edges, high)
     u = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
     running = np.zeros((order + 1, len(edges)))
     widths = np.diff(edges)
@@ -63,8 +68,12 @@ class RankScorer:
     """φ_n of the ranks. Its memory does not grow with rows times order."""
 
     def __init__(self, basis: Basis, order: int, ranks: Ranks) -> None:
-        self._basis, self._order, self._ranks = basis, order, ranks
-        self._table = self._abscissae = self._wide = None
+        self._basis = basis
+        self._order = order
+        self._ranks = ranks
+        self._table = None
+        self._abscissae = None
+        self._wide = None
         count = len(ranks.levels)
         if ranks.edges is None and count * order <= _MOST_ENTRIES // 16:
             self._table = _untied_scores(basis, order, count)
@@ -79,7 +88,8 @@ class RankScorer:
             self._table = mean_scores(basis, order, ranks.edges[:-1], ranks.edges[1:], ranks.total)
         else:
             self._wide = _widest_levels(ranks)
-            low, high = ranks.below(self._wide), ranks.below(self._wide + 1)
+            low = ranks.below(self._wide)
+            high = ranks.below(self._wide + 1)
             self._wide_means = mean_scores(basis, order, low, high, ranks.total)
             self._is_wide = np.zeros(count, bool)
             self._is_wide[self._wide] = True
@@ -117,30 +127,23 @@ def _widest_levels(ranks: Ranks) -> Indices:
     return np.sort(tied[np.argpartition(width, -_MOST_TABULATED)[-_MOST_TABULATED:]])
 
 
-class ValueScorer:
+def _value_scores(basis: PolynomialBasis, order: int, levels: Array, codes: Indices) -> Array:
     """P_n of the values themselves, as the paper has it."""
-
-    def __init__(self, basis: PolynomialBasis, order: int, ranks: Ranks) -> None:
-        self._margin, self._order, self._levels = basis, order, ranks.levels
-
-    def __call__(self, codes: Indices) -> Array:
-        return self._margin.expand(self._margin.standardize(self._levels.take(codes)), self._order)
+    return basis.expand(basis.standardize(levels.take(codes)), order)
 
 
 def make_scorer(basis: Basis, order: int, ranks: Ranks, on_values: bool = False) -> Scorer:
     if on_values:
         assert isinstance(basis, PolynomialBasis)
-        return ValueScorer(basis, order, ranks)
+        return partial(_value_scores, basis, order, ranks.levels)
     return RankScorer(basis, order, ranks)
 
 
 def gram(scorer: Scorer, ranks: Ranks) -> Array:
     """The sample mean of φ_n φ_k, from order 0."""
-    result = None
-    for part in blocks(len(ranks.levels), 4096):
-        codes = np.arange(part.start, part.stop)
-        scores = scorer(codes)
-        block = (scores * (ranks.below(codes + 1) - ranks.below(codes))) @ scores.T
-        result = block if result is None else result + block
-    assert result is not None
-    return result / ranks.total
+    counts = ranks.counts
+    sums = []
+    for part in blocks(len(counts), 4096):
+        scores = scorer(np.arange(part.start, part.stop))
+        sums.append((scores * counts[part]) @ scores.T)
+    return np.sum(sums, axis=0) / ranks.total

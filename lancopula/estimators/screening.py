@@ -15,7 +15,8 @@ _LEAST_VARIANCE = 0.03
 
 def block_evidence(squares: Array, size: int, share: float) -> Array:
     """-log of a χ² p-value over its share of the level."""
-    half, shape = squares / 2, size / 2
+    half = squares / 2
+    shape = size / 2
     tail = scipy.special.gammaincc(shape, half)
     far = (shape - 1) * np.log(np.maximum(half, 1)) - half - scipy.special.gammaln(shape)
     return np.log(share) - np.where(tail > 1e-290, np.log(tail + 1e-300), far)
@@ -34,16 +35,16 @@ def independence_statistic(theta: Array, total: float) -> Array:
 
 
 def side_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
-    """Each side's mean of the Legendre polynomials, made orthonormal; the faintest are left out."""
-    nodes, shares = gauss_rule(1 if low is high else order // 2 + 1)
+    """Each side's mean of the Legendre polynomials, made orthonormal, without the coarsest."""
+    nodes, node_weights = gauss_rule(1 if low is high else order // 2 + 1)
     points = low[:, None] + (high - low)[:, None] * nodes
-    scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ shares
+    scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ node_weights
     kept: list[Array] = []
-    parts = weights / weights.sum()
+    row_shares = weights / weights.sum()
     for row in scores:
         for earlier in kept:
-            row = row - (row * earlier) @ parts * earlier
-        variance = row**2 @ parts
+            row = row - (row * earlier) @ row_shares * earlier
+        variance = row**2 @ row_shares
         if variance > _LEAST_VARIANCE or len(kept) == 1:
             kept.append(row / np.sqrt(variance + 1e-300))
     return np.array(kept[1:])

@@ -12,10 +12,11 @@ import scipy
 from lancopula.core.numerics import Array
 
 # Untied ranks give the Legendre scores a kurtosis under 4.
-_LUMPY = 6.0
+_HIGH_KURTOSIS = 6.0
 # A mean of products is near enough to normal if its skewness and excess kurtosis are under this.
 # For two flags, that is when about 10 rows are expected to have both.
 _NEARLY_NORMAL = 0.3
+# The first score's values are merged into this many cells, to find a large deviation's rate.
 _CELLS = 64
 
 
@@ -40,8 +41,8 @@ class Scores:
         scores = self.values[0]
         cells = ((scores - scores.min()) * (_CELLS / (np.ptp(scores) + 1e-300))).astype(np.intp)
         shares = np.bincount(cells, self.shares).astype(float)
-        means = np.bincount(cells, self.shares * scores)[shares > 0] / shares[shares > 0]
-        return means, shares[shares > 0]
+        used = shares > 0
+        return np.bincount(cells, self.shares * scores)[used] / shares[used], shares[used]
 
 
 def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
@@ -49,30 +50,30 @@ def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
 
     If not even θ̂_11 is, it is replaced by the normal value that is as rare.
     """
-    if max(left.kurtosis.max(), right.kurtosis.max()) < _LUMPY:
+    if max(left.kurtosis.max(), right.kurtosis.max()) < _HIGH_KURTOSIS:
         return theta
     skewness = np.outer(left.skewness, right.skewness) / total**0.5
     kurtosis = np.outer(left.kurtosis, right.kurtosis) / total
     # One rare row moves every order at once, so a larger block must be nearer to normal.
-    orders = np.maximum.outer(*(np.arange(1, count + 1) for count in theta.shape))
-    is_normal = np.maximum(skewness, kurtosis * orders) < _NEARLY_NORMAL
+    n, k = np.indices(theta.shape) + 1
+    is_normal = np.maximum(skewness, kurtosis * np.maximum(n, k)) < _NEARLY_NORMAL
     if not is_normal[0, 0]:
-        return np.array([[np.sign(theta[0, 0]) * np.sqrt(2 * _rate(theta[0, 0], left, right))]])
-    whole = np.logical_and.accumulate(np.logical_and.accumulate(is_normal), axis=1)
-    sizes = whole * np.outer(*(np.arange(1, count + 1) for count in whole.shape))
-    rows, columns = np.unravel_index(sizes.argmax(), sizes.shape)
+        as_rare = np.sqrt(2 * _cramer_rate(theta[0, 0], left, right))
+        return np.array([[np.sign(theta[0, 0]) * as_rare]])
+    block_is_normal = np.logical_and.accumulate(np.logical_and.accumulate(is_normal), axis=1)
+    rows, columns = np.unravel_index(np.argmax(block_is_normal * n * k), theta.shape)
     return theta[: rows + 1, : columns + 1]
 
 
-def _rate(mean: float, left: Scores, right: Scores) -> float:
+def _cramer_rate(mean: float, left: Scores, right: Scores) -> float:
     """Cramér's rate for the mean product, given one column; the lower of the two ways round.
 
     For a normal mean it is half the square.
     """
 
     def given(first: Scores, second: Scores) -> float:
-        (x, x_shares) = first.first_order
-        (y, y_shares) = second.first_order
+        x, x_shares = first.first_order
+        y, y_shares = second.first_order
         products = np.sign(mean) * np.outer(x, y)
         largest = products.max(axis=1)
         shortfalls = products - largest[:, None]

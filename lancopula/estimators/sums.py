@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -19,12 +19,14 @@ First = TypeVar("First")
 Second = TypeVar("Second")
 # With this many rows to each distinct value, it is quicker to score the values than the rows.
 _ROWS_A_LEVEL = 4
-_Scorers: TypeAlias = dict[tuple[int, Basis, bool], Scorer]
+# A column, its basis, and whether the basis is applied to its values and not its ranks.
+_Key: TypeAlias = tuple[int, Basis, bool]
+_Scorers: TypeAlias = dict[_Key, Scorer]
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Weighted sums of products of scores, z, and of their squares."""
+    """Weighted sums of products of scores, z, and of their squares. `total` is that of 1."""
 
     total: float
     first: Array
@@ -88,14 +90,21 @@ class SumsList(list[Sums]):
         return SumsList(mine + theirs for mine, theirs in zip(self, other, strict=True))
 
 
+def _needs(request: Request) -> list[tuple[_Key, int]]:
+    """The table of scores that a request needs from each column, and its highest order."""
+    columns = enumerate(zip(request.bases, request.orders, strict=True))
+    return [((column, basis, request.on_values), order) for column, (basis, order) in columns]
+
+
 class Accumulator:
     """Sums for several requests at once. Each table of scores is made once and shared."""
 
     def __init__(self, sample: Sample, requests: Sequence[Request]) -> None:
-        self._requests, self._ranks = requests, sample.ranks
-        self._orders: dict[tuple[int, Basis, bool], int] = {}
+        self._requests = requests
+        self._ranks = sample.ranks
+        self._orders: dict[_Key, int] = {}
         for request in requests:
-            for key, order in zip(self._keys(request), request.orders, strict=True):
+            for key, order in _needs(request):
                 self._orders[key] = max(order, self._orders.get(key, 0))
 
     def __getstate__(self) -> dict[str, object]:
@@ -110,27 +119,22 @@ class Accumulator:
             ranks = self._ranks[column]
             # Untied columns have the same ranks, and so share one table of scores.
             owner = column if on_values or ranks.edges is not None else None
-            if (owner, basis, on_values, order) not in made:
-                made[owner, basis, on_values, order] = make_scorer(basis, order, ranks, on_values)
-            scorers[column, basis, on_values] = made[owner, basis, on_values, order]
+            key = owner, basis, on_values, order
+            if key not in made:
+                made[key] = make_scorer(basis, order, ranks, on_values)
+            scorers[column, basis, on_values] = made[key]
         return scorers
-
-    @staticmethod
-    def _keys(request: Request) -> list[tuple[int, Basis, bool]]:
-        return [(column, basis, request.on_values) for column, basis in enumerate(request.bases)]
 
     def __call__(self, rows: Rows) -> SumsList:
         if len(rows) < threads.LEAST_ROWS:
             return self._in_blocks(self._scorers, rows)
-        if max(len(one.levels) for one in self._ranks) * _ROWS_A_LEVEL < len(rows) and all(
-            isinstance(one, Products) for one in self._requests
-        ):
+        few_levels = max(len(one.levels) for one in self._ranks) * _ROWS_A_LEVEL < len(rows)
+        if few_levels and all(isinstance(one, Products) for one in self._requests):
             return self._by_levels(rows)
         # The halves are the same with one thread or two, and so is the rounding.
         halves = [rows.take(part) for part in blocks(len(rows), (len(rows) + 1) // 2)]
-        first, second = threads.in_two_threads(
-            partial(self._in_blocks, self._scorers), halves, len(rows)
-        )
+        in_blocks = partial(self._in_blocks, self._scorers)
+        first, second = threads.in_two_threads(in_blocks, halves, len(rows))
         return first + second
 
     def _by_levels(self, rows: Rows) -> SumsList:
@@ -141,7 +145,7 @@ class Accumulator:
         for request in cast(Sequence[Products], self._requests):
             left, right = (
                 self._scorers[key](np.arange(size))[1 : order + 1]
-                for key, size, order in zip(self._keys(request), sizes, request.orders, strict=True)
+                for (key, order), size in zip(_needs(request), sizes, strict=True)
             )
             found = [np.zeros(0), np.zeros(0)]
             for power in (1,) if isinstance(request, Means) else (1, 2):
@@ -152,25 +156,25 @@ class Accumulator:
 
     def _in_blocks(self, scorers: _Scorers, rows: Rows) -> SumsList:
         size = block_rows(max(self._orders.values()))
-        sums = self._block(scorers, rows.take(slice(0, size)))
-        for part in list(blocks(len(rows), size))[1:]:
-            sums = sums + self._block(scorers, rows.take(part))
-        return sums
+        # No rows still make one block, whose sums are 0.
+        parts = map(rows.take, blocks(max(len(rows), 1), size))
+        return reduce(operator.add, (self._block(scorers, part) for part in parts))
 
     def _block(self, scorers: _Scorers, rows: Rows) -> SumsList:
         tables = {key: scorer(rows.codes[key[0]]) for key, scorer in scorers.items()}
         total = float(len(rows) if rows.weights is None else rows.weights.sum())
         sums = SumsList()
         for request in self._requests:
-            keys = zip(self._keys(request), request.orders, strict=True)
-            own = [tables[key][: order + 1] for key, order in keys]
+            own = [tables[key][: order + 1] for key, order in _needs(request)]
             sums.append(Sums(total, *request.sum_block(own, rows.weights)))
         return sums
 
     def grams(self, request: Request) -> list[Array]:
         """Each column's Gram matrix of scores, from order 0."""
-        keys = zip(self._keys(request), request.orders, strict=True)
-        return [gram(self._scorers[key], self._ranks[key[0]])[: n + 1, : n + 1] for key, n in keys]
+        return [
+            gram(self._scorers[key], ranks)[: order + 1, : order + 1]
+            for (key, order), ranks in zip(_needs(request), self._ranks, strict=True)
+        ]
 
 
 class Both(NamedTuple, Generic[First, Second]):

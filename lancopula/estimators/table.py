@@ -16,11 +16,14 @@ LEAST_TIE = 12
 
 @dataclass(frozen=True, eq=False)
 class ContingencyTable:
-    """`own` is the weight that leaving one row out of each cell removes, summed over the cell."""
+    """The rows' weight in each cell, as `counts`.
+
+    `left_out` is the weight that leaving one row out of each cell removes, summed over the cell.
+    """
 
     cells: tuple[Cells, Cells]
     counts: Array
-    own: Array
+    left_out: Array
 
     @property
     def total(self) -> float:
@@ -35,11 +38,10 @@ class ContingencyTable:
         first, second = (
             Cells(one.ranks, np.r_[one.starts[:-1:count], one.starts[-1]]) for one in self.cells
         )
-        both = np.zeros((2, len(first) * count, len(second) * count))
-        both[:, : len(self.counts), : self.counts.shape[1]] = self.counts, self.own
-        rows = both.reshape(2, len(first), count, -1).sum(axis=2)
-        counts, own = np.sum([rows[:, :, at::count] for at in range(count)], axis=0)
-        return ContingencyTable((first, second), counts, own)
+        both = np.array([self.counts, self.left_out])
+        for axis in (2, 1):
+            both = np.add.reduceat(both, np.arange(0, both.shape[axis], count), axis)
+        return ContingencyTable((first, second), *both)
 
     def masses(self, copula: Copula) -> Array:
         return cell_masses(copula, self.cells[0].edges, self.cells[1].edges)
@@ -59,21 +61,26 @@ class Counter:
 
     def __call__(self, rows: Rows) -> Array:
         first, second = (cells.of_levels() for cells in self.cells)
-        sums = np.zeros((2, len(self.cells[0]) * len(self.cells[1])))
+        height, width = map(len, self.cells)
+        sums = np.zeros((2, height * width))
         for part in map(rows.take, blocks(len(rows), 2**20)):
-            at = first[part.codes[0]].astype(np.intp) * len(self.cells[1]) + second[part.codes[1]]
-            counts, own = np.bincount(at, part.weights, sums.shape[1]), self._own(part)
+            at = first[part.codes[0]].astype(np.intp) * width + second[part.codes[1]]
+            counts = np.bincount(at, part.weights, height * width)
             sums[0] += counts
-            sums[1] += counts if own is None else np.bincount(at, own * part.counts, len(counts))
+            left_out = self._left_out(part)
+            if left_out is None:
+                sums[1] += counts
+            else:
+                sums[1] += np.bincount(at, left_out * part.counts, len(counts))
         return sums
 
-    def _own(self, rows: Rows) -> Array | None:
+    def _left_out(self, rows: Rows) -> Array | None:
+        """The weight that goes when each row is left out, with any copies of it; None for 1."""
         if self.has_sampling_weights:
             return rows.counts
-        if any(cells.ranks.edges is None for cells in self.cells):
-            return None
-        if any(cells.ranks.counts.min() >= LEAST_TIE for cells in self.cells):
-            return None
+        for cells in self.cells:
+            if cells.ranks.edges is None or cells.ranks.counts.min() >= LEAST_TIE:
+                return None
         first, second = (
             cells.ranks.below(codes + 1) - cells.ranks.below(codes)
             for cells, codes in zip(self.cells, rows.codes, strict=True)
@@ -81,12 +88,12 @@ class Counter:
         return np.where(np.maximum(first, second) < LEAST_TIE, np.minimum(first, second), 1.0)
 
     def table(self, sums: Array) -> ContingencyTable:
-        counts, own = sums.reshape(2, len(self.cells[0]), -1)
-        return ContingencyTable(self.cells, counts, own)
+        counts, left_out = sums.reshape(2, len(self.cells[0]), -1)
+        return ContingencyTable(self.cells, counts, left_out)
 
 
 def cell_masses(copula: Copula, across: Array, up: Array) -> Array:
-    """Both sets of edges run from 0 to 1."""
+    """The copula's probability of each cell. Both sets of edges run from 0 to 1."""
     corners = np.block([[copula.cdf(across[1:-1, None], up[1:-1]), across[1:-1, None]], [up[1:]]])
     return np.maximum(np.diff(np.diff(corners, axis=0, prepend=0), axis=1, prepend=0), 0)
 
@@ -98,6 +105,7 @@ def cell_density(copula: Copula, edges: Array) -> Array:
 
 
 def tabulate(sample: Sample, most: int) -> ContingencyTable:
+    """The table of a pair, with at most about `most` cells a side."""
     counter = Counter.of(sample, most)
     return counter.table(sample.reduce(counter))
 
@@ -123,6 +131,7 @@ def kendall_of(masses: Array) -> float:
 def spearman_of(masses: Array) -> float:
     """Spearman's ρ of a table, on mean ranks."""
     shares = masses / masses.sum()
-    rows, columns = shares.sum(axis=1), shares.sum(axis=0)
+    rows = shares.sum(axis=1)
+    columns = shares.sum(axis=0)
     first, second = (margin.cumsum() - margin / 2 - 0.5 for margin in (rows, columns))
     return float(first @ shares @ second / np.sqrt((rows @ first**2) * (columns @ second**2)))

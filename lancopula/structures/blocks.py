@@ -147,7 +147,8 @@ class _GaussianBlocks(BlockCopula):
         return np.linalg.cholesky(self._correlation)
 
     def _logpdf(self, points: Array) -> Array:
-        _, log_density = NormalScoreMap(np.linalg.inv(self._cholesky)).forward(points)
+        whiten = scipy.linalg.inv(self._cholesky)
+        _, log_density = NormalScoreMap(whiten).forward(points)
         return log_density
 
     def _cdf(self, points: Array) -> Array:

@@ -54,7 +54,7 @@ class Triangle(CorneredCopula, TailFree):
 
     def _parts(self, u: Array, v: Array, corner: Corner) -> list[Array]:
         """x, 1 - x, y and 1 - y, each found from the end at which it is small."""
-        parts = []
+        parts: list[Array] = []
         for margin, p, upper in zip((self.first, self.second), (u, v), corner, strict=True):
             near = Beta(margin.shapes[::-1]).ppf(p) if upper else margin.ppf(p)
             parts.extend((1 - near, near) if upper else (near, 1 - near))

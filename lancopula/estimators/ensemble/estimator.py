@@ -5,7 +5,7 @@ far tails.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -18,6 +18,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.mixture import Mixture, Product
 from lancopula.copulas.repair import LEAST_ROWS
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.optimize import maximize
 from lancopula.data.observations import Observations
@@ -47,10 +48,14 @@ from lancopula.estimators.parametric.search_space import SearchSpace, rotations_
 from lancopula.estimators.sums import Products
 from lancopula.estimators.table import tabulate
 
-# Past this many rows a table of this many cells a side is the cheaper, and loses almost nothing.
-_MOST_ROWS, _TABLE_CELLS = 5000, 72
-# A family's search stops this near its peak, or when it will end this far under maxent.
-_TOLERANCE, _HOPELESS = 0.02, 15
+# Past this many rows a table of counts is the cheaper.
+_MOST_ROWS = 5000
+# With this many cells a side, it loses almost nothing.
+_TABLE_CELLS = 72
+# A family's search stops when it is this near its maximum, in log-likelihood.
+_TOLERANCE = 0.02
+# It also stops when it will end this far under maxent.
+_HOPELESS = 15
 # Nearer to 1 than this, BB8 is Joe without its tail dependence, and few samples tell them apart.
 _MOST_BB8_DELTA = 0.95
 _FAMILIES: list[type[ParametricCopula]] = [Gaussian, *CLASSICAL.values()]
@@ -65,18 +70,14 @@ class EnsembleEstimator:
     def fit(self, sample: Sample) -> "EnsembleEstimate":
         smooth = MaxentEstimator().fit(sample)
         # A kernel spreads a tied row evenly over its rectangle, which weakens the dependence.
-        return _weigh(
-            sample,
-            smooth,
-            smooth,
-            not (sample.has_own_rectangles or any(one.heavily_tied for one in sample.ranks)),
-        )
+        tied = sample.has_own_rectangles or any(one.heavily_tied for one in sample.ranks)
+        return _weigh(sample, smooth, judged=smooth, has_kernel=not tied)
 
 
 def _weigh(
     sample: Sample, smooth: MaxentEstimate, judged: MaxentEstimate, has_kernel: bool
 ) -> "EnsembleEstimate":
-    """`smooth` gets the weight that `judged` earns on the sample."""
+    """Fit the families, and weigh every member. `smooth` gets what `judged` earns on the sample."""
     criterion = _criterion(sample)
     logs = [criterion.logs(judged.copula)]
     cost = maxent_cost(logs[0], criterion.weights, judged.degrees_of_freedom)
@@ -85,24 +86,24 @@ def _weigh(
     logs += [logs_at(one.space, criterion)(one.point) for one in families]
     parameters = np.array([judged.degrees_of_freedom, *(len(one.point) for one in families)])
     evidence = evidence_weights(np.array(logs), criterion.weights, parameters)
-    kernel, kernel_weight, weights = None, 0.0, evidence.sum(axis=0)
+    kernel = None
+    kernel_weight = 0.0
+    weights = evidence.sum(axis=0)
     if has_kernel:
         weights, kernel_weight = with_kernel(weights, sample.total, 1 - smooth.blend.share)
         kernel = kernel_copula(tabulate(sample, CELLS))
     kept = np.flatnonzero(weights[1:])
     weights = np.r_[weights[0], kernel_weight, weights[1:][kept]]
-    families, evidence = [families[at] for at in kept], evidence[:, np.r_[0, kept + 1]]
+    families = [families[at] for at in kept]
+    evidence = evidence[:, np.r_[0, kept + 1]]
     return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
 
 
 def _criterion(sample: Sample) -> Criterion:
     if sample.has_own_rectangles:
         return rough_criterion(sample)
-    if (
-        sample.is_subsample
-        or sample.total > _MOST_ROWS
-        or any(len(wide_ties(r)) for r in sample.ranks)
-    ):
+    is_large = sample.is_subsample or sample.total > _MOST_ROWS
+    if is_large or any(len(wide_ties(ranks)) for ranks in sample.ranks):
         return TableCriterion(tabulate(sample, _TABLE_CELLS))
     # Across a narrow tie the density at the middle serves, for a fraction of the cost.
     middles = np.array(sample.middles())
@@ -115,7 +116,8 @@ def _fitted_families(
     for kind in _FAMILIES:
         for rotation in rotations_toward(kind, theta[0, 0]):
             space = SearchSpace(kind, {}, rotation)
-            start, bounds = space.near(theta[0, 0]), space.bounds.copy()
+            start = space.near(theta[0, 0])
+            bounds = space.bounds.copy()
             assert start is not None
             if kind.name == "bb8":
                 bounds[1, 1] = _MOST_BB8_DELTA
@@ -148,12 +150,12 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
     @cached_property
     def copula(self) -> Copula:
         members = [self.smooth.copula, self.kernel, *(one.copula for one in self.families)]
-        used = {
-            one: weight for one, weight in zip(members, self.weights, strict=True) if one and weight
-        }
+        weighted = zip(members, self.weights, strict=True)
+        used = {one: weight for one, weight in weighted if one and weight}
         # As for the other methods, no density is lower than the sample could justify.
         floor = LEAST_ROWS / self.total
-        return Mixture([*used, Product()], np.r_[(1 - floor) * np.array([*used.values()]), floor])
+        shares = (1 - floor) * np.array(list(used.values()))
+        return Mixture([*used, Product()], np.r_[shares, floor])
 
     @property
     def members(self) -> dict[str, tuple[float, str]]:
@@ -161,10 +163,9 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         details = {"maxent": f"{self.smooth.degrees_of_freedom:.1f} effective", "kernel": ""}
         for one in self.families:
             details[one.space.label] = ", ".join(f"{k}={v:.4g}" for k, v in one.setting.items())
-        listed = zip(
-            details, zip(self.weights.tolist(), details.values(), strict=True), strict=True
-        )
-        return dict(sorted(listed, key=lambda entry: -entry[1][0]))
+        names = list(details)
+        heaviest_first = np.argsort(-self.weights, kind="stable")
+        return {names[at]: (float(self.weights[at]), details[names[at]]) for at in heaviest_first}
 
     @property
     def parameters(self) -> Parameters:
@@ -197,8 +198,9 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         """A refit is taken to move as the heaviest member's would."""
         if self.weights[0] >= self.weights[2:].max(initial=0):
             return self.smooth.fit_check()
-        check, own = self.families[self.weights[2:].argmax()].fit_check(), model_theta(self.copula)
-        return FitCheck(check.features, check.drivers, check.slope, own, own)
+        check = self.families[self.weights[2:].argmax()].fit_check()
+        expected = model_theta(self.copula)
+        return replace(check, expected=expected, anchor=expected)
 
     @property
     def description(self) -> Description:
@@ -207,9 +209,14 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         remedy = "Compare a family that has tail dependence in that corner, with compare_families."
         return Description("Ensemble Copula Results", "method=ensemble", rows, remedy)
 
-    def notes(self, sample: Sample) -> list[str]:
-        own = "The coefficients are the sample's, so their intervals hold whatever the weights."
-        return [*self.smooth.blend.notes() * bool(self.weights[0] > 0.5), own]
+    @property
+    def _mostly_maxent(self) -> bool:
+        return bool(self.weights[0] > 0.5)
 
-    def doubts(self, sample: Sample) -> list[str]:
-        return self.smooth.doubts(sample) * bool(self.weights[0] > 0.5)
+    def notes(self, sample: Sample) -> list[Diagnostic]:
+        notes = self.smooth.blend.notes() if self._mostly_maxent else []
+        message = "The coefficients are the sample's, so their intervals hold whatever the weights."
+        return [*notes, Diagnostic("explanation", message)]
+
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
+        return self.smooth.doubts(sample) if self._mostly_maxent else []

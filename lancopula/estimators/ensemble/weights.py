@@ -15,41 +15,53 @@ import scipy
 from lancopula.core.numerics import Array
 from lancopula.core.stacking import stacking_shares
 
-# What a family's parameter costs, in log-likelihood; and one of maxent's, which are shrunk.
-_FAMILY_COST, _MAXENT_COST = 1.5, 1.2
-# maxent also tunes its penalty, and on a ridge it follows the noise of the ranks. That costs the
-# first of these, plus the second for each unit of its log-likelihood a row, up to 1. Both are for
-# this many rows and grow as √m, more slowly than any real gain does.
-_TUNING_COST, _RIDGE_COST, _COST_ROWS = 1.5, 10, 1000
+# What a family's parameter costs, in log-likelihood.
+_FAMILY_COST = 1.5
+# What one of maxent's costs. They are shrunk.
+_MAXENT_COST = 1.2
+# maxent also pays this for tuning its penalty.
+_TUNING_COST = 1.5
+# On a ridge it follows the noise of the ranks, and pays this for each unit of its log-likelihood a
+# row, up to 1.
+_RIDGE_COST = 10
+# Those two costs are for this many rows. They grow as √m, more slowly than any real gain does.
+_COST_ROWS = 1000
 _TEMPERATURE = 1.5
-# In the mixture a family's parameter costs less, and the mixture's own freedom costs this.
-_STACKED_COST, _STACKING_COST = 1.0, 2.0
-# The kernel takes this much of maxent's weight, up to this many rows, and less as 1 / √m after.
-_KERNEL_SHARE, _KERNEL_ROWS = 0.15, 1000
-# In small samples the evidence is often misled. So the kernel also gets (this / m)^1.5 of the
-# whole, up to a cap.
-_SMALL_SAMPLE, _MOST_INSURANCE = 100, 0.25
+# In the mixture a family's parameter costs less.
+_STACKED_COST = 1.0
+# What the mixture's own weights cost.
+_STACKING_COST = 2.0
+# The kernel takes this much of maxent's weight.
+_KERNEL_SHARE = 0.15
+# Past this many rows it takes less, as 1 / √m.
+_KERNEL_ROWS = 1000
+# In small samples the evidence is often misled, so the kernel also gets a share of (this / m)^1.5.
+_SMALL_SAMPLE = 100
+# The cap on that further share.
+_MOST_INSURANCE = 0.25
 # A lighter member changes no answer, and would only slow every evaluation.
 _LEAST_WEIGHT = 0.003
 
 
-def maxent_cost(logs: Array, counts: Array, parameters: float) -> float:
-    strength, growth = np.clip(np.average(logs, weights=counts), 0, 1), counts.sum() / _COST_ROWS
-    return _MAXENT_COST * parameters + (_TUNING_COST + _RIDGE_COST * strength) * growth**0.5
+def maxent_cost(logs: Array, counts: Array, edf: float) -> float:
+    """The penalty on maxent's log-likelihood, from that of each row and from its edf."""
+    strength = np.clip(np.average(logs, weights=counts), 0, 1)
+    growth = counts.sum() / _COST_ROWS
+    return _MAXENT_COST * edf + (_TUNING_COST + _RIDGE_COST * strength) * growth**0.5
 
 
-def evidence_weights(logs: Array, counts: Array, parameters: Array) -> Array:
+def evidence_weights(logs: Array, counts: Array, edf: Array) -> Array:
     """Each member's weight alone, and in a second row its weight within the mixture.
 
     `logs` has a row of log-likelihoods for each member, with maxent's first.
     """
-    own = maxent_cost(logs[0], counts, parameters[0])
-    scores = logs @ counts - np.r_[own, _FAMILY_COST * parameters[1:]]
-    costs = np.r_[own, _STACKED_COST * parameters[1:]] / counts.sum()
+    cost_of_maxent = maxent_cost(logs[0], counts, edf[0])
+    penalized = logs @ counts - np.r_[cost_of_maxent, _FAMILY_COST * edf[1:]]
+    costs = np.r_[cost_of_maxent, _STACKED_COST * edf[1:]] / counts.sum()
     densities = np.exp(logs - costs[:, None]) + 1e-300
     shares = stacking_shares(densities, counts)
     stacked = counts @ np.log(shares @ densities) - _STACKING_COST
-    *single, mixed = scipy.special.softmax(np.r_[scores, stacked] / _TEMPERATURE)
+    *single, mixed = scipy.special.softmax(np.r_[penalized, stacked] / _TEMPERATURE)
     weights = np.array([single, mixed * shares])
     weights[:, weights.sum(axis=0) < _LEAST_WEIGHT] = 0
     return weights / weights.sum()

@@ -11,6 +11,7 @@ from lancopula.catalogue.parameters import ParameterValues
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.rectangles import log_mean_density
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, interior
 from lancopula.core.optimize import maximize
 from lancopula.data.observations import Observations
@@ -27,25 +28,21 @@ from lancopula.estimators.mean_density import finite_logs
 from lancopula.estimators.parametric.criteria import (
     EDGE_CELLS,
     MATCHED,
+    Criterion,
     RowCriterion,
     as_fitted,
     criterion_for,
     is_quick,
     logs_at,
     match_theta,
-    maximise,
+    maximize_from,
     model_theta,
     rough_criterion,
-    with_strays,
+    with_outliers,
 )
 from lancopula.estimators.parametric.search_space import SearchSpace
-from lancopula.estimators.products import (
-    THETA,
-    product_indices,
-    product_terms,
-)
+from lancopula.estimators.products import THETA, product_indices, product_terms, sample_theta
 from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion, Uncertainty
-from lancopula.estimators.sums import accumulate
 from lancopula.estimators.table import cell_density, coarsened
 
 # For central differences in the search's coordinates, in which parameters vary on a scale of 1.
@@ -56,7 +53,10 @@ _RESAMPLED_TOLERANCE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class FamilyEstimate(PairEstimate, QuickResampling):
-    """`setting` holds every parameter, and `point` the free ones in the search's coordinates."""
+    """A fitted family.
+
+    `setting` holds every parameter, and `point` the free ones in the search's coordinates.
+    """
 
     kind = "family"
     theta: Array
@@ -72,14 +72,12 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         if not space.free:
             point = starts[0]
         elif by_likelihood:
-            point = maximise(space, criterion_for(space, sample), starts)
+            point = maximize_from(space, criterion_for(space, sample), starts)
         else:
             point = match_theta(space, theta, starts)
         found = cls(theta, space, space.parameters(point), point, by_likelihood)
         if sample.has_own_rectangles:
-            return replace(
-                found, theta=accumulate(found.completion(sample).sample, [THETA])[0].means
-            )
+            return replace(found, theta=sample_theta(found.completion(sample).sample))
         return found
 
     def completion(self, sample: Sample) -> Completion:
@@ -89,32 +87,24 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             return cell_density(as_fitted(self.space.copula(point), sample.total), EDGES)
 
         def uncertainty() -> Uncertainty:
-            count, rough = (
-                len(self.point),
-                rough_criterion(sample, is_quick(self.space)),
-            )
-            logs = logs_at(self.space, rough)
-            bends = self.slopes(
-                lambda at: self.slopes(lambda near: -rough.weights @ logs(near), at)
-            )
+            count = len(self.point)
+            information = self._information(rough_criterion(sample, is_quick(self.space)))
             scores = self.slopes(lambda at: np.log(density(at))).reshape(count, *AREAS.shape)
-            return Uncertainty(
-                scores, _floored_inverse(bends.reshape(count, count)), np.zeros((count, 0))
-            )
+            return Uncertainty(scores, _floored_inverse(information), np.zeros((count, 0)))
 
-        return Completion(
-            sample.names, sample.observations(), density(self.point), sample.total, uncertainty
-        )
+        rows = sample.observations()
+        return Completion(sample.names, rows, density(self.point), sample.total, uncertainty)
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
-        theta = self.theta if sample.has_own_rectangles else accumulate(sample, [THETA])[0].means
+        theta = self.theta if sample.has_own_rectangles else sample_theta(sample)
         return self.search(sample, theta, self.space, self.by_likelihood, self.point[None])
 
     def resampled(self, sample: Sample, weights: Array) -> Array | None:
         """A row that is drawn twice stays a point: only the data's own ties are rectangles."""
         if not (self.by_likelihood and self.copula.likelihood_is_regular):
             return None
-        original, found = sample.observations(), []
+        original = sample.observations()
+        found = []
         tied = original.low < original.high
         for counts in weights:
             drawn = np.flatnonzero(counts)
@@ -122,12 +112,13 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             for column, codes in enumerate(sample.rows.codes):
                 shares = np.bincount(codes, counts) / counts.sum()
                 at = codes[drawn]
-                middles, halves = (shares.cumsum() - shares / 2)[at], shares[at] / 2
+                middles = (shares.cumsum() - shares / 2)[at]
+                halves = shares[at] / 2
                 sides[:, column] = middles + np.outer([-1, 1], halves * tied[column, drawn])
             rows = Observations(sides[0], sides[1], counts[drawn]).distinct()[0]
             logs = logs_at(self.space, RowCriterion(rows, sample.total))
-            peak = maximize(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
-            found.append(self.space.free_values(peak.point))
+            best = maximize(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
+            found.append(self.space.free_values(best.point))
         return np.reshape(found, (len(weights), len(self.point)))
 
     @cached_property
@@ -137,26 +128,25 @@ class FamilyEstimate(PairEstimate, QuickResampling):
     def scored(self, sample: Sample) -> Copula:
         if self.copula.likelihood_is_regular:
             return self.copula
-        return with_strays(self.copula, self._stray_share(sample))
+        return with_outliers(self.copula, self._outlier_share(sample))
 
-    def _stray_share(self, sample: Sample) -> float:
+    def _outlier_share(self, sample: Sample) -> float:
         if sample.rows_omitted:
             return 1 / sample.total
         rows = sample.observations().distinct()[0]
-        outside = np.average(
-            np.isinf(log_mean_density(self.copula, rows.low, rows.high)), weights=rows.weights
-        )
+        logs = log_mean_density(self.copula, rows.low, rows.high)
+        outside = np.average(np.isinf(logs), weights=rows.weights)
         return float(np.clip(outside, 1 / sample.total, 0.5))
 
     @cached_property
     def parameters(self) -> Parameters:
         values = np.array([self.setting[name] for name in self.space.free], float)
-        ranges = enumerate(self.space.intervals.values())
-        open_ended = [
-            at for at, r in ranges if r.high == np.inf and (r.low == 0 or isinstance(r.low, str))
-        ]
-        doubtful = range(len(values) * int(self.space.on_edge(self.point).any()))
-        shapes = [at for at in open_ended if values[at] > 0]
+        doubtful = range(len(values)) if self.space.on_edge(self.point).any() else ()
+        shapes = []
+        for at, interval in enumerate(self.space.intervals.values()):
+            is_positive = interval.low == 0 or isinstance(interval.low, str)
+            if is_positive and interval.high == np.inf and values[at] > 0:
+                shapes.append(at)
         return Parameters(self.space.free, values, doubtful, shapes, self.space.independent_values)
 
     def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
@@ -175,106 +165,127 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         steps = _STEP * np.eye(len(at))
         return np.array([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])
 
+    def _information(self, criterion: Criterion, total: float = 1.0) -> Array:
+        """The observed information in the search's coordinates, divided by `total`."""
+        weights = criterion.weights / total
+        logs = logs_at(self.space, criterion)
+
+        def score(point: Array) -> Array:
+            return self.slopes(lambda near: weights @ logs(near), point)
+
+        return -self.slopes(score).reshape(len(self.point), len(self.point))
+
     @cached_property
-    def _theta_slopes(self) -> Array:
-        slopes = self.slopes(lambda point: model_theta(self.space.copula(point)))
-        return slopes.reshape(len(self.point), np.prod(MATCHED.orders))
+    def _theta_jacobian(self) -> Array:
+        """The derivatives of the `MATCHED` coefficients, one row for each coordinate."""
+        jacobian = self.slopes(lambda point: model_theta(self.space.copula(point)))
+        return jacobian.reshape(len(self.point), np.prod(MATCHED.orders))
+
+    @cached_property
+    def _theta_to_point(self) -> Array:
+        """How a fit by minimum distance moves with θ̂."""
+        jacobian = self._theta_jacobian
+        return _floored_inverse(jacobian @ jacobian.T) @ jacobian
 
     def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
-        if not self.space.free:
-            return
-        to_parameters = self.slopes(self.space.free_values).T
-        if not self.by_likelihood:
-            slopes = self._theta_slopes
-            gain = to_parameters @ _floored_inverse(slopes @ slopes.T) @ slopes
-            (terms,) = product_terms(sample, THETA.bases, product_indices(MATCHED))
-            moved = terms.moved
-            assert moved is not None
-            yield RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
-            return
-        regular, criterion = self.copula.likelihood_is_regular, criterion_for(self.space, sample)
-        fitted_logs, shares = logs_at(self.space, criterion), criterion.weights / sample.total
-        rounded = sample if regular else coarsened(sample, EDGE_CELLS)
-        rows, place = rounded.observations().distinct()
+        if self.space.free:
+            to_parameters = self.slopes(self.space.free_values).T
+            terms = self._likelihood_terms if self.by_likelihood else self._distance_terms
+            yield terms(sample, to_parameters)
 
-        def gradient(point: Array) -> Array:
-            return self.slopes(lambda near: -shares @ fitted_logs(near), point)
+    def _distance_terms(self, sample: Sample, to_parameters: Array) -> RowTerms:
+        """The rows' terms in θ̂, carried to the parameters."""
+        gain = to_parameters @ self._theta_to_point
+        (terms,) = product_terms(sample, THETA.bases, product_indices(MATCHED))
+        moved = terms.moved
+        assert moved is not None
+        return RowTerms(gain @ terms.at_rows, lambda column, u: gain @ moved(column, u))
+
+    def _likelihood_terms(self, sample: Sample, to_parameters: Array) -> RowTerms:
+        """The rows' scores, times the inverse of the information in one row."""
+        rounded = sample if self.copula.likelihood_is_regular else coarsened(sample, EDGE_CELLS)
+        rows, row_of = rounded.observations().distinct()
+        information = self._information(criterion_for(self.space, sample), sample.total)
+        gain = to_parameters @ _floored_inverse(information)
 
         def logs(point: Array, rows: Observations) -> Array:
             return finite_logs(as_fitted(self.space.copula(point), sample.total), rows)
 
-        gain = to_parameters @ _floored_inverse(self.slopes(gradient))
-        scores, at_fit = gain @ self.slopes(lambda at: logs(at, rows)), logs(self._centre, rows)
+        scores = gain @ self.slopes(lambda at: logs(at, rows))
+        at_fit = logs(self._centre, rows)
 
         def moved_score(column: int, u: Array) -> Array:
             """An end of a wide side moves the score in proportion to the density at that end."""
             ends = np.empty(len(rows))
-            ends[place] = interior(u)
+            ends[row_of] = interior(u)
             edge = rows.collapsed(column, ends)
             change = gain @ self.slopes(lambda at: logs(at, edge)) - scores
             wide = rows.low[column] < rows.high[column]
             if wide.any():
-                change *= np.where(
-                    wide, np.exp(np.minimum(logs(self._centre, edge) - at_fit, 50)), 1
-                )
-            return (scores + change)[:, place]
+                ratio = np.exp(np.minimum(logs(self._centre, edge) - at_fit, 50))
+                change *= np.where(wide, ratio, 1)
+            return (scores + change)[:, row_of]
 
-        yield RowTerms(scores[:, place], moved_score, rounded)
+        return RowTerms(scores[:, row_of], moved_score, rounded)
 
     def fit_check(self) -> FitCheck:
         # To first order, any refit takes up the part of θ̂ that the parameters can move.
-        expected, slopes = model_theta(self.copula), self._theta_slopes
-        projection = slopes.T @ _floored_inverse(slopes @ slopes.T) @ slopes
+        expected = model_theta(self.copula)
+        projection = self._theta_jacobian.T @ self._theta_to_point
         return FitCheck(MATCHED, MATCHED, projection, expected, expected)
 
     @property
     def description(self) -> Description:
-        copula, bases = self.copula, self.copula._bases or ()
+        copula = self.copula
+        bases = self.copula._bases or ()
         rows = [
             ("Family", copula.name),
             ("Method", "pseudo-likelihood" if self.by_likelihood else "minimum distance"),
             ("Rotation", f"{self.space.rotation} degrees"),
-            *((f"Margin of {axis}", repr(basis)) for axis, basis in zip("uv", bases, strict=False)),
-            *(
-                ("Held fixed", f"{name} = {value}")
-                for name, value in self.space.fixed.items()
-                if copula._defaults.get(name) != value
-            ),
         ]
+        for axis, basis in zip("uv", bases, strict=False):
+            rows.append((f"Margin of {axis}", repr(basis)))
+        for name, value in self.space.fixed.items():
+            if copula._defaults.get(name) != value:
+                rows.append(("Held fixed", f"{name} = {value}"))
         title = "Lancaster Family Results" if bases else "Parametric Copula Results"
         return Description(title, f"family={copula!r}", rows)
 
-    def notes(self, sample: Sample) -> list[str]:
+    def notes(self, sample: Sample) -> list[Diagnostic]:
+        notes = []
         names = " and ".join(self.space.free[at] for at in self.parameters.shapes)
-        skewed = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
-        notes = [skewed] * bool(names)
+        if names:
+            message = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
+            notes.append(Diagnostic("explanation", message))
         if not self.copula.likelihood_is_regular:
-            notes.append(
-                f"This family's support has an edge, and ranks are too rough to stay inside it. "
-                f"So its likelihood is that of a mixture with {self._stray_share(sample):.2%} of "
+            message = (
+                "This family's support has an edge, and ranks are too rough to stay inside it. "
+                f"So its likelihood is that of a mixture with {self._outlier_share(sample):.2%} of "
                 "independence: the share of the rows that fall outside, or else of one row."
             )
+            notes.append(Diagnostic("explanation", message))
         return notes
 
-    def doubts(self, sample: Sample) -> list[str]:
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
         edge = np.array(self.space.free)[self.space.on_edge(self.point)]
         if not len(edge):
             return []
         where = " and ".join(f"{name} = {self.setting[name]:.4g}" for name in edge)
-        middle = self.space.example._theta(1)[1, 1]
-        if middle * self.theta[0, 0] < 0 and self.space.kind._rotations != (0,):
+        family_rho = self.space.example._theta(1)[1, 1]
+        if family_rho * self.theta[0, 0] < 0 and self.space.kind._rotations != (0,):
             sign = "negative" if self.theta[0, 0] < 0 else "positive"
-            turns = sorted((self.space.rotation + turn) % 360 for turn in (90, 270))
+            first, second = sorted((self.space.rotation + more) % 360 for more in (90, 270))
             remedy = (
                 f"The data's dependence is {sign}, which this family cannot follow. Use "
-                f"rotation={turns[0]} or rotation={turns[1]}, or family='gaussian'."
+                f"rotation={first} or rotation={second}, or family='gaussian'."
             )
         else:
             remedy = (
                 "Hold it with fixed=, exchange the columns, or try another rotation, another "
                 "family or method='ensemble'."
             )
-        return [f"The estimate {where} is on the boundary of the range searched. {remedy}"]
+        message = f"The estimate {where} is on the boundary of the range searched. {remedy}"
+        return [Diagnostic("boundary", message)]
 
 
 def _floored_inverse(matrix: Array) -> Array:

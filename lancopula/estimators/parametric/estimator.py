@@ -12,19 +12,20 @@ from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.parametric.criteria import (
     criterion_for,
     is_quick,
-    maximise,
+    maximize_from,
     rough_criterion,
 )
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
-from lancopula.estimators.products import THETA
+from lancopula.estimators.products import sample_theta
 from lancopula.estimators.rectangles.cover import rough_spearman
-from lancopula.estimators.sums import accumulate
 
 # A tie that holds this share of the rows weakens θ̂_44 by about a hundredth.
 _BIASING_SHARE = 0.03
 # Past this many rows, the lattice of starts is searched on a part of them.
-_MANY_ROWS, _ROWS_FOR_START = 5000, 2000
+_MANY_ROWS = 5000
+# The size of that part.
+_ROWS_FOR_START = 2000
 # Within this many standard errors of 0, Spearman's ρ does not rule out either sign.
 _STANDARD_ERRORS = 3
 
@@ -39,38 +40,30 @@ class FamilyEstimator:
     def fit(self, sample: Sample) -> FamilyEstimate:
         fixed = {} if self.fixed is None else self.fixed
         space = SearchSpace(family_class(self.family), fixed, self.rotation)
-        theta, starts = accumulate(sample, [THETA])[0].means, space.starts()
-        near = space.near(
-            rough_spearman(sample.observations()) if sample.has_own_rectangles else theta[0, 0]
-        )
+        theta = sample_theta(sample)
+        rectangles = sample.has_own_rectangles
+        near = space.near(rough_spearman(sample.observations()) if rectangles else theta[0, 0])
         # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
-        by_likelihood = space.example.likelihood_is_regular and (
-            near is not None or not sample.is_subsample
-        )
-        by_likelihood |= sample.has_own_rectangles or any(
-            len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks
-        )
+        too_slow = near is None and sample.is_subsample
+        tied = rectangles or any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
+        by_likelihood = (space.example.likelihood_is_regular and not too_slow) or tied
+        starts = space.starts()
         if near is not None:
             starts = near[None] if len(near) < 2 else np.vstack([near, starts])
-        if sample.has_own_rectangles and space.free and is_quick(space):
-            starts = maximise(space, rough_criterion(sample), starts)[None]
-        elif (
-            by_likelihood
-            and not sample.has_own_rectangles
-            and len(sample.rows) > _MANY_ROWS
-            and len(starts) > 1
-        ):
-            starts = maximise(space, criterion_for(space, sample.thinned(_ROWS_FOR_START)), starts)[
-                None
-            ]
+        # A cheaper likelihood first finds the one start for the full search.
+        if rectangles:
+            if space.free and is_quick(space):
+                starts = maximize_from(space, rough_criterion(sample), starts)[None]
+        elif by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
+            criterion = criterion_for(space, sample.thinned(_ROWS_FOR_START))
+            starts = maximize_from(space, criterion, starts)[None]
         return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)
 
 
 def sign_of_dependence(sample: Sample) -> float:
     """About Spearman's ρ; or 0 if the sample does not rule out either sign."""
-    rho_s = (
-        rough_spearman(sample.observations())
-        if sample.has_own_rectangles
-        else accumulate(sample, [THETA])[0].means[0, 0]
-    )
-    return float(rho_s * (abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5))
+    if sample.has_own_rectangles:
+        rho_s = rough_spearman(sample.observations())
+    else:
+        rho_s = float(sample_theta(sample)[0, 0])
+    return rho_s if abs(rho_s) > _STANDARD_ERRORS / sample.total**0.5 else 0.0

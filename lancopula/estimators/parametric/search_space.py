@@ -13,22 +13,32 @@ from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.numerics import Array
 from lancopula.core.quiet import ignoring
 
-# How near the search comes to an open end, and how far it goes toward an infinite one.
-_OPEN_GAP, _NEAREST, _FARTHEST = 5e-4, 0.05, 200.0
-# At independence itself, the second parameter of a family has no slope to follow.
+# How near the search comes to an open end of a bounded range, as a share of that range.
+_OPEN_GAP = 5e-4
+# On a log scale: how near it comes to an open end, and what is added so as to reach a closed one.
+_NEAREST = 0.05
+# How far it goes toward an infinite end.
+_FARTHEST = 200.0
+# At independence itself, the second parameter of a family has a score of 0.
 _WEAKEST_START = 0.05
 # How near a link comes to the end of its parameter's range.
 _LINK_GAP = 0.005
 
 
 class SearchSpace:
-    """`fixed` maps a parameter to its value, or to the name of the parameter that it equals."""
+    """A family with some parameters fixed, and a coordinate for each of the `free` ones.
+
+    `fixed` maps a parameter to its value, or to the name of the parameter that it equals.
+    `bounds` has shape (n_free, 2). A coordinate is the parameter itself if its range is bounded,
+    its arcsinh on the whole line, and otherwise the log of its distance from the one end.
+    """
 
     def __init__(
         self, kind: type[ParametricCopula], fixed: Mapping[str, float | str], rotation: int
     ) -> None:
-        self.kind, self.rotation = kind, int(option("rotation", rotation, ROTATIONS))
-        ranges = self.kind.parameters
+        self.kind = kind
+        self.rotation = int(option("rotation", rotation, ROTATIONS))
+        ranges = kind.parameters
         if not isinstance(fixed, Mapping) or fixed.keys() - ranges.keys():
             unknown = fixed.keys() - ranges.keys() if isinstance(fixed, Mapping) else ()
             hints = "".join(suggestion(key, ranges) for key in unknown)
@@ -36,7 +46,7 @@ class SearchSpace:
                 f"fixed={fixed!r} must be a dict with some of the keys {listing(ranges)}.{hints}"
             )
         words = {key: kinds[0] for key, kinds in ranges.items() if not isinstance(kinds, Interval)}
-        self.fixed = self.kind._identifying({**words, **fixed})
+        self.fixed = kind._identifying({**words, **fixed})
         # A parameter is searched above its lower bound, so the one with the bound must follow.
         for key, other in fixed.items():
             if isinstance(other, str) and getattr(ranges.get(other), "low", None) == key:
@@ -44,7 +54,7 @@ class SearchSpace:
                 if other in self.fixed:
                     self.fixed[key] = self.fixed[other]
                 self.fixed[other] = key
-        self._order = self.kind._bounds_first()
+        self._order = kind._bounds_first()
         self.free = [key for key in ranges if key not in self.fixed]
         self.intervals = {
             key: r for key, r in ranges.items() if key in self.free and isinstance(r, Interval)
@@ -58,49 +68,69 @@ class SearchSpace:
 
     @property
     def label(self) -> str:
-        return self.kind.name + f" {self.rotation}" * bool(self.rotation)
+        return f"{self.kind.name} {self.rotation}" if self.rotation else self.kind.name
 
-    def _box(self, key: str) -> tuple[float, float]:
+    def _is_bounded(self, key: str) -> bool:
         interval = self.intervals[key]
-        low, high, (has_low, has_high) = interval.low, interval.high, interval.includes
-        limit = min([self.kind._search_limits.get(key, np.inf), *self._held_above(key)])
-        if isinstance(low, str):
-            return (0 if has_low else _OPEN_GAP), np.log1p(min(limit, _FARTHEST))
-        if np.isfinite(low) and np.isfinite(high):
-            gap = _OPEN_GAP * (high - low)
-            return low + gap * (not has_low), min(high - gap * (not has_high), limit)
-        if np.isinf(low) and np.isinf(high):
-            return -np.arcsinh(_FARTHEST), np.arcsinh(_FARTHEST)
-        farthest = np.log(
-            min(limit - low if np.isfinite(low) else np.inf, _FARTHEST) + self._shift(key)
-        )
-        gap = _OPEN_GAP * (key in self.kind._vanishing)
-        return np.log((self._shift(key) or _NEAREST) + gap), farthest
+        return not isinstance(interval.low, str) and interval.high - interval.low < np.inf
 
-    def _held_above(self, key: str) -> list[float]:
-        """The fixed values that `key` may not exceed."""
-        ranges = self.kind.parameters
-        bounded = (name for name in self.fixed if getattr(ranges[name], "low", None) == key)
-        return [value for name in bounded if not isinstance(value := self.fixed[name], str)]
+    def _is_whole_line(self, key: str) -> bool:
+        interval = self.intervals[key]
+        return interval.low == -np.inf and interval.high == np.inf
+
+    def _ceiling(self, key: str) -> float:
+        """The least of the fixed values that `key` may not exceed."""
+        ceiling = np.inf
+        for name, value in self.fixed.items():
+            is_above = getattr(self.kind.parameters[name], "low", None) == key
+            if is_above and not isinstance(value, str):
+                ceiling = min(ceiling, value)
+        return ceiling
 
     def _shift(self, key: str) -> float:
         """What a log scale must add so as to reach a closed end, or a proper limit."""
-        return _NEAREST * (any(self.intervals[key].includes) or key in self.kind._vanishing)
+        interval = self.intervals[key]
+        if isinstance(interval.low, str):
+            return 1.0
+        return _NEAREST if any(interval.includes) or key in self.kind._vanishing else 0.0
+
+    def _box(self, key: str) -> tuple[float, float]:
+        """The range of one coordinate."""
+        interval = self.intervals[key]
+        low = interval.low
+        limit = min(self.kind._search_limits.get(key, np.inf), self._ceiling(key))
+        low_gap, high_gap = np.where(interval.includes, 0, _OPEN_GAP)
+        if isinstance(low, str):
+            return low_gap, np.log1p(min(limit, _FARTHEST))
+        if self._is_bounded(key):
+            width = interval.high - low
+            return low + low_gap * width, min(interval.high - high_gap * width, limit)
+        if self._is_whole_line(key):
+            return -np.arcsinh(_FARTHEST), np.arcsinh(_FARTHEST)
+        shift = self._shift(key)
+        nearest = shift or _NEAREST
+        if key in self.kind._vanishing:
+            nearest += _OPEN_GAP
+        return np.log(nearest), np.log(min(limit - low, _FARTHEST) + shift)
 
     def _value(self, key: str, t: float, known: ParameterValues) -> float:
-        low, high = self.intervals[key].low, self.intervals[key].high
-        if isinstance(low, str):
-            return float(known[low]) + np.expm1(t)
-        if np.isfinite(low) == np.isfinite(high):
-            return t if np.isfinite(low) else np.sinh(t)
+        """A parameter at its coordinate `t`. `known` holds any parameter that bounds it."""
+        interval = self.intervals[key]
+        if isinstance(interval.low, str):
+            return float(known[interval.low]) + np.expm1(t)
+        if self._is_bounded(key):
+            return t
+        if self._is_whole_line(key):
+            return np.sinh(t)
         distance = max(np.exp(t) - self._shift(key), 0)
-        return (
-            min([low + distance, *self._held_above(key)]) if np.isfinite(low) else high - distance
-        )
+        if interval.low == -np.inf:
+            return interval.high - distance
+        return min(interval.low + distance, self._ceiling(key))
 
     def parameters(self, point: Array) -> ParameterValues:
         """Every parameter's value at a point of the box."""
-        known, coordinates = dict(self.fixed), dict(zip(self.free, point, strict=True))
+        known = dict(self.fixed)
+        coordinates = dict(zip(self.free, point, strict=True))
         for key in self._order:
             if key in coordinates:
                 known[key] = float(self._value(key, coordinates[key], known))
@@ -117,61 +147,58 @@ class SearchSpace:
         """A point with roughly this Spearman's ρ, if the family knows one."""
         # Kendall's τ of the Gaussian copula that has this ρ.
         tau = 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rho_s), -0.999, 0.999))
-        tau *= -1 if self.rotation % 180 else 1
-        guess = self.kind._near(tau if self.kind._rotations == (0,) else max(tau, weakest))
+        if self.rotation % 180:
+            tau = -tau
+        if self.kind._rotations != (0,):
+            tau = max(tau, weakest)
+        guess = self.kind._near(tau)
         if guess is None:
             return None
         return np.clip([self._coordinate(key, guess[key]) for key in self.free], *self.bounds.T)
 
     def _coordinate(self, key: str, value: float) -> float:
-        low, high = float(self.intervals[key].low), self.intervals[key].high
-        if np.isfinite(low) == np.isfinite(high):
-            return value if np.isfinite(low) else np.arcsinh(value)
-        return np.log(value - low + self._shift(key))
+        if self._is_bounded(key):
+            return value
+        if self._is_whole_line(key):
+            return np.arcsinh(value)
+        return np.log(value - float(self.intervals[key].low) + self._shift(key))
 
     def link_names(self) -> list[str]:
         """Each free parameter on a scale that has no bounds."""
-        names = []
-        for key, one in self.intervals.items():
-            if self._is_bounded(key):
-                names.append(
-                    f"atanh({key})" if (one.low, one.high) == (-1, 1) else f"logit({key}) / 2"
-                )
-            elif one.low == -np.inf:
-                names.append(key if one.high == np.inf else f"log({one.high:g} - {key})")
-            else:
-                names.append(f"log({key})" if one.low == 0 else f"log({key} - {one.low})")
-        return names
+        return list(map(self._link_name, self.free))
 
-    def _is_bounded(self, key: str) -> bool:
-        low, high = self.intervals[key].low, self.intervals[key].high
-        return not isinstance(low, str) and bool(np.isfinite([low, high]).all())
+    def _link_name(self, key: str) -> str:
+        low = self.intervals[key].low
+        high = self.intervals[key].high
+        if self._is_bounded(key):
+            return f"atanh({key})" if (low, high) == (-1, 1) else f"logit({key}) / 2"
+        if low == -np.inf:
+            return key if high == np.inf else f"log({high:g} - {key})"
+        return f"log({key})" if low == 0 else f"log({key} - {low})"
 
     def relinked(self, point: Array, back: bool = False) -> Array:
         """From the box to the scales of `link_names`, or `back`."""
-        moved = []
-        for (key, one), x in zip(self.intervals.items(), point, strict=True):
-            if self._is_bounded(key):
-                middle, half = (float(one.low) + one.high) / 2, (one.high - float(one.low)) / 2
-                moved.append(
-                    middle + half * np.tanh(x)
-                    if back
-                    else np.arctanh(np.clip((x - middle) / half, _LINK_GAP - 1, 1 - _LINK_GAP))
-                )
-            elif one.low == -np.inf and one.high == np.inf:
-                moved.append(np.arcsinh(x) if back else np.sinh(x))
-            else:
-                shift = 1.0 if isinstance(one.low, str) else self._shift(key)
-                moved.append(
-                    np.log(np.exp(x) + shift) if back else np.log(max(np.exp(x) - shift, _LINK_GAP))
-                )
-        return np.array(moved)
+        return np.array([self._link(*pair, back) for pair in zip(self.free, point, strict=True)])
+
+    def _link(self, key: str, x: float, back: bool) -> float:
+        if self._is_bounded(key):
+            interval = self.intervals[key]
+            radius = (interval.high - float(interval.low)) / 2
+            middle = interval.high - radius
+            if back:
+                return middle + radius * np.tanh(x)
+            return np.arctanh(np.clip((x - middle) / radius, _LINK_GAP - 1, 1 - _LINK_GAP))
+        if self._is_whole_line(key):
+            return np.arcsinh(x) if back else np.sinh(x)
+        if back:
+            return np.log(np.exp(x) + self._shift(key))
+        return np.log(max(np.exp(x) - self._shift(key), _LINK_GAP))
 
     def copula(self, point: Array) -> ParametricCopula:
-        return self.unturned(point).rotate(self.rotation)
+        return self.unrotated(point).rotate(self.rotation)
 
-    def unturned(self, point: Array) -> ParametricCopula:
-        """With no warnings, since the search passes through points that it will not keep."""
+    def unrotated(self, point: Array) -> ParametricCopula:
+        """The family at a point. It gives no warnings, since a search keeps few of its points."""
         with ignoring(LancopulaWarning):
             return self.kind(**self.parameters(point))
 
@@ -211,11 +238,13 @@ class SearchSpace:
             return np.zeros((1, 0))
         count = {1: 7, 2: 5}.get(len(self.free), 3)
         steps = np.linspace(0, 1, count + 2)[1:-1]
-        lattice = np.stack(np.meshgrid(*[steps] * len(self.free)), -1).reshape(-1, len(self.free))
+        axes = np.meshgrid(*[steps for _ in self.free])
+        lattice = np.column_stack([axis.ravel() for axis in axes])
         lattice = lattice[np.argsort(np.abs(lattice - 0.5).sum(axis=1), kind="stable")]
         return self.bounds[:, 0] + lattice * np.diff(self.bounds)[:, 0]
 
     def on_edge(self, point: Array) -> np.ndarray:
+        """Marks the coordinates that are at one of their bounds."""
         return np.abs(point[:, None] - self.bounds).min(axis=1) < 1e-5
 
 
@@ -223,6 +252,7 @@ def rotations_toward(kind: type[ParametricCopula], rho_s: float) -> list[int]:
     """The family's rotations whose dependence has the sign of `rho_s`, or all if that is 0."""
     if kind._rotations == (0,) or not rho_s:
         return list(kind._rotations)
-    # A family that knows where to start is positively dependent until it is turned.
+    # A family that knows where to start is positively dependent until it is rotated.
     own = 1 if kind._near(0.5) is not None else SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
-    return [turn for turn in kind._rotations if own * rho_s * (-1 if turn % 180 else 1) > -1e-9]
+    signs = {degrees: (-1) ** (degrees // 90) for degrees in kind._rotations}
+    return [degrees for degrees, sign in signs.items() if own * rho_s * sign > -1e-9]

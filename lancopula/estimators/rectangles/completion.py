@@ -23,7 +23,7 @@ AREAS = np.outer(np.diff(EDGES), np.diff(EDGES))
 
 
 class Uncertainty(NamedTuple):
-    """The log density's slopes in a fit's parameters, by cell; and those parameters' covariance.
+    """The score of a fit's parameters in each cell, and those parameters' covariance.
 
     `unseen` times its transpose is the part of that covariance which only a prior bounds.
     """
@@ -35,7 +35,10 @@ class Uncertainty(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """`size` is the number of exact rows that would tell as much as these do."""
+    """Rectangles, with the fitted `density` by cell that spreads them.
+
+    `size` is the number of exact rows that would tell as much as these do.
+    """
 
     names: Names
     rows: Observations
@@ -59,19 +62,20 @@ class Completion:
         """From some statistics' influence at each cell to that of a rectangle, and what is unseen.
 
         A row counts by its mean over the rectangle, and also by moving the fit that spreads all the
-        rows. `direct` is the statistics' own slope in the fit's parameters.
+        rows. `direct` is the statistics' own gradient in the fit's parameters.
         """
         scores, covariance, unseen = self.uncertainty()
-        tables, cover = influence.reshape(-1, *AREAS.shape), Cover(EDGES, rows)
-        flat, total = scores.reshape(len(scores), AREAS.size), self.rows.weights.sum()
-        within = cover.completed(self.density).ravel() * influence
-        between = (
-            cover.across.T * row @ cover.up
-            for row in cover.expected(self.density, tables)
-            * rows.weights
-            / cover.mean(self.density)
-        )
-        spread = within - np.array([(self.density * table).ravel() for table in between])
-        slopes = spread @ flat.T / rows.weights.sum() + (0 if direct is None else direct)
-        tables = tables + (total * slopes @ covariance @ flat).reshape(tables.shape)
-        return lambda at: Cover(EDGES, at).expected(self.density, tables), slopes @ unseen
+        tables = influence.reshape(-1, *AREAS.shape)
+        flat_scores = scores.reshape(len(scores), AREAS.size)
+        cover = Cover(EDGES, rows)
+        # The statistics' gradient is the covariance of influence and score within the rectangles.
+        products = cover.completed(self.density).ravel() * influence
+        row_means = cover.expected(self.density, tables)
+        weights = row_means * rows.weights / cover.mean(self.density)
+        of_means = np.array([cover.spread(self.density, row).ravel() for row in weights])
+        gradient = (products - of_means) @ flat_scores.T / rows.weights.sum()
+        if direct is not None:
+            gradient = gradient + direct
+        through_fit = self.rows.weights.sum() * gradient @ covariance @ flat_scores
+        tables = tables + through_fit.reshape(tables.shape)
+        return lambda at: Cover(EDGES, at).expected(self.density, tables), gradient @ unseen

@@ -9,16 +9,20 @@ import scipy
 from lancopula.core.numerics import Array, Indices, frozen
 from lancopula.data.observations import Observations
 
-# Past this many rows, the ends are rounded to this step in normal scores, so that many coincide.
-_MANY_ROWS, _ROUNDING = 20_000, 0.04
+# Past this many rows, the ends are rounded, so that many coincide.
+_MANY_ROWS = 20_000
+# The step that they are rounded to, in normal scores.
+_ROUNDING = 0.04
 
 
 @cache
 def crowded_edges(cells: int) -> Array:
+    """Edges from 0 to 1, for cells that narrow toward both ends."""
     return frozen(np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
 
 
 def merged(rows: Observations) -> Observations:
+    """The rows, with equal rectangles merged; and nearly equal ones too, if there are many."""
     if len(rows) > _MANY_ROWS:
         z = np.round(scipy.special.ndtri([rows.low, rows.high]) / _ROUNDING) * _ROUNDING
         low, high = scipy.special.ndtr(z)
@@ -29,7 +33,8 @@ def merged(rows: Observations) -> Observations:
 def _shares(edges: Array, low: Array, high: Array) -> Array:
     """The share of each side in each cell. One narrower than a cell is widened to one."""
     cells = np.arange(len(edges), dtype=float)
-    start, stop = np.interp(low, edges, cells), np.interp(high, edges, cells)
+    start = np.interp(low, edges, cells)
+    stop = np.interp(high, edges, cells)
     room = np.maximum(1 - (stop - start), 0) / 2
     shares = np.clip((stop + room)[:, None] - cells[:-1], 0, 1)
     shares -= np.clip((start - room)[:, None] - cells[:-1], 0, 1)
@@ -38,32 +43,39 @@ def _shares(edges: Array, low: Array, high: Array) -> Array:
 
 
 class Cover:
-    """Both axes have the same `edges`. A density is a table of its means over the cells."""
+    """Each rectangle's share in each cell: `across` and `up` have shape (n_rows, n_cells).
+
+    Both axes have the same `edges`. A density is a table of its means over the cells.
+    """
 
     def __init__(self, edges: Array, rows: Observations) -> None:
         self.weights = rows.weights
-        self.across, self.up = (
-            _shares(edges, *ends) for ends in zip(rows.low, rows.high, strict=True)
-        )
+        self.across = _shares(edges, rows.low[0], rows.high[0])
+        self.up = _shares(edges, rows.low[1], rows.high[1])
 
     def take(self, rows: Indices) -> "Cover":
         part = copy.copy(self)
-        part.weights, part.across, part.up = self.weights[rows], self.across[rows], self.up[rows]
+        part.weights = self.weights[rows]
+        part.across = self.across[rows]
+        part.up = self.up[rows]
         return part
 
     def mean(self, table: Array) -> Array:
-        """Over each rectangle."""
+        """The mean of a table over each rectangle."""
         return np.einsum("rj,rj->r", self.across @ table, self.up)
 
     def expected(self, density: Array, tables: Array) -> Array:
         """The mean of each of `tables` over each rectangle, weighted by the density."""
-        return np.array([self.mean(density * table) for table in tables]).reshape(
-            len(tables), len(self.weights)
-        ) / self.mean(density)
+        means = [self.mean(density * table) for table in tables]
+        return np.reshape(means, (len(tables), len(self.weights))) / self.mean(density)
+
+    def spread(self, density: Array, factors: Array) -> Array:
+        """The density in each cell, times the sum of the rows' shares there times `factors`."""
+        return density * (self.across.T * factors @ self.up)
 
     def completed(self, density: Array) -> Array:
         """The weight in each cell, if each row is spread over its rectangle as the density is."""
-        return density * (self.across.T * (self.weights / self.mean(density)) @ self.up)
+        return self.spread(density, self.weights / self.mean(density))
 
 
 def rough_spearman(rows: Observations) -> float:

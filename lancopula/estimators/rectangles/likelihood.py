@@ -24,61 +24,56 @@ class RectangleLikelihood(Likelihood):
     """`correlation` is that of a Gaussian copula to start from."""
 
     def __init__(self, rows: Observations, correlation: float, across: Nodes, up: Nodes) -> None:
-        super().__init__(np.zeros((len(across.scores),) * 2), across, up)
-        self.correlation, self._areas = correlation, np.outer(across.weights, up.weights)
+        size = len(across.scores)
+        super().__init__(np.zeros((size, size)), across, up)
+        self.correlation = correlation
+        self._areas = np.outer(across.weights, up.weights)
         edges = np.r_[0, np.cumsum(across.weights)]
-        self._cover = self._some = Cover(edges, rows)
+        self._cover = Cover(edges, rows)
+        self._subsample = self._cover
         if len(rows) > _CURVATURE_ROWS:
             # Evenly by weight, since merged rows differ in it.
             marks = (np.arange(_CURVATURE_ROWS) + 0.5) / _CURVATURE_ROWS * rows.weights.sum()
-            chosen, counts = np.unique(
-                rows.weights.cumsum().searchsorted(marks), return_counts=True
-            )
-            self._some = Cover(edges, replace(rows.take(chosen), weights=counts.astype(float)))
+            at_marks = rows.weights.cumsum().searchsorted(marks)
+            chosen, counts = np.unique(at_marks, return_counts=True)
+            self._subsample = Cover(edges, replace(rows.take(chosen), weights=counts.astype(float)))
 
     def _density(self, point: Point) -> Array:
         return point.conditional / self.across.weights[:, None] + 1e-12
 
     def at(self, beta: Array, log_a: Array) -> Point:
         point = self.balanced(beta, log_a)
-        loss = -np.average(
-            np.log(self._cover.mean(self._density(point))), weights=self._cover.weights
-        )
+        logs = np.log(self._cover.mean(self._density(point)))
+        loss = -np.average(logs, weights=self._cover.weights)
         return replace(point, loss=float(loss))
 
     def expand(self, point: Point) -> Quadratic:
-        exact, density, some = super().expand(point), self._density(point), self._some
+        exact = super().expand(point)
+        density = self._density(point)
+        subsample = self._subsample
         across, up = self.additive_parts(point, exact)
-        left, right = self.across.scores, self.up.scores
+        left = self.across.scores
+        right = self.up.scores
         counts = self._cover.completed(density) / self._cover.weights.sum()
-        descent = (
-            (left @ counts @ right.T).ravel()
-            + across @ counts.sum(axis=1)
-            + up @ counts.sum(axis=0)
-        )
+        descent = (left @ counts @ right.T).ravel()
+        descent += across @ counts.sum(axis=1) + up @ counts.sum(axis=0)
         # Each row's weight across the nodes, given the other side: once plain, once with each ψ_k.
-        plain = some.across * (some.up @ density.T)
+        plain = subsample.across * (subsample.up @ density.T)
         scores = np.empty((self.size, self.size, len(plain)))
         for k, row in enumerate(right):
-            scores[:, k] = left @ (some.across * (some.up @ (density * row).T)).T
-        scores = (
-            scores.reshape(self.size**2, -1)
-            + across @ plain.T
-            + up @ (some.up * (some.across @ density)).T
-        )
+            scores[:, k] = left @ (subsample.across * (subsample.up @ (density * row).T)).T
+        scores = scores.reshape(self.size**2, -1) + across @ plain.T
+        scores += up @ (subsample.up * (subsample.across @ density)).T
         scores /= plain.sum(axis=1)
-        outer = scores * some.weights @ scores.T / some.weights.sum()
+        outer = scores * subsample.weights @ scores.T / subsample.weights.sum()
         flat = self.scores(point, exact).reshape(self.size**2, -1)
-        surplus = (self._areas * density - some.completed(density) / some.weights.sum()).ravel()
-        return Quadratic(
-            _steadied(outer, flat * surplus @ flat.T, exact.hessian),
-            descent,
-            0 * exact.log_a_step,
-            exact.log_a_slope,
-        )
+        observed = subsample.completed(density) / subsample.weights.sum()
+        surplus = (self._areas * density - observed).ravel()
+        information = _information(outer, flat * surplus @ flat.T, exact.hessian)
+        return Quadratic(information, descent, 0 * exact.log_a_step, exact.log_a_slope)
 
 
-def _steadied(outer: Array, correction: Array, exact: Array) -> Array:
+def _information(outer: Array, correction: Array, exact: Array) -> Array:
     """The mean of the scores' outer product and of Louis's information, which is `correction` more.
 
     Either alone is noisy where the rows are few. Louis's is first held between none and all of
@@ -87,5 +82,6 @@ def _steadied(outer: Array, correction: Array, exact: Array) -> Array:
     values, axes = np.linalg.eigh(exact)
     root = axes * np.sqrt(np.maximum(values, 1e-12 * values.max()))
     inverse = np.linalg.inv(root)
-    shares, turn = np.linalg.eigh(inverse @ (outer + correction) @ inverse.T)
-    return (outer + root @ turn * np.clip(shares, 0, 1) @ (root @ turn).T) / 2
+    shares, rotation = np.linalg.eigh(inverse @ (outer + correction) @ inverse.T)
+    directions = root @ rotation
+    return (outer + directions * np.clip(shares, 0, 1) @ directions.T) / 2

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from lancopula.bases.classical import LEGENDRE, Exponential, Gamma, Normal
-from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.bases.polynomials import BasisPair, PolynomialBasis
 from lancopula.bases.registry import NAMES, fit_basis, margin
 from lancopula.core.arguments import is_whole, listing, option, suggestion, whole_number
 from lancopula.core.errors import ArgumentError, DataError
@@ -21,16 +21,20 @@ MAX_DIAGONAL_ORDER = 300
 MAX_FITTED_LEGENDRE_ORDER = 100
 # Half-way in skewness between the exponential and the normal, which margins="auto" also tries.
 AUTO_GAMMA_SHAPE = 4.0
-# For the diagonal and the standardized model: the highest order tried is this times m^¼, up to a
-# cap. On the development copulas LSCV seldom asks for more.
-_GROWTH_AND_CAP = {True: (2.0, 20), False: (1.6, 30)}
+# The highest order tried is a multiple of m^¼, up to a cap. On the development copulas LSCV seldom
+# asks for more than these give.
+_DIAGONAL_GROWTH = 2.0
+_DIAGONAL_CAP = 20
+_STANDARDIZED_GROWTH = 1.6
+_STANDARDIZED_CAP = 30
 # A basis, or the name of one that is still to be fitted to its column.
 Spec: TypeAlias = str | PolynomialBasis
 
 
 def default_max_order(total: float, diagonal: bool) -> int:
-    """It grows with the sample, so that the error keeps falling."""
-    growth, cap = _GROWTH_AND_CAP[diagonal]
+    """The highest order tried. It grows with the sample, so that the error keeps falling."""
+    growth = _DIAGONAL_GROWTH if diagonal else _STANDARDIZED_GROWTH
+    cap = _DIAGONAL_CAP if diagonal else _STANDARDIZED_CAP
     order = np.clip(round(growth * total**0.25), 1, cap)
     return int(min(order, max(total // 3, 1)))
 
@@ -41,7 +45,8 @@ def fixed_orders(N: OrderChoice) -> tuple[int, int] | None:
         option("N", N, ("auto", "lscv"))
         return None
     if is_whole(N):
-        return (whole_number("N", N, 0, MAX_DIAGONAL_ORDER),) * 2
+        order = whole_number("N", N, 0, MAX_DIAGONAL_ORDER)
+        return order, order
     if isinstance(N, Sequence | np.ndarray) and np.shape(N) == (2,):
         first, second = (whole_number("N", part, 0, MAX_FITTED_LEGENDRE_ORDER) for part in N)
         return first, second
@@ -61,25 +66,26 @@ def basis_specs(margins: object, names: Names, auto: bool = True) -> list[Spec]:
                 f"{listing(names)}.{hints}"
             )
         specs = [margins[name] for name in names]
+    elif isinstance(margins, tuple | list):
+        specs = list(margins)
     else:
-        specs = list(margins) if isinstance(margins, tuple | list) else [margins] * len(names)
+        specs = [margins for _ in names]
     if len(specs) != len(names):
         raise ArgumentError(f"margins has {len(specs)} entries. Give one, or one for each column.")
     for spec in specs:
         if isinstance(spec, str) and spec not in ("auto", *NAMES) and _names_a_distribution(spec):
             raise ArgumentError(
                 f"margins={spec!r} is not a reference margin. margins gives the polynomial "
-                "basis, and "
-                f"is one of {listing(NAMES)}. For a column's own distribution, use distributions=."
+                f"basis, and is one of {listing(NAMES)}. For a column's own distribution, use "
+                "distributions=."
             )
     choices = ("auto", *NAMES) if auto and isinstance(margins, str) else NAMES
     return [option("margins", s, choices) if isinstance(s, str) else margin(s) for s in specs]
 
 
 def _names_a_distribution(word: str) -> bool:
-    return word in ("empirical", "smooth", "tails", *OUTCOMES) or hasattr(
-        getattr(scipy.stats, word, 0), "ppf"
-    )
+    in_scipy = hasattr(getattr(scipy.stats, word, None), "ppf")
+    return in_scipy or word in ("empirical", "smooth", "tails", *OUTCOMES)
 
 
 def column_bases(
@@ -106,7 +112,7 @@ def _column_basis(spec: Spec, name: Label, ranks: Ranks, on_values: bool) -> Pol
 
 def bases_to_try(
     sample: Sample, specs: list[Spec], on_values: bool
-) -> list[tuple[tuple[PolynomialBasis, PolynomialBasis], bool]]:
+) -> list[tuple[BasisPair, bool]]:
     """Pairs of margins, each with whether its model is the diagonal one."""
     if specs[0] != "auto":
         left, right = column_bases(sample, specs, on_values)
@@ -116,18 +122,22 @@ def bases_to_try(
             "scores='data' needs to be told the data's margins, such as margins='normal': "
             "margins='auto' can compare bases on ranks alone."
         )
-    pairs: list[tuple[PolynomialBasis, PolynomialBasis]] = [(Normal(), Normal())]
+    models: list[tuple[BasisPair, bool]] = [
+        ((LEGENDRE, LEGENDRE), False),
+        ((Normal(), Normal()), True),
+    ]
     for skewed in (Exponential(), Gamma((AUTO_GAMMA_SHAPE,))):
         both = (skewed, skewed.reflect())
-        pairs += [(first, second) for first in both for second in both]
-    return [((LEGENDRE, LEGENDRE), False), *((pair, True) for pair in pairs)]
+        models += [((first, second), True) for first in both for second in both]
+    return models
 
 
 def candidates(
     sample: Sample, specs: list[Spec], N: OrderChoice, max_order: int | None, on_values: bool
 ) -> list[Products]:
     """Each model to try, at its fixed or its highest order."""
-    orders, models = fixed_orders(N), bases_to_try(sample, specs, on_values)
+    orders = fixed_orders(N)
+    models = bases_to_try(sample, specs, on_values)
     if orders is not None and not is_whole(N):
         models = [(bases, False) for bases, _ in models if all(b.name == "uniform" for b in bases)]
         if not models:
@@ -135,19 +145,16 @@ def candidates(
                 f"N={N!r} is a pair, which only the standardized model has. Give one whole "
                 "number, or use margins='uniform'."
             )
-    name, highest = ("max_order", max_order) if orders is None else ("N", max(orders))
+    name = "max_order" if orders is None else "N"
+    highest = max_order if orders is None else max(orders)
     if (highest or 0) > MAX_FITTED_LEGENDRE_ORDER and not all(diagonal for _, diagonal in models):
         raise ArgumentError(
             f"{name}={highest} is past the limit of {MAX_FITTED_LEGENDRE_ORDER} for the "
             "standardized model, which margins='auto' tries too. Ask for less, or name a margin, "
             "as 'normal'."
         )
-    return [
-        Products(
-            bases,
-            orders or (highest or default_max_order(sample.total, diagonal),) * 2,
-            diagonal,
-            on_values,
-        )
-        for bases, diagonal in models
-    ]
+    requests = []
+    for bases, diagonal in models:
+        order = highest or default_max_order(sample.total, diagonal)
+        requests.append(Products(bases, orders or (order, order), diagonal, on_values))
+    return requests

@@ -16,6 +16,7 @@ from lancopula.copulas.expansion import Expansion, ExpansionCopula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.repair import Target
 from lancopula.copulas.series import TruncatedSeries
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Order
@@ -38,8 +39,8 @@ from lancopula.estimators.products import (
     product_terms,
 )
 from lancopula.estimators.rectangles.flexible import completed
-from lancopula.estimators.series.paths import Path, leading, path_orders, series_paths
-from lancopula.estimators.series.value_scores import plain_gap, refitted_bases, value_terms
+from lancopula.estimators.series.paths import OrderPath, leading, series_paths
+from lancopula.estimators.series.value_scores import refitted_bases, significant_gap, value_terms
 from lancopula.estimators.sums import Products
 from lancopula.estimators.table import Counter, kendall_of, tabulate
 
@@ -53,9 +54,10 @@ _ROUNDED_SHARE = 0.05
 _FAR = 0.05
 # Rounding both to so many cells changes the gap between two values of τ by under 0.01.
 _CHECKED_CELLS = 48
-# The summary speaks up past these: a Spearman's ρ at which maxent is several times more accurate on
-# the development copulas, and a share of the mass that the repair of an ordinary fit does not move.
-_VERY_STRONG, _MUCH_MOVED = 0.8, 0.15
+# At this Spearman's ρ, maxent is several times more accurate on the development copulas.
+_VERY_STRONG = 0.8
+# The repair of an ordinary fit moves less than this share of the mass.
+_MUCH_MOVED = 0.15
 # test_fit looks two orders past the model's own, within this range.
 _TESTED_ORDERS = 5, 30
 
@@ -85,10 +87,14 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     blend: Blend = Blend()
 
     @classmethod
-    def at_order(cls, sample: Sample, path: Path, orders: Sequence[int], choices: Choices) -> Self:
-        terms, theta = leading(path.terms, orders).copy(), path.theta
+    def at_order(
+        cls, sample: Sample, path: OrderPath, orders: Sequence[int], choices: Choices
+    ) -> Self:
+        terms = leading(path.terms, orders).copy()
+        theta = path.theta
         if terms.ndim == 2:
-            theta = leading(theta, [max(THETA.orders[0], *orders)] * 2).copy()
+            size = max(THETA.orders[0], *orders)
+            theta = theta[:size, :size].copy()
         if not np.isfinite(leading(path.lscv, [order + 1 for order in orders])).all():
             raise DataError(
                 f"The polynomials of order {max(orders)} overflow on these data: some values lie "
@@ -98,26 +104,31 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         repaired = draft.series(sample).to_copula()
         return replace(draft, grid=repaired) if isinstance(repaired, GridCopula) else draft
 
-    def with_table(self, sample: Sample, wanted: bool | None = None) -> Self:
-        """Low-order polynomials cannot give every cell of a large table its own probability."""
-        if not (self.order_chosen if wanted is None else wanted) or not is_table(sample):
+    def with_table(self, sample: Sample, wanted: bool) -> Self:
+        """Blended with the sample's own table, if that is `wanted` and the sample is a table.
+
+        Low-order polynomials cannot give every cell of a large table its own probability.
+        """
+        if not (wanted and is_table(sample)):
             return self
         grid, blend = blended(self.copula, self.terms.size, tabulate(sample, CELLS), self.theta)
         return self if grid is None else replace(self, grid=grid, blend=blend)
 
-    def request_for(self, sample: Sample) -> Products:
-        """This model's products, with any basis that was fitted to values fitted to `sample`."""
+    def path_on(self, sample: Sample, every_order: bool) -> OrderPath:
+        """This model on other rows, up to its own order or to the highest that was tried.
+
+        A basis that was fitted to values is fitted again.
+        """
         bases = refitted_bases(sample, self.bases, self.choices.basis_names)
-        return replace(self._rank_products, bases=bases, on_values=self.choices.on_values)
+        orders = (self._highest, self._highest) if every_order else self.expansion.orders
+        request = Products(bases, orders, self.expansion.diagonal, self.choices.on_values)
+        return series_paths(sample, [request], None)[0]
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
         sample = completed(sample)
-        request = self.request_for(sample)
-        if reselect:
-            request = replace(request, orders=(self._highest,) * 2)
-        (path,) = series_paths(sample, [request], None)
+        path = self.path_on(sample, every_order=reselect)
         choices = Choices(self.choices.on_values, order_chosen=reselect)
-        refitted = self.at_order(sample, path, path_orders(path, reselect), choices)
+        refitted = self.at_order(sample, path, path.orders(reselect), choices)
         return refitted.with_table(sample, self.order_chosen)
 
     @property
@@ -154,11 +165,10 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
 
     def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
         """A column of k values has only k - 1 distinct polynomials."""
-        told = np.minimum(self.expansion.orders, np.subtract(levels, 1)).prod()
-        terms = min(self.terms.size, told)
-        return float(
-            min(terms + self.blend.degrees_of_freedom, super().degrees_of_freedom_in(levels))
-        )
+        identifiable = np.minimum(self.expansion.orders, np.subtract(levels, 1)).prod()
+        terms = min(self.terms.size, identifiable)
+        edf = terms + self.blend.degrees_of_freedom
+        return float(min(edf, super().degrees_of_freedom_in(levels)))
 
     @property
     def _rank_products(self) -> Products:
@@ -192,14 +202,15 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         drivers = self._rank_products
         degree = int(np.clip(0 if drivers.diagonal else max(drivers.orders) + 2, *_TESTED_ORDERS))
         if self.order_chosen:
-            drivers = replace(drivers, orders=(self._highest,) * 2)
+            drivers = replace(drivers, orders=(self._highest, self._highest))
         n, k = product_indices(drivers).T
         left, right = (
             legendre_projection(basis, order, degree)[:, 1:]
             for basis, order in zip(self.bases, drivers.orders, strict=True)
         )
         slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
-        features, expected = legendre_products(degree), self.copula._theta(degree)[1:, 1:]
+        features = legendre_products(degree)
+        expected = self.copula._theta(degree)[1:, 1:]
         kept = None if self.grid is None else Target(self._kept_theta).kept(degree).ravel()
         return FitCheck(
             features, drivers, slope, expected.ravel(), selects=self.order_chosen, matched=kept
@@ -207,69 +218,85 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
 
     @property
     def description(self) -> Description:
-        (first, second), by_lscv = map(repr, self.bases), f"LSCV, {self.choices.validation}"
+        first, second = map(repr, self.bases)
+        by_lscv = f"LSCV, {self.choices.validation}"
+        order = f"{self.order}"
+        if self.order_chosen:
+            order += f", of 0 to {self._highest}"
         rows = [
-            ("Method", f"{'diagonal' if self.expansion.diagonal else 'standardized'} series"),
+            ("Method", "diagonal series" if self.expansion.diagonal else "standardized series"),
             ("Margin of u", first),
             ("Margin of v", second),
             ("Margin choice", by_lscv if self.choices.basis_chosen else "as given"),
-            ("Order N", f"{self.order}" + f", of 0 to {self._highest}" * self.order_chosen),
+            ("Order N", order),
             ("Choice of N", by_lscv if self.order_chosen else "as given"),
             ("Scores", "data" if self.choices.on_values else "ranks"),
-            *[("rho", "only the diagonal of theta")] * (not self.expansion.diagonal),
         ]
-        name = f"margins={first if first == second else f'({first}, {second})'}, N={self.order}"
+        if not self.expansion.diagonal:
+            rows.append(("rho", "only the diagonal of theta"))
+        margins = first if first == second else f"({first}, {second})"
+        name = f"margins={margins}, N={self.order}"
         return Description("Lancaster Copula Results", name, rows)
 
-    def notes(self, sample: Sample) -> list[str]:
-        notes, highest = [], self._highest
-        if self.order_chosen and max(self.expansion.orders) == highest:
-            notes.append(
-                f"LSCV stopped at the highest order tried, {highest}. Raise max_order; or, since "
-                f"the series converges slowly here, {_TRY_MAXENT}"
+    def notes(self, sample: Sample) -> list[Diagnostic]:
+        notes = []
+        if self.order_chosen and max(self.expansion.orders) == self._highest:
+            message = (
+                f"LSCV stopped at the highest order tried, {self._highest}. Raise max_order; or, "
+                f"since the series converges slowly here, {_TRY_MAXENT}"
             )
+            notes.append(Diagnostic("highest-order", message))
         if abs(self.theta[0, 0]) > _VERY_STRONG:
-            notes.append(
-                f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
-            )
-        excused = self.blend.share or self.margin_doubts(sample)
-        moved = 0.0 if excused else self.series(sample)._moved_mass(self.copula)
+            message = f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
+            notes.append(Diagnostic("poor-fit", message))
+        explained = self.blend.share or self.margin_doubts(sample)
+        moved = 0.0 if explained else self.series(sample)._moved_mass(self.copula)
         if moved > _MUCH_MOVED:
             amount = f"{moved:.1%}" if moved < 1 else "most"
-            notes.append(
+            message = (
                 f"The series is not itself a copula, and the repair moved {amount} of the "
                 f"mass. See series.positivity(); {_TRY_MAXENT}"
             )
+            notes.append(Diagnostic("poor-fit", message))
         notes += self.blend.notes()
         if self.order_chosen and self.terms.size:
-            notes.append("Standard errors and intervals are conditional on the chosen order.")
+            message = "Standard errors and intervals are conditional on the chosen order."
+            notes.append(Diagnostic("explanation", message))
         return notes
 
-    def margin_doubts(self, sample: Sample) -> list[str]:
+    def margin_doubts(self, sample: Sample) -> list[Diagnostic]:
         """With scores="data", whether the columns plainly do not follow the reference margins."""
         if not (self.choices.on_values and self.terms.size):
             return []
-        return [
-            f"scores='data' assumes that {name!r} follows the margin {basis!r}, and it does not: "
-            f"the two distribution functions differ by up to {gap:.2f}. The coefficients are then "
-            "not the copula's. Use scores='ranks', or margins that fit the columns."
-            for name, basis, ranks in zip(sample.names, self.bases, sample.ranks, strict=True)
-            if (gap := plain_gap(basis, ranks))
-        ]
+        doubts = []
+        for name, basis, ranks in zip(sample.names, self.bases, sample.ranks, strict=True):
+            gap = significant_gap(basis, ranks)
+            if gap:
+                message = (
+                    f"scores='data' assumes that {name!r} follows the margin {basis!r}, and it "
+                    f"does not: the two distribution functions differ by up to {gap:.2f}. The "
+                    "coefficients are then not the copula's. Use scores='ranks', or margins that "
+                    "fit the columns."
+                )
+                doubts.append(Diagnostic("wrong-margin", message, name))
+        return doubts
 
-    def doubts(self, sample: Sample) -> list[str]:
-        if wrong_margins := self.margin_doubts(sample):
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
+        wrong_margins = self.margin_doubts(sample)
+        if wrong_margins:
             return wrong_margins
         if not (self.order_chosen or self.terms.size):
             return []
         sample = completed(sample)
         counter = Counter.of(sample, _CHECKED_CELLS)
         table = counter.table(counter(sample.rows))
-        model, seen = kendall_of(table.masses(self.copula)), kendall_of(table.counts)
+        model = kendall_of(table.masses(self.copula))
+        seen = kendall_of(table.counts)
         # Under independence the standard error of τ is 2 / (3 √m), and it is seldom larger.
         if abs(model - seen) <= max(_FAR, 2 / sample.total**0.5):
             return []
-        return [
+        message = (
             f"The fitted series misses the sample's Kendall's tau, {seen:.2f}, by "
             f"{abs(model - seen):.2f}, so it has the wrong shape for these data. {_TRY_MAXENT}"
-        ]
+        )
+        return [Diagnostic("poor-fit", message)]

@@ -20,17 +20,13 @@ from lancopula.estimators.series.candidates import (
     fixed_orders,
 )
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
-from lancopula.estimators.series.paths import (
-    Path,
-    best_path,
-    path_orders,
-    rough_paths,
-    series_paths,
-)
+from lancopula.estimators.series.paths import OrderPath, best_path, rough_paths, series_paths
 
 
 @dataclass(frozen=True)
 class SeriesEstimator:
+    """method="series". The fields are the keywords of `LancasterCopula.fit`."""
+
     context: ClassVar[str] = "without family="
     margins: object = "auto"
     N: OrderChoice = "auto"
@@ -39,26 +35,29 @@ class SeriesEstimator:
     scores: str = "ranks"
 
     def __post_init__(self) -> None:
-        fixed, auto = fixed_orders(self.N), isinstance(self.margins, str) and self.margins == "auto"
+        fixed = fixed_orders(self.N) is not None
+        auto = isinstance(self.margins, str) and self.margins == "auto"
+        compares_bases = auto and is_whole(self.N)
         if self.max_order is not None:
             whole_number("max_order", self.max_order, 1, MAX_DIAGONAL_ORDER)
         refuse_unused(
             f"when N={self.N!r} is fixed",
-            max_order=bool(fixed) and self.max_order is not None,
-            cv=bool(fixed) and not (auto and is_whole(self.N)) and self.cv is not None,
+            max_order=fixed and self.max_order is not None,
+            cv=fixed and not compares_bases and self.cv is not None,
         )
 
     def fit(self, sample: Sample) -> SeriesEstimate:
-        def orders(path: Path) -> Sequence[int]:
-            return path_orders(path, chosen=not fixed_orders(self.N))
+        def orders(path: OrderPath) -> Sequence[int]:
+            return path.orders(chosen=not fixed_orders(self.N))
 
         path, choices = self.best_path(sample, orders, self.cv)
         sample = completed(sample)
-        return SeriesEstimate.at_order(sample, path, orders(path), choices).with_table(sample)
+        estimate = SeriesEstimate.at_order(sample, path, orders(path), choices)
+        return estimate.with_table(sample, wanted=choices.order_chosen)
 
     def best_path(
-        self, sample: Sample, orders: Callable[[Path], Sequence[int]], cv: Splits
-    ) -> tuple[Path, Choices]:
+        self, sample: Sample, orders: Callable[[OrderPath], Sequence[int]], cv: Splits
+    ) -> tuple[OrderPath, Choices]:
         """Make the pass, and choose the basis, judging each at its `orders`."""
         on_values = option("scores", self.scores, ("ranks", "data")) == "data"
         if on_values or cv is not None:
@@ -70,7 +69,11 @@ class SeriesEstimator:
             sample.require_all_rows("scores='data'")
         names = tuple(spec if on_values and isinstance(spec, str) else None for spec in specs)
         choices = Choices(
-            on_values, names, folds.describe(cv), not fixed_orders(self.N), len(requests) > 1
+            on_values=on_values,
+            basis_names=names,
+            validation=folds.describe(cv),
+            order_chosen=not fixed_orders(self.N),
+            basis_chosen=len(requests) > 1,
         )
         if is_large(sample) and len(requests) > 1 and cv is None:
             requests = [best_path(rough_paths(sample, requests), orders, sample.total).request]

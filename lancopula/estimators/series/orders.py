@@ -1,7 +1,6 @@
 """The series at several given orders, from one set of sums."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import is_whole
@@ -11,10 +10,12 @@ from lancopula.estimators.rectangles.flexible import completed
 from lancopula.estimators.series.candidates import fixed_orders
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.estimators.series.estimator import SeriesEstimator
-from lancopula.estimators.series.paths import Path, series_paths
+from lancopula.estimators.series.paths import OrderPath
 
 
 class OrderLadder:
+    """Fits the series at each of several orders, in the one basis that does best at any."""
+
     def __init__(self, orders: Iterable[OrderChoice]) -> None:
         self._orders: dict[Order, tuple[int, int]] = {}
         for order in orders:
@@ -26,22 +27,25 @@ class OrderLadder:
     def fit(
         self, sample: Sample, margins: object, scores: str, cv: Splits
     ) -> dict[Order, SeriesEstimate]:
-        def best_orders(path: Path) -> tuple[int, ...]:
-            return min((o[: path.terms.ndim] for o in self._orders.values()), key=path.lscv.item)
+        def best_orders(path: OrderPath) -> tuple[int, ...]:
+            tried = [orders[: path.terms.ndim] for orders in self._orders.values()]
+            return min(tried, key=path.lscv.item)
 
         estimator = SeriesEstimator(margins, self._highest, scores=scores)
-        path, choices = estimator.best_path(
-            sample, best_orders, None if sample.has_own_rectangles else cv
-        )
+        if sample.has_own_rectangles:
+            cv = None
+        path, choices = estimator.best_path(sample, best_orders, cv)
         return {
             key: SeriesEstimate.at_order(completed(sample), path, orders, choices)
             for key, orders in self._orders.items()
         }
 
     def refit(self, sample: Sample, like: SeriesEstimate) -> list[Copula]:
+        """The copula at each order on other rows, in the basis of `like`."""
         sample = completed(sample)
-        request = replace(like.request_for(sample), orders=(len(like.lscv) - 1,) * 2)
-        (path,), choices = series_paths(sample, [request], None), Choices(like.choices.on_values)
+        path = like.path_on(sample, every_order=True)
+        choices = Choices(like.choices.on_values)
         return [
-            SeriesEstimate.at_order(sample, path, o, choices).copula for o in self._orders.values()
+            SeriesEstimate.at_order(sample, path, orders, choices).copula
+            for orders in self._orders.values()
         ]

@@ -22,8 +22,11 @@ _CONTRADICTION = 100
 
 
 @dataclass(frozen=True)
-class Path:
-    """One basis at every order: its coefficients and LSCV, with the sample's θ̂."""
+class OrderPath:
+    """One basis at every order: its coefficients and LSCV, with the sample's θ̂.
+
+    `terms` has shape (N,) for the diagonal model, or (N1, N2). `lscv` also holds order 0.
+    """
 
     request: Products
     terms: Array
@@ -34,13 +37,17 @@ class Path:
     def bases(self) -> BasisPair:
         return cast(BasisPair, self.request.bases)
 
+    def orders(self, chosen: bool) -> tuple[int, ...]:
+        """The orders that LSCV prefers if they are to be `chosen`, or else the ones asked for."""
+        return cross_validation.best_order(self.lscv) if chosen else self.terms.shape
 
-def series_paths(sample: Sample, requests: Sequence[Products], cv: Splits) -> list[Path]:
+
+def series_paths(sample: Sample, requests: Sequence[Products], cv: Splits) -> list[OrderPath]:
     """One pass over the rows serves every basis and every order."""
     # θ̂ is wanted for every fit. If the standardized model is among the requests, its sums serve.
-    twins = [one for one in requests if one.bases == THETA.bases and not one.diagonal]
-    order = max([THETA.orders[0], *(max(one.orders) for one in twins)])
-    theta = replace(twins[0], orders=(order, order)) if twins else THETA
+    standardized = [one for one in requests if one.bases == THETA.bases and not one.diagonal]
+    order = max([THETA.orders[0], *(max(one.orders) for one in standardized)])
+    theta = replace(standardized[0], orders=(order, order)) if standardized else THETA
     summed = list(dict.fromkeys([*requests, theta]))
     accumulator = Accumulator(sample, summed)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -50,32 +57,26 @@ def series_paths(sample: Sample, requests: Sequence[Products], cv: Splits) -> li
         for request, own, agreement in zip(requests, sums, held_out, strict=False):
             grams = accumulator.grams(request) if request.on_values else None
             lscv = cross_validation.criterion(own.means, agreement, grams=grams)
-            paths.append(Path(request, own.means, lscv, sums[summed.index(theta)].means))
+            paths.append(OrderPath(request, own.means, lscv, sums[summed.index(theta)].means))
     return paths
 
 
-def rough_paths(sample: Sample, requests: Sequence[Products]) -> list[Path]:
+def rough_paths(sample: Sample, requests: Sequence[Products]) -> list[OrderPath]:
+    """The same from a fine table of counts, which is enough to choose a basis."""
     *sums, theta = rough_sums(tabulate(sample, FINE_CELLS), [*requests, THETA])
-    criteria = (
-        cross_validation.criterion(s.means, cross_validation.leave_one_out(s)) for s in sums
-    )
-    return [
-        Path(r, s.means, c, theta.means) for r, s, c in zip(requests, sums, criteria, strict=True)
-    ]
-
-
-def path_orders(path: Path, chosen: bool) -> tuple[int, ...]:
-    """The orders that LSCV prefers, or else the ones asked for."""
-    return (
-        cross_validation.best_order(path.lscv) if chosen else path.request.orders[: path.terms.ndim]
-    )
+    paths = []
+    for request, own in zip(requests, sums, strict=True):
+        lscv = cross_validation.criterion(own.means, cross_validation.leave_one_out(own))
+        paths.append(OrderPath(request, own.means, lscv, theta.means))
+    return paths
 
 
 def leading(terms: Array, orders: Sequence[int]) -> Array:
+    """The coefficients up to these orders."""
     return terms[tuple(slice(order) for order in orders[: terms.ndim])]
 
 
-def contradicted(path: Path, orders: Sequence[int], total: float) -> bool:
+def contradicted(path: OrderPath, orders: Sequence[int], total: float) -> bool:
     """Whether a diagonal series misses the sample's θ̂ by far more than chance allows.
 
     Squared error is ruled by peaks in the corners, so LSCV can prefer a basis that follows one
@@ -87,8 +88,11 @@ def contradicted(path: Path, orders: Sequence[int], total: float) -> bool:
     return bool(total * np.sum((implied - path.theta[:4, :4]) ** 2) > _CONTRADICTION)
 
 
-def best_path(paths: list[Path], orders: Callable[[Path], Sequence[int]], total: float) -> Path:
+def best_path(
+    paths: list[OrderPath], orders: Callable[[OrderPath], Sequence[int]], total: float
+) -> OrderPath:
     """The basis with the lowest LSCV at its own orders, among those that the data allow."""
+    if len(paths) == 1:
+        return paths[0]
     ranked = sorted(paths, key=lambda path: path.lscv[tuple(orders(path))])
-    plausible = (path for path in ranked if not contradicted(path, orders(path), total))
-    return ranked[0] if len(paths) == 1 else next(plausible)
+    return next(path for path in ranked if not contradicted(path, orders(path), total))

@@ -14,8 +14,10 @@ from lancopula.estimators.series.candidates import column_bases
 
 # Small enough for a derivative, and far above the rounding of a fitted shape.
 _CONTAMINATION = 1e-6
-# A gap under the first does little harm. The second is Kolmogorov's critical value at 0.1%.
-_LEAST_GAP, _KOLMOGOROV = 0.03, 1.95
+# A smaller gap between a column and its margin does little harm.
+_LEAST_GAP = 0.03
+# Kolmogorov's critical value at 0.1%.
+_KOLMOGOROV = 1.95
 
 
 def refitted_bases(sample: Sample, bases: BasisPair, names: Sequence[str | None]) -> BasisPair:
@@ -26,7 +28,7 @@ def refitted_bases(sample: Sample, bases: BasisPair, names: Sequence[str | None]
     return first, second
 
 
-def plain_gap(basis: PolynomialBasis, ranks: Ranks) -> float:
+def significant_gap(basis: PolynomialBasis, ranks: Ranks) -> float:
     """Kolmogorov's distance from a column to its margin, or 0 if that is small or may be chance."""
     middles = ranks.middles(np.arange(len(ranks.levels)))
     gap = float(np.abs(basis.cdf(basis.standardize(ranks.levels)) - middles).max())
@@ -42,37 +44,40 @@ def value_terms(
     weight to each of a few values and fitting again, and is interpolated between them.
     """
     bases = refitted_bases(sample, bases, names)
-    shares, order = sample.rows.counts / sample.total, int(indices.max(initial=0))
+    shares = sample.rows.counts / sample.total
+    order = int(indices.max(initial=0))
 
     def table(basis: PolynomialBasis, column: int) -> Array:
         return basis.expand(basis.standardize(sample.values(column)), order)
 
     tables = [table(basis, column) for column, basis in enumerate(bases)]
     terms = tables[0][indices[:, 0]] * tables[1][indices[:, 1]]
-    for column in (0, 1):
-        if (name := names[column]) is None:
+    for column, name in enumerate(names):
+        if name is None:
             continue
-        values, other = sample.values(column), (tables[1 - column] * shares).T
+        values = sample.values(column)
+        other = (tables[1 - column] * shares).T
         steps = np.linspace(0, 1, 33)
         spread = values.min() * (1 - steps) + values.max() * steps
         nodes = np.unique(np.r_[np.quantile(values, steps), spread])
-        slopes = []
+        weights = np.r_[shares * (1 - _CONTAMINATION), _CONTAMINATION]
+        influences = []
         for node in nodes:
-            weights = np.r_[shares * (1 - _CONTAMINATION), _CONTAMINATION]
             basis = fit_basis(name, np.r_[values, node], weights.copy, False)
             change = (table(basis, column) - tables[column]) @ other / _CONTAMINATION
-            slopes.append(change[indices[:, column], indices[:, 1 - column]])
-        for row, along in zip(terms, np.transpose(slopes), strict=True):
-            row += np.interp(values, nodes, along)
+            influences.append(change[indices[:, column], indices[:, 1 - column]])
+        for row, at_nodes in zip(terms, np.transpose(influences), strict=True):
+            row += np.interp(values, nodes, at_nodes)
 
     def by_value(column: int) -> Array:
-        """A margin that was fitted follows any shift of the whole column, which so has no
-        effect."""
-        basis, x = bases[column], bases[column].standardize(sample.values(column))
-        rise = (basis.expand(x + _CONTAMINATION, order) - tables[column]) / (
-            _CONTAMINATION * basis.scale
-        )
-        slopes = rise[indices[:, column]] * tables[1 - column][indices[:, 1 - column]]
-        return slopes - (slopes @ shares)[:, None] * (names[column] is not None)
+        """The terms' derivatives in one column's values."""
+        basis = bases[column]
+        shifted = basis.expand(basis.standardize(sample.values(column)) + _CONTAMINATION, order)
+        derivatives = (shifted - tables[column]) / (_CONTAMINATION * basis.scale)
+        gradient = derivatives[indices[:, column]] * tables[1 - column][indices[:, 1 - column]]
+        if names[column] is not None:
+            # A fitted margin follows any shift of the whole column, which so has no effect.
+            gradient -= (gradient @ shares)[:, None]
+        return gradient
 
     yield RowTerms(terms, None, by_value=by_value)
