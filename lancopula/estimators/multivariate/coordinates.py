@@ -25,11 +25,11 @@ class NormalScoreMap:
     matrix: Array
 
     def forward(self, points: Array) -> tuple[Array, Array]:
+        """The mapped points, and the log of the map's Jacobian at each."""
         z = scipy.special.ndtri(points)
         mapped = self.matrix @ z
-        log_density = (
-            np.linalg.slogdet(self.matrix)[1] + np.sum(z * z - mapped * mapped, axis=0) / 2
-        )
+        log_determinant = np.linalg.slogdet(self.matrix)[1]
+        log_density = log_determinant + np.sum(z * z - mapped * mapped, axis=0) / 2
         return interior(scipy.special.ndtr(mapped)), log_density
 
     def backward(self, points: Array) -> Array:
@@ -54,44 +54,43 @@ class FittedBlocks:
 
     @classmethod
     def fit(cls, sample: Sample, sizes: Sequence[int], rotate: bool) -> "FittedBlocks":
-        """Coordinates that are paired in order, and not rotated, must also be conditioned in
-        order."""
-        vines, parameters = [], 0.0
+        """Fit each block's vine, and if `rotate`, find the canonical coordinates.
+
+        Coordinates that are paired in order, and not rotated, must also be conditioned in order.
+        """
+        vines = []
+        edf = 0.0
         for columns in np.split(np.arange(sum(sizes)), [sizes[0]]):
             structure = Structure(() if rotate else star_edges(len(columns)))
-            fitted = VineEstimator(
-                structure=structure, discrete=False, shares_weak_edges=False
-            ).fit(sample.selected(columns.tolist()))
+            estimator = VineEstimator(structure=structure, discrete=False, shares_weak_edges=False)
+            fitted = estimator.fit(sample.selected(columns.tolist()))
             vines.append(fitted.copula if rotate else in_order(fitted.copula.vine))
-            parameters += fitted.degrees_of_freedom
-        blocks = cls(vines, np.eye(sum(sizes)), parameters)
+            edf += fitted.degrees_of_freedom
+        blocks = cls(vines, np.eye(sum(sizes)), edf)
         if not rotate:
             return blocks
         # Only independent normals stay independent when rotated to canonical coordinates.
-        first, second = np.split(
-            scipy.special.ndtri(blocks.forward(np.array(sample.middles()))[0]), [sizes[0]]
-        )
+        inner, _ = blocks.forward(np.array(sample.middles()))
+        first, second = np.split(scipy.special.ndtri(inner), [sizes[0]])
         left, _, right = np.linalg.svd(first * sample.rows.counts @ second.T)
         signs = np.sign(left[np.abs(left).argmax(axis=0), np.arange(len(left))])
         right[: len(signs)] *= signs[: len(right), None]
         rotation = scipy.linalg.block_diag((left * signs).T, right)
-        return cls(vines, rotation, parameters + sizes[0] * sizes[1] - min(sizes))
+        return cls(vines, rotation, edf + sizes[0] * sizes[1] - min(sizes))
 
     def _parts(self, points: Array) -> Iterator[tuple[VineDensity, Array]]:
         return zip(self.vines, np.split(points, self.sizes[:1]), strict=True)
 
     def forward(self, points: Array) -> tuple[Array, Array]:
-        inner = np.vstack(
-            [one.vine.rosenblatt(part, one.steps) for one, part in self._parts(points)]
-        )
-        log_density = np.sum([one.vine.logpdf(part) for one, part in self._parts(points)], axis=0)
+        """The points in the series' coordinates, and the blocks' own log density at each."""
+        parts = list(self._parts(points))
+        inner = np.vstack([one.vine.rosenblatt(part, one.steps) for one, part in parts])
+        log_density = np.sum([one.vine.logpdf(part) for one, part in parts], axis=0)
         return NormalScoreMap(self.rotation).forward(inner)[0], log_density
 
     def backward(self, points: Array) -> Array:
-        inner = NormalScoreMap(self.rotation).backward(points)
-        return np.vstack(
-            [one.vine.inverse_rosenblatt(part, one.steps) for one, part in self._parts(inner)]
-        )
+        parts = self._parts(NormalScoreMap(self.rotation).backward(points))
+        return np.vstack([one.vine.inverse_rosenblatt(part, one.steps) for one, part in parts])
 
 
 def in_order(vine: Vine) -> VineDensity:

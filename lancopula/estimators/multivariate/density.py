@@ -7,7 +7,7 @@ from lancopula.copulas.cube import weighted_cdf
 from lancopula.core.numerics import Array
 from lancopula.core.types import Names
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
-from lancopula.estimators.multivariate.repair import Conditionals
+from lancopula.estimators.multivariate.repair import SeriesConditionals
 from lancopula.estimators.simulated import SimulatedCopula
 
 # A count of fewer draws than this could be out by more than a few percent.
@@ -15,10 +15,11 @@ _LEAST_DRAWS = 1000
 
 
 class SeriesDensity(SimulatedCopula):
-    """Its variables are numbered from 0."""
+    """The repaired series, times any blocks' own copulas. Its variables are numbered from 0."""
 
-    def __init__(self, conditionals: Conditionals, blocks: FittedBlocks | None) -> None:
-        self._conditionals, self._blocks = conditionals, blocks
+    def __init__(self, conditionals: SeriesConditionals, blocks: FittedBlocks | None) -> None:
+        self._conditionals = conditionals
+        self._blocks = blocks
 
     @property
     def columns(self) -> Names:
@@ -30,8 +31,10 @@ class SeriesDensity(SimulatedCopula):
         return Tails(0.0, 0.0)
 
     def _logpdf(self, points: Array) -> Array:
-        points, within = (points, 0) if self._blocks is None else self._blocks.forward(points)
-        return within + self._conditionals.logpdf(points)
+        if self._blocks is None:
+            return self._conditionals.logpdf(points)
+        inner, within = self._blocks.forward(points)
+        return within + self._conditionals.logpdf(inner)
 
     def from_uniforms(self, uniforms: Array) -> Array:
         points = self._conditionals.transform(uniforms)
@@ -40,9 +43,10 @@ class SeriesDensity(SimulatedCopula):
     def _cdf(self, points: Array) -> Array:
         count = self.draws.shape[1]
         found = weighted_cdf(self.draws, np.full(count, 1 / count), points)
-        faint = found < _LEAST_DRAWS / count
-        found[faint] = super()._cdf(points[:, faint])
+        rare = found < _LEAST_DRAWS / count
+        found[rare] = super()._cdf(points[:, rare])
         return found
 
     def margin_error(self) -> float:
+        """The largest gap between a margin's distribution function and the uniform one."""
         return float(np.abs(np.sort(self.draws, axis=1) - self.middles).max())

@@ -3,40 +3,46 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
+from lancopula.bases.classical import Normal
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.copulas.cube import sobol
 from lancopula.copulas.cube_series import MultivariateSeries
-from lancopula.copulas.knots import Knots
+from lancopula.copulas.knots import Knots, crowded_knots
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, Indices
-from lancopula.core.types import Names
+from lancopula.core.types import Names, Splits
 from lancopula.data.sample import Sample, rank_columns
-from lancopula.estimators.estimate import (
-    Description,
-    Estimate,
-    Parameters,
-    RowTerms,
-)
+from lancopula.estimators import cross_validation, folds
+from lancopula.estimators.estimate import Description, Estimate, Parameters, RowTerms
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
 from lancopula.estimators.multivariate.density import SeriesDensity
 from lancopula.estimators.multivariate.misses import FAR, widest_miss
-from lancopula.estimators.multivariate.repair import Conditionals
+from lancopula.estimators.multivariate.repair import SeriesConditionals
 from lancopula.estimators.multivariate.terms import TermSet
-from lancopula.estimators.products import (
-    product_terms,
-)
+from lancopula.estimators.multivariate.truncation import Truncation
+from lancopula.estimators.products import product_terms
+from lancopula.estimators.sums import Accumulator
 
-# 2^12 quasi-random draws give a rank correlation to well within this error.
-_FEW_DRAWS_POWER, _FEW_DRAWS_ERROR = 12, 0.015
+# A first check of the fit uses 2^12 quasi-random draws.
+_FEW_DRAWS_POWER = 12
+# They give a rank correlation to well within this error.
+_FEW_DRAWS_ERROR = 0.015
+# 129 knots follow a polynomial up to this degree.
+_COARSE_DEGREE = 16
+# The knots reach as far as the tilts' points do.
+_KNOT_REACH = 4.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultivariateEstimate(Estimate[SeriesDensity]):
-    """`blocks` is None for the standardized model.
+    """A fitted series in many columns. `blocks` is None for the standardized model.
 
     `values` are the series' coefficients, and `shrunk` those that the density is made from.
+    `validation` says how the degree was chosen, and is None if it was given.
     """
 
     kind = "multivariate"
@@ -53,13 +59,76 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
     tilts: Array
     total: float
 
-    @cached_property
-    def terms(self) -> TermSet:
-        return TermSet(self.bases, spread(self.indices, self.blocks.sizes if self.blocks else None))
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        bases: tuple[PolynomialBasis, ...],
+        sizes: Sequence[int] | None,
+        truncation: Truncation,
+        cv: Splits = None,
+    ) -> Self:
+        """`sizes` are those of the two blocks, or None for the standardized model."""
+        blocks = None
+        if sizes is not None:
+            rotate = all(isinstance(basis, Normal) for basis in bases)
+            blocks = FittedBlocks.fit(sample, sizes, rotate)
+        inner = in_coordinates(sample, blocks)
+        accumulator = Accumulator(inner, [TermSet(bases, _by_column(truncation.indices, blocks))])
+        sums = inner.reduce(accumulator)
+        values = sums[0].means
+        (agreement,) = cross_validation.agreements(inner, accumulator, sums, cv)
+        lscv = cross_validation.criterion(values, agreement, truncation.total_up)
+        degree = truncation.degree
+        interaction = truncation.interaction
+        if truncation.chosen:
+            degree, interaction = cross_validation.best_order(lscv)
+        degrees, interactions = truncation.sizes
+        kept = (degrees <= degree) & (interactions <= interaction)
+        knots = crowded_knots(129 if degree <= _COARSE_DEGREE else 257, _KNOT_REACH)
+        estimate = cls(
+            bases=bases,
+            blocks=blocks,
+            indices=truncation.indices[kept],
+            values=values[kept],
+            shrunk=truncation.shrink(values, agreement)[kept],
+            degree=degree,
+            interaction=interaction,
+            lscv=lscv,
+            validation=folds.describe(cv) if truncation.chosen else None,
+            knots=knots.points,
+            tilts=np.ones((len(bases), len(knots))),
+            total=sample.total,
+        )
+        estimate.conditionals.find_tilts()
+        return estimate
+
+    def refit(self, sample: Sample, reselect: bool) -> Self:
+        """The same model on other rows, in the same bases, and with any blocks fitted again.
+
+        It keeps these very terms, and so the parameters' labels, unless `reselect` is set and LSCV
+        chose them. Then leave-one-out LSCV chooses again, among the terms that it first tried.
+        """
+        sizes = self.blocks.sizes if self.blocks else None
+        if reselect and self.validation:
+            degree, interaction = (length - 1 for length in self.lscv.shape)
+            dim = self.indices.shape[1]
+            truncation = Truncation.up_to(dim, bool(sizes), degree, interaction, chosen=True)
+        else:
+            truncation = Truncation(self.indices, self.degree, self.interaction, chosen=False)
+        return self.fit(sample, self.bases, sizes, truncation)
+
+    def held_out_copula(self, training: Sample) -> SeriesDensity:
+        return self.refit(training, reselect=True).copula
 
     @cached_property
-    def conditionals(self) -> Conditionals:
-        return Conditionals(self.terms, self.shrunk, Knots(self.knots), self.tilts, self.total)
+    def terms(self) -> TermSet:
+        return TermSet(self.bases, _by_column(self.indices, self.blocks))
+
+    @cached_property
+    def conditionals(self) -> SeriesConditionals:
+        knots = Knots(self.knots)
+        return SeriesConditionals(self.terms, self.shrunk, knots, self.tilts, self.total)
 
     def series(self, names: Names) -> MultivariateSeries:
         evaluate = partial(self.terms.evaluate, self.values)
@@ -74,10 +143,8 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
 
     @cached_property
     def parameters(self) -> Parameters:
-        symbol, bounded = (
-            "theta" if self.blocks is None else "rho",
-            all(b.bounded for b in self.bases),
-        )
+        symbol = "theta" if self.blocks is None else "rho"
+        bounded = all(b.bounded for b in self.bases)
         labels = [f"{symbol}[{','.join(map(str, index))}]" for index in self.indices.tolist()]
         doubtful = [] if bounded else np.flatnonzero(self.indices.sum(axis=1) > 1).tolist()
         return Parameters(labels, self.values, doubtful)
@@ -91,21 +158,6 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
         if self.blocks:
             return super().degrees_of_freedom_in(levels)
         return float(len(np.unique(np.minimum(self.indices, np.subtract(levels, 1)), axis=0)))
-
-    def held_out_copula(self, training: Sample) -> SeriesDensity:
-        from lancopula.estimators.multivariate.estimator import MultivariateEstimator
-
-        sizes = None if self.blocks is None else (self.blocks.sizes[0], self.blocks.sizes[1])
-        degree, interaction = (length - 1 for length in self.lscv.shape)
-        N, highest = ("lscv", degree) if self.validation else (degree, None)
-        margins = self.bases if sizes else "auto"
-        return (
-            MultivariateEstimator(
-                sizes, margins, N, highest, max(interaction, 1 if sizes else 2), None
-            )
-            .fit(training)
-            .copula
-        )
 
     def error_sample(self, sample: Sample) -> Sample:
         return in_coordinates(sample, self.blocks)
@@ -126,43 +178,50 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
         name = f"{model}, N={self.degree}, interaction={self.interaction}"
         return Description("Multivariate Lancaster Copula Results", name, rows)
 
-    def notes(self, sample: Sample) -> list[str]:
+    def notes(self, sample: Sample) -> list[Diagnostic]:
         notes = []
         if self.validation and self.degree == len(self.lscv) - 1:
-            notes.append(
-                f"LSCV stopped at the highest degree tried, {self.degree}. Raise max_order."
-            )
+            message = f"LSCV stopped at the highest degree tried, {self.degree}. Raise max_order."
+            notes.append(Diagnostic("highest-order", message))
         if len(self.values):
-            given = "the chosen degree" + " and each block's own copula" * bool(self.blocks)
             index = "each pair of coordinates" if self.blocks else "each column"
-            notes.append(
+            given = "the chosen degree"
+            if self.blocks:
+                given += " and each block's own copula"
+            message = (
                 f"An index gives the degree in {index}. Standard errors are conditional on {given}."
             )
+            notes.append(Diagnostic("explanation", message))
         return notes
 
-    def doubts(self, sample: Sample) -> list[str]:
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
         # A few draws settle most fits, which then need not make the many that `rho_s` uses.
         few = self.copula.from_uniforms(sobol(len(self.bases), _FEW_DRAWS_POWER, seed=1))
-        gap, miss = widest_miss(sample, few)
+        gap, sentence = widest_miss(sample, few)
         if abs(gap - FAR) < _FEW_DRAWS_ERROR:
-            gap, miss = widest_miss(sample, self.copula.draws)
-        advice = (
-            "The block model is too simple for this dependence. Try LancasterVine."
-            if self.blocks
-            else "A series that adds its terms cannot follow such dependence, and its answers then "
-            "change with the order of the columns. Use LancasterVine, which is a vine copula."
-        )
-        return [f"{miss} {advice}"] * (gap > FAR)
+            gap, sentence = widest_miss(sample, self.copula.draws)
+        if gap <= FAR:
+            return []
+        if self.blocks:
+            advice = "The block model is too simple for this dependence. Try LancasterVine."
+        else:
+            advice = (
+                "A series that adds its terms cannot follow such dependence, and its answers then "
+                "change with the order of the columns. Use LancasterVine, which is a vine copula."
+            )
+        return [Diagnostic("poor-fit", f"{sentence} {advice}")]
 
 
-def spread(indices: Indices, sizes: Sequence[int] | None) -> Indices:
-    """A block model's multi-index applies to the leading variables of both blocks."""
-    if sizes is None:
+def _by_column(indices: Indices, blocks: FittedBlocks | None) -> Indices:
+    """Each term's degree in every column. A block model's applies to both blocks' leading ones."""
+    if blocks is None:
         return indices
-    return np.hstack([np.pad(indices, [(0, 0), (0, size - min(sizes))]) for size in sizes])
+    pairs = indices.shape[1]
+    return np.hstack([np.pad(indices, [(0, 0), (0, size - pairs)]) for size in blocks.sizes])
 
 
 def in_coordinates(sample: Sample, blocks: FittedBlocks | None) -> Sample:
+    """The rows, ranked in the coordinates that the series is written in."""
     if blocks is None:
         return sample
     # Rounding keeps equal rows tied, which a matrix product alone does not promise.

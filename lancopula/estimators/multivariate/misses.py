@@ -6,6 +6,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
 
+# A fit warns if it misses a sample's Spearman's ρ by more than this.
 FAR = 0.05
 # If no correlation is this many standard errors from 0, a model that has none misses only noise.
 _STANDARD_ERRORS = 3
@@ -33,10 +34,12 @@ def widest_miss(sample: Sample, draws: Array) -> tuple[float, str]:
     """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
     seen = _correlations(np.array(sample.middles()), sample.rows.weights)
     model = _correlations(_rounded(sample, draws), None)
-    i, j = sorted(np.unravel_index(np.abs(model - seen).argmax(), seen.shape))
     if np.abs(np.triu(seen, 1)).max() < _STANDARD_ERRORS / sample.total**0.5:
         return 0.0, ""
-    return float(abs(model - seen)[i, j]), (
+    gaps = np.abs(model - seen)
+    i, j = sorted(np.unravel_index(gaps.argmax(), gaps.shape))
+    sentence = (
         f"The model misses a sample Spearman's rho: for {sample.names[i]!r} and "
         f"{sample.names[j]!r} it gives {model[i, j]:.2f}, where the sample has {seen[i, j]:.2f}."
     )
+    return float(gaps[i, j]), sentence

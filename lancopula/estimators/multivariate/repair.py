@@ -20,8 +20,11 @@ from lancopula.estimators.multivariate.terms import TermSet
 
 
 @dataclass(frozen=True, eq=False)
-class Conditionals:
-    """`tilts` has a row of values at the knots for each variable; `total` is the sample's size."""
+class SeriesConditionals:
+    """Each variable's conditional density given those before it, as read from a series.
+
+    `tilts` has shape (dim, n_knots), and `total` is the sample's size.
+    """
 
     terms: TermSet
     coefficients: Array
@@ -37,16 +40,15 @@ class Conditionals:
     def _knot_scores(self) -> list[Array]:
         return self.terms.tables(np.tile(self._clamped(self.knots.points), (len(self.tilts), 1)))
 
-    def _walk(self, points: Array) -> Iterator[tuple[int, Array]]:
+    def _in_turn(self, points: Array) -> Iterator[tuple[int, Array]]:
         """Each variable that has terms, with its unscaled conditional at the knots for each point.
 
         The caller may set that variable's coordinates in `points` before asking for the next.
         """
         tables: list[Array] = []
-        series, count = np.ones(points.shape[1]), 0
-        for variable, (basis, order) in enumerate(
-            zip(self.terms.bases, self.terms.orders, strict=True)
-        ):
+        series = np.ones(points.shape[1])
+        count = 0
+        for variable, basis in enumerate(self.terms.bases):
             given = None
             if variable in self.terms.groups:
                 given = self.terms.given_earlier(variable, self.coefficients, tables)
@@ -54,13 +56,15 @@ class Conditionals:
                 # Each term so far adds about 1 / total to the variance of the series.
                 count += len(self.terms.groups[variable].terms)
                 yield variable, np.maximum(values, (count / self.total) ** 0.5, out=values)
-            tables.append(basis.scores(self._clamped(points[variable]), order))
+            u = self._clamped(points[variable])
+            tables.append(basis.scores(u, self.terms.orders[variable]))
             if given is not None:
                 series += np.einsum("nk,nk->k", given, tables[-1])
 
     def logpdf(self, points: Array) -> Array:
-        total, rows = np.zeros(points.shape[1]), np.arange(points.shape[1])
-        for variable, values in self._walk(points):
+        total = np.zeros(points.shape[1])
+        rows = np.arange(points.shape[1])
+        for variable, values in self._in_turn(points):
             values *= self.tilts[variable]
             cells, across = self.knots.locate(points[variable])
             here = values[rows, cells] * (1 - across) + values[rows, cells + 1] * across
@@ -68,21 +72,22 @@ class Conditionals:
         return total
 
     def _invert(self, variable: int, values: Array, p: Array) -> Array:
-        values, rows = values * self.tilts[variable], np.arange(len(p))
+        """The quantile at each `p` of the tilted conditional in the same row of `values`."""
+        values = values * self.tilts[variable]
+        rows = np.arange(len(p))
         running = self.knots.cumulate(values)
         target = p * running[:, -1]
         cells = (running[:, 1:-1] <= target[:, None]).sum(axis=1)
         rest = target - running[rows, cells]
-        return interior(
-            self.knots.advance(cells, values[rows, cells], values[rows, cells + 1], rest)
-        )
+        u = self.knots.advance(cells, values[rows, cells], values[rows, cells + 1], rest)
+        return interior(u)
 
     def transform(self, uniforms: Array) -> Array:
         """Independent uniforms, carried to this density."""
         result = uniforms.copy()
         for part in blocks(result.shape[1], 1024):
             points = result[:, part]
-            for variable, values in self._walk(points):
+            for variable, values in self._in_turn(points):
                 points[variable] = self._invert(variable, values, points[variable])
         return result
 
@@ -90,8 +95,9 @@ class Conditionals:
         """Fill in `tilts`. A later tilt cannot disturb an earlier margin, so one sweep does."""
         points = sobol(len(self.tilts), 14, seed=0)
         chunks = [points[:, part] for part in blocks(points.shape[1], 1024)]
-        for steps in zip(*map(self._walk, chunks), strict=True):
-            variable, values = steps[0][0], np.vstack([values for _, values in steps])
+        for steps in zip(*map(self._in_turn, chunks), strict=True):
+            variable = steps[0][0]
+            values = np.vstack([values for _, values in steps])
             evenly = np.full(len(values), 1 / len(values))
             self.tilts[variable] = sinkhorn(values, evenly, self.knots.masses, 1e-5)[1]
             points[variable] = self._invert(variable, values, points[variable])

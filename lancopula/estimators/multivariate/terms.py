@@ -1,6 +1,6 @@
 """Products of basis functions over multi-indices: listing, summing and evaluating them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -12,6 +12,7 @@ from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, blocks
 
+# A fit with more terms is refused, for its time and memory.
 MAX_TERMS = 20_000
 
 
@@ -21,6 +22,7 @@ def count_terms(dim: int, degree: int, least: int, most: int) -> int:
 
 
 def multi_indices(dim: int, degree: int, least: int, most: int) -> Indices:
+    """The multi-indices that `count_terms` counts, with shape (count, dim)."""
     count = count_terms(dim, degree, least, most)
     if count > MAX_TERMS:
         raise ArgumentError(
@@ -28,7 +30,8 @@ def multi_indices(dim: int, degree: int, least: int, most: int) -> Indices:
             f"terms, past the limit of {MAX_TERMS:,}. Lower N, max_order or max_interaction, or "
             "use fewer columns."
         )
-    indices, row = np.zeros((count, dim), int), 0
+    indices = np.zeros((count, dim), int)
+    row = 0
     for size in range(least, min(most, dim, degree) + 1):
         # Positive degrees with a bounded sum are the gaps in an increasing sequence.
         degrees = np.diff(list(combinations(range(1, degree + 1), size)), prepend=0, axis=1)
@@ -89,18 +92,16 @@ class TermSet:
 
     def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
         first, second = np.zeros((2, len(self.indices)))
-        for part, variable, group in self._pieces(tables[0].shape[1]):
-            prefix = self._prefix_values(variable, [table[:, part] for table in tables])
-            own = tables[variable][:, part]
-            weighted = own if weights is None else own * weights[part]
-            first[group.terms] += (prefix @ weighted.T)[group.prefix_of, group.degree_of]
-            second[group.terms] += (prefix**2 @ (weighted * own).T)[
-                group.prefix_of, group.degree_of
-            ]
+        for part in blocks(tables[0].shape[1], 512):
+            some = [table[:, part] for table in tables]
+            for variable, group in self.groups.items():
+                prefix = self._prefix_values(variable, some)
+                own = some[variable]
+                weighted = own if weights is None else own * weights[part]
+                at = group.prefix_of, group.degree_of
+                first[group.terms] += (prefix @ weighted.T)[at]
+                second[group.terms] += (prefix**2 @ (weighted * own).T)[at]
         return first, second
-
-    def _pieces(self, rows: int) -> Iterator[tuple[slice, int, _Group]]:
-        return ((part, *entry) for part in blocks(rows, 512) for entry in self.groups.items())
 
     def given_earlier(
         self, variable: int, coefficients: Array, tables: Sequence[Array], dense: bool = False
@@ -113,7 +114,8 @@ class TermSet:
 
     def evaluate(self, coefficients: Array, points: Array, integrate: bool) -> Array:
         """1 + Σ coefficient × product, or its integral from the origin."""
-        tables, total = self.tables(points, integrate), np.ones(points.shape[1])
+        tables = self.tables(points, integrate)
+        total = np.ones(points.shape[1])
         for variable, table in enumerate(tables):
             total *= table[0]
             if variable in self.groups:
