@@ -10,8 +10,9 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
-from lancopula.core.types import Order
+from lancopula.core.types import Names, Order
 from lancopula.data.sample import Sample
 from lancopula.estimators.sums import Products
 
@@ -24,8 +25,8 @@ class RowTerms:
 
     `moved(column, u)` gives the same terms with that column's pseudo-observations replaced by
     `u`. It is None if the terms do not depend on ranks. `rounded` holds the same rows, if
-    the terms see them more coarsely. Terms of the values themselves have their slopes in a column's
-    values `by_value`.
+    the terms see them more coarsely. For terms of the values themselves, `by_value(column)` gives
+    their derivatives in that column's values.
     """
 
     at_rows: Array
@@ -94,9 +95,26 @@ class Estimate(ABC, Generic[Model]):
     def parameters(self) -> Parameters:
         return Parameters([], np.zeros(0))
 
-    @abstractmethod
+    def labelled_parameters(self, names: Names) -> dict[str, float]:
+        """What the bootstrap reports of this copula, whose columns have these names."""
+        return dict(zip(self.parameters.labels, self.parameters.values, strict=True))
+
+    def refit(self, sample: Sample, reselect: bool) -> "Estimate[Model]":
+        """The same model on other rows. With `reselect`, its order or structure is chosen again."""
+        raise NotImplementedError
+
+    def refit_resample(self, sample: Sample, reselect: bool) -> "Estimate[Model]":
+        """The same, on rows drawn with replacement from its own."""
+        return self.refit(sample, reselect)
+
+    @property
+    def has_order(self) -> bool:
+        """Whether the model has an order N, which the bootstrap can choose again."""
+        return True
+
     def held_out_copula(self, training: Sample) -> Copula | Model:
         """The scored copula of the same model on other rows, with its choices made again."""
+        return self.refit(training, reselect=True).scored(training)
 
     @property
     @abstractmethod
@@ -125,11 +143,11 @@ class Estimate(ABC, Generic[Model]):
         """The copula that likelihoods are taken from, under which no row is impossible."""
         return self.copula
 
-    def notes(self, sample: Sample) -> list[str]:
+    def notes(self, sample: Sample) -> list[Diagnostic]:
         """What the user should know about this fit, and what to do about it."""
         return []
 
-    def doubts(self, sample: Sample) -> list[str]:
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
         """Reasons not to rely on this fit. They are warnings at the call, and notes too."""
         return []
 
@@ -138,7 +156,7 @@ AnyEstimate: TypeAlias = Estimate[Copula | MultivariateCopula]
 
 
 class PairEstimate(Estimate[Copula]):
-    """A fit to two columns, which can be resampled and tested. `theta` is the sample's θ̂."""
+    """A fit to two columns, which can be tested. `theta` is the sample's θ̂."""
 
     theta: Array
 
@@ -146,14 +164,16 @@ class PairEstimate(Estimate[Copula]):
     def refit(self, sample: Sample, reselect: bool) -> "PairEstimate":
         """The same model on other rows, with its order kept or chosen again."""
 
-    def held_out_copula(self, training: Sample) -> Copula:
-        return self.refit(training, isinstance(self, Ordered) and self.order_chosen).scored(
-            training
-        )
-
     def refit_resample(self, sample: Sample, reselect: bool) -> "PairEstimate":
-        """The same, on rows drawn with replacement from its own."""
         return self.refit(sample, reselect)
+
+    @property
+    def has_order(self) -> bool:
+        return isinstance(self, Ordered)
+
+    def held_out_copula(self, training: Sample) -> Copula:
+        reselect = isinstance(self, Ordered) and self.order_chosen
+        return self.refit(training, reselect).scored(training)
 
     @abstractmethod
     def fit_check(self) -> FitCheck: ...

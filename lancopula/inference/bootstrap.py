@@ -1,8 +1,9 @@
-"""The bootstrap. A resample is a row of weights on the original rows, ranked afresh."""
+"""The bootstrap of any fit: each resample has its distributions and its copula fitted again."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,48 +13,35 @@ from numpy.typing import ArrayLike
 from lancopula.copulas.points import Points
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.diagnostics import warn
-from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
-from lancopula.core.numerics import Array, Indices
+from lancopula.core.errors import ArgumentError, DataError, LancopulaError, LancopulaWarning
+from lancopula.core.numerics import Array
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
-from lancopula.data.ranks import level_sums
-from lancopula.data.sample import Rows, Sample
+from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
-from lancopula.estimators.estimate import MeansOfProducts, Ordered, PairEstimate, QuickResampling
-from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.rectangles.flexible import completed
-from lancopula.estimators.scores import mean_scores
-from lancopula.estimators.sums import Products
-from lancopula.inference import concordance
+from lancopula.estimators.estimate import AnyEstimate, PairEstimate
+from lancopula.estimators.varying.estimate import VaryingEstimate
+from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.inference import concordance, pair_bootstrap
 from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
 from lancopula.inference.replicates import Replication
+from lancopula.inference.resampling import refitted_parameters, resampled_weights
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
-
-
-def resampled_means(sample: Sample, products: Products, weights: Array) -> Array:
-    """The flattened means of `products` for each row of `weights`, whose sums are all equal."""
-    total, tables = float(weights[0].sum()), []
-    for basis, order, codes in zip(products.bases, products.orders, sample.rows.codes, strict=True):
-        counts = level_sums(weights, codes)
-        high = np.cumsum(counts, axis=1)
-        tables.append(mean_scores(basis, order, high - counts, high, total)[1:].take(codes, axis=2))
-    left, right = tables[0] * (weights / total), tables[1]
-    if products.diagonal:
-        return np.einsum("nbm,nbm->bn", left, right)
-    means = left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
-    return means.reshape(len(weights), means[0].size)
-
+from lancopula.inference.varying.design import formula_of
 
 Fit = TypeVar("Fit")
+# What a resample raises when it cannot be fitted, as when it lacks every row of a rare value.
+_FIT_ERRORS = (LancopulaError, np.linalg.LinAlgError)
 
 
 class BootstrapResult(Generic[Fit]):
-    """Resampled parameters and rank correlations, and bands on request. Made by ``bootstrap``.
+    """Resampled parameters, and intervals for any answer on request. Made by ``bootstrap``.
 
-    ``rho_s`` and ``tau`` here are the sample's coefficients, which estimate the population's
-    without the model's bias.
+    For a `LancasterCopula`, ``rho_s`` and ``tau`` here are the sample's coefficients, which
+    estimate the population's without the model's bias. A resample that cannot be fitted is left
+    out, with a warning.
 
     Attributes
     ----------
@@ -63,140 +51,136 @@ class BootstrapResult(Generic[Fit]):
     def __init__(
         self,
         sample: Sample,
-        estimate: PairEstimate,
+        estimate: AnyEstimate,
         columns: Columns,
-        make_fit: Callable[[Sample, PairEstimate, Columns], Fit],
+        make_fit: Callable[[Sample, AnyEstimate, Columns], Fit],
         plan: Replication,
         reselect: bool,
         block: int | None,
     ) -> None:
         sample.require_all_rows("bootstrap")
-        self.n_boot, self._seed = plan.count, plan.rng.integers(2**63)
-        refuse_unused(
-            "to a fit that has no order",
-            reselect=reselect and not isinstance(estimate, Ordered),
-        )
-        block = block_length(sample, block, weights_allowed=sample.has_sampling_weights)
-        self._sample, self._estimate, self._plan = sample, estimate, plan
-        self._products = estimate.products if isinstance(estimate, MeansOfProducts) else None
-        self._reselect, self._block = reselect, block
-        self._columns, self._make_fit = columns, make_fit
+        if isinstance(estimate, VineEstimate):
+            refuse_unused("to a vine, which keeps its structure", reselect=reselect)
+        refuse_unused("to a fit that has no order", reselect=reselect and not estimate.has_order)
+        if isinstance(estimate, VaryingEstimate):
+            estimate = replace(estimate, training_design=formula_of(columns).training.varying)
+        self.n_boot = plan.count
+        self._sample = sample
+        self._estimate = estimate
+        self._columns = columns
+        self._make_fit = make_fit
+        self._reselect = reselect
+        self._block = block_length(sample, block, weights_allowed=sample.has_sampling_weights)
+        # Every call has the same resamples, so that their fits need not be stored.
+        seed = int(plan.rng.integers(2**63))
+        self._weights = partial(resampled_weights, sample, plan, self._block, seed)
         self._resample = columns.resampler(sample)
-        self._labels = pd.Index(
-            [*estimate.parameters.labels, *concordance.LABELS, *_estimates(columns)]
-        )
-        # Fitting distributions again is slow, and often only `interval` is wanted of them.
-        self._drawn = (
-            self._draw() if columns.all_empirical and not sample.has_own_rectangles else None
-        )
-
-    def _draw(self) -> Array:
-        return np.vstack([self._statistics(weights) for weights in self._weights()])
-
-    @property
-    def _draws(self) -> Array:
-        if self._drawn is None:
-            self._drawn = self._draw()
-        return self._drawn
+        self._keeps_ranks = not (columns.adjusted or sample.has_own_rectangles)
+        # Other fits are slow to repeat, and often only `interval` is wanted of them.
+        is_quick = columns.all_empirical and not sample.has_own_rectangles
+        if is_quick and isinstance(estimate, PairEstimate):
+            self._draws = self._draw()
 
     def __repr__(self) -> str:
         kind = "rows" if self._block is None else f"circular blocks of {self._block} rows"
-        order = {True: ", N chosen again in each", False: ", at the fitted N"}[self._reselect]
+        heading = f"Bootstrap of {kind}: {self.n_boot:,} draws"
+        if self._reselect:
+            heading += ", N chosen again in each"
+        elif self._estimate.has_order:
+            heading += ", at the fitted N"
+        elif isinstance(self._estimate, VineEstimate):
+            heading += ", at the fitted structure"
         table = self.conf_int().set_axis(["[0.025", "0.975]"], axis=1)
         table.insert(0, "std err", self.bse)
         table.insert(0, "estimate", self.params)
-        heading = f"Bootstrap of {kind}: {self.n_boot:,} draws"
-        heading += order * isinstance(self._estimate, Ordered)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
-    def _weights(self) -> Iterator[Array]:
-        """The same resamples in every call, so that bands need not be stored."""
-        rng, sample = np.random.default_rng(self._seed), self._sample
-        count = len(sample.rows)
-        # Small batches keep the tables in cache, and the bar moving when each draw is a refit.
-        for size in self._plan.batches(max(count, 2048), "resampling"):
-            weights = np.empty((size, count))
-            if self._block is not None:
-                starts = rng.integers(count, size=(size, -(-count // self._block), 1))
-                rows = (starts + np.arange(self._block)).reshape(size, -1)[:, :count] % count
-                weights[:] = _tally(rows)
-            elif sample.rows.weights is None or sample.has_sampling_weights:
-                weights[:, sample.canonical_order] = _tally(rng.integers(count, size=(size, count)))
-            else:
-                shares = sample.rows.weights[sample.canonical_order] / sample.total
-                draws = rng.multinomial(round(sample.total), shares / shares.sum(), size)
-                weights[:, sample.canonical_order] = draws
-            if sample.has_sampling_weights:
-                weights *= sample.rows.counts
-                weights *= sample.total / weights.sum(axis=1, keepdims=True)
-            yield weights
+    def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Columns]]:
+        """The fit to each resample. The error of any that cannot be fitted joins `failures`."""
+        for batch in self._weights():
+            for weights in batch:
+                try:
+                    sample, columns = self._resample(weights)
+                    estimate = self._estimate.refit_resample(sample, self._reselect)
+                except _FIT_ERRORS as error:
+                    failures.append(error)
+                else:
+                    yield sample, estimate, columns
 
-    def _refit(self, weights: Array) -> tuple[Sample, PairEstimate, Columns]:
-        sample, columns = self._resample(weights)
-        return sample, self._estimate.refit_resample(sample, self._reselect), columns
-
-    def _refits(self) -> Iterator[tuple[Sample, PairEstimate, Columns]]:
-        return (self._refit(row) for weights in self._weights() for row in weights)
-
-    def _statistics(self, weights: Array) -> Array:
-        own = list(_estimates(self._columns))
-        afresh = self._columns.adjusted or self._sample.has_own_rectangles
-        if not own and not afresh:
-            return self._copula_statistics(self._sample, weights)
-        resamples = list(map(self._resample, weights))
-        laws = [
-            [_estimates(columns).get(label, np.nan) for label in own] for _, columns in resamples
-        ]
-        if afresh:
-            # Each resample has its own residuals or rectangles.
-            found = np.vstack([self._of_resample(one) for one, _ in resamples])
-        else:
-            found = self._copula_statistics(self._sample, weights)
-        return np.hstack([found, laws])
-
-    def _of_resample(self, sample: Sample) -> Array:
-        if not sample.has_own_rectangles:
-            return self._copula_statistics(sample, sample.rows.counts[None])[0]
-        if isinstance(self._estimate, FamilyEstimate):
-            refit = self._estimate.refit(sample, False)
-            return np.r_[refit.parameters.values, rank_measures(refit, sample)]
-        table = completed(sample)
-        values = self._copula_statistics(table, table.rows.counts[None])[
-            0, : -len(concordance.LABELS)
-        ]
-        return np.r_[values, rank_measures(self._estimate, sample)]
-
-    def _copula_statistics(self, sample: Sample, weights: Array) -> Array:
-        values, labels = None, self._estimate.parameters.labels
-        if self._products is not None and not self._reselect:
-            values = resampled_means(sample, self._products, weights)
-        elif isinstance(self._estimate, QuickResampling):
-            values = self._estimate.resampled(sample, weights)
-        if values is None:
-            parts = (sample.subset(Rows(sample.rows.codes, row).take(row > 0)) for row in weights)
-            refits = (self._estimate.refit(part, self._reselect).parameters for part in parts)
-            # A coefficient that a draw's own order leaves out is 0 in that draw's model.
-            found = (dict(zip(refit.labels, refit.values, strict=True)) for refit in refits)
-            values = np.array([[one.get(label, 0.0) for label in labels] for one in found])
-        return np.hstack([values, concordance.rank_correlations(sample, weights)])
+    def _report(self, failures: list[Exception]) -> None:
+        if len(failures) == self.n_boot:
+            raise DataError(f"No resample could be fitted. The first said: {failures[0]}")
+        if failures:
+            warn(
+                "failed-resamples",
+                f"{len(failures):,} of {self.n_boot:,} resamples could not be fitted, and are left "
+                "out. Intervals are from the rest, and may be too narrow. Merge rare values, or "
+                f"fit a simpler model. The first said: {failures[0]}",
+            )
 
     @cached_property
-    def _centre(self) -> Array:
-        return np.r_[
-            self._estimate.parameters.values,
-            rank_measures(self._estimate, self._sample),
-            [*_estimates(self._columns).values()],
-        ]
+    def _draws(self) -> Array:
+        return self._draw()
+
+    def _draw(self) -> Array:
+        draws = []
+        failures: list[Exception] = []
+        with ignoring(LancopulaWarning):
+            for batch in self._weights():
+                try:
+                    draws.append(self._statistics(batch))
+                except _FIT_ERRORS:
+                    for weights in batch:
+                        try:
+                            draws.append(self._statistics(weights[None]))
+                        except _FIT_ERRORS as error:
+                            failures.append(error)
+        self._report(failures)
+        return np.vstack(draws)
+
+    def _statistics(self, weights: Array) -> Array:
+        """The values of `params` for each row of `weights`."""
+        estimate = self._estimate
+        labels = _marginal_parameters(self._columns)
+        if isinstance(estimate, PairEstimate) and self._keeps_ranks:
+            copula = pair_bootstrap.under_weights(estimate, self._sample, weights, self._reselect)
+            if not labels:
+                return copula
+            resamples = list(map(self._resample, weights))
+        else:
+            resamples = list(map(self._resample, weights))
+            copula = np.array([self._copula_statistics(sample) for sample, _ in resamples])
+        fitted = (_marginal_parameters(columns) for _, columns in resamples)
+        marginals = [[one.get(label, np.nan) for label in labels] for one in fitted]
+        return np.hstack([copula, marginals])
+
+    def _copula_statistics(self, resample: Sample) -> ArrayLike:
+        if isinstance(self._estimate, PairEstimate):
+            return pair_bootstrap.in_resample(self._estimate, resample, self._reselect)
+        return refitted_parameters(self._estimate, resample, self._reselect)
+
+    @cached_property
+    def _params(self) -> pd.Series:
+        params = list(self._estimate.labelled_parameters(self._sample.names).items())
+        if isinstance(self._estimate, PairEstimate):
+            measures = rank_measures(self._estimate, self._sample)
+            params += zip(concordance.LABELS, measures, strict=True)
+        params += _marginal_parameters(self._columns).items()
+        return pd.Series([value for _, value in params], [label for label, _ in params], float)
 
     @property
     def params(self) -> pd.Series:
-        """The fit's parameters, the sample's ``rho_s`` and ``tau``, then the distributions'."""
-        return pd.Series(self._centre.copy(), index=self._labels)
+        """The copula's parameters, and then the distributions'.
+
+        A `LancasterCopula`'s end with the sample's ``rho_s`` and ``tau``. A vine's are Kendall's τ
+        of each edge, in the order of its ``edges``, under labels such as ``"tau[a, c | b]"``.
+        """
+        return self._params.copy()
 
     @property
     def draws(self) -> pd.DataFrame:
         """Those quantities in each resample."""
-        return pd.DataFrame(self._draws.copy(), columns=self._labels)
+        return pd.DataFrame(self._draws.copy(), columns=self._params.index)
 
     @property
     def bse(self) -> pd.Series:
@@ -214,12 +198,12 @@ class BootstrapResult(Generic[Fit]):
         alpha : float
             One minus the level.
         """
-        bounds, products = percentiles(self._draws, alpha).T, self._products
+        bounds = percentiles(self._draws, alpha).T
+        products = pair_bootstrap.products_of(self._estimate)
         if products is not None and products.diagonal:
-            bounds[: products.orders[0]] += tail_allowance(
-                as_ranks(self._estimate, self._sample), products
-            )
-        return pd.DataFrame(bounds, index=self._labels)
+            ranked = as_ranks(self._estimate, self._sample)
+            bounds[: products.orders[0]] += tail_allowance(ranked, products)
+        return pd.DataFrame(bounds, index=self._params.index)
 
     def interval(self, answer: Callable[[Fit], ArrayLike], alpha: float = 0.05) -> pd.DataFrame:
         """An interval for any answer of the fit. Each call fits every resample again.
@@ -243,42 +227,56 @@ class BootstrapResult(Generic[Fit]):
         if not callable(answer):
             raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
 
-        def read(sample: Sample, fitted: PairEstimate, columns: Columns) -> Array:
+        def read(sample: Sample, fitted: AnyEstimate, columns: Columns) -> Array:
             return floats("The answer", answer(self._make_fit(sample, fitted, columns))).ravel()
 
         found = answer(self._make_fit(self._sample, self._estimate, self._columns))
-        estimate, draws = floats("The answer", found).ravel(), []
+        estimate = floats("The answer", found).ravel()
+        draws = []
+        failures: list[Exception] = []
         # The fit's own answer has given any warning that there is.
         with ignoring(LancopulaWarning):
-            # The resamples centre on this, which for a Pareto tail is not quite the fit.
-            _, middle = self._resample(self._sample.rows.counts)
             centre = estimate
             with suppress(DataError):
-                centre = read(self._sample, self._estimate, middle)
-            for refit in self._refits():
+                centre = read(*self._centre())
+            for refit in self._refits(failures):
                 # A resample can lack the rows that meet an extreme condition.
                 with suppress(DataError):
                     draws.append(read(*refit))
-        if len(draws) < (1 - alpha) * self.n_boot:
+        self._report(failures)
+        fitted = self.n_boot - len(failures)
+        if len(draws) < (1 - alpha) * fitted:
             warn(
-                f"The answer could not be given in {self.n_boot - len(draws):,} of {self.n_boot:,} "
+                "failed-resamples",
+                f"The answer could not be given in {fitted - len(draws):,} of {fitted:,} "
                 "resamples, which rule out its condition. The interval is from the rest, and "
-                "is too narrow."
+                "is too narrow.",
             )
-        bounds = widest_bounds(np.reshape(draws, (-1, len(estimate))), centre, alpha)
-        bounds = np.column_stack(
-            [np.minimum(bounds[:, 0], estimate), np.maximum(bounds[:, 1], estimate)]
-        )
-        return pd.DataFrame(
-            np.column_stack([estimate, bounds]), _row_labels(found), ["estimate", "lower", "upper"]
-        )
+        lower, upper = widest_bounds(np.reshape(draws, (-1, len(estimate))), centre, alpha).T
+        table = {
+            "estimate": estimate,
+            "lower": np.minimum(lower, estimate),
+            "upper": np.maximum(upper, estimate),
+        }
+        return pd.DataFrame(table, _row_labels(found))
+
+    def _centre(self) -> tuple[Sample, AnyEstimate, Columns]:
+        """The model that the resamples centre on.
+
+        That is not quite the fit for a Pareto tail, or for a vine, whose every edge they fit.
+        """
+        estimate = self._estimate
+        if isinstance(estimate, VineEstimate):
+            estimate = estimate.refit(self._sample, reselect=False)
+        return self._sample, estimate, self._resample(self._sample.rows.counts)[1]
 
     def pdf_band(
         self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05
     ) -> tuple[Values, Values]:
         """Pointwise percentile bands for the density. Each call fits every resample again.
 
-        They show the estimator's variability, and not its bias from truncation or a penalty.
+        They show the estimator's variability, and not its bias from truncation or a penalty. They
+        are for a `LancasterCopula`; for any other fit, give `interval` a function.
 
         Parameters
         ----------
@@ -303,21 +301,27 @@ class BootstrapResult(Generic[Fit]):
     def _band(
         self, method: str, u: ArrayLike, v: ArrayLike | None, alpha: float
     ) -> tuple[Values, Values]:
+        if not isinstance(self._estimate, PairEstimate):
+            raise ArgumentError(
+                f"{method}_band applies only to a LancasterCopula. Use interval, with a function "
+                f"that gives the fit's {method} at your points."
+            )
         fraction("alpha", alpha)
         points = Points.parse(u, v, self._sample.names)
-        copulas = (estimate.copula for _, estimate, _ in self._refits())
-        lower, upper = percentiles(
-            np.array([getattr(c, method)(points.u, points.v) for c in copulas]), alpha
-        )
+        failures: list[Exception] = []
+        copulas = (estimate.copula for _, estimate, _ in self._refits(failures))
+        values = [getattr(copula, method)(points.u, points.v) for copula in copulas]
+        self._report(failures)
+        lower, upper = percentiles(np.array(values), alpha)
         return points.label(lower), points.label(upper)
 
 
-def _estimates(columns: Columns) -> dict[str, float]:
+def _marginal_parameters(columns: Columns) -> dict[str, float]:
     """The parameters of the distributions that are estimated from the rows."""
     return {
         f"{name}: {label}": one.value
-        for name, law in zip(columns.variables.names, columns.laws, strict=True)
-        for label, one in law.estimates.items()
+        for name, marginal in zip(columns.variables.names, columns.laws, strict=True)
+        for label, one in marginal.estimates.items()
         if not np.isnan(one.error) or label.endswith(("_share", "_scale", "_shape"))
     }
 
@@ -326,10 +330,3 @@ def _row_labels(answer: object) -> pd.Index | None:
     if isinstance(answer, pd.DataFrame):
         return pd.MultiIndex.from_product([answer.index, answer.columns])
     return answer.index if isinstance(answer, pd.Series) else None
-
-
-def _tally(rows: Indices) -> Indices:
-    """How often each row number occurs in each resample."""
-    size, count = rows.shape
-    flat = (rows + count * np.arange(size)[:, None]).ravel()
-    return np.bincount(flat, minlength=rows.size).reshape(size, count)

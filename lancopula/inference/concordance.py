@@ -12,6 +12,8 @@ from lancopula.estimators.products import THETA, product_terms
 from lancopula.inference import influence
 
 LABELS = ("rho_s", "tau")
+# From so many unweighted rows scipy's Kendall is used.
+_MANY_ROWS = 50_000
 
 
 def concordance(first: Indices, second: Indices, weights: Array) -> Array:
@@ -20,7 +22,8 @@ def concordance(first: Indices, second: Indices, weights: Array) -> Array:
     Two levels of x first differ in one bit. For each bit, rows that agree on all higher bits are
     sorted by y, and running sums give the weight below and above each row in the other half.
     """
-    result, stride = np.zeros(weights.shape), int(second.max()) + 1
+    result = np.zeros(weights.shape)
+    stride = int(second.max()) + 1
     for bit in range(int(first.max()).bit_length()):
         half = first.astype(np.int64) >> bit
         keys = half * stride + second
@@ -37,11 +40,13 @@ def concordance(first: Indices, second: Indices, weights: Array) -> Array:
 def rank_correlations(sample: Sample, weights: Array) -> Array:
     """Spearman's ρ on mean ranks and Kendall's τ-b, for each row of a matrix of weights."""
     shares = weights / weights.sum(axis=1, keepdims=True)
-    centred, cubes, squares = [], 1.0, 1.0
+    centred = []
+    cubes = squares = 1.0
     for codes in sample.rows.codes:
         levels = level_sums(shares, codes)
         centred.append((np.cumsum(levels, axis=1) - levels / 2 - 0.5)[:, codes])
-        cubes, squares = cubes * (1 - (levels**3).sum(1)), squares * (1 - (levels**2).sum(1))
+        cubes *= 1 - (levels**3).sum(axis=1)
+        squares *= 1 - (levels**2).sum(axis=1)
     first, second = sample.rows.codes
     spearman = 12 * (shares * centred[0] * centred[1]).sum(axis=1)
     kendall = (shares * concordance(first, second, shares)).sum(axis=1)
@@ -52,7 +57,7 @@ def rank_correlations(sample: Sample, weights: Array) -> Array:
 def sample_measures(sample: Sample) -> Array:
     """The sample's own two coefficients."""
     whole = sample.thinned(len(sample.rows))
-    if whole.rows.weights is not None or len(whole.rows) < 50_000:
+    if whole.rows.weights is not None or len(whole.rows) < _MANY_ROWS:
         return rank_correlations(whole, whole.rows.counts[None])[0]
     spearman = np.corrcoef(np.array(whole.middles())).flat[1]
     return np.array([spearman, scipy.stats.kendalltau(*whole.rows.codes).statistic])
@@ -60,13 +65,15 @@ def sample_measures(sample: Sample) -> Array:
 
 def measure_terms(part: Sample, columns: Columns | None = None) -> list[RowTerms]:
     """The whole influence of each row on `sample_measures`."""
-    shares, (first, second) = part.rows.counts / part.total, part.rows.codes
+    shares = part.rows.counts / part.total
+    first, second = part.rows.codes
     (product,) = product_terms(part, THETA.bases, np.array([[1, 1]]))
     pairs = concordance(first, second, shares)
     means = np.array([product.at_rows[0] @ shares, pairs @ shares])
     terms = np.array([influence.influence(part, product)[0], 2 * pairs])
     # Both coefficients are divided by a factor for ties, which has its own influence.
-    divisor, powers = np.ones(2), np.array([[3], [2]])
+    divisor = np.ones(2)
+    powers = np.array([[3], [2]])
     for ranks, codes in zip(part.ranks, part.rows.codes, strict=True):
         levels = ranks.counts / part.total
         untied = np.maximum(1 - (levels**powers).sum(axis=1), 1e-12)

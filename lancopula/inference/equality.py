@@ -12,7 +12,12 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_labels
 from lancopula.inference.concordance import measure_terms, sample_measures
-from lancopula.inference.hypothesis_result import HypothesisResult, conclude, mahalanobis
+from lancopula.inference.hypothesis_result import (
+    HypothesisResult,
+    conclude,
+    mahalanobis,
+    named_pair,
+)
 from lancopula.inference.influence import error_factors, standard_errors
 from lancopula.inference.replicates import Replication, Replicator
 
@@ -28,10 +33,9 @@ def equal_copulas(groups: dict[Label, Sample], plan: Replication) -> HypothesisR
     common = Mixture([MaxentEstimator().fit(sample).copula for sample in samples], shares)
     theta = np.array([one.with_replicates(common, plan)[0] for one in replicators])
     departures = theta - np.tensordot(shares, theta, 1)
-    first, second = samples[0].names
     result = conclude(
         "Test of equal copulas",
-        f"{first!r} and {second!r} have one copula in the groups {listing(groups)}",
+        f"{named_pair(samples[0])} have one copula in the groups {listing(groups)}",
         "each group's theta up to order 3 less the pooled value, simulated from the fits' mixture",
         (1 - shares) @ [mahalanobis(group) for group in departures],
         np.hstack(list(departures)),

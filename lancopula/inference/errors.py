@@ -14,77 +14,74 @@ from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion
 from lancopula.estimators.rectangles.flexible import flexible
 from lancopula.inference import concordance, influence
 
-# Rows times parameters stay near this, within a range of rows that gives an error to 2% and 0.7%.
-_MOST_TERMS, _THINNED_ROWS = 100_000, (2000, 20_000)
+# Rows times parameters stay near this,
+_MOST_TERMS = 100_000
+# within a range of rows that gives an error to 2% and 0.7%.
+_THINNED_ROWS = (2000, 20_000)
 # The cells of a completed table are no ties, so this undoes the allowance for them in ρ_S and τ-b.
 _UNTIED = 1 - np.sum(np.diff(EDGES) ** [[3], [2]], axis=1)
 
 
-def completion_of(estimate: AnyEstimate, sample: Sample) -> Completion:
-    return (
-        estimate.completion(sample) if isinstance(estimate, FamilyEstimate) else flexible(sample)[1]
-    )
+def _completion(estimate: AnyEstimate, sample: Sample) -> Completion:
+    if isinstance(estimate, FamilyEstimate):
+        return estimate.completion(sample)
+    return flexible(sample)[1]
 
 
 def as_ranks(estimate: AnyEstimate, sample: Sample) -> Sample:
     """The sample itself, or the table that this fit completes its rectangles to."""
-    return (
-        completion_of(estimate, sample).sample
-        if sample.has_own_rectangles and not sample.rows_omitted
-        else sample
-    )
+    if sample.has_own_rectangles and not sample.rows_omitted:
+        return _completion(estimate, sample).sample
+    return sample
 
 
 def parameter_factors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Iterator[Array]:
+    """Blocks of a matrix F, where the parameters have the covariance F Fᵀ."""
     count = len(estimate.parameters.labels)
     if not sample.has_own_rectangles:
-        return influence.error_factors(
-            estimate.error_sample(sample), estimate.row_terms, count, columns
-        )
+        rows = estimate.error_sample(sample)
+        return influence.error_factors(rows, estimate.row_terms, count, columns)
     if not count:
         return iter([])
-    completion = completion_of(estimate, sample)
+    completion = _completion(estimate, sample)
     if isinstance(estimate, FamilyEstimate):
         direct = estimate.slopes(estimate.space.free_values).T
-        return _carried(sample, completion, np.zeros((count, AREAS.size)), columns, direct)
+        return _rectangle_factors(
+            sample, completion, np.zeros((count, AREAS.size)), columns, direct
+        )
     table = completion.sample
-    return _carried(
-        sample,
-        completion,
-        np.vstack([influence.influence(table, terms) for terms in estimate.row_terms(table)]),
-        columns,
-    )
+    at_cells = np.vstack([influence.influence(table, terms) for terms in estimate.row_terms(table)])
+    return _rectangle_factors(sample, completion, at_cells, columns)
 
 
 def rank_measures(estimate: AnyEstimate, sample: Sample) -> Array:
-    return concordance.sample_measures(as_ranks(estimate, sample)) * (
-        _UNTIED if sample.has_own_rectangles else 1
-    )
+    """The sample's Spearman and Kendall coefficients, with any rectangles completed by the fit."""
+    measures = concordance.sample_measures(as_ranks(estimate, sample))
+    return measures * _UNTIED if sample.has_own_rectangles else measures
 
 
 def measures_with_errors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Array:
     """The sample's Spearman and Kendall coefficients, and in a second row their standard errors."""
     if sample.has_own_rectangles:
-        completion = completion_of(estimate, sample)
-        ranked, (terms,) = completion.sample, concordance.measure_terms(completion.sample)
-        factors = _carried(sample, completion, influence.influence(ranked, terms), columns)
+        completion = _completion(estimate, sample)
+        (terms,) = concordance.measure_terms(completion.sample)
+        at_cells = influence.influence(completion.sample, terms)
+        factors = _rectangle_factors(sample, completion, at_cells, columns)
     else:
-        factors = influence.error_factors(
-            sample, partial(concordance.measure_terms, columns=columns), 2
-        )
+        row_terms = partial(concordance.measure_terms, columns=columns)
+        factors = influence.error_factors(sample, row_terms, 2)
     return np.array([rank_measures(estimate, sample), influence.standard_errors(factors)])
 
 
-def _carried(
+def _rectangle_factors(
     sample: Sample,
     completion: Completion,
     at_cells: Array,
     columns: Columns,
     direct: Array | None = None,
 ) -> Iterator[Array]:
+    """Factors of the covariance, from the influence of each cell of the completed table."""
     part = sample.thinned(int(np.clip(_MOST_TERMS // len(at_cells), *_THINNED_ROWS)))
     terms_at, unseen = completion.carried(at_cells, part.observations(), direct)
-    seen = influence.through_sides(part, terms_at, columns) * influence.row_scales(
-        part, sample.total
-    )
-    yield np.hstack([seen, unseen])
+    at_rows = influence.through_sides(part, terms_at, columns)
+    yield np.hstack([at_rows * influence.row_scales(part, sample.total), unseen])

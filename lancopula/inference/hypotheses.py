@@ -14,15 +14,16 @@ from lancopula.estimators.maxent.estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_indices, product_labels
 from lancopula.estimators.screening import BLOCKS, independence_statistic
 from lancopula.estimators.sums import Products, Sums
-from lancopula.inference.hypothesis_result import HypothesisResult, conclude, mahalanobis
+from lancopula.inference.hypothesis_result import (
+    HypothesisResult,
+    conclude,
+    mahalanobis,
+    named_pair,
+)
 from lancopula.inference.lancaster_null import null_copula
 from lancopula.inference.multipliers import rectangle_independence
 from lancopula.inference.replicates import Replication, Replicator
 from lancopula.inference.serial import block_length, serial_columns
-
-
-def _pair(sample: Sample) -> str:
-    return " and ".join(map(repr, sample.names))
 
 
 def independence(sample: Sample, plan: Replication, block: int | None) -> HypothesisResult:
@@ -30,19 +31,25 @@ def independence(sample: Sample, plan: Replication, block: int | None) -> Hypoth
     # Permuting single rows is still exact if only one of the columns is serially dependent.
     if block is None and len(serial_columns(sample)) == 2:
         warn(
-            f"The rows look serially dependent in both {_pair(sample)}, and this test then rejects "
-            "too often. For a time series, give block=, longer than the series' memory."
+            "serial-dependence",
+            f"The rows look serially dependent in both {named_pair(sample)}, and this test then "
+            "rejects too often. For a time series, give block=, longer than the series' memory.",
         )
     if sample.has_own_rectangles:
         return rectangle_independence(sample, plan, block)
     replicator = Replicator(sample, [legendre_products(max(BLOCKS))], "test_independence")
     rows, columns = replicator.orthonormalize()
     (draws,) = replicator.with_replicates(None, plan, block)
+    method = (
+        f"the strongest evidence among nested blocks of theta up to order {max(BLOCKS)}, by "
+        "permutation"
+    )
+    if block is not None:
+        method += f" of runs of {block} rows"
     return conclude(
         "Smooth test of independence",
-        f"{_pair(sample)} are independent",
-        f"the strongest evidence among nested blocks of theta up to order {max(BLOCKS)}, by "
-        f"permutation" + f" of runs of {block} rows" * (block is not None),
+        f"{named_pair(sample)} are independent",
+        method,
         independence_statistic(draws.reshape(-1, rows, columns), sample.total),
         draws,
         [f"theta[{n + 1},{k + 1}]" for n in range(rows) for k in range(columns)],
@@ -59,7 +66,7 @@ def symmetry(sample: Sample, plan: Replication) -> HypothesisResult:
     draws = theta[:, n, k] - theta[:, k, n]
     return conclude(
         "Test of symmetry",
-        f"C(u, v) = C(v, u) for {_pair(sample)}",
+        f"C(u, v) = C(v, u) for {named_pair(sample)}",
         f"theta[n,k] - theta[k,n] up to order {order}, simulated from a symmetric fit",
         mahalanobis(draws),
         draws,
@@ -72,12 +79,12 @@ def lancaster(sample: Sample, bases: BasisPair, plan: Replication) -> Hypothesis
     replicator = Replicator(sample, [Products(bases, (order, order))], "test_lancaster")
     n, k = np.indices(replicator.orthonormalize()).reshape(2, -1) + 1
     if (n == k).all():
-        raise DataError(f"{_pair(sample)} each take two values, which leaves nothing to test.")
+        raise DataError(f"{named_pair(sample)} each take two values, which leaves nothing to test.")
     null = null_copula(sample, bases)
     draws = replicator.with_replicates(null, plan)[0][:, n != k]
     return conclude(
         "Test of Lancaster structure",
-        f"{_pair(sample)} have a Lancaster copula for the margins {bases[0]!r} and "
+        f"{named_pair(sample)} have a Lancaster copula for the margins {bases[0]!r} and "
         f"{bases[1]!r}: E[P_n Q_k] = 0 whenever n != k",
         f"off-diagonal terms up to order {order}, simulated from a diagonal fit",
         mahalanobis(draws),
@@ -89,10 +96,12 @@ def lancaster(sample: Sample, bases: BasisPair, plan: Replication) -> Hypothesis
 def _up_to_chosen_order(products: Products, means: Array, squares: Array, total: float) -> Array:
     """Each row of flattened means, with zeros past the order that its own LSCV chooses."""
     shape = products.orders[:1] if products.diagonal else products.orders
-    indices, kept = product_indices(products), means.copy()
+    indices = product_indices(products)
+    kept = means.copy()
     for row, second in zip(kept, squares, strict=True):
         sums = Sums(total, total * row.reshape(shape), total * second.reshape(shape))
-        row[(indices > best_order(criterion(sums.means, leave_one_out(sums)))).any(axis=1)] = 0
+        order = best_order(criterion(sums.means, leave_one_out(sums)))
+        row[(indices > order).any(axis=1)] = 0
     return kept
 
 
@@ -112,7 +121,7 @@ def goodness_of_fit(sample: Sample, estimate: PairEstimate, plan: Replication) -
     weights = sample.total / product_indices(check.features).prod(axis=1)
     return conclude(
         "Test of fit",
-        f"{_pair(sample)} follow the fitted model ({estimate.description.short_name})",
+        f"{named_pair(sample)} follow the fitted model ({estimate.description.short_name})",
         f"sample minus model coefficients up to order {check.features.orders[0]}, by parametric "
         "bootstrap with one-step refits",
         residuals**2 @ weights,

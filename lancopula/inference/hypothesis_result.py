@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.numerics import Array
+from lancopula.data.sample import Sample
 from lancopula.formats import latex
 from lancopula.formats.tables import Symbol, TextTable, number, symbols
 
@@ -39,41 +40,21 @@ class HypothesisResult:
     groups: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        least = " (the least that this many draws can give)" * (self.pvalue * self.n_boot < 1)
-        lines = [
+        pvalue = f"{self.pvalue:.4g}"
+        if self.pvalue * self.n_boot < 1:
+            pvalue += " (the least that this many draws can give)"
+        facts = [
             f"Null:       {self.null}",
             f"Method:     {self.method}, {self.n_boot:,} draws",
             f"Statistic:  {self.statistic:.4g}",
-            f"p-value:    {self.pvalue:.4g}{least}",
+            f"p-value:    {pvalue}",
         ]
-        wrapped = (textwrap.fill(line, 80, subsequent_indent=" " * 12) for line in lines)
+        lines = [self.title, "=" * len(self.title)]
+        lines += [textwrap.fill(fact, 80, subsequent_indent=" " * 12) for fact in facts]
+        if self.groups is not None:
+            lines += ["Groups:", self.groups.to_string(float_format="{:.3f}".format)]
         largest = self.coefficients.head(4).to_string(float_format="{:.3f}".format)
-        groups = (
-            []
-            if self.groups is None
-            else ["Groups:", self.groups.to_string(float_format="{:.3f}".format)]
-        )
-        return "\n".join(
-            [self.title, "=" * len(self.title), *wrapped, *groups, "Largest departures:", largest]
-        )
-
-    def _tables(self) -> list[TextTable]:
-        outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
-        header = symbols("statistic", "p", "draws")
-        parts = [
-            TextTable([outcome], header, self.title, footnote=f"Null hypothesis: {self.null}.")
-        ]
-        for name, frame in (("group", self.groups), ("largest departures", self.coefficients[:4])):
-            if frame is not None:
-                label = str if name == "group" else Symbol
-                rows = [
-                    [label(key), *(str(x) if isinstance(x, int) else number(x, 3) for x in row)]
-                    for key, *row in frame.itertuples()
-                ]
-                parts.append(
-                    TextTable(rows, symbols(name, *frame.rename(columns={"std_err": "std err"})))
-                )
-        return parts
+        return "\n".join([*lines, "Largest departures:", largest])
 
     def as_text(self) -> str:
         """The result as plain text."""
@@ -81,12 +62,34 @@ class HypothesisResult:
 
     def as_latex(self) -> str:
         """The result as a captioned LaTeX table, for the booktabs package."""
-        return latex.floats(self._tables())
+        outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
+        header = symbols("statistic", "p", "draws")
+        footnote = f"Null hypothesis: {self.null}."
+        tables = [TextTable([outcome], header, self.title, footnote=footnote)]
+        if self.groups is not None:
+            tables.append(_table("group", self.groups.rename(columns={"std_err": "std err"}), str))
+        tables.append(_table("largest departures", self.coefficients.head(4), Symbol))
+        return latex.floats(tables)
+
+
+def _table(name: str, frame: pd.DataFrame, label: type[str]) -> TextTable:
+    rows = []
+    for key, *values in frame.itertuples():
+        cells = [str(x) if isinstance(x, int) else number(x, 3) for x in values]
+        rows.append([label(key), *cells])
+    return TextTable(rows, symbols(name, *frame))
+
+
+def named_pair(sample: Sample) -> str:
+    """The columns, as a hypothesis names them."""
+    return " and ".join(map(repr, sample.names))
 
 
 def mahalanobis(draws: Array) -> Array:
-    """Each row's squared distance from the rest. The data's row is pooled with the replicates,
-    which keeps all rows exchangeable under the null."""
+    """Each row's squared distance from the rest.
+
+    The data's row is pooled with the replicates, which keeps all rows exchangeable under the null.
+    """
     left, spread, _ = np.linalg.svd(draws - draws.mean(axis=0), full_matrices=False)
     return len(draws) * np.sum(left[:, spread > 1e-9 * spread[0] + 1e-12] ** 2, axis=1)
 
@@ -94,8 +97,9 @@ def mahalanobis(draws: Array) -> Array:
 def conclude(
     title: str, null: str, method: str, statistics: Array, draws: Array, labels: Sequence[str]
 ) -> HypothesisResult:
-    """Row 0 of `statistics` and of `draws` is the data's; the others are replicates."""
-    expected, spread = draws[1:].mean(axis=0), draws[1:].std(axis=0)
+    """A test's result. Row 0 of `statistics` and `draws` is the data's, and the rest replicates."""
+    expected = draws[1:].mean(axis=0)
+    spread = draws[1:].std(axis=0)
     z = np.where(spread > 1e-10, (draws[0] - expected) / np.maximum(spread, 1e-10), 0)
     table = pd.DataFrame({"observed": draws[0], "expected": expected, "z": z}, index=list(labels))
     pvalue = float(np.mean(statistics >= statistics[0] - 1e-9 * abs(statistics[0])))

@@ -20,16 +20,20 @@ from lancopula.estimators.estimate import RowTerms
 # The outer ends are read this many ranks inside. For a logarithmic tail that makes the difference
 # across the last cell equal to the derivative at its middle.
 _END = float(np.exp(-2))
-# Rows times parameters stay under 160 MB. These many rows give an error to within 2% and 0.3%.
-_MOST_TERMS, _THINNED_ROWS = 2e7, (2000, 100_000)
-# Slopes in a rank are read across this step to each side, in normal scores.
-NUDGE = 0.05
+# Rows times parameters stay under 160 MB,
+_MOST_TERMS = 2e7
+# within a range of rows that gives an error to 2% and 0.3%.
+_THINNED_ROWS = (2000, 100_000)
+# Derivatives in a rank are read across this step to each side, in normal scores.
+_STEP = 0.05
 
 
 def influence(sample: Sample, terms: RowTerms) -> Array:
     """Each row's centred influence, with one array row for each parameter."""
     sample = terms.rounded or sample
-    result, counts, total = terms.at_rows.copy(), sample.rows.counts, sample.total
+    counts = sample.rows.counts
+    total = sample.total
+    result = terms.at_rows.copy()
     for column, (ranks, codes) in enumerate(zip(sample.ranks, sample.rows.codes, strict=True)):
         if terms.moved is None:
             break
@@ -38,7 +42,8 @@ def influence(sample: Sample, terms: RowTerms) -> Array:
             for edge in (codes, codes + 1)
         )
         shares = counts / ranks.counts[codes]
-        across, within = (level_sums((high - x) * shares, codes) for x in (low, terms.at_rows))
+        across = level_sums((high - low) * shares, codes)
+        within = level_sums((high - terms.at_rows) * shares, codes)
         above = np.cumsum(across[:, ::-1], axis=1)[:, ::-1] - across
         result += (above + within)[:, codes]
     return result - (result @ counts / total)[:, None]
@@ -47,17 +52,18 @@ def influence(sample: Sample, terms: RowTerms) -> Array:
 def through_regressions(sample: Sample, terms: RowTerms, columns: Columns | None) -> Array:
     """What each row adds by moving the least-squares fits that the residuals come from."""
     result = np.zeros(terms.at_rows.shape)
-    for column, regression in (columns.regressions if columns else {}).items():
-        assert columns is not None
+    if columns is None:
+        return result
+    for column, regression in columns.regressions.items():
         records = columns.records(sample, column)
         if terms.by_value is not None:
             result += regression.influence(records, terms.by_value(column), ranked=False)
         elif terms.moved is not None:
             z = scipy.special.ndtri(sample.middles()[column])
-            down, up = (scipy.special.ndtr(z + step) for step in (-NUDGE, NUDGE))
-            result += regression.influence(
-                records, (terms.moved(column, up) - terms.moved(column, down)) / (up - down)
-            )
+            down = scipy.special.ndtr(z - _STEP)
+            up = scipy.special.ndtr(z + _STEP)
+            gradient = (terms.moved(column, up) - terms.moved(column, down)) / (up - down)
+            result += regression.influence(records, gradient)
     return result
 
 
@@ -66,17 +72,17 @@ def through_sides(
 ) -> Array:
     """The centred influence of rows that are rectangles, with that on the distributions."""
     rows = sample.observations()
+
+    def gradient(column: int, upper: bool) -> Array:
+        down, start = rows.nudged(column, upper, -_STEP)
+        up, stop = rows.nudged(column, upper, _STEP)
+        return (terms_at(up) - terms_at(down)) / np.where(stop > start, stop - start, np.inf)
+
     result = terms_at(rows)
     for column in range(len(sample.names)):
-        slopes = []
-        for upper in (False, True):
-            (down, start), (up, stop) = (
-                rows.nudged(column, upper, step) for step in (-NUDGE, NUDGE)
-            )
-            slopes.append(
-                (terms_at(up) - terms_at(down)) / np.where(stop > start, stop - start, np.inf)
-            )
-        result = result + columns.influence(sample, column, *slopes)
+        by_low = gradient(column, upper=False)
+        by_high = gradient(column, upper=True)
+        result = result + columns.influence(sample, column, by_low, by_high)
     return result - np.average(result, axis=1, weights=rows.weights)[:, None]
 
 
@@ -111,4 +117,5 @@ def standard_errors(factors: Iterable[Array]) -> Array:
 
 def covariance(factors: Iterable[Array]) -> Array:
     blocks = list(factors)
-    return np.vstack(blocks) @ np.vstack(blocks).T if blocks else np.zeros((0, 0))
+    stacked = np.vstack(blocks) if blocks else np.zeros((0, 0))
+    return stacked @ stacked.T

@@ -7,6 +7,7 @@ these margins that is enough to spoil the test's size. On others it is what ther
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
@@ -21,17 +22,21 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators.mean_density import finite_logs, mean_loss
 from lancopula.estimators.series.estimator import SeriesEstimator
-from lancopula.inference.replicates import Sampler
+from lancopula.inference.replicates import NullCopula
 
 # The mixtures' members: 0.2 apart on Fisher's scale, out to about 0.98.
-_CORRELATIONS, _GAMMA_RATES = np.tanh(np.linspace(-2.6, 2.6, 27)), np.tanh(np.linspace(0, 2.2, 12))
+_CORRELATIONS = np.tanh(np.linspace(-2.6, 2.6, 27))
+_GAMMA_RATES = np.tanh(np.linspace(0, 2.2, 12))
+# The mixture is fitted to at most so many rows, in so many steps of EM.
+_MOST_ROWS = 5000
+_STEPS = 200
 
 
 @dataclass(frozen=True)
 class _Oriented:
-    """`plain` lives on unreflected margins, with its columns in the order `columns`."""
+    """The copula `plain`, with its columns taken in the order `columns` and some reflected."""
 
-    plain: Sampler
+    plain: NullCopula
     reflected: list[bool]
     columns: list[int]
 
@@ -40,19 +45,22 @@ class _Oriented:
         return np.where(self.reflected, 1 - draws, draws)
 
 
-def null_copula(sample: Sample, bases: tuple[PolynomialBasis, PolynomialBasis]) -> Sampler:
+def null_copula(sample: Sample, bases: tuple[PolynomialBasis, PolynomialBasis]) -> NullCopula:
     reflected = [isinstance(basis, Reflected) for basis in bases]
     first, second = (m.original if isinstance(m, Reflected) else m for m in bases)
     member: Callable[[float], Family]
     if isinstance(first, Normal) and isinstance(second, Normal):
-        member, rates, columns = Gaussian, _CORRELATIONS, [0, 1]
+        member = Gaussian
+        rates = _CORRELATIONS
+        columns = [0, 1]
     elif isinstance(first, Gamma) and isinstance(second, Gamma):
         beta, alpha = sorted([first.alpha, second.alpha])
         columns = [0, 1] if first.alpha == alpha else [1, 0]
-        member, rates = lambda lam: GammaFamily(alpha, beta, lam), _GAMMA_RATES
+        member = partial(GammaFamily, alpha, beta)
+        rates = _GAMMA_RATES
     else:
         return SeriesEstimator(bases).fit(sample).copula
-    part = sample.thinned(5000)
+    part = sample.thinned(_MOST_ROWS)
     values = [-part.values(at) if reflected[at] else part.values(at) for at in columns]
     rows = rank_columns(columns, values, part.rows.weights).observations().distinct()[0]
     weights = rows.weights / part.total
@@ -63,10 +71,11 @@ def null_copula(sample: Sample, bases: tuple[PolynomialBasis, PolynomialBasis]) 
     )
     table = np.exp([finite_logs(member(float(rate)), rows) for rate in rates])
     shares = np.full(len(rates), 1 / len(rates))
-    for _ in range(200):
+    for _ in range(_STEPS):
         shares *= table @ (weights / (shares @ table))
     # Schwarz's rule: a second component costs a rate and a share.
     if weights @ np.log(shares @ table) + single.fun < np.log(part.total) / part.total:
-        rates, shares = np.array([single.x]), np.ones(1)
+        rates = np.array([single.x])
+        shares = np.ones(1)
     mixture = Mixture([member(float(rate)) for rate in rates], shares / shares.sum())
     return _Oriented(mixture, reflected, columns)

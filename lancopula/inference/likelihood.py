@@ -21,7 +21,7 @@ from lancopula.estimators.folds import make_folds
 from lancopula.estimators.mean_density import log_mean_over_boxes
 from lancopula.estimators.vine.estimate import VineDensity
 
-# From test rows, as they are placed and as they were drawn, to their log-likelihoods.
+# From test rows, as rectangles and as rows of the sample, to their log-likelihoods.
 Scorer: TypeAlias = Callable[[Observations, Rows], Array]
 # Several times the widest gap between two cuts.
 _WIDEST_BIN = 8 / CUTS
@@ -31,14 +31,16 @@ def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
     if isinstance(copula, VineDensity):
         return copula.log_mean_density(rows.low, rows.high)
-    distinct, place = rows.distinct()
+    distinct, inverse = rows.distinct()
     if isinstance(copula, Copula):
-        return log_mean_density(copula, distinct.low, distinct.high)[place]
-    return log_mean_over_boxes(copula.logpdf, distinct)[place]
+        return log_mean_density(copula, distinct.low, distinct.high)[inverse]
+    return log_mean_over_boxes(copula.logpdf, distinct)[inverse]
 
 
 @dataclass(frozen=True)
 class _LogLikelihood:
+    """From rows to their log-likelihood, `block` of them at a time."""
+
     copula: Copula | MultivariateCopula
     sides: Sequence[Callable[[Indices], tuple[Array, Array]]]
     block: int
@@ -81,18 +83,16 @@ def held_out(
     scores, weights = [], []
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
-        rows = _placed(test, sample, training)
+        rows = _test_rectangles(test, sample, training)
         scores.append([score(rows, test) for score in fit_all(training)])
         weights.append(test.counts)
     return np.hstack(scores), np.concatenate(weights)
 
 
-def _placed(test: Rows, sample: Sample, training: Sample) -> Observations:
+def _test_rectangles(test: Rows, sample: Sample, training: Sample) -> Observations:
     """Test rows among the training rows' ranks. Rectangles of their own stay as they are."""
     if sample.has_own_rectangles:
         return test.observations(sample.ranks)
     columns = zip(training.ranks, sample.ranks, test.codes, strict=True)
-    low, high = zip(
-        *(seen.sides_at(own.levels[codes]) for seen, own, codes in columns), strict=True
-    )
-    return Observations(np.array(low), np.array(high), test.counts)
+    sides = np.array([seen.sides_at(own.levels[codes]) for seen, own, codes in columns])
+    return Observations(sides[:, 0], sides[:, 1], test.counts)

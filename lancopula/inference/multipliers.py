@@ -11,7 +11,7 @@ import numpy as np
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.screening import block_evidence, side_scores
-from lancopula.inference.hypothesis_result import HypothesisResult, conclude
+from lancopula.inference.hypothesis_result import HypothesisResult, conclude, named_pair
 from lancopula.inference.influence import row_scales
 from lancopula.inference.replicates import Replication
 
@@ -22,7 +22,7 @@ _BLOCKS = {1: 0.6, 2: 0.25, 3: 0.15}
 LEAST_SPREAD = 0.7
 
 
-def multiplied(
+def multiplier_bootstrap(
     observed: Array,
     factors: Array,
     blocks: Sequence[tuple[np.ndarray, float]],
@@ -38,8 +38,10 @@ def multiplied(
     factors = np.hstack([factors, axes * np.sqrt(np.maximum(least - values, 0))])
     parts = [observed[None]]
     for size in plan.batches(factors.shape[1], "simulating"):
-        parts.append((2.0 * plan.rng.integers(2, size=(size, factors.shape[1])) - 1) @ factors.T)
-    draws, evidence = np.vstack(parts), []
+        signs = 2.0 * plan.rng.integers(2, size=(size, factors.shape[1])) - 1
+        parts.append(signs @ factors.T)
+    draws = np.vstack(parts)
+    evidence = []
     for chosen, share in blocks:
         values, axes = np.linalg.eigh(factors[chosen] @ factors[chosen].T)
         kept = values > 1e-9 * values.max()
@@ -51,26 +53,33 @@ def multiplied(
 def rectangle_independence(
     sample: Sample, plan: Replication, block: int | None
 ) -> HypothesisResult:
-    """Under the null, the distributions' own errors do not move these terms to first order."""
+    """The test of independence for rows that are rectangles.
+
+    Under the null, the distributions' own errors do not move these terms to first order.
+    """
     sample.require_all_rows("test_independence")
-    sample = sample if block else sample.subset(sample.rows.take(sample.canonical_order))
-    rows, scales = sample.observations(), row_scales(sample, sample.total)
+    method = f"mean scores over each row's rectangle, up to order {max(_BLOCKS)}, by random signs"
+    if block:
+        method += f" on runs of {block} rows"
+    else:
+        sample = sample.subset(sample.rows.take(sample.canonical_order))
+    rows = sample.observations()
+    scales = row_scales(sample, sample.total)
     first, second = (
-        side_scores(*ends, rows.weights, max(_BLOCKS))
-        for ends in zip(rows.low, rows.high, strict=True)
+        side_scores(low, high, rows.weights, max(_BLOCKS))
+        for low, high in zip(rows.low, rows.high, strict=True)
     )
     terms = (first[:, None] * second).reshape(-1, len(rows))
     factors = np.add.reduceat(terms * scales, np.arange(0, len(rows), block or 1), axis=1)
     n, k = np.indices((len(first), len(second))).reshape(2, -1) + 1
     blocks = [(np.maximum(n, k) <= order, share) for order, share in _BLOCKS.items()]
-    statistics, draws = multiplied(
-        terms @ rows.weights / sample.total, factors, blocks, plan, LEAST_SPREAD / sample.total
-    )
+    means = terms @ rows.weights / sample.total
+    least = LEAST_SPREAD / sample.total
+    statistics, draws = multiplier_bootstrap(means, factors, blocks, plan, least)
     return conclude(
         "Smooth test of independence",
-        f"{' and '.join(map(repr, sample.names))} are independent, given any covariates",
-        f"mean scores over each row's rectangle, up to order {max(_BLOCKS)}, by random signs"
-        + f" on runs of {block} rows" * bool(block),
+        f"{named_pair(sample)} are independent, given any covariates",
+        method,
         statistics,
         draws,
         [f"theta[{i},{j}]" for i, j in zip(n, k, strict=True)],

@@ -1,5 +1,7 @@
 """From resampled values to the bounds of an interval."""
 
+import math
+
 import numpy as np
 import scipy
 
@@ -8,7 +10,7 @@ from lancopula.core.numerics import Array
 
 
 def percentiles(draws: Array, alpha: float) -> Array:
-    # The (B + 1) α rule for order statistics, which keeps its level with few draws.
+    """The bounds for each column, by the (B + 1) α rule, which keeps its level with few draws."""
     levels = [fraction("alpha", alpha) / 2, 1 - alpha / 2]
     return np.quantile(draws, levels, axis=0, method="weibull")
 
@@ -18,14 +20,15 @@ def widest_bounds(draws: Array, centre: Array, alpha: float) -> Array:
 
     Far answers are skewed and biased, and neither kind of bound is always the safer.
     """
-    bounds, ordered = np.full((len(centre), 2), np.nan), np.sort(draws, axis=0)
+    bounds = np.full((len(centre), 2), np.nan)
     z = scipy.special.ndtri([alpha / 2, 1 - alpha / 2])
-    for row, column, value in zip(bounds, ordered.T, centre, strict=True):
-        if len(column := column[~np.isnan(column)]):
-            under = (np.sum(column < value) + np.sum(column <= value) + 1) / (2 * len(column) + 2)
-            bias = 2 * scipy.special.ndtri(under)
-            ranks = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)]) * (len(column) + 1) - 1
-            row[:] = column[
-                np.clip([np.floor(ranks[0]), np.ceil(ranks[1])], 0, len(column) - 1).astype(int)
-            ]
+    for row, column, value in zip(bounds, draws.T, centre, strict=True):
+        ordered = np.sort(column[~np.isnan(column)])
+        count = len(ordered)
+        if not count:
+            continue
+        under = (np.sum(ordered < value) + np.sum(ordered <= value) + 1) / (2 * count + 2)
+        bias = 2 * scipy.special.ndtri(under)
+        low, high = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)]) * (count + 1) - 1
+        row[:] = ordered.take([math.floor(low), math.ceil(high)], mode="clip")
     return bounds

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.distributions.least_squares import normal_root
 
@@ -14,10 +15,10 @@ ROWS_A_TERM = 10
 
 
 class RareLevels(NamedTuple):
-    """Each column of `directions` changes the coefficients so as to move one such level alone."""
+    """Rare levels. Each column of `directions` changes the coefficients to move one alone."""
 
     directions: Array
-    doubts: list[str]
+    doubts: list[Diagnostic]
 
     @classmethod
     def of(
@@ -26,7 +27,8 @@ class RareLevels(NamedTuple):
         """`terms` are the design's columns for each term that has no penalty."""
         directions = {}
         examples = {}
-        if not (groupings := _groupings(matrix, terms)):
+        groupings = _groupings(matrix, terms)
+        if not groupings:
             return cls(np.zeros((matrix.shape[1], 0)), [])
         plain = np.r_[tuple(terms)]
         own = normal_root(matrix[:, plain], counts, np.zeros(len(plain)))
@@ -36,21 +38,21 @@ class RareLevels(NamedTuple):
             sizes = np.bincount(cells, counts)
             for cell in np.flatnonzero(sizes < ROWS_A_TERM):
                 rows = np.flatnonzero(cells == cell)
-                pull = counts[rows] @ matrix[rows] @ root
+                projection = counts[rows] @ matrix[rows] @ root
                 # The cell has a parameter of its own if the design can reproduce its indicator.
-                if pull @ pull > (1 - 1e-6) * sizes[cell]:
-                    directions[rows.tobytes()] = root @ pull
+                if projection @ projection > (1 - 1e-6) * sizes[cell]:
+                    directions[rows.tobytes()] = root @ projection
                     examples[rows.tobytes()] = sizes[cell], rows[0]
         if not directions:
             return cls(np.zeros((matrix.shape[1], 0)), [])
         size, row = min(examples.values())
         shown = ", ".join(f"{name} = {values.iloc[row]}" for name, values in covariates.items())
-        doubt = (
+        message = (
             f"{len(directions):,} level(s) of the copula's terms have too few rows to show their "
             f"own dependence: the one at {shown} has {size:g} row(s). Their bands span the whole "
             "range. Merge rare levels."
         )
-        return cls(np.column_stack(list(directions.values())), [doubt])
+        return cls(np.column_stack(list(directions.values())), [Diagnostic("rare-level", message)])
 
 
 def _groupings(matrix: Array, terms: Sequence[slice]) -> list[np.ndarray]:

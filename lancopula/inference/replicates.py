@@ -14,11 +14,15 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.scores import make_scorer
 from lancopula.estimators.sums import Products
 
+# A replicate is held in memory, as a few arrays of this length.
 MOST_ROWS = 5_000_000
+# A batch of about so many points stays in cache.
 _BATCH_POINTS = 2**16
 
 
-class Sampler(Protocol):
+class NullCopula(Protocol):
+    """A copula that a test draws from. `rvs` has shape (size, 2)."""
+
     def rvs(self, size: int, rng: np.random.Generator) -> Array: ...
 
 
@@ -42,6 +46,11 @@ class Replication:
                 bar.update(part.stop - part.start)
 
 
+def has_fractional_counts(sample: Sample) -> bool:
+    """Whether the weights stand for repeated rows, and yet are not whole numbers."""
+    return not sample.has_sampling_weights and bool((sample.rows.counts % 1).any())
+
+
 class Replicator:
     """Sample moments under any pairing of the two columns' ranks.
 
@@ -53,16 +62,16 @@ class Replicator:
     def __init__(self, sample: Sample, requests: Sequence[Products], purpose: str) -> None:
         sample.require_all_rows(purpose)
         sample.require_ranks(purpose, "Use test_independence, or rank the models with compare.")
-        if sample.total > MOST_ROWS or (
-            not sample.has_sampling_weights and (sample.rows.counts % 1).any()
-        ):
+        if sample.total > MOST_ROWS or has_fractional_counts(sample):
             raise DataError(
                 f"{purpose} simulates samples like this one, so it needs whole-number weights "
                 f"and at most {MOST_ROWS:,} rows; here they total {sample.total:,.6g}. Give "
                 "weight_kind='sampling' for weights that are not counts, or take a random part "
                 "of the rows."
             )
-        self.size, self._requests, self._sample = round(sample.total), list(requests), sample
+        self.size = round(sample.total)
+        self._requests = list(requests)
+        self._sample = sample
         middles = (np.arange(self.size) + 0.5) / self.size
         self._levels = [ranks.level_at(middles) for ranks in sample.ranks]
         self._by_level = [
@@ -85,7 +94,8 @@ class Replicator:
         That design effect (Rao and Scott, 1981) differs from 1 if weights depend on the columns.
         """
         moments: list[Array] = []
-        rows, effect = self._sample.rows, 1.0
+        effect = 1.0
+        rows = self._sample.rows
         shares = rows.counts / self._sample.total
         for request, pair in zip(self._requests, self._tables(rows.codes), strict=True):
             from_order_0 = [np.pad(table, [(1, 0), (0, 0)]) for table in pair]
@@ -109,7 +119,7 @@ class Replicator:
         return result
 
     def with_replicates(
-        self, copula: Sampler | None, draws: Replication, block: int | None = None
+        self, copula: NullCopula | None, plan: Replication, block: int | None = None
     ) -> list[Array]:
         """The data's moments in row 0, then the replicates.
 
@@ -117,8 +127,9 @@ class Replicator:
         """
         # Runs are permuted in the order of the rows, and all else in the order of the ranks.
         tables = self._tables(self._levels if block is None else self._sample.rows.codes)
-        found, rng = [], draws.rng
-        for size in draws.batches(self.size, "simulating"):
+        rng = plan.rng
+        found = []
+        for size in plan.batches(self.size, "simulating"):
             pairings: Indices
             if copula is not None:
                 u, v = copula.rvs(size * self.size, rng).T.reshape(2, size, -1)
@@ -128,7 +139,8 @@ class Replicator:
             else:
                 pairings = _permuted_runs(self.size, block, size, rng)
             found.append(self._moments(tables, pairings))
-        (observed, effect), stacked = self._observed(), map(np.vstack, zip(*found, strict=True))
+        observed, effect = self._observed()
+        stacked = map(np.vstack, zip(*found, strict=True))
         return [
             np.vstack([first, rest + (effect**0.5 - 1) * (rest - rest.mean(axis=0))])
             for first, rest in zip(observed, stacked, strict=True)
@@ -144,21 +156,20 @@ class Replicator:
 
         A column with L distinct values has only L - 1 independent scores.
         """
-        for side, (table, ranks) in enumerate(
-            zip(self._by_level[0], self._sample.ranks, strict=True)
-        ):
+        tables = self._by_level[0]
+        for side, ranks in enumerate(self._sample.ranks):
             root = np.sqrt(np.maximum(ranks.counts / ranks.total, 1e-300))
-            full = np.vstack([np.ones(len(root)), table])
+            full = np.vstack([np.ones(len(root)), tables[side]])
             triangle = np.asarray(np.linalg.qr((full * root).T, mode="r"))
             pivots = triangle.diagonal()
             count = np.logical_and.accumulate(np.abs(pivots) > 1e-8 * np.abs(pivots[0])).sum()
             signed = (triangle[:, :count] * np.sign(pivots)[:, None])[:count]
-            self._by_level[0][side] = np.linalg.solve(signed.T, full[:count])[1:]
-        return [len(table) for table in self._by_level[0]]
+            tables[side] = np.linalg.solve(signed.T, full[:count])[1:]
+        return [len(table) for table in tables]
 
 
 def _permuted_runs(rows: int, block: int, count: int, rng: np.random.Generator) -> Indices:
-    """Each row number once, in shuffled runs that start from a random place on the circle."""
+    """Each row number once, in shuffled runs that start from a random point on the circle."""
     runs = np.arange(rows) // block
-    places = rng.random((count, runs[-1] + 1))[:, runs].argsort(axis=1, kind="stable")
-    return (places + rng.integers(rows, size=(count, 1))) % rows
+    shuffled = rng.random((count, runs[-1] + 1))[:, runs].argsort(axis=1, kind="stable")
+    return (shuffled + rng.integers(rows, size=(count, 1))) % rows

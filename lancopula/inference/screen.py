@@ -14,9 +14,12 @@ from lancopula.estimators.sums import Accumulator
 from lancopula.inference.concordance import sample_measures
 
 MEASURES = ("nobs", "rho_s", "tau", "strength", "pvalue", "nonmonotone")
-# A pair is not monotone if it is this clearly dependent and its strength passes a line in abs(ρ_S).
-# These are conventions: a Gaussian copula has a strength of about 1.05 abs(ρ_S).
-_CLEAR, _TIMES_RHO, _PLUS = 0.005, 1.5, 0.05
+# A pair is not monotone if its p-value is under this, and its strength passes a line in abs(ρ_S).
+_CLEAR = 0.005
+# The line's slope and intercept are conventions: a Gaussian copula has about 1.05 abs(ρ_S).
+_SLOPE = 1.5
+_INTERCEPT = 0.05
+# Tied columns are scored on so many cells.
 _CELLS = 200
 
 
@@ -44,13 +47,13 @@ def screen_pair(sample: Sample) -> dict[str, object]:
         tested = testable(theta, left, right, sample.total)
     pvalue = min(1.0, float(np.exp(-independence_statistic(tested[None], sample.total)[0])))
     # Pearson's mean square contingency, less its noise. For a Gaussian copula it is r² / (1 - r²).
-    blocks = (theta[:order, :order] for order in (1, 2, 4, 6))
-    contingency = max(
-        0, *(np.sum(b**2) - (b.size + (2 * b.size) ** 0.5) / sample.total for b in blocks)
-    )
+    contingency = 0.0
+    for order in (1, 2, 4, 6):
+        block = theta[:order, :order]
+        noise = (block.size + (2 * block.size) ** 0.5) / sample.total
+        contingency = max(contingency, np.sum(block**2) - noise)
     rho_s, tau = sample_measures(sample)
     strength = max((contingency / (1 + contingency)) ** 0.5, abs(rho_s))
-    nonmonotone = bool(pvalue < _CLEAR and strength > _TIMES_RHO * abs(rho_s) + _PLUS)
-    return dict(
-        zip(MEASURES, (sample.nobs, rho_s, tau, strength, pvalue, nonmonotone), strict=True)
-    )
+    nonmonotone = bool(pvalue < _CLEAR and strength > _SLOPE * abs(rho_s) + _INTERCEPT)
+    values = sample.nobs, rho_s, tau, strength, pvalue, nonmonotone
+    return dict(zip(MEASURES, values, strict=True))

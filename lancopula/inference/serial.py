@@ -4,12 +4,16 @@ import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
 from lancopula.core.arguments import whole_number
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.errors import ArgumentError
 from lancopula.data.sample import Sample
 
 # Two columns at this autocorrelation make a correlation's variance 2% too small, and more at
-# longer lags. It must also be this many standard errors from 0.
-_LEAST_AUTOCORRELATION, _STANDARD_ERRORS = 0.1, 4
+# longer lags.
+_LEAST_AUTOCORRELATION = 0.1
+# It must also be this many standard errors from 0.
+_STANDARD_ERRORS = 4
+# So many rows settle it to 0.003.
 _MOST_ROWS = 100_000
 
 
@@ -20,34 +24,36 @@ def serial_columns(sample: Sample) -> dict[int, float]:
     codes = [column[:_MOST_ROWS] for column in sample.rows.codes]
     in_order = any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes)
     # A sorted table, or one of counted rows, has no order in time to speak of.
-    if (
-        sample.is_subsample
-        or in_order
-        or (sample.rows.weights is not None and not sample.has_sampling_weights)
-    ):
+    is_counted = sample.rows.weights is not None and not sample.has_sampling_weights
+    if sample.is_subsample or in_order or is_counted:
         return {}
-    found, least = {}, max(_LEAST_AUTOCORRELATION, _STANDARD_ERRORS / len(codes[0]) ** 0.5)
+    least = max(_LEAST_AUTOCORRELATION, _STANDARD_ERRORS / len(codes[0]) ** 0.5)
+    found = {}
     for column, (ranks, at) in enumerate(zip(sample.ranks, codes, strict=True)):
         scores = LEGENDRE.scores(ranks.middles(at), 2)[1:]
         scores -= scores.mean(axis=1, keepdims=True)
         spreads = np.sum(scores**2, axis=1) + 1e-9 * len(at)
         lagged = np.sum(scores[:, 1:] * scores[:, :-1], axis=1) / spreads
-        if np.abs(lagged).max() > least:
-            found[column] = float(lagged[np.abs(lagged).argmax()])
+        strongest = max(lagged, key=abs)
+        if abs(strongest) > least:
+            found[column] = strongest
     return found
 
 
-def serial_notes(sample: Sample, has_blocks: bool = False) -> list[str]:
-    if not (found := serial_columns(sample)):
+def serial_notes(sample: Sample, has_blocks: bool = False) -> list[Diagnostic]:
+    found = serial_columns(sample)
+    if not found:
         return []
     column = max(found, key=lambda at: abs(found[at]))
-    return [
-        f"The rows look serially dependent: the ranks of {sample.names[column]!r}, or their "
-        f"spread, have an autocorrelation of {found[column]:.2f}. Standard errors and tests assume "
-        "independent rows, and are too confident otherwise."
-        + " For a time series, give block= to bootstrap and test_independence."
-        * has_blocks
-    ]
+    name = sample.names[column]
+    message = (
+        f"The rows look serially dependent: the ranks of {name!r}, or their spread, have an "
+        f"autocorrelation of {found[column]:.2f}. Standard errors and tests assume independent "
+        "rows, and are too confident otherwise."
+    )
+    if has_blocks:
+        message += " For a time series, give block= to bootstrap and test_independence."
+    return [Diagnostic("serial-dependence", message, name)]
 
 
 def block_length(sample: Sample, block: object, weights_allowed: bool) -> int | None:

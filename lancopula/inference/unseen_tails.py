@@ -14,24 +14,34 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.scores import rank_cells
 from lancopula.estimators.sums import Products
 
-# Corners are looked at with about this many rows along a side, within this range of sides.
-_CORNER_ROWS, _CORNER_SIDES = (15, 50), (0.002, 0.1)
-# Over the eight corners looked at, a right model gets a note at most 3% of the time. The corner
-# must also hold this many times the rows expected, and more than a few.
-_CLEAR, _EXCESS, _LEAST_ROWS = 0.004, 1.2, 3
+# Corners are looked at with about this many rows along a side,
+_CORNER_ROWS = (15, 50)
+# within this range of sides.
+_CORNER_SIDES = (0.002, 0.1)
+# At this p-value, over the eight corners looked at, a right model gets a note at most 3% of the
+# time.
+_CLEAR = 0.004
+# The corner must also hold this many times the rows expected,
+_EXCESS = 1.2
+# and more than this few.
+_LEAST_ROWS = 3
 
 
 def corner_share(sample: Sample, q: float, upper: tuple[bool, ...]) -> float:
     """The share of rows in a corner of side `q`. A tied row counts by the part of its cell."""
     inside = sample.rows.counts / sample.rows.counts.sum()
     for ranks, codes, high in zip(sample.ranks, sample.rows.codes, upper, strict=True):
-        low, top = ranks.below(codes) / sample.total, ranks.below(codes + 1) / sample.total
-        inside = inside * np.clip(((top - 1 + q) if high else (q - low)) / (top - low), 0, 1)
+        low = ranks.below(codes) / sample.total
+        top = ranks.below(codes + 1) / sample.total
+        overlap = top - 1 + q if high else q - low
+        inside *= np.clip(overlap / (top - low), 0, 1)
     return float(inside.sum())
 
 
 @dataclass(frozen=True)
 class HeavyCorner:
+    """A corner of side `q`, with the numbers of rows that it has and that the model expects."""
+
     upper: tuple[bool, ...]
     q: float
     observed: float
@@ -40,19 +50,23 @@ class HeavyCorner:
 
 def heavy_corner(sample: Sample, copula: Copula) -> HeavyCorner | None:
     """The corner, if any, that holds clearly and materially more rows than the model expects."""
-    found, seen = [], float(sample.rows.counts.sum())
+    seen = float(sample.rows.counts.sum())
+    scale = sample.total / seen
+    heaviest = None
+    least_pvalue = _CLEAR
     for q in np.unique(np.clip(np.array(_CORNER_ROWS) / seen, *_CORNER_SIDES)):
         for upper in product((False, True), repeat=2):
             u, v = (np.array([1 - q, 1] if high else [0, q]) for high in upper)
             box = np.diff(np.diff(copula.cdf(u[:, None], v), axis=0)).item()
-            observed, expected = seen * corner_share(sample, q, upper), seen * max(box, 0)
+            observed = seen * corner_share(sample, q, upper)
+            expected = seen * max(box, 0)
             # Given the rows that are extreme in one column, the count is about binomial.
             rest = max(seen * q - observed, 0) + 1
-            chance = scipy.special.betainc(max(observed, 1e-9), rest, np.clip(box / q, 0, 1))
-            if chance < _CLEAR and observed > max(_EXCESS * expected, _LEAST_ROWS):
-                scale = sample.total / seen
-                found.append((chance, HeavyCorner(upper, q, observed * scale, expected * scale)))
-    return min(found, key=lambda entry: entry[0])[1] if found else None
+            pvalue = scipy.special.betainc(max(observed, 1e-9), rest, np.clip(box / q, 0, 1))
+            if pvalue < least_pvalue and observed > max(_EXCESS * expected, _LEAST_ROWS):
+                least_pvalue = pvalue
+                heaviest = HeavyCorner(upper, q, observed * scale, expected * scale)
+    return heaviest
 
 
 def tail_allowance(sample: Sample, products: Products) -> Array:
@@ -63,20 +77,20 @@ def tail_allowance(sample: Sample, products: Products) -> Array:
     more than the concentration that the sample shows in the same corner. From order 2 the most
     extreme row weighs so much that it counts as unseen too: resampling never pairs it anew.
     """
-    order, edges = products.orders[0], rank_cells(sample.total) / sample.total
-    middles, widths = interior((edges[1:] + edges[:-1]) / 2), np.diff(edges)
-    bases = cast(BasisPair, products.bases)
+    order = products.orders[0]
+    edges = rank_cells(sample.total) / sample.total
+    middles = interior((edges[1:] + edges[:-1]) / 2)
     ends = []
-    for basis in bases:
+    for basis in cast(BasisPair, products.bases):
         unbounded = [high for high in (False, True) if np.isinf(basis.support[high])]
-        squares = basis.scores(middles, order)[1:] ** 2 * widths
+        squares = basis.scores(middles, order)[1:] ** 2 * np.diff(edges)
         shortfall = np.maximum(1 - squares.sum(axis=1), 0) / max(len(unbounded), 1)
         shortfall[1:] += np.maximum(squares[1:, 0], squares[1:, -1])
         size = np.sqrt(shortfall)
-        ends.append(
-            {high: size * (1 if high else -1) ** np.arange(1, order + 1) for high in unbounded}
-        )
-    allowance, q = np.zeros((order, 2)), sample.total**-0.5
+        lower_signs = (-1) ** np.arange(1, order + 1)
+        ends.append({high: size if high else size * lower_signs for high in unbounded})
+    q = sample.total**-0.5
+    allowance = np.zeros((order, 2))
     for upper in product(*ends):
         part = ends[0][upper[0]] * ends[1][upper[1]] * corner_share(sample, q, upper) / q
         allowance += np.column_stack([np.minimum(part, 0), np.maximum(part, 0)])

@@ -6,7 +6,7 @@ from scipy import signal, stats
 import lancopula as lc
 from lancopula.data.sample import read_sample
 from lancopula.estimators.products import legendre_products
-from lancopula.inference.bootstrap import resampled_means
+from lancopula.inference.pair_bootstrap import resampled_means
 from tests.support import clayton_pair, fit, normal_pair
 
 

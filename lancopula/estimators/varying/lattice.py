@@ -10,54 +10,53 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
+from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.numerics import Array, Indices
+from lancopula.data.observations import Observations
+from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.table import kendall_of, spearman_of
-from lancopula.estimators.varying.paths import WIDTHS, Path, information
+from lancopula.estimators.varying.paths import AREAS, WIDTHS, CopulaPath, information
 
-# A family is evaluated exactly at up to so many places, and otherwise on a lattice this much finer
-# than the fit's.
-_MOST_EXACT, _REFINEMENT = 300, 16
+# A family is evaluated exactly at up to so many values of its predictor,
+_MOST_EXACT = 300
+# and otherwise on a lattice this much finer than the fit's.
+_REFINEMENT = 16
+# So many copulas are cached, which bounds the memory.
 _MOST_KEPT = 400
 
 
 class Corners(NamedTuple):
-    """The distinct `nodes`; and for each corner of each row's simplex, its node and its weight."""
+    """The corners of the simplex that holds each row.
+
+    `nodes` has shape (n_nodes, n_directions). `chosen` numbers each corner's node; it and `weights`
+    have shape (n_corners, n_rows).
+    """
 
     nodes: Array
     chosen: Indices
     weights: Array
 
-    def by_node(self) -> Iterator[tuple[Array, Indices, Indices]]:
-        """Each node, with the corners and the rows that use it."""
+    def by_node(self) -> Iterator[tuple[Array, Indices, Array]]:
+        """Each node, with the rows that use it and its weight in them."""
         order = np.argsort(self.chosen, axis=None, kind="stable")
-        for node, flat in zip(
-            self.nodes,
-            np.split(order, np.cumsum(np.bincount(self.chosen.ravel()))[:-1]),
-            strict=True,
-        ):
-            corners, rows = np.divmod(flat, self.chosen.shape[1])
-            yield node, corners, rows
+        starts = np.cumsum(np.bincount(self.chosen.ravel()))[:-1]
+        for node, flat in zip(self.nodes, np.split(order, starts), strict=True):
+            yield node, flat % self.chosen.shape[1], self.weights.take(flat)
 
 
-def corners(places: Array, origin: Array, steps: Array) -> Corners:
+def _corners(predictors: Array, origin: Array, steps: Array) -> Corners:
     """By Kuhn's triangulation of each cell. A direction in which no row moves takes no corner."""
-    moving = np.flatnonzero((places != origin[:, None]).any(axis=1))
-    scaled = ((places - origin[:, None]) / steps[:, None])[moving]
+    moving = np.flatnonzero((predictors != origin[:, None]).any(axis=1))
+    scaled = ((predictors - origin[:, None]) / steps[:, None])[moving]
     low = np.floor(scaled).astype(np.int64)
     order = np.argsort(low - scaled, axis=0)
     fractions = np.take_along_axis(scaled - low, order, axis=0)
-    weights = (
-        -np.diff(fractions, axis=0, prepend=1, append=0)
-        if len(moving)
-        else np.ones((1, places.shape[1]))
-    )
+    weights = -np.diff(fractions, axis=0, prepend=1.0, append=0.0)
     least = low.min(axis=1, initial=0)
     sizes = low.max(axis=1, initial=0) - least + 2
     strides = np.cumprod(np.r_[1, sizes])[:-1]
-    keys, chosen = np.unique(
-        np.cumsum(np.vstack([strides @ (low - least[:, None]), strides[order]]), axis=0),
-        return_inverse=True,
-    )
+    moves = np.vstack([strides @ (low - least[:, None]), strides[order]])
+    keys, chosen = np.unique(np.cumsum(moves, axis=0), return_inverse=True)
     nodes = np.tile(origin, (len(keys), 1))
     nodes[:, moving] += (keys[:, None] // strides % sizes + least) * steps[moving]
     return Corners(nodes, chosen.reshape(weights.shape), weights)
@@ -73,86 +72,112 @@ class NodeCells(NamedTuple):
 
 
 class Lattice:
-    """Arrays of places have one array row for each direction of the path."""
+    """The copulas of a path. Arrays of linear predictors have shape (n_directions, n_rows)."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: CopulaPath) -> None:
         self.path = path
         self._cells: dict[bytes, NodeCells] = {}
         self._copulas: dict[bytes, Copula] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
+    def __reduce__(self) -> tuple[type, tuple[CopulaPath]]:
         return Lattice, (self.path,)
 
-    def within(self, places: Array) -> Array:
-        return np.clip(places, *self.path.bounds[:, :, None])
+    def within(self, predictors: Array, steps: float = 0) -> Array:
+        """The predictors, held at least so many `steps` inside the path's bounds."""
+        low, high = self.path.bounds[:, :, None]
+        margin = steps * self.path.steps[:, None]
+        return np.clip(predictors, low + margin, high - margin)
 
-    def corners(self, places: Array) -> Corners:
-        return corners(self.within(places), self.path.start, self.path.steps)
+    def corners(self, predictors: Array) -> Corners:
+        return _corners(self.within(predictors), self.path.start, self.path.steps)
+
+    def gradient(self, function: Callable[[Array], Array], predictors: Array) -> Array:
+        """Central differences of `function` across one step; an array row for each direction."""
+        steps = self.path.steps
+        differences = [
+            (function(predictors + move) - function(predictors - move)) / step
+            for move, step in zip(np.diag(steps / 2)[:, :, None], steps, strict=True)
+        ]
+        return np.array(differences)
 
     def cells(self, node: Array) -> NodeCells:
-        if (key := node.round(9).tobytes()) not in self._cells:
+        key = node.round(9).tobytes()
+        if key not in self._cells:
             density, scores = self.path.cells(node)
-            masses = density * np.outer(WIDTHS, WIDTHS)
+            masses = density * AREAS
             measures = np.array([kendall_of(masses) * (1 - WIDTHS @ WIDTHS), spearman_of(masses)])
             self._cells[key] = NodeCells(density, scores, information(density, scores), measures)
         return self._cells[key]
 
     def _copula(self, node: Array) -> Copula:
-        if (key := node.round(12).tobytes()) not in self._copulas:
+        key = node.round(12).tobytes()
+        if key not in self._copulas:
             if len(self._copulas) >= _MOST_KEPT:
                 del self._copulas[next(iter(self._copulas))]
             self._copulas[key] = self.path.copula(node)
         return self._copulas[key]
 
-    def copula(self, place: Array) -> Copula:
+    def copula(self, point: Array) -> Copula:
+        """The copula at one value of the predictors."""
         if self.path.is_exact:
-            return self.path.copula(self.within(place[:, None])[:, 0])
-        grids = [
-            (cast(GridCopula, grid), weight.item())
-            for grid, _, weight in self.parts(place[:, None])
-        ]
-        return GridCopula(
-            grids[0][0].knots, np.sum([weight * grid.values for grid, weight in grids], axis=0)
-        )
+            return self.path.copula(np.clip(point, *self.path.bounds))
+        values = 0
+        for copula, _, weight in self.parts(point[:, None]):
+            grid = cast(GridCopula, copula)
+            values += weight.item() * grid.values
+        return GridCopula(grid.knots, np.asarray(values))
 
-    def parts(self, places: Array) -> Iterator[tuple[Copula, Indices, Array]]:
+    def parts(self, predictors: Array) -> Iterator[tuple[Copula, Indices, Array]]:
         """Each copula that some rows are mixed from, with those rows and its weight in them."""
-        places = self.within(places)
-        found = self.corners(places)
+        if not predictors.shape[1]:
+            return
+        inner = self.within(predictors)
         if self.path.is_exact:
-            _, first, chosen = np.unique(places[0], return_index=True, return_inverse=True)
-            found = Corners(places.T[first], chosen[None], np.ones((1, len(chosen))))
+            _, first, chosen = np.unique(inner[0], return_index=True, return_inverse=True)
+            corners = Corners(inner.T[first], chosen[None], np.ones((1, len(chosen))))
             if len(first) > _MOST_EXACT:
-                found = corners(places, places[:, 0], self.path.steps / _REFINEMENT)
-        for node, at, rows in found.by_node():
-            yield self._copula(node), rows, found.weights[at, rows]
+                corners = _corners(inner, inner[:, 0], self.path.steps / _REFINEMENT)
+        else:
+            corners = self.corners(inner)
+        for node, rows, weights in corners.by_node():
+            yield self._copula(node), rows, weights
 
-    def mixed(self, places: Array, function: Callable[[Copula, Indices], Array]) -> Array:
+    def mixed(self, predictors: Array, function: Callable[[Copula, Indices], Array]) -> Array:
         """The mean over each row's mixture of `function(copula, rows)`."""
-        result = np.zeros(places.shape[1])
-        for copula, rows, weights in self.parts(places) if len(result) else ():
+        result = np.zeros(predictors.shape[1])
+        for copula, rows, weights in self.parts(predictors):
             result[rows] += weights * function(copula, rows)
         return result
 
-    def log_mixed(self, places: Array, logs: Callable[[Copula, Indices], Array]) -> Array:
-        result = np.full(places.shape[1], -np.inf)
-        for copula, rows, weights in self.parts(places) if len(result) else ():
+    def log_mixed(self, predictors: Array, logs: Callable[[Copula, Indices], Array]) -> Array:
+        """The same on the log scale."""
+        result = np.full(predictors.shape[1], -np.inf)
+        for copula, rows, weights in self.parts(predictors):
             with np.errstate(divide="ignore", invalid="ignore"):
                 result[rows] = np.logaddexp(result[rows], np.log(weights) + logs(copula, rows))
         return result
 
-    def rough_measures(self, places: Array) -> Array:
-        """τ and ρ_S in two array rows, to about 0.002."""
-        found = self.corners(places)
-        at_nodes = np.array([self.cells(node).measures for node in found.nodes])
-        return np.einsum("cr,crm->mr", found.weights, at_nodes[found.chosen])
+    def logliks(self, predictors: Array, rows: Observations, total: float) -> Array:
+        """Each row's log-likelihood, in a fit to `total` rows."""
 
-    def measures(self, places: Array) -> Array:
-        distinct, chosen = np.unique(places, axis=1, return_inverse=True)
+        def logs(copula: Copula, at: Indices) -> Array:
+            return log_mean_density(as_fitted(copula, total), rows.low[:, at], rows.high[:, at])
+
+        return self.log_mixed(predictors, logs)
+
+    def rough_measures(self, predictors: Array) -> Array:
+        """τ and ρ_S to about 0.002, of shape (2, n_rows)."""
+        corners = self.corners(predictors)
+        at_nodes = np.array([self.cells(node).measures for node in corners.nodes])
+        return np.einsum("cr,crm->mr", corners.weights, at_nodes[corners.chosen])
+
+    def measures(self, predictors: Array) -> Array:
+        """τ and ρ_S, of shape (2, n_rows)."""
+        distinct, chosen = np.unique(predictors, axis=1, return_inverse=True)
         if distinct.shape[1] > _MOST_EXACT:
-            taus = self.mixed(places, lambda copula, rows: np.full(len(rows), copula.tau))
-            rhos = self.mixed(places, lambda copula, rows: np.full(len(rows), copula.rho_s))
-            return np.array([taus, rhos])
-        return np.array([[one.tau, one.rho_s] for one in map(self.copula, distinct.T)]).T[
-            :, chosen.ravel()
-        ]
+            result = np.zeros((2, predictors.shape[1]))
+            for copula, rows, weights in self.parts(predictors):
+                result[:, rows] += np.outer([copula.tau, copula.rho_s], weights)
+            return result
+        at_distinct = np.array([[one.tau, one.rho_s] for one in map(self.copula, distinct.T)])
+        return at_distinct[chosen.ravel()].T

@@ -1,9 +1,10 @@
 """Copulas indexed by a few numbers, of which the first is the strength of the dependence."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula, balance, sinkhorn
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.core.numerics import Array
+from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.maxent.estimator import MaxentEstimate
 from lancopula.estimators.parametric.criteria import as_fitted
@@ -27,27 +29,39 @@ from lancopula.estimators.table import cell_density
 # 1.
 EDGES = crowded_edges(64)
 WIDTHS = np.diff(EDGES)
+AREAS = np.outer(WIDTHS, WIDTHS)
 SHAPES = ("pooled shape", "shape 12+21", "shape 12-21", "shape 22")
 # Neighbouring copulas of a lattice are this far apart, in standard errors from one row. The error
 # of mixing them falls as the square of this.
 _STEP = 0.12
 # A shape with less information than this, beyond the earlier ones, is one of those again.
 _LEAST_INFORMATION = 0.002
-# The limits of Fisher's z, and of a shape in its own units.
-_STRONGEST, _MOST_SHAPE = 2.6, 1.5
-# To save time a base is moved onto fewer knots, unless its Fisher's z shows a narrow ridge.
-_MOST_KNOTS, _NARROW = 200, 1.5
+# The limit of Fisher's z, which is a correlation of 0.99.
+_STRONGEST = 2.6
+# The limit of a shape, in its own units.
+_MOST_SHAPE = 1.5
+# To save time a base is moved onto so many knots,
+_MOST_KNOTS = 200
+# unless its Fisher's z is above this, which shows a narrow ridge.
+_NARROW = 1.5
+# The step of central differences, on a link's scale.
 _DIFFERENCE = 1e-3
 # Under this Fisher's z, a base is too near independence to be scaled into a strong copula.
 _CLEAR_SIGN = 0.2
 # The share of independence that keeps every row possible.
 _TRACE = 1e-5
-# Near independence a parameter holds little information, so its step is capped.
-_WIDEST_LINKED, _WIDEST_PLAIN = 0.25, 1.0
+# Near independence a parameter holds little information, so its step is capped: on a link's scale,
+_WIDEST_LINKED = 0.25
+# and on its own.
+_WIDEST_PLAIN = 1.0
 
 
-class Path(ABC):
-    """`start` is the constant fit's place. `bounds` has a row of lows and a row of highs."""
+class CopulaPath(ABC):
+    """A set of copulas, with a direction for each of `names`.
+
+    `start` is the constant fit's point, and `steps` the lattice's. `bounds` has shape
+    (2, n_directions), for the lows and the highs.
+    """
 
     names: list[str]
     start: Array
@@ -57,22 +71,29 @@ class Path(ABC):
     is_exact: ClassVar[bool]
 
     @abstractmethod
-    def cells(self, place: Array) -> tuple[Array, Array]:
-        """The density in each cell, and its log's slope in each direction."""
+    def cells(self, point: Array) -> tuple[Array, Array]:
+        """The density in each cell, and its score in each direction."""
 
     @abstractmethod
-    def copula(self, place: Array) -> Copula: ...
+    def copula(self, point: Array) -> Copula: ...
+
+    @abstractmethod
+    def refit(self, sample: Sample) -> "CopulaPath":
+        """The same directions, from the constant fit to other rows."""
 
 
 def information(density: Array, scores: Array) -> Array:
+    """Fisher's information of one row, from the density and the scores in each cell."""
     flat = scores.reshape(len(scores), -1)
-    return flat * (density * np.outer(WIDTHS, WIDTHS)).ravel() @ flat.T
+    return flat * (density * AREAS).ravel() @ flat.T
 
 
 def _efficient(density: Array, functions: Array) -> Array:
     """Each less the functions of u alone and of v alone that keep the margins uniform."""
-    given_u, given_v = density * WIDTHS, density.T * WIDTHS
-    by_u, by_v = np.sum(functions * given_u, axis=2), np.sum(functions * given_v.T, axis=1)
+    given_u = density * WIDTHS
+    given_v = density.T * WIDTHS
+    by_u = np.sum(functions * given_u, axis=2)
+    by_v = np.sum(functions * given_v.T, axis=1)
     system = (1 + 1e-9) * np.eye(len(WIDTHS)) - given_u @ given_v + WIDTHS
     across = np.linalg.solve(system, (by_u - by_v @ given_u.T).T).T
     return functions - across[:, :, None] - (by_v - across @ given_v.T)[:, None]
@@ -80,16 +101,16 @@ def _efficient(density: Array, functions: Array) -> Array:
 
 def _terms(log_base: Array, scores: Array) -> Array:
     """The product of order 1, and then one function for each of SHAPES."""
-    (first, second), outer = scores, np.outer
-    mixed = outer(first, second)
-    return np.array(
-        [outer(first, first), log_base, mixed + mixed.T, mixed - mixed.T, outer(second, second)]
-    )
+    first, second = scores
+    linear = np.outer(first, first)
+    mixed = np.outer(first, second)
+    return np.array([linear, log_base, mixed + mixed.T, mixed - mixed.T, np.outer(second, second)])
 
 
-class Tilts(Path):
-    """c = a(u) b(v) base(u, v) exp(Σ weight × term), in products of the fit's own basis.
+class Tilts(CopulaPath):
+    """Exponential tilts of the constant fit: c = a(u) b(v) base(u, v) exp(Σ weight × term).
 
+    The terms are products of the fit's own basis.
     Each row of `mixing` makes a direction from the terms. Strength is measured so that, from a
     Gaussian base, it is Fisher's z of the correlation; `centre` is the base's own.
     """
@@ -99,11 +120,15 @@ class Tilts(Path):
     def __init__(
         self, constant: PairEstimate, mixing: Array, centre: float, names: list[str]
     ) -> None:
-        self.constant, self.mixing, self.centre, self.names = constant, mixing, centre, names
-        self.start, self.steps = np.r_[centre, np.zeros(len(names) - 1)], np.full(len(names), _STEP)
-        self.bounds = np.outer(
-            [-1, 1], np.r_[max(_STRONGEST, abs(centre)), np.full(len(names) - 1, _MOST_SHAPE)]
-        )
+        self.constant = constant
+        self.mixing = mixing
+        self.centre = centre
+        self.names = names
+        self.start = np.r_[centre, np.zeros(len(names) - 1)]
+        self.steps = np.full(len(names), _STEP)
+        limits = np.full(len(names), _MOST_SHAPE)
+        limits[0] = max(_STRONGEST, abs(centre))
+        self.bounds = np.array([-limits, limits])
 
     @classmethod
     def candidates(cls, constant: PairEstimate) -> Iterator["Tilts"]:
@@ -113,13 +138,20 @@ class Tilts(Path):
         """
         smooth = not _has_kernel(constant)
         terms = _cell_terms(constant)
-        density, z = np.exp(terms[1]), _cell_means(TEMPERED)[0]
+        density = np.exp(terms[1])
+        z = _cell_means(TEMPERED)[0]
+        # The last of these six functions is the Gaussian copula's, which sets the strength's scale.
         inner = information(density, _efficient(density, np.vstack([terms, np.outer(z, z)[None]])))
+        unit = np.eye(6)
         centre = float(np.arctanh(np.clip((z * WIDTHS) @ density @ (z * WIDTHS), -0.99, 0.99)))
-        for leader in (0, 1) if smooth and abs(centre) > _CLEAR_SIGN else (0,):
-            rows, names = [np.eye(6)[leader] * inner[5, 5] / inner[leader, 5]], ["strength"]
+        leaders = (0, 1) if smooth and abs(centre) > _CLEAR_SIGN else (0,)
+        for leader in leaders:
+            rows = [unit[leader] * inner[5, 5] / inner[leader, 5]]
+            names = ["strength"]
             for name, term in zip(SHAPES, (1 - leader, 2, 3, 4), strict=True):
-                row = np.eye(6)[term] * (smooth or term != 1)
+                if term == 1 and not smooth:
+                    continue
+                row = unit[term]
                 for earlier in rows:
                     row = row - earlier * (row @ inner @ earlier) / (earlier @ inner @ earlier)
                 if row @ inner @ row > _LEAST_INFORMATION * inner[0, 0]:
@@ -128,15 +160,19 @@ class Tilts(Path):
             yield cls(constant, np.array(rows)[:, :5], centre, names)
 
     def only(self, chosen: list[int]) -> "Tilts":
-        return Tilts(
-            self.constant, self.mixing[chosen], self.centre, [self.names[at] for at in chosen]
-        )
+        """The path with only some of its directions."""
+        names = [self.names[at] for at in chosen]
+        return Tilts(self.constant, self.mixing[chosen], self.centre, names)
 
-    def _tilted(self, terms: Array, place: Array) -> Array:
-        weights = (
-            np.r_[(np.sinh(2 * place[0]) - np.sinh(2 * self.centre)) / 2, place[1:]] @ self.mixing
-        )
-        exponent = terms[1] + np.tensordot(weights, terms, 1)
+    def refit(self, sample: Sample) -> "Tilts":
+        paths = list(Tilts.candidates(self.constant.refit(sample, False)))
+        scales_base = self.mixing[0, 1] != 0
+        path = paths[-1] if scales_base else paths[0]
+        return path.only([at for at, name in enumerate(path.names) if name in self.names])
+
+    def _tilted(self, terms: Array, point: Array) -> Array:
+        strength = (np.sinh(2 * point[0]) - np.sinh(2 * self.centre)) / 2
+        exponent = terms[1] + np.tensordot(np.r_[strength, point[1:]] @ self.mixing, terms, 1)
         # Taking the peaks off both ways keeps every row and column in range.
         exponent -= (exponent.max(axis=1)[:, None] + exponent.max(axis=0)) / 2
         return np.exp(np.maximum(exponent - exponent.max(axis=1)[:, None], -60))
@@ -145,30 +181,29 @@ class Tilts(Path):
     def _on_cells(self) -> Array:
         return _cell_terms(self.constant)
 
-    def cells(self, place: Array) -> tuple[Array, Array]:
-        values = self._tilted(self._on_cells, place)
+    def cells(self, point: Array) -> tuple[Array, Array]:
+        values = self._tilted(self._on_cells, point)
         a, b = sinkhorn(values, WIDTHS, WIDTHS, 1e-6)
-        density, directions = (
-            a[:, None] * values * b + 1e-9,
-            np.tensordot(self.mixing, self._on_cells, 1),
-        )
-        directions[0] *= np.cosh(2 * place[0])
+        density = a[:, None] * values * b + 1e-9
+        directions = np.tensordot(self.mixing, self._on_cells, 1)
+        directions[0] *= np.cosh(2 * point[0])
         return density, _efficient(density, directions)
 
     @cached_property
     def _on_knots(self) -> tuple[Knots, Array]:
         base = self.constant.copula
         fine = _has_kernel(self.constant) or abs(self.centre) > _NARROW
-        own = isinstance(base, GridCopula) and (fine or len(base.knots) <= _MOST_KNOTS)
-        knots = cast(GridCopula, base).knots if own else crowded_knots(_MOST_KNOTS - 7)
+        if isinstance(base, GridCopula) and (fine or len(base.knots) <= _MOST_KNOTS):
+            knots = base.knots
+        else:
+            knots = crowded_knots(_MOST_KNOTS - 7)
         u = np.clip(knots.points, knots.points[1], knots.points[-2])
-        return knots, _terms(
-            np.log(base.pdf(u[:, None], u) + 1e-12), _basis(self.constant).scores(u, 2)[1:]
-        )
+        log_base = np.log(base.pdf(u[:, None], u) + 1e-12)
+        return knots, _terms(log_base, _basis(self.constant).scores(u, 2)[1:])
 
-    def copula(self, place: Array) -> GridCopula:
+    def copula(self, point: Array) -> GridCopula:
         knots, terms = self._on_knots
-        return GridCopula(knots, (1 - _TRACE) * balance(knots, self._tilted(terms, place)) + _TRACE)
+        return GridCopula(knots, (1 - _TRACE) * balance(knots, self._tilted(terms, point)) + _TRACE)
 
 
 def _has_kernel(constant: PairEstimate) -> bool:
@@ -187,32 +222,34 @@ def _cell_terms(constant: PairEstimate) -> Array:
     return _terms(np.log(cell_density(constant.copula, EDGES)), _cell_means(_basis(constant)))
 
 
-class Links(Path):
+class Links(CopulaPath):
     """A family's parameters on unbounded scales. The one that most moves ρ_S comes first."""
 
     is_exact = True
 
     def __init__(self, constant: FamilyEstimate) -> None:
-        self.constant, space = constant, constant.space
+        self.constant = constant
+        space = constant.space
+        start = space.relinked(constant.point)
+        # The directions are in the family's own order until their effects are known.
         self._order = np.arange(len(space.free))
         self.bounds = np.sort([space.relinked(end) for end in space.bounds.T], axis=0)
-        density, scores = self.cells(space.relinked(constant.point))
-        spreads, middles = (
-            np.sqrt(information(density, scores).diagonal() + 1e-12),
-            (EDGES[1:] + EDGES[:-1] - 1) * WIDTHS,
-        )
-        self._order = np.argsort(
-            -np.abs(middles @ (density * scores) @ middles) / spreads, kind="stable"
-        )
+        density, scores = self.cells(start)
+        spreads = np.sqrt(information(density, scores).diagonal() + 1e-12)
+        middles = (EDGES[1:] + EDGES[:-1] - 1) * WIDTHS
+        effects = np.abs(middles @ (density * scores) @ middles) / spreads
+        self._order = np.argsort(-effects, kind="stable")
         self.names = [space.link_names()[at] for at in self._order]
-        self.start, self.bounds = (
-            space.relinked(constant.point)[self._order],
-            self.bounds[:, self._order],
-        )
-        widest = np.where(
-            [name in space.free for name in self.names], _WIDEST_PLAIN, _WIDEST_LINKED
-        )
+        self.start = start[self._order]
+        self.bounds = self.bounds[:, self._order]
+        widest = [_WIDEST_PLAIN if name in space.free else _WIDEST_LINKED for name in self.names]
         self.steps = np.minimum(_STEP / spreads[self._order], widest)
+
+    def refit(self, sample: Sample) -> "Links":
+        path = copy.copy(self)
+        path.constant = self.constant.refit(sample, False)
+        path.start = path.constant.space.relinked(path.constant.point)[self._order]
+        return path
 
     @property
     def is_independent_at_zero(self) -> np.ndarray:
@@ -221,18 +258,16 @@ class Links(Path):
         at_zero = space.free_values(space.relinked(np.zeros(len(self.names)), back=True))
         return np.isclose(at_zero, space.independent_values)[self._order]
 
-    def copula(self, place: Array) -> ParametricCopula:
+    def copula(self, point: Array) -> ParametricCopula:
         space = self.constant.space
-        return space.copula(
-            np.clip(space.relinked(place[np.argsort(self._order)], back=True), *space.bounds.T)
-        )
+        unlinked = space.relinked(point[np.argsort(self._order)], back=True)
+        return space.copula(np.clip(unlinked, *space.bounds.T))
 
-    def cells(self, place: Array) -> tuple[Array, Array]:
+    def cells(self, point: Array) -> tuple[Array, Array]:
         def density(at: Array) -> Array:
             return cell_density(as_fitted(self.copula(at), 1 / _TRACE), EDGES) + 1e-7
 
-        place = np.clip(place, self.bounds[0] + _DIFFERENCE, self.bounds[1] - _DIFFERENCE)
-        moves = _DIFFERENCE * np.eye(len(place))
-        return density(place), np.array(
-            [np.log(density(place + move) / density(place - move)) for move in moves]
-        ) / (2 * _DIFFERENCE)
+        point = np.clip(point, self.bounds[0] + _DIFFERENCE, self.bounds[1] - _DIFFERENCE)
+        moves = _DIFFERENCE * np.eye(len(point))
+        ratios = [density(point + move) / density(point - move) for move in moves]
+        return density(point), np.log(ratios) / (2 * _DIFFERENCE)

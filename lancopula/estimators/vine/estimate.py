@@ -1,145 +1,74 @@
-"""A fitted vine."""
+"""A fitted vine, and the settings that it was fitted with."""
 
-from collections.abc import Collection, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import sobol
-from lancopula.copulas.mixture import Product
-from lancopula.copulas.vines.edges import Edge
-from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Ties, Vine
-from lancopula.copulas.wrappers import Transposed
-from lancopula.core.arguments import listing
-from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
+from lancopula.core.arguments import listing, option, whole_number
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Names
 from lancopula.data.sample import Sample
-from lancopula.estimators.estimate import Description, Estimate, PairEstimate
+from lancopula.estimators.estimate import Description, Estimate
 from lancopula.estimators.multivariate.misses import spread_of_sum, widest_miss
-from lancopula.estimators.simulated import SimulatedCopula
+from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.pairs import (
+    FittedEdge,
+    PairMethod,
+    column_sides,
+    edge_copula,
+    edge_loglik,
+    pair_sample,
+    tied_intervals,
+    tree_by_tree,
+)
+from lancopula.estimators.vine.trees import Structure
 
-if TYPE_CHECKING:
-    from lancopula.estimators.vine.estimator import VineEstimator
-
-# So far out, the concentration of a vine is its limit to about two digits.
-_LIMIT_LEVEL = 1e-7
-# A fit warns if it misses a sample correlation by this much, and by more than chance would. So many
-# rows and quasi-random draws settle that.
-_FAR, _STANDARD_ERRORS, _CHECKED_ROWS, _CHECKED_POWER = 0.15, 3.5, 20_000, 11
-# It also warns if the spread of the columns' sum is off by this share.
+# A fit warns if it misses a sample correlation by this much,
+_WIDE_MISS = 0.15
+# or the spread of the columns' sum by this share,
 _WRONG_SPREAD = 0.1
+# and by this many standard errors, which is more than chance would.
+_STANDARD_ERRORS = 3.5
+# So many rows, and 2 to this power of quasi-random draws, settle that.
+_CHECKED_ROWS = 20_000
+_CHECKED_POWER = 11
 
 
-class FittedEdge(NamedTuple):
-    """`estimate` is None for independence. `pvalue` is that of a test of independence.
+@dataclass(frozen=True)
+class VineSettings(ABC):
+    """How a vine is to be fitted. `truncate` is the most trees, "auto" or None.
 
-    A `shared` edge is too weak to fit alone, and has its strength from all the columns together.
+    `placed` columns have rectangles of their own.
     """
 
-    edge: Edge
-    estimate: PairEstimate | None
-    pvalue: float
-    llf: float
-    degrees_of_freedom: float = 0.0
-    shared: bool = False
+    pairs: PairMethod = PairMethod()
+    structure: Structure = Structure()
+    truncate: int | str | None = "auto"
+    placed: frozenset[int] = frozenset()
+    progress: bool = False
+    discrete: bool = True
+    shares_weak_edges: bool = True
 
+    def __post_init__(self) -> None:
+        if isinstance(self.truncate, str):
+            option("truncate", self.truncate, ["auto"])
+        elif self.truncate is not None:
+            whole_number("truncate", self.truncate)
 
-class VineDensity(SimulatedCopula):
-    """Its variables are numbered from 0. `places` ranks them in an order that the data chose."""
-
-    def __init__(self, vine: Vine, places: Sequence[int], placed: Collection[int] = ()) -> None:
-        self.vine, self.places, self._wide = vine, places, {*vine.roundings, *placed}
-        self.steps = vine.peeled(places.__getitem__)
-
-    @property
-    def columns(self) -> Names:
-        return tuple(range(self.vine.dim))
-
-    @cached_property
-    def _sampler(self) -> VineSampler:
-        return VineSampler(self.vine, self.places)
-
-    def _logpdf(self, points: Array) -> Array:
-        return self.vine.logpdf(points)
-
-    def log_mean_density(self, low: Array, high: Array, rows: Indices | None = None) -> Array:
-        """Over boxes. A side is read at its middle, unless its variable is discrete."""
-        logs, rows = (
-            np.empty(low.shape[1]),
-            np.zeros(low.shape[1], np.intp) if rows is None else rows,
-        )
-        for part in blocks(len(logs), block_rows(self.dim)):
-            middles = interior((low[:, part] + high[:, part]) / 2)
-            sides = [self.vine.ends(at, u, rows[part]) for at, u in enumerate(middles)]
-            for at in self._wide - set(self.vine.roundings):
-                sides[at] = low[at, part], high[at, part]
-            logs[part] = self.vine.log_density(sides)
-        return logs
-
-    def from_uniforms(self, uniforms: Array, rows: Indices | None = None) -> Array:
-        """Row k of `uniforms` drives the k-th step, whichever column that is."""
-        return self.vine.inverse_rosenblatt(
-            uniforms[np.argsort([at for at, _ in self.steps])], self.steps, rows
-        )
-
-    @cached_property
-    def _first_tree(self) -> dict[tuple[int, int], Copula]:
-        """The pairs whose copula is an edge's own."""
-        edges = (
-            one
-            for one in self.vine.edges
-            if not one.given and not one.variables & set(self.vine.roundings)
-        )
-        return {(one.first, one.second): one.copula or Product() for one in edges}
-
-    def _bivariate(self, first: int, second: int) -> Copula:
-        if (second, first) in self._first_tree:
-            return Transposed(self._first_tree[second, first])
-        return self._first_tree.get((first, second)) or super()._bivariate(first, second)
-
-    def _matrix(self, measure: str) -> Array:
-        matrix = super()._matrix(measure)
-        for (i, j), copula in self._first_tree.items():
-            matrix[i, j] = matrix[j, i] = getattr(copula, measure)
-        return matrix
-
-    def tail_limit(self, corner: Sequence[bool]) -> float:
-        """No more than that of any pair."""
-        first = [one for one in self.vine.edges if not one.given]
-        return min(
-            (
-                one.copula._tail_limit((corner[one.first], corner[one.second]))
-                if one.copula
-                else 0.0
-                for one in first
-            ),
-            default=0.0,
-        )
-
-    @cached_property
-    def tail_dependence(self) -> Tails:
-        limits = []
-        for upper in (False, True):
-            most, point = (
-                self.tail_limit([upper] * self.dim),
-                np.full((self.dim, 1), abs(upper - _LIMIT_LEVEL)),
-            )
-            limits.append(
-                most and min(most, round(self._orthant(point, upper)[0].item() / _LIMIT_LEVEL, 3))
-            )
-        return Tails(*limits)
+    @abstractmethod
+    def fit(self, sample: Sample) -> "VineEstimate": ...
 
 
 @dataclass(frozen=True, eq=False)
 class VineEstimate(Estimate[VineDensity]):
-    """`ties` holds the intervals of each discrete column that has ranks."""
+    """A fitted vine. `ties` holds the intervals of each discrete column that has ranks."""
 
     kind = "vine"
-    estimator: "VineEstimator"
+    has_order = False
+    estimator: VineSettings
     edges: list[FittedEdge]
     places: Sequence[int]
     ties: dict[int, Ties]
@@ -161,55 +90,89 @@ class VineEstimate(Estimate[VineDensity]):
         """Each edge has allowed for its own columns."""
         return self.degrees_of_freedom
 
-    def held_out_copula(self, training: Sample) -> VineDensity:
-        return replace(self.estimator, progress=False).fit(training).copula
+    def labelled_parameters(self, names: Names) -> dict[str, float]:
+        """Kendall's τ of each edge, under a label such as "tau[a, c | b]"."""
+        taus = {}
+        for edge in self.copula.vine.edges:
+            label = f"{names[edge.first]}, {names[edge.second]}"
+            if edge.given:
+                label += " | " + ", ".join(str(names[at]) for at in sorted(edge.given))
+            taus[f"tau[{label}]"] = edge.copula.tau if edge.copula else 0.0
+        return taus
+
+    def refit(self, sample: Sample, reselect: bool) -> "VineEstimate":
+        """Unless `reselect`, the trees, the truncation and the discrete columns are kept.
+
+        Every edge is then fitted, as `PairMethod.refit` explains, and keeps its first p-value.
+        """
+        settings = self.estimator
+        if reselect:
+            return replace(settings, progress=False).fit(sample)
+        ties = tied_intervals(sample, self.ties)
+        sides = column_sides(sample, ties, settings.placed)
+        by_variables = dict(self.copula.vine.by_variables)
+        edges = []
+        for before, (edge, known) in zip(
+            self.edges, tree_by_tree(by_variables, sides), strict=True
+        ):
+            pair = pair_sample(sample, edge, known, settings.placed)
+            estimate = settings.pairs.refit(before, pair)
+            edge = replace(edge, copula=edge_copula(estimate, sample.total))
+            by_variables[edge.variables] = edge
+            llf = edge_loglik(edge, known, sample.rows.counts, sample.total)
+            edf = estimate.degrees_of_freedom_in(pair.level_counts)
+            edges.append(FittedEdge(edge, estimate, before.pvalue, llf, edf))
+        return replace(self, edges=edges, ties=ties)
 
     @property
     def description(self) -> Description:
-        structure, dependent = (
-            self.estimator.structure,
-            sum(bool(one.estimate) for one in self.edges),
-        )
+        pairs = self.estimator.pairs
+        structure = self.estimator.structure
+        dependent = sum(bool(one.estimate) for one in self.edges)
         rows = [
-            ("Pairs", str(self.estimator.pairs)),
+            ("Pairs", str(pairs)),
             ("Structure", "as given" if structure.edges else f"{structure.shape}, from the data"),
             ("Trees", f"{self.depth} of {len(self.places) - 1}"),
             ("Edges", f"{dependent} dependent, of {len(self.edges)}"),
         ]
-        return Description(
-            "Lancaster Vine Results", f"pairs={self.estimator.pairs}, trees={self.depth}", rows
-        )
+        return Description("Lancaster Vine Results", f"pairs={pairs}, trees={self.depth}", rows)
 
-    def notes(self, sample: Sample) -> list[str]:
-        notes = [
-            "An edge's copula is taken not to change with the values of the columns it is given."
-        ] * (self.depth > 1)
-        if shared := sum(one.shared for one in self.edges):
-            notes.append(
+    def notes(self, sample: Sample) -> list[Diagnostic]:
+        messages = []
+        if self.depth > 1:
+            messages.append(
+                "An edge's copula is taken not to change with the values of the columns it is "
+                "given."
+            )
+        shared = sum(one.shared for one in self.edges)
+        if shared:
+            messages.append(
                 f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
                 "and take their strength from all the columns together."
             )
-        if discrete := [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]:
-            notes.append(
+        discrete = [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]
+        if discrete:
+            messages.append(
                 f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "
                 "pairs as its whole interval of probability."
             )
-        return notes
+        return [Diagnostic("explanation", message) for message in messages]
 
-    def doubts(self, sample: Sample) -> list[str]:
+    def doubts(self, sample: Sample) -> list[Diagnostic]:
         if sample.has_own_rectangles:
             return []
         part = sample.thinned(_CHECKED_ROWS)
         draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
         gap, miss = widest_miss(part, draws)
         advice = "Try another structure, or more trees."
-        if gap > max(_FAR, _STANDARD_ERRORS / part.total**0.5):
-            return [f"{miss} {advice}"]
+        if gap > max(_WIDE_MISS, _STANDARD_ERRORS / part.total**0.5):
+            return [Diagnostic("poor-fit", f"{miss} {advice}")]
         ratio = spread_of_sum(part, draws)
         if abs(ratio - 1) > max(_WRONG_SPREAD, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
             effect = "understates" if ratio < 1 else "overstates"
-            return [
+            message = (
                 f"The vine gives the sum of the columns' ranks {ratio:.0%} of its spread in the "
                 f"sample, so it {effect} the risk of a sum. {advice}"
-            ]
+            )
+            return [Diagnostic("poor-fit", message)]
         return []

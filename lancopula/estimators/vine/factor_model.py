@@ -43,7 +43,7 @@ def hermite_means(ends: Ends) -> Array:
 
 
 class _Model(NamedTuple):
-    """`gain` is its log-likelihood over that of independence, less the cost of its parameters."""
+    """A model of the correlations. `gain` is its log-likelihood less its parameters' cost."""
 
     gain: float
     matrix: Array
@@ -54,7 +54,7 @@ class _Model(NamedTuple):
 
 @dataclass(frozen=True)
 class FactorModel:
-    """`correlation` is that of the columns' latent normal variables.
+    """The best factor model. `correlation` is that of the columns' latent normal variables.
 
     Each column of `directions` weights the normal scores to give a sum that the factors drive,
     and the first gives the plain sum.
@@ -70,8 +70,7 @@ class FactorModel:
     def fit(cls, scores: Array, weights: Array, total: float) -> "FactorModel | None":
         """None if the columns, which are the rows of `scores`, show no common factor."""
         covariance = np.cov(scores, aweights=weights, ddof=0)
-        spreads = np.sqrt(covariance.diagonal())
-        seen = covariance / np.outer(spreads, spreads)
+        seen = _correlation(covariance)
         gain, model, loadings, links, factors = max(_models(seen, total), key=lambda one: one.gain)
         if gain <= 0 or not factors:
             return None
@@ -82,7 +81,7 @@ class FactorModel:
         misses = total * np.sum((seen - model)[above] ** 2 / np.outer(unique, unique)[above])
         kept = max(1 - left_over / max(misses, 1e-9), 0)
         # Rounding to a few values weakens a correlation by the spreads of both columns' scores.
-        strengths = np.minimum(spreads, 1)
+        strengths = np.minimum(np.sqrt(covariance.diagonal()), 1)
         latent = (model + kept * (seen - model)) / np.outer(strengths, strengths)
         directions = np.column_stack([np.ones(len(seen)), np.linalg.eigh(seen)[1][:, -factors:]])
         return cls(_valid(latent), directions, loadings + kept * left_over, bool(links))
@@ -107,13 +106,13 @@ def _models(seen: Array, total: float) -> Iterator[_Model]:
     """Equal correlations; some factors; and some factors beside a tree of direct links."""
     dim = len(seen)
 
-    def judged(matrix: Array, factors: int, loadings: float, links: int) -> _Model:
+    def scored(matrix: Array, factors: int, loadings: float, links: int) -> _Model:
         misfit = np.linalg.slogdet(matrix)[1] + np.trace(np.linalg.solve(matrix, seen))
         cost = _ENTRY_COST + _PARAMETER_COST * loadings + _LINK_COST * links
         return _Model(total * (dim - misfit) / 2 - cost, matrix, loadings, links, factors)
 
     common = np.clip((seen.sum() - dim) / (dim * (dim - 1)), 0, 1 - _LEAST_VARIANCE)
-    yield judged(common + (1 - common) * np.eye(dim), 1, 1, 0)
+    yield scored(common + (1 - common) * np.eye(dim), 1, 1, 0)
     for parents in (np.full(dim, -1), _strongest_tree(seen)):
         links = int(np.sum(parents >= 0))
         best = -np.inf
@@ -121,7 +120,8 @@ def _models(seen: Array, total: float) -> Iterator[_Model]:
             loadings = dim * factors - factors * (factors - 1) / 2
             if loadings + links > dim * (dim - 1) / 2:
                 break
-            yield (found := judged(_factored(seen, factors, parents), factors, loadings, links))
+            found = scored(_factored(seen, factors, parents), factors, loadings, links)
+            yield found
             if found.gain < best and factors > 1:
                 break
             best = found.gain
@@ -139,7 +139,7 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
     They are found by EM (Rubin and Thayer, 1982), from the principal components.
     """
     dim = len(seen)
-    own = np.arange(len(seen))
+    own = np.arange(dim)
     has_parent = parents >= 0
     values, axes = np.linalg.eigh(seen)
     # The factors' regression on the columns, and their covariance about it.
@@ -162,14 +162,15 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
         unexplained = np.linalg.inv(np.eye(factors) + loadings.T / noise @ loadings)
         to_factors = unexplained @ (loadings.T / noise) @ unlinked
     linked = np.linalg.inv(unlinked)
-    covariance = linked @ (loadings @ loadings.T + np.diag(noise)) @ linked.T
+    return _valid(_correlation(linked @ (loadings @ loadings.T + np.diag(noise)) @ linked.T))
+
+
+def _correlation(covariance: Array) -> Array:
     spreads = np.sqrt(covariance.diagonal())
-    return _valid(covariance / np.outer(spreads, spreads))
+    return covariance / np.outer(spreads, spreads)
 
 
 def _valid(matrix: Array) -> Array:
     """A correlation matrix near the one that has these entries off its diagonal."""
     values, axes = np.linalg.eigh(matrix + np.diag(1 - matrix.diagonal()))
-    positive = axes * np.maximum(values, _LEAST_VARIANCE) @ axes.T
-    spreads = np.sqrt(positive.diagonal())
-    return np.asarray(positive / np.outer(spreads, spreads))
+    return _correlation(axes * np.maximum(values, _LEAST_VARIANCE) @ axes.T)

@@ -1,6 +1,6 @@
 """One edge of a vine: the evidence for it, its rows, and its fit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lancopula.catalogue.registry import family_class
+from lancopula.copulas.copula import Copula
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
+from lancopula.copulas.vines.vine import Ties
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.mean_density import mean_loss
+from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
@@ -33,12 +36,76 @@ _WIDE = 0.04
 _LEAST_TAU = 1e-3
 
 
+class FittedEdge(NamedTuple):
+    """An edge with its fit. `estimate` is None for independence, which `pvalue` tests.
+
+    A `shared` edge is too weak to fit alone, and has its strength from all the columns together.
+    """
+
+    edge: Edge
+    estimate: PairEstimate | None
+    pvalue: float
+    llf: float
+    degrees_of_freedom: float = 0.0
+    shared: bool = False
+
+
 class Evidence(NamedTuple):
-    """`lean` tells the two variables apart: it changes sign if they are exchanged."""
+    """How dependent a possible edge is. `asymmetry` changes sign if its variables are exchanged."""
 
     strength: float
     pvalue: float
-    lean: float
+    asymmetry: float
+
+
+def tied_intervals(sample: Sample, discrete: Iterable[int]) -> dict[int, Ties]:
+    """For each of the `discrete` columns, the intervals of probability of its tied values."""
+    ties = {}
+    for column in discrete:
+        ranks = sample.ranks[column]
+        tied = np.flatnonzero(ranks.counts > 1.5)
+        if len(tied):
+            cells = np.column_stack([ranks.below(tied), ranks.below(tied + 1)])
+            ties[column] = Ties(cells / ranks.total)
+    return ties
+
+
+def column_sides(sample: Sample, ties: Mapping[int, Ties], placed: Collection[int]) -> list[Ends]:
+    """For each column, the two ends of its probability integral transform in every row."""
+    sides = []
+    for column, u in enumerate(sample.middles()):
+        if sample.rows.sides is not None and column in placed:
+            sides.append((sample.rows.sides[0, column], sample.rows.sides[1, column]))
+        elif column in ties:
+            sides.append(ties[column](u, sample.rows.codes[column]))
+        else:
+            sides.append((u, u))
+    return sides
+
+
+def tree_by_tree(
+    edges: Mapping[frozenset[int], Edge], sides: Sequence[Ends]
+) -> Iterator[tuple[Edge, Conditionals]]:
+    """Each edge with its conditionals. Those of earlier trees are let go, to save memory.
+
+    An edge that is replaced in `edges` on its turn gives the conditionals of the trees above.
+    """
+    known = Conditionals(edges, dict(enumerate(sides)))
+    for edge in edges.values():
+        known.forget_below(len(edge.given) - 1)
+        known.side(edge.first, edge.given)
+        known.side(edge.second, edge.given)
+        yield edge, known
+
+
+def edge_loglik(edge: Edge, known: Conditionals, weights: Array, total: float) -> float:
+    """The log-likelihood of `total` rows, from those at hand."""
+    return float(np.sum(weights * known.log_density(edge)) / weights.sum() * total)
+
+
+def edge_copula(estimate: PairEstimate, total: float) -> Copula:
+    """The copula with a trace of independence if its support is bounded, so any row is possible."""
+    return as_fitted(estimate.copula, total)
 
 
 def evidence_for(
@@ -53,7 +120,8 @@ def evidence_for(
 
     thetas, tested, sizes = np.zeros((3, len(edges), _ORDER, _ORDER))
     for at, edge in enumerate(edges):
-        left, right = scores(edge.first, edge.given), scores(edge.second, edge.given)
+        left = scores(edge.first, edge.given)
+        right = scores(edge.second, edge.given)
         theta = left.values * weights @ right.values.T / total
         block = testable(theta, left, right, total)
         thetas[at, : theta.shape[0], : theta.shape[1]] = theta
@@ -62,14 +130,14 @@ def evidence_for(
     excess = (thetas**2 - _NOISE_ALLOWANCE * sizes / total).cumsum(axis=1).cumsum(axis=2)
     strengths = np.diagonal(excess, axis1=1, axis2=2).max(axis=1)
     pvalues = np.minimum(np.exp(-independence_statistic(tested, total)), 1)
-    leans = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
-    return list(map(Evidence, strengths.tolist(), pvalues.tolist(), leans.tolist()))
+    asymmetries = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
+    return list(map(Evidence, strengths.tolist(), pvalues.tolist(), asymmetries.tolist()))
 
 
 def gaussian_pvalue(
     edge: Edge, correlation: float, conditionals: Conditionals, weights: Array
 ) -> float:
-    """Of the edge's copula being the Gaussian one of a weak `correlation`."""
+    """The p-value of the edge's copula being the Gaussian one of a weak `correlation`."""
     total = float(weights.sum())
     scores = []
     moments = []
@@ -91,7 +159,7 @@ def is_wide(ends: Ends, weights: Array) -> bool:
 def pair_sample(
     sample: Sample, edge: Edge, conditionals: Conditionals, placed: Collection[int]
 ) -> Sample:
-    """Ranks where they will do, and otherwise rectangles."""
+    """The rows of an edge: ranks where they will do, and otherwise rectangles."""
     if not edge.given and not {edge.first, edge.second} & set(placed):
         return sample.pair(edge.first, edge.second).with_rows(sides=None)
     ends = [conditionals.side(variable, edge.given) for variable in (edge.first, edge.second)]
@@ -108,8 +176,7 @@ def pair_sample(
 
 @dataclass(frozen=True)
 class PairMethod:
-    """A method; or else some families, of which each edge takes the best by AIC, in any
-    rotation."""
+    """How edges are fitted: by a method, or as the best of some families and rotations by AIC."""
 
     method: str = "maxent"
     families: tuple[str, ...] = ()
@@ -137,15 +204,31 @@ class PairMethod:
     def fit(self, sample: Sample) -> PairEstimate:
         if not self.families:
             return estimator_for(self.method).fit(sample)
-        rows, sign = sample.observations().distinct()[0], sign_of_dependence(sample)
-        fits = (
+        sign = sign_of_dependence(sample)
+        fits = [
             FamilyEstimator(name, rotation=rotation).fit(sample)
             for name in self.families
             for rotation in rotations_toward(family_class(name), sign)
-        )
-        return min(
-            fits,
-            key=lambda one: (
-                sample.total * mean_loss(one.scored(sample), rows) + one.degrees_of_freedom
-            ),
-        )
+        ]
+        if len(fits) == 1:
+            return fits[0]
+        rows = sample.observations().distinct()[0]
+
+        def half_aic(fit: FamilyEstimate) -> float:
+            return sample.total * mean_loss(fit.scored(sample), rows) + fit.degrees_of_freedom
+
+        return min(fits, key=half_aic)
+
+    def refit(self, fitted: FittedEdge, sample: Sample) -> PairEstimate:
+        """The edge in a resample, where no choice that the data made may pass for a certainty.
+
+        An edge that failed its test may still be weakly dependent, and a shared one may differ from
+        the rest. Each gets a Gaussian copula of its own, which spans both signs and is quick. A
+        family is chosen again. A method keeps its order, or it would take repeated rows for
+        structure.
+        """
+        if fitted.estimate is None or fitted.shared:
+            return FamilyEstimator("gaussian").fit(sample)
+        if self.families:
+            return self.fit(sample)
+        return fitted.estimate.refit_resample(sample, reselect=False)

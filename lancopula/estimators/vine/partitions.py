@@ -14,27 +14,27 @@ from lancopula.estimators.vine.trees import renumbered
 
 # Binning on this many cells a side weakens θ̂_11 by a few times the inverse of its square.
 _CELLS = 256
+# The conditionals of a block of rows hold about so many values, which bounds the memory.
+_BLOCK_VALUES = 2**21
 
 
 @dataclass(frozen=True)
 class _Tabulate:
+    """From rows to a flattened table of counts for each edge."""
+
     vine: Vine
     ranks: Sequence[Ranks]
     edges: Sequence[Edge]
 
     def __call__(self, rows: Rows) -> Array:
         tables = np.zeros((len(self.edges), _CELLS**2))
-        for part in map(
-            rows.take, blocks(len(rows), 2**21 // self.vine.dim // (len(self.edges[0].given) + 1))
-        ):
-            middles, origin = (
-                map(Ranks.middles, self.ranks, part.codes),
-                np.zeros(len(part), np.intp),
-            )
-            known = Conditionals(
-                self.vine.by_variables,
-                {at: self.vine.ends(at, u, origin) for at, u in enumerate(middles)},
-            )
+        tree = len(self.edges[0].given) + 1
+        for block in blocks(len(rows), _BLOCK_VALUES // self.vine.dim // tree):
+            part = rows.take(block)
+            middles = map(Ranks.middles, self.ranks, part.codes)
+            origin = np.zeros(len(part), np.intp)
+            sides = {at: self.vine.ends(at, u, origin) for at, u in enumerate(middles)}
+            known = Conditionals(self.vine.by_variables, sides)
             for table, edge in zip(tables, self.edges, strict=True):
                 across, up = (_cell(known.side(at, edge.given)) for at in (edge.first, edge.second))
                 table += np.bincount(across * _CELLS + up, part.weights, len(table))
@@ -49,7 +49,7 @@ def _cell(ends: Ends) -> Indices:
 def exact_samples(
     sample: Sample, columns: Sequence[int], below: Vine, edges: Sequence[Edge]
 ) -> list[Sample]:
-    """The vine's variable i is the sample's column `columns[i]`."""
+    """Each edge's table. The vine's variable i is the sample's column `columns[i]`."""
     if not edges:
         return []
     roundings = {columns[at]: rounding for at, rounding in below.roundings.items()}

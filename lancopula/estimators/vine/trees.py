@@ -65,24 +65,25 @@ class Structure:
             )
         if self.shape == "cvine" and not given:
             offered, weights = self._star(size, offered, weights)
-        groups, degrees, chosen = list(range(size)), [0] * size, list[Edge]()
+        groups = list(range(size))
+        degrees = np.zeros(size, int)
+        chosen: list[Edge] = []
+        has_target = False
 
-        def urgency(at: int) -> tuple[bool, bool, float]:
+        def priority(at: int) -> tuple[bool, bool, float]:
             edge = offered[at].edge
             return key_of(edge) not in given, self.target in edge.variables, -weights[at]
 
-        for edge, (i, j) in (offered[at] for at in sorted(range(len(offered)), key=urgency)):
-            second_leaf = self.target in edge.variables and any(
-                self.target in one.variables for one in chosen
-            )
-            if (
-                groups[i] != groups[j]
-                and not second_leaf
-                and (self.shape != "dvine" or max(degrees[i], degrees[j]) < 2)
-            ):
-                groups = [groups[i] if group == groups[j] else group for group in groups]
-                degrees[i], degrees[j] = degrees[i] + 1, degrees[j] + 1
-                chosen.append(edge)
+        for at in sorted(range(len(offered)), key=priority):
+            edge, (i, j) = offered[at]
+            if groups[i] == groups[j] or (has_target and self.target in edge.variables):
+                continue
+            if self.shape == "dvine" and max(degrees[i], degrees[j]) == 2:
+                continue
+            groups = [groups[i] if group == groups[j] else group for group in groups]
+            degrees[[i, j]] += 1
+            has_target |= self.target in edge.variables
+            chosen.append(edge)
         if len(chosen) != size - 1 or not given <= set(map(key_of, chosen)):
             raise ArgumentError(
                 f"structure is not a vine: its tree {depth + 1} has a cycle, or the target is not "
@@ -93,7 +94,9 @@ class Structure:
     def _star(
         self, size: int, offered: Sequence[Candidate], weights: Array
     ) -> tuple[list[Candidate], Array]:
-        nodes, totals = np.array([one.nodes for one in offered]), np.zeros(size)
+        """The candidates that meet at the heaviest hub, and their weights."""
+        nodes = np.array([one.nodes for one in offered])
+        totals = np.zeros(size)
         np.add.at(totals, nodes, weights[:, None] + 1)
         # Every edge at the target's own node holds the target, so that node cannot be the hub.
         others = nodes[[self.target not in one.edge.variables for one in offered]]
@@ -123,15 +126,19 @@ def star_edges(dim: int) -> tuple[Edge, ...]:
 
 def is_vine(dim: int, edges: Sequence[Edge]) -> bool:
     """Whether the edges are whole trees of a vine, in order."""
-    below, start, structure = None, 0, Structure(tuple(edges))
+    structure = Structure(tuple(edges))
+    below = None
+    start = 0
     for depth in range(dim - 1):
-        if start < len(edges):
-            offered, own = candidates(dim, below), edges[start : start + dim - 1 - depth]
-            try:
-                chosen = structure.tree(depth, dim - depth, offered, np.zeros(len(offered)))
-            except ArgumentError:
-                return False
-            if set(map(key_of, chosen)) != set(map(key_of, own)):
-                return False
-            below, start = own, start + len(chosen)
+        if start >= len(edges):
+            break
+        offered = candidates(dim, below)
+        try:
+            chosen = structure.tree(depth, dim - depth, offered, np.zeros(len(offered)))
+        except ArgumentError:
+            return False
+        below = edges[start : start + len(chosen)]
+        if set(map(key_of, chosen)) != set(map(key_of, below)):
+            return False
+        start += len(chosen)
     return start == len(edges)

@@ -5,16 +5,15 @@ order, a correlation r on that edge adds 2 r a b to the sum's variance. The leas
 up a shortfall has r in proportion to a b, which takes one parameter for the whole vine.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
+from lancopula.copulas.vines.edges import Ends
 from lancopula.core.numerics import Array
-from lancopula.estimators.vine.estimate import FittedEdge
 from lancopula.estimators.vine.factor_model import hermite_means
-from lancopula.estimators.vine.pairs import PairMethod
+from lancopula.estimators.vine.pairs import FittedEdge, PairMethod, edge_loglik, tree_by_tree
 
 # The shares of the shortfall that are tried, in turn.
 _STEPS = (1.0, 0.5)
@@ -24,7 +23,7 @@ _STRONGEST = 0.3
 
 @dataclass(frozen=True)
 class Widening:
-    """The rows have these `sides` and `weights`, and stand for `total` rows."""
+    """Widens a vine whose rows have these `sides` and `weights`, and stand for `total` rows."""
 
     pairs: PairMethod
     sides: Sequence[Ends]
@@ -52,7 +51,7 @@ class Widening:
         return edges
 
     def _correlations(self, edges: Sequence[FittedEdge], ratio: float) -> dict[int, float]:
-        """For each dropped edge, by its place, the correlation that closes the whole shortfall."""
+        """For each dropped edge, by its index, the correlation that closes the whole shortfall."""
         sums = sum(hermite_means(ends)[0] for ends in self.sides)
         sums = sums - np.average(sums, weights=self.weights)
 
@@ -60,7 +59,8 @@ class Widening:
             return float(np.average(hermite_means(ends)[0] * sums, weights=self.weights))
 
         effects = {}
-        for at, (edge, known) in enumerate(self._tree_by_tree(edges)):
+        by_variables = {one.edge.variables: one.edge for one in edges}
+        for at, (edge, known) in enumerate(tree_by_tree(by_variables, self.sides)):
             if edge.copula is None:
                 a = covariance(known.side(edge.first, edge.given))
                 b = covariance(known.side(edge.second, edge.given))
@@ -82,18 +82,10 @@ class Widening:
 
     def _rescored(self, edges: Sequence[FittedEdge]) -> list[FittedEdge]:
         """A change to one edge changes the rows of the edges above it, and so their likelihoods."""
-        rescored = []
-        for one, (edge, known) in zip(edges, self._tree_by_tree(edges), strict=True):
-            mean = np.sum(self.weights * known.log_density(edge)) / self.weights.sum()
-            rescored.append(one._replace(llf=float(mean * self.total)))
-        return rescored
-
-    def _tree_by_tree(self, edges: Sequence[FittedEdge]) -> Iterator[tuple[Edge, Conditionals]]:
-        """Each edge with its conditionals. Those of earlier trees are let go, to save memory."""
         by_variables = {one.edge.variables: one.edge for one in edges}
-        known = Conditionals(by_variables, dict(enumerate(self.sides)))
-        for edge in by_variables.values():
-            known.forget_below(len(edge.given) - 1)
-            known.side(edge.first, edge.given)
-            known.side(edge.second, edge.given)
-            yield edge, known
+        return [
+            one._replace(llf=edge_loglik(edge, known, self.weights, self.total))
+            for one, (edge, known) in zip(
+                edges, tree_by_tree(by_variables, self.sides), strict=True
+            )
+        ]

@@ -1,0 +1,104 @@
+"""A vine as a copula of many columns."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.mixture import Product
+from lancopula.copulas.vines.sampler import VineSampler
+from lancopula.copulas.vines.vine import Vine
+from lancopula.copulas.wrappers import Transposed
+from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
+from lancopula.core.types import Names
+from lancopula.estimators.simulated import SimulatedCopula
+
+# So far out, the concentration of a vine is its limit to about two digits.
+_LIMIT_LEVEL = 1e-7
+
+
+class VineDensity(SimulatedCopula):
+    """The copula of a vine, whose variables are numbered from 0.
+
+    `places` ranks them in an order that the data chose. The `placed` ones have intervals that
+    differ by row.
+    """
+
+    def __init__(self, vine: Vine, places: Sequence[int], placed: Collection[int] = ()) -> None:
+        self.vine = vine
+        self.places = places
+        self.steps = vine.peeled(places.__getitem__)
+        self._own_intervals = set(placed) - set(vine.roundings)
+
+    @property
+    def columns(self) -> Names:
+        return tuple(range(self.vine.dim))
+
+    @cached_property
+    def _sampler(self) -> VineSampler:
+        return VineSampler(self.vine, self.places)
+
+    def _logpdf(self, points: Array) -> Array:
+        return self.vine.logpdf(points)
+
+    def log_mean_density(self, low: Array, high: Array, rows: Indices | None = None) -> Array:
+        """The log of the mean density over each box; `low` and `high` have shape (dim, n_boxes).
+
+        A side is read at its middle, unless its variable is discrete.
+        """
+        logs = np.empty(low.shape[1])
+        if rows is None:
+            rows = np.zeros(len(logs), np.intp)
+        for part in blocks(len(logs), block_rows(self.dim)):
+            middles = interior((low[:, part] + high[:, part]) / 2)
+            sides = [self.vine.ends(at, u, rows[part]) for at, u in enumerate(middles)]
+            for at in self._own_intervals:
+                sides[at] = low[at, part], high[at, part]
+            logs[part] = self.vine.log_density(sides)
+        return logs
+
+    def from_uniforms(self, uniforms: Array, rows: Indices | None = None) -> Array:
+        """Row k of `uniforms` drives the k-th step, whichever column that is."""
+        by_column = uniforms[np.argsort([at for at, _ in self.steps])]
+        return self.vine.inverse_rosenblatt(by_column, self.steps, rows)
+
+    @cached_property
+    def _first_tree(self) -> dict[tuple[int, int], Copula]:
+        """The pairs whose copula is an edge's own."""
+        return {
+            (edge.first, edge.second): edge.copula or Product()
+            for edge in self.vine.edges
+            if not edge.given and edge.variables.isdisjoint(self.vine.roundings)
+        }
+
+    def _bivariate(self, first: int, second: int) -> Copula:
+        if (second, first) in self._first_tree:
+            return Transposed(self._first_tree[second, first])
+        return self._first_tree.get((first, second)) or super()._bivariate(first, second)
+
+    def _matrix(self, measure: str) -> Array:
+        matrix = super()._matrix(measure)
+        for (i, j), copula in self._first_tree.items():
+            matrix[i, j] = matrix[j, i] = getattr(copula, measure)
+        return matrix
+
+    def tail_limit(self, corner: Sequence[bool]) -> float:
+        """A bound on the tail dependence in a corner: the least of the first tree's."""
+        limits = [
+            (edge.copula or Product())._tail_limit((corner[edge.first], corner[edge.second]))
+            for edge in self.vine.edges
+            if not edge.given
+        ]
+        return min(limits, default=0.0)
+
+    @cached_property
+    def tail_dependence(self) -> Tails:
+        return Tails(self._tail_coefficient(upper=False), self._tail_coefficient(upper=True))
+
+    def _tail_coefficient(self, upper: bool) -> float:
+        bound = self.tail_limit([upper for _ in self.columns])
+        if not bound:
+            return 0.0
+        point = np.full((self.dim, 1), abs(upper - _LIMIT_LEVEL))
+        return min(bound, round(self._orthant(point, upper)[0].item() / _LIMIT_LEVEL, 3))

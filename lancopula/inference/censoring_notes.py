@@ -1,0 +1,66 @@
+"""How much of the unit square censored rows reach, and what a user should know of the rest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.numerics import Array
+from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.sample import Sample
+
+# As when under a quarter of each column is observed. This is a convention.
+_LITTLE_REACH = 0.06
+
+
+def _reach(sample: Sample) -> tuple[Array, float]:
+    """The box in which values were observed, as a row (low, high) for each column; and its area."""
+    reach = np.tile([0.0, 1.0], (len(sample.names), 1))
+    if sample.rows.censored is not None:
+        rows = sample.observations()
+        for at, flags in enumerate(sample.rows.censored):
+            if BELOW in flags:
+                reach[at, 0] = rows.low[at, flags == 0].min()
+            if ABOVE in flags:
+                reach[at, 1] = rows.high[at, flags == 0].max()
+    return reach, np.diff(reach).prod()
+
+
+def censored_shares(sample: Sample) -> list[tuple[str, str]]:
+    """Rows for a summary's header."""
+    if sample.rows.censored is None:
+        return []
+    shares = (sample.rows.censored != 0) @ sample.rows.counts / sample.total
+    rows = [(f"Censored, {axis}", f"{share:.1%}") for axis, share in zip("uv", shares, strict=True)]
+    return [*rows, ("Area reached", f"{_reach(sample)[1]:.0%}")]
+
+
+def reach_doubts(sample: Sample) -> list[Diagnostic]:
+    """For a fit that has no family to carry it beyond the data."""
+    _, area = _reach(sample)
+    if area >= _LITTLE_REACH:
+        return []
+    message = (
+        f"The values that are not censored reach only {area:.1%} of the unit square, so tau and "
+        "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
+    )
+    return [Diagnostic("extrapolation", message)]
+
+
+def rectangle_notes(sample: Sample, family: bool) -> Iterator[Diagnostic]:
+    if sample.rows.censored is not None:
+        (u, v), area = _reach(sample)
+        yield Diagnostic(
+            "extrapolation",
+            f"The values that are not censored reach u from {u[0]:.2f} to {u[1]:.2f} and v from "
+            f"{v[0]:.2f} to {v[1]:.2f}, which is {area:.0%} of the square. Beyond that the "
+            "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "
+            "is taken to be independent of the values.",
+        )
+    if sample.has_own_rectangles:
+        yield Diagnostic(
+            "explanation",
+            "Each row is a rectangle in the unit square, so the sample has no ranks. Its "
+            "coefficients and rank correlations are those of the rows spread over their "
+            f"rectangles by {'this family' if family else 'a maximum-entropy fit'}.",
+        )
