@@ -40,9 +40,8 @@ def load(name: str) -> pd.DataFrame:
     if "date" in frame:
         frame["date"] = pd.to_datetime(frame["date"])
     if "health" in frame:
-        frame["health"] = pd.Categorical(
-            frame["health"], ["poor", "fair", "good", "excellent"], True
-        )
+        grades = ["poor", "fair", "good", "excellent"]
+        frame["health"] = pd.Categorical(frame["health"], grades, ordered=True)
     notes = (_folder() / "README.md").read_text(encoding="utf-8")
     frame.attrs["about"] = notes.split(f"## {name}\n")[1].split("\n## ")[0].strip()
     return frame

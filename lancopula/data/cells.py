@@ -25,7 +25,8 @@ class Cells:
         if ranks.edges is None:
             return cls(ranks, np.unique(np.round(marks)).astype(np.intp))
         after = np.searchsorted(ranks.edges, marks).clip(1, len(ranks.levels))
-        low, high = ranks.edges[after - 1], ranks.edges[after]
+        low = ranks.edges[after - 1]
+        high = ranks.edges[after]
         wide = after[high - low > np.gradient(marks)]
         nearest = after - (marks - low < high - marks)
         return cls(ranks, np.unique(np.r_[0, nearest, wide - 1, wide, len(ranks.levels)]))
@@ -35,7 +36,7 @@ class Cells:
 
     @cached_property
     def edges(self) -> Array:
-        """On the unit interval."""
+        """The cells' boundaries on the unit interval, from 0 to 1."""
         return self.ranks.below(self.starts) / self.ranks.total
 
     @cached_property
@@ -47,9 +48,11 @@ class Cells:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def of_levels(self) -> Indices:
+        """The cell that each level is in."""
         return np.repeat(np.arange(len(self), dtype=np.int16), np.diff(self.starts))
 
     def means(self, values: Array) -> Array:
         """The mean over each cell's rows of a value for each level."""
-        counts, starts = self.ranks.counts, self.starts[:-1]
+        counts = self.ranks.counts
+        starts = self.starts[:-1]
         return np.add.reduceat(values * counts, starts) / np.add.reduceat(counts, starts)

@@ -10,6 +10,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
+from lancopula.data.frames import is_categorical
 
 _YEAR_FIRST = re.compile(r"\s*\d{4}([-/.]\d|\d{4}|\s*$)")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -25,7 +26,7 @@ _REMEDY = "Write it with the year first, as '2020-07-01', or give a pandas.Times
 
 def holds_dates(values: pd.Series) -> bool:
     """Whether a column of objects or text holds dates."""
-    if values.dtype.kind not in "OU" or isinstance(values.dtype, pd.CategoricalDtype):
+    if values.dtype.kind not in "OU" or is_categorical(values):
         return False
     first = values.dropna().head(1000)
     if pd.api.types.infer_dtype(first) in ("date", "datetime", "datetime64", "period"):
@@ -38,14 +39,14 @@ def as_dates(values: pd.Series, name: Label, like: pd.Series | None = None) -> p
     if values.dtype.kind == "M":
         moments = pd.DatetimeIndex(values)
     else:
-        places, distinct = pd.factorize(values.to_numpy(object))
+        codes, distinct = pd.factorize(values.to_numpy(object))
         stamps = [_moment(value, name) for value in distinct]
         zones = list({str(stamp.tz): stamp.tz for stamp in stamps}.values())
         if len(zones) > 1 and None in zones:
             raise DataError(f"Some dates of {name!r} have a time zone and some have none.")
         if len(zones) > 1:
             stamps = [stamp.tz_convert("UTC") for stamp in stamps]
-        moments = pd.DatetimeIndex([*stamps, pd.NaT])[places]
+        moments = pd.DatetimeIndex([*stamps, pd.NaT])[codes]
     if like is not None:
         moments = _in_zone(moments, like.dt.tz, name).as_unit(like.dt.unit)
     return pd.Series(moments)
@@ -59,12 +60,15 @@ def _in_zone(
         return moments.tz_convert(zone)
     if moments.tz is not None:
         warn(
+            "dates",
             f"The dates of {name!r} have a time zone, and those that were fitted had none. They "
-            "are read by their own clock. To choose, use .tz_convert(zone).tz_localize(None)."
+            "are read by their own clock. To choose, use .tz_convert(zone).tz_localize(None).",
+            name,
         )
         return moments.tz_localize(None)
     local = moments.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    if (unclear := local.isna() & moments.notna()).any():
+    unclear = local.isna() & moments.notna()
+    if unclear.any():
         raise DataError(
             f"The date {moments[unclear][0]} in {name!r} is ambiguous, since the clocks of {zone} "
             "change then. Give it with its time zone."

@@ -20,6 +20,7 @@ from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.data import expressions, terms
 from lancopula.data.factors import AbsentFunction, Evaluator, Factor
+from lancopula.data.frames import is_categorical
 from lancopula.data.limits import MOST_COLUMNS, WidthGuard, bounded_splines
 from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
@@ -30,7 +31,9 @@ from lancopula.data.summaries import constant_names, find_summaries, with_consta
 if TYPE_CHECKING:
     from patsy import DesignInfo, EvalEnvironment, EvalFactor
 
-VARYING, COVARIATES = -2, -1
+# The positions of the last two parts of a design.
+VARYING = -2
+COVARIATES = -1
 # Whole weights up to this total are repeated exactly for a transform to learn from.
 _MOST_REPEATED = 1_000_000
 # Other weights are rounded on a scale of at least this many rows, which moves a knot very little.
@@ -41,8 +44,10 @@ _PROBED_ROWS = 2000
 
 @dataclass(eq=False)
 class Design:
-    """The parts are the variables in order, then a varying copula's terms if any, and last the
-    covariates.
+    """A formula's design matrices, for the training rows or any others.
+
+    There is one for each part: the variables in order, then a varying copula's terms if any, and
+    last the covariates.
 
     patsy's own state cannot be pickled or saved, so it is learned from the training columns when
     it is first needed. A formula that is not `trusted`, because it came from a file, is never run
@@ -76,9 +81,11 @@ class Design:
         return [terms.columns_in(part, self.kinds) for part in self._terms.parts]
 
     def sources(self, part: int) -> list[Hashable]:
+        """The table's columns that the part is computed from."""
         return list(self._sources[part])
 
     def labels(self, part: int) -> list[str]:
+        """The names of the columns of the part's matrix."""
         return self._infos[part].column_names
 
     @property
@@ -96,15 +103,12 @@ class Design:
     @cached_property
     def offsets(self) -> np.ndarray:
         """Marks the covariates' columns that are offset terms."""
-        given = [one.name() for one in self.exposures]
-        is_ours = "offset" not in self.namespace
-        return np.array(
-            [
-                label in given or (is_ours and bool(re.fullmatch(r"offset\(.*\)", label)))
-                for label in self.labels(COVARIATES)
-            ],
-            bool,
-        )
+        labels = self.labels(COVARIATES)
+        if "offset" in self.namespace:
+            # That function is the user's own, so only the arguments' terms are offsets.
+            return np.isin(labels, [one.name() for one in self.exposures])
+        return np.array([re.fullmatch(r"offset\(.*\)", label) for label in labels], bool)
+
 
     @contextmanager
     def _running(self) -> Iterator[None]:
@@ -140,11 +144,26 @@ class Design:
         return self.columns_of(self._terms.learned_from)
 
     def columns_of(self, codes: Iterable[str]) -> list[Label]:
+        """The table's columns that the expressions use."""
         names = (name for code in codes for name in expressions.names_in(code).possible_columns)
-        return list(dict.fromkeys(name for name in names if name in self.kinds))
+        return [name for name in dict.fromkeys(names) if name in self.kinds]
+
 
     def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return terms.with_own_types(rows, self.kinds)
+        """Complete rows, with each "level" as a number or boolean.
+
+        patsy would make a factor of a column of objects.
+        """
+        typed = rows.copy(deep=False) if "level" in self.kinds.values() else rows
+        for name in rows.columns:
+            if self.kinds[name] == "level":
+                typed[name] = rows[name].infer_objects()
+        return typed
+
+    def _cleaned(self, frame: pd.DataFrame, names: Iterable[Label]) -> pd.DataFrame:
+        """Some columns of a table, made to match the training columns."""
+        return terms.clean_columns(frame, {name: self.kinds[name] for name in names}, self.training)
+
 
     @cached_property
     def _own_terms(self) -> dict[str, Callable[..., object]]:
@@ -155,13 +174,11 @@ class Design:
 
         return patsy.EvalEnvironment([constants, self._own_terms, vars(patsy.builtins)])
 
-    @property
-    def summaries(self) -> Mapping[str, object]:
-        """From each expression such as age.mean() to its value in the training rows."""
-        return self._summaries
+
 
     @cached_property
-    def _summaries(self) -> Mapping[str, object]:
+    def summaries(self) -> Mapping[str, object]:
+        """From each expression such as age.mean() to its value in the training rows."""
         if self.known_summaries is not None or not self.trusted:
             return self.known_summaries or {}
         codes = list(filter(expressions.may_read_other_rows, self._terms.codes))
@@ -210,7 +227,7 @@ class Design:
         @cache
         def factor(one: "EvalFactor | Offset") -> Factor:
             label = one.name()
-            levels = self.known_levels.get(one.name())
+            levels = self.known_levels.get(label)
             if isinstance(one, Offset):
                 return Factor(label, one, [one.column], learning_rows, guard, False, None)
             evaluator = self._evaluator(one.code)
@@ -276,29 +293,33 @@ class Design:
             for factor, found in self._infos[part].factor_infos.items()
             if found.type == "numerical"
             and any(self.kinds[one] == "date" for one in factor.columns)
-            if not expressions.transformed(factor.label)
+            and not expressions.transformed(factor.label)
         ]
 
     def values_of(self, code: str, frame: pd.DataFrame) -> pd.Series:
         """An expression in those rows of a table that are complete for it."""
-        kinds = {name: self.kinds[name] for name in self.columns_of([code])}
         with ignoring(LancopulaWarning):
-            rows = terms.clean_columns(frame, kinds, self.training).dropna()
+            rows = self._cleaned(frame, self.columns_of([code])).dropna()
         values = self._value(code, rows) if len(rows) else []
-        if isinstance(values, pd.Series) and not isinstance(values.dtype, pd.CategoricalDtype):
+        if isinstance(values, pd.Series) and not is_categorical(values):
             return values
-        return pd.Series(np.ravel(np.asarray(values)))
+        return pd.Series(np.asarray(values).ravel())
 
     def agrees_with(self, other: "Design") -> bool:
         """Whether this gives `other`'s own columns on its training rows."""
+        used_parts = [part for part, sources in enumerate(self._sources) if sources]
         with ignoring(), suppress(LancopulaError):
-            for part in (part for part, sources in enumerate(self._sources) if sources):
-                mine, theirs = (one.matrix(part, other.training) for one in (self, other))
-                room = 1e-11 * np.nan_to_num(np.abs(theirs)).max(axis=0)
-                if mine.shape != theirs.shape or not np.allclose(mine, theirs, 0, room, True):
+            for part in used_parts:
+                mine = self.matrix(part, other.training)
+                theirs = other.matrix(part, other.training)
+                if mine.shape != theirs.shape:
+                    return False
+                tolerance = 1e-11 * np.nan_to_num(np.abs(theirs)).max(axis=0)
+                if not np.allclose(mine, theirs, rtol=0, atol=tolerance, equal_nan=True):
                     return False
             return True
         return False
+
 
     def undefined_rows(self) -> dict[str, np.ndarray]:
         """For each expression that a transform learns from, the training rows where it is NaN.
@@ -321,10 +342,8 @@ class Design:
         """As `matrix`, though it may hold infinities; and a mask of the complete rows."""
         import patsy
 
-        info, needed = self._infos[part], self.sources(part)
-        clean = terms.clean_columns(
-            frame, {name: self.kinds[name] for name in needed}, self.training
-        )
+        info = self._infos[part]
+        clean = self._cleaned(frame, self.sources(part))
         complete = clean.notna().all(axis=1).to_numpy()
         matrix = np.full((len(frame), len(info.column_names)), np.nan)
         if complete.any():
@@ -347,8 +366,9 @@ class Design:
                 [
                     factor
                     for factor, found in info.factor_infos.items()
-                    if self.trusted and factor.label in suspects
-                    if factor.reads_other_rows(found.state, rows)
+                    if self.trusted
+                    and factor.label in suspects
+                    and factor.reads_other_rows(found.state, rows)
                 ]
                 for info in self._infos
             ]
@@ -357,16 +377,18 @@ class Design:
         """One variable's column, or the covariates' design; NaN in incomplete rows."""
         matrix, complete = self.unchecked_matrix(part, frame)
         for term, columns in self.term_slices(part).items():
-            for values in matrix.T[columns][np.isinf(matrix.T[columns]).any(axis=1)]:
+            block = matrix[:, columns]
+            for values in block.T[np.isinf(block).any(axis=0)]:
+                # This refuses the infinite value, and names its row.
                 as_numbers(pd.Series(values, index=frame.index), term)
-            if lost := int(np.isnan(matrix[complete, columns]).any(axis=1).sum()):
+            lost = np.isnan(block[complete]).any(axis=1).sum()
+            if lost:
                 warn_of_undefined(term, lost)
         return matrix
 
     def __getstate__(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        state["known_summaries"] = self.summaries
-        state["namespace"], state["modules"] = {}, {}
+        state.update(known_summaries=self.summaries, namespace={}, modules={})
         for name, value in self.namespace.items():
             if inspect.ismodule(value):
                 state["modules"][name] = value.__name__
@@ -387,6 +409,7 @@ class Design:
 
 def _warn_of_other_rows(term: str) -> None:
     warn(
+        "formula-term",
         f"The term {term} gives a row a value that depends on the other rows, so in new rows it "
         "does not mean what it did in the fit. Use center() or standardize(), or compute it as a "
         "column of its own."
@@ -394,4 +417,5 @@ def _warn_of_other_rows(term: str) -> None:
 
 
 def warn_of_undefined(expression: str, rows: int) -> None:
-    warn(f"{expression} is not a number in {rows:,} row(s), which count as missing.")
+    message = f"{expression} is not a number in {rows:,} row(s), which count as missing."
+    warn("dropped-rows", message)

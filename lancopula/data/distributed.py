@@ -5,10 +5,12 @@ between them. The rows between two cuts are then treated as tied, so every later
 in-memory one, mapped over partitions. Each task can be run again if its worker is lost.
 """
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from functools import partial
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,25 +35,39 @@ from lancopula.data.sample import (
 )
 from lancopula.data.weights import Weighting
 
-# Enough cuts to keep a coefficient within 0.02 standard errors, and rows to settle a variance.
+# Enough cuts to keep a coefficient within 0.02 standard errors.
 CUTS = 16_000
+# Enough rows to settle a variance.
 KEPT_ROWS = 200_000
 # An odd number with well-spread bits: 2^64 over the golden ratio.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
+class _Partition(NamedTuple):
+    """A partition's complete rows, how many it dropped, and its position in the frame."""
+
+    values: list[Array]
+    weights: Array | None
+    dropped: int
+    position: int
+
+
 @dataclass(frozen=True)
 class _Reader:
+    """Reads a partition's columns as numbers."""
+
     names: Names
     weighting: Weighting
     missing: str
     codings: Mapping[Label, Coding]
 
-    def __call__(self, partition: pd.DataFrame) -> tuple[list[Array], Array | None, int]:
-        values, counts, _, dropped = complete_rows(
-            encoded(partition, self.codings), self.names, self.weighting, self.missing
+    def __call__(self, frame: pd.DataFrame, position: int) -> _Partition:
+        numeric = encoded(frame, self.codings)
+        values, weights, _, dropped = complete_rows(
+            numeric, self.names, self.weighting, self.missing
         )
-        return values, counts, dropped
+        return _Partition(values, weights, dropped, position)
+
 
 
 def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
@@ -72,17 +88,18 @@ def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class _Stamped(Generic[Result]):
+class _Checked(Generic[Result]):
     """A pass's result, with a checksum of the rows that it saw, in whatever order."""
 
     result: Result
-    stamp: int
+    checksum: int
 
-    def __add__(self, other: "_Stamped[Result]") -> "_Stamped[Result]":
-        return _Stamped(operator.add(self.result, other.result), self.stamp + other.stamp)
+    def __add__(self, other: "_Checked[Result]") -> "_Checked[Result]":
+        return _Checked(operator.add(self.result, other.result), self.checksum + other.checksum)
 
-    def matching(self, stamp: int) -> Result:
-        if (self.stamp - stamp) % 2**64:
+    def matching(self, checksum: int) -> Result:
+        """The result, if this pass saw the same rows as the one that gave `checksum`."""
+        if (self.checksum - checksum) % 2**64:
             raise DataError(
                 "The Dask frame gave different rows on two passes, as it can after an unseeded "
                 "sample or shuffle, or if its files are being written. Fix its rows first with "
@@ -91,21 +108,28 @@ class _Stamped(Generic[Result]):
         return self.result
 
 
-def _stamp(values: list[Array], weights: Array | None) -> int:
-    stamp = len(values[0])
-    for part in blocks(stamp, SMALL_BLOCK):
+
+def _checksum(values: list[Array], weights: Array | None) -> int:
+    """The number of rows, plus a hash of each."""
+    columns = values if weights is None else [*values, weights]
+    total = len(values[0])
+    for part in blocks(total, SMALL_BLOCK):
         mixed = np.zeros(part.stop - part.start, np.uint64)
-        for column in (*values, *([] if weights is None else [weights])):
+        for column in columns:
             mixed ^= np.ascontiguousarray(column[part]).view(np.uint64)
             mixed *= _MIXER
             mixed ^= mixed >> np.uint64(29)
-        stamp += int(mixed.sum())
-    return stamp
+        total += int(mixed.sum())
+    return total
+
 
 
 @dataclass(frozen=True)
 class _Sketch:
-    """`norm` is the root of the sum of the squared weights."""
+    """The first pass: each column as `_compress` gives it, and the counts of the rows.
+
+    `norm` is the root of the sum of the squared weights.
+    """
 
     columns: list[tuple[Array, Array]]
     rows: int
@@ -113,99 +137,106 @@ class _Sketch:
     norm: float
 
     @classmethod
-    def of(cls, partition: pd.DataFrame, read: _Reader) -> _Stamped["_Sketch"]:
-        values, weights, dropped = read(partition)
-        columns, rows = [_compress(column, weights) for column in values], len(values[0])
-        norm = rows**0.5 if weights is None else float(scipy.linalg.norm(weights))
-        return _Stamped(cls(columns, rows, dropped, norm), _stamp(values, weights))
+    def of(cls, part: _Partition) -> "_Sketch":
+        columns = [_compress(column, part.weights) for column in part.values]
+        rows = len(part.values[0])
+        norm = rows**0.5 if part.weights is None else scipy.linalg.norm(part.weights)
+        return cls(columns, rows, part.dropped, norm)
+
 
     def __add__(self, other: "_Sketch") -> "_Sketch":
-        pairs = zip(self.columns, other.columns, strict=True)
-        merged = [_compress(np.r_[a[0], b[0]], np.r_[a[1], b[1]]) for a, b in pairs]
-        norm = float(np.hypot(self.norm, other.norm))
+        merged = [
+            _compress(*np.hstack(pair)) for pair in zip(self.columns, other.columns, strict=True)
+        ]
+        norm = math.hypot(self.norm, other.norm)
         return _Sketch(merged, self.rows + other.rows, self.dropped + other.dropped, norm)
+
 
 
 @dataclass(frozen=True)
 class _Census:
-    """The exact weight in each bin, and a random part of the rows."""
+    """The second pass: the exact weight in each bin, and a random part of the rows."""
 
     counts: list[Array]
     kept: list[Rows]
 
     @classmethod
-    def of(
-        cls, partition: pd.DataFrame, read: _Reader, cuts: list[Bins], share: float, seed: int
-    ) -> _Stamped["_Census"]:
-        values, weights, _ = read(partition)
-        rows = Rows(tuple(map(operator.call, cuts, values)), weights)
-        pairs = zip(rows.codes, cuts, strict=True)
-        counts = [np.bincount(bins, weights, cut.count).astype(float) for bins, cut in pairs]
-        kept = rows.take(np.random.default_rng(seed).random(len(rows)) < share)
-        return _Stamped(cls(counts, [kept]), _stamp(values, weights))
+    def of(cls, binnings: list[Bins], share: float, part: _Partition) -> "_Census":
+        rows = Rows(tuple(map(operator.call, binnings, part.values)), part.weights)
+        pairs = zip(rows.codes, binnings, strict=True)
+        counts = [np.bincount(codes, part.weights, bins.count) for codes, bins in pairs]
+        kept = rows.take(np.random.default_rng(part.position).random(len(rows)) < share)
+        return cls(counts, [kept])
+
 
     def __add__(self, other: "_Census") -> "_Census":
         return _Census(list(map(np.add, self.counts, other.counts)), self.kept + other.kept)
 
 
-def _apply(
-    partition: pd.DataFrame,
-    read: _Reader,
+def _on_rows(
+    function: Callable[[Rows], Result],
     coding: list[tuple[Bins, Indices]],
     scale: float,
-    function: Callable[[Rows], Result],
-) -> _Stamped[Result]:
-    values, weights, _ = read(partition)
-    codes = (
-        levels.take(bins(column)) for column, (bins, levels) in zip(values, coding, strict=True)
-    )
-    rows = Rows(tuple(codes), None if weights is None else weights * scale)
-    return _Stamped(function(rows), _stamp(values, weights))
+    part: _Partition,
+) -> Result:
+    """Any later pass. `coding` has each column's bins, and the level that each bin is."""
+    columns = zip(part.values, coding, strict=True)
+    codes = tuple(levels.take(bins(column)) for column, (bins, levels) in columns)
+    return function(Rows(codes, None if part.weights is None else part.weights * scale))
 
 
-def _shared(value: object) -> object:
-    """One copy of `value` in the graph, for all tasks. Dask is kept from taking it apart."""
-    from dask import delayed
-
-    return delayed(operator.call)(delayed(_Box(value), traverse=False))
 
 
-class _Box:
-    def __init__(self, value: object) -> None:
-        self.value = value
-
-    def __call__(self) -> object:
-        return self.value
 
 
-def _total(function: Callable[..., Result], tasks: Sequence[tuple[object, ...]]) -> Result:
-    """The sum of `function` over the tasks' arguments, added pairwise so that few are held."""
-    from dask import delayed
+@dataclass(eq=False)
+class _Pass(Generic[Result]):
+    """What one pass does to each partition. It is opaque to Dask, which takes containers apart."""
 
-    parts = [delayed(function)(*arguments) for arguments in tasks]
+    read: _Reader
+    function: Callable[[_Partition], Result]
+
+    def __call__(self, frame: pd.DataFrame, position: int) -> _Checked[Result]:
+        part = self.read(frame, position)
+        return _Checked(self.function(part), _checksum(part.values, part.weights))
+
+    def over(self, partitions: list[object]) -> _Checked[Result]:
+        """The sum over the partitions. The graph holds one copy of this pass, for all its tasks."""
+        from dask import delayed
+
+        shared = delayed(self, traverse=False)
+        return _total([shared(part, position) for position, part in enumerate(partitions)])
+
+
+
+def _total(parts: list[Any]) -> Any:
+    """The sum of Dask's delayed results, added pairwise so that few are held."""
     while len(parts) > 1:
-        pairs = zip(parts[::2], parts[1::2], strict=False)
-        parts = [delayed(operator.add)(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
+        sums = list(map(operator.add, parts[::2], parts[1::2]))
+        parts = sums + parts[2 * len(sums) :]
     return parts[0].compute()
+
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DistributedSample(Sample):
+    """A sample whose `rows` are a random part of a Dask frame, and which sums over all of it."""
+
     partitions: list[object]
-    read: object
-    coding: object
+    read: _Reader
+    coding: list[tuple[Bins, Indices]]
     scale: float
-    stamp: int
+    checksum: int
 
     def reduce(self, function: Callable[[Rows], Result]) -> Result:
-        shared = _shared(function)
-        tasks = [(part, self.read, self.coding, self.scale, shared) for part in self.partitions]
-        return _total(_apply, tasks).matching(self.stamp)
+        on_rows = partial(_on_rows, function, self.coding, self.scale)
+        return _Pass(self.read, on_rows).over(self.partitions).matching(self.checksum)
 
     def settled(self) -> Sample:
         return Sample(
             self.names, self.ranks, self.rows, self.n_dropped, None, True, self.weight_kind
         )
+
 
 
 def _own_labels(partition: pd.DataFrame) -> list[dict[Label, Coding]]:

@@ -16,8 +16,11 @@ _PATSY = {"offset", "I", "Q", "C", *TRANSFORMS, *CONTRASTS}
 
 
 @dataclass(frozen=True)
-class Names:
-    """What an expression mentions: `values` may be columns, and `called` never are."""
+class Mentions:
+    """The names in an expression: `values` may be columns, and `called` never are.
+
+    `quoted` are those inside Q(), and `categorical` those that C() is given.
+    """
 
     values: list[str]
     called: list[str]
@@ -29,30 +32,42 @@ class Names:
         return [*self.values, *self.quoted]
 
 
+
 def parsed(code: str) -> ast.expr:
     return ast.parse(code.strip(), mode="eval").body
 
 
-def _quoted(node: ast.AST) -> list[Label]:
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
-        return [argument.value for argument in node.args if isinstance(argument, ast.Constant)]
+def _calls(tree: ast.AST, functions: Collection[str]) -> list[ast.Call]:
+    """Every call of one of the named `functions`, the outermost first."""
+    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return [call for call in calls if getattr(call.func, "id", None) in functions]
+
+
+def _bare_name(node: ast.expr) -> list[Label]:
+    """The column's name in a list, if the node is just x or Q("x"); or else an empty list."""
+    match node:
+        case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(name), *_]):
+            return [name]
     return []
 
 
-def names_in(code: str) -> Names:
-    nodes = list(ast.walk(parsed(code)))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    callees = [call.func for call in calls if isinstance(call.func, ast.Name)]
-    variables = [node for node in nodes if isinstance(node, ast.Name) and node not in callees]
+
+def names_in(code: str) -> Mentions:
+    tree = parsed(code)
+    nodes = list(ast.walk(tree))
+    callees = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    # A lambda's arguments and a comprehension's variables are not columns.
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    bound |= {node.id for node in variables if isinstance(node.ctx, ast.Store)}
-    factors = [c.args[0] for c in calls if getattr(c.func, "id", None) == "C" and c.args]
-    return Names(
-        [node.id for node in variables if node.id not in bound],
-        [node.id for node in callees],
-        [name for node in nodes for name in _quoted(node)],
-        [name for node in factors for name in _quoted(node) or [getattr(node, "id", None)]],
+    bound |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    factors = [call.args[0] for call in _calls(tree, ["C"]) if call.args]
+    return Mentions(
+        values=[node.id for node in names if node not in callees and node.id not in bound],
+        called=[node.id for node in callees if isinstance(node, ast.Name)],
+        quoted=[name for call in _calls(tree, ["Q"]) for name in _bare_name(call)],
+        categorical=[name for node in factors for name in _bare_name(node)],
     )
+
 
 
 def is_provided(name: str) -> bool:
@@ -63,10 +78,9 @@ def is_provided(name: str) -> bool:
 def transformed(code: str, transforms: Collection[str] = TRANSFORMS) -> list[str]:
     """The first argument of each of patsy's stateful transforms, the innermost first."""
     found: list[str] = []
-    for node in ast.walk(parsed(code)):
-        if isinstance(node, ast.Call) and getattr(node.func, "id", None) in transforms:
-            arguments = [*node.args, *(one.value for one in node.keywords if one.arg == "x")]
-            found += map(ast.unparse, arguments[:1])
+    for call in _calls(parsed(code), transforms):
+        arguments = call.args or [one.value for one in call.keywords if one.arg == "x"]
+        found += map(ast.unparse, arguments[:1])
     return found[::-1]
 
 
@@ -103,7 +117,9 @@ def may_read_other_rows(code: str) -> bool:
 def without_coding(code: str) -> str:
     """What a factor such as C(group, Sum) or Q("group") is a factor of."""
     node = parsed(code)
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C" and node.args:
-        node = node.args[0]
-    quoted = _quoted(node)
-    return str(quoted[0]) if quoted else ast.unparse(node)
+    match node:
+        case ast.Call(ast.Name("C"), [first, *_]):
+            node = first
+    name = _bare_name(node)
+    return str(name[0]) if name else ast.unparse(node)
+

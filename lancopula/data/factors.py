@@ -9,7 +9,7 @@ import pandas as pd
 
 from lancopula.core.errors import StorageError
 from lancopula.core.types import Label
-from lancopula.data.limits import WidthGuard
+from lancopula.data.limits import WidthGuard, unboxed
 
 State = dict[object, object]
 
@@ -32,7 +32,7 @@ class AbsentFunction:
 
     name: str
 
-    def __call__(self, *in_order: object, **by_name: object) -> object:
+    def __call__(self, *args: object, **kwargs: object) -> object:
         raise StorageError(
             f"The formula calls your own function {self.name}(), which was not saved. If you trust "
             f"the file, pass it: load(path, namespace={{{self.name!r}: {self.name}}})."
@@ -41,8 +41,9 @@ class AbsentFunction:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """It sees only its own `columns`, so that no other column can hide a function of that name.
+    """A factor in patsy's protocol, whose values come from its `evaluator`.
 
+    It sees only its own `columns`, so that no other column can hide a function of that name.
     A transform learns from `learning_rows`, which repeat the rows by their weights. `levels` are
     those of a categorical factor, if the training rows at hand cannot show them all.
     """
@@ -84,8 +85,7 @@ class Factor:
         """Whether some of `rows` get other values when they come without the rest."""
 
         def values(chosen: slice) -> np.ndarray:
-            result = self.evaluator.eval(state, rows[self.columns][chosen])
-            return np.asarray(vars(result)["data"] if hasattr(result, "contrast") else result)
+            return np.asarray(unboxed(self.evaluator.eval(state, rows[self.columns][chosen])))
 
         together = values(slice(None))
         for chosen in (slice(1), slice(-1, None), slice(None, None, -3)):
@@ -103,6 +103,6 @@ def _same(first: np.ndarray, second: np.ndarray) -> bool:
     if first.shape != second.shape:
         return False
     if first.dtype.kind in "fiu" and second.dtype.kind in "fiu":
-        room = 1e-9 * np.abs(second[np.isfinite(second)]).max(initial=0)
-        return np.allclose(first, second, rtol=0, atol=room, equal_nan=True)
+        tolerance = 1e-9 * np.abs(second[np.isfinite(second)]).max(initial=0)
+        return np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)
     return np.array_equal(first.astype(str), second.astype(str))

@@ -16,6 +16,10 @@ def is_distributed(data: object) -> bool:
     return library_of(data).startswith("dask") and hasattr(data, "map_partitions")
 
 
+def is_categorical(values: object) -> bool:
+    return isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+
+
 def named(given: object) -> list[Hashable]:
     """For an argument that is a column's name or else its values: the name, if any, in a list."""
     return [given] if given is not None and np.isscalar(given) else []
@@ -41,7 +45,8 @@ def as_frame(data: Any, used: Collection[Hashable] | None = None) -> pd.DataFram
     data = to_pandas(data, used)
     if isinstance(data, pd.DataFrame):
         return data
-    if isinstance(data, np.ma.MaskedArray) or getattr(getattr(data, "dtype", 0), "names", None):
+    has_named_fields = getattr(getattr(data, "dtype", None), "names", None)
+    if isinstance(data, np.ma.MaskedArray) or has_named_fields:
         return pd.DataFrame(data)
     try:
         if isinstance(data, Mapping):
@@ -77,6 +82,7 @@ def require_column(frame: pd.DataFrame, name: Label) -> None:
 
 
 def column(frame: pd.DataFrame, name: Label) -> pd.Series:
+    """The one column of that name, even if pandas would read the name as several."""
     require_column(frame, name)
     if type(name) in (str, int) and frame.columns.nlevels == 1:
         return frame[name]
@@ -94,12 +100,14 @@ def column_or_values(frame: pd.DataFrame, argument: str, given: ColumnOrValues) 
                 f"{argument}.to_numpy() to match by position."
             )
         return given.reindex(frame.index)
-    if (shape := np.shape(to_pandas(given))) != (len(frame),):
+    values = to_pandas(given)
+    shape = np.shape(values)
+    if shape != (len(frame),):
         raise ArgumentError(
             f"{argument} has shape {shape}, but the data have {len(frame):,} rows. "
             "Give one value for each row, or a column's name."
         )
-    return pd.Series(to_pandas(given))
+    return pd.Series(values)
 
 
 def choose_columns(
@@ -110,16 +118,11 @@ def choose_columns(
         names = [name for name in frame.columns if name not in list(besides)]
         if len(names) < 2 or (pair and len(names) > 2):
             check_reading(frame)
-            example = [*numeric_columns(frame), "x", "y"][:2]
-            remedy = (
-                f" Choose two, as in columns={example}, or fit them all with LancasterVine."
-                if len(names) > 2
-                else ""
-            )
-            raise DataError(
-                f"A copula needs two columns, and the data have {len(names)}: "
-                f"{listing(names)}.{remedy}"
-            )
+            text = f"A copula needs two columns, and the data have {len(names)}: {listing(names)}."
+            if len(names) > 2:
+                example = [*numeric_columns(frame), "x", "y"][:2]
+                text += f" Choose two, as in columns={example}, or fit them all with LancasterVine."
+            raise DataError(text)
     else:
         names = as_names("columns", columns)
         if pair and len(names) != 2:
@@ -135,6 +138,7 @@ def choose_columns(
 
 
 def as_names(argument: str, names: object) -> list[Label]:
+    """One name or several, as a list."""
     if isinstance(names, set | frozenset):
         raise ArgumentError(f"{argument}={names!r} is a set, which has no order. Give a list.")
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
@@ -155,19 +159,19 @@ def check_reading(frame: pd.DataFrame) -> None:
     """Refuse a frame that shows the signs of a file read with the wrong options."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
         return
-    names, first_row = [str(name) for name in frame.columns], frame.iloc[0]
+    names = list(map(str, frame.columns))
     unnamed = len(names) > 1 and all(name.startswith("Unnamed: ") for name in names[1:])
     # With a title of one field, pandas moves the other fields of each row into the index.
     spilled = len(names) == 1 and frame.index.inferred_type in ("string", "mixed")
     if len(names) == 1:
         for separator in (";", "\t", "|", ",", " "):
-            in_rows = separator in str(first_row.iloc[0])
+            in_rows = separator in str(frame.iloc[0, 0])
             if separator in names[0] and (in_rows or separator in ";\t"):
                 raise DataError(
                     f"The data have one column, {names[0]!r}, so the file was probably not split "
                     f"into fields. Read it with pandas.read_csv(..., sep={separator!r})."
                 )
-    if (unnamed or spilled) and any(_is_heading(value) for value in frame.iloc[:3, -1]):
+    if (unnamed or spilled) and any(map(_is_heading, frame.iloc[:3, -1])):
         raise DataError(
             f"The header, {names[0]!r}, looks like a title, with the real names in a row below. "
             "Read the file with pandas.read_csv(..., skiprows=1), or set header=."
@@ -175,4 +179,4 @@ def check_reading(frame: pd.DataFrame) -> None:
 
 
 def _is_heading(value: object) -> bool:
-    return isinstance(value, str) and any(character.isalpha() for character in value)
+    return isinstance(value, str) and any(map(str.isalpha, value))

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.core.errors import ArgumentError, DataError
+from lancopula.data.frames import is_categorical
 
 if TYPE_CHECKING:
     from patsy.infix_parser import ParseNode
@@ -21,8 +22,10 @@ if TYPE_CHECKING:
 MOST_WRITTEN_TERMS = 500
 MOST_COLUMNS = 2000
 MOST_CHARACTERS = 50_000
-# A factor that has a level for nearly every row is an identifier, unless the rows are very few.
-_IDENTIFIER_SHARE, _IDENTIFIER_LEVELS = 0.9, 20
+# A factor that has a level for nearly every row is an identifier.
+_IDENTIFIER_SHARE = 0.9
+# With no more levels than this, the rows are too few to tell.
+_IDENTIFIER_LEVELS = 20
 # scipy's B-splines have room for no more.
 _HIGHEST_DEGREE = 19
 # The limit belongs to the whole process, so one thread at a time may raise it.
@@ -52,7 +55,8 @@ def checked_tree(text: str) -> "ParseNode":
     for node in nodes:
         nodes.extend(node.args)
     # The two variables do not count.
-    if (written := sum(not node.args for node in nodes) - 2) > MOST_WRITTEN_TERMS:
+    written = sum(not node.args for node in nodes) - 2
+    if written > MOST_WRITTEN_TERMS:
         raise _too_long(f"{written:,} terms", MOST_WRITTEN_TERMS)
     counts: dict[ParseNode, int] = {}
     for node in reversed(nodes):
@@ -63,6 +67,7 @@ def checked_tree(text: str) -> "ParseNode":
 
 
 def _term_count(node: "ParseNode", parts: list[int]) -> int:
+    """The most terms that an operator can give, from the counts of its operands."""
     if len(parts) < 2:
         return sum(parts) or 1
     left, right = parts
@@ -88,10 +93,10 @@ def bounded_splines(most: int) -> dict[str, Callable[..., object]]:
     def bounded(name: str) -> Callable[..., object]:
         original = vars(getattr(patsy, name))["__patsy_stateful_transform__"]
 
-        def memorize_chunk(self: object, *in_order: object, **by_name: object) -> None:
-            given = inspect.signature(original.memorize_chunk).bind(self, *in_order, **by_name)
+        def memorize_chunk(self: object, *args: object, **kwargs: object) -> None:
+            given = inspect.signature(original.memorize_chunk).bind(self, *args, **kwargs)
             _require_narrow(name, given.arguments, most)
-            original.memorize_chunk(self, *in_order, **by_name)
+            original.memorize_chunk(self, *args, **kwargs)
 
         return patsy.stateful_transform(type(name, (original,), {"memorize_chunk": memorize_chunk}))
 
@@ -118,52 +123,60 @@ class WidthGuard:
     """
 
     def __init__(self, terms: Sequence[Sequence[str]], seeks_identifiers: bool) -> None:
-        self._terms, self._seeks_identifiers = terms, seeks_identifiers
-        # For each factor seen: its columns as a main effect, and within an interaction.
-        self._widths: dict[str, tuple[int, int]] = {}
+        self._terms = terms
+        self._seeks_identifiers = seeks_identifiers
+        # The columns of each factor seen: as a main effect, and within an interaction.
+        self._reduced: dict[str, int] = {}
+        self._full: dict[str, int] = {}
+
 
     def check(self, factor: str, result: object) -> None:
-        if factor in self._widths:
+        """Take note of a factor's values, as patsy has just computed them."""
+        if factor in self._full:
             return
-        boxed = hasattr(result, "contrast")
-        values = np.asarray(vars(result)["data"] if boxed else result)
-        if values.ndim == 1 and (boxed or values.dtype.kind not in "iuf" or _is_coded(result)):
+        data = unboxed(result)
+        values = np.asarray(data)
+        is_factor = data is not result or is_categorical(data) or values.dtype.kind not in "iuf"
+        if values.ndim == 1 and is_factor:
             levels = len(pd.unique(values))
-            declared = _declared_levels(result)
-            self._widths[factor] = max(levels - 1, declared - 1, 1), max(levels, declared)
-            if self._seeks_identifiers and levels > max(
-                _IDENTIFIER_SHARE * len(values), _IDENTIFIER_LEVELS
-            ):
+            most_levels = max(_IDENTIFIER_SHARE * len(values), _IDENTIFIER_LEVELS)
+            if self._seeks_identifiers and levels > most_levels:
                 raise DataError(
                     f"{factor} has {levels:,} levels in {len(values):,} rows, so it looks "
                     "like an identifier, and would explain the responses exactly. The limit is a "
                     f"level for {_IDENTIFIER_SHARE:.0%} of the rows. Leave it out."
                 )
+            width = max(levels, _declared_levels(result))
+            self._reduced[factor] = max(width - 1, 1)
         else:
-            self._widths[factor] = (math.prod(values.shape[1:]),) * 2
-        if self._widths[factor][1] > 1 and (columns := self._columns()) > MOST_COLUMNS:
+            width = math.prod(values.shape[1:])
+            self._reduced[factor] = width
+        self._full[factor] = width
+        if width <= 1:
+            return
+        columns = max(sum(self._term_widths(self._reduced)), *self._term_widths(self._full))
+        if columns > MOST_COLUMNS:
             raise DataError(
-                f"With {factor}, which has {self._widths[factor][1]:,} levels or columns, "
+                f"With {factor}, which has {width:,} levels or columns, "
                 f"the regression would have {columns:,} columns or more, past the limit of "
                 f"{MOST_COLUMNS:,}. Leave out identifiers, or merge levels."
             )
 
-    def _columns(self) -> int:
-        reduced, full = (
-            [math.prod(self._widths.get(f, (1, 1))[kind] for f in term) for term in self._terms]
-            for kind in (0, 1)
-        )
-        return max(sum(reduced), *full)
+
+    def _term_widths(self, widths: Mapping[str, int]) -> list[int]:
+        return [math.prod(widths.get(factor, 1) for factor in term) for term in self._terms]
 
 
-def _is_coded(result: object) -> bool:
-    return isinstance(getattr(result, "dtype", None), pd.CategoricalDtype)
+
+def unboxed(result: object) -> object:
+    """A factor's values, without the box in which patsy's C() puts them."""
+    return vars(result)["data"] if hasattr(result, "contrast") else result
+
 
 
 def _declared_levels(result: object) -> int:
-    """Each gets a column, whether or not a row holds it."""
+    """How many levels a factor declares. Each gets a column, whether or not a row holds it."""
     levels = getattr(result, "levels", None)
     if levels is None:
-        data = vars(result)["data"] if hasattr(result, "contrast") else result
-        levels = getattr(getattr(data, "dtype", None), "categories", ())
+        levels = getattr(getattr(unboxed(result), "dtype", None), "categories", ())
     return len(levels) if isinstance(levels, Sized) else 0

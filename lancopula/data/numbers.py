@@ -11,6 +11,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
+from lancopula.data.frames import is_categorical
 
 _DATES = "Turn it into numbers first, such as days since the first date."
 _CATEGORIES = (
@@ -38,7 +39,7 @@ _REMEDIES = [
 def as_numbers(values: pd.Series, name: Label) -> Array:
     """The column as float64, with NaN where it is missing. It may share the column's memory."""
     kind = values.dtype.kind
-    if isinstance(values.dtype, pd.CategoricalDtype) or kind == "b":
+    if is_categorical(values) or kind == "b":
         raise _refusal(name, values, "holds categories", _CATEGORIES)
     if kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
         raise _refusal(name, values, "holds dates or times", _DATES)
@@ -51,24 +52,27 @@ def as_numbers(values: pd.Series, name: Label) -> Array:
         result = _parse_objects(values.to_numpy(object), name)
     infinite = np.isinf(result)
     if infinite.any():
-        at = int(infinite.argmax())
+        row = values.index[infinite].tolist()[0]
         raise DataError(
-            f"Column {name!r} holds {result[at]} at row {_label(values, at)}. Drop the infinite "
+            f"Column {name!r} holds {result[infinite][0]} at row {row!r}. Drop the infinite "
             "values, or mark them missing with .replace([np.inf, -np.inf], np.nan)."
         )
     return result
 
 
 def _warn_if_merged(whole: pd.Series, floats: Array, name: Label) -> None:
-    if lost := whole.nunique() - pd.Series(floats).nunique():
+    lost = whole.nunique() - pd.Series(floats).nunique()
+    if lost:
         warn(
+            "lost-precision",
             f"Column {name!r} holds integers too long for a float, and {lost:,} distinct values "
-            "become ties. Subtract the column's smallest value first."
+            "become ties. Subtract the column's smallest value first.",
+            name,
         )
 
 
-def _label(values: pd.Series, at: int) -> str:
-    return repr(values.index[at : at + 1].tolist()[0])
+
+
 
 
 def _refusal(name: Label, values: pd.Series, problem: str, remedy: str) -> DataError:
@@ -93,6 +97,7 @@ def _parse_objects(items: np.ndarray, name: Label) -> Array:
 
 
 def _number(item: object) -> float | None:
+    """NaN for blank text, and None for what is not a number."""
     if isinstance(item, str):
         if not item.strip():
             return np.nan

@@ -7,51 +7,63 @@ import numpy as np
 
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
-from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
 
 _CODE = re.compile(r"-?(9+[78]?|77+|88+)(\.9+)?")
-# A printed total is the sum of unrounded values, so it is only near the sum of printed ones. One
-# column alone must match more closely, since a heavy tail can come near by chance.
-_ROUNDED_TOTAL, _EXACT_TOTAL = 5e-3, 1e-6
-# A total of fewer rows than this, or under this many times the next value, could be ordinary.
-_LEAST_SUMMED, _LEAST_LEAD = 8, 2
+# A printed total is the sum of unrounded values, so it is only near the sum of printed ones.
+_ROUNDED_TOTAL = 5e-3
+# One column alone must match more closely, since a heavy tail can come near by chance.
+_EXACT_TOTAL = 1e-6
+# A total of fewer rows than this could be an ordinary value.
+_LEAST_SUMMED = 8
+# So could one that is under this many times the next value.
+_LEAST_LEAD = 2
 
 
 def warn_of_oddities(columns: Iterable[tuple[Hashable, Array]]) -> None:
-    ranked = {name: rank(np.asarray(values))[0] for name, values in columns}
-    _warn({name: (ranks.levels, ranks.counts) for name, ranks in ranked.items()})
+    """Check columns that come as pairs of a name and its values."""
+    _warn({name: np.unique(values, return_counts=True) for name, values in columns})
+
 
 
 def warn_of_odd_sample(sample: Sample) -> None:
-    """A total is a sum over rows, whatever their weights."""
+    """Check a sample's columns. A total is a sum over rows, whatever their weights."""
     unweighted = sample.rows.weights is None or sample.is_subsample
-    counts = (
-        ranks.counts if unweighted else np.bincount(codes).astype(float)
-        for ranks, codes in zip(sample.ranks, sample.rows.codes, strict=True)
-    )
-    levels = (ranks.levels for ranks in sample.ranks)
-    _warn(dict(zip(sample.names, zip(levels, counts, strict=True), strict=True)))
+    columns = {}
+    for name, ranks, codes in zip(sample.names, sample.ranks, sample.rows.codes, strict=True):
+        columns[name] = ranks.levels, ranks.counts if unweighted else np.bincount(codes)
+    _warn(columns)
 
 
-def _warn(columns: dict[Hashable, tuple[Array, Array]]) -> None:
+
+def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
     """Each column comes as its distinct values, in order, and the number of rows at each."""
-    totals = {name: _nearest_total(*column) for name, column in columns.items()}
-    near = [name for name, (miss, _) in totals.items() if miss < _ROUNDED_TOTAL]
-    if len(near) > 1 or any(totals[name][0] < _EXACT_TOTAL for name in near):
-        shown = " and ".join(f"{totals[name][1]:,.10g} in {name!r}" for name in near[:3])
+    totals = {}
+    has_exact_total = False
+    for name, (levels, counts) in columns.items():
+        error, value = _nearest_total(levels, counts)
+        has_exact_total |= error < _EXACT_TOTAL
+        if error < _ROUNDED_TOTAL:
+            totals[name] = f"{value:,.10g} in {name!r}"
+    if len(totals) > 1 or has_exact_total:
+        shown = " and ".join(list(totals.values())[:3])
         warn(
+            "suspect-values",
             f"One row looks like a row of totals: it holds {shown}, the sum of the other rows. "
-            "If it is one, drop it, as with pandas.read_csv(..., skipfooter=1)."
+            "If it is one, drop it, as with pandas.read_csv(..., skipfooter=1).",
         )
     for name, (levels, counts) in columns.items():
         for end in (0, -1):
-            if name not in near and _is_code(levels, counts, end):
+            if name not in totals and _is_code(levels, counts, end):
+                code = f"{levels[end]:.10g}"
                 warn(
-                    f"Column {name!r} holds {levels[end]:.10g} in {counts[end]:,.0f} row(s), apart "
-                    "from all its other values. If that is a code for a missing value, mark it "
-                    f"first: .replace({levels[end]:.10g}, np.nan)."
+                    "suspect-values",
+                    f"Column {name!r} holds {code} in {counts[end]:,.0f} row(s), apart from all "
+                    "its other values. If that is a code for a missing value, mark it first: "
+                    f".replace({code}, np.nan).",
+                    name,
                 )
+
 
 
 def _nearest_total(levels: Array, counts: Array) -> tuple[float, float]:
@@ -66,10 +78,12 @@ def _nearest_total(levels: Array, counts: Array) -> tuple[float, float]:
 
 def _is_code(levels: Array, counts: Array, end: int) -> bool:
     """Whether the value at one end is written like a code, and lies where no measurement does."""
-    value, rest = float(levels[end]), levels[1:] if end == 0 else levels[:-1]
+    value = float(levels[end])
+    rest = levels[1:] if end == 0 else levels[:-1]
     if len(rest) < 2 or not _CODE.fullmatch(f"{value:.15g}") or (value < 0) != (end == 0):
         return False
-    nearest, digits = float(rest[end]), len(str(int(abs(value))))
+    nearest = float(rest[end])
+    digits = len(str(int(abs(value))))
     if value < 0 <= nearest:
         return digits > 1 or (counts[end] > 1 and value == -9)
     # A lone 99 can be the top of a skewed count; a longer code is unlikely by chance.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import ArgumentError
+from lancopula.data.factors import State
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,22 @@ class Offset:
         quoted = f"Q({self.column!r})"
         return f"offset(np.log({quoted}))" if self.logged else f"offset({quoted})"
 
-    def memorize_passes_needed(self, state: dict[object, object], environment: object) -> int:
+    def memorize_passes_needed(self, state: State, environment: object) -> int:
         return 0
 
-    def memorize_chunk(self, state: dict[object, object], which: int, data: pd.DataFrame) -> None:
+    def memorize_chunk(self, state: State, which: int, data: pd.DataFrame) -> None:
         """It learns nothing."""
 
-    def memorize_finish(self, state: dict[object, object], which: int) -> None:
+    def memorize_finish(self, state: State, which: int) -> None:
         """It learns nothing."""
 
-    def eval(self, state: dict[object, object], data: pd.DataFrame) -> pd.Series:
+    def eval(self, state: State, data: pd.DataFrame) -> pd.Series:
         values = data[self.column].astype(float)
         return np.log(values) if self.logged else values
 
 
 def read_offsets(exposure: object, offset: object) -> tuple[Offset, ...]:
+    """A term for each of the two arguments that was given."""
     found = []
     for argument, given in (("exposure", exposure), ("offset", offset)):
         column = given.item() if isinstance(given, np.generic) else given

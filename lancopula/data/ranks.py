@@ -60,25 +60,28 @@ class Ranks:
         middles = self.middles(codes)
         if self.edges is None:
             return middles, middles
-        low, high = self.below(codes), self.below(codes + 1)
+        low = self.below(codes)
+        high = self.below(codes + 1)
         tied = high - low > _ONE_ROW
         return np.where(tied, low / self.total, middles), np.where(tied, high / self.total, middles)
 
     def sides_at(self, values: Array) -> tuple[Array, Array]:
-        """The same for any values. One beyond the sample counts as its most extreme."""
+        """As `sides`, for any values. One beyond the sample counts as its most extreme."""
         values = np.clip(values, self.levels[0], self.levels[-1])
         codes = np.searchsorted(self.levels, values)
-        seen, between = self.levels[codes] == values, self.place(values)
+        seen = self.levels[codes] == values
+        between = self.place(values)
         low, high = self.sides(codes)
         return np.where(seen, low, between), np.where(seen, high, between)
 
     def span(self, values: Array) -> tuple[Array, Array]:
         """The shares of the sample strictly below, and at or below, any values."""
-        low, high = np.searchsorted(self.levels, values), self.levels.searchsorted(values, "right")
+        low = self.levels.searchsorted(values)
+        high = self.levels.searchsorted(values, "right")
         return self.below(low) / self.total, self.below(high) / self.total
 
     def place(self, values: Array) -> Array:
-        """Any values on the unit interval, no further out than the sample's own extremes."""
+        """The pseudo-observations of any values, no further out than the sample's extremes."""
         low, high = self.span(values)
         return np.clip((low + high) / 2, *self.middles(np.array([0, len(self.levels) - 1])))
 
@@ -87,6 +90,7 @@ class Ranks:
         return self.levels.take(self.level_at(u))
 
     def level_at(self, u: Array) -> Indices:
+        """The code of the level at each quantile."""
         # Without the allowance, 0.07 * 100 would round up past the seventh value.
         rank = u * (self.total * (1 - 4 * EDGE))
         if self.edges is None:
@@ -133,7 +137,8 @@ def _sort(values: Array) -> tuple[Indices, Array]:
         del keys
         close = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
         settled = close[np.argsort(ordered[close])]
-        order[close], ordered[close] = order[settled], ordered[settled]
+        order[close] = order[settled]
+        ordered[close] = ordered[settled]
     return order, ordered
 
 

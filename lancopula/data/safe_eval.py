@@ -15,6 +15,7 @@ import pandas as pd
 
 from lancopula.core.errors import StorageError
 from lancopula.data.expressions import CONTRASTS, TRANSFORMS, parsed, transformed
+from lancopula.data.factors import State
 from lancopula.data.limits import MOST_COLUMNS
 
 NUMPY_FUNCTIONS: dict[str, Callable[..., object]] = {
@@ -69,7 +70,7 @@ _OPERATORS: dict[type, Callable[..., object]] = {
 
 @dataclass(frozen=True)
 class SafeFactor:
-    """A factor in patsy's protocol. Its state holds each transform, by its place in the code.
+    """A factor in patsy's protocol. Its state holds each transform, by its position in the code.
 
     `own_terms` take the place of patsy's functions of the same names.
     """
@@ -78,23 +79,25 @@ class SafeFactor:
     constants: Mapping[str, object]
     own_terms: Mapping[str, Callable[..., object]]
 
-    def memorize_passes_needed(self, state: dict[object, object], environment: object) -> int:
+    def memorize_passes_needed(self, state: State, environment: object) -> int:
         return 1 if transformed(self.code) else 0
 
-    def memorize_chunk(self, state: dict[object, object], which: int, data: pd.DataFrame) -> None:
-        _Walk(self, state, data).learn(parsed(self.code))
+    def memorize_chunk(self, state: State, which: int, data: pd.DataFrame) -> None:
+        _Interpreter(self, state, data).learn(parsed(self.code))
 
-    def memorize_finish(self, state: dict[object, object], which: int) -> None:
+    def memorize_finish(self, state: State, which: int) -> None:
         """The training rows come as one chunk, so each transform has already finished."""
 
-    def eval(self, state: dict[object, object], data: pd.DataFrame) -> object:
-        return _Walk(self, state, data).value(parsed(self.code))
+    def eval(self, state: State, data: pd.DataFrame) -> object:
+        return _Interpreter(self, state, data).value(parsed(self.code))
 
 
 @dataclass(frozen=True)
-class _Walk:
+class _Interpreter:
+    """Evaluates a factor's tree on `data`, and refuses any node that it does not know."""
+
     factor: SafeFactor
-    transforms: dict[object, object]
+    transforms: State
     data: pd.DataFrame
 
     def _refusal(self) -> StorageError:
@@ -155,11 +158,12 @@ class _Walk:
         return value
 
     def _number(self, node: ast.expr) -> object:
-        """The same, but not text or a list, which `*` would repeat."""
+        """As `_flat`, but not text or a list, which `*` would repeat."""
         value = self._flat(node)
         scalar = value is None or isinstance(value, int | float | pd.Timestamp | pd.Timedelta)
         typed = value.infer_objects() if isinstance(value, pd.Series) else value
-        if not scalar and getattr(getattr(typed, "dtype", None), "kind", "O") not in "biufmM":
+        dtype = getattr(typed, "dtype", None)
+        if not scalar and getattr(dtype, "kind", "O") not in "biufmM":
             raise self._refusal()
         return value
 
@@ -174,11 +178,11 @@ class _Walk:
             case ast.Name("Q"), [ast.Constant(name)] if name in list(self.data.columns):
                 return self.data[name]
             case ast.Name(name), _ if name in {"C", *CONTRASTS, *TRANSFORMS}:
-                in_order, by_name = self._arguments(node)
+                args, kwargs = self._arguments(node)
                 if name not in TRANSFORMS:
-                    return self._patsy(name)(*in_order, **by_name)
-                learner = self._trained(node, in_order, by_name)
-                return operator.methodcaller("transform", *in_order, **by_name)(learner)
+                    return self._patsy(name)(*args, **kwargs)
+                learner = self._trained(node, args, kwargs)
+                return operator.methodcaller("transform", *args, **kwargs)(learner)
             case ast.Name("abs"), _:
                 function = abs
             case ast.Attribute(owner, name), _ if self._is_numpy(owner):
@@ -201,17 +205,15 @@ class _Walk:
         return self.factor.own_terms.get(name) or getattr(patsy.builtins, name)
 
     def _arguments(self, node: ast.Call) -> tuple[list[object], dict[str, object]]:
-        by_name = {keyword.arg or "": self.value(keyword.value) for keyword in node.keywords}
-        return list(map(self.value, node.args)), by_name
+        kwargs = {keyword.arg or "": self.value(keyword.value) for keyword in node.keywords}
+        return list(map(self.value, node.args)), kwargs
 
-    def _trained(
-        self, node: ast.Call, in_order: list[object], by_name: dict[str, object]
-    ) -> object:
-        place = node.lineno, node.col_offset
-        if place not in self.transforms:
+    def _trained(self, node: ast.Call, args: list[object], kwargs: dict[str, object]) -> object:
+        position = node.lineno, node.col_offset
+        if position not in self.transforms:
             # The training rows come first, and each transform learns from them alone.
             learner = vars(self._patsy(self._patsy_name(node)))["__patsy_stateful_transform__"]()
-            learner.memorize_chunk(*in_order, **by_name)
+            learner.memorize_chunk(*args, **kwargs)
             learner.memorize_finish()
-            self.transforms[place] = learner
-        return self.transforms[place]
+            self.transforms[position] = learner
+        return self.transforms[position]

@@ -12,7 +12,9 @@ from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, Indices, panel_rule
 
 # Enough to follow three full waves. The penalty, and not this number, sets the roughness.
-_KNOTS, _MOST_KNOTS = 14, 60
+_KNOTS = 14
+# The most that a user may ask for.
+_MOST_KNOTS = 60
 # Other transforms may stand inside the brackets, and other factors around them.
 _SMOOTH_COLUMN = re.compile(r"((?:^|:)s\(.*?\))\[(\d+)\](?=:|$)")
 
@@ -25,40 +27,47 @@ class SmoothTerm:
     """
 
     def memorize_chunk(self, x: ArrayLike, k: int = _KNOTS) -> None:
-        self._distinct, self._rows = np.unique(np.asarray(x, float), return_counts=True)
-        self._count = whole_number("k", k, 3, _MOST_KNOTS)
+        """Learn the basis. The training rows always come as one chunk."""
+        distinct, counts = np.unique(np.asarray(x, float), return_counts=True)
+        count = min(whole_number("k", k, 3, _MOST_KNOTS), len(distinct))
+        if count < 3:
+            raise DataError("s() needs a covariate with three values or more. Use it as it is.")
+        shares = counts / counts.sum()
+        self._mean = shares @ distinct
+        self._sd = np.sqrt(shares @ (distinct - self._mean) ** 2)
+        knots = (np.quantile(distinct, np.linspace(0, 1, count)) - self._mean) / self._sd
+        self._spline = scipy.interpolate.CubicSpline(knots, np.eye(count), bc_type="natural")
+
+        # Combinations of the cardinal splines whose penalty matrix is the identity.
+        nodes, weights = map(np.ravel, panel_rule(knots[:-1], knots[1:], 2))
+        second_derivatives = self._spline(nodes, 2) * np.sqrt(weights)[:, None]
+        _, roughness, directions = np.linalg.svd(second_derivatives)
+        self._mixing = directions[: count - 2].T / roughness[: count - 2]
+
+        # Each is made orthogonal to the line, and then to the others, over the training rows.
+        line, curves = self._line_and_curves(distinct)
+        self._trend = line.T * shares @ curves
+        residuals = (curves - line @ self._trend) * np.sqrt(shares)[:, None]
+        _, sizes, rotation = np.linalg.svd(np.linalg.qr(residuals, mode="r"))
+        rotation *= np.sign(rotation @ self._mixing[0])[:, None] / sizes[0]
+        self._mixing = self._mixing @ rotation.T
+        self._trend = self._trend @ rotation.T
+
 
     def memorize_finish(self) -> None:
-        distinct = self._distinct
-        shares = self._rows / self._rows.sum()
-        del self._distinct, self._rows
-        if len(distinct) < 3:
-            raise DataError("s() needs a covariate with three values or more. Use it as it is.")
-        self._centre = shares @ distinct
-        self._unit = np.sqrt(shares @ (distinct - self._centre) ** 2)
-        knots = np.quantile(distinct, np.linspace(0, 1, min(self._count, len(distinct))))
-        knots = (knots - self._centre) / self._unit
-        self._spline = scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-        nodes, weights = (part.ravel() for part in panel_rule(knots[:-1], knots[1:], 2))
-        bends = self._spline(nodes, 2) * np.sqrt(weights)[:, None]
-        _, roughness, shapes = np.linalg.svd(bends)
-        self._mixing = shapes[: len(knots) - 2].T / roughness[: len(knots) - 2]
-        line, waves = self._parts(distinct)
-        self._trend = line.T * shares @ waves
-        curves = (waves - line @ self._trend) * np.sqrt(shares)[:, None]
-        _, sizes, turn = np.linalg.svd(np.linalg.qr(curves, mode="r"))
-        turn *= np.sign(turn @ self._mixing[0])[:, None] / sizes[0]
-        self._mixing, self._trend = self._mixing @ turn.T, self._trend @ turn.T
+        """Nothing is left to learn."""
 
-    def _parts(self, x: Array) -> tuple[Array, Array]:
-        z = (x - self._centre) / self._unit
+
+    def _line_and_curves(self, x: Array) -> tuple[Array, Array]:
+        """The constant and the line; and the curves, which go on straight past the end knots."""
+        z = (x - self._mean) / self._sd
         inner = np.clip(z, self._spline.x[0], self._spline.x[-1])
         values = self._spline(inner) + (z - inner)[:, None] * self._spline(inner, 1)
         return np.column_stack([np.ones(len(z)), z]), values @ self._mixing
 
     def transform(self, x: ArrayLike, k: int = _KNOTS) -> Array:
-        line, waves = self._parts(np.asarray(x, float).ravel())
-        return np.column_stack([line[:, 1], waves - line @ self._trend])
+        line, curves = self._line_and_curves(np.asarray(x, float).ravel())
+        return np.column_stack([line[:, 1], curves - line @ self._trend])
 
 
 def _smooth(x: ArrayLike, k: int = _KNOTS) -> Array:
@@ -74,8 +83,7 @@ OWN_TERMS: dict[str, Callable[..., object]] = {"s": _smooth, "offset": _offset}
 
 
 def split_label(label: str) -> tuple[str, int]:
-    """For a column of a smooth, the smooth's name and its number; for any other, its label and
-    -1."""
+    """The smooth that a design's column is part of, and its number; or else the label and -1."""
     found = _SMOOTH_COLUMN.search(label)
     return (_SMOOTH_COLUMN.sub(r"\1", label), int(found[2])) if found else (label, -1)
 

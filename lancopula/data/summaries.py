@@ -23,23 +23,24 @@ def find_summaries(
 ) -> dict[str, object]:
     """From each largest expression that reduces the `rows` to a constant, to that constant."""
     found = {}
-    pending: list[ast.AST] = [expressions.parsed(code) for code in codes]
+    pending: list[ast.AST] = list(map(expressions.parsed, codes))
     while pending:
         node = pending.pop()
         if isinstance(node, _OWN_SCOPES):
             continue
-        if isinstance(node, ast.Call | ast.Subscript | ast.Attribute) and _may_reduce(
-            node, columns
-        ):
+        if _may_reduce(node, columns):
             code = ast.unparse(node)
-            if (constant := _constant_of(code, rows, evaluate)) is not None:
+            constant = _constant_of(code, rows, evaluate)
+            if constant is not None:
                 found[code] = constant
                 continue
         pending += ast.iter_child_nodes(node)
     return found
 
 
-def _may_reduce(node: ast.expr, columns: Collection[Label]) -> bool:
+def _may_reduce(node: ast.AST, columns: Collection[Label]) -> bool:
+    if not isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
+        return False
     if isinstance(node, ast.Call) and expressions.works_by_row(node):
         return False
     names = expressions.names_in(ast.unparse(node))

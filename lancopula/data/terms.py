@@ -3,8 +3,9 @@
 import inspect
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from tokenize import TokenError
 from typing import TYPE_CHECKING
 
@@ -57,7 +58,9 @@ class Terms:
         try:
             with limits.room_to_recurse():
                 model = patsy.ModelDesc.from_formula(limits.checked_tree(text))
-            left, right = model.lhs_termlist, [term for term in model.rhs_termlist if term.factors]
+            left = model.lhs_termlist
+            right = [term for term in model.rhs_termlist if term.factors]
+            # This parses each factor, so that a mistake in its Python is found now.
             for code in codes_of([*left, *right]):
                 expressions.names_in(code)
         except (patsy.PatsyError, SyntaxError, RecursionError, TokenError, AssertionError) as error:
@@ -69,12 +72,13 @@ class Terms:
             return cls(left, model.rhs_termlist if right else [])
         if len(left) + len(right) == 2 or (not pair and not left and len(right) > 2):
             return cls([*right, *left], [])
-        raise ArgumentError(
+        message = (
             f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on "
             f"the right, which does not name two variables. {EXAMPLES}"
-            + " For more than two, use LancasterVine.from_formula."
-            * pair
         )
+        if pair:
+            message += " For more than two, use LancasterVine.from_formula."
+        raise ArgumentError(message)
 
     def with_offsets(self, offsets: Sequence[Offset]) -> "Terms":
         import patsy
@@ -86,15 +90,18 @@ class Terms:
 
     @property
     def codes(self) -> list[str]:
-        return codes_of([term for part in self.parts for term in part])
+        """The Python of every factor."""
+        return codes_of(chain(*self.parts))
+
 
     @property
     def parts(self) -> list[list["Term"]]:
-        return [
-            *([term] for term in self.variables),
-            *[self.varying] * bool(self.varying),
-            self.covariates,
-        ]
+        """The terms of each design: one for each variable, any varying copula, the covariates."""
+        parts = [[term] for term in self.variables]
+        if self.varying:
+            parts.append(self.varying)
+        return [*parts, self.covariates]
+
 
     @property
     def learned_from(self) -> list[str]:
@@ -102,9 +109,10 @@ class Terms:
         return [inner for code in self.codes for inner in expressions.transformed(code)]
 
     @property
-    def mentioned(self) -> list[Hashable]:
+    def mentioned(self) -> list[Label]:
         """Every name that could be a column's."""
-        return [name for part in self.parts for name in _mentioned(part)]
+        return _mentioned(chain(*self.parts))
+
 
     @property
     def names(self) -> Names:
@@ -117,22 +125,28 @@ def _plain_name(code: str) -> Label:
     return expressions.names_in(code).quoted[0] if is_quoted else code
 
 
-def codes_of(terms: list["Term"]) -> list[str]:
+def codes_of(terms: Iterable["Term"]) -> list[str]:
     factors = (factor for term in terms for factor in term.factors)
     return [factor.code for factor in factors if not isinstance(factor, Offset)]
 
 
-def _mentioned(terms: list["Term"]) -> Iterator[Label]:
-    for factor in (factor for term in terms for factor in term.factors):
-        if isinstance(factor, Offset):
-            yield factor.column
-        else:
-            yield from expressions.names_in(factor.code).possible_columns
+def _mentioned(terms: Iterable["Term"]) -> list[Label]:
+    names: list[Label] = []
+    for term in terms:
+        for factor in term.factors:
+            if isinstance(factor, Offset):
+                names.append(factor.column)
+            else:
+                names += expressions.names_in(factor.code).possible_columns
+    return names
 
 
-def columns_in(terms: list["Term"], available: Iterable[Label]) -> list[Label]:
+
+def columns_in(terms: Iterable["Term"], available: Iterable[Label]) -> list[Label]:
+    """Those of the `available` columns that the terms use, in the order of their first use."""
     columns = list(available)
-    return list(dict.fromkeys(name for name in _mentioned(terms) if name in columns))
+    return [name for name in dict.fromkeys(_mentioned(terms)) if name in columns]
+
 
 
 def capture_namespace(
@@ -145,7 +159,8 @@ def capture_namespace(
     """
     import patsy.builtins
 
-    namespace, columns = {}, list(frame.columns)
+    namespace = {}
+    columns = list(frame.columns)
     for code in terms.codes:
         found = expressions.names_in(code)
         outside = [name for name in found.values if name not in columns]
@@ -180,33 +195,35 @@ def _require(frame: pd.DataFrame, name: Label) -> None:
 
 def column_kinds(terms: Terms, frame: pd.DataFrame) -> dict[Label, str]:
     """How patsy is to see each column that is used: as one of COLUMN_KINDS."""
-    mentions = list(map(expressions.names_in, terms.codes))
-    in_c = Counter(name for found in mentions for name in found.categorical)
+    # How often each name stands inside C(), anywhere, and as a factor by itself.
+    in_c = Counter(name for code in terms.codes for name in expressions.names_in(code).categorical)
     uses = Counter(terms.mentioned)
     bare = Counter(map(_plain_name, terms.codes))
     learned_from = set(map(_plain_name, terms.learned_from))
     kinds = {}
     variables = terms.names
-    for name in columns_in([term for part in terms.parts for term in part], frame.columns):
+    for name in columns_in(chain(*terms.parts), frame.columns):
         values = frames.column(frame, name)
-        computed = uses[name] > in_c[name] + bare[name]
         if name in variables:
             kinds[name] = "number"
         elif values.dtype.kind == "M" and not bare[name]:
             kinds[name] = "date"
-        elif isinstance(values.dtype, pd.CategoricalDtype):
+        elif frames.is_categorical(values):
             kinds[name] = "label"
         elif holds_dates(values):
             has_parts = any(f"{name}.dt." in code for code in terms.codes)
             kinds[name] = "date" if name in learned_from or has_parts else "label"
             if bare[name] and kinds[name] == "label":
                 _warn_of_dates(name, values)
-        elif (content := _content(values)) == "boolean":
-            kinds[name] = "level" if computed else "label"
-        elif in_c[name]:
-            kinds[name] = "level" if content == "number" and uses[name] > in_c[name] else "label"
         else:
-            kinds[name] = "label" if content == "text" else "number"
+            content = _content(values)
+            outside_c = uses[name] - in_c[name]
+            if content == "boolean":
+                kinds[name] = "level" if outside_c > bare[name] else "label"
+            elif in_c[name]:
+                kinds[name] = "level" if content == "number" and outside_c > 0 else "label"
+            else:
+                kinds[name] = "label" if content == "text" else "number"
     _refuse_dates_in_patsys_transforms(terms, kinds)
     return kinds
 
@@ -236,9 +253,11 @@ def _content(values: pd.Series) -> str:
 
 def _warn_of_dates(name: Label, values: pd.Series) -> None:
     warn(
+        "dates",
         f"Column {name!r} holds dates, and is taken as a factor with {values.nunique():,} levels. "
         "If you mean that, put it inside C(). For a trend, put it inside s(), or use days since "
-        "the first date."
+        "the first date.",
+        name,
     )
 
 
@@ -257,7 +276,7 @@ def clean_columns(
             cleaned[name] = pd.Series(as_numbers(values, name))
         elif kind == "date":
             cleaned[name] = as_dates(values, name, known)
-        elif isinstance(values.dtype, pd.CategoricalDtype) and kind == "label":
+        elif frames.is_categorical(values) and kind == "label":
             cleaned[name] = values.reset_index(drop=True)
         else:
             cleaned[name] = pd.Series(values.astype(object).to_numpy(), dtype=object)
@@ -267,6 +286,7 @@ def clean_columns(
 
 
 def _like_training(values: pd.Series, known: pd.Series, name: Label) -> pd.Series:
+    """New values of a factor in the dtype of the `known` ones, or DataError for an unseen level."""
     if known.dtype == "category" and pd.api.types.is_string_dtype(known.cat.categories):
         values = values.astype(object).map(str, na_action="ignore")
     unseen = values[values.notna() & ~values.isin(known.unique())]
@@ -276,14 +296,9 @@ def _like_training(values: pd.Series, known: pd.Series, name: Label) -> pd.Serie
             f"Column {name!r} holds {unseen.iloc[0]!r}, which the fit has not seen. "
             f"Use one of {', '.join(map(repr, known.unique().tolist()[:12]))}."
         )
-    values = values.map(bool, na_action="ignore") if is_boolean else values
+    if is_boolean:
+        values = values.map(bool, na_action="ignore")
     return values.astype(object).astype(known.dtype)
 
 
-def with_own_types(rows: pd.DataFrame, kinds: Mapping[Label, str]) -> pd.DataFrame:
-    """Complete rows, with each "level" as a number or boolean. patsy makes a factor of objects."""
-    levels = [name for name in rows.columns if kinds[name] == "level"]
-    typed = rows.copy(deep=False) if levels else rows
-    for name in levels:
-        typed[name] = rows[name].infer_objects()
-    return typed
+

@@ -45,7 +45,7 @@ class Weighting:
         """Each row's weight as it was given, with NaN where it is missing."""
         if self.weights is None:
             return None
-        name = [*self.columns, "weights"][0]
+        name = self.columns[0] if self.columns else "weights"
         given = frames.column_or_values(frame, "weights", self.weights)
         counts = as_numbers(given.astype("Float64") if given.dtype.kind == "b" else given, name)
         if not self.sampling and (counts > _MOST_FREQUENCY).any():
@@ -61,6 +61,7 @@ class Weighting:
         return counts
 
     def scaled(self, weights: Array) -> Array:
+        """The weights as a fit uses them."""
         return to_effective_size(weights) if self.sampling else weights
 
 

@@ -1,1 +1,1 @@
-"""Tables of text, and their renderings."""
+"""Tables as text, HTML, LaTeX and CSV; and values as JSON."""

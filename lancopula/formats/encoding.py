@@ -19,6 +19,7 @@ ZONE = re.compile(r"UTC[+-]\d\d:\d\d|(?!dateutil/)[A-Za-z][\w+-]*(/[\w+-]+){0,2}
 
 
 def encode(value: object) -> object:
+    """The value in types that JSON holds, or StorageError. `formats.nodes` reads it back."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):
@@ -71,6 +72,7 @@ def _label(value: object) -> tuple[str, object]:
 
 
 def zone_name(zone: datetime.tzinfo | None) -> str | None:
+    """A name for the time zone that matches ZONE."""
     if zone is None:
         return None
     # dateutil's zones know only the file that they came from, and pytz's offsets have no name.

@@ -46,6 +46,7 @@ def escape(text: str) -> str:
 
 
 def _cell(text: str) -> str:
+    """A number, a user's text, or a Symbol such as rho[2], which is set as maths."""
     if NUMBER.fullmatch(text):
         return re.sub("^-", "$-$", text).replace("inf", r"$\infty$")
     if not isinstance(text, Symbol):
@@ -53,29 +54,38 @@ def _cell(text: str) -> str:
     if text in _PHRASES:
         return _PHRASES[text]
     found = _INDEXED.fullmatch(text)
-    if not found or (found[1] not in _GREEK and len(found[1]) > 1):
+    if not found:
         return escape(text)
-    index = found[2] or found[3]
-    marks = (f"_{{{index}}}" if index else "") + "^{*}" * bool(found[4])
-    return f"${_GREEK.get(found[1], found[1])}{marks}$"
+    name, indices, digit, star = found.groups()
+    if name not in _GREEK and len(name) > 1:
+        return escape(text)
+    maths = _GREEK.get(name, name)
+    if indices or digit:
+        maths += f"_{{{indices or digit}}}"
+    if star:
+        maths += "^{*}"
+    return f"${maths}$"
+
+
+def _row(cells: Sequence[str], bold: bool = False) -> str:
+    texts = map(_cell, cells)
+    return " & ".join(rf"\textbf{{{text}}}" if bold else text for text in texts) + r" \\"
 
 
 def tabular(table: TextTable) -> str:
-    def row(cells: Sequence[str], bold: bool = False) -> str:
-        texts = map(_cell, cells)
-        return " & ".join(rf"\textbf{{{text}}}" if bold else text for text in texts) + r" \\"
-
-    def side(column: int, cells: Sequence[str]) -> str:
+    """One table, without its title and footnote."""
+    alignments = ""
+    for column, cells in enumerate(zip(*table.all_rows, strict=True)):
         if max(map(len, cells)) > _LONG:
-            return r"p{0.33\linewidth}"
-        return "l" if table.is_label(column) or not table.header and column == 1 else "r"
-
-    rows = [table.header] * bool(table.header) + [*table.rows]
-    sides = "".join(side(*column) for column in enumerate(zip(*rows, strict=True)))
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
+            alignments += r"p{0.33\linewidth}"
+        elif table.is_label(column) or (column == 1 and not table.header):
+            alignments += "l"
+        else:
+            alignments += "r"
+    lines = [rf"\begin{{tabular}}{{{alignments}}}", r"\toprule"]
     if table.header:
-        lines += [row(table.header), r"\midrule"]
-    lines += [row(cells, at == table.marked) for at, cells in enumerate(table.rows)]
+        lines += [_row(table.header), r"\midrule"]
+    lines += [_row(cells, at == table.marked) for at, cells in enumerate(table.rows)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 

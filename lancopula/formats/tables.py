@@ -3,13 +3,15 @@
 import csv
 import html
 import io
+import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import cycle, zip_longest
 
 WIDTH = 78
+DOUBLE_RULE = "=" * WIDTH
 NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*([eE][-+]?\d+)?|inf)")
 
 
@@ -25,7 +27,8 @@ def symbols(*labels: str) -> list[str]:
 class TextTable:
     """Rows of text. With no `header`, each row is two pairs of a label and a value.
 
-    `footnote` explains the table's marks where a summary's notes are left out, as in LaTeX.
+    `marked` is the position of a row to set in bold. `footnote` explains the table's marks where a
+    summary's notes are left out, as in LaTeX.
     """
 
     rows: Sequence[Sequence[str]]
@@ -38,19 +41,31 @@ class TextTable:
     def of_pairs(
         cls, title: str, left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]
     ) -> "TextTable":
-        pairs = ([(f"{label}:", value) for label, value in side] for side in (left, right))
-        return cls([(*a, *b) for a, b in zip_longest(*pairs, fillvalue=("", ""))], title=title)
+        """Two lists of (label, value), side by side."""
+        sides = [[(f"{label}:", value) for label, value in side] for side in (left, right)]
+        return cls([a + b for a, b in zip_longest(*sides, fillvalue=("", ""))], title=title)
+
+    @property
+    def all_rows(self) -> Sequence[Sequence[str]]:
+        """The header, if there is one, and then the rows."""
+        return [self.header, *self.rows] if self.header else self.rows
 
     def is_label(self, column: int) -> bool:
         return column == 0 or (column == 2 and not self.header)
 
 
 def number(value: float, decimals: int = 4) -> str:
-    if value != value:
+    """A cell's text: blank for NaN, and never "-0.0"."""
+    if math.isnan(value):
         return ""
     if abs(value) >= 1e7:
         return f"{value:.3e}"
-    return f"{round(value, decimals) + 0:.{decimals}f}"
+    return f"{round(value, decimals):z.{decimals}f}"
+
+
+def numbers(values: Iterable[float], *decimals: int) -> list[str]:
+    """The cells of a row, with the decimals of each or one count for all."""
+    return list(map(number, values, cycle(decimals)))
 
 
 def printable(text: str) -> str:
@@ -60,16 +75,13 @@ def printable(text: str) -> str:
 
 def as_text(table: TextTable) -> str:
     lines = [line.center(WIDTH).rstrip() for line in textwrap.wrap(printable(table.title), WIDTH)]
-    lines.append("=" * WIDTH)
-    rows = [[printable(cell) for cell in row] for row in table.rows]
-    if table.header:
-        header = [printable(cell) for cell in table.header]
-        widths = _widths([header, *rows])
-        lines += [*_text_row(table, header, widths), "-" * WIDTH]
-    else:
-        widths = [15, 29, 20, 14]
-    for row in rows:
+    lines.append(DOUBLE_RULE)
+    rows = [list(map(printable, row)) for row in table.all_rows]
+    widths = _widths(rows) if table.header else [15, 29, 20, 14]
+    for at, row in enumerate(rows):
         lines += _text_row(table, row, widths)
+        if table.header and at == 0:
+            lines.append("-" * WIDTH)
     return "\n".join(lines)
 
 
@@ -78,23 +90,22 @@ def _widths(rows: list[list[str]]) -> list[int]:
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
     while sum(widths) > WIDTH:
         widths[widths.index(max(widths))] -= 1
-    share = (WIDTH - sum(widths)) // len(widths)
-    return [WIDTH - sum(widths[1:]) - share * (len(widths) - 1), *(w + share for w in widths[1:])]
+    share, rest = divmod(WIDTH - sum(widths), len(widths))
+    widths[0] += rest
+    return [width + share for width in widths]
 
 
 def _text_row(table: TextTable, row: list[str], widths: list[int]) -> list[str]:
+    """The lines of one row, which are several if a cell wraps."""
     cells = []
     for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
         parts = textwrap.wrap(cell, max(width - 1, 1), break_on_hyphens=False)
-        indent = "   " * (column > 0)
-        aligned = (
-            (indent + p).ljust(width) if table.is_label(column) else p.rjust(width) for p in parts
-        )
-        cells.append(list(aligned))
-    return [
-        "".join(part or " " * width for part, width in zip(line, widths, strict=True)).rstrip()
-        for line in zip_longest(*cells)
-    ]
+        if table.is_label(column):
+            indent = "   " if column else ""
+            parts = [(indent + part).ljust(width) for part in parts]
+        cells.append(parts)
+    lines = zip_longest(*cells, fillvalue="")
+    return ["".join(map(str.rjust, line, widths)).rstrip() for line in lines]
 
 
 def escape_html(text: str) -> str:
@@ -102,34 +113,37 @@ def escape_html(text: str) -> str:
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def as_html(table: TextTable) -> str:
-    def row(cells: Sequence[str], heading: bool, marked: bool) -> str:
-        parts = []
-        for column, cell in enumerate(cells):
-            label = table.is_label(column)
-            tag, side = "th" if heading or label else "td", "left" if label else "right"
-            style = f"text-align:{side};padding:2px 10px" + ";white-space:nowrap" * label
-            parts.append(f'<{tag} style="{style}">{escape_html(cell)}</{tag}>')
-        style = ' style="font-weight:bold;background:rgba(0,114,178,0.15)"' * marked
-        return f"<tr{style}>{''.join(parts)}</tr>"
+def _html_row(table: TextTable, cells: Sequence[str], tag: str, marked: bool = False) -> str:
+    """`tag` is for the values. A label is always a heading."""
+    row = '<tr style="font-weight:bold;background:rgba(0,114,178,0.15)">' if marked else "<tr>"
+    for column, text in enumerate(map(escape_html, cells)):
+        if table.is_label(column):
+            row += f'<th style="text-align:left;padding:2px 10px;white-space:nowrap">{text}</th>'
+        else:
+            row += f'<{tag} style="text-align:right;padding:2px 10px">{text}</{tag}>'
+    return row + "</tr>"
 
+
+def as_html(table: TextTable) -> str:
     lines = ['<table class="simpletable" style="border-collapse:collapse;margin-bottom:1em">']
     if table.title:
-        style = "caption-side:top;font-weight:bold"
-        lines.append(f'<caption style="{style}">{escape_html(table.title)}</caption>')
+        title = escape_html(table.title)
+        lines.append(f'<caption style="caption-side:top;font-weight:bold">{title}</caption>')
     if table.header:
-        lines.append(f"<thead>{row(table.header, True, False)}</thead>")
-    body = (row(cells, False, at == table.marked) for at, cells in enumerate(table.rows))
+        lines.append(f"<thead>{_html_row(table, table.header, 'th')}</thead>")
+    body = (_html_row(table, row, "td", at == table.marked) for at, row in enumerate(table.rows))
     return "\n".join([*lines, "<tbody>", *body, "</tbody></table>"])
 
 
-def as_csv(table: TextTable) -> str:
-    def inert(cell: str) -> str:
-        # A spreadsheet would run such a cell as a formula.
-        runs = cell.lstrip()[:1] in ("=", "+", "-", "@") and not NUMBER.fullmatch(cell)
-        return "'" * runs + printable(cell)
+def _csv_cell(cell: str) -> str:
+    """With a quote before any text that a spreadsheet would run as a formula."""
+    if cell.lstrip().startswith(tuple("=+-@")) and not NUMBER.fullmatch(cell):
+        cell = "'" + cell
+    return printable(cell)
 
-    rows = [[table.title]] * bool(table.title) + [table.header] * bool(table.header) + [*table.rows]
+
+def as_csv(table: TextTable) -> str:
+    rows = [[table.title], *table.all_rows] if table.title else table.all_rows
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(inert, row) for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
     return buffer.getvalue()

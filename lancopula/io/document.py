@@ -8,19 +8,21 @@ from pathlib import Path
 
 from lancopula.core.errors import StorageError
 from lancopula.formats.encoding import encode
-from lancopula.formats.nodes import Node, Source
+from lancopula.formats.nodes import MOST_EXPANSION, ModelFile, Node
 
-FORMAT, VERSION = "lancopula", 2
+FORMAT = "lancopula"
+VERSION = 2
 
 
-def _digest(model: object) -> str:
+def _checksum(model: object) -> str:
     return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
 
 
 def write(path: str | os.PathLike[str], record: dict[str, object]) -> None:
     """Write beside the target and rename, so that a failure leaves any earlier file whole."""
-    model, target = encode(record), Path(path).expanduser().resolve()
-    document = {"format": FORMAT, "version": VERSION, "sha256": _digest(model), "model": model}
+    model = encode(record)
+    target = Path(path).expanduser().resolve()
+    document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(model), "model": model}
     if not target.parent.is_dir() or target.is_dir():
         raise StorageError(f"Cannot save to {str(path)!r}. Name a file in a folder that exists.")
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
@@ -39,11 +41,13 @@ def write(path: str | os.PathLike[str], record: dict[str, object]) -> None:
 
 def read(path: str | os.PathLike[str]) -> Node:
     """The file's model, not yet decoded."""
-    raw, name = Path(path).expanduser().read_bytes(), repr(str(path))
+    raw = Path(path).expanduser().read_bytes()
+    name = repr(str(path))
     try:
         document = json.loads(raw)
     except (ValueError, RecursionError):
-        if FORMAT.encode() in raw[:40] and raw.lstrip().startswith(b"{") or not raw:
+        starts_as_ours = FORMAT.encode() in raw[:40] and raw.lstrip().startswith(b"{")
+        if starts_as_ours or not raw:
             raise StorageError(f"{name} is truncated or damaged. Save the model again.") from None
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -55,6 +59,6 @@ def read(path: str | os.PathLike[str]) -> Node:
             f"({VERSION}). Upgrade lancopula."
         )
     model = document.get("model")
-    if type(version) is not int or version < 1 or document.get("sha256") != _digest(model):
+    if type(version) is not int or version < 1 or document.get("sha256") != _checksum(model):
         raise StorageError(f"{name} is damaged or was edited: its checksum or version is wrong.")
-    return Node(model, "model", Source(name, version, len(raw)))
+    return Node(model, "model", ModelFile(name, version, MOST_EXPANSION * len(raw)))

@@ -25,7 +25,8 @@ from lancopula.io.parts import read_basis, read_grid, write_basis, write_grid
 
 def _read_theta(node: Node, sample: Sample) -> Array:
     node.require(len(sample.names) == 2, "a fit to as many columns as the sample has")
-    return node["theta"].array(*[range(6, MAX_FITTED_LEGENDRE_ORDER + 1)] * 2)
+    orders = range(6, MAX_FITTED_LEGENDRE_ORDER + 1)
+    return node["theta"].array(orders, orders)
 
 
 def _write_blend(blend: Blend) -> dict[str, object]:
@@ -39,33 +40,38 @@ def _read_blend(node: Node) -> Blend:
 
 
 def write_series(estimate: SeriesEstimate) -> dict[str, object]:
+    choices = estimate.choices
     return {
         "theta": estimate.theta,
         "margins": tuple(map(write_basis, estimate.bases)),
         "terms": estimate.terms,
         "lscv": estimate.lscv,
         "grid": estimate.grid and write_grid(estimate.grid),
-        "on_values": estimate.choices.on_values,
-        "margin_names": estimate.choices.basis_names,
-        "validation": estimate.choices.validation,
-        "order_chosen": estimate.choices.order_chosen,
-        "basis_chosen": estimate.choices.basis_chosen,
+        "on_values": choices.on_values,
+        "margin_names": choices.basis_names,
+        "validation": choices.validation,
+        "order_chosen": choices.order_chosen,
+        "basis_chosen": choices.basis_chosen,
         "blend": _write_blend(estimate.blend),
     }
 
 
 def read_series(node: Node, sample: Sample) -> SeriesEstimate:
-    diagonal = len(node["terms"].shape()) == 1
-    highest = MAX_DIAGONAL_ORDER if diagonal else MAX_FITTED_LEGENDRE_ORDER
-    terms = node["terms"].array(*[range(highest + 1)] * (1 if diagonal else 2))
-    first, second = map(read_basis, node["margins"].items(2))
+    if len(node["terms"].shape()) == 1:
+        highest = MAX_DIAGONAL_ORDER
+        terms = node["terms"].array(range(highest + 1))
+    else:
+        highest = MAX_FITTED_LEGENDRE_ORDER
+        terms = node["terms"].array(range(highest + 1), range(highest + 1))
+    lscv_lengths = [range(order + 1, highest + 2) for order in terms.shape]
+    first, second = node["margins"].each(read_basis, 2)
     names = node["margin_names"].items(2)
     return SeriesEstimate(
         theta=_read_theta(node, sample),
         bases=(first, second),
         terms=terms,
-        lscv=node["lscv"].array(*(range(n + 1, highest + 2) for n in terms.shape), finite=False),
-        grid=None if node["grid"].is_null else read_grid(node["grid"]),
+        lscv=node["lscv"].array(*lscv_lengths, finite=False),
+        grid=node["grid"].unless_null(read_grid),
         choices=Choices(
             on_values=node["on_values"].flag(),
             basis_names=tuple(None if name.is_null else name.text(NAMES) for name in names),
@@ -127,7 +133,7 @@ def write_family(estimate: FamilyEstimate) -> dict[str, object]:
 def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     name = node["name"].text()
     # A user may have a family of their own under a classical name. Version 1 had no other kind.
-    classical = node.version > 1 and "classical" in node and node["classical"].flag()
+    classical = node.version > 1 and node.optional_flag("classical")
     kind = CLASSICAL.get(name) if classical else registered(name)
     if kind is None:
         raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
@@ -141,9 +147,9 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     except ArgumentError as error:
         raise node.refusal(f"a valid fit of {name!r} ({error})") from None
     point = node["point"].array(len(space.free))
-    placed = space.parameters(point)
-    agree = (np.isclose(placed[key], node["parameters"][key].number()) for key in space.free)
-    held = (placed[key] == parameters[key] for key in fixed)
+    implied = space.parameters(point)
+    agree = (np.isclose(implied[key], node["parameters"][key].number()) for key in space.free)
+    held = (implied[key] == parameters[key] for key in fixed)
     node["point"].require(all(agree) and all(held), "where the parameters lie")
     return FamilyEstimate(
         theta=_read_theta(node, sample),
@@ -164,22 +170,28 @@ def write_ensemble(estimate: EnsembleEstimate) -> dict[str, object]:
     }
 
 
+def _are_shares(values: Array) -> bool:
+    return bool(values.min() >= 0 and np.isclose(values.sum(), 1))
+
+
 def read_ensemble(node: Node, sample: Sample) -> EnsembleEstimate:
-    kernel = None if node["kernel"].is_null else read_grid(node["kernel"])
+    kernel = node["kernel"].unless_null(read_grid)
     families = [read_family(family, sample) for family in node["families"].items(range(64))]
-    node["families"].require(
-        len({one.space.label for one in families}) == len(families), "distinct"
-    )
-    weights = node["weights"].array(len(families) + 2)
-    shares = weights.min() >= 0 and np.isclose(weights.sum(), 1) and (kernel or not weights[1])
-    node["weights"].require(shares, "the members' shares")
-    evidence = node["evidence"].array(2, len(families) + 1)
-    node["evidence"].require(evidence.min() >= 0 and np.isclose(evidence.sum(), 1), "shares")
+    count = len(families)
+    node["families"].require(len({one.space.label for one in families}) == count, "distinct")
+    # The members are the maxent fit, the kernel estimate, and then the families.
+    weights = node["weights"].array(count + 2)
+    are_valid = _are_shares(weights) and (kernel or not weights[1])
+    node["weights"].require(are_valid, "the members' shares")
+    evidence = node["evidence"].array(2, count + 1)
+    node["evidence"].require(_are_shares(evidence), "shares")
     smooth = read_maxent(node["maxent"], sample)
     return EnsembleEstimate(smooth, kernel, families, weights, evidence, sample.total)
 
 
 class Codec(NamedTuple):
+    """The writer and the reader of one kind of estimate."""
+
     write: Callable[[Any], dict[str, object]]
     read: Callable[[Node, Sample], AnyEstimate]
 
@@ -198,6 +210,5 @@ def write_pair(estimate: PairEstimate) -> dict[str, object]:
 
 
 def read_pair(node: Node, sample: Sample) -> PairEstimate:
-    return cast(
-        PairEstimate, PAIR_CODECS[node["kind"].text(PAIR_CODECS)].read(node, sample.pair(0, 1))
-    )
+    codec = PAIR_CODECS[node["kind"].text(PAIR_CODECS)]
+    return cast(PairEstimate, codec.read(node, sample.pair(0, 1)))

@@ -17,45 +17,40 @@ from lancopula.estimators.vine.estimate import VineDensity
 if TYPE_CHECKING:
     import pyvinecopulib
 
-# pyvinecopulib reads a density on points that are even in normal scores, out to this. With this
-# many, its log density is within about 0.002 of ours.
-_REACH, _POINTS = 3.25, 150
+# pyvinecopulib reads a density on points that are even in normal scores, out to this.
+_REACH = 3.25
+# With this many, its log density is within about 0.002 of ours.
+_POINTS = 150
 
 
 def _pair(edge: Edge, first: int, types: list[str]) -> "pyvinecopulib.Bicop":
+    """The edge's copula, with the column `first` as its first variable."""
     import pyvinecopulib as pv
 
-    copula, family = edge.copula, pv.BicopFamily.tll
+    copula = edge.copula
     if copula is None:
         return pv.Bicop(var_types=types)
+    exchanged = first != edge.first
     plain = copula.original if isinstance(copula, RotatedParametric) else copula
-    if (
-        isinstance(plain, ParametricCopula)
-        and type(plain) in (Gaussian, *CLASSICAL.values())
-        and plain.params
-    ):
-        rotation, values = getattr(copula, "degrees", 0), list(plain.params.values())
-        if first != edge.first:
-            # Exchanging the variables reverses a quarter turn, and swaps Tawn's two weights.
-            rotation, values = (
-                -rotation % 360,
-                [*values[1::-1], values[2]] if plain.name == "tawn" else values,
-            )
+    is_shared_family = type(plain) in (Gaussian, *CLASSICAL.values())
+    if isinstance(plain, ParametricCopula) and is_shared_family and plain.params:
+        rotation = getattr(copula, "degrees", 0)
+        values = np.array(list(plain.params.values()), float)
+        # Exchanging the variables reverses a quarter turn, and swaps Tawn's two weights.
+        if exchanged:
+            rotation = -rotation % 360
+            if plain.name == "tawn":
+                values = values[[1, 0, 2]]
+        # Its ranges are narrower than ours. Outside them, the grid serves.
         with suppress(RuntimeError):
-            # Its ranges are narrower than ours. Outside them, the grid serves.
+            family = getattr(pv.BicopFamily, plain.name)
             return pv.Bicop(
-                family=getattr(pv.BicopFamily, plain.name),
-                rotation=rotation,
-                parameters=np.array(values, float)[:, None],
-                var_types=types,
+                family=family, rotation=rotation, parameters=values[:, None], var_types=types
             )
     u = scipy.special.ndtr(np.linspace(-_REACH, _REACH, _POINTS))
     grid = copula.pdf(u[:, None], u)
-    return pv.Bicop(
-        family=family,
-        parameters=np.asfortranarray(grid if first == edge.first else grid.T),
-        var_types=types,
-    )
+    grid = np.asfortranarray(grid.T if exchanged else grid)
+    return pv.Bicop(family=pv.BicopFamily.tll, parameters=grid, var_types=types)
 
 
 def to_vinecop(copula: VineDensity, discrete: Collection[int]) -> "pyvinecopulib.Vinecop":
@@ -65,7 +60,8 @@ def to_vinecop(copula: VineDensity, discrete: Collection[int]) -> "pyvinecopulib
         raise MissingDependencyError(
             "to_pyvinecopulib needs that package. Install it with: pip install pyvinecopulib"
         ) from None
-    dim, steps = copula.dim, copula.steps[::-1]
+    dim = copula.dim
+    steps = copula.steps[::-1]
     types = ["d" if at in discrete else "c" for at in range(dim)]
     if not copula.vine.edges:
         return pv.Vinecop.from_dimension(dim)
@@ -74,8 +70,7 @@ def to_vinecop(copula: VineDensity, discrete: Collection[int]) -> "pyvinecopulib
     for column, (variable, chain) in enumerate(steps):
         matrix[dim - 1 - column, column] = variable + 1
         for tree, edge in enumerate(chain):
-            matrix[tree, column] = edge.other(variable) + 1
-            pairs[tree].append(
-                _pair(edge, variable, [types[variable], types[edge.other(variable)]])
-            )
+            other = edge.other(variable)
+            matrix[tree, column] = other + 1
+            pairs[tree].append(_pair(edge, variable, [types[variable], types[other]]))
     return pv.Vinecop.from_structure(matrix=matrix, pair_copulas=pairs, var_types=types)

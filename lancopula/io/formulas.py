@@ -10,6 +10,7 @@ from lancopula.data.design import Design
 from lancopula.data.expressions import is_provided
 from lancopula.data.factors import AbsentFunction
 from lancopula.data.formula import Formula
+from lancopula.data.frames import is_categorical
 from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.offsets import read_offsets
 from lancopula.data.safe_eval import NUMPY_FUNCTIONS
@@ -29,7 +30,7 @@ def write_formula(formula: Formula) -> dict[str, object]:
         "kinds": list(design.kinds.items()),
         "namespace": _write_namespace(design.namespace),
         "offsets": {one.argument: one.column for one in design.exposures},
-        "summaries": [[code, value] for code, value in design.summaries.items()],
+        "summaries": list(map(list, design.summaries.items())),
         "levels": [[name, list(levels)] for name, levels in design.known_levels.items()],
     }
 
@@ -44,7 +45,7 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     node["text"].require(terms.names == sample.names, "a formula for the sample's columns")
     weights = node["weights"].array(ANY_LENGTH[len(sample.rows) :])
     node["weights"].require(weights.min() > 0, "positive")
-    pairs = (entry.items(2) for entry in node["kinds"].items())
+    pairs = [entry.items(2) for entry in node["kinds"].items()]
     kinds = {name.label(): kind.text(COLUMN_KINDS) for name, kind in pairs}
     stored = {column["name"].label(): column for column in node["training"].items(len(kinds))}
     node["training"].require(kinds and stored.keys() == kinds.keys(), "the columns in kinds")
@@ -55,13 +56,12 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     weighted = node.version > 1 and node["weighted_transforms"].flag()
     names = {**_read_namespace(node["namespace"]), **(namespace or {})}
     offsets = node["offsets"].entries() if "offsets" in node else {}
-    exposures = read_offsets(
-        *(offsets[key].label() if key in offsets else None for key in ("exposure", "offset"))
-    )
+    columns = {argument: column.label() for argument, column in offsets.items()}
+    exposures = read_offsets(columns.get("exposure"), columns.get("offset"))
     node.require(all(one.column in kinds for one in exposures), "about the columns in kinds")
     summaries = {code.text(): value.constant() for code, value in _pairs(node, "summaries")}
     levels = {
-        name.text(): [level.label() for level in listed.items(range(MOST_COLUMNS + 2))]
+        name.text(): listed.each(Node.label, range(MOST_COLUMNS + 2))
         for name, listed in _pairs(node, "levels")
     }
     design = Design(
@@ -87,13 +87,15 @@ def _write_column(name: Hashable, values: pd.Series) -> dict[str, object]:
     if values.dtype.kind == "f":
         return {"name": name, "numbers": values.to_numpy()}
     if values.dtype.kind == "M":
-        ticks, zone = pd.DatetimeIndex(values).asi8, zone_name(values.dt.tz)
-        return {"name": name, "ticks": ticks, "unit": values.dt.unit, "zone": zone}
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        codes, labels = values.cat.codes.to_numpy(), values.cat.categories
+        dates = pd.DatetimeIndex(values)
+        return {"name": name, "ticks": dates.asi8, "unit": dates.unit, "zone": zone_name(dates.tz)}
+    if is_categorical(values):
+        codes = values.cat.codes.to_numpy()
+        labels = values.cat.categories
         kind = "ordered" if values.cat.ordered else "unordered"
     else:
-        (codes, labels), kind = pd.factorize(values.to_numpy()), "plain"
+        codes, labels = pd.factorize(values.to_numpy())
+        kind = "plain"
     return {"name": name, "codes": codes, "labels": list(labels), "type": kind}
 
 
@@ -101,20 +103,23 @@ def _read_column(node: Node, kind: str, rows: int) -> pd.Series:
     if kind == "number":
         return pd.Series(node["numbers"].array(rows))
     if kind == "date" and node.version > 1:
-        unit, zone = node["unit"].text(("s", "ms", "us", "ns")), node["zone"].zone()
-        moments = pd.Series(node["ticks"].array(rows, kind="i").astype(f"datetime64[{unit}]"))
-        return moments if zone is None else moments.dt.tz_localize("UTC").dt.tz_convert(zone)
-    labels = [label.label() for label in node["labels"].items(range(1, rows + 1))]
+        unit = node["unit"].text(("s", "ms", "us", "ns"))
+        zone = node["zone"].unless_null(Node.zone)
+        dates = pd.Series(node["ticks"].array(rows, kind="i").astype(f"datetime64[{unit}]"))
+        return dates if zone is None else dates.dt.tz_localize("UTC").dt.tz_convert(zone)
+    labels = node["labels"].each(Node.label, range(1, rows + 1))
     codes = node["codes"].array(rows, kind="i")
     node["codes"].require(0 <= codes.min() <= codes.max() < len(labels), "among the labels")
+    distinct = pd.Series(labels, dtype=object)
     if kind == "date":
-        return _version_1_dates(pd.Series(labels, dtype=object)).take(codes).reset_index(drop=True)
-    # Version 1 calls every categorical column "ordered", which serves for both kinds.
-    stored = node["type"].text(("plain", "ordered", "unordered"))
-    if stored == "plain":
-        return pd.Series(labels, dtype=object).take(codes).reset_index(drop=True)
-    categories = pd.Index(labels, tupleize_cols=False)
-    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=stored == "ordered"))
+        distinct = _version_1_dates(distinct)
+    else:
+        # Version 1 calls every categorical column "ordered", which serves for both kinds.
+        stored = node["type"].text(("plain", "ordered", "unordered"))
+        if stored != "plain":
+            categories = pd.Index(labels, tupleize_cols=False)
+            return pd.Series(pd.Categorical.from_codes(codes, categories, stored == "ordered"))
+    return distinct.take(codes).reset_index(drop=True)
 
 
 def _version_1_dates(texts: pd.Series) -> pd.Series:
@@ -127,7 +132,7 @@ def _version_1_dates(texts: pd.Series) -> pd.Series:
 
 def _write_namespace(namespace: Mapping[str, object]) -> dict[str, object]:
     """The part that a file can hold: numpy, its mathematical functions, and constants."""
-    numpy_names = {id(np): None, **{id(one): name for name, one in NUMPY_FUNCTIONS.items()}}
+    numpy_names = {id(one): name for name, one in [(None, np), *NUMPY_FUNCTIONS.items()]}
     record: dict[str, object] = {}
     for name, value in namespace.items():
         if id(value) in numpy_names:

@@ -1,11 +1,11 @@
 """The series in many columns, in a file."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from lancopula.copulas.grid import GridCopula
-from lancopula.copulas.vines.edges import Edge
 from lancopula.copulas.vines.vine import Vine
 from lancopula.data.sample import Sample
 from lancopula.estimators.multivariate.coordinates import FittedBlocks, in_order
@@ -16,29 +16,13 @@ from lancopula.estimators.vine.estimate import VineDensity
 from lancopula.estimators.vine.trees import is_vine, star_edges
 from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
-from lancopula.io.vines import read_edge, write_edge
+from lancopula.io.vines import read_edge, read_places, write_edge
 
 
 def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
-    blocks = estimate.blocks
     return {
         "margins": tuple(map(write_basis, estimate.bases)),
-        "blocks": blocks
-        and {
-            "sizes": blocks.sizes,
-            "vines": [
-                {
-                    "places": list(one.places),
-                    "edges": [
-                        {**write_edge(edge), "grid": _write_edge_grid(edge)}
-                        for edge in one.vine.edges
-                    ],
-                }
-                for one in blocks.vines
-            ],
-            "rotation": blocks.rotation,
-            "degrees_of_freedom": blocks.degrees_of_freedom,
-        },
+        "blocks": estimate.blocks and _write_blocks(estimate.blocks),
         "indices": estimate.indices,
         "values": estimate.values,
         "shrunk": estimate.shrunk,
@@ -55,8 +39,11 @@ def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
 def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
     dim = len(sample.names)
     blocks = None if node["blocks"].is_null else _read_blocks(node["blocks"], dim)
-    width, least = (dim, 2) if blocks is None else (min(blocks.sizes), 1)
-    degree, interaction = node["degree"].whole(0, MAX_DEGREE), node["interaction"].whole(0, width)
+    # With blocks, each index is that of a pair of coordinates, so one alone makes a term.
+    width = min(blocks.sizes) if blocks else dim
+    least = 1 if blocks else 2
+    degree = node["degree"].whole(0, MAX_DEGREE)
+    interaction = node["interaction"].whole(0, width)
     indices = node["indices"].array(range(MAX_TERMS + 1), width, kind="i")
     within = ((indices >= 0) & (indices <= degree)).all() and (indices.sum(axis=1) <= degree).all()
     joined = (np.count_nonzero(indices, axis=1) >= least).all()
@@ -67,7 +54,7 @@ def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
     node["total"].require(node["total"].number() == sample.total, "the sample's size")
     lengths = range(degree + 1, MAX_DEGREE + 2), range(interaction + 1, width + 2)
     return MultivariateEstimate(
-        bases=tuple(map(read_basis, node["margins"].items(dim))),
+        bases=tuple(node["margins"].each(read_basis, dim)),
         blocks=blocks,
         indices=indices,
         values=node["values"].array(len(indices)),
@@ -75,11 +62,20 @@ def read_multivariate(node: Node, sample: Sample) -> MultivariateEstimate:
         degree=degree,
         interaction=interaction,
         lscv=node["lscv"].array(*lengths, finite=False),
-        validation=None if node["validation"].is_null else node["validation"].text(),
+        validation=node["validation"].unless_null(Node.text),
         knots=knots.points,
         tilts=tilts,
         total=sample.total,
     )
+
+
+def _write_blocks(blocks: FittedBlocks) -> dict[str, object]:
+    return {
+        "sizes": blocks.sizes,
+        "vines": list(map(_write_block_vine, blocks.vines)),
+        "rotation": blocks.rotation,
+        "degrees_of_freedom": blocks.degrees_of_freedom,
+    }
 
 
 def _read_blocks(node: Node, dim: int) -> FittedBlocks:
@@ -91,30 +87,27 @@ def _read_blocks(node: Node, dim: int) -> FittedBlocks:
         vines = list(map(_read_block_vine, node["vines"].items(2), sizes))
     else:
         # The earlier layout: the grids of a canonical vine in each block, one after another.
-        grids = map(read_grid, node["copulas"].items(sum(size * (size - 1) // 2 for size in sizes)))
-        vines = [
-            in_order(
-                Vine(
-                    size,
-                    sorted(
-                        (replace(edge, copula=next(grids)) for edge in star_edges(size)),
-                        key=lambda edge: len(edge.given),
-                    ),
-                )
-            )
-            for size in sizes
-        ]
+        grids = map(read_grid, node["copulas"].items(sum(math.comb(size, 2) for size in sizes)))
+        vines = []
+        for size in sizes:
+            edges = [replace(edge, copula=next(grids)) for edge in star_edges(size)]
+            edges.sort(key=lambda edge: len(edge.given))
+            vines.append(in_order(Vine(size, edges)))
     return FittedBlocks(vines, rotation, node["degrees_of_freedom"].number())
 
 
-def _write_edge_grid(edge: Edge) -> dict[str, object] | None:
-    return write_grid(edge.copula) if isinstance(edge.copula, GridCopula) else None
+def _write_block_vine(density: VineDensity) -> dict[str, object]:
+    edges = []
+    for edge in density.vine.edges:
+        grid = write_grid(edge.copula) if isinstance(edge.copula, GridCopula) else None
+        edges.append({**write_edge(edge), "grid": grid})
+    return {"places": list(density.places), "edges": edges}
 
 
 def _read_block_vine(node: Node, dim: int) -> VineDensity:
     edges = [
-        replace(read_edge(one, dim), copula=read_grid(one["grid"]) if one.has("grid") else None)
+        read_edge(one, dim, read_grid(one["grid"]) if one.has("grid") else None)
         for one in node["edges"].items(range(dim * dim))
     ]
     node["edges"].require(is_vine(dim, edges), "the trees of a vine")
-    return VineDensity(Vine(dim, edges), [one.whole(-1, dim) for one in node["places"].items(dim)])
+    return VineDensity(Vine(dim, edges), read_places(node, dim))

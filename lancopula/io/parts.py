@@ -1,4 +1,4 @@
-"""What several kinds of estimate hold in a file: margins, knots and grids."""
+"""What several kinds of estimate hold in a file: bases, knots and grids."""
 
 from collections.abc import Sequence
 
@@ -38,32 +38,38 @@ def write_basis(basis: PolynomialBasis) -> dict[str, object]:
             )
         require_affordable(plain.name, plain.shapes)
         record["distribution"] = plain.name
-    return {"$margin": record if plain is basis else {**record, "reflected": True}}
+    if plain is not basis:
+        record["reflected"] = True
+    return {"$margin": record}
 
 
 def read_basis(tagged: Node) -> PolynomialBasis:
-    node, kinds = tagged["$margin"], {kind.kind: kind for kind in KINDS}
-    loc, scale = node["loc"].number(), node["scale"].number()
+    node = tagged["$margin"]
+    loc = node["loc"].number()
+    scale = node["scale"].number()
     node["scale"].require(scale > 0, "positive")
+    kinds = {kind.kind: kind for kind in KINDS}
     name = node["kind"].text([*kinds, Numeric.kind])
+    stored = node["shapes"]
     if name == Numeric.kind:
-        known = vars(scipy.stats).get(node["distribution"].text())
-        if not isinstance(known, scipy.stats.rv_continuous):
+        family = vars(scipy.stats).get(node["distribution"].text())
+        if not isinstance(family, scipy.stats.rv_continuous):
             raise node["distribution"].refusal("a continuous distribution of scipy.stats")
-        shapes = tuple(shape.number() for shape in node["shapes"].items(known.numargs))
-        node["shapes"].require(has_affordable_shapes(known.name, shapes), "of a usable size")
-        basis: PolynomialBasis = Numeric(shapes, distribution=known, loc=loc, scale=scale)
-        node["shapes"].require(not np.isnan(basis.support).any(), "within their range")
+        shapes = tuple(stored.each(Node.number, family.numargs))
+        stored.require(has_affordable_shapes(family.name, shapes), "of a usable size")
+        basis: PolynomialBasis = Numeric(shapes, distribution=family, loc=loc, scale=scale)
+        stored.require(not np.isnan(basis.support).any(), "within their range")
     else:
-        shapes = tuple(shape.number() for shape in node["shapes"].items(KINDS[kinds[name]][1]))
-        node["shapes"].require(are_shapes_of(kinds[name], shapes), "within their range")
-        basis = kinds[name](shapes, loc=loc, scale=scale)
-    return basis.reflect() if "reflected" in node and node["reflected"].flag() else basis
+        kind = kinds[name]
+        shapes = tuple(stored.each(Node.number, KINDS[kind][1]))
+        stored.require(are_shapes_of(kind, shapes), "within their range")
+        basis = kind(shapes, loc=loc, scale=scale)
+    return basis.reflect() if node.optional_flag("reflected") else basis
 
 
 def read_knots(node: Node) -> Knots:
     points = node.array(_KNOT_COUNTS)
-    rising = points[0] == 0 and points[-1] == 1 and (points[1:] > points[:-1]).all()
+    rising = points[0] == 0 and points[-1] == 1 and (np.diff(points) > 0).all()
     node.require(rising, "rising from 0 to 1")
     return Knots(points)
 
@@ -73,7 +79,8 @@ def write_grid(grid: GridCopula) -> dict[str, object]:
 
 
 def read_grid(tagged: Node) -> GridCopula:
-    knots, node = read_knots(tagged["$grid"]["knots"]), tagged["$grid"]["values"]
+    knots = read_knots(tagged["$grid"]["knots"])
+    node = tagged["$grid"]["values"]
     values = node.array(len(knots), len(knots))
     uniform = np.allclose([values @ knots.masses, knots.masses @ values], 1, atol=1e-4)
     node.require(values.min() >= 0 and uniform, "a density with uniform margins")

@@ -11,11 +11,12 @@ from lancopula.io.estimates import read_pair, write_pair
 
 def write_varying(estimate: VaryingEstimate) -> dict[str, object]:
     path = estimate.path
+    tilts = None
+    if isinstance(path, Tilts):
+        tilts = {"mixing": path.mixing, "centre": path.centre, "names": path.names}
     return {
         "constant": write_pair(estimate.constant),
-        "tilts": {"mixing": path.mixing, "centre": path.centre, "names": path.names}
-        if isinstance(path, Tilts)
-        else None,
+        "tilts": tilts,
         "labels": estimate.labels,
         "groups": estimate.groups,
         "coefficients": estimate.coefficients,
@@ -27,26 +28,23 @@ def write_varying(estimate: VaryingEstimate) -> dict[str, object]:
 
 
 def read_varying(node: Node, sample: Sample) -> VaryingEstimate:
-    constant, labels = (
-        read_pair(node["constant"], sample),
-        [one.text() for one in node["labels"].items(range(1, MOST_COLUMNS + 1))],
-    )
+    constant = read_pair(node["constant"], sample)
+    labels = node["labels"].each(Node.text, range(1, MOST_COLUMNS + 1))
     path: Tilts | Links
     if isinstance(constant, FamilyEstimate):
         node.require(constant.space.free, "a family with parameters")
-        path, each = Links(constant), 1
+        path = Links(constant)
+        per_shape = 1
     else:
         tilts = node["tilts"]
-        names = [
-            one.text(("strength", *SHAPES))
-            for one in tilts["names"].items(range(1, len(SHAPES) + 2))
-        ]
-        tilts["centre"].require(abs(tilts["centre"].number()) < 5, "a Fisher's z")
-        path, each = (
-            Tilts(constant, tilts["mixing"].array(len(names), 5), tilts["centre"].number(), names),
-            len(labels) + 1,
-        )
-    count = len(labels) + each * (len(path.names) - 1)
+        known = ("strength", *SHAPES)
+        names = [one.text(known) for one in tilts["names"].items(range(1, len(known) + 1))]
+        centre = tilts["centre"].number()
+        tilts["centre"].require(abs(centre) < 5, "a Fisher's z")
+        path = Tilts(constant, tilts["mixing"].array(len(names), 5), centre, names)
+        per_shape = len(labels) + 1
+    # The strength has a coefficient for each label, and the parameters of shape come after it.
+    count = len(labels) + per_shape * (len(path.names) - 1)
     return VaryingEstimate(
         path,
         labels,

@@ -1,9 +1,8 @@
 """A vine in a file."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from lancopula.copulas.copula import Copula
 from lancopula.copulas.vines.edges import Edge
 from lancopula.copulas.vines.vine import Ties
 from lancopula.data.sample import Sample
@@ -20,13 +19,34 @@ def write_edge(edge: Edge) -> dict[str, object]:
     return {"first": edge.first, "second": edge.second, "given": sorted(edge.given)}
 
 
-def read_edge(node: Node, dim: int) -> Edge:
-    given = frozenset(one.whole(0, dim - 1) for one in node["given"].items(range(dim)))
-    return Edge(node["first"].whole(0, dim - 1), node["second"].whole(0, dim - 1), given)
+def _read_column(node: Node, dim: int) -> int:
+    return node.whole(0, dim - 1)
+
+
+def read_edge(node: Node, dim: int, copula: Copula | None = None) -> Edge:
+    """An edge of a vine on `dim` columns."""
+    given = frozenset(_read_column(one, dim) for one in node["given"].items(range(dim)))
+    return Edge(_read_column(node["first"], dim), _read_column(node["second"], dim), given, copula)
+
+
+def read_places(node: Node, dim: int) -> list[int]:
+    return [one.whole(-1, dim) for one in node["places"].items(dim)]
+
+
+def _write_fitted(fitted: FittedEdge) -> dict[str, object]:
+    return {
+        **write_edge(fitted.edge),
+        "pvalue": fitted.pvalue,
+        "llf": fitted.llf,
+        "df_model": fitted.degrees_of_freedom,
+        "shared": fitted.shared,
+        "pair": fitted.estimate and write_pair(fitted.estimate),
+    }
 
 
 def write_vine(estimate: VineEstimate) -> dict[str, object]:
     settings = estimate.estimator
+    ties = map(estimate.ties.get, range(len(estimate.places)))
     return {
         "method": settings.pairs.method,
         "families": list(settings.pairs.families),
@@ -36,69 +56,54 @@ def write_vine(estimate: VineEstimate) -> dict[str, object]:
         "truncate": settings.truncate,
         "placed": sorted(settings.placed),
         "places": list(estimate.places),
-        "ties": [
-            estimate.ties[at].cells if at in estimate.ties else None
-            for at in range(len(estimate.places))
-        ],
-        "edges": [
-            {
-                **write_edge(one.edge),
-                "pvalue": one.pvalue,
-                "llf": one.llf,
-                "df_model": one.degrees_of_freedom,
-                "shared": one.shared,
-                "pair": one.estimate and write_pair(one.estimate),
-            }
-            for one in estimate.edges
-        ],
+        "ties": [one and one.cells for one in ties],
+        "edges": list(map(_write_fitted, estimate.edges)),
     }
 
 
 def _read_fitted(node: Node, sample: Sample) -> FittedEdge:
-    edge, estimate = (
-        read_edge(node, len(sample.names)),
-        read_pair(node["pair"], sample) if node.has("pair") else None,
-    )
-    edge = replace(edge, copula=edge_copula(estimate, sample.total) if estimate else None)
-    edf = estimate.degrees_of_freedom if estimate else 0.0
+    estimate = copula = None
+    edf = 0.0
+    if node.has("pair"):
+        estimate = read_pair(node["pair"], sample)
+        copula = edge_copula(estimate, sample.total)
+        edf = estimate.degrees_of_freedom
     return FittedEdge(
-        edge,
+        read_edge(node, len(sample.names), copula),
         estimate,
         node["pvalue"].number(),
         node["llf"].number(),
         node["df_model"].number() if "df_model" in node else edf,
-        "shared" in node and node["shared"].flag(),
+        node.optional_flag("shared"),
     )
 
 
 def _read_ties(node: Node) -> Ties:
     cells = node.array(ANY_LENGTH[1:], 2)
-    node.require(
-        (np.diff(np.r_[0, cells.ravel(), 1 + 1e-12]) >= 0).all(), "rising intervals within [0, 1]"
-    )
+    steps = np.diff(cells.ravel(), prepend=0, append=1 + 1e-12)
+    node.require(steps.min() >= 0, "rising intervals within [0, 1]")
     return Ties(cells)
 
 
+def _read_truncation(node: Node) -> int | str:
+    return "auto" if node.setting() == "auto" else node.whole()
+
+
 def read_vine(node: Node, sample: Sample) -> VineEstimate:
-    dim, truncate = len(sample.names), node["truncate"]
+    dim = len(sample.names)
     edges = [_read_fitted(one, sample) for one in node["edges"].items(range(dim * dim))]
     node["edges"].require(is_vine(dim, [one.edge for one in edges]), "the trees of a vine")
     structure = Structure(
         tuple(read_edge(one, dim) for one in node["given"].items(range(dim * dim))),
         node["shape"].text(SHAPES),
-        node["target"].whole(0, dim - 1) if node.has("target") else None,
+        _read_column(node["target"], dim) if node.has("target") else None,
     )
     estimator = VineEstimator(
-        PairMethod(
-            node["method"].text(METHODS), tuple(one.text() for one in node["families"].items())
-        ),
+        PairMethod(node["method"].text(METHODS), tuple(node["families"].each(Node.text))),
         structure,
-        None if truncate.is_null else "auto" if truncate.setting() == "auto" else truncate.whole(),
-        frozenset(one.whole(0, dim - 1) for one in node["placed"].items()),
+        node["truncate"].unless_null(_read_truncation),
+        frozenset(_read_column(one, dim) for one in node["placed"].items()),
     )
-    ties = {
-        at: _read_ties(one) for at, one in enumerate(node["ties"].items(dim)) if not one.is_null
-    }
-    return VineEstimate(
-        estimator, edges, [one.whole(-1, dim) for one in node["places"].items(dim)], ties
-    )
+    columns = enumerate(node["ties"].items(dim))
+    ties = {at: _read_ties(one) for at, one in columns if not one.is_null}
+    return VineEstimate(estimator, edges, read_places(node, dim), ties)

@@ -1,11 +1,13 @@
 """Figures, axes, colours and labels. matplotlib is imported only when something is drawn."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from lancopula.core.errors import ArgumentError, MissingDependencyError
+from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, Figure, Label, MaybeAxes
 
 if TYPE_CHECKING:
@@ -14,12 +16,18 @@ if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
 # The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
-BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#666666"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+GREY = "#666666"
 YELLOW = "#F0E442"
 LINES = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", "#56B4E9", "black")
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+SEQUENTIAL = "viridis_r"
+DIVERGING = "RdBu_r"
 # At matplotlib's default size of type.
-_LETTERS_AN_INCH, _TICK_LETTERS = 12.5, 26
+_LETTERS_AN_INCH = 12.5
+# A tick's label wraps at about two inches of that type.
+_TICK_LETTERS = 26
 
 
 def pyplot() -> ModuleType:
@@ -36,12 +44,11 @@ def axes(ax: MaybeAxes, projection: str | None = None) -> Axes:
     """The user's axes, or new ones."""
     if ax is not None:
         return ax
-    return (
-        pyplot().figure(figsize=(5.4, 4.4), layout="compressed").add_subplot(projection=projection)
-    )
+    figure = pyplot().figure(figsize=(5.4, 4.4), layout="compressed")
+    return figure.add_subplot(projection=projection)
 
 
-def solid_axes(ax: MaybeAxes) -> "Axes3D":
+def axes_3d(ax: MaybeAxes) -> "Axes3D":
     if ax is not None and ax.name != "3d":
         raise ArgumentError("A surface needs 3-D axes: ax=fig.add_subplot(projection='3d').")
     return axes(ax, "3d")
@@ -50,9 +57,9 @@ def solid_axes(ax: MaybeAxes) -> "Axes3D":
 def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, each of `size` inches, in rows of `columns`."""
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = pyplot().figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
 
 
 def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> Axes:
@@ -86,18 +93,18 @@ def wrapped(text: str, letters: int) -> str:
 
 def ticks(axis: "Axis", names: Sequence[Label], **style: Any) -> None:
     """One tick for each name, at 0, 1, ...; thinned if they are many numbers."""
-    step = 1 if isinstance(names[0], str) else -(-len(names) // 13)
-    shown = range(0, len(names), step)
-    axis.set_ticks(
-        shown,
-        [wrapped(str(names[place]), _TICK_LETTERS) for place in shown],
-        parse_math=False,
-        **style,
-    )
+    step = 1 if isinstance(names[0], str) else math.ceil(len(names) / 13)
+    labels = [wrapped(str(name), _TICK_LETTERS) for name in names[::step]]
+    axis.set_ticks(range(0, len(names), step), labels, parse_math=False, **style)
+
+
+def shade(ax: Axes, x: Array, low: Array, high: Array, label: str = "95% band") -> None:
+    """A pale band between two curves."""
+    ax.fill_between(x, low, high, color=BLUE, alpha=0.15, linewidth=0, label=label)
 
 
 def arrowhead(degrees: float) -> "MarkerStyle":
-    """A marker that points up, turned anticlockwise."""
+    """A marker that points up, rotated anticlockwise."""
     from matplotlib.markers import MarkerStyle
 
     return MarkerStyle([(0, 1.3), (-0.7, -0.8), (0.7, -0.8), (0, 1.3)]).rotated(deg=degrees)

@@ -22,9 +22,9 @@ def intervals(
     ax = canvas.axes(ax)
     ax.axvline(reference, color=canvas.GREY, linewidth=0.8)
     if names:
-        places = np.arange(len(names))
-        ax.hlines(places, low, high, color=canvas.BLUE)
-        ax.plot(centre, places, "o", color=canvas.BLUE, markersize=4)
+        positions = np.arange(len(names))
+        ax.hlines(positions, low, high, color=canvas.BLUE)
+        ax.plot(centre, positions, "o", color=canvas.BLUE, markersize=4)
         canvas.ticks(ax.yaxis, names, fontsize="small")
         ax.set_ylim(len(names) - 0.4, -0.6)
     else:
@@ -33,14 +33,18 @@ def intervals(
 
 
 def band(
-    ax: Axes, x: Sequence[Any] | None, bounds: Array, place: int, count: int, label: str | None
+    ax: Axes, x: Sequence[Any] | None, bounds: Array, index: int, count: int, label: str | None
 ) -> None:
-    """One of `count` estimates with its bounds: a curve along x, or else points side by side."""
-    (centre, low, high), colour = bounds, canvas.LINES[place % len(canvas.LINES)]
+    """One of `count` estimates with its bounds: a curve along x, or else points side by side.
+
+    `bounds` has shape (3, points), for the estimate and its lower and upper bounds.
+    """
+    centre, low, high = bounds
+    colour = canvas.LINES[index % len(canvas.LINES)]
     if x is None:
-        places = np.arange(len(centre)) + 0.5 * (place - (count - 1) / 2) / count
-        ax.vlines(places, low, high, color=colour)
-        ax.plot(places, centre, "o", color=colour, label=label)
+        positions = np.arange(len(centre)) + 0.5 * (index - (count - 1) / 2) / count
+        ax.vlines(positions, low, high, color=colour)
+        ax.plot(positions, centre, "o", color=colour, label=label)
         ax.set_xlim(-0.5, len(centre) - 0.5)
     else:
         ax.fill_between(x, low, high, color=colour, alpha=0.2 / count**0.5, linewidth=0)
@@ -50,15 +54,18 @@ def band(
             text.set_parse_math(False)
 
 
-def criterion_curve(ax: MaybeAxes, orders: Array, values: Array, chosen: int) -> Axes:
-    """A criterion against the order, with the chosen order ringed."""
+def criterion_curve(ax: MaybeAxes, values: Array, chosen: int) -> Axes:
+    """A criterion against the order from 0, with the chosen order ringed."""
     ax = canvas.axes(ax)
-    ax.plot(orders, values, "o-", color=canvas.BLUE, markersize=4)
+    ax.plot(values, "o-", color=canvas.BLUE, markersize=4)
     _ring(ax, chosen, values[chosen], chosen)
     ax.locator_params("x", integer=True)
-    low, high = values.min(), _ceiling(values)
+    # The axis stops early, to keep the minimum visible when high orders blow up.
+    low = values.min()
+    high = max(values[0], np.median(values))
     if low < high < values.max():
-        ax.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+        margin = 0.08 * (high - low)
+        ax.set_ylim(low - margin, high + margin)
     ax.legend()
     return ax
 
@@ -67,7 +74,7 @@ def criterion_map(ax: MaybeAxes, values: Array, chosen: tuple[int, ...]) -> Axes
     """A criterion over (N1, N2) from 0, with the chosen pair ringed."""
     ax = canvas.axes(ax)
     top = max(float(np.quantile(values, 0.7)), values.min() + 1e-9)
-    image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL + "_r", vmax=top)
+    image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL, vmax=top)
     ax.figure.colorbar(image, ax=ax, label="LSCV", extend="max")
     _ring(ax, chosen[0], chosen[1], chosen)
     canvas.ticks(ax.xaxis, range(values.shape[0]))
@@ -97,7 +104,7 @@ def matrix(
         for (row, column), value in np.ndenumerate(values):
             if np.isfinite(value):
                 ink = "white" if abs(value) > 0.6 * top else "black"
-                text = f"{round(value, 2) + 0:.2f}"
+                text = f"{round(value, 2):z.2f}"
                 ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="x-small")
     return ax
 
@@ -111,23 +118,19 @@ def outline(ax: Axes, rows: Indices, columns: Indices) -> None:
 
 
 def tail_curve(ax: MaybeAxes, q: Array, model: Array, bounds: Array, data: Array) -> Axes:
+    """Tail concentration against the quantile `q`, on a logit axis."""
     ax = canvas.axes(ax)
     ax.plot(q, model, color=canvas.BLUE, label="model")
     ax.plot(q, data, "o", color=canvas.VERMILION, markersize=3, label="data")
-    ax.fill_between(q, bounds[0], bounds[1], color=canvas.BLUE, alpha=0.15, lw=0, label="95% band")
+    canvas.shade(ax, q, *bounds)
     ax.plot(q, np.minimum(q, 1 - q), ":", color=canvas.GREY, label="independence")
     ax.set(xscale="logit", ylim=(-0.02, 1.02))
     marks = [mark for mark in (1e-4, 1e-3, 0.01, 0.1) if mark >= q[0] / 1.5][:3]
-    marks = sorted([*marks, 0.5, *(1 - mark for mark in marks)])
+    marks = [*marks, 0.5, *np.subtract(1, marks[::-1])]
     ax.set_xticks(marks, [f"{mark:g}" for mark in marks], fontsize="small")
     ax.set_xticks([], minor=True)
     ax.legend(fontsize="small", ncols=2)
     return ax
-
-
-def _ceiling(values: Array) -> float:
-    """A top for the axis that keeps the minimum visible when high orders blow up."""
-    return float(max(values[0], np.median(values)))
 
 
 def _ring(ax: Axes, x: float, y: float, order: object) -> None:

@@ -26,40 +26,35 @@ _RATIOS = (
 # Lower densities would only crowd the edges.
 _MOST_UNDER = 5
 # In normal scores the outer level holds all but about one row in 2,000.
-_HEIGHTS = (1e-4, 1e-3, 0.003, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1)
+_NORMAL_LEVELS = (1e-4, 1e-3, 0.003, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1)
 
 
 @dataclass(frozen=True)
-class Scale:
-    """It is `centred` on 1, with red above and blue below, or else runs from light to dark."""
+class ColourScale:
+    """Contour levels and their colours.
+
+    The scale is `centred` on 1, with red above and blue below, or else runs from light to dark.
+    """
 
     levels: Array
     centred: bool
 
     @classmethod
-    def of(cls, densities: Sequence[Array], centred: bool, levels: Levels = None) -> "Scale":
-        peak = max(float(values.max()) for values in densities)
-        if not centred:
-            own = np.array(_HEIGHTS[: max(bisect(_HEIGHTS, peak), 2)])
-        else:
-            row = next((row for row in _RATIOS if row[-1] >= peak), _RATIOS[-1])
-            above = row[: max(bisect(row, peak), 3)]
-            own = _rounded(
-                np.r_[1 / np.array(above[:_MOST_UNDER][::-1]), above],
-                3 if above[0] < 1.1 else 2,
-                above,
-            )
+    def of(cls, densities: Sequence[Array], centred: bool, levels: Levels = None) -> "ColourScale":
+        """One scale for all the `densities`. `levels` is the user's count or list, if any."""
+        chosen = _default_levels(max(map(np.max, densities)), centred)
         if is_whole(levels):
             count = whole_number("levels", levels, 2, 100)
-            own = np.unique(_rounded(np.geomspace(own[0], own[-1], count), 3))
+            chosen = np.unique(_rounded(np.geomspace(chosen[0], chosen[-1], count), 3))
         elif levels is not None:
-            own = np.atleast_1d(floats("levels", levels))
-            if own.ndim > 1 or not (len(own) > 1 and own[0] > 0 and (np.diff(own) > 0).all()):
+            chosen = floats("levels", levels)
+            is_list = chosen.ndim == 1 and len(chosen) > 1
+            if not (is_list and (np.diff(chosen, prepend=0) > 0).all()):
                 raise ArgumentError(
                     f"levels={levels!r} must be a whole number, or two or more positive densities "
                     "in increasing order."
                 )
-        return cls(own, centred)
+        return cls(chosen, centred)
 
     def colouring(self) -> "tuple[Colormap, Normalize]":
         """With a colour for each band, and one each for what lies under and over them all."""
@@ -77,5 +72,14 @@ class Scale:
         return colors.from_levels_and_colors(self.levels.tolist(), shades, extend="both")
 
 
-def _rounded(values: Array, digits: int, exact: Sequence[float] = ()) -> Array:
-    return np.array([x if x in exact else float(f"{x:.{digits}g}") for x in values])
+def _default_levels(peak: float, centred: bool) -> Array:
+    if not centred:
+        return np.array(_NORMAL_LEVELS[: max(bisect(_NORMAL_LEVELS, peak), 2)])
+    ratios = next((row for row in _RATIOS if row[-1] >= peak), _RATIOS[-1])
+    above = np.array(ratios[: max(bisect(ratios, peak), 3)])
+    below = _rounded(1 / above[:_MOST_UNDER], 3 if above[0] < 1.1 else 2)
+    return np.r_[below[::-1], above]
+
+
+def _rounded(values: Array, digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in values]

@@ -1,5 +1,4 @@
-"""Rows over a density: a point if it is exact, and otherwise the segment or rectangle it lies
-in."""
+"""Rows over a density: each is a point if it is exact, or else a segment or a rectangle."""
 
 import numpy as np
 
@@ -13,26 +12,28 @@ _MOST_SHAPES = 80
 
 
 def overlay(ax: Axes, low: Array, high: Array, small: bool = False) -> None:
-    """The ends have shape (2, rows). Equal rows are drawn once, and more heavily."""
-    limits = ax.get_xlim()
-    low, high = np.clip([low, high], *limits)
-    wide = high - low > _VISIBLE * (limits[1] - limits[0])
-    ends, kinds = np.where(wide, [low, high], (low + high) / 2).reshape(4, -1), wide.sum(axis=0)
-    if (kinds == 0).any():
-        size = 2 if small else float(np.clip(4000 / len(kinds), 3, 12))
-        x, y = ends[:2, kinds == 0]
+    """Draw the rows, whose ends have shape (2, rows). Equal rows are drawn once, more heavily."""
+    left, right = ax.get_xlim()
+    low, high = np.clip([low, high], left, right)
+    wide = high - low > _VISIBLE * (right - left)
+    # Its four rows are the low x, the low y, the high x and the high y.
+    ends = np.where(wide, [low, high], (low + high) / 2).reshape(4, -1)
+    points, segments, rectangles = (ends[:, wide.sum(axis=0) == sides] for sides in range(3))
+    if points.size:
+        size = 2 if small else np.clip(4000 / low.shape[1], 3, 12)
+        x, y = points[:2]
         ax.scatter(x, y, size, "black", edgecolors="white", linewidths=0.15, alpha=0.65, zorder=3)
-    if (kinds == 1).any():
-        _segments(ax, ends[:, kinds == 1], small)
-    if (kinds == 2).any():
-        _rectangles(ax, ends[:, kinds == 2], small)
-    if kinds.any() and not small:
+    if segments.size:
+        _segments(ax, segments, small)
+    if rectangles.size:
+        _rectangles(ax, rectangles, small)
+    if wide.any() and not small:
         ax.legend(fontsize="x-small", loc="upper left", framealpha=0.9)
 
 
-def _distinct(ends: Array) -> tuple[Array, Array]:
-    distinct, counts = np.unique(ends, axis=1, return_counts=True)
-    return distinct, counts.astype(float)
+def _distinct(ends: Array) -> tuple[Array, np.ndarray]:
+    """The distinct rows, and the count of each."""
+    return np.unique(ends, axis=1, return_counts=True)
 
 
 def _segments(ax: Axes, ends: Array, small: bool) -> None:
@@ -56,7 +57,8 @@ def _rectangles(ax: Axes, ends: Array, small: bool) -> None:
 
     distinct, counts = _distinct(ends)
     sides = (np.unique(distinct[[axis, axis + 2]], axis=1) for axis in (0, 1))
-    if overlapping := any((low[1:] < high[:-1] - 1e-9).any() for low, high in sides):
+    overlapping = any((low[1:] < high[:-1] - 1e-9).any() for low, high in sides)
+    if overlapping:
         distinct, counts = _distinct(ends[:, :_MOST_SHAPES])
     corners = distinct[[0, 1, 2, 1, 2, 3, 0, 3]].T.reshape(-1, 4, 2)
     ax.add_collection(
@@ -69,6 +71,6 @@ def _rectangles(ax: Axes, ends: Array, small: bool) -> None:
         )
     )
     if not overlapping:
-        sizes = counts * min(6, 400 / counts.max()) / (1 + 2 * small)
+        sizes = counts * min(6, 400 / counts.max()) / (3 if small else 1)
         x, y = (distinct[:2] + distinct[2:]) / 2
         ax.scatter(x, y, sizes, "black", alpha=0.55, linewidths=0, zorder=3)

@@ -1,6 +1,8 @@
 """Plots in the data's own units."""
 
 from collections.abc import Mapping
+from functools import partial
+from itertools import cycle
 
 import numpy as np
 
@@ -10,18 +12,21 @@ from lancopula.plots import canvas
 
 
 def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
+    """Grey dots at `points`, of shape (2, rows), if there are any."""
     ax = canvas.axes(ax)
     if points is not None:
-        size = float(np.clip(6000 / points.shape[1], 3, 14))
-        ax.scatter(points[0], points[1], s=size, color=canvas.GREY, alpha=0.45, linewidths=0)
+        x, y = points
+        size = np.clip(6000 / len(x), 3, 14)
+        ax.scatter(x, y, size, color=canvas.GREY, alpha=0.45, linewidths=0)
     return ax
 
 
 def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
+    """Labelled curves, each of shape (2, points). If `low`, the legend is at the lower left."""
     marks = ax.get_legend_handles_labels()[0]
     drawn = []
-    for at, (label, (x, y)) in enumerate(lines.items()):
-        drawn += ax.plot(x, y, color=canvas.LINES[at % len(canvas.LINES)], label=label)
+    for colour, (label, line) in zip(cycle(canvas.LINES), lines.items()):
+        drawn += ax.plot(*line, color=colour, label=label)
     # The title is about the curves, so they come before any marks for the rows.
     ax.legend(
         handles=[*drawn, *marks],
@@ -41,10 +46,9 @@ def regions(ax: Axes, x: Array, y: Array, density: Array, levels: Mapping[str, f
 
 
 def stability(ax: MaybeAxes, x: Array, y: Array, margin: Array, chosen: float | None) -> Axes:
+    """A threshold stability plot: the estimate `y` at each threshold `x`."""
     ax = canvas.axes(ax)
-    ax.fill_between(
-        x, y - margin, y + margin, color=canvas.BLUE, alpha=0.15, lw=0, label="95% interval"
-    )
+    canvas.shade(ax, x, y - margin, y + margin, "95% interval")
     ax.plot(x, y, "o-", color=canvas.BLUE, markersize=3)
     if chosen is not None:
         ax.axvline(chosen, color=canvas.VERMILION, label="threshold in use")
@@ -53,8 +57,9 @@ def stability(ax: MaybeAxes, x: Array, y: Array, margin: Array, chosen: float | 
 
 
 def quantiles(ax: MaybeAxes, model: Array, sample: Array, band: Array) -> Axes:
+    """A Q-Q plot. `band` has shape (2, points)."""
     ax = canvas.axes(ax)
-    ax.fill_between(model, band[0], band[1], color=canvas.BLUE, alpha=0.15, lw=0, label="95% band")
+    canvas.shade(ax, model, *band)
     ax.plot(model, model, color=canvas.BLUE, linewidth=1)
     ax.plot(model, sample, "o", color="black", markersize=3)
     ax.legend(fontsize="small")
@@ -64,33 +69,31 @@ def quantiles(ax: MaybeAxes, model: Array, sample: Array, band: Array) -> Axes:
 def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool) -> Axes:
     """A falling step function. If it is `open_ended`, its last fall is not known."""
     ax = canvas.axes(ax)
-    ax.step(np.r_[x[0], x], np.r_[1, y[:-1], y[-1 - open_ended]], where="post", color=canvas.BLUE)
+    last = y[-2] if open_ended else y[-1]
+    ax.step(np.r_[x[0], x], np.r_[1, y[:-1], last], where="post", color=canvas.BLUE)
     ax.set_ylim(0, 1.02)
     return ax
 
 
 def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | None) -> Axes:
-    """Equal rows as one larger dot, and censored rows as marks that point to where they lie."""
-    ax, flags = canvas.axes(ax), np.zeros(points.shape) if censored is None else censored
-    distinct, places = np.unique(np.vstack([points, flags]), axis=1, return_inverse=True)
-    counts = np.bincount(places.ravel(), weights) / weights.mean()
+    """Equal rows as one larger dot, and censored rows as marks that point to where they lie.
+
+    `points` and `censored` have shape (2, rows).
+    """
+    ax = canvas.axes(ax)
+    flags = np.zeros_like(points) if censored is None else censored
+    distinct, inverse = np.unique(np.vstack([points, flags]), axis=1, return_inverse=True)
+    counts = np.bincount(inverse.ravel(), weights) / weights.mean()
     sizes = np.maximum(counts * min(10, 250 / counts.max()), 4)
-    for across, up in np.unique(distinct[2:], axis=1).T:
-        at, exact = (distinct[2] == across) & (distinct[3] == up), not (across or up)
-        turn = np.degrees(np.arctan2(up, across)) - 90
-        marker = "o" if exact else canvas.arrowhead(turn)
-        colour, size = (
-            (canvas.GREY, sizes[at]) if exact else (canvas.ORANGE, np.maximum(2.5 * sizes[at], 28))
-        )
-        ax.scatter(
-            distinct[0, at],
-            distinct[1, at],
-            s=size,
-            marker=marker,
-            color=colour,
-            alpha=0.55,
-            linewidths=0,
-        )
+    x, y, x_flags, y_flags = distinct
+    dots = partial(ax.scatter, alpha=0.55, linewidths=0)
+    for across, up in np.unique(flags, axis=1).T:
+        at = (x_flags == across) & (y_flags == up)
+        if across or up:
+            arrow = canvas.arrowhead(np.degrees(np.arctan2(up, across)) - 90)
+            dots(x[at], y[at], np.maximum(2.5 * sizes[at], 28), marker=arrow, color=canvas.ORANGE)
+        else:
+            dots(x[at], y[at], sizes[at], marker="o", color=canvas.GREY)
     if flags.any():
         ax.scatter([], [], marker=">", color=canvas.ORANGE, label="censored")
         ax.legend(fontsize="small")
@@ -98,6 +101,7 @@ def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | Non
 
 
 def labelled_contours(ax: Axes, x: Array, y: Array, chances: Array) -> None:
+    """Contour lines of the probability `chances[i, j]` at (x[i], y[j])."""
     levels = [0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
     lines = ax.contour(x, y, chances.T, levels, colors=canvas.BLUE, linewidths=1.1)
     ax.use_sticky_edges = False

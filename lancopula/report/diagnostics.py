@@ -1,7 +1,5 @@
 """The charts of a fit."""
 
-import numpy as np
-
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, MaybeAxes, Names
 from lancopula.plots import canvas, charts
@@ -11,31 +9,41 @@ _MOST_COEFFICIENTS = 16
 
 
 def criterion(lscv: CriterionCurve, ax: MaybeAxes) -> Axes:
+    """LSCV against the order, as a curve; or against two orders, as a heat map."""
     if isinstance(lscv.order, int):
-        ax = charts.criterion_curve(ax, np.arange(float(len(lscv.values))), lscv.values, lscv.order)
+        ax = charts.criterion_curve(ax, lscv.values, lscv.order)
         return canvas.label(ax, "order N", "LSCV (lower is better)", "Cross-validation")
+    first, second = lscv.names
     ax = charts.criterion_map(ax, lscv.values, lscv.order)
-    return canvas.label(ax, f"N1 ({lscv.names[0]})", f"N2 ({lscv.names[1]})", "Cross-validation")
+    return canvas.label(ax, f"N1 ({first})", f"N2 ({second})", "Cross-validation")
 
 
 def coefficients(found: Coefficients, ax: MaybeAxes) -> Axes:
-    shown, count = found.largest(_MOST_COEFFICIENTS), len(found.labels)
-    low, high = found.bounds[list(shown)].T
-    ax = charts.intervals(ax, list(shown.values()), found.values[list(shown)], low, high)
-    title = "Coefficients" + f" ({len(shown)} of {count})" * (len(shown) < count)
-    warning = " (* too narrow)" * bool(found.doubtful.any())
-    return canvas.label(ax, f"estimate and 95% interval{warning}", title=title)
+    """The most significant coefficients, with their intervals."""
+    shown = found.largest(_MOST_COEFFICIENTS)
+    rows = list(shown)
+    ax = charts.intervals(ax, list(shown.values()), found.values[rows], *found.bounds[rows].T)
+    title = "Coefficients"
+    if len(shown) < len(found.labels):
+        title += f" ({len(shown)} of {len(found.labels)})"
+    across = "estimate and 95% interval"
+    if found.doubtful.any():
+        across += " (* too narrow)"
+    return canvas.label(ax, across, title=title)
 
 
 def theta(values: Array, names: Names, ax: MaybeAxes) -> Axes:
+    """The sample's Legendre coefficients, as a heat map."""
     rows, columns = (range(1, size + 1) for size in values.shape)
     ax = charts.matrix(ax, values, rows, columns, "theta[n,k]", signed=True)
     return canvas.label(ax, f"k ({names[1]})", f"n ({names[0]})", "Sample Legendre coefficients")
 
 
 def tails(curve: TailCurve, ax: MaybeAxes) -> Axes:
+    """The tail concentration of the model and of the data."""
     ax = charts.tail_curve(ax, curve.quantiles, curve.model, curve.band, curve.data)
-    (first, second), side = curve.names, "as extreme" + ", at the other end" * (not curve.rising)
-    return canvas.label(
-        ax, f"quantile of {first}", f"chance that {second} is {side}", "Tail concentration"
-    )
+    first, second = curve.names
+    chance = f"chance that {second} is as extreme"
+    if not curve.rising:
+        chance += ", at the other end"
+    return canvas.label(ax, f"quantile of {first}", chance, "Tail concentration")

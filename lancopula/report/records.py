@@ -13,7 +13,7 @@ from lancopula.core.types import Names, Order
 
 @dataclass(frozen=True)
 class Statistics:
-    """`size` holds the header's rows on how much data there was."""
+    """The right side of a summary's header. `size` holds its rows on how much data there was."""
 
     size: list[tuple[str, str]]
     df_model: float
@@ -24,9 +24,11 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """`bounds` has a row for each, at the level 1 - `alpha`. `doubtful` is a mask.
+    """A copula's estimated parameters, with their standard errors and confidence intervals.
 
-    Each is tested against its value in `nulls`, or not at all if that is NaN.
+    `bounds` has shape (parameters, 2), at the level 1 - `alpha`. `doubtful` marks those for which
+    the normal approximation is unreliable. Each is tested against its value in `nulls`, or not at
+    all if that is NaN.
     """
 
     labels: list[str]
@@ -49,7 +51,7 @@ class Coefficients:
     def largest(self, most: int) -> dict[int, str]:
         """The positions of the `most` with the largest z, in order, and their marked labels."""
         shown = np.sort(np.argsort(-np.abs(np.nan_to_num(self.z)), kind="stable")[:most])
-        return {at: self.labels[at] + " *" * bool(self.doubtful[at]) for at in shown}
+        return {at: self.labels[at] + (" *" if self.doubtful[at] else "") for at in shown}
 
 
 class Regressed(NamedTuple):

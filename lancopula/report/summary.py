@@ -8,32 +8,41 @@ import pandas as pd
 import scipy
 
 from lancopula.core.arguments import whole_number
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
 from lancopula.data.smooths import split_label
-from lancopula.formats.tables import Symbol, TextTable, number, symbols
+from lancopula.formats.tables import Symbol, TextTable, number, numbers, symbols
 from lancopula.report.records import Coefficients, Regressed, Statistics
 
-ADJUSTMENT_NOTE = (
+ADJUSTMENT_NOTE = Diagnostic(
+    "explanation",
     "The copula is that of the columns given the covariates, and is taken not to change with them. "
-    "Least squares lets them move a column's mean and nothing else. VaryingCopula assumes neither."
+    "Least squares lets them move a column's mean and nothing else. VaryingCopula assumes neither.",
 )
-TERMS_NOTE = (
+TERMS_NOTE = Diagnostic(
+    "explanation",
     "A smooth's p-value is approximate, since the data chose its roughness. To test whether "
-    "anything varies, use test_constant()."
+    "anything varies, use test_constant().",
 )
 
 
-def document(parts: list[TextTable], notes: list[str]) -> Summary:
+def document(parts: list[TextTable], notes: Sequence[Diagnostic | str]) -> Summary:
+    """The summary that a user sees. statsmodels is slow to import, so it waits until now."""
     from lancopula.report.document import Document
 
     return Document(parts, list(map(str, notes)))
 
 
 def header(title: str, description: list[tuple[str, str]], fit: Statistics) -> TextTable:
-    criteria = {"Log-Likelihood": fit.llf, "AIC": fit.aic, "BIC": fit.bic}
-    statistics = [*fit.size, ("Df Model", f"{round(fit.df_model, 1):g}")]
-    statistics += [(label, number(value, 2)) for label, value in criteria.items()]
+    """What was fitted, beside how well it fits."""
+    statistics = [
+        *fit.size,
+        ("Df Model", f"{round(fit.df_model, 1):g}"),
+        ("Log-Likelihood", number(fit.llf, 2)),
+        ("AIC", number(fit.aic, 2)),
+        ("BIC", number(fit.bic, 2)),
+    ]
     return TextTable.of_pairs(title, description, statistics)
 
 
@@ -45,78 +54,83 @@ def _estimate_header(alpha: float) -> list[str]:
     return symbols("", "coef", "std err", "z", "P>|z|", *_bounds(alpha))
 
 
-def coefficients(found: Coefficients, most: int, remedy: str) -> tuple[list[TextTable], list[str]]:
+def coefficients(
+    found: Coefficients, most: int, remedy: str
+) -> tuple[list[TextTable], list[Diagnostic]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
-    shown, notes = found.largest(whole_number("max_rows", most, 1)), []
+    shown = found.largest(whole_number("max_rows", most, 1))
     if not shown:
-        return [], ["No coefficient is in the model, which is the independence copula."]
-    columns = np.column_stack([found.values, found.errors, found.z, found.pvalues, found.bounds])
-    rows = [
-        [Symbol(label), *map(number, columns[at], (4, 4, 3, 3, 3, 3))]
-        for at, label in shown.items()
-    ]
-    if len(shown) < len(columns):
-        notes.append(
-            f"The {len(shown)} of {len(columns):,} coefficients with the largest z are shown. See "
-            "params, or summary(max_rows=...)."
-        )
-    footnote = f"The {len(shown)} of {len(columns):,} coefficients with the largest z. " * bool(
-        notes
-    )
+        note = "No coefficient is in the model, which is the independence copula."
+        return [], [Diagnostic("explanation", note)]
+    cells = np.column_stack([found.values, found.errors, found.z, found.pvalues, found.bounds])
+    rows = [[Symbol(label), *numbers(cells[at], 4, 4, 3, 3, 3, 3)] for at, label in shown.items()]
+    notes = []
+    footnotes = []
+    if len(shown) < len(cells):
+        which = f"The {len(shown)} of {len(cells):,} coefficients with the largest z"
+        note = f"{which} are shown. See params, or summary(max_rows=...)."
+        notes.append(Diagnostic("explanation", note))
+        footnotes.append(f"{which}.")
     tested = zip(found.labels, found.nulls, strict=True)
-    if others := [f"{label} = {null:g}" for label, null in tested if null and not np.isnan(null)]:
-        notes.append(f"z tests {' and '.join(others)}, as at independence.")
-        footnote += f"{notes[-1]} "
+    nonzero_nulls = [f"{label} = {null:g}" for label, null in tested if abs(null) > 0]
+    if nonzero_nulls:
+        note = f"z tests {' and '.join(nonzero_nulls)}, as at independence."
+        notes.append(Diagnostic("explanation", note))
+        footnotes.append(note)
     if found.doubtful[list(shown)].any():
-        notes.append(f"* The normal interval and p-value cannot be trusted here. {remedy}")
-        footnote += "* The normal approximation is unreliable."
-    return [TextTable(rows, _estimate_header(found.alpha), footnote=footnote.strip())], notes
+        note = f"* The normal interval and p-value cannot be trusted here. {remedy}"
+        notes.append(Diagnostic("unreliable-interval", note))
+        footnotes.append("* The normal approximation is unreliable.")
+    return [TextTable(rows, _estimate_header(found.alpha), footnote=" ".join(footnotes))], notes
 
 
 def dependence(measures: pd.DataFrame, tails: Array, alpha: float) -> TextTable:
-    """`tails` has the value and its two bounds, which may be NaN, for the lower and upper tail."""
+    """The rank correlations and the tail dependence.
+
+    `tails` has shape (2, 3): for the lower and upper tail, the value and its bounds or NaN.
+    """
     names = {"rho_s": "Spearman's rho", "tau": "Kendall's tau"}
-    rows = [
-        [Symbol(names[at]), *map(number, row, (4, 4, 4, 3, 3))] for at, row in measures.iterrows()
-    ]
-    for side, (value, low, high) in zip(("Lower", "Upper"), tails, strict=True):
-        rows.append(
-            [f"{side} tail dependence", number(value), "", "", number(low, 3), number(high, 3)]
-        )
+    rows = [[Symbol(names[key]), *numbers(row, 4, 4, 4, 3, 3)] for key, row in measures.iterrows()]
+    for side, (value, *bounds) in zip(("Lower", "Upper"), tails, strict=True):
+        rows.append([f"{side} tail dependence", number(value), "", "", *numbers(bounds, 3)])
     return TextTable(rows, ["", "model", "sample", "std err", *_bounds(alpha)])
 
 
 def members(found: dict[str, tuple[float, str]]) -> TextTable:
+    """An ensemble's members, from each one's weight and parameters."""
     rows = [
         [name, number(weight, 3), details] for name, (weight, details) in found.items() if weight
     ]
     return TextTable(rows, ["member", "weight", "parameters"])
 
 
-def distributions(laws: Mapping[Label, tuple[str, Mapping[str, tuple[float, float]]]]) -> TextTable:
-    """For each column, the name of its law and its parameters with their errors."""
+def distributions(
+    marginals: Mapping[Label, tuple[str, Mapping[str, tuple[float, float]]]],
+) -> TextTable:
+    """For each column, the name of its marginal and its parameters with their errors."""
     rows = []
-    for column, (law, estimates) in laws.items():
-        for at, (name, (value, error)) in enumerate(
-            estimates.items() or {"": (np.nan, np.nan)}.items()
-        ):
-            cells = _digits(value, error)
-            rows.append([f"{column}: {law}" * (not at), name, *cells])
-    return TextTable(
-        rows, ["", "parameter", "estimate", "std err"], "The columns' own distributions"
-    )
+    for column, (marginal, estimates) in marginals.items():
+        label = f"{column}: {marginal}"
+        if not estimates:
+            rows.append([label, "", "", ""])
+        for name, estimate in estimates.items():
+            rows.append([label, name, *_digits(*estimate)])
+            label = ""
+    header = ["", "parameter", "estimate", "std err"]
+    return TextTable(rows, header, "The columns' own distributions")
 
 
 def _digits(*values: float) -> list[str]:
-    return [f"{value:.4g}" * bool(value == value) for value in values]
+    """Cells with four significant digits, for numbers in the data's units."""
+    return ["" if np.isnan(value) else f"{value:.4g}" for value in values]
 
 
 def _by_term(found: Regressed) -> dict[str, list[float]]:
     """A coefficient and its error for each term; for a smooth, its degrees of freedom alone."""
     rows: dict[str, list[float]] = {}
     for label, value, error, edf in zip(*found[:4], strict=True):
-        name, place = split_label(label)
-        if place < 0:
+        name, position = split_label(label)
+        if position < 0:
             rows[label] = [value, error]
         else:
             rows.setdefault(f"{name}: effective df", [0.0, np.nan])[0] += edf
@@ -127,75 +141,61 @@ def adjustment(
     title: str, fits: Mapping[Label, Regressed], r_squared: Sequence[float] = ()
 ) -> list[TextTable]:
     """Regressions on the same terms, side by side, two to a table."""
-    tables: list[TextTable] = []
-    names = list(fits)
-    for part in blocks(len(names), 2):
-        columns = [_by_term(fits[name]) for name in names[part]]
-        rows = [
-            [label, *(cell for one in columns for cell in _digits(*one[label]))]
-            for label in columns[0]
-        ]
-        if r_squared:
-            rows.append(
-                ["R-squared", *(cell for r in r_squared[part] for cell in (number(r, 3), ""))]
-            )
-        tables.append(
-            TextTable(
-                rows,
-                ["", *(cell for name in names[part] for cell in (str(name), "std err"))],
-                title * (not tables),
-            )
-        )
+    tables = []
+    for part in blocks(len(fits), 2):
+        header = [""]
+        rows: dict[str, list[str]] = {}
+        for name in list(fits)[part]:
+            header += [str(name), "std err"]
+            for label, estimate in _by_term(fits[name]).items():
+                rows.setdefault(label, [label]).extend(_digits(*estimate))
+        for value in r_squared[part]:
+            rows.setdefault("R-squared", ["R-squared"]).extend([number(value, 3), ""])
+        tables.append(TextTable(list(rows.values()), header, title))
+        title = ""
     return tables
 
 
 def regression(title: str, found: Regressed, alpha: float) -> TextTable:
-    rows, margin = [], -scipy.special.ndtri(alpha / 2)
+    """One regression's coefficients, with Wald tests and intervals."""
+    critical = -scipy.special.ndtri(alpha / 2)
+    rows = []
     for label, (value, error) in _by_term(found).items():
         z = value / error if error and label not in found.untested else np.nan
-        tests = number(z, 2), number(2 * scipy.special.ndtr(-abs(z)), 3)
-        rows.append(
-            [
-                label,
-                *_digits(value, error),
-                *tests,
-                *_digits(value - margin * error, value + margin * error),
-            ]
-        )
+        test = numbers([z, 2 * scipy.special.ndtr(-abs(z))], 2, 3)
+        interval = _digits(value - critical * error, value + critical * error)
+        rows.append([label, *_digits(value, error), *test, *interval])
     return TextTable(rows, _estimate_header(alpha), title)
 
 
 def terms(
     tests: Mapping[str, tuple[float, float, float]], shapes: Mapping[str, float]
 ) -> TextTable:
-    rows = [[name, *map(number, row, (1, 2, 3))] for name, row in tests.items()]
+    """A varying copula's terms, from each one's edf, χ² and p-value; then each shape's edf."""
+    rows = [[name, *numbers(row, 1, 2, 3)] for name, row in tests.items()]
     rows += [[f"{name}, all terms", number(edf, 1), "", ""] for name, edf in shapes.items()]
     return TextTable(rows, symbols("term", "effective df", "chi2", "P>chi2"))
 
 
 def dependence_at(labels: Sequence[str], measures: pd.DataFrame, alpha: float) -> TextTable:
-    rows = [
-        [label, *(number(value, 3) for value in row)]
-        for label, row in zip(labels, measures.to_numpy(), strict=True)
-    ]
+    """A varying copula's τ and ρ, with their bounds, at some rows of covariates."""
+    labelled = zip(labels, measures.to_numpy(), strict=True)
     return TextTable(
-        rows,
+        [[label, *numbers(row, 3)] for label, row in labelled],
         symbols("", "tau", *_bounds(alpha), "rho_s", *_bounds(alpha)),
         "Dependence, with any other covariate at a typical value",
     )
 
 
 def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:
+    """The `most` pairs of columns with the largest |ρ|, in the columns' order."""
     pairs = sorted(combinations(range(len(rho_s)), 2), key=lambda pair: -abs(rho_s[pair]))
     return sorted(pairs[:most])
 
 
 def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> TextTable:
     """Each pair's Spearman's ρ in the model and the sample, then its Kendall's τ likewise."""
-    rows = [
-        [f"{names[i]}, {names[j]}", *(number(value, 3) for value in values)]
-        for (i, j), values in measures.items()
-    ]
+    rows = [[f"{names[i]}, {names[j]}", *numbers(values, 3)] for (i, j), values in measures.items()]
     every = 2 * len(rows) == len(names) * (len(names) - 1)
     heading = "pair" if every else f"{len(rows)} strongest pairs"
     return TextTable(rows, symbols(heading, "rho_s", "sample", "tau", "sample"))

@@ -5,60 +5,55 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Figure, Label
-from lancopula.formats.tables import TextTable, number, symbols
+from lancopula.formats.tables import TextTable, numbers, symbols
 from lancopula.plots import canvas, graphs
 
 
-def _name(first: Label, second: Label, given: Sequence[Label]) -> str:
-    conditions = ", ".join(map(str, given)) if len(given) <= 3 else f"{len(given)} columns"
-    return f"{first}, {second}" + f" | {conditions}" * bool(given)
+def _edge_name(first: Label, second: Label, given: Sequence[Label]) -> str:
+    name = f"{first}, {second}"
+    if len(given) > 3:
+        return f"{name} | {len(given)} columns"
+    return name + _conditions(" | ", given)
 
 
-def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[TextTable], list[str]]:
-    shown = edges.loc[
-        edges["llf"].sort_values(ascending=False, kind="stable").index[:most].sort_values()
-    ]
-    rows = [
-        [
-            _name(one.first, one.second, one.given),
-            str(one.tree),
-            one.copula,
-            number(one.tau, 3),
-            number(one.df_model, 1),
-            number(one.llf, 1),
-        ]
-        for one in shown.itertuples()
-    ]
-    note = f"The {len(shown)} of {len(edges):,} edges with the most llf are shown. See edges."
-    return [TextTable(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))] * bool(rows), [
-        note
-    ] * (len(shown) < len(edges))
+def _conditions(bar: str, given: Sequence[Label]) -> str:
+    return bar + ", ".join(map(str, given)) if given else ""
+
+
+def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[TextTable], list[Diagnostic]]:
+    """The `most` edges with the highest log-likelihood, and a note if there are more."""
+    if edges.empty:
+        return [], []
+    rows = []
+    for edge in edges.nlargest(most, "llf").sort_index().itertuples():
+        name = _edge_name(edge.first, edge.second, edge.given)
+        cells = numbers([edge.tau, edge.df_model, edge.llf], 3, 1, 1)
+        rows.append([name, str(edge.tree), edge.copula, *cells])
+    table = TextTable(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))
+    if len(edges) <= most:
+        return [table], []
+    note = f"The {most} of {len(edges):,} edges with the most llf are shown. See edges."
+    return [table], [Diagnostic("explanation", note)]
 
 
 def tree_figure(edges: pd.DataFrame, count: int) -> Figure:
-    count, size = min(count, edges["tree"].max()), 2.6 + 0.95 * (edges["tree"] == 1).sum() ** 0.5
+    """The first `count` trees. Each tree's edges are the nodes of the next."""
+    size = 2.6 + 0.95 * (edges["tree"] == 1).sum() ** 0.5
+    count = min(count, edges["tree"].max())
     figure, axes = canvas.panels(count, 3 if size < 6 else 1, (1.15 * size, size))
+    # A node is known by the set of columns that it involves.
     names = {frozenset([name]): str(name) for name in (*edges["first"], *edges["second"])}
     for depth, ax in enumerate(axes, 1):
         tree = edges[edges["tree"] == depth]
-        ends = [
-            [frozenset([end, *one.given]) for end in (one.first, one.second)]
-            for one in tree.itertuples()
-        ]
-        nodes = list(dict.fromkeys(node for pair in ends for node in pair))
-        links = np.array([list(map(nodes.index, pair)) for pair in ends])
-        graphs.tree(
-            ax,
-            [names[node] for node in nodes],
-            links,
-            tree["tau"].to_numpy(),
-            (tree["llf"] > 0).to_numpy(),
-        )
-        canvas.label(ax, title=f"Tree {depth}" + ", with Kendall's tau" * (depth == 1))
-        for one in tree.itertuples():
-            names[frozenset([one.first, one.second, *one.given])] = (
-                f"{one.first},\n{one.second}"
-                + f"\n| {', '.join(map(str, one.given))}" * bool(one.given)
-            )
+        ends = []
+        for first, second, given in tree[["first", "second", "given"]].to_numpy():
+            ends += [frozenset([first, *given]), frozenset([second, *given])]
+            names[ends[-2] | ends[-1]] = f"{first},\n{second}" + _conditions("\n| ", given)
+        nodes = list(dict.fromkeys(ends))
+        links = np.reshape(list(map(nodes.index, ends)), (-1, 2))
+        labels = [names[node] for node in nodes]
+        graphs.tree(ax, labels, links, tree["tau"].to_numpy(), tree["llf"].to_numpy() > 0)
+        canvas.label(ax, title="Tree 1, with Kendall's tau" if depth == 1 else f"Tree {depth}")
     return figure
