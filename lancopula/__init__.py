@@ -32,7 +32,7 @@ if _typing.TYPE_CHECKING:
     from lancopula.inference.hypothesis_result import HypothesisResult
     from lancopula.models.bivariate import LancasterCopula
     from lancopula.models.comparison import Comparison, compare, compare_orders
-    from lancopula.models.distribution import FittedDistribution
+    from lancopula.marginals.fitted import FittedDistribution
     from lancopula.models.family_comparison import compare_families
     from lancopula.models.loading import load
     from lancopula.models.multivariate import MultivariateLancasterCopula

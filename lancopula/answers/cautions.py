@@ -13,7 +13,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.marginals.point_masses import is_discrete
 from lancopula.marginals.column import ColumnDistribution
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.marginal import Empirical, Law
 from lancopula.marginals.regressions.regression import Outcome
 from lancopula.marginals.kaplan_meier import KaplanMeier

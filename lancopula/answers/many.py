@@ -8,7 +8,7 @@ import numpy as np
 
 from lancopula.answers.boxes import Boxes
 from lancopula.answers.roundings import ByDistribution
-from lancopula.copulas.boxes import Boxes as Region
+from lancopula.core.boxes import Boxes as Region
 from lancopula.copulas.importance import box_mass, box_quantiles
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.copulas.vines.sampler import VineSampler

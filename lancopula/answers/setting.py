@@ -15,7 +15,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.marginals.column import ColumnDistribution
-from lancopula.marginals.columns import Columns, Population
+from lancopula.marginals.collection import Marginals, Population
 from lancopula.marginals.regressions.regression import Outcome
 from lancopula.marginals.support import impossible
 

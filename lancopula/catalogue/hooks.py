@@ -3,7 +3,7 @@
 import numpy as np
 
 from lancopula.copulas.copula import LOWER, UPPER, Copula, Corner
-from lancopula.copulas.points import Kernel, Points
+from lancopula.core.points import Kernel, Points
 from lancopula.core.numerics import Array, integrate_pieces, interior
 
 

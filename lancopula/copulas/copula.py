@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.joint import JointDistribution, StatsmodelsCopula
-from lancopula.copulas.points import Kernel, Points
+from lancopula.core.points import Kernel, Points
 from lancopula.copulas.surface import Surface, outside
 from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError

@@ -10,10 +10,10 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.copulas.copula import Copula, Tails, tail_levels
 from lancopula.copulas.importance import box_mass
-from lancopula.copulas.points import table_of_points
+from lancopula.core.points import table_of_points
 from lancopula.copulas.samplers import DensitySampler, ImportanceSampler
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.core.errors import ArgumentError

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal, effective_size
 from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
 from lancopula.core.diagnostics import warn

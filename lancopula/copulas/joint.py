@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lancopula.bases.functions import MAX_ORDER
-from lancopula.copulas.points import Points
+from lancopula.core.points import Points
 from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.arguments import Seed, floats, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.copulas.samplers import Plan
 from lancopula.core.numerics import Array, Indices, blocks, frozen, interior
 

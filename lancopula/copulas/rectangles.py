@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from lancopula.copulas.boxes import Boxes
-from lancopula.copulas.points import Kernel
+from lancopula.core.boxes import Boxes
+from lancopula.core.points import Kernel
 from lancopula.core.numerics import Array, Indices, gauss_rule, interior, invert_cdf
 from lancopula.core.types import Values
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, blocks, flip, interior
 
 

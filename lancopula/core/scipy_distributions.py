@@ -1,9 +1,9 @@
 """scipy's newer distribution objects, such as ``scipy.stats.Normal()``, under the older names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import scipy
@@ -27,14 +27,15 @@ _MOST_SUMMED = 10**6
 _LEAST_MASS = 0.999
 
 
-class Frozen(Protocol):
-    """A distribution, under the names of scipy's frozen ones."""
+class ScipyFamily(Protocol):
+    """One of scipy.stats' families, whose methods take the parameters as keywords."""
 
-    def logpdf(self, x: Array) -> Array: ...
-    def logpmf(self, x: Array) -> Array: ...
+    name: str
+    shapes: str | None
+    a: float
+    b: float
 
-    def cdf(self, x: Array) -> Array: ...
-    def ppf(self, u: Array | float) -> Array: ...
+    def __getattr__(self, method: str) -> Callable[..., Array]: ...
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,12 @@ class NewStyle:
         return self.distribution.iccdf(q)
 
 
-def shape_names(family: Any) -> list[str]:
+def shape_names(family: ScipyFamily) -> list[str]:
     """The names of a scipy family's shape parameters."""
     return (family.shapes or "").replace(",", " ").split()
 
 
-def is_discrete_law(distribution: object) -> bool:
+def is_discrete_distribution(distribution: object) -> bool:
     if isinstance(distribution, NewStyle):
         return distribution.is_discrete
     return not hasattr(getattr(distribution, "dist", distribution), "logpdf")
@@ -123,3 +124,9 @@ def older_twin(wrapped: NewStyle) -> Any:
     loc = seen[2] - scale * standard[2]
     same = np.allclose((seen - loc) / scale, standard, rtol=1e-9, atol=1e-9)
     return kind(*shapes, loc=loc, scale=scale) if same else None
+
+
+def continuous_family(name: object) -> ScipyFamily | None:
+    """The continuous family that has this name in scipy.stats, if there is one."""
+    found = vars(scipy.stats).get(name) if isinstance(name, str) else None
+    return cast(ScipyFamily, found) if isinstance(found, scipy.stats.rv_continuous) else None

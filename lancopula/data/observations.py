@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import Ranks
 

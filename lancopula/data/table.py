@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
@@ -31,14 +31,6 @@ class Column:
         return self.variables.codings.get(self.name)
 
     @property
-    def kind(self) -> Literal["binary", "ordered", "whole", "continuous"]:
-        if len(self.ranks.levels) == 2:
-            return "binary"
-        if self.coding:
-            return "ordered"
-        return "continuous" if (self.ranks.levels % 1).any() else "whole"
-
-    @property
     def is_censored(self) -> bool:
         return self.name in self.variables.censoring
 
@@ -55,6 +47,13 @@ class Column:
     def records(self) -> Records:
         """Its rows, with the values as they were read."""
         return self.variables.records(self.sample, self.position)
+
+    @property
+    def merged_records(self) -> Records:
+        """The same, with equal values as one weighted row unless more tells them apart."""
+        if self.is_censored or self.regressors.has_covariates:
+            return self.records
+        return Records.of_ranks(self.ranks)
 
     def with_values(self, values: Array) -> "Column":
         """A plain column of other values in the same rows, such as residuals."""

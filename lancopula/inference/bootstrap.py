@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.copulas.points import Points
+from lancopula.core.points import Points
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaError, LancopulaWarning
@@ -18,7 +18,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.vine.estimate import VineEstimate

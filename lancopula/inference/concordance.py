@@ -6,7 +6,7 @@ import scipy
 from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import RowTerms
 from lancopula.estimators.products import THETA, product_terms
 from lancopula.inference import influence

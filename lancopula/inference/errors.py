@@ -7,7 +7,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion

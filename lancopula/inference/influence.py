@@ -14,7 +14,7 @@ from lancopula.core.numerics import Array, interior
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import RowTerms
 
 # The outer ends are read this many ranks inside. For a logarithmic tail that makes the difference

@@ -9,7 +9,7 @@ from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.regressions.regression import Outcome
 from lancopula.estimators.table import Counter, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares

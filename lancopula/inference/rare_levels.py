@@ -8,7 +8,7 @@ import pandas as pd
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
-from lancopula.marginals.least_squares import normal_root
+from lancopula.marginals.linear import normal_root
 
 # A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
 ROWS_A_TERM = 10

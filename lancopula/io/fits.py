@@ -13,7 +13,7 @@ from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
 from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.formats.nodes import Node

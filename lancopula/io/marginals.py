@@ -8,7 +8,7 @@ from lancopula.data.codings import Coding
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.formats.nodes import Node
 from lancopula.io.formulas import read_formula, write_formula
 from lancopula.io.laws import read_law, write_law

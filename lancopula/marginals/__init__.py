@@ -1,1 +1,1 @@
-"""Each column's own distribution, with any regression on covariates."""
+"""The distribution of each column, behind one interface: `Marginal`."""

@@ -8,7 +8,8 @@ import numpy as np
 from lancopula.data.censoring import ABOVE, ARGUMENTS
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.data.table import Table
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.records import Records
 
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
@@ -24,13 +25,14 @@ _OPPOSITE_NAME = re.compile(r"censor|alive|survived|non_?detect|undetected|below
 _NEGATION = re.compile(r"(un|no[nt]?[\W_]?)censor")
 
 
-def censoring_doubts(columns: Columns, sample: Sample) -> list[str]:
+def censoring_warnings(table: Table) -> list[Diagnostic]:
+    sample = table.sample
     if sample.rows.censored is None:
         return []
     names = sample.names
-    records = [columns.records(sample, at) for at in range(len(names))]
+    records = [column.records for column in table.columns]
     found = []
-    for (name, direction), flag in columns.variables.censoring.flags.items():
+    for (name, direction), flag in table.variables.censoring.flags.items():
         argument = f"{ARGUMENTS[direction]}[{name!r}]"
         if _piles_at_the_end(records[names.index(name)], direction):
             sign = "the values that it marks as seen pile up at the last one recorded"
@@ -38,10 +40,11 @@ def censoring_doubts(columns: Columns, sample: Sample) -> list[str]:
             sign = f"it is named {flag!r}"
         else:
             continue
-        found.append(
+        message = (
             f"The flag {argument} may be inverted: {sign}. A 1 or True must mark a value that was "
             "seen, and a 0 or False one that is censored."
         )
+        found.append(Diagnostic("inverted-flag", message, name))
     return found or _dependent_censoring(sample, records)
 
 
@@ -72,7 +75,7 @@ def _ends_follow_up(event: Records, other: Records) -> bool:
     return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()))
 
 
-def _dependent_censoring(sample: Sample, records: list[Records]) -> list[str]:
+def _dependent_censoring(sample: Sample, records: list[Records]) -> list[Diagnostic]:
     """One event ends the follow-up of the other, so censoring is not independent of the values."""
     first, second = sample.names
     weights = sample.rows.counts
@@ -85,14 +88,18 @@ def _dependent_censoring(sample: Sample, records: list[Records]) -> list[str]:
     is_timed = all((one.censored == ABOVE).any() for one in records)
     never_both = is_timed and expected >= _LEAST_ROWS and not (seen[0] & seen[1]).any()
     if len(ended) == 2 or never_both:
-        return [
+        message = (
             f"{first!r} and {second!r} look like competing risks: once one event is seen, the "
             "other is not. Their dependence cannot be identified from such data (Tsiatis, 1975), "
             "so the copula and its errors mean nothing."
-        ]
-    return [
-        f"The event of {stopping!r} censors {stopped!r}, as in semi-competing risks. The fit takes "
-        f"censoring to be independent of the values, so the distribution of {stopped!r} and the "
-        "copula are biased unless the two are independent."
-        for stopped, stopping in ended
-    ]
+        )
+        return [Diagnostic("competing-risks", message)]
+    found = []
+    for censored, event in ended:
+        message = (
+            f"The event of {event!r} censors {censored!r}, as in semi-competing risks. The fit takes "
+            f"censoring to be independent of the values, so the distribution of {censored!r} and the "
+            "copula are biased unless the two are independent."
+        )
+        found.append(Diagnostic("competing-risks", message, censored))
+    return found

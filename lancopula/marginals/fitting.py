@@ -1,126 +1,162 @@
-"""Which model each column gets: an outcome's regression, Kaplan-Meier, or a law of residuals."""
+"""From a table and the argument `distributions` to each column's fitted marginal."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import scipy
+from dataclasses import fields
 
 from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.scipy_distributions import continuous_family
+from lancopula.data.monotone import warn_if_monotone
 from lancopula.data.sample import Sample
-from lancopula.marginals.choice import Recipe, fit_law
-from lancopula.marginals.columns import Columns
-from lancopula.marginals.marginal import Empirical, Law
-from lancopula.marginals.least_squares import warn_if_collinear, warn_if_fitted_exactly
-from lancopula.marginals.regressions.registry import OUTCOMES, best_outcome, suitable
-from lancopula.marginals.regressions.counts import COUNTS
-from lancopula.marginals.kaplan_meier import ProductLimit
-from lancopula.data.records import Records, Regressors
-from lancopula.marginals.location_scale import Regression, warn_if_discrete
-from lancopula.marginals.scipy_marginal import ScipyLaw
+from lancopula.data.table import Column, Table
+from lancopula.marginals.automatic import suitable_marginal, suitable_regressions
+from lancopula.marginals.choice import Request, read_requests
+from lancopula.marginals.collection import Marginals
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.kaplan_meier import KaplanMeier
+from lancopula.marginals.least_squares import LeastSquares
+from lancopula.marginals.linear import warn_if_collinear, warn_if_fitted_exactly
+from lancopula.marginals.linear_model import LinearModel
+from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.registry import marginals_by_keyword
+from lancopula.marginals.regressions.continuous import is_positive
+from lancopula.marginals.regressions.fitting import best_regression
+from lancopula.marginals.regressions.registry import families_by_keyword
+from lancopula.marginals.regressions.scale import ScaleRegression
+from lancopula.marginals.scipy_marginal import ScipyMarginal
+from lancopula.marginals.tails import ParetoTails
 
 
-@dataclass(frozen=True)
-class LawFitter:
-    """`columns` has the variables, and no laws yet but the sample's own."""
+def fit_marginals(
+    table: Table, distributions: object = "empirical", spreads: bool = False
+) -> tuple[Sample, Marginals]:
+    """The marginals, and the rows as the copula's estimator is to see them.
 
-    columns: Columns
-    regressors: Regressors
-    spreads: bool
+    With `spreads`, covariates move each column's spread as well as its mean.
+    """
+    columns = table.columns
+    regressors = table.variables.regressors
+    requests = read_requests(distributions, table.sample.names)
+    keywords = list(map(_regression_keywords, columns, requests))
+    can_rank = not (any(keywords) or table.variables.censoring or spreads)
+    if regressors.has_covariates:
+        for own, column, request in zip(keywords, columns, requests, strict=True):
+            if not own and _is_scipy_regression(request, column, can_rank):
+                own.append(str(request))
+        _require_counts_for_offsets(table, keywords)
 
-    @property
-    def _has_covariates(self) -> bool:
-        return self.regressors.vary
+    models = {}
+    if regressors.has_covariates:
+        plain = (column for column, own in zip(columns, keywords, strict=True) if not own)
+        models = {column: _linear_model(column, spreads) for column in plain}
+        warn_if_collinear(columns[0].records.matrix, regressors)
+    if models:
+        warn_if_fitted_exactly(columns[0].records, regressors)
 
-    def fit(self, sample: Sample, recipes: Sequence[Recipe]) -> tuple[Sample, Columns]:
-        every, columns = range(len(recipes)), self.columns
-        names = [self._outcome_names(sample, at, recipes[at]) for at in every]
-        if self._has_covariates and (any(names) or columns.variables.censoring or self.spreads):
-            # Beside other regressions, a scipy family is one too, and not a law of residuals.
-            names = [
-                own or [recipe] * _is_family(recipe)
-                for own, recipe in zip(names, map(str, recipes), strict=True)
-            ]
-        if self.regressors.offsets.any() and not set(COUNTS) & {
-            name for own in names for name in own
-        }:
-            raise ArgumentError(
-                "An offset or an exposure is for counts. Give distributions='poisson' or 'negbin'."
-            )
-        regressions = {}
-        for at in (at for at in every if self._has_covariates and not names[at]):
-            regressions[at] = self._regression(sample, at)
-        if self._has_covariates:
-            warn_if_collinear(columns.records(sample, 0).matrix, self.regressors)
-        if regressions:
-            warn_if_fitted_exactly(columns.records(sample, 0), self.regressors)
-        columns = replace(columns, regressions=regressions)
-        sample, found = columns.in_residuals(sample), []
-        for at in every:
-            try:
-                found.append(self._law(sample, at, recipes[at], names[at]))
-            except DataError as error:
-                raise DataError(
-                    f"The distribution of {sample.names[at]!r} cannot be fitted: {error}"
-                ) from None
-        laws, reasons = zip(*found, strict=True)
-        columns = replace(columns, laws=laws, reasons=reasons)
-        return columns.placed(sample), columns
+    def fit(column: Column, request: Request, own: list[str]) -> tuple[Marginal, str]:
+        if own:
+            return _regression(column, request, own, spreads, can_rank)
+        if column not in models:
+            return _plain(column, request)
+        residuals = column.with_values(models[column].residuals(column.records))
+        residual, reason = _plain(residuals, request)
+        return LeastSquares(models[column], residual), reason
 
-    def _outcome_names(self, sample: Sample, at: int, recipe: Recipe) -> list[str]:
-        name, variables = sample.names[at], self.columns.variables
-        if name in variables.censoring:
-            return [recipe] if isinstance(recipe, str) and _is_family(recipe) else []
-        if isinstance(recipe, str) and recipe in OUTCOMES:
-            return [recipe]
-        coding = variables.codings.get(name)
-        if self._has_covariates and (recipe == "auto" or (coding and recipe == "empirical")):
-            return suitable(self.columns.records(sample, at), coding)
-        if coding and recipe not in ("empirical", "auto"):
-            raise ArgumentError(
-                f"{name!r} holds categories, so its distribution must be 'empirical', 'binary' or "
-                f"'ordinal'."
-            )
-        return []
+    found = []
+    for column, request, own in zip(columns, requests, keywords, strict=True):
+        try:
+            found.append(fit(column, request, own))
+        except DataError as error:
+            message = f"The distribution of {column.name!r} cannot be fitted: {error}"
+            raise DataError(message) from None
+    marginals = Marginals(table.variables, *zip(*found, strict=True))
+    sample = marginals.transformed(table.sample)
+    if not sample.has_own_rectangles:
+        warn_if_monotone(sample)
+    return sample, marginals
 
-    def _regression(self, sample: Sample, at: int) -> Regression:
-        name, records = sample.names[at], self.columns.records(sample, at)
-        if name in self.columns.variables.censoring:
-            raise ArgumentError(
-                f"{name!r} is censored, so covariates need a parametric distribution for it. Give "
-                "one by name, as in distributions='weibull_min' or 'lognorm'."
-            )
-        fitted = Regression.fit(records, self.regressors, self.spreads)
-        warn_if_discrete(name, records)
-        return fitted
 
-    def _law(self, sample: Sample, at: int, recipe: Recipe, names: list[str]) -> tuple[Law, str]:
-        variables, ranks = self.columns.variables, sample.ranks[at]
-        censored, coding = (
-            sample.names[at] in variables.censoring,
-            variables.codings.get(sample.names[at]),
+def _regression_keywords(column: Column, request: Request) -> list[str]:
+    """The response families that the column itself calls for, if any."""
+    if column.is_censored:
+        return [str(request)] if continuous_family(request) else []
+    if request in families_by_keyword():
+        return [str(request)]
+    is_left_open = request == "auto" or (column.coding and request == "empirical")
+    if is_left_open and column.regressors.has_covariates:
+        return suitable_regressions(column)
+    if column.coding and not is_left_open:
+        raise ArgumentError(
+            f"{column.name!r} holds categories, so its distribution must be 'empirical', 'binary' "
+            "or 'ordinal'."
         )
-        if names:
-            records = (
-                self.columns.records(sample, at)
-                if censored or self._has_covariates
-                else Records.of_ranks(ranks)
-            )
-            law = best_outcome(names, records, self.regressors, coding, self.spreads)
-            chosen = "that has the lowest BIC" if len(names) > 1 else "of the values that it takes"
-            return law, chosen * (recipe not in names)
-        if not censored:
-            return (Empirical(ranks), "") if coding else fit_law(recipe, ranks)
-        if recipe in ("empirical", "auto"):
-            return ProductLimit(self.columns.records(sample, at)).law(), "it is censored" * (
-                recipe == "auto"
-            )
-        if isinstance(recipe, ScipyLaw) and not recipe.is_discrete:
-            return recipe, ""
-        raise DataError(
-            "it is censored, so it takes 'empirical', which is Kaplan-Meier, or a continuous "
-            "scipy family such as 'weibull_min' or 'lognorm'."
+    return []
+
+
+def _is_scipy_regression(request: Request, column: Column, can_rank: bool) -> bool:
+    """Whether a scipy family is the column's own under covariates, or else its residuals'.
+
+    A positive family on a positive column always is. Any other is beside other regressions.
+    """
+    family = continuous_family(request)
+    if family is None:
+        return False
+    return not can_rank or (is_positive(family) and column.ranks.levels[0] > 0)
+
+
+def _require_counts_for_offsets(table: Table, keywords: list[list[str]]) -> None:
+    takers = {keyword for keyword, kind in families_by_keyword().items() if kind.takes_offset}
+    if table.variables.regressors.offsets.any() and all(map(takers.isdisjoint, keywords)):
+        raise ArgumentError(
+            "An offset or an exposure is for counts. Give distributions='poisson' or 'negbin'."
         )
 
 
-def _is_family(recipe: str) -> bool:
-    return isinstance(vars(scipy.stats).get(recipe), scipy.stats.rv_continuous)
+def _linear_model(column: Column, spreads: bool) -> LinearModel:
+    if column.is_censored:
+        raise ArgumentError(
+            f"{column.name!r} is censored, so covariates need a parametric distribution for it. "
+            "Give one by name, as in distributions='weibull_min' or 'lognorm'."
+        )
+    return LinearModel.fit(column, spreads)
+
+
+def _regression(
+    column: Column, request: Request, keywords: list[str], spreads: bool, can_rank: bool
+) -> tuple[Marginal, str]:
+    found = best_regression(keywords, column, spreads)
+    if can_rank:
+        return ScaleRegression(*(getattr(found, one.name) for one in fields(found))), ""
+    if request in keywords:
+        return found, ""
+    return found, "that has the lowest BIC" if len(keywords) > 1 else "of the values that it takes"
+
+
+def _plain(column: Column, request: Request) -> tuple[Marginal, str]:
+    """A marginal with no covariates, and the reason for it if it was chosen here."""
+    if column.is_censored:
+        return _censored(column, request)
+    if column.coding:
+        return Empirical(column.ranks), ""
+    if isinstance(request, Marginal):
+        return request, ""
+    if isinstance(request, ParetoTails):
+        return request.fit(column), ""
+    if request == "auto":
+        return suitable_marginal(column.ranks)
+    if request in marginals_by_keyword():
+        marginal = marginals_by_keyword()[request].fit(column)
+        is_too_coarse = request == "smooth" and marginal.is_empirical
+        return marginal, "it has too few values to smooth" if is_too_coarse else ""
+    family = continuous_family(request)
+    assert family is not None
+    return ScipyMarginal.fit_family(family, column.ranks), ""
+
+
+def _censored(column: Column, request: Request) -> tuple[Marginal, str]:
+    if request in ("empirical", "auto"):
+        return KaplanMeier.fit(column), "it is censored" if request == "auto" else ""
+    if isinstance(request, Marginal) and not request.is_discrete:
+        return request, ""
+    raise DataError(
+        "it is censored, so it takes 'empirical', which is Kaplan-Meier, or a continuous "
+        "scipy family such as 'weibull_min' or 'lognorm'."
+    )

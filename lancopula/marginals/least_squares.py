@@ -1,182 +1,164 @@
-"""Linear predictors for a mean and for a spread, with smooth terms penalised."""
+"""The default marginal under covariates: a linear model, and a distribution of its residuals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lancopula.core.arguments import listing
-from lancopula.core.diagnostics import warn
+from lancopula.core.diagnostics import Diagnostic, warn
+from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import (
-    RANK_TOLERANCE,
-    Derivatives,
-    LinearPredictor,
-    PenalisedLikelihood,
-)
+from lancopula.core.types import Label
+from lancopula.data.ranks import Ranks, rank
 from lancopula.data.records import Records, Regressors
+from lancopula.data.table import Column
+from lancopula.formats.nodes import Node
+from lancopula.marginals.linear import (
+    LinearFit,
+    fit_mean,
+    fit_spread,
+    least_squares_from,
+    normal_root,
+)
+from lancopula.marginals.linear_model import LinearModel, looks_discrete
+from lancopula.marginals.location_scale import LocationScale
+from lancopula.marginals.marginal import Estimated, Marginal
+from lancopula.marginals.point_masses import natural_limits
+from lancopula.marginals.regression import Regression, unexplained_by_rank
 
-# A residual under this share of the usual size is rounding error.
-_NO_RESIDUAL = 1e-8
-# This share of rows with no residual moves a Kendall's τ by about as much.
-_MANY_EXACT = 0.02
+# The residuals' density is read across this share of their interquartile range, to each side.
+_DENSITY_WINDOW = 0.1
+# A limit that no row passes is real if the model puts this share beyond it, and expects so many
+# rows there. Chance would leave none of five rows there less than one time in a hundred.
+_IMPOSSIBLE_SHARE = 0.01
+_IMPOSSIBLE_ROWS = 5
+# That share is a mean over about this many rows of covariates.
+_CHECKED_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class LinearFit:
-    """One linear predictor. `penalties` are by coefficient, in units of a row's weight."""
+class LeastSquares(Regression):
+    """A linear model, and any plain marginal for its residuals."""
 
-    coefficients: Array
-    errors: Array
-    edf: Array
-    penalties: Array
+    model: LinearModel
+    residual: Marginal
 
-    def at(self, matrix: Array) -> Array:
-        # Summed row by row, so that equal rows stay exactly tied; a matrix product need not.
-        return (matrix * self.coefficients).sum(axis=1)
+    has_residuals = True
 
+    @property
+    def baseline(self) -> Marginal:
+        return self.residual
 
-def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
-    """A matrix K for which K Kᵀ inverts the penalised normal equations.
+    @property
+    def name(self) -> str:
+        return self.residual.name
 
-    Each column is scaled to length 1 first, so that its units cannot decide the rank. statsmodels
-    would drop a column of dates in milliseconds, and say nothing.
-    """
-    rooted = np.vstack(
-        [matrix * np.sqrt(weights)[:, None], np.diag(np.sqrt(penalties))[penalties > 0]]
-    )
-    scales = np.maximum(np.abs(rooted).max(axis=0), 1e-300)
-    scales *= np.maximum(np.linalg.norm(rooted / scales, axis=0), 1)
-    _, singular, right = np.linalg.svd(np.linalg.qr(rooted / scales, mode="r"), False)
-    kept = singular > RANK_TOLERANCE * singular[0]
-    return right[kept].T / singular[kept] / scales[:, None] * rooted.any(axis=0, keepdims=True).T
+    @property
+    def regressor_labels(self) -> list[str]:
+        return self.model.labels
 
+    def at(self, matrix: Array) -> Marginal:
+        return self.with_baseline(self.residual, matrix)
 
-def least_squares_from(
-    start: Array, values: Array, matrix: Array, weights: Array, penalties: Array
-) -> Array:
-    """The least-squares coefficients. One that no row bears on stays at `start`."""
-    root = normal_root(matrix, weights, penalties)
-    return start + root @ (
-        (weights * (values - matrix @ start)) @ (matrix @ root) - (penalties * start) @ root
-    )
+    def with_baseline(self, baseline: Marginal, matrix: Array) -> Marginal:
+        model = self.model
+        return LocationScale(baseline, model.mean.at(matrix), model.scales(matrix), model.logged)
 
+    def residuals(self, records: Records) -> Array:
+        return self.model.residuals(records)
 
-def fit_mean(
-    values: Array, records: Records, regressors: Regressors, precisions: Array
-) -> LinearFit:
-    """`precisions` are the rows' own, beside their weights."""
-    matrix = records.matrix
-    weights = records.weights * precisions
-    groups = regressors.groups
-    zeros = np.zeros(len(groups))
-    size = records.weights.sum()
-    coefficients = least_squares_from(zeros, values, matrix, weights, np.where(groups < 0, 0, 1e-9))
-    penalties = zeros
-    if (groups >= 0).any():
-        noise = (
-            np.sqrt(weights @ (values - matrix @ coefficients) ** 2 / max(size - len(groups), 1))
-            + 1e-300
+    def resampler(self, column: Column) -> Callable[[Column], Marginal]:
+        refit_residual = self.residual.resampler(column)
+
+        def refit(resample: Column) -> Marginal:
+            model = self.model.refit(resample.records)
+            residuals = resample.with_values(model.residuals(resample.records))
+            return LeastSquares(model, refit_residual(residuals))
+
+        return refit
+
+    @property
+    def estimates(self) -> dict[str, Estimated]:
+        return self.residual.estimates
+
+    @property
+    def edf(self) -> float | None:
+        if self.residual.edf is None:
+            return None
+        parts = (self.model.mean, self.model.spread)
+        count = sum(float(part.edf.sum()) for part in parts if part)
+        # A fitted location of the residuals is the intercept over again.
+        location = self.estimates.get("loc", Estimated(0))
+        if "Intercept" in self.model.labels and location.value != 0 and self.residual.edf:
+            count -= 1
+        return count + self.residual.edf
+
+    def residual_influence(self, records: Records, gradient: Array, in_rank: bool = True) -> Array:
+        model = self.model
+        matrix = records.matrix
+        weights = records.weights
+        residuals = model.residuals(records)
+        scales = np.broadcast_to(model.scales(matrix), weights.shape)
+        ranks = rank(residuals, weights)[0]
+        if in_rank:
+            gradient = gradient * _density(ranks, residuals)
+
+        def effect(moves: Array) -> Array:
+            if in_rank:
+                return unexplained_by_rank(moves, ranks.place(residuals), weights)
+            return moves
+
+        white = matrix @ normal_root(matrix, weights / scales**2, model.mean.penalties)
+        white = white / scales[:, None]
+        result = -(gradient * weights) @ effect(white) @ (white.T * residuals)
+        if model.spread is not None:
+            white = matrix @ normal_root(matrix, weights, model.spread.penalties)
+            scores = white.T * (np.abs(residuals) - 1)
+            result -= (gradient * weights * residuals) @ effect(white) @ scores
+        return result
+
+    def warnings(self, column: Column) -> list[Diagnostic]:
+        return [*self.residual.warnings(column), *self._impossible_values(column)]
+
+    def _impossible_values(self, column: Column) -> list[Diagnostic]:
+        """One mean plus another row's residual can pass a limit that no row does, such as 0."""
+        records = column.records
+        least = records.values.min()
+        low, high = natural_limits(least, records.values.max())
+        if np.isinf([low, high]).all():
+            return []
+        count = len(records.values)
+        part = records.take(np.arange(0, count, count // _CHECKED_ROWS + 1))
+        by_row = self.at(part.matrix)
+        below = by_row.cdf(np.array(low)) - by_row.mass(np.array(low))
+        shares = np.average([below, by_row.sf(np.array(high))], axis=1, weights=part.weights)
+        share = shares.max()
+        is_plain = share >= max(_IMPOSSIBLE_SHARE, _IMPOSSIBLE_ROWS / column.ranks.total)
+        # A discrete column has had a warning of its own.
+        if not is_plain or looks_discrete(records):
+            return []
+        if shares.argmax():
+            where = f"above {high:g}"
+            remedy = "Transform it in the formula, as with a logit, or with np.log(-x) if negative."
+        elif least == 0:
+            where = "negative"
+            remedy = "For zeros and amounts give distributions='two-part', or for counts 'negbin'."
+        else:
+            where = "negative"
+            remedy = "Give it a positive family, as in distributions='lognorm' or 'gamma'."
+        message = (
+            f"Least squares makes {share:.0%} of the values of {column.name!r} {where}, though no "
+            f"row is. Draws, quantiles and probabilities in its units are then wrong. {remedy}"
         )
-        problem = PenalisedLikelihood(
-            [LinearPredictor(matrix, groups)],
-            weights,
-            lambda at: -((values / noise - at[0]) ** 2) / 2,
-            lambda at: Derivatives(values / noise - at, np.ones((1, *at.shape))),
-        )
-        penalties = np.r_[problem.solve(coefficients / noise, tolerance=1e-4).precisions, 0][groups]
-        coefficients = least_squares_from(zeros, values, matrix, weights, penalties)
-    root = normal_root(matrix, weights, penalties)
-    residuals = values - matrix @ coefficients
-    # In these units no square overflows, whatever a covariate's own.
-    units = np.maximum(np.abs(root).max(axis=1, initial=0), 1e-300)
-    variances = np.sum((root / units[:, None]) ** 2, axis=1)
-    edf = 1 - penalties * units * units * variances
-    used = root.shape[1] - np.sum(1 - edf)
-    if records.has_sampling_weights:
-        # The sandwich, since a weight then says nothing of a row's precision.
-        variances = (
-            (root / units[:, None] @ (matrix @ root).T) ** 2
-            @ (weights * residuals) ** 2
-            / max(1 - used / len(values), 1e-9)
-        )
-    else:
-        variances = variances * (weights @ residuals**2) / max(size - used, 1)
-    return LinearFit(coefficients, units * np.sqrt(variances), edf, penalties)
+        return [Diagnostic("impossible-values", message, column.name)]
+
+    def notes(self, name: Label, spreads: bool) -> list[Diagnostic]:
+        return self.residual.notes(name, spreads)
 
 
-def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> LinearFit:
-    """log E|residual|, by a gamma likelihood.
-
-    Absolute values bear heavy tails better than squares.
-    """
-    sizes = np.abs(residuals)
-    design = LinearPredictor(records.matrix, regressors.groups)
-    typical = np.average(sizes, weights=records.weights)
-    # A row that is fitted exactly, as the only one of its level is, says nothing of the spread.
-    is_exact = sizes < _NO_RESIDUAL * typical
-    sizes = np.where(is_exact, typical, sizes)
-    records = replace(records, weights=np.where(is_exact, 1e-3, 1) * records.weights)
-    level = np.full(len(sizes), np.log(typical))
-    start = least_squares_from(
-        np.zeros(len(design.groups)),
-        level,
-        design.matrix,
-        records.weights,
-        np.where(design.groups < 0, 0.0, 1),
-    )
-    precisions = None
-    shape = 1.0
-    for _ in range(2):
-        problem = PenalisedLikelihood(
-            [design],
-            shape * records.weights,
-            lambda at: -at[0] - sizes * np.exp(-at[0]),
-            lambda at: Derivatives(sizes * np.exp(-at) - 1, np.ones((1, *at.shape))),
-        )
-        peak = problem.solve(start, precisions, tolerance=1e-3)
-        start = peak.coefficients
-        precisions = peak.precisions
-        used = shape
-        shape = 1 / np.average(
-            (sizes * np.exp(-design.matrix @ start) - 1) ** 2, weights=records.weights
-        )
-    penalties = np.r_[peak.precisions, 0][design.groups] / used
-    return LinearFit(peak.coefficients, np.sqrt(peak.covariance.diagonal()), peak.edf, penalties)
+def _density(ranks: Ranks, values: Array) -> Array:
+    low, first, third, high = ranks.quantile(np.array([0, 0.25, 0.75, 1]))
+    window = _DENSITY_WINDOW * (third - first or high - low)
+    return (ranks.place(values + window) - ranks.place(values - window)) / (2 * window)
 
 
-def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
-    """Smooth terms may overlap with others, since their penalty tells them apart."""
-    plain = (regressors.groups < 0) & ~regressors.offsets
-    if not plain.any():
-        return
-    scales = np.maximum(np.abs(matrix[:, plain]).max(axis=0), 1e-300)
-    scaled = matrix[:, plain] / scales
-    square = np.linalg.qr(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1), mode="r")
-    _, singular, right = np.linalg.svd(square, False)
-    if (lost := singular <= RANK_TOLERANCE * singular[0]).any():
-        _warn_of_lost_rank(np.array(regressors.labels)[plain].tolist(), right[lost])
-
-
-def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
-    """Such rows have residuals of 0 in every column, which a copula takes for dependence."""
-    matrix = records.matrix[:, regressors.groups < 0]
-    weights = records.weights
-    if matrix.shape[1] <= _MANY_EXACT * len(matrix):
-        return
-    white = matrix @ normal_root(matrix, weights, np.zeros(matrix.shape[1]))
-    is_exact = weights * np.sum(white**2, axis=1) > 1 - 1e-6
-    if is_exact.sum() > 1 and np.average(is_exact, weights=weights) > _MANY_EXACT:
-        warn(
-            f"The covariates fit {is_exact.sum():,} rows exactly, as they do the single row of a "
-            "level. Those rows have no residuals, and distort the copula. Merge rare levels."
-        )
-
-
-def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:
-    involved = np.abs(null_space).max(axis=0) > 1e-6
-    warn(
-        f"The covariates are collinear: their {len(labels)} columns have rank "
-        f"{len(labels) - len(null_space)}. The coefficients of "
-        f"{listing(np.array(labels)[involved].tolist())} cannot be told apart. Drop a redundant "
-        "term; or, if none is, centre the covariate before taking its powers."
-    )

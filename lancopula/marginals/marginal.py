@@ -63,6 +63,7 @@ class Marginal(ABC):
     # The value of `distributions` that asks for it, and its name in a file.
     keyword: ClassVar[str | None] = None
     file_tag: ClassVar[str | None] = None
+    # A sum over its values is used if it has no more than this many.
     most_atoms: ClassVar[int] = MOST_ATOMS // 3
 
     @property
@@ -95,7 +96,11 @@ class Marginal(ABC):
         below = self.cdf(x)
         above = self.sf(x)
         mass = self.mass(x)
-        return Bounds(np.maximum(below - mass, 0), below, np.minimum(above + mass, 1), above)
+        low = np.maximum(below - mass, 0)
+        if mass.any():
+            # The difference would leave rounding error below the lowest value.
+            low = np.where(x <= self.support[0], 0, low)
+        return Bounds(low, below, np.minimum(above + mass, 1), above)
 
     @property
     def support(self) -> tuple[Array, Array]:
@@ -166,6 +171,14 @@ class Marginal(ABC):
         """As `at`, with another distribution for those values."""
         return baseline
 
+    @property
+    def has_residuals(self) -> bool:
+        """Whether the covariates' effect can be taken out of a value, so that it can be ranked."""
+        return False
+
+    def residuals(self, records: Records) -> Array:
+        return records.values
+
     # Fitting.
 
     @classmethod
@@ -197,13 +210,17 @@ class Marginal(ABC):
         """
         return np.zeros(by_low.shape)
 
+    def residual_influence(self, records: Records, gradient: Array, in_rank: bool = True) -> Array:
+        """The same, by moving every residual. `gradient` is in the residual's rank, or its value."""
+        return np.zeros(gradient.shape)
+
     # Checks.
 
     def warnings(self, column: Column) -> list[Diagnostic]:
         """Reasons not to rely on it for the column that it was fitted to."""
         return self.misfit(column, "Transform the column, or leave it as 'empirical'.")
 
-    def notes(self, column: Column, spreads: bool) -> list[Diagnostic]:
+    def notes(self, name: Label, spreads: bool) -> list[Diagnostic]:
         """What else a summary should say of it. With `spreads`, its spread was meant to vary."""
         return []
 
@@ -249,9 +266,8 @@ def misfit_threshold(total: float) -> float:
 
 
 def poor_fit(name: Label, reason: str) -> Diagnostic:
-    return Diagnostic(
-        "distribution-misfit", f"The distribution of {name!r} does not fit: {reason}", name
-    )
+    message = f"The distribution of {name!r} does not fit: {reason}"
+    return Diagnostic("distribution-misfit", message, name)
 
 
 def unsavable(marginal: Marginal) -> StorageError:

@@ -17,10 +17,9 @@ from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.optimize import curvature_errors, gain_left, maximize
 from lancopula.core.quiet import ignoring
-from lancopula.core.scipy_distributions import has_affordable_shapes
+from lancopula.core.scipy_distributions import ScipyFamily, has_affordable_shapes, shape_names
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
-from lancopula.marginals.regressions.zero_inflated import Kind
 
 Arguments = dict[str, float]
 
@@ -51,64 +50,61 @@ class FamilyMaximum(NamedTuple):
     reached: bool
 
 
-def shape_names(kind: Kind) -> list[str]:
-    return (kind.shapes or "").replace(",", " ").split()
-
-
-def maximum_likelihood(kind: Kind, ranks: Ranks, held: Mapping[str, float]) -> FamilyMaximum:
+def maximum_likelihood(family: ScipyFamily, ranks: Ranks, held: Mapping[str, float]) -> FamilyMaximum:
     """`held` may fix the location at 0, and with it the scale at 1."""
-    whole = _Likelihood.of(kind, ranks, held, _MOST_VALUES)
+    whole = _FamilyLikelihood.of(family, ranks, held, _MOST_VALUES)
     with ignoring(), np.errstate(all="ignore"):
         if not whole.free:
             return FamilyMaximum(dict(held), {}, True)
         starts = whole.scipy_start()
-        found = whole.climbed(starts[0]) if starts else None
+        found = whole.by_newton(starts[0]) if starts else None
         is_peak = found is not None and whole.is_regular_peak(found)
-        if found is not None and is_peak and whole.miss(found) < ranks.total**-0.5:
+        if found is not None and is_peak and whole.largest_gap(found) < ranks.total**-0.5:
             return whole.result(found, True)
         # A peak that fits badly may be one of several.
         starts += whole.matched_starts()
         if found is not None and is_peak and whole.total(found) >= max(map(whole.total, starts)):
             return whole.result(found, True)
-        starts += [found] if found else []
-        ends = map(_Likelihood.of(kind, ranks, held, _ROUGH_VALUES).searched, starts)
+        if found:
+            starts.append(found)
+        ends = map(_FamilyLikelihood.of(family, ranks, held, _ROUGH_VALUES).by_slsqp, starts)
         best = max([*ends, *starts], key=whole.total, default=None)
         if best is not None:
             best, reached = whole.settled(best)
         if best is None or not whole.is_possible(best):
-            raise DataError(f"no {kind.name!r} distribution can hold all its values. Try another.")
+            raise DataError(f"no {family.name!r} distribution can hold all its values. Try another.")
         return whole.result(best, reached and not whole.is_unbounded(best))
 
 
-def refitted(kind: Kind, ranks: Ranks, start: Arguments, free: Mapping[str, float]) -> Arguments:
+def refitted(family: ScipyFamily, ranks: Ranks, start: Arguments, free: Mapping[str, float]) -> Arguments:
     """The same for a resample, from the `start` that suited the whole sample."""
     held = {name: value for name, value in start.items() if name not in free}
-    likelihood = _Likelihood.of(kind, ranks, held, _MOST_VALUES)
+    likelihood = _FamilyLikelihood.of(family, ranks, held, _MOST_VALUES)
     with ignoring(), np.errstate(all="ignore"):
-        found = likelihood.climbed(likelihood.standardized(start))
+        found = likelihood.by_newton(likelihood.standardized(start))
         if np.isnan(list(free.values())).any() or not likelihood.is_possible(found):
-            found = max(found, likelihood.searched(found), key=likelihood.total)
+            found = max(found, likelihood.by_slsqp(found), key=likelihood.total)
         return likelihood.in_units(found)
 
 
-def rounded_ends(kind: Kind, ranks: Ranks, held: Mapping[str, float]) -> tuple[bool, bool]:
+def rounded_ends(family: ScipyFamily, ranks: Ranks, held: Mapping[str, float]) -> tuple[bool, bool]:
     """Whether the lowest and the highest value lie on a fixed end that has no ordinary density.
 
     Such a value, like a waiting time of 0, is read as less than half the way to the next one.
     """
-    shapes = [1.7] * len(shape_names(kind))
-    on_end = ranks.levels[[0, -1]] == [kind.a, kind.b]
+    shapes = [1.7] * len(shape_names(family))
+    on_end = ranks.levels[[0, -1]] == [family.a, family.b]
     with np.errstate(all="ignore"):
-        singular = ~np.isfinite(kind.logpdf(ranks.levels[[0, -1]], *shapes))
+        singular = ~np.isfinite(family.logpdf(ranks.levels[[0, -1]], *shapes))
     first, last = on_end & singular & ["loc" in held, "scale" in held]
     return bool(first), bool(last)
 
 
 @dataclass(frozen=True)
-class _Likelihood:
+class _FamilyLikelihood:
     """Of (values - centre) / unit. Arguments are in those units too, unless it says otherwise."""
 
-    kind: Kind
+    family: ScipyFamily
     held: Mapping[str, float]
     ranks: Ranks
     centre: float
@@ -118,7 +114,7 @@ class _Likelihood:
     rounded: tuple[bool, bool]
 
     @classmethod
-    def of(cls, kind: Kind, ranks: Ranks, held: Mapping[str, float], most: int) -> Self:
+    def of(cls, family: ScipyFamily, ranks: Ranks, held: Mapping[str, float], most: int) -> Self:
         first, low, middle, high, last = ranks.quantile(np.linspace(0, 1, 5))
         centre = middle
         unit = high - low or last - first
@@ -129,27 +125,27 @@ class _Likelihood:
         cells = Cells.of(ranks, most)
         values = cells.means(levels)
         values[[0, -1]] = levels[[0, -1]]
-        rounded = rounded_ends(kind, ranks, held)
+        rounded = rounded_ends(family, ranks, held)
         for end, inner, is_rounded in zip((0, -1), (1, -2), rounded, strict=True):
             if is_rounded:
                 values[end] = (levels[end] + levels[inner]) / 2
         weights = cells.widths * ranks.total
-        return cls(kind, held, ranks, float(centre), float(unit), values, weights, rounded)
+        return cls(family, held, ranks, float(centre), float(unit), values, weights, rounded)
 
     @property
     def free(self) -> list[str]:
-        names = (*shape_names(self.kind), "loc", "scale")
+        names = (*shape_names(self.family), "loc", "scale")
         return [name for name in names if name not in self.held]
 
     def logs(self, arguments: Arguments) -> Array:
-        shapes = [arguments[name] for name in shape_names(self.kind)]
-        if not has_affordable_shapes(self.kind.name, shapes):
+        shapes = [arguments[name] for name in shape_names(self.family)]
+        if not has_affordable_shapes(self.family.name, shapes):
             return np.full(len(self.values), _IMPOSSIBLE)
-        logs = self.kind.logpdf(self.values, **arguments)
+        logs = self.family.logpdf(self.values, **arguments)
         if self.rounded[0]:
-            logs[0] = self.kind.logcdf(self.values[0], **arguments)
+            logs[0] = self.family.logcdf(self.values[0], **arguments)
         if self.rounded[1]:
-            logs[-1] = self.kind.logsf(self.values[-1], **arguments)
+            logs[-1] = self.family.logsf(self.values[-1], **arguments)
         return np.where(np.isfinite(logs), np.maximum(logs, _IMPOSSIBLE), _IMPOSSIBLE)
 
     def total(self, arguments: Arguments) -> float:
@@ -175,9 +171,9 @@ class _Likelihood:
     def _quantiles(self, levels: Array) -> Array:
         return (self.ranks.quantile(levels) - self.centre) / self.unit
 
-    def miss(self, arguments: Arguments) -> float:
+    def largest_gap(self, arguments: Arguments) -> float:
         """The widest gap from the sample's distribution function, at a few of its quantiles."""
-        reached = self.kind.cdf(self._quantiles(_MATCHED_LEVELS), **arguments)
+        reached = self.family.cdf(self._quantiles(_MATCHED_LEVELS), **arguments)
         return float(np.abs(reached - _MATCHED_LEVELS).max())
 
     def scipy_start(self) -> list[Arguments]:
@@ -187,22 +183,22 @@ class _Likelihood:
         values = values.clip(self.values[0], self.values[-1])
         values[[0, -1]] = self.values[[0, -1]]
         try:
-            found = self.kind.fit(values, **{f"f{name}": x for name, x in self.held.items()})
+            found = self.family.fit(values, **{f"f{name}": x for name, x in self.held.items()})
         except (ValueError, RuntimeError, ArithmeticError):
             return []
-        names = (*shape_names(self.kind), "loc", "scale")
+        names = (*shape_names(self.family), "loc", "scale")
         usable = np.isfinite(found).all() and found[-1] > 0
         return [dict(zip(names, map(float, found), strict=True))] if usable else []
 
     def matched_starts(self) -> list[Arguments]:
         """The trial shapes that come nearest to the sample, once shifted and stretched."""
-        names = shape_names(self.kind)
+        names = shape_names(self.family)
         found = []
         seen = self._quantiles(_MATCHED_LEVELS)
         trials = _TRIAL_SHAPES if len(names) < 3 else _TRIAL_SHAPES[2::2]
         for shapes in product(trials, repeat=len(names)):
             try:
-                standard = self.kind.ppf(_MATCHED_LEVELS, *shapes)
+                standard = self.family.ppf(_MATCHED_LEVELS, *shapes)
             except (ValueError, RuntimeError, ArithmeticError):
                 continue
             scale = (seen[-2] - seen[1] or np.ptp(self.values)) / (standard[-2] - standard[1])
@@ -210,12 +206,13 @@ class _Likelihood:
                 scale = self.held.get("scale", seen[-3] / standard[-3])
             loc = self.held.get("loc", seen[3] - scale * standard[3])
             start = {**dict(zip(names, shapes, strict=True)), "loc": loc, "scale": scale}
-            miss = self.miss(start)
-            found += [(miss, start)] if np.isfinite(miss) else []
+            gap = self.largest_gap(start)
+            if np.isfinite(gap):
+                found.append((gap, start))
         return [start for _, start in sorted(found, key=lambda one: one[0])[:_BEST_TRIALS]]
 
-    def climbed(self, start: Arguments) -> Arguments:
-        """By Newton's steps, which are quick, and reach a regular peak that is not far."""
+    def by_newton(self, start: Arguments) -> Arguments:
+        """Newton's steps are quick, and reach a regular peak that is not far."""
         zeros = np.zeros(len(self.free))
         bounds = np.tile([-np.inf, np.inf], (len(zeros), 1))
         peak = maximize(
@@ -231,21 +228,21 @@ class _Likelihood:
         outer = self.values[[0, -1]]
         return outer + _CLEARANCE * (outer - inner)
 
-    def searched(self, start: Arguments) -> Arguments:
-        """By sequential quadratic programming, with the support bound to cover the values."""
+    def by_slsqp(self, start: Arguments) -> Arguments:
+        """Sequential quadratic programming keeps the support bound to cover the values."""
         limits = self._limits
         size = self.weights.sum()
         is_fixed = self._fixed_ends(start)
 
         def room(point: Array) -> Array:
-            ends = np.array(self.kind.support(**self._moved(start, point)), float)
+            ends = np.array(self.family.support(**self._moved(start, point)), float)
             gaps = np.nan_to_num((limits - ends) * [1, -1], nan=-1).clip(-1e3, 1e3)
             return np.where(is_fixed, 1, gaps)
 
         def loss(point: Array) -> float:
             # Values outside the support are read just inside it, so that the loss has no cliff.
             arguments = self._moved(start, point)
-            ends = self.kind.support(**arguments) + (self.values[[0, -1]] - limits) / 2
+            ends = self.family.support(**arguments) + (self.values[[0, -1]] - limits) / 2
             low, high = np.where(is_fixed, [-np.inf, np.inf], ends)
             inside = replace(self, values=self.values.clip(low, high))
             return float(np.arcsinh(-inside.total(arguments) / size))
@@ -259,8 +256,8 @@ class _Likelihood:
         )
         return max(start, self._moved(start, np.nan_to_num(found.x)), key=self.total)
 
-    def _polished(self, start: Arguments) -> Arguments:
-        """By Nelder and Mead's simplex, which needs no derivatives."""
+    def _by_simplex(self, start: Arguments) -> Arguments:
+        """Nelder and Mead's simplex needs no derivatives."""
         count = len(self.free)
 
         def loss(point: Array) -> float:
@@ -275,20 +272,20 @@ class _Likelihood:
     def _is_clear(self, arguments: Arguments, share: float = 0.5) -> np.ndarray:
         """Whether each end of the support keeps this share of its clearance from the values."""
         outer = self.values[[0, -1]]
-        ends = np.array(self.kind.support(**arguments), float)
+        ends = np.array(self.family.support(**arguments), float)
         return self._fixed_ends(arguments) | ((outer - ends) / (outer - self._limits) >= share)
 
     def _fixed_ends(self, arguments: Arguments) -> np.ndarray:
         """Marks the ends of the support that no free parameter moves."""
-        starts_at_zero = "loc" in self.held and self.kind.support(**arguments)[0] == 0
+        starts_at_zero = "loc" in self.held and self.family.support(**arguments)[0] == 0
         return np.array([starts_at_zero, "scale" in self.held])
 
     def settled(self, start: Arguments) -> tuple[Arguments, bool]:
         """The three searches in turn until they gain nothing; and whether it came to that."""
         for _ in range(_MOST_ROUNDS):
-            found = self._polished(self.searched(start))
+            found = self._by_simplex(self.by_slsqp(start))
             if self._is_clear(found, 2).all():
-                found = self.climbed(found)
+                found = self.by_newton(found)
             if self.total(found) - self.total(start) < _SETTLED or self.is_regular_peak(found):
                 return found, True
             start = found
@@ -304,9 +301,9 @@ class _Likelihood:
 
     def is_unbounded(self, at: Arguments) -> bool:
         """Whether an end of the support has run up to a value, with an infinite density there."""
-        ends = np.array(self.kind.support(**at), float)
+        ends = np.array(self.family.support(**at), float)
         inward = self.values[[0, -1]] - self._limits
-        near, nearer = (self.kind.logpdf(ends + share * inward, **at) for share in (1, 1e-3))
+        near, nearer = (self.family.logpdf(ends + share * inward, **at) for share in (1, 1e-3))
         return bool((~self._is_clear(at, 2) & (nearer - near > 0.1)).any())
 
     def standardized(self, arguments: Arguments) -> Arguments:
@@ -322,7 +319,7 @@ class _Likelihood:
         nudge = 0.0 if "loc" in self.held else 4 * float(np.spacing(np.abs(outer).max()))
         for shift, stretch in ((0, 0), (nudge, 2 * nudge + 1e-14 * scale), (nudge, -1e-14 * scale)):
             found = {**at, "loc": loc - shift, "scale": scale + stretch}
-            if (np.isfinite(self.kind.logpdf(outer, **found)) | self.rounded).all():
+            if (np.isfinite(self.family.logpdf(outer, **found)) | self.rounded).all():
                 return found
         return {**at, "loc": loc, "scale": scale}
 

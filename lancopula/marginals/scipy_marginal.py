@@ -1,69 +1,119 @@
-"""A distribution of scipy's: taken as known, or fitted by maximum likelihood."""
+"""A distribution of scipy's: taken as known, fitted by maximum likelihood, or varying by row."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 import scipy
 
+from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
-from lancopula.core.scipy_distributions import NewStyle, is_discrete_law
-from lancopula.data.ranks import Ranks
-from lancopula.marginals.marginal import Estimated, Law
-from lancopula.marginals.maximum_likelihood import (
-    maximum_likelihood,
-    refitted,
-    rounded_ends,
+from lancopula.core.scipy_distributions import (
+    NewStyle,
+    ScipyFamily,
+    has_affordable_shapes,
+    is_discrete_distribution,
+    is_newer,
+    older_twin,
     shape_names,
 )
-from lancopula.marginals.regressions.zero_inflated import Kind
+from lancopula.data.ranks import Ranks
+from lancopula.data.table import Column
+from lancopula.formats.nodes import Node
+from lancopula.marginals.marginal import IMPLAUSIBLE, Estimated, Marginal, in_rows, poor_fit
+from lancopula.marginals.maximum_likelihood import maximum_likelihood, refitted, rounded_ends
+from lancopula.marginals.pit import miscalibration
 
-# A law plainly misses if it expects fewer than this many values as extreme as the sample's own.
-_IMPLAUSIBLE = 1e-4
 # Rows on an end of the support are more than rounding explains if they are this many, and this many
 # times those of any of the next few values; or if they are this unlikely. These are conventions.
 _LEAST_ON_END = 3
 _TIMES_NEIGHBOURS = 2
 _NEIGHBOURS = 3
 _UNLIKELY = 1e-3
+# Quantiles at these normal scores find every value that has a mass of 0.002 or more.
+PROBES = np.linspace(-7, 7, 2801)
+_ADVICE = "Try distributions='smooth' or 'tails'."
 
 
 @dataclass(frozen=True, eq=False)
-class ScipyLaw(Law):
-    """`errors` holds the standard error of each parameter that was fitted.
+class ScipyMarginal(Marginal):
+    """A family at some `arguments`, each of which may have a value for each row.
 
-    If it is not `at_maximum`, the search for the highest likelihood failed.
+    `family` may also be any object that has scipy's methods and needs no arguments. `errors` holds
+    the standard error of each argument that was fitted. If it is not `at_maximum`, the search for
+    the highest likelihood failed.
     """
 
-    frozen: Any
-    errors: dict[str, float] = field(default_factory=dict)
+    family: ScipyFamily
+    arguments: Mapping[str, float | Array]
+    errors: Mapping[str, float] = field(default_factory=dict)
     at_maximum: bool = True
+
+    file_tag = "scipy"
+
+    @classmethod
+    def known(cls, given: object) -> Self:
+        """From a frozen distribution, one of scipy's newer kind, or a look-alike."""
+        if is_newer(given):
+            given = older_twin(NewStyle(given)) or NewStyle(given)
+        family = getattr(given, "dist", None)
+        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+            return cls(cast(ScipyFamily, given), {})
+        names = _parameter_names(family)
+        values = {"loc": 0, "scale": 1, **dict(zip(names, vars(given)["args"], strict=False))}
+        values.update(vars(given)["kwds"])
+        return cls(family, {name: np.asarray(values[name], float)[()] for name in names})
+
+    @classmethod
+    def fit_family(cls, family: ScipyFamily, ranks: Ranks) -> Self:
+        found = maximum_likelihood(family, ranks, _held_arguments(family, ranks))
+        arguments = {name: found.arguments[name] for name in _parameter_names(family)}
+        return cls(family, arguments, found.errors, found.reached)
+
+    def refit(self, column: Column) -> Marginal:
+        if not self.errors:
+            return self
+        found = refitted(self.family, column.ranks, self._numbers, self.errors)
+        return replace(self, arguments={name: found[name] for name in self.arguments})
 
     @property
     def name(self) -> str:
-        name = getattr(self.frozen, "dist", self.frozen).name
-        return f"{name}, {'fitted' if self.errors else 'as given'}"
+        return f"{getattr(self.family, 'name', '?')}, {'fitted' if self.errors else 'as given'}"
 
-    @property
+    @cached_property
     def is_discrete(self) -> bool:
-        return is_discrete_law(self.frozen)
+        return is_discrete_distribution(self.family)
 
-    def _call(self, method: str, values: Array) -> Array:
+    def _call(self, method: str, *values: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(getattr(self.frozen, method)(values), float)
+            return np.asarray(getattr(self.family, method)(*values, **self.arguments), float)
 
     def cdf(self, x: Array) -> Array:
         return self._call("cdf", x)
 
     def sf(self, x: Array) -> Array:
-        return self._call("sf", x)
+        return self._call("sf", x) if hasattr(self.family, "sf") else super().sf(x)
+
+    @cached_property
+    def _least(self) -> Array | float:
+        """At 0, scipy gives a discrete distribution one less than its lowest value."""
+        if self.is_discrete and hasattr(self.family, "support"):
+            return self._call("support")[0]
+        return -np.inf
 
     def ppf(self, u: Array) -> Array:
-        # At 0, scipy gives a discrete distribution one less than its lowest value.
-        return np.maximum(self._call("ppf", u), self.frozen.support()[0])
+        return np.maximum(self._call("ppf", u), self._least)
 
     def isf(self, q: Array) -> Array:
-        return np.maximum(self._call("isf", q), self.frozen.support()[0])
+        if not hasattr(self.family, "isf"):
+            return super().isf(q)
+        if self.is_discrete:
+            # scipy's Poisson goes through 1 - q, and gives NaN once that rounds to 1.
+            q = np.where(q > 0, np.maximum(q, 2e-16), q)
+        return np.maximum(self._call("isf", q), self._least)
 
     def logpdf(self, x: Array) -> Array:
         return self._call("logpmf" if self.is_discrete else "logpdf", x)
@@ -71,103 +121,154 @@ class ScipyLaw(Law):
     def mass(self, x: Array) -> Array:
         return np.exp(self.logpdf(x)) if self.is_discrete else super().mass(x)
 
-    @property
-    def steps(self) -> Array | None:
-        if not self.is_discrete:
-            return None
-        return np.unique(self.ppf(scipy.special.ndtr(np.linspace(-7, 7, 2801))))
+    @cached_property
+    def support(self) -> tuple[Array, Array]:
+        return super().support
 
     @property
-    def arguments(self) -> dict[str, float]:
-        if isinstance(self.frozen, NewStyle):
-            return {}
-        names = parameter_names(self.frozen.dist)
-        given = {
-            "loc": 0,
-            "scale": 1,
-            **dict(zip(names, self.frozen.args, strict=False)),
-            **self.frozen.kwds,
-        }
-        return {name: float(given[name]) for name in names}
+    def values(self) -> Array | None:
+        return np.unique(self.ppf(scipy.special.ndtr(PROBES))) if self.is_discrete else None
+
+    def take(self, rows: np.ndarray) -> Marginal:
+        if not any(map(np.ndim, self.arguments.values())):
+            return self
+        taken = {name: in_rows(np.asarray(value), rows) for name, value in self.arguments.items()}
+        return replace(self, arguments=taken)
+
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self.arguments.items()}
 
     @property
     def estimates(self) -> dict[str, Estimated]:
-        return {
-            key: Estimated(value, self.errors.get(key, np.nan))
-            for key, value in self.arguments.items()
-        }
+        numbers = self._numbers.items()
+        return {name: Estimated(value, self.errors.get(name, np.nan)) for name, value in numbers}
 
-    def refit(self, ranks: Ranks) -> "ScipyLaw":
-        if not self.errors:
-            return self
-        found = refitted(self.frozen.dist, ranks, self.arguments, self.errors)
-        return replace(self, frozen=self.frozen.dist(**found))
+    @property
+    def edf(self) -> float:
+        return len(self.errors)
 
-    def doubts(self, ranks: Ranks) -> list[str]:
-        advice, ends = "Try distributions='smooth' or 'tails'.", ranks.levels[[0, -1]]
+    def warnings(self, column: Column) -> list[Diagnostic]:
+        if column.is_censored:
+            return self._impossible_records(column) or miscalibration(self, column)
         if not self.at_maximum:
-            return [
-                f"did not converge: the likelihood of {self.frozen.dist.name} has no maximum here, "
-                f"or none was found. Its parameters should not be relied on. {advice}"
-            ]
-        rounded = self._rounded_ends(ranks)
-        for end in np.array([0, -1])[rounded].tolist():
-            if self._is_point_mass(ranks, end):
-                remedy = advice if end else "For zeros and amounts, use distributions='two-part'."
-                return [
-                    f"does not fit: the column holds {ends[end]:g} in {ranks.counts[end]:,.0f} "
-                    f"rows, and {self.frozen.dist.name} gives that value no mass. {remedy}"
-                ]
-        if misfit := self.misfit(ranks, advice):
-            return misfit
-        if self.is_discrete and (massless := self.logpdf(ranks.levels) == -np.inf).any():
-            return [
-                f"does not fit: under {self.name}, {ranks.levels[massless][0]:g} is impossible."
-            ]
-        outer = self.side(ends)
+            message = (
+                f"The distribution of {column.name!r} did not converge: the likelihood of "
+                f"{self.family.name} has no maximum here, or none was found. Its parameters should "
+                f"not be relied on. {_ADVICE}"
+            )
+            return [Diagnostic("not-converged", message, column.name)]
+        return (
+            self._mass_on_an_end(column)
+            or self.misfit(column, _ADVICE)
+            or self._implausible_values(column)
+        )
+
+    def _impossible_records(self, column: Column) -> list[Diagnostic]:
+        values = column.records.values
+        impossible = values[self.rules_out(values)]
+        if not len(impossible):
+            return []
+        reason = (
+            f"{len(impossible):,} value(s), such as {impossible[0]:g}, are impossible under "
+            f"{self.name}. Correct them, or give another distribution."
+        )
+        return [poor_fit(column.name, reason)]
+
+    def _rounded_ends(self, ranks: Ranks) -> np.ndarray:
+        if not self.errors:
+            return np.zeros(2, bool)
+        held = {name: value for name, value in self._numbers.items() if name not in self.errors}
+        return np.array(rounded_ends(self.family, ranks, held))
+
+    def _mass_on_an_end(self, column: Column) -> list[Diagnostic]:
+        """More rows lie on an end of the support than would be rounded to it."""
+        ranks = column.ranks
+        for is_top in np.flatnonzero(self._rounded_ends(ranks)):
+            inward = slice(None, None, -1 if is_top else 1)
+            levels = ranks.levels[inward]
+            counts = ranks.counts[inward]
+            halfway = np.array(levels[:2].mean())
+            expected = ranks.total * (self.sf(halfway) if is_top else self.cdf(halfway))
+            stands_out = counts[0] > _TIMES_NEIGHBOURS * counts[1 : 1 + _NEIGHBOURS].max()
+            is_unlikely = scipy.special.gammainc(counts[0], expected) < _UNLIKELY
+            if (counts[0] >= _LEAST_ON_END and stands_out) or is_unlikely:
+                remedy = "For zeros and amounts, use distributions='two-part'."
+                reason = (
+                    f"the column holds {levels[0]:g} in {counts[0]:,.0f} rows, and "
+                    f"{self.family.name} gives that value no mass. {_ADVICE if is_top else remedy}"
+                )
+                return [poor_fit(column.name, reason)]
+        return []
+
+    def _implausible_values(self, column: Column) -> list[Diagnostic]:
+        ranks = column.ranks
+        if self.is_discrete:
+            impossible = ranks.levels[self.rules_out(ranks.levels)]
+            if len(impossible):
+                reason = f"under {self.name}, {impossible[0]:g} is impossible."
+                return [poor_fit(column.name, reason)]
+        ends = ranks.levels[[0, -1]]
+        outer = self.bounds(ends)
         chances = np.array([outer.high[0], outer.above_low[1]])
         if self.errors:
             # A fitted end of the support lies right beside the outermost value, by design.
-            spacings = np.diff(ranks.levels)[[0, -1]]
-            chances += np.where(np.isfinite(self.reach), np.exp(self.logpdf(ends)) * spacings, 0)
-        inside = (ends == self.reach) & np.isfinite(self.logpdf(ends))
-        if (odd := (ranks.total * chances < _IMPLAUSIBLE) & ~inside & ~rounded).any():
-            return [
-                f"does not fit: under {self.name}, the sample's {ends[odd][-1]:.4g} is all but "
-                f"impossible. {advice}"
-            ]
-        return []
+            nearby = np.exp(self.logpdf(ends)) * np.diff(ranks.levels)[[0, -1]]
+            chances += np.where(np.isfinite(self.support), nearby, 0)
+        is_on_closed_end = (ends == self.support) & np.isfinite(self.logpdf(ends))
+        is_excused = is_on_closed_end | self._rounded_ends(ranks)
+        implausible = ends[(ranks.total * chances < IMPLAUSIBLE) & ~is_excused]
+        if not len(implausible):
+            return []
+        reason = f"under {self.name}, the sample's {implausible[-1]:.4g} is all but impossible."
+        return [poor_fit(column.name, f"{reason} {_ADVICE}")]
 
-    def _rounded_ends(self, ranks: Ranks) -> np.ndarray:
-        held = {name: value for name, value in self.arguments.items() if name not in self.errors}
-        return np.array(rounded_ends(self.frozen.dist, ranks, held) if self.errors else [False] * 2)
+    def write(self) -> dict[str, object]:
+        family = self.family
+        if type(vars(scipy.stats).get(family.name)) is not type(family):
+            raise StorageError(
+                f"The distribution {self.name!r} is not one of scipy.stats' named ones, so "
+                "a file cannot name it. Use pickle for this fit."
+            )
+        require_affordable(family.name, [self._numbers[name] for name in shape_names(family)])
+        return {
+            "name": family.name,
+            "arguments": self._numbers,
+            "errors": self.errors,
+            "at_maximum": self.at_maximum,
+        }
 
-    def _is_point_mass(self, ranks: Ranks, end: int) -> bool:
-        """Whether more rows lie on this end than would be rounded to it."""
-        levels, counts = (part[:: -1 if end else 1] for part in (ranks.levels, ranks.counts))
-        halfway = np.array(levels[:2].mean())
-        expected = ranks.total * (self.sf(halfway) if end else self.cdf(halfway))
-        stands_out = counts[0] > _TIMES_NEIGHBOURS * counts[1 : 1 + _NEIGHBOURS].max()
-        unlikely = scipy.special.gammainc(counts[0], expected) < _UNLIKELY
-        return bool((counts[0] >= _LEAST_ON_END and stands_out) or unlikely)
+    @classmethod
+    def read(cls, node: Node, ranks: Ranks) -> Marginal:
+        family = vars(scipy.stats).get(node["name"].text())
+        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+            raise node["name"].refusal("a distribution of scipy.stats")
+        arguments = {name: node["arguments"][name].number() for name in _parameter_names(family)}
+        errors = {name: one.number(finite=False) for name, one in node["errors"].entries().items()}
+        shapes = [arguments[name] for name in shape_names(family)]
+        node["arguments"].require(has_affordable_shapes(family.name, shapes), "of a usable size")
+        is_valid = not np.isnan(family.support(**arguments)).any()
+        node.require(is_valid and errors.keys() <= arguments.keys(), "valid")
+        at_maximum = "at_maximum" not in node or node["at_maximum"].flag()
+        return cls(family, arguments, errors, at_maximum)
 
 
-def parameter_names(kind: Kind) -> list[str]:
-    return [*shape_names(kind), "loc", *(["scale"] if hasattr(kind, "pdf") else [])]
+def _parameter_names(family: ScipyFamily) -> list[str]:
+    names = [*shape_names(family), "loc"]
+    return [*names, "scale"] if hasattr(family, "pdf") else names
 
 
-def _least_top(kind: Kind) -> float:
-    """A beta is the usual model for shares of any size. Other families must fill more of [0, 1]."""
-    return 0.0 if kind.name == "beta" else 0.5
+def _held_arguments(family: ScipyFamily, ranks: Ranks) -> dict[str, float]:
+    """A family that starts at 0 is held there if the column is never negative, as is usual.
 
-
-def fit_family(kind: Any, ranks: Ranks) -> ScipyLaw:
-    """A family that starts at 0 is held there if the column is never negative, as is usual; and
-    one on [0, 1] is held at both ends if the column is within them."""
+    One on [0, 1] is held at both ends if the column is within them.
+    """
     first, last = ranks.levels[[0, -1]]
-    is_within = first > 0 or first == kind.a
-    held = {"loc": 0.0} if 0 <= kind.a < np.inf and is_within and kind.name != "uniform" else {}
-    if held and kind.b == 1:
-        held = {"loc": 0.0, "scale": 1.0} if _least_top(kind) < last <= 1 else {}
-    found = maximum_likelihood(kind, ranks, held)
-    return ScipyLaw(kind(**found.arguments), found.errors, found.reached)
+    is_within = first > 0 or first == family.a
+    if not (0 <= family.a < np.inf and is_within) or family.name == "uniform":
+        return {}
+    if family.b != 1:
+        return {"loc": 0.0}
+    # A beta is the usual model for shares of any size. Other families must fill more of [0, 1].
+    least_top = 0.0 if family.name == "beta" else 0.5
+    return {"loc": 0.0, "scale": 1.0} if least_top < last <= 1 else {}

@@ -2,8 +2,8 @@
 
 The scale is y = asinh((x - centre) / unit), which runs from linear to logarithmic. Normal kernels
 of several widths are stacked by leave-one-out likelihood, which also chooses the scale. The widest
-is the normal distribution itself, since each kernel is drawn in so as to keep the variance (Liu and West,
-2001). Kernels are reflected at a bound.
+is the normal distribution itself, since each kernel is drawn in so as to keep the variance (Liu and
+West, 2001). Kernels are reflected at a bound.
 """
 
 from dataclasses import dataclass
@@ -165,8 +165,10 @@ class _Kernels:
         """Each kernel's density at each y."""
         centres = self.mean + np.sqrt(1 - bandwidth**2) * (self.y - self.mean)
         widths = np.hypot(bandwidth * self.spread, 0.6 * self.floors)
-        near = (boundary for boundary in self.boundaries if np.abs(centres - boundary).min() < 8 * widths.max())
-        images = [centres, *(2 * boundary - centres for boundary in near)]
+        images = [centres]
+        for boundary in self.boundaries:
+            if np.abs(centres - boundary).min() < 8 * widths.max():
+                images.append(2 * boundary - centres)
         # Subnormal numbers would slow the products several times over.
         parts = [normal_pdf(np.clip((y[:, None] - image) / widths, -26, 26)) for image in images]
         return np.sum(parts, axis=0) / widths
@@ -195,7 +197,8 @@ class _Kernels:
         even = np.linspace(self.ends[0], self.ends[1], _EVEN_NODES)
         between = (self.y[1:] + self.y[:-1]) / 2
         nodes = np.sort(np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room])
-        nodes = np.unique(np.clip(np.r_[nodes, self.boundaries[np.isfinite(self.boundaries)]], *self.boundaries))
+        nodes = np.r_[nodes, self.boundaries[np.isfinite(self.boundaries)]]
+        nodes = np.unique(np.clip(nodes, *self.boundaries))
         nodes = nodes[np.r_[np.diff(nodes) > 1e-7 * self.spread, True]]
         nodes[0] = max(self.boundaries[0], nodes[0] - 1e-6 * self.spread)
         used = zip(shares[shares > 0], BANDWIDTHS[shares > 0], strict=True)

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from lancopula.core.arguments import Seed
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.replicates import Replication
 

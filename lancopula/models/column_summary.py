@@ -3,9 +3,9 @@
 import numpy as np
 
 from lancopula.core.types import Label
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.marginal import Empirical
-from lancopula.marginals.least_squares import LinearFit
+from lancopula.marginals.linear import LinearFit
 from lancopula.marginals.regressions.regression import Outcome
 from lancopula.marginals.location_scale import Regression
 from lancopula.formats.tables import TextTable

@@ -20,13 +20,13 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.checks import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.formats.tables import TextTable
 from lancopula.inference import likelihood
 from lancopula.io.digest import Digest
-from lancopula.models.distribution import FittedDistribution
+from lancopula.marginals.fitted import FittedDistribution
 from lancopula.report import summary
 from lancopula.report.records import Statistics
 

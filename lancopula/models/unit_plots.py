@@ -19,7 +19,7 @@ from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.marginals.point_masses import smooth_law
 from lancopula.marginals.column import Shifted
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.marginal import Empirical
 from lancopula.plots import canvas, units
 

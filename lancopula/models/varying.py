@@ -13,7 +13,7 @@ from lancopula.answers.conditions import broadcast
 from lancopula.answers.setting import Setting, as_mapping
 from lancopula.answers.varying import VaryingDependence
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.points import Points
+from lancopula.core.points import Points
 from lancopula.core.arguments import Seed, listing, option, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
@@ -33,7 +33,7 @@ from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
-from lancopula.marginals.least_squares import warn_if_collinear
+from lancopula.marginals.linear import warn_if_collinear
 from lancopula.data.reading import Reading, callers_names
 from lancopula.data.records import Regressors
 from lancopula.estimators.estimate import Ordered

@@ -23,7 +23,7 @@ from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Nam
 from lancopula.data import frames
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.data.reading import Reading, callers_names, formula_arguments
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.vine.estimate import VineDensity, VineEstimate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lancopula as lc
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.copulas.importance import box_mass, box_quantiles
 from lancopula.copulas.samplers import DensitySampler
 

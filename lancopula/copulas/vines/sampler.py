@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.copulas.boxes import Boxes
+from lancopula.core.boxes import Boxes
 from lancopula.copulas.samplers import Plan, Role
 from lancopula.copulas.vines.edges import Conditionals
 from lancopula.copulas.vines.vine import Steps, Vine, variables_used

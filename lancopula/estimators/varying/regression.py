@@ -17,7 +17,7 @@ from lancopula.core.penalised import (
 )
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.distributions.least_squares import least_squares_from
+from lancopula.marginals.linear import least_squares_from
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.varying.lattice import Lattice

@@ -5,7 +5,7 @@ import numpy as np
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.design import VARYING
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import is_binned
 from lancopula.inference.rare_levels import RareLevels

@@ -5,7 +5,7 @@ from typing import cast
 from lancopula.core.numerics import Array
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 
 # So many rows settle the errors to about 2%.
 MOST_ROWS = 5000

@@ -6,7 +6,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.penalised import LinearPredictor, spread_over
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.inference import influence

@@ -9,7 +9,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.smooths import split_label
-from lancopula.distributions.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.estimators.products import (
     legendre_products,
     product_indices,

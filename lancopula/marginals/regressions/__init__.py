@@ -1,1 +1,1 @@
-"""Parametric distributions whose parameters follow covariates, or that meet censored rows."""
+"""Marginals fitted by maximum likelihood, whose parameters may follow covariates."""

@@ -1,7 +1,7 @@
-"""The form of an outcome: which parameters it has, and the distribution that they give."""
+"""A response family: which parameters a regression has, and the distribution that they give."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from lancopula.core.numerics import Array
 from lancopula.core.penalised import Derivatives, by_differences
 from lancopula.core.quiet import ignoring
 from lancopula.data.censoring import ABOVE, BELOW
-from lancopula.marginals.least_squares import least_squares_from
-from lancopula.marginals.regressions.zero_inflated import RowLaws
 from lancopula.data.records import Records
+from lancopula.data.table import Column
+from lancopula.formats.nodes import Node
+from lancopula.marginals.linear import least_squares_from
+from lancopula.marginals.marginal import Marginal
 
 
 class Predictor(NamedTuple):
@@ -27,34 +29,59 @@ class Predictor(NamedTuple):
     unit: float = 1.0
 
 
-class Form(ABC):
+class ResponseFamily(ABC):
     """The first of `predictors` is the main one. Arrays of them have one array row for each."""
 
+    # The values of `distributions` that ask for it, which are also its names in a file.
+    keywords: ClassVar[tuple[str, ...]]
     name: str
     predictors: tuple[Predictor, ...]
     link: str
     takes_offset = False
     has_intercept = True
     is_discrete = True
+    # What to try if it does not fit.
+    remedy = ""
+
+    @classmethod
+    @abstractmethod
+    def candidates(cls, keyword: str, column: Column) -> list["ResponseFamily"]:
+        """The families that a keyword asks for. The one with the lowest BIC is kept."""
 
     @abstractmethod
-    def laws(self, predictors: Array) -> RowLaws: ...
+    def distribution(self, predictors: Array) -> Marginal:
+        """The distribution in each row."""
 
     @abstractmethod
     def start(self, records: Records, offset: Array) -> list[Array | float]:
         """For each predictor, its coefficients on `records.matrix`, or else one constant."""
 
-    def logs(self, records: Records, predictors: Array) -> Array:
-        laws = self.laws(predictors)
-        logs = laws.logpdf(records.values)
+    @abstractmethod
+    def write(self) -> dict[str, object]:
+        """What `read` needs, with one of `keywords` as its "kind"."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, node: Node) -> "ResponseFamily": ...
+
+    def loglik(self, records: Records, predictors: Array) -> Array:
+        """Each row's log-likelihood."""
+        distribution = self.distribution(predictors)
+        logs = distribution.logpdf(records.values)
         for direction in (ABOVE, BELOW):
-            if (at := records.censored == direction).any():
-                part, x = laws.take(at), records.values[at]
-                logs[at] = np.log(part.sf(x) if direction == ABOVE else part.cdf(x))
+            rows = records.censored == direction
+            if rows.any():
+                part = distribution.take(rows)
+                beyond = part.sf if direction == ABOVE else part.cdf
+                logs[rows] = np.log(beyond(records.values[rows]))
         return logs
 
-    def local(self, records: Records, predictors: Array) -> Derivatives:
-        return by_differences(lambda at: self.logs(records, at), predictors)
+    def derivatives(self, records: Records, predictors: Array) -> Derivatives:
+        return by_differences(lambda at: self.loglik(records, at), predictors)
+
+    def require_valid(self, node: Node, constants: Array) -> None:
+        """Check a file's coefficients, other than those of the main predictor."""
+        return None
 
 
 def linear_start(values: Array, records: Records) -> Array:

@@ -1,346 +1,228 @@
-"""A fitted outcome: a form, with coefficients for each of its predictors.
-
-statsmodels' generalised linear models give the first estimates. Its other count and ordinal models
-take no weights, censoring or penalty, so Newton's method on the weighted likelihood finishes all.
-"""
+"""A fitted marginal regression: a response family, with coefficients for each predictor."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-import scipy
 
 from lancopula.core.arguments import listing
-from lancopula.core.diagnostics import warn
-from lancopula.core.errors import DataError
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
-from lancopula.core.penalised import LinearPredictor, PenalisedLikelihood, predictors, spread_over
-from lancopula.data.ranks import Ranks, rank
-from lancopula.marginals.marginal import Estimated, Law
-from lancopula.marginals.regressions.family import Form, Predictor, linear_start
-from lancopula.marginals.regressions.zero_inflated import RowLaws
-from lancopula.marginals.pit import sides_of
-from lancopula.data.records import Records, Regressors
+from lancopula.core.types import Label
+from lancopula.data.limits import MOST_COLUMNS
+from lancopula.data.ranks import Ranks
+from lancopula.data.records import CONSTANT, Records, Regressors
+from lancopula.data.table import Column
+from lancopula.formats.nodes import Node
+from lancopula.marginals.marginal import Estimated, Marginal, unsavable
+from lancopula.marginals.pit import miscalibration, pit
+from lancopula.marginals.regression import Regression
+from lancopula.marginals.regressions.family import ResponseFamily
+from lancopula.marginals.regressions.registry import families_by_file_tag
+from lancopula.marginals.regressions.specification import Specification
 
-# In a separated fit only the weak prior holds some row's predictor, which leaves it a
-# standard error of 8 or more. A fit is examined for that if any row's passes this.
-_LOOSE = 5.0
-# Separation is complete if it leaves less than this share of the outcome's entropy.
-_ALL_BUT = 0.05
+# Derivatives in a linear predictor are read across this step to each side.
 _STEP = 1e-4
-# A regression of the zeros or the spread that is partly undetermined is kept if a likelihood-ratio
-# test at this level asks for it.
-_KEEP_LEVEL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Which predictors of a form `follow` the covariates. Each other one is a single constant."""
+class MarginalRegression(Regression):
+    """A response family fitted by maximum likelihood, with covariates or without.
 
-    form: Form
-    regressors: Regressors
-    follow: tuple[bool, ...]
-
-    @cached_property
-    def used(self) -> np.ndarray:
-        """Marks the design's columns that have a coefficient."""
-        unwanted = np.array(self.regressors.labels) == (
-            "" if self.form.has_intercept else "Intercept"
-        )
-        return ~unwanted & ~(self.regressors.offsets & self.form.takes_offset)
-
-    @cached_property
-    def sizes(self) -> list[int]:
-        return [int(self.used.sum()) if follows else 1 for follows in self.follow]
-
-    def designs(self, matrix: Array) -> list[LinearPredictor]:
-        groups, count = self.regressors.groups[self.used], self.regressors.groups.max() + 1
-        constant = LinearPredictor(np.ones((len(matrix), 1)), np.array([-1]))
-        before = np.cumsum(self.follow) - 1
-        return [
-            LinearPredictor(matrix[:, self.used], np.where(groups < 0, -1, groups + count * at))
-            if follows
-            else constant
-            for follows, at in zip(self.follow, before, strict=True)
-        ]
-
-    def offset(self, matrix: Array) -> Array:
-        """With one array row for each predictor."""
-        fixed = matrix[:, self.regressors.offsets & self.form.takes_offset].sum(axis=1)
-        return np.eye(len(self.follow))[:, :1] * fixed
-
-    def problem(self, records: Records) -> PenalisedLikelihood:
-        offset, form = self.offset(records.matrix), self.form
-        return PenalisedLikelihood(
-            self.designs(records.matrix),
-            records.weights,
-            lambda at: form.logs(records, at + offset),
-            lambda at: form.local(records, at + offset),
-        )
-
-    def start(self, records: Records) -> Array:
-        # The curved columns of a smooth start at 0.
-        straight = self.used & (self.regressors.groups < 0)
-        plain, parts = replace(records, matrix=records.matrix[:, straight]), []
-        firsts = self.form.start(plain, self.offset(records.matrix)[0])
-        for follows, first in zip(self.follow, firsts, strict=True):
-            if follows and not np.ndim(first):
-                first = linear_start(np.full(len(plain.values), first), plain) if first else 0.0
-            part = np.zeros(self.used.sum() if follows else 1)
-            part[straight[self.used] if follows else 0] = first if follows else np.ravel(first)[0]
-            parts.append(part)
-        return np.concatenate(parts)
-
-    @cached_property
-    def labels(self) -> list[str]:
-        terms, labels = np.array(self.regressors.labels)[self.used].tolist(), []
-        for at, (one, follows) in enumerate(zip(self.form.predictors, self.follow, strict=True)):
-            prefix = f"{'log_' * one.logged}{one.name}_" * bool(at)
-            labels += (
-                [prefix + term for term in terms]
-                if follows
-                else [one.name + "_Intercept" * (one.role == "zeros")]
-            )
-        return labels
-
-
-def _loose_labels(layout: Layout, designs: list[LinearPredictor], covariance: Array) -> list[str]:
-    """The coefficients that do most to leave some row's predictor with a huge error."""
-    loose = []
-    ends = np.cumsum([0, *layout.sizes])
-    for design, start, stop in zip(designs, ends, ends[1:], strict=False):
-        block = covariance[start:stop, start:stop]
-        if (np.sum(design.matrix @ block * design.matrix, axis=1) > _LOOSE**2).any():
-            spans = np.ptp(design.matrix, axis=0) * np.sqrt(block.diagonal())
-            loose += [layout.labels[start + at] for at in np.flatnonzero(spans >= spans.max() / 3)]
-    return loose
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome(Law):
-    """As a `Law` it has no covariates. With them it has a law only `at` some rows.
-
-    `loose` holds the labels of the coefficients that the data do not determine.
+    `precisions` are the smooths' penalties. `undetermined` holds the labels of the coefficients
+    that the data do not determine.
     """
 
-    layout: Layout
+    specification: Specification
     coefficients: Array
     errors: Array
-    edf: Array
+    coefficient_edf: Array
     precisions: Array
-    log_likelihood: float
-    loose: tuple[str, ...] = ()
+    loglik: float
+    undetermined: tuple[str, ...] = ()
 
-    @classmethod
-    def fit(cls, form: Form, regressors: Regressors, records: Records, spreads: bool) -> "Outcome":
-        """A predictor of zeros or of spread is made constant if the data cannot support more."""
+    file_tag = "outcome"
 
-        def follows(one: Predictor, roles: set[str]) -> bool:
-            return one.role in roles and (regressors.vary or one.name in ("", "positive"))
-
-        wanted = {"mean", "zeros", "spread"} if spreads else {"mean", "zeros"}
-        choices = wanted, wanted - {"spread"}, wanted - {"zeros"}, {"mean"}
-        tried = []
-        for follow in dict.fromkeys(
-            tuple(follows(one, roles) for one in form.predictors) for roles in choices
-        ):
-            fitted, converged = cls._solved(Layout(form, regressors, follow), records)
-            if converged and not fitted.loose:
-                break
-            tried.append((fitted, converged))
-        for fuller, fuller_converged in reversed(tried):
-            if not fuller._is_clearly_better(fitted):
-                continue
-            if fuller_converged or fuller.loose:
-                fitted = fuller
-                converged = fuller_converged
-            elif converged:
-                warn(
-                    f"The {form.name} regression did not converge with all of its parts following "
-                    f"the covariates, so {listing(fitted.constant_parts(spreads))} is held "
-                    "constant, though the data show that it varies. Use fewer covariates."
-                )
-        if not converged and not fitted.loose:
-            raise DataError(
-                f"the {form.name} regression did not converge. Use fewer covariates, or a simpler "
-                f"distribution."
-            )
-        ranks = rank(records.values, records.weights)[0]
-        ignoring_covariates = ranks.counts @ np.log(ranks.counts / ranks.total)
-        if (
-            fitted.separated
-            and form.is_discrete
-            and fitted.log_likelihood > _ALL_BUT * ignoring_covariates
-        ):
-            raise DataError(
-                "the covariates separate its values completely, which leaves nothing for a "
-                "copula. Use fewer covariates."
-            )
-        return fitted
-
-    def _is_clearly_better(self, simpler: "Outcome") -> bool:
-        extra = self.edf.sum() - simpler.edf.sum()
-        gain = max(self.log_likelihood - simpler.log_likelihood, 0)
-        return bool(extra > 0 and scipy.special.chdtrc(extra, 2 * gain) < _KEEP_LEVEL)
-
-    def constant_parts(self, spreads: bool) -> list[str]:
-        """The parameters that were meant to follow the covariates, and do not."""
-        roles = ("zeros", "spread") if spreads else ("zeros",)
-        parts = zip(self.layout.form.predictors, self.layout.follow, strict=True)
-        held = [one.name for one, follows in parts if one.role in roles and not follows]
-        return held if self.has_covariates else []
-
-    @classmethod
-    def _solved(cls, layout: Layout, records: Records) -> tuple["Outcome", bool]:
-        # Cuts stand in for an intercept, and would be nearly collinear with a distant covariate.
-        centre = records.matrix.mean(axis=0) * (not layout.form.has_intercept)
-        records = replace(records, matrix=records.matrix - centre)
-        problem = layout.problem(records)
-        designs = layout.designs(records.matrix)
-        peak = problem.solve(layout.start(records))
-        if not np.isfinite(peak.log_likelihood):
-            raise DataError(
-                f"some of its values are impossible under {layout.form.name!r}. Try another."
-            )
-        loose = _loose_labels(layout, designs, peak.covariance)
-        if loose:
-            settled, flat = problem.undetermined(peak)
-            loose = _loose_labels(layout, designs, flat @ flat.T)
-            peak = peak if loose else settled
-        covariance = peak.covariance
-        ends = np.cumsum([0, *layout.sizes])
-        errors = np.sqrt(covariance.diagonal())
-        fitted = cls(
-            layout,
-            peak.coefficients,
-            errors,
-            peak.edf,
-            peak.precisions,
-            peak.log_likelihood,
-            tuple(loose),
-        )
-        if records.has_sampling_weights:
-            # The sandwich, since a weight then says nothing of a row's precision.
-            moves = covariance @ fitted._scores(records) * records.weights
-            covariance = moves @ moves.T
-        back = np.eye(len(covariance))
-        back[ends[1] :, : ends[1]] = centre[layout.used] if centre.any() else 0
-        errors = np.sqrt(np.sum(back @ covariance * back, axis=1))
-        return replace(fitted, coefficients=back @ peak.coefficients, errors=errors), peak.converged
-
-    def refit_rows(self, records: Records) -> "Outcome":
-        """For a resample.
-
-        A level that it lacks keeps its coefficient, and smooths their penalty.
-        """
-        peak = self.layout.problem(records).solve(self.coefficients, self.precisions, False, 1e-4)
-        return replace(self, coefficients=peak.coefficients)
-
-    def refit(self, ranks: Ranks) -> "Outcome":
-        return self.refit_rows(Records.of_ranks(ranks))
-
-    def _predictors(self, matrix: Array) -> Array:
-        return predictors(self.layout.designs(matrix), self.coefficients) + self.layout.offset(
-            matrix
-        )
-
-    def at(self, matrix: Array) -> RowLaws:
-        return self.layout.form.laws(self._predictors(matrix))
-
-    def _scores(self, records: Records) -> Array:
-        slopes = self.layout.form.local(records, self._predictors(records.matrix)).slopes
-        return spread_over(self.layout.designs(records.matrix), slopes)
-
-    def influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
-        """What each row adds to some terms by moving the coefficients; see `ProductLimit`."""
-        at, pulls = self._predictors(records.matrix), []
-        for design, move in zip(
-            self.layout.designs(records.matrix), _STEP * np.eye(len(at)), strict=True
-        ):
-            up, down = (
-                sides_of(
-                    self.layout.form.laws(at + sign * move[:, None]),
-                    records.values,
-                    records.censored,
-                )
-                for sign in (1, -1)
-            )
-            low, high = (up - down) / (2 * _STEP)
-            pulls.append((by_low * low + by_high * high) * records.weights @ design.matrix)
-        covariance = self.layout.problem(records).covariance(self.coefficients, self.precisions)
-        return np.hstack(pulls) @ covariance @ self._scores(records)
+    @property
+    def family(self) -> ResponseFamily:
+        return self.specification.family
 
     @property
     def name(self) -> str:
-        return self.layout.form.name
+        return self.family.name
 
     @property
     def is_discrete(self) -> bool:
-        return self.layout.form.is_discrete
+        return self.family.is_discrete
 
     @property
-    def has_covariates(self) -> bool:
-        return self.layout.regressors.vary
+    def models_categories_or_counts(self) -> bool:
+        return self.family.is_discrete
+
+    @property
+    def regressor_labels(self) -> list[str]:
+        regressors = self.specification.regressors
+        return regressors.labels if regressors.has_covariates else []
+
+    def _predictors(self, matrix: Array) -> Array:
+        return self.specification.linear_predictors(matrix, self.coefficients)
+
+    def at(self, matrix: Array) -> Marginal:
+        return self.family.distribution(self._predictors(matrix)) if self.regressor_labels else self
+
+    @cached_property
+    def baseline(self) -> Marginal:
+        """With covariates, the distribution where the whole design is 0. It shows only the range."""
+        width = len(self.regressor_labels)
+        matrix = np.zeros((1, width)) if width else np.ones((1, 1))
+        return self.family.distribution(self._predictors(matrix)[:, 0])
+
+    def refit(self, column: Column) -> Marginal:
+        """A level that the resample lacks keeps its coefficient, and smooths their penalty."""
+        likelihood = self.specification.likelihood(column.merged_records)
+        found = likelihood.solve(self.coefficients, self.precisions, False, 1e-4)
+        return replace(self, coefficients=found.coefficients)
 
     @cached_property
     def estimates(self) -> dict[str, Estimated]:
         """A constant parameter is on its own scale, and not its log."""
-        found, layout = {}, self.layout
-        owners = np.repeat(np.arange(len(layout.sizes)), layout.sizes)
-        for label, at, value, error in zip(
-            layout.labels, owners, self.coefficients, self.errors, strict=True
-        ):
-            one = layout.form.predictors[at]
-            if one.logged and not layout.follow[at]:
-                value, error = np.exp(value), np.exp(value) * error
-            found[label] = Estimated(
-                float(value * one.unit), np.nan if label in self.loose else float(error * one.unit)
-            )
+        found = {}
+        rows = zip(self.specification.coefficients, self.coefficients, self.errors, strict=True)
+        for (label, predictor, follows), value, error in rows:
+            if predictor.logged and not follows:
+                value = np.exp(value)
+                error = value * error
+            if label in self.undetermined:
+                error = np.nan
+            found[label] = Estimated(float(value * predictor.unit), float(error * predictor.unit))
         return found
+
+    @property
+    def edf(self) -> float:
+        return float(self.coefficient_edf.sum())
 
     @property
     def positive_parameters(self) -> list[str]:
         """The labels of the constants, such as a shape, that cannot be 0."""
-        parts = zip(self.layout.form.predictors, self.layout.follow, strict=True)
-        return [one.name for one, follows in parts if one.logged and not follows]
+        return [one.name for one, follows in self.specification.parts if one.logged and not follows]
 
     @property
     def separated(self) -> list[str]:
-        """The loose coefficients of the mean. Another one is only at its boundary."""
-        roles = np.repeat([one.role for one in self.layout.form.predictors], self.layout.sizes)
+        """The undetermined coefficients of the mean. Any other is only at its boundary."""
         return [
             label
-            for label, role in zip(self.layout.labels, roles, strict=True)
-            if role == "mean" and label in self.loose
+            for label, predictor, _ in self.specification.coefficients
+            if predictor.role == "mean" and label in self.undetermined
         ]
 
-    @cached_property
-    def _plain(self) -> RowLaws:
-        """With covariates, the law where all of them are 0, which serves for its range alone."""
-        matrix = np.array(self.layout.regressors.labels)[None] == "Intercept"
-        return self.layout.form.laws(self._predictors(matrix * (1.0 - self.has_covariates))[:, 0])
+    def constant_parts(self, spreads: bool) -> list[str]:
+        """The parameters that were meant to follow the covariates, and do not."""
+        if not self.regressor_labels:
+            return []
+        roles = ("zeros", "spread") if spreads else ("zeros",)
+        parts = self.specification.parts
+        return [one.name for one, follows in parts if one.role in roles and not follows]
 
-    def cdf(self, x: Array) -> Array:
-        return self._plain.cdf(x)
+    def _coefficient_influence(self, records: Records) -> Array:
+        """How far each row moves each coefficient."""
+        likelihood = self.specification.likelihood(records)
+        covariance = likelihood.covariance(self.coefficients, self.precisions)
+        return covariance @ self.specification.scores(records, self.coefficients)
 
-    def sf(self, x: Array) -> Array:
-        return self._plain.sf(x)
+    def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
+        predictors = self._predictors(records.matrix)
 
-    def ppf(self, u: Array) -> Array:
-        return self._plain.ppf(u)
+        def moved(step: Array) -> Array:
+            distribution = self.family.distribution(predictors + step[:, None])
+            return pit(distribution, records.values, records.censored)
 
-    def isf(self, q: Array) -> Array:
-        return self._plain.isf(q)
+        gradients = []
+        designs = self.specification.designs(records.matrix)
+        for design, step in zip(designs, _STEP * np.eye(len(predictors)), strict=True):
+            low, high = (moved(step) - moved(-step)) / (2 * _STEP)
+            gradients.append((by_low * low + by_high * high) * records.weights @ design.matrix)
+        return np.hstack(gradients) @ self._coefficient_influence(records)
 
-    def logpdf(self, x: Array) -> Array:
-        return self._plain.logpdf(x)
+    def warnings(self, column: Column) -> list[Diagnostic]:
+        if self.regressor_labels or column.is_censored:
+            found = miscalibration(self, column, self.family.remedy)
+        else:
+            found = self.misfit(column, "Try another, or leave it as 'empirical'.")
+        if self.separated:
+            message = (
+                f"The distribution of {column.name!r} is separated: in some rows the covariates "
+                f"leave no doubt of its value, so the coefficients of {listing(self.separated, 4)} "
+                "are infinite in truth. Those rows say nothing of the copula. Merge rare levels, "
+                "or drop the term."
+            )
+            found.append(Diagnostic("separation", message, column.name))
+        return found
 
-    def mass(self, x: Array) -> Array:
-        return self._plain.mass(x)
+    def notes(self, name: Label, spreads: bool) -> list[Diagnostic]:
+        found = []
+        on_boundary = [label for label in self.undetermined if label not in self.separated]
+        if on_boundary:
+            message = (
+                f"For {name!r}, {listing(on_boundary, 3)} is at its boundary, so a simpler "
+                f"distribution than {self.name} would fit as well."
+            )
+            found.append(Diagnostic("boundary", message, name))
+        held = self.constant_parts(spreads)
+        if held:
+            message = (
+                f"For {name!r}, {listing(held)} is the same in every row, because the data cannot "
+                "determine how it follows the covariates."
+            )
+            found.append(Diagnostic("held-constant", message, name))
+        return found
 
-    @property
-    def steps(self) -> Array | None:
-        return self._plain.steps
+    def write(self) -> dict[str, object]:
+        if type(self.family) not in families_by_file_tag().values():
+            raise unsavable(self)
+        regressors = self.specification.regressors
+        terms = {
+            "labels": regressors.labels,
+            "groups": regressors.groups,
+            "offsets": regressors.offsets,
+        }
+        return {
+            "form": self.family.write(),
+            "terms": terms if regressors.has_covariates else None,
+            "follow": self.specification.follow,
+            "coefficients": self.coefficients,
+            "errors": self.errors,
+            "freedom": self.coefficient_edf,
+            "precisions": self.precisions,
+            "log_likelihood": self.loglik,
+            "loose": self.undetermined,
+        }
 
-    def doubts(self, ranks: Ranks) -> list[str]:
-        return self.misfit(ranks, "Try another, or leave it as 'empirical'.")
+    @classmethod
+    def read(cls, node: Node, ranks: Ranks) -> Self:
+        kinds = families_by_file_tag()
+        family = kinds[node["form"]["kind"].text(kinds)].read(node["form"])
+        regressors = _read_regressors(node["terms"]) if node.has("terms") else CONSTANT
+        follow = tuple(one.flag() for one in node["follow"].items(len(family.predictors)))
+        specification = Specification(family, regressors, follow)
+        count = sum(specification.sizes)
+        coefficients = node["coefficients"].array(count)
+        family.require_valid(node, coefficients[specification.sizes[0] :])
+        precisions = node["precisions"].array(sum(follow) * int(regressors.groups.max() + 1))
+        node.require((precisions > 0).all(), "positive penalties")
+        return cls(
+            specification,
+            coefficients,
+            node["errors"].array(count, finite=False),
+            node["freedom"].array(count),
+            precisions,
+            node["log_likelihood"].number(),
+            tuple(one.text() for one in node["loose"].items()),
+        )
+
+
+def _read_regressors(node: Node) -> Regressors:
+    labels = [label.text() for label in node["labels"].items(range(1, MOST_COLUMNS + 1))]
+    groups = node["groups"].array(len(labels), kind="i")
+    node.require(((groups >= -1) & (groups < len(labels))).all(), "groups of its columns")
+    return Regressors(labels, groups, node["offsets"].array(len(labels), kind="b"))

@@ -16,7 +16,7 @@ from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
 from lancopula.marginals.column import ColumnDistribution
-from lancopula.marginals.columns import Columns
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, WithTails
 from lancopula.marginals.pit import CHECKED_LEVELS, share_below
 from lancopula.marginals.kaplan_meier import KaplanMeier

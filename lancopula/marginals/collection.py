@@ -1,0 +1,150 @@
+"""The marginals of all of a model's columns, and the way from values to the unit cube."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.arguments import listing, refuse_unused
+from lancopula.core.errors import ArgumentError, DataError, StorageError
+from lancopula.core.numerics import Array
+from lancopula.core.types import Label, Names
+from lancopula.data.ranks import Ranks
+from lancopula.data.records import Records
+from lancopula.data.sample import Sample
+from lancopula.data.table import Table
+from lancopula.data.variables import Variables
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.kaplan_meier import ProductLimit
+from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.pit import training_pit
+
+
+class Population(NamedTuple):
+    """Some rows of covariates, or None; the columns' distributions in them; and their shares."""
+
+    covariates: pd.DataFrame | None
+    distributions: list[Marginal]
+    shares: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """One marginal for each variable. `reasons` say why each was chosen, if the user did not."""
+
+    variables: Variables
+    each: tuple[Marginal, ...]
+    reasons: tuple[str, ...] = ()
+
+    @classmethod
+    def empirical(cls, sample: Sample) -> "Marginals":
+        return cls(Variables(sample.names), tuple(map(Empirical, sample.ranks)))
+
+    def __iter__(self) -> Iterator[Marginal]:
+        return iter(self.each)
+
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def __getitem__(self, column: int) -> Marginal:
+        return self.each[column]
+
+    @property
+    def names(self) -> Names:
+        return self.variables.names
+
+    @property
+    def all_empirical(self) -> bool:
+        return all(marginal.is_empirical for marginal in self)
+
+    @property
+    def follow_covariates(self) -> bool:
+        return any(marginal.regressor_labels for marginal in self)
+
+    @property
+    def edf(self) -> float | None:
+        """Their number of parameters, or None unless all of them are parametric."""
+        counts = [marginal.edf for marginal in self]
+        return None if None in counts else sum(filter(None, counts))
+
+    @property
+    def unranked(self) -> list[int]:
+        """The columns that cannot be ranked, so that their marginals give each row's interval."""
+        return [
+            column
+            for column, marginal in enumerate(self)
+            if self.names[column] in self.variables.censoring
+            or (marginal.regressor_labels and not marginal.has_residuals)
+        ]
+
+    # The training rows.
+
+    def records(self, sample: Sample, column: int) -> Records:
+        return self.variables.records(sample, column)
+
+    def transformed(self, sample: Sample) -> Sample:
+        """The rows as an estimator sees them: residuals ranked, and rectangles where needed."""
+        if any(marginal.has_residuals for marginal in self):
+            values = [one.residuals(self.records(sample, at)) for at, one in enumerate(self)]
+            ranked = sample.revalued(sample.rows, values)
+            sample = replace(ranked, n_dropped=sample.n_dropped, kept=sample.kept)
+        if not self.unranked:
+            return sample
+        sides = np.array(list(map(Ranks.sides, sample.ranks, sample.rows.codes)))
+        for column in self.unranked:
+            sides[column] = training_pit(self[column], self.records(sample, column))
+        return sample.with_rows(sides=sides.transpose(1, 0, 2))
+
+    def influence(self, sample: Sample, column: int, by_low: Array, by_high: Array) -> Array:
+        """What each row adds to some terms, by moving this column's side in every rectangle."""
+        marginal = self[column]
+        records = self.records(sample, column)
+        if column in self.unranked:
+            return marginal.pit_influence(records, by_low, by_high)
+        ranked = ProductLimit(replace(records, values=sample.values(column)))
+        by_residuals = marginal.residual_influence(records, by_low + by_high)
+        return ranked.influence(by_low, by_high) + by_residuals
+
+    def resampler(self, sample: Sample) -> Callable[[Array], tuple[Sample, "Marginals"]]:
+        """From a weight for each row to that resample, with its own marginals."""
+        table = Table(self.variables, sample)
+        refits = [one.resampler(column) for one, column in zip(self, table.columns, strict=True)]
+
+        def resample(weights: Array) -> tuple[Sample, Marginals]:
+            part = table.resampled(weights)
+            each = tuple(refit(column) for refit, column in zip(refits, part.columns, strict=True))
+            marginals = Marginals(part.variables, each, self.reasons)
+            return marginals.transformed(part.sample), marginals
+
+        return resample
+
+    # Other rows of covariates.
+
+    def design_matrix(self, covariates: pd.DataFrame) -> tuple[Array, np.ndarray]:
+        """The design in these rows, and a mask of those that have every covariate."""
+        matrix, known = self.variables.design_matrix(covariates)
+        if any(len(one.regressor_labels) not in (0, matrix.shape[1]) for one in self):
+            raise StorageError("The file is damaged: its regression does not match its formula.")
+        return matrix, known
+
+    def population(self, given: Mapping[Label, object]) -> Population:
+        """The training rows, with the covariates in `given` set."""
+        if not self.variables.covariates:
+            return Population(None, list(self), np.ones(1))
+        rows, weights = self.variables.training_covariates(given)
+        matrix, known = self.design_matrix(rows)
+        if not weights[known].any():
+            raise DataError(f"The formula gives no number at the covariates {dict(given)!r:.200}.")
+        distributions = [marginal.at(matrix).take(known) for marginal in self]
+        return Population(rows[known], distributions, weights[known] / weights[known].sum())
+
+    def in_one_row(self, given: Mapping[Label, object]) -> list[Marginal]:
+        needed = self.variables.covariates
+        refuse_unused("to a fit with no covariates", at=bool(given) and not needed)
+        if set(given) != set(needed):
+            raise ArgumentError(
+                f"at must give every covariate, and nothing else: {listing(needed)}."
+            )
+        return self.population(given).distributions

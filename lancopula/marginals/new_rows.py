@@ -1,0 +1,64 @@
+"""New rows of data as rectangles, on the scale that the copula was fitted on."""
+
+import numpy as np
+import pandas as pd
+
+from lancopula.core.diagnostics import warn
+from lancopula.core.errors import DataError
+from lancopula.core.numerics import complete
+from lancopula.data.censoring import Censoring
+from lancopula.data.observations import Observations
+from lancopula.data.sample import Sample
+from lancopula.data.weights import Weighting
+from lancopula.marginals.collection import Marginals
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.pit import pit
+from lancopula.marginals.regressions.regression import MarginalRegression
+
+
+def observe(
+    marginals: Marginals, training: Sample, data: object, weighting: Weighting, censoring: Censoring
+) -> tuple[Observations, pd.DataFrame | None]:
+    """The complete and possible rows of a table, and their covariates.
+
+    Any flags in `censoring` take the place of the fit's own.
+    """
+    variables = marginals.variables
+    censoring = censoring.by_variable(variables.named) if censoring else variables.censoring
+    frame = variables.frame(data, [*weighting.columns, *censoring.columns])
+    values = variables.all_values(frame)
+    matrix, known = marginals.design_matrix(frame)
+    weights = weighting.read(frame)
+    if weights is None:
+        weights = np.ones(len(frame))
+    censored = censoring.read(frame, variables.names)
+    known &= complete(values + censored) & (weights > 0)
+
+    distributions = []
+    for column, marginal in enumerate(marginals):
+        name = variables.names[column]
+        own = marginal.at(matrix)
+        is_ranked = column not in marginals.unranked
+        # A ranked value of any size has a rank, unless its model is of a kind of value.
+        is_model = marginal.is_discrete or isinstance(marginal, MarginalRegression)
+        if is_model or not (is_ranked or marginal.is_empirical):
+            impossible = known & (censored[column] == 0) & own.rules_out(values[column])
+            if impossible.any():
+                warn(
+                    "impossible-rows",
+                    f"{impossible.sum():,} row(s) are impossible, and are left out: {name!r} "
+                    f"cannot take the value {values[column, impossible][0]:g} under "
+                    f"{marginal.name}.",
+                    name,
+                )
+            known &= ~impossible
+        if is_ranked and not training.rows_omitted:
+            own = marginal.with_baseline(Empirical(training.ranks[column]), matrix)
+        distributions.append(own)
+    if not known.any():
+        raise DataError(f"The data have no row in which {variables.names} are all known.")
+
+    covariates = frame.loc[known, variables.covariates] if variables.covariates else None
+    parts = zip(distributions, values[:, known], censored[:, known], strict=True)
+    sides = np.array([pit(one.take(known), x, flags) for one, x, flags in parts])
+    return Observations(sides[:, 0], sides[:, 1], weights[known]), covariates
