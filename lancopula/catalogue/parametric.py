@@ -70,7 +70,7 @@ class ParametricCopula(ClosedForms, Wrapper):
         return self._exact
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float] | None:
+    def _start_for_tau(cls, tau: float) -> dict[str, float] | None:
         """Parameters with roughly this Kendall's τ, for a search to start from, if any are known.
 
         It is positive, unless the family has no rotations.

@@ -46,7 +46,7 @@ class LinearPredictor(NamedTuple):
 class Derivatives(NamedTuple):
     """Each row's score (predictors, rows) and information (predictors, predictors, rows)."""
 
-    slopes: Array
+    score: Array
     information: Array
 
 

@@ -15,7 +15,7 @@ from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, Indices, complete
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
-from lancopula.data import frames, oddities, terms
+from lancopula.data import frames, suspect_values, terms
 from lancopula.data.design import COVARIATES, VARYING, Design, warn_of_undefined
 from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
@@ -84,7 +84,7 @@ class Formula(Variables):
             code, rows = next(iter(undefined.items()))
             warn_of_undefined(code, int(rows.sum()))
             used[used] = ~rows
-        oddities.warn_of_oddities(design.training.select_dtypes("float").items())
+        suspect_values.warn_of_suspect_values(design.training.select_dtypes("float").items())
         for smooth, groups in design.smooths_without_levels():
             warn(
                 f"{smooth} gives each group its own curve, but every curve is centred, so the "

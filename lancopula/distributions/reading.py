@@ -20,9 +20,9 @@ from lancopula.data.design import COVARIATES, VARYING
 from lancopula.data.distributed import read_distributed
 from lancopula.data.formula import Formula
 from lancopula.data.monotone import warn_if_monotone
-from lancopula.data.oddities import warn_of_odd_sample
 from lancopula.data.offsets import Offset, read_offsets
 from lancopula.data.sample import MIN_ROWS, Sample, read_sample
+from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.terms import Terms
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
@@ -104,7 +104,7 @@ class Reading:
             variables = variables.declared(codings, censoring)
         if not self.censoring:
             # The end of follow-up is often a round number far from the rest, and is no mistake.
-            warn_of_odd_sample(sample)
+            warn_of_suspect_sample(sample)
         return self._fitted(sample, variables, CONSTANT)
 
     def formula(

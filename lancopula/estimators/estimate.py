@@ -147,7 +147,7 @@ class Estimate(ABC, Generic[Model]):
         """What the user should know about this fit, and what to do about it."""
         return []
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         """Reasons not to rely on this fit. They are warnings at the call, and notes too."""
         return []
 

@@ -34,7 +34,7 @@ def independence_statistic(theta: Array, total: float) -> Array:
     return np.max(evidence, axis=0)
 
 
-def side_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
+def interval_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
     """Each side's mean of the Legendre polynomials, made orthonormal, without the coarsest."""
     nodes, node_weights = gauss_rule(1 if low is high else order // 2 + 1)
     points = low[:, None] + (high - low)[:, None] * nodes

@@ -20,7 +20,7 @@ _NEARLY_NORMAL = 0.3
 _CELLS = 64
 
 
-class Scores:
+class ScoreMoments:
     """A column's orthonormal scores, with a row for each order, at points that have `shares`."""
 
     def __init__(self, values: Array, shares: Array) -> None:
@@ -45,7 +45,7 @@ class Scores:
         return np.bincount(cells, self.shares * scores)[used] / shares[used], shares[used]
 
 
-def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
+def testable(theta: Array, left: ScoreMoments, right: ScoreMoments, total: float) -> Array:
     """The leading block of θ̂ that is nearly normal under independence.
 
     If not even θ̂_11 is, it is replaced by the normal value that is as rare.
@@ -65,13 +65,13 @@ def testable(theta: Array, left: Scores, right: Scores, total: float) -> Array:
     return theta[: rows + 1, : columns + 1]
 
 
-def _cramer_rate(mean: float, left: Scores, right: Scores) -> float:
+def _cramer_rate(mean: float, left: ScoreMoments, right: ScoreMoments) -> float:
     """Cramér's rate for the mean product, given one column; the lower of the two ways round.
 
     For a normal mean it is half the square.
     """
 
-    def given(first: Scores, second: Scores) -> float:
+    def given(first: ScoreMoments, second: ScoreMoments) -> float:
         x, x_shares = first.first_order
         y, y_shares = second.first_order
         products = np.sign(mean) * np.outer(x, y)

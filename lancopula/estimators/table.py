@@ -48,14 +48,14 @@ class ContingencyTable:
 
 
 @dataclass(frozen=True, eq=False)
-class Counter:
+class CellCounter:
     """Counts some of a sample's rows. The results merge by addition, and `table` reads the sum."""
 
     cells: tuple[Cells, Cells]
     has_sampling_weights: bool
 
     @classmethod
-    def of(cls, sample: Sample, most: int) -> "Counter":
+    def of(cls, sample: Sample, most: int) -> "CellCounter":
         first, second = (Cells.of(ranks, most) for ranks in sample.ranks)
         return cls((first, second), sample.has_sampling_weights)
 
@@ -106,7 +106,7 @@ def cell_density(copula: Copula, edges: Array) -> Array:
 
 def tabulate(sample: Sample, most: int) -> ContingencyTable:
     """The table of a pair, with at most about `most` cells a side."""
-    counter = Counter.of(sample, most)
+    counter = CellCounter.of(sample, most)
     return counter.table(sample.reduce(counter))
 
 

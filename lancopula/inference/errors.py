@@ -11,7 +11,7 @@ from lancopula.distributions.columns import Columns
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion
-from lancopula.estimators.rectangles.flexible import flexible
+from lancopula.estimators.rectangles.maxent_completion import maxent_completion
 from lancopula.inference import concordance, influence
 
 # Rows times parameters stay near this,
@@ -25,7 +25,7 @@ _UNTIED = 1 - np.sum(np.diff(EDGES) ** [[3], [2]], axis=1)
 def _completion(estimate: AnyEstimate, sample: Sample) -> Completion:
     if isinstance(estimate, FamilyEstimate):
         return estimate.completion(sample)
-    return flexible(sample)[1]
+    return maxent_completion(sample)[1]
 
 
 def as_ranks(estimate: AnyEstimate, sample: Sample) -> Sample:
@@ -45,7 +45,7 @@ def parameter_factors(sample: Sample, estimate: AnyEstimate, columns: Columns) -
         return iter([])
     completion = _completion(estimate, sample)
     if isinstance(estimate, FamilyEstimate):
-        direct = estimate.slopes(estimate.space.free_values).T
+        direct = estimate.jacobian(estimate.space.free_values).T
         return _rectangle_factors(
             sample, completion, np.zeros((count, AREAS.size)), columns, direct
         )
@@ -82,6 +82,6 @@ def _rectangle_factors(
 ) -> Iterator[Array]:
     """Factors of the covariance, from the influence of each cell of the completed table."""
     part = sample.thinned(int(np.clip(_MOST_TERMS // len(at_cells), *_THINNED_ROWS)))
-    terms_at, unseen = completion.carried(at_cells, part.observations(), direct)
+    terms_at, unseen = completion.rectangle_influence(at_cells, part.observations(), direct)
     at_rows = influence.through_sides(part, terms_at, columns)
     yield np.hstack([at_rows * influence.row_scales(part, sample.total), unseen])

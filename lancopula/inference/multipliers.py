@@ -10,7 +10,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.estimators.screening import block_evidence, side_scores
+from lancopula.estimators.screening import block_evidence, interval_scores
 from lancopula.inference.hypothesis_result import HypothesisResult, conclude, named_pair
 from lancopula.inference.influence import row_scales
 from lancopula.inference.replicates import Replication
@@ -66,7 +66,7 @@ def rectangle_independence(
     rows = sample.observations()
     scales = row_scales(sample, sample.total)
     first, second = (
-        side_scores(low, high, rows.weights, max(_BLOCKS))
+        interval_scores(low, high, rows.weights, max(_BLOCKS))
         for low, high in zip(rows.low, rows.high, strict=True)
     )
     terms = (first[:, None] * second).reshape(-1, len(rows))

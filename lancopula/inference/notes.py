@@ -11,7 +11,7 @@ from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.distributions.columns import Columns
 from lancopula.distributions.outcomes.outcome import Outcome
-from lancopula.estimators.table import Counter, kendall_of, spearman_of
+from lancopula.estimators.table import CellCounter, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
 from lancopula.inference.censoring_notes import reach_doubts as reach_doubts
 from lancopula.inference.censoring_notes import rectangle_notes as rectangle_notes
@@ -61,7 +61,7 @@ def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[Diagnostic]
 
 def tie_notes(sample: Sample, copula: Copula) -> Iterator[Diagnostic]:
     if max(ranks.tie_chance for ranks in sample.ranks) > _HEAVY_TIES:
-        counter = Counter.of(sample, _ROUNDED_CELLS)
+        counter = CellCounter.of(sample, _ROUNDED_CELLS)
         masses = counter.table(counter(sample.rows)).masses(copula)
         yield Diagnostic(
             "explanation",

@@ -12,7 +12,7 @@ from lancopula.estimators.estimate import (
     QuickResampling,
 )
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.rectangles.flexible import completed
+from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.estimators.scores import mean_scores
 from lancopula.estimators.sums import Products
 from lancopula.inference.concordance import rank_correlations

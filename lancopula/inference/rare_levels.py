@@ -18,7 +18,7 @@ class RareLevels(NamedTuple):
     """Rare levels. Each column of `directions` changes the coefficients to move one alone."""
 
     directions: Array
-    doubts: list[Diagnostic]
+    warnings: list[Diagnostic]
 
     @classmethod
     def of(

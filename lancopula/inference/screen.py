@@ -9,7 +9,7 @@ from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
 from lancopula.estimators.products import THETA
 from lancopula.estimators.screening import independence_statistic
-from lancopula.estimators.sparse_tables import Scores, testable
+from lancopula.estimators.sparse_tables import ScoreMoments, testable
 from lancopula.estimators.sums import Accumulator
 from lancopula.inference.concordance import sample_measures
 
@@ -23,11 +23,11 @@ _INTERCEPT = 0.05
 _CELLS = 200
 
 
-def _scores(ranks: Ranks, factor: Array) -> Scores:
+def _scores(ranks: Ranks, factor: Array) -> ScoreMoments:
     """On cells of the ranks. `factor` makes the Legendre polynomials' means orthonormal."""
     cells = Cells.of(ranks, _CELLS)
     means = np.diff(LEGENDRE.integrals(cells.edges, len(factor))[1:], axis=1) / cells.widths
-    return Scores(np.asarray(np.linalg.solve(factor, means), float), cells.widths)
+    return ScoreMoments(np.asarray(np.linalg.solve(factor, means), float), cells.widths)
 
 
 def screen_pair(sample: Sample) -> dict[str, object]:

@@ -16,7 +16,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.rectangles.flexible import completed
+from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.inference import influence
 
 # The sample's far end is the corner with this many rows along a side.
@@ -85,14 +85,14 @@ def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
 
     if not len(family.point):
         return np.zeros((2, len(_QUANTILES)))
-    gradient = family.slopes(limits)
+    gradient = family.jacobian(limits)
     if not gradient.any():
         covariance = np.zeros((len(gradient), len(gradient)))
     elif sample.has_own_rectangles:
         covariance = family.completion(sample).uncertainty().covariance
     else:
         # This covariance is of the parameters, and not of the search's coordinates.
-        gradient = np.linalg.inv(family.slopes(family.space.free_values)) @ gradient
+        gradient = np.linalg.inv(family.jacobian(family.space.free_values)) @ gradient
         part = sample.thinned(_MOST_ROWS)
         covariance = influence.covariance(influence.error_factors(part, family.row_terms, 3))
         covariance *= part.total / sample.total

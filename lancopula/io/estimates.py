@@ -122,7 +122,7 @@ def write_family(estimate: FamilyEstimate) -> dict[str, object]:
         "theta": estimate.theta,
         "name": estimate.space.kind.name,
         "classical": estimate.space.kind in CLASSICAL.values(),
-        "parameters": estimate.setting,
+        "parameters": estimate.values,
         "fixed": estimate.space.fixed,
         "rotation": estimate.space.rotation,
         "point": estimate.point,
@@ -154,7 +154,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     return FamilyEstimate(
         theta=_read_theta(node, sample),
         space=space,
-        setting=parameters,
+        values=parameters,
         point=point,
         by_likelihood=node["by_likelihood"].flag(),
     )

@@ -28,7 +28,7 @@ from lancopula.distributions.doubts import distribution_doubts
 from lancopula.distributions.reading import Reading, callers_names
 from lancopula.estimators import folds
 from lancopula.estimators.series.candidates import default_max_order
-from lancopula.estimators.series.orders import OrderLadder
+from lancopula.estimators.series.orders import SeriesAtOrders
 from lancopula.inference.likelihood import Scorer, held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.fit import Fit
@@ -249,12 +249,12 @@ def compare_orders(
         warn(doubt)
     sample.require_all_rows("compare_orders")
     highest = default_max_order(sample.total, diagonal=True)
-    ladder = OrderLadder(listed or [order for order in _DEFAULT_ORDERS if order <= highest])
+    ladder = SeriesAtOrders(listed or [order for order in _DEFAULT_ORDERS if order <= highest])
     estimates = ladder.fit(sample, margins, scores, cv)
     fits: dict[Label, LancasterCopula] = {
         order: LancasterCopula(sample, estimate, laws) for order, estimate in estimates.items()
     }
-    for doubt in estimates[max(estimates, key=np.max)].margin_doubts(sample):
+    for doubt in estimates[max(estimates, key=np.max)].margin_diagnostics(sample):
         warn(doubt)
     splits = _DEFAULT_FOLDS if cv is None else cv
     first = next(iter(estimates.values()))

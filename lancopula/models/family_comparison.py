@@ -78,7 +78,7 @@ def compare_families(
     best = table.index[0]
     for doubt in distribution_doubts(laws, sample):
         warn(doubt)
-    for doubt in fits[best]._estimate.doubts(fits[best]._sample):
+    for doubt in fits[best]._estimate.warnings(fits[best]._sample):
         warn(f"The best family is {best!r}. {doubt}")
     check = "compare it with maxent" if sample.has_own_rectangles else "see its test_fit()"
     note = (

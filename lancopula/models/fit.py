@@ -65,7 +65,7 @@ class Fit(ABC, Generic[Fitted]):
     def _doubts(self) -> list[str]:
         return [
             *distribution_doubts(self._columns, self._sample),
-            *self._estimate.doubts(self._sample),
+            *self._estimate.warnings(self._sample),
         ]
 
     def _warned(self) -> Self:

@@ -13,8 +13,8 @@ from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
 from lancopula.data import frames
-from lancopula.data.oddities import warn_of_oddities
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
+from lancopula.data.suspect_values import warn_of_suspect_values
 from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
 from lancopula.distributions.doubts import dropped_doubts
@@ -78,7 +78,7 @@ def pairwise(
     names = frames.choose_columns(frame, columns, pair=False)
     weighting, rows, problems = Weighting(weighting.read(frame), weight_kind), [], []
     numbers = {name: complete_rows(frame, [name], UNWEIGHTED, "drop")[0][0] for name in names}
-    warn_of_oddities((name, values) for name, values in numbers.items() if len(values))
+    warn_of_suspect_values((name, values) for name, values in numbers.items() if len(values))
     pairs = list(combinations(names, 2))
     with progress_bar(len(pairs), "pairs", progress) as bar:
         for pair in pairs:

@@ -174,7 +174,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
     def _doubts(self) -> list[str]:
         missed = inference.missed_dependence(self._sample, self._estimate, self._columns)
         rare = inference.rare_levels(self._sample, self._estimate, self._columns)
-        return [*super()._doubts(), *rare.doubts, *missed]
+        return [*super()._doubts(), *rare.warnings, *missed]
 
     def _design(self, at: object) -> tuple[pd.DataFrame, Array]:
         """The rows of `at`, and their design for the copula."""

@@ -22,5 +22,5 @@ class BB1(ParametricCopula):
         return Archimedean(generator, 2 ** (-1 / (self.theta * self.delta)), upper_tail(self.delta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 2 / (1 - tau) ** 0.4 - 2, "delta": (1 - tau) ** -0.6}

@@ -21,5 +21,5 @@ class BB6(ParametricCopula):
         return Archimedean(generator, upper=upper_tail(self.theta * self.delta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 2 / (1 - tau) ** 0.3 - 1, "delta": (1 - tau) ** -0.7}

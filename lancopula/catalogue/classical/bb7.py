@@ -28,7 +28,7 @@ class BB7(ParametricCopula):
         return Archimedean(generator, 2 ** (-1 / self.delta), upper_tail(self.theta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 1 + 1.1 * tau / (1 - tau), "delta": 1.1 * tau / (1 - tau)}
 
 

@@ -29,7 +29,7 @@ class BB8(ParametricCopula):
         return Archimedean(BB8Generator(joe, self.delta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 1 + 4 * tau / (1 - tau), "delta": 0.75}
 
 

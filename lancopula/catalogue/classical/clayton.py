@@ -25,7 +25,7 @@ class Clayton(ParametricCopula):
         return Archimedean(ClaytonGenerator(self.theta), lower=2 ** (-1 / self.theta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 2 * tau / (1 - tau)}
 
 

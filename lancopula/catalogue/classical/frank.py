@@ -24,7 +24,7 @@ class Frank(ParametricCopula):
         return _Frank(self.theta if abs(self.theta) > 1e-30 else 1e-30)
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": tau * (5 + 4 / (1 - abs(tau)))}
 
 

@@ -22,7 +22,7 @@ class Gumbel(ParametricCopula):
         return Archimedean(generator, upper=upper_tail(self.theta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 1 / (1 - tau)}
 
 

@@ -18,7 +18,7 @@ class Independence(ParametricCopula):
         return _Independent()
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {}
 
 

@@ -24,7 +24,7 @@ class Joe(ParametricCopula):
         return Archimedean(JoeGenerator(self.theta), upper=upper_tail(self.theta))
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": 1 + 1.85 * tau / (1 - tau)}
 
 

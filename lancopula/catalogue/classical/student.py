@@ -29,7 +29,7 @@ class Student(ParametricCopula):
         return _Student(self.r, self.df)
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"r": float(np.sin(np.pi / 2 * tau)), "df": 7}
 
 

@@ -31,7 +31,7 @@ class Tawn(ParametricCopula):
         return _Tawn(max(self.psi1, 1e-100), max(self.psi2, 1e-100), self.theta)
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         weight = max(0.8, (1 + tau) / 2)
         return {"psi1": weight, "psi2": weight, "theta": 1 / (1 - tau / weight**1.5)}
 

@@ -32,7 +32,7 @@ class Gaussian(Family):
         return Mehler(self.r)
 
     @classmethod
-    def _near(cls, tau: float) -> dict[str, float]:
+    def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"r": float(np.sin(np.pi / 2 * tau))}
 
 

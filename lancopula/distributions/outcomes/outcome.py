@@ -248,7 +248,7 @@ class Outcome(Law):
         return self.layout.form.laws(self._predictors(matrix))
 
     def _scores(self, records: Records) -> Array:
-        slopes = self.layout.form.local(records, self._predictors(records.matrix)).slopes
+        slopes = self.layout.form.local(records, self._predictors(records.matrix)).score
         return spread_over(self.layout.designs(records.matrix), slopes)
 
     def influence(self, records: Records, by_low: Array, by_high: Array) -> Array:

@@ -162,7 +162,7 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         """Each member's weight and fitted parameters, the heaviest first."""
         details = {"maxent": f"{self.smooth.degrees_of_freedom:.1f} effective", "kernel": ""}
         for one in self.families:
-            details[one.space.label] = ", ".join(f"{k}={v:.4g}" for k, v in one.setting.items())
+            details[one.space.label] = ", ".join(f"{k}={v:.4g}" for k, v in one.values.items())
         names = list(details)
         heaviest_first = np.argsort(-self.weights, kind="stable")
         return {names[at]: (float(self.weights[at]), details[names[at]]) for at in heaviest_first}
@@ -218,5 +218,5 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         message = "The coefficients are the sample's, so their intervals hold whatever the weights."
         return [*notes, Diagnostic("explanation", message)]
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
-        return self.smooth.doubts(sample) if self._mostly_maxent else []
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
+        return self.smooth.warnings(sample) if self._mostly_maxent else []

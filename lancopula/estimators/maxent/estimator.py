@@ -39,11 +39,11 @@ from lancopula.estimators.products import (
     product_labels,
     product_terms,
 )
-from lancopula.estimators.rectangles.flexible import fit_rectangles, flexible
+from lancopula.estimators.rectangles.maxent_completion import fit_rectangles, maxent_completion
 from lancopula.estimators.rough_sums import FINE_CELLS, is_large, rough_sums
 from lancopula.estimators.series.paths import series_paths
 from lancopula.estimators.sums import Accumulator, Means, Products, Together, accumulate
-from lancopula.estimators.table import Counter
+from lancopula.estimators.table import CellCounter
 
 # The summary lists, and test_fit checks, coefficients up to this order.
 CHECKED_ORDER = 4
@@ -109,7 +109,7 @@ def _by_lscv(sample: Sample, highest: int, cv: Splits) -> tuple[_SizeChoice, Arr
 def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
     if sample.has_own_rectangles:
         return _fit_rectangles(sample, N, highest, cv)
-    counter = Counter.of(sample, CELLS)
+    counter = CellCounter.of(sample, CELLS)
     if N == "lscv":
         choice, moments, theta = _by_lscv(sample, highest, cv)
         counts = sample.reduce(counter)
@@ -122,13 +122,13 @@ def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) 
     return replace(_estimate(fit, theta, grid or smooth, choice, highest), blend=blend)
 
 
-def _moments(sample: Sample, size: int, counter: Counter) -> tuple[Array, Array, Array]:
+def _moments(sample: Sample, size: int, counter: CellCounter) -> tuple[Array, Array, Array]:
     """In one pass: the moments in maxent's own basis, θ̂, and the counter's sums."""
     own, theta = (Means(one.bases, one.orders) for one in (tempered_products(size), THETA))
     if not is_large(sample):
         sums, counts = sample.reduce(Together(Accumulator(sample, [own, theta]), counter))
         return sums[0].means, sums[1].means, counts
-    fine = Counter.of(sample, FINE_CELLS)
+    fine = CellCounter.of(sample, FINE_CELLS)
     sums, tables = sample.reduce(Together(Accumulator(sample, [theta]), Together(fine, counter)))
     return rough_sums(fine.table(tables.first), [own])[0].means, sums[0].means, tables.second
 
@@ -136,7 +136,7 @@ def _moments(sample: Sample, size: int, counter: Counter) -> tuple[Array, Array,
 def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "MaxentEstimate":
     if cv is not None:
         sample.require_ranks("cv", "Leave it out.")
-    fit, completion = flexible(sample)
+    fit, completion = maxent_completion(sample)
     choice = _by_lscv(completion.sample, highest, None)[0] if N == "lscv" else _as_asked(N)
     if len(fit.beta) > highest or choice.size not in (None, len(fit.beta)):
         fit, _ = fit_rectangles(sample.observations(), choice.size, highest)
@@ -258,7 +258,7 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
         )
         return [*self.blend.notes(), Diagnostic("explanation", penalty)]
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         if self.converged:
             return []
         return [Diagnostic("not-converged", _NOT_CONVERGED)]

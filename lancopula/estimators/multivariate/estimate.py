@@ -18,9 +18,9 @@ from lancopula.core.types import Names, Splits
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators import cross_validation, folds
 from lancopula.estimators.estimate import Description, Estimate, Parameters, RowTerms
+from lancopula.estimators.multivariate.checks import FAR, largest_spearman_gap
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
 from lancopula.estimators.multivariate.density import SeriesDensity
-from lancopula.estimators.multivariate.misses import FAR, widest_miss
 from lancopula.estimators.multivariate.repair import SeriesConditionals
 from lancopula.estimators.multivariate.terms import TermSet
 from lancopula.estimators.multivariate.truncation import Truncation
@@ -194,12 +194,12 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
             notes.append(Diagnostic("explanation", message))
         return notes
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         # A few draws settle most fits, which then need not make the many that `rho_s` uses.
         few = self.copula.from_uniforms(sobol(len(self.bases), _FEW_DRAWS_POWER, seed=1))
-        gap, sentence = widest_miss(sample, few)
+        gap, sentence = largest_spearman_gap(sample, few)
         if abs(gap - FAR) < _FEW_DRAWS_ERROR:
-            gap, sentence = widest_miss(sample, self.copula.draws)
+            gap, sentence = largest_spearman_gap(sample, self.copula.draws)
         if gap <= FAR:
             return []
         if self.blocks:

@@ -24,7 +24,7 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.mean_density import LEAST_LOG, finite_logs
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.products import legendre_products
-from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
+from lancopula.estimators.rectangles.grid import RectangleGrid, crowded_edges, merged
 from lancopula.estimators.table import ContingencyTable, cell_density, cell_masses, tabulate
 
 _Axis = TypeVar("_Axis")
@@ -119,12 +119,12 @@ class TableCriterion:
         return np.log((masses[self._at] + 1e-12 * np.sqrt(self._areas)) / self._areas)
 
 
-class CoverCriterion:
+class GridCriterion:
     """Rectangles read from the masses of a grid's cells, so that few values of a cdf serve all."""
 
     def __init__(self, rows: Observations, cells: int) -> None:
         self._edges = crowded_edges(cells)
-        self._cover = Cover(self._edges, rows)
+        self._cover = RectangleGrid(self._edges, rows)
         self.weights = rows.weights
 
     def logs(self, unrotated: Copula, rotation: int = 0) -> Array:
@@ -137,12 +137,12 @@ def is_quick(space: SearchSpace) -> bool:
 
     One that knows no start is one of the paper's or a user's, whose cdf may be slow.
     """
-    return space.example.likelihood_is_regular and space.kind._near(0.5) is not None
+    return space.example.likelihood_is_regular and space.kind._start_for_tau(0.5) is not None
 
 
 def rough_criterion(sample: Sample, quick: bool = True) -> Criterion:
     cells = _COVER_CELLS if quick else _COVER_CELLS // 2
-    return CoverCriterion(merged(sample.observations()), cells)
+    return GridCriterion(merged(sample.observations()), cells)
 
 
 def criterion_for(space: SearchSpace, sample: Sample) -> Criterion:

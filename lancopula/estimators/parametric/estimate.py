@@ -55,13 +55,13 @@ _RESAMPLED_TOLERANCE = 0.02
 class FamilyEstimate(PairEstimate, QuickResampling):
     """A fitted family.
 
-    `setting` holds every parameter, and `point` the free ones in the search's coordinates.
+    `values` holds every parameter, and `point` the free ones in the search's coordinates.
     """
 
     kind = "family"
     theta: Array
     space: SearchSpace
-    setting: ParameterValues
+    values: ParameterValues
     point: Array
     by_likelihood: bool
 
@@ -89,7 +89,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         def uncertainty() -> Uncertainty:
             count = len(self.point)
             information = self._information(rough_criterion(sample, is_quick(self.space)))
-            scores = self.slopes(lambda at: np.log(density(at))).reshape(count, *AREAS.shape)
+            scores = self.jacobian(lambda at: np.log(density(at))).reshape(count, *AREAS.shape)
             return Uncertainty(scores, _floored_inverse(information), np.zeros((count, 0)))
 
         rows = sample.observations()
@@ -123,7 +123,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
 
     @cached_property
     def copula(self) -> ParametricCopula:
-        return self.space.kind(**self.setting).rotate(self.space.rotation)
+        return self.space.kind(**self.values).rotate(self.space.rotation)
 
     def scored(self, sample: Sample) -> Copula:
         if self.copula.likelihood_is_regular:
@@ -140,7 +140,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
 
     @cached_property
     def parameters(self) -> Parameters:
-        values = np.array([self.setting[name] for name in self.space.free], float)
+        values = np.array([self.values[name] for name in self.space.free], float)
         doubtful = range(len(values)) if self.space.on_edge(self.point).any() else ()
         shapes = []
         for at, interval in enumerate(self.space.intervals.values()):
@@ -159,7 +159,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         low, high = self.space.bounds.T
         return np.clip(self.point, low + 2.01 * _STEP, high - 2.01 * _STEP)
 
-    def slopes(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
+    def jacobian(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
         """Derivatives in the search's coordinates, one row for each."""
         at = self._centre if at is None else at
         steps = _STEP * np.eye(len(at))
@@ -171,14 +171,14 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         logs = logs_at(self.space, criterion)
 
         def score(point: Array) -> Array:
-            return self.slopes(lambda near: weights @ logs(near), point)
+            return self.jacobian(lambda near: weights @ logs(near), point)
 
-        return -self.slopes(score).reshape(len(self.point), len(self.point))
+        return -self.jacobian(score).reshape(len(self.point), len(self.point))
 
     @cached_property
     def _theta_jacobian(self) -> Array:
         """The derivatives of the `MATCHED` coefficients, one row for each coordinate."""
-        jacobian = self.slopes(lambda point: model_theta(self.space.copula(point)))
+        jacobian = self.jacobian(lambda point: model_theta(self.space.copula(point)))
         return jacobian.reshape(len(self.point), np.prod(MATCHED.orders))
 
     @cached_property
@@ -189,7 +189,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
 
     def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
         if self.space.free:
-            to_parameters = self.slopes(self.space.free_values).T
+            to_parameters = self.jacobian(self.space.free_values).T
             terms = self._likelihood_terms if self.by_likelihood else self._distance_terms
             yield terms(sample, to_parameters)
 
@@ -211,7 +211,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         def logs(point: Array, rows: Observations) -> Array:
             return finite_logs(as_fitted(self.space.copula(point), sample.total), rows)
 
-        scores = gain @ self.slopes(lambda at: logs(at, rows))
+        scores = gain @ self.jacobian(lambda at: logs(at, rows))
         at_fit = logs(self._centre, rows)
 
         def moved_score(column: int, u: Array) -> Array:
@@ -219,7 +219,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             ends = np.empty(len(rows))
             ends[row_of] = interior(u)
             edge = rows.collapsed(column, ends)
-            change = gain @ self.slopes(lambda at: logs(at, edge)) - scores
+            change = gain @ self.jacobian(lambda at: logs(at, edge)) - scores
             wide = rows.low[column] < rows.high[column]
             if wide.any():
                 ratio = np.exp(np.minimum(logs(self._centre, edge) - at_fit, 50))
@@ -266,11 +266,11 @@ class FamilyEstimate(PairEstimate, QuickResampling):
             notes.append(Diagnostic("explanation", message))
         return notes
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         edge = np.array(self.space.free)[self.space.on_edge(self.point)]
         if not len(edge):
             return []
-        where = " and ".join(f"{name} = {self.setting[name]:.4g}" for name in edge)
+        where = " and ".join(f"{name} = {self.values[name]:.4g}" for name in edge)
         family_rho = self.space.example._theta(1)[1, 1]
         if family_rho * self.theta[0, 0] < 0 and self.space.kind._rotations != (0,):
             sign = "negative" if self.theta[0, 0] < 0 else "positive"

@@ -18,7 +18,7 @@ from lancopula.estimators.parametric.criteria import (
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.products import sample_theta
-from lancopula.estimators.rectangles.cover import rough_spearman
+from lancopula.estimators.rectangles.grid import rough_spearman
 
 # A tie that holds this share of the rows weakens θ̂_44 by about a hundredth.
 _BIASING_SHARE = 0.03

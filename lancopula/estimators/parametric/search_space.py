@@ -151,7 +151,7 @@ class SearchSpace:
             tau = -tau
         if self.kind._rotations != (0,):
             tau = max(tau, weakest)
-        guess = self.kind._near(tau)
+        guess = self.kind._start_for_tau(tau)
         if guess is None:
             return None
         return np.clip([self._coordinate(key, guess[key]) for key in self.free], *self.bounds.T)
@@ -176,7 +176,7 @@ class SearchSpace:
             return key if high == np.inf else f"log({high:g} - {key})"
         return f"log({key})" if low == 0 else f"log({key} - {low})"
 
-    def relinked(self, point: Array, back: bool = False) -> Array:
+    def link(self, point: Array, back: bool = False) -> Array:
         """From the box to the scales of `link_names`, or `back`."""
         return np.array([self._link(*pair, back) for pair in zip(self.free, point, strict=True)])
 
@@ -253,6 +253,10 @@ def rotations_toward(kind: type[ParametricCopula], rho_s: float) -> list[int]:
     if kind._rotations == (0,) or not rho_s:
         return list(kind._rotations)
     # A family that knows where to start is positively dependent until it is rotated.
-    own = 1 if kind._near(0.5) is not None else SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
+    own = (
+        1
+        if kind._start_for_tau(0.5) is not None
+        else SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
+    )
     signs = {degrees: (-1) ** (degrees // 90) for degrees in kind._rotations}
     return [degrees for degrees, sign in signs.items() if own * rho_s * sign > -1e-9]

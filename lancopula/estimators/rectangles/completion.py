@@ -15,7 +15,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Names
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample, table_sample
-from lancopula.estimators.rectangles.cover import Cover, crowded_edges, merged
+from lancopula.estimators.rectangles.grid import RectangleGrid, crowded_edges, merged
 
 # So many that no cell counts as a tie, and the low orders are nearly constant across each.
 EDGES = crowded_edges(96)
@@ -48,7 +48,7 @@ class Completion:
 
     @cached_property
     def _shares(self) -> Array:
-        counts = Cover(EDGES, merged(self.rows)).completed(self.density)
+        counts = RectangleGrid(EDGES, merged(self.rows)).completed(self.density)
         # A trace in every cell keeps the table's rows in step with the grid's.
         return counts / counts.sum() + 1e-9 * AREAS
 
@@ -56,7 +56,7 @@ class Completion:
     def sample(self) -> Sample:
         return table_sample(self.names, self._shares * self.size)
 
-    def carried(
+    def rectangle_influence(
         self, influence: Array, rows: Observations, direct: Array | None = None
     ) -> tuple[Callable[[Observations], Array], Array]:
         """From some statistics' influence at each cell to that of a rectangle, and what is unseen.
@@ -67,7 +67,7 @@ class Completion:
         scores, covariance, unseen = self.uncertainty()
         tables = influence.reshape(-1, *AREAS.shape)
         flat_scores = scores.reshape(len(scores), AREAS.size)
-        cover = Cover(EDGES, rows)
+        cover = RectangleGrid(EDGES, rows)
         # The statistics' gradient is the covariance of influence and score within the rectangles.
         products = cover.completed(self.density).ravel() * influence
         row_means = cover.expected(self.density, tables)
@@ -78,4 +78,4 @@ class Completion:
             gradient = gradient + direct
         through_fit = self.rows.weights.sum() * gradient @ covariance @ flat_scores
         tables = tables + through_fit.reshape(tables.shape)
-        return lambda at: Cover(EDGES, at).expected(self.density, tables), gradient @ unseen
+        return lambda at: RectangleGrid(EDGES, at).expected(self.density, tables), gradient @ unseen

@@ -14,7 +14,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.estimators.maxent.axes import Nodes
 from lancopula.estimators.maxent.likelihood import Likelihood
-from lancopula.estimators.rectangles.cover import Cover
+from lancopula.estimators.rectangles.grid import RectangleGrid
 
 # The curvature only steers the steps and the penalty, and this many rows settle it.
 _CURVATURE_ROWS = 2500
@@ -29,14 +29,16 @@ class RectangleLikelihood(Likelihood):
         self.correlation = correlation
         self._areas = np.outer(across.weights, up.weights)
         edges = np.r_[0, np.cumsum(across.weights)]
-        self._cover = Cover(edges, rows)
+        self._cover = RectangleGrid(edges, rows)
         self._subsample = self._cover
         if len(rows) > _CURVATURE_ROWS:
             # Evenly by weight, since merged rows differ in it.
             marks = (np.arange(_CURVATURE_ROWS) + 0.5) / _CURVATURE_ROWS * rows.weights.sum()
             at_marks = rows.weights.cumsum().searchsorted(marks)
             chosen, counts = np.unique(at_marks, return_counts=True)
-            self._subsample = Cover(edges, replace(rows.take(chosen), weights=counts.astype(float)))
+            self._subsample = RectangleGrid(
+                edges, replace(rows.take(chosen), weights=counts.astype(float))
+            )
 
     def _density(self, point: Point) -> Array:
         return point.conditional / self.across.weights[:, None] + 1e-12

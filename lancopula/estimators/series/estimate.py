@@ -38,11 +38,11 @@ from lancopula.estimators.products import (
     product_labels,
     product_terms,
 )
-from lancopula.estimators.rectangles.flexible import completed
+from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.estimators.series.paths import OrderPath, leading, series_paths
 from lancopula.estimators.series.value_scores import refitted_bases, significant_gap, value_terms
 from lancopula.estimators.sums import Products
-from lancopula.estimators.table import Counter, kendall_of, tabulate
+from lancopula.estimators.table import CellCounter, kendall_of, tabulate
 
 _TRY_MAXENT = "method='maxent' is likely to fit better, and method='ensemble' best."
 # The repair keeps θ̂_nk up to this order. On the listed real tables 1 scored clearly worse, and 3
@@ -249,7 +249,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         if abs(self.theta[0, 0]) > _VERY_STRONG:
             message = f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
             notes.append(Diagnostic("poor-fit", message))
-        explained = self.blend.share or self.margin_doubts(sample)
+        explained = self.blend.share or self.margin_diagnostics(sample)
         moved = 0.0 if explained else self.series(sample)._moved_mass(self.copula)
         if moved > _MUCH_MOVED:
             amount = f"{moved:.1%}" if moved < 1 else "most"
@@ -264,11 +264,11 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             notes.append(Diagnostic("explanation", message))
         return notes
 
-    def margin_doubts(self, sample: Sample) -> list[Diagnostic]:
+    def margin_diagnostics(self, sample: Sample) -> list[Diagnostic]:
         """With scores="data", whether the columns plainly do not follow the reference margins."""
         if not (self.choices.on_values and self.terms.size):
             return []
-        doubts = []
+        warnings = []
         for name, basis, ranks in zip(sample.names, self.bases, sample.ranks, strict=True):
             gap = significant_gap(basis, ranks)
             if gap:
@@ -278,17 +278,17 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
                     "coefficients are then not the copula's. Use scores='ranks', or margins that "
                     "fit the columns."
                 )
-                doubts.append(Diagnostic("wrong-margin", message, name))
-        return doubts
+                warnings.append(Diagnostic("wrong-margin", message, name))
+        return warnings
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
-        wrong_margins = self.margin_doubts(sample)
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
+        wrong_margins = self.margin_diagnostics(sample)
         if wrong_margins:
             return wrong_margins
         if not (self.order_chosen or self.terms.size):
             return []
         sample = completed(sample)
-        counter = Counter.of(sample, _CHECKED_CELLS)
+        counter = CellCounter.of(sample, _CHECKED_CELLS)
         table = counter.table(counter(sample.rows))
         model = kendall_of(table.masses(self.copula))
         seen = kendall_of(table.counts)

@@ -11,7 +11,7 @@ from lancopula.core.arguments import is_whole, option, refuse_unused, whole_numb
 from lancopula.core.types import OrderChoice, Splits
 from lancopula.data.sample import Sample
 from lancopula.estimators import folds
-from lancopula.estimators.rectangles.flexible import completed
+from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.estimators.rough_sums import is_large
 from lancopula.estimators.series.candidates import (
     MAX_DIAGONAL_ORDER,

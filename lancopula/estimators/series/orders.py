@@ -6,14 +6,14 @@ from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import is_whole
 from lancopula.core.types import Order, OrderChoice, Splits
 from lancopula.data.sample import Sample
-from lancopula.estimators.rectangles.flexible import completed
+from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.estimators.series.candidates import fixed_orders
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.estimators.series.estimator import SeriesEstimator
 from lancopula.estimators.series.paths import OrderPath
 
 
-class OrderLadder:
+class SeriesAtOrders:
     """Fits the series at each of several orders, in the one basis that does best at any."""
 
     def __init__(self, orders: Iterable[OrderChoice]) -> None:

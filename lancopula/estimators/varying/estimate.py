@@ -137,7 +137,7 @@ class VaryingEstimate(Estimate[Copula]):
         )
         return [Diagnostic("explanation", message)]
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         if self.converged:
             return []
         message = "The regression for the copula did not converge. Use fewer terms in varying."

@@ -6,7 +6,7 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import Derivatives
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.estimators.rectangles.cover import Cover
+from lancopula.estimators.rectangles.grid import RectangleGrid
 from lancopula.estimators.varying.lattice import Lattice, NodeCells
 from lancopula.estimators.varying.paths import EDGES
 
@@ -24,7 +24,7 @@ class RowLikelihood:
 
     def __init__(self, lattice: Lattice, rows: Observations, binned: bool = False) -> None:
         self._lattice = lattice
-        self._cover = None if binned else Cover(EDGES, rows)
+        self._cover = None if binned else RectangleGrid(EDGES, rows)
         across, up = EDGES[1:-1].searchsorted((rows.low + rows.high) / 2)
         self._cells = across * (len(EDGES) - 1) + up
         self._last: tuple[Array, Array, Derivatives] | None = None

@@ -21,7 +21,7 @@ from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.maxent.estimator import MaxentEstimate
 from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.rectangles.cover import crowded_edges
+from lancopula.estimators.rectangles.grid import crowded_edges
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.estimators.table import cell_density
 
@@ -230,10 +230,10 @@ class Links(CopulaPath):
     def __init__(self, constant: FamilyEstimate) -> None:
         self.constant = constant
         space = constant.space
-        start = space.relinked(constant.point)
+        start = space.link(constant.point)
         # The directions are in the family's own order until their effects are known.
         self._order = np.arange(len(space.free))
-        self.bounds = np.sort([space.relinked(end) for end in space.bounds.T], axis=0)
+        self.bounds = np.sort([space.link(end) for end in space.bounds.T], axis=0)
         density, scores = self.cells(start)
         spreads = np.sqrt(information(density, scores).diagonal() + 1e-12)
         middles = (EDGES[1:] + EDGES[:-1] - 1) * WIDTHS
@@ -248,19 +248,19 @@ class Links(CopulaPath):
     def refit(self, sample: Sample) -> "Links":
         path = copy.copy(self)
         path.constant = self.constant.refit(sample, False)
-        path.start = path.constant.space.relinked(path.constant.point)[self._order]
+        path.start = path.constant.space.link(path.constant.point)[self._order]
         return path
 
     @property
     def is_independent_at_zero(self) -> np.ndarray:
         """Marks the directions whose link is 0 at the parameter's value for independence."""
         space = self.constant.space
-        at_zero = space.free_values(space.relinked(np.zeros(len(self.names)), back=True))
+        at_zero = space.free_values(space.link(np.zeros(len(self.names)), back=True))
         return np.isclose(at_zero, space.independent_values)[self._order]
 
     def copula(self, point: Array) -> ParametricCopula:
         space = self.constant.space
-        unlinked = space.relinked(point[np.argsort(self._order)], back=True)
+        unlinked = space.link(point[np.argsort(self._order)], back=True)
         return space.copula(np.clip(unlinked, *space.bounds.T))
 
     def cells(self, point: Array) -> tuple[Array, Array]:

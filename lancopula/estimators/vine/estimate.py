@@ -12,7 +12,7 @@ from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Names
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Description, Estimate
-from lancopula.estimators.multivariate.misses import spread_of_sum, widest_miss
+from lancopula.estimators.multivariate.checks import largest_spearman_gap, spread_of_sum
 from lancopula.estimators.vine.density import VineDensity
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
@@ -158,12 +158,12 @@ class VineEstimate(Estimate[VineDensity]):
             )
         return [Diagnostic("explanation", message) for message in messages]
 
-    def doubts(self, sample: Sample) -> list[Diagnostic]:
+    def warnings(self, sample: Sample) -> list[Diagnostic]:
         if sample.has_own_rectangles:
             return []
         part = sample.thinned(_CHECKED_ROWS)
         draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
-        gap, miss = widest_miss(part, draws)
+        gap, miss = largest_spearman_gap(part, draws)
         advice = "Try another structure, or more trees."
         if gap > max(_WIDE_MISS, _STANDARD_ERRORS / part.total**0.5):
             return [Diagnostic("poor-fit", f"{miss} {advice}")]

@@ -21,8 +21,8 @@ from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_d
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
 from lancopula.estimators.products import THETA
 from lancopula.estimators.registry import estimator_for
-from lancopula.estimators.screening import independence_statistic, side_scores
-from lancopula.estimators.sparse_tables import Scores, testable
+from lancopula.estimators.screening import independence_statistic, interval_scores
+from lancopula.estimators.sparse_tables import ScoreMoments, testable
 from lancopula.estimators.vine.factor_model import hermite_means
 
 # Edges are judged by θ̂ up to this order, so that a V or an X counts as a slope does.
@@ -114,9 +114,9 @@ def evidence_for(
     total = float(weights.sum())
 
     @cache
-    def scores(variable: int, given: frozenset[int]) -> Scores:
-        values = side_scores(*conditionals.side(variable, given), weights, _ORDER)
-        return Scores(values, weights / total)
+    def scores(variable: int, given: frozenset[int]) -> ScoreMoments:
+        values = interval_scores(*conditionals.side(variable, given), weights, _ORDER)
+        return ScoreMoments(values, weights / total)
 
     thetas, tested, sizes = np.zeros((3, len(edges), _ORDER, _ORDER))
     for at, edge in enumerate(edges):
@@ -143,7 +143,7 @@ def gaussian_pvalue(
     moments = []
     for variable in (edge.first, edge.second):
         ends = conditionals.side(variable, edge.given)
-        scores.append(Scores(side_scores(*ends, weights, _ORDER), weights / total))
+        scores.append(ScoreMoments(interval_scores(*ends, weights, _ORDER), weights / total))
         moments.append(scores[-1].values * weights @ hermite_means(ends).T / total)
     left, right = scores
     # Mehler's formula gives the coefficients that the Gaussian copula would have.
@@ -194,7 +194,7 @@ class PairMethod:
         name = "gaussian" if "gaussian" in self.families or not self.families else self.families[0]
         kind = family_class(name)
         rho_s = 6 / np.pi * np.arcsin(correlation / 2)
-        if kind._near(0.5) is None:
+        if kind._start_for_tau(0.5) is None:
             return None
         space = SearchSpace(kind, {}, rotations_toward(kind, rho_s)[0])
         point = space.near(rho_s, weakest=_LEAST_TAU)

@@ -30,7 +30,7 @@ def spread_of_sum(sample: Sample, draws: Array) -> float:
     return float(_rounded(sample, draws).sum(axis=0).std() / np.sqrt(seen + 1e-300))
 
 
-def widest_miss(sample: Sample, draws: Array) -> tuple[float, str]:
+def largest_spearman_gap(sample: Sample, draws: Array) -> tuple[float, str]:
     """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
     seen = _correlations(np.array(sample.middles()), sample.rows.weights)
     model = _correlations(_rounded(sample, draws), None)

@@ -22,7 +22,7 @@ from lancopula.estimators.maxent.fitting import (
 )
 from lancopula.estimators.maxent.solver import Solution, solve
 from lancopula.estimators.rectangles.completion import EDGES, Completion, Uncertainty
-from lancopula.estimators.rectangles.cover import merged, rough_spearman
+from lancopula.estimators.rectangles.grid import merged, rough_spearman
 from lancopula.estimators.rectangles.likelihood import RectangleLikelihood
 
 # The spacing of the nodes, in normal scores. An exact side is read between two nodes, so they are
@@ -73,7 +73,7 @@ def fit_rectangles(
     return fit, exact_rows
 
 
-def flexible(sample: Sample) -> tuple[MaxentFit, Completion]:
+def maxent_completion(sample: Sample) -> tuple[MaxentFit, Completion]:
     """The maxent fit to a sample's rectangles, and its completion of them.
 
     It is found once for a sample, since the series, maxent and their errors all need it.
@@ -89,7 +89,7 @@ def flexible(sample: Sample) -> tuple[MaxentFit, Completion]:
 def completed(sample: Sample) -> Sample:
     """The sample itself if it has ranks, or else its completed table."""
     if sample.has_own_rectangles and not sample.rows_omitted:
-        return flexible(sample)[1].sample
+        return maxent_completion(sample)[1].sample
     return sample
 
 

@@ -20,13 +20,13 @@ _LEAST_SUMMED = 8
 _LEAST_LEAD = 2
 
 
-def warn_of_oddities(columns: Iterable[tuple[Hashable, Array]]) -> None:
+def warn_of_suspect_values(columns: Iterable[tuple[Hashable, Array]]) -> None:
     """Check columns that come as pairs of a name and its values."""
     _warn({name: np.unique(values, return_counts=True) for name, values in columns})
 
 
 
-def warn_of_odd_sample(sample: Sample) -> None:
+def warn_of_suspect_sample(sample: Sample) -> None:
     """Check a sample's columns. A total is a sum over rows, whatever their weights."""
     unweighted = sample.rows.weights is None or sample.is_subsample
     columns = {}

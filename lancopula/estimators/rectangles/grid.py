@@ -42,7 +42,7 @@ def _shares(edges: Array, low: Array, high: Array) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-class Cover:
+class RectangleGrid:
     """Each rectangle's share in each cell: `across` and `up` have shape (n_rows, n_cells).
 
     Both axes have the same `edges`. A density is a table of its means over the cells.
@@ -53,7 +53,7 @@ class Cover:
         self.across = _shares(edges, rows.low[0], rows.high[0])
         self.up = _shares(edges, rows.low[1], rows.high[1])
 
-    def take(self, rows: Indices) -> "Cover":
+    def take(self, rows: Indices) -> "RectangleGrid":
         part = copy.copy(self)
         part.weights = self.weights[rows]
         part.across = self.across[rows]
