@@ -109,7 +109,6 @@ class Design:
             return np.isin(labels, [one.name() for one in self.exposures])
         return np.array([re.fullmatch(r"offset\(.*\)", label) for label in labels], bool)
 
-
     @contextmanager
     def _running(self) -> Iterator[None]:
         """Keeps patsy's errors and numpy's warnings from the user."""
@@ -148,7 +147,6 @@ class Design:
         names = (name for code in codes for name in expressions.names_in(code).possible_columns)
         return [name for name in dict.fromkeys(names) if name in self.kinds]
 
-
     def _typed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Complete rows, with each "level" as a number or boolean.
 
@@ -164,7 +162,6 @@ class Design:
         """Some columns of a table, made to match the training columns."""
         return terms.clean_columns(frame, {name: self.kinds[name] for name in names}, self.training)
 
-
     @cached_property
     def _own_terms(self) -> dict[str, Callable[..., object]]:
         return {**OWN_TERMS, **bounded_splines(self.most_columns)}
@@ -173,8 +170,6 @@ class Design:
         import patsy.builtins
 
         return patsy.EvalEnvironment([constants, self._own_terms, vars(patsy.builtins)])
-
-
 
     @cached_property
     def summaries(self) -> Mapping[str, object]:
@@ -320,7 +315,6 @@ class Design:
             return True
         return False
 
-
     def undefined_rows(self) -> dict[str, np.ndarray]:
         """For each expression that a transform learns from, the training rows where it is NaN.
 
@@ -412,7 +406,7 @@ def _warn_of_other_rows(term: str) -> None:
         "formula-term",
         f"The term {term} gives a row a value that depends on the other rows, so in new rows it "
         "does not mean what it did in the fit. Use center() or standardize(), or compute it as a "
-        "column of its own."
+        "column of its own.",
     )
 
 

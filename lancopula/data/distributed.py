@@ -7,7 +7,7 @@ in-memory one, mapped over partitions. Each task can be run again if its worker 
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, NamedTuple
@@ -69,7 +69,6 @@ class _Reader:
         return _Partition(values, weights, dropped, position)
 
 
-
 def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """At most CUTS values, crowded toward the ends, each with the weight it stands for."""
     shares = np.sin(np.linspace(0, np.pi / 2, CUTS)) ** 2
@@ -108,7 +107,6 @@ class _Checked(Generic[Result]):
         return self.result
 
 
-
 def _checksum(values: list[Array], weights: Array | None) -> int:
     """The number of rows, plus a hash of each."""
     columns = values if weights is None else [*values, weights]
@@ -121,7 +119,6 @@ def _checksum(values: list[Array], weights: Array | None) -> int:
             mixed ^= mixed >> np.uint64(29)
         total += int(mixed.sum())
     return total
-
 
 
 @dataclass(frozen=True)
@@ -143,14 +140,12 @@ class _Sketch:
         norm = rows**0.5 if part.weights is None else scipy.linalg.norm(part.weights)
         return cls(columns, rows, part.dropped, norm)
 
-
     def __add__(self, other: "_Sketch") -> "_Sketch":
         merged = [
             _compress(*np.hstack(pair)) for pair in zip(self.columns, other.columns, strict=True)
         ]
         norm = math.hypot(self.norm, other.norm)
         return _Sketch(merged, self.rows + other.rows, self.dropped + other.dropped, norm)
-
 
 
 @dataclass(frozen=True)
@@ -164,10 +159,11 @@ class _Census:
     def of(cls, binnings: list[Bins], share: float, part: _Partition) -> "_Census":
         rows = Rows(tuple(map(operator.call, binnings, part.values)), part.weights)
         pairs = zip(rows.codes, binnings, strict=True)
-        counts = [np.bincount(codes, part.weights, bins.count) for codes, bins in pairs]
+        counts = [
+            np.bincount(codes, part.weights, bins.count).astype(float) for codes, bins in pairs
+        ]
         kept = rows.take(np.random.default_rng(part.position).random(len(rows)) < share)
         return cls(counts, [kept])
-
 
     def __add__(self, other: "_Census") -> "_Census":
         return _Census(list(map(np.add, self.counts, other.counts)), self.kept + other.kept)
@@ -183,10 +179,6 @@ def _on_rows(
     columns = zip(part.values, coding, strict=True)
     codes = tuple(levels.take(bins(column)) for column, (bins, levels) in columns)
     return function(Rows(codes, None if part.weights is None else part.weights * scale))
-
-
-
-
 
 
 @dataclass(eq=False)
@@ -205,8 +197,8 @@ class _Pass(Generic[Result]):
         from dask import delayed
 
         shared = delayed(self, traverse=False)
-        return _total([shared(part, position) for position, part in enumerate(partitions)])
-
+        call = delayed(operator.call)
+        return _total([call(shared, part, position) for position, part in enumerate(partitions)])
 
 
 def _total(parts: list[Any]) -> Any:
@@ -215,7 +207,6 @@ def _total(parts: list[Any]) -> Any:
         sums = list(map(operator.add, parts[::2], parts[1::2]))
         parts = sums + parts[2 * len(sums) :]
     return parts[0].compute()
-
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -238,13 +229,14 @@ class DistributedSample(Sample):
         )
 
 
-
 def _own_labels(partition: pd.DataFrame) -> list[dict[Label, Coding]]:
     return [codings_in(to_pandas(partition), partition.columns)]
 
 
 def _codings(data: Any, empty: pd.DataFrame, names: Names) -> dict[Label, Coding]:
     """Each partition may have its own categories, which the frame itself does not know."""
+    from dask import delayed
+
     codings = codings_in(empty, names)
     ordered = [
         name
@@ -252,7 +244,9 @@ def _codings(data: Any, empty: pd.DataFrame, names: Names) -> dict[Label, Coding
         if isinstance(empty[name].dtype, pd.CategoricalDtype)
         or hasattr(getattr(empty[name].dtype, "pyarrow_dtype", None), "ordered")
     ]
-    parts = _total(_own_labels, [(part,) for part in data[ordered].to_delayed()]) if ordered else []
+    if not ordered:
+        return codings
+    parts = _total(list(map(delayed(_own_labels), data[ordered].to_delayed())))
     for name in ordered:
         orders = [part[name].labels for part in parts if name in part]
         if orders:
@@ -263,9 +257,18 @@ def _codings(data: Any, empty: pd.DataFrame, names: Names) -> dict[Label, Coding
     return codings
 
 
+def _ranks(cuts: Array, counts: Array, scale: float) -> Ranks:
+    """A column's ranks, from the weight at each cut and between each two."""
+    centres = np.repeat(cuts, 2)[:-1]
+    centres[1::2] = cuts[:-1] / 2 + cuts[1:] / 2
+    occupied = counts > 0
+    return Ranks(centres[occupied], np.r_[0, np.cumsum(counts[occupied] * scale)])
+
+
 def read_distributed(
     data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool = True
 ) -> tuple[Sample, dict[Label, Coding]]:
+    """A Dask frame's sample, and the codings of its ordered columns."""
     if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
     empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
@@ -274,40 +277,36 @@ def read_distributed(
     frames.require_column(empty, used[-1])
     codings = _codings(data, empty, names)
     partitions = data[used].to_delayed()
-    read = _shared(_Reader(names, weighting, missing, codings))
+    read = _Reader(names, weighting, missing, codings)
 
-    first = _total(_Sketch.of, [(part, read) for part in partitions])
-    sketch, total = first.result, float(first.result.columns[0][1].sum())
+    first = _Pass(read, _Sketch.of).over(partitions)
+    sketch = first.result
+    total = float(sketch.columns[0][1].sum())
     scale = total / sketch.norm / sketch.norm if weighting.sampling and total else 1.0
     require_enough(names, total * scale, sketch.dropped, weighting)
-    cuts = [values for values, _ in sketch.columns]
-    finders = list(map(Bins, cuts))
-    shared, share = _shared(finders), KEPT_ROWS / sketch.rows
-    tasks = [(part, read, shared, share, seed) for seed, part in enumerate(partitions)]
-    census = _total(_Census.of, tasks).matching(first.stamp)
 
-    ranks, levels = [], []
-    for cut, counts in zip(cuts, census.counts, strict=True):
-        centres = np.repeat(cut, 2)[:-1]
-        centres[1::2] = cut[:-1] / 2 + cut[1:] / 2
-        ranks.append(Ranks(centres[counts > 0], np.r_[0, np.cumsum(counts[counts > 0] * scale)]))
-        levels.append(np.maximum(np.cumsum(counts > 0, dtype=np.int32) - 1, 0))
-    bins = np.hstack([np.array(rows.codes) for rows in census.kept])
+    cuts = [values for values, _ in sketch.columns]
+    binnings = list(map(Bins, cuts))
+    second = _Pass(read, partial(_Census.of, binnings, KEPT_ROWS / sketch.rows))
+    census = second.over(partitions).matching(first.checksum)
+
+    ranks = tuple(map(partial(_ranks, scale=scale), cuts, census.counts))
+    levels = [np.maximum(np.cumsum(counts > 0, dtype=np.int32) - 1, 0) for counts in census.counts]
+    kept_bins = np.hstack([np.array(rows.codes) for rows in census.kept])
+    kept_codes = tuple(map(operator.getitem, levels, kept_bins))
     kept_weights = scale * np.hstack([rows.counts for rows in census.kept])
     sample = DistributedSample(
         names,
-        tuple(ranks),
-        Rows(
-            tuple(map(operator.getitem, levels, bins)), kept_weights if weighting.columns else None
-        ),
+        ranks,
+        Rows(kept_codes, kept_weights if weighting.columns else None),
         sketch.dropped,
         is_subsample=True,
         weight_kind=weighting.kind,
         scale=scale,
-        stamp=first.stamp,
+        checksum=first.checksum,
         partitions=partitions,
         read=read,
-        coding=_shared(list(zip(finders, levels, strict=True))),
+        coding=list(zip(binnings, levels, strict=True)),
     )
     require_variation(sample)
     return sample, codings

@@ -32,7 +32,6 @@ class Mentions:
         return [*self.values, *self.quoted]
 
 
-
 def parsed(code: str) -> ast.expr:
     return ast.parse(code.strip(), mode="eval").body
 
@@ -51,7 +50,6 @@ def _bare_name(node: ast.expr) -> list[Label]:
     return []
 
 
-
 def names_in(code: str) -> Mentions:
     tree = parsed(code)
     nodes = list(ast.walk(tree))
@@ -67,7 +65,6 @@ def names_in(code: str) -> Mentions:
         quoted=[name for call in _calls(tree, ["Q"]) for name in _bare_name(call)],
         categorical=[name for node in factors for name in _bare_name(node)],
     )
-
 
 
 def is_provided(name: str) -> bool:
@@ -122,4 +119,3 @@ def without_coding(code: str) -> str:
             node = first
     name = _bare_name(node)
     return str(name[0]) if name else ast.unparse(node)
-

@@ -129,7 +129,6 @@ class WidthGuard:
         self._reduced: dict[str, int] = {}
         self._full: dict[str, int] = {}
 
-
     def check(self, factor: str, result: object) -> None:
         """Take note of a factor's values, as patsy has just computed them."""
         if factor in self._full:
@@ -162,16 +161,13 @@ class WidthGuard:
                 f"{MOST_COLUMNS:,}. Leave out identifiers, or merge levels."
             )
 
-
     def _term_widths(self, widths: Mapping[str, int]) -> list[int]:
         return [math.prod(widths.get(factor, 1) for factor in term) for term in self._terms]
-
 
 
 def unboxed(result: object) -> object:
     """A factor's values, without the box in which patsy's C() puts them."""
     return vars(result)["data"] if hasattr(result, "contrast") else result
-
 
 
 def _declared_levels(result: object) -> int:

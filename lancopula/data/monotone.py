@@ -20,7 +20,6 @@ def warn_if_monotone(sample: Sample) -> None:
             )
 
 
-
 def _is_monotone(sample: Sample, i: int, j: int, rows: int | None = None) -> bool:
     first = sample.rows.codes[i][:rows]
     second = sample.rows.codes[j][:rows]

@@ -71,10 +71,6 @@ def _warn_if_merged(whole: pd.Series, floats: Array, name: Label) -> None:
         )
 
 
-
-
-
-
 def _refusal(name: Label, values: pd.Series, problem: str, remedy: str) -> DataError:
     known = values.dropna()
     example = f", such as {str(known.iloc[0])!r}" if len(known) else ""

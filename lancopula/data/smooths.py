@@ -53,10 +53,8 @@ class SmoothTerm:
         self._mixing = self._mixing @ rotation.T
         self._trend = self._trend @ rotation.T
 
-
     def memorize_finish(self) -> None:
         """Nothing is left to learn."""
-
 
     def _line_and_curves(self, x: Array) -> tuple[Array, Array]:
         """The constant and the line; and the curves, which go on straight past the end knots."""

@@ -25,7 +25,6 @@ def warn_of_suspect_values(columns: Iterable[tuple[Hashable, Array]]) -> None:
     _warn({name: np.unique(values, return_counts=True) for name, values in columns})
 
 
-
 def warn_of_suspect_sample(sample: Sample) -> None:
     """Check a sample's columns. A total is a sum over rows, whatever their weights."""
     unweighted = sample.rows.weights is None or sample.is_subsample
@@ -33,7 +32,6 @@ def warn_of_suspect_sample(sample: Sample) -> None:
     for name, ranks, codes in zip(sample.names, sample.ranks, sample.rows.codes, strict=True):
         columns[name] = ranks.levels, ranks.counts if unweighted else np.bincount(codes)
     _warn(columns)
-
 
 
 def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
@@ -63,7 +61,6 @@ def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
                     f".replace({code}, np.nan).",
                     name,
                 )
-
 
 
 def _nearest_total(levels: Array, counts: Array) -> tuple[float, float]:

@@ -93,7 +93,6 @@ class Terms:
         """The Python of every factor."""
         return codes_of(chain(*self.parts))
 
-
     @property
     def parts(self) -> list[list["Term"]]:
         """The terms of each design: one for each variable, any varying copula, the covariates."""
@@ -101,7 +100,6 @@ class Terms:
         if self.varying:
             parts.append(self.varying)
         return [*parts, self.covariates]
-
 
     @property
     def learned_from(self) -> list[str]:
@@ -112,7 +110,6 @@ class Terms:
     def mentioned(self) -> list[Label]:
         """Every name that could be a column's."""
         return _mentioned(chain(*self.parts))
-
 
     @property
     def names(self) -> Names:
@@ -141,12 +138,10 @@ def _mentioned(terms: Iterable["Term"]) -> list[Label]:
     return names
 
 
-
 def columns_in(terms: Iterable["Term"], available: Iterable[Label]) -> list[Label]:
     """Those of the `available` columns that the terms use, in the order of their first use."""
     columns = list(available)
     return [name for name in dict.fromkeys(_mentioned(terms)) if name in columns]
-
 
 
 def capture_namespace(
@@ -299,6 +294,3 @@ def _like_training(values: pd.Series, known: pd.Series, name: Label) -> pd.Serie
     if is_boolean:
         values = values.map(bool, na_action="ignore")
     return values.astype(object).astype(known.dtype)
-
-
-
