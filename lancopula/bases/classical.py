@@ -156,9 +156,9 @@ def _log_quantile_cubics(alpha: float) -> Array:
     x = basis.at_normal_scores(z)
     logs = np.log(x)
     rise = np.diff(logs)
-    slope = step * normal_pdf(z) / np.exp(basis.logpdf(x) + logs)
-    left = slope[:-1]
-    right = slope[1:]
+    derivatives = step * normal_pdf(z) / np.exp(basis.logpdf(x) + logs)
+    left = derivatives[:-1]
+    right = derivatives[1:]
     return np.array([left + right - 2 * rise, 3 * rise - 2 * left - right, left, logs[:-1]])
 
 

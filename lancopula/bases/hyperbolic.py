@@ -83,7 +83,7 @@ class Hyperbolic(Symmetric, SkewedHyperbolic):
 def _splines(
     power: float, skew: float
 ) -> tuple["scipy.interpolate.PPoly", "scipy.interpolate.PPoly"]:
-    """Cubic splines from x to its normal score and back, with exact values and slopes."""
+    """Cubic splines from x to its normal score and back, with exact values and derivatives."""
     basis = SkewedHyperbolic((power, skew))
     peak_width = min(power, power**0.5)
 
@@ -100,6 +100,6 @@ def _splines(
     kept = tail > 1e-110
     x = x[1:-1][kept]
     z = np.sign(beyond - below)[kept] * scipy.special.ndtri(tail[kept])
-    slope = np.exp(basis.logpdf(x)) / normal_pdf(z)
+    dz_dx = np.exp(basis.logpdf(x)) / normal_pdf(z)
     spline = scipy.interpolate.CubicHermiteSpline
-    return spline(x, z, slope), spline(z, x, 1 / slope)
+    return spline(x, z, dz_dx), spline(z, x, 1 / dz_dx)

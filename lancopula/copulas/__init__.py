@@ -1,1 +1,1 @@
-"""The interface that every copula shares, and its general forms."""
+"""The interface that every copula shares, and its general constructions."""

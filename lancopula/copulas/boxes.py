@@ -1,4 +1,4 @@
-"""Boxes in the unit cube: the one form of an event, a condition and an observed row."""
+"""Boxes in the unit cube: the one type for an event, a condition and an observed row."""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, fields, replace

@@ -110,7 +110,7 @@ class Copula(Surface):
     def _quantile_rule(self, count: int) -> tuple[Array, Array, Array]:
         """Nodes u, nodes v[i, j] and weights w, with E[g(U, V)] = Σ w_i w_j g(u_i, v_ij).
 
-        Placing v at conditional quantiles follows a narrow ridge, and moves the edge of a bounded
+        Putting v at conditional quantiles follows a narrow ridge, and moves the edge of a bounded
         support to the ends of the rule, where it does no harm.
         """
         u, weights = tanh_sinh_rule(count, 2.7)

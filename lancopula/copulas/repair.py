@@ -15,8 +15,8 @@ from lancopula.copulas.tilting import AxisRule, Point, Tilting
 from lancopula.core.numerics import Array
 from lancopula.core.optimize import Line, damped_newton
 
-# A ridge on each β keeps the problem solvable when the target is out of reach. It costs θ_11 a
-# miss of its size times β, which is at most 0.002, for perfect dependence.
+# A ridge on each β keeps the problem solvable when the target is out of reach. It gives θ_11 an
+# error of its size times β, which is at most 0.002, for perfect dependence.
 _RIDGE = 1e-5
 # The other three β have a prior with this variance. It matters only in samples of a few dozen.
 _PRIOR_VARIANCE = 9.0
@@ -89,7 +89,7 @@ def _solve(tilting: Tilting, ridge: Array) -> Array:
         beta, point = state
         local = tilting.expand(point)
         step = np.linalg.solve(local.hessian + np.diag(ridge), local.descent - ridge * beta)
-        log_a_step = local.log_a_step + local.log_a_slope @ step
+        log_a_step = local.log_a_step + local.log_a_jacobian @ step
 
         def line(length: float) -> tuple[float, tuple[Array, Point]]:
             moved = beta + length * step

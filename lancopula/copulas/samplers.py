@@ -63,13 +63,13 @@ class DensitySampler:
         return DensitySampler(lambda points: self.logpdf(np.where(marks, flip(points), points)))
 
     def plan(self, roles: Sequence[Role], wanted: Sequence[int]) -> Plan:
-        drawn = np.flatnonzero(np.not_equal(roles, Role.FIXED))
+        sampled = np.flatnonzero(np.not_equal(roles, Role.FIXED))
 
         def draw(boxes: Boxes, uniforms: Array) -> tuple[Array, Array]:
             points = boxes.middles
-            widths = boxes.widths[drawn]
-            points[drawn] = boxes.low[drawn] + widths * uniforms
+            widths = boxes.widths[sampled]
+            points[sampled] = boxes.low[sampled] + widths * uniforms
             logs = [self.logpdf(interior(points[:, part])) for part in blocks(len(boxes), 4096)]
             return points, np.concatenate(logs) + np.log(widths).sum(axis=0)
 
-        return Plan(len(drawn), draw)
+        return Plan(len(sampled), draw)

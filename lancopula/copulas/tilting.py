@@ -23,9 +23,6 @@ class AxisRule:
     scores: Array
 
 
-Side = AxisRule  # TRANSITION
-
-
 @dataclass(frozen=True)
 class Point:
     """The tilted density at one β.
@@ -43,13 +40,13 @@ class Quadratic:
     """The loss to second order in β, with log a following at its optimum.
 
     `descent` is minus the gradient. After a step in β, log a should move by
-    ``log_a_step + log_a_slope @ step``.
+    ``log_a_step + log_a_jacobian @ step``.
     """
 
     hessian: Array
     descent: Array
     log_a_step: Array
-    log_a_slope: Array
+    log_a_jacobian: Array
 
 
 def _products(first: Array, second: Array) -> Array:
@@ -99,7 +96,7 @@ class Tilting:
 
     def additive_parts(self, point: Point, local: Quadratic) -> tuple[Array, Array]:
         """The derivatives of log a and of log b in each β, as the margins are kept uniform."""
-        of_log_a = local.log_a_slope.T
+        of_log_a = local.log_a_jacobian.T
         mean_products = _products(self.across.scores @ point.conditional, self.up.scores)
         return of_log_a, -mean_products - of_log_a @ point.conditional
 

@@ -15,8 +15,8 @@ LEAST_ROWS = 100_000
 
 def _allowed() -> bool:
     """joblib and Dask set the second variable in their workers, which already fill the cores."""
-    setting = os.environ.get("LANCOPULA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS")
-    return setting != "1" and (os.cpu_count() or 1) > 1
+    limit = os.environ.get("LANCOPULA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS")
+    return limit != "1" and (os.cpu_count() or 1) > 1
 
 
 def in_two_threads(

@@ -61,11 +61,11 @@ class CellCounter:
 
     def __call__(self, rows: Rows) -> Array:
         first, second = (cells.of_levels() for cells in self.cells)
-        height, width = map(len, self.cells)
-        sums = np.zeros((2, height * width))
+        n_first, n_second = map(len, self.cells)
+        sums = np.zeros((2, n_first * n_second))
         for part in map(rows.take, blocks(len(rows), 2**20)):
-            at = first[part.codes[0]].astype(np.intp) * width + second[part.codes[1]]
-            counts = np.bincount(at, part.weights, height * width)
+            at = first[part.codes[0]].astype(np.intp) * n_second + second[part.codes[1]]
+            counts = np.bincount(at, part.weights, n_first * n_second)
             sums[0] += counts
             left_out = self._left_out(part)
             if left_out is None:

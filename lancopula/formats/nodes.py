@@ -122,7 +122,7 @@ class Node:
             raise self.refusal("a finite number")
         return float(raw)
 
-    def setting(self) -> float | str:
+    def number_or_word(self) -> float | str:
         """A family's parameter, as it was written."""
         if not isinstance(self._raw, str | int | float):
             raise self.refusal("a number or a word")

@@ -138,7 +138,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     if kind is None:
         raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
     parameters, fixed = (
-        {key: value.setting() for key, value in node[part].entries().items()}
+        {key: value.number_or_word() for key, value in node[part].entries().items()}
         for part in ("parameters", "fixed")
     )
     try:

@@ -16,7 +16,7 @@ from lancopula.estimators.vine.estimate import VineDensity
 from lancopula.estimators.vine.trees import is_vine, star_edges
 from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
-from lancopula.io.vines import read_edge, read_places, write_edge
+from lancopula.io.vines import read_edge, read_tie_breaks, write_edge
 
 
 def write_multivariate(estimate: MultivariateEstimate) -> dict[str, object]:
@@ -110,4 +110,4 @@ def _read_block_vine(node: Node, dim: int) -> VineDensity:
         for one in node["edges"].items(range(dim * dim))
     ]
     node["edges"].require(is_vine(dim, edges), "the trees of a vine")
-    return VineDensity(Vine(dim, edges), read_places(node, dim))
+    return VineDensity(Vine(dim, edges), read_tie_breaks(node, dim))

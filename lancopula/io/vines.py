@@ -29,7 +29,8 @@ def read_edge(node: Node, dim: int, copula: Copula | None = None) -> Edge:
     return Edge(_read_column(node["first"], dim), _read_column(node["second"], dim), given, copula)
 
 
-def read_places(node: Node, dim: int) -> list[int]:
+def read_tie_breaks(node: Node, dim: int) -> list[int]:
+    """Each column's rank in the order that the data chose."""
     return [one.whole(-1, dim) for one in node["places"].items(dim)]
 
 
@@ -45,16 +46,16 @@ def _write_fitted(fitted: FittedEdge) -> dict[str, object]:
 
 
 def write_vine(estimate: VineEstimate) -> dict[str, object]:
-    settings = estimate.estimator
+    estimator = estimate.estimator
     ties = map(estimate.ties.get, range(len(estimate.places)))
     return {
-        "method": settings.pairs.method,
-        "families": list(settings.pairs.families),
-        "given": list(map(write_edge, settings.structure.edges)),
-        "shape": settings.structure.shape,
-        "target": settings.structure.target,
-        "truncate": settings.truncate,
-        "placed": sorted(settings.placed),
+        "method": estimator.pairs.method,
+        "families": list(estimator.pairs.families),
+        "given": list(map(write_edge, estimator.structure.edges)),
+        "shape": estimator.structure.shape,
+        "target": estimator.structure.target,
+        "truncate": estimator.truncate,
+        "placed": sorted(estimator.placed),
         "places": list(estimate.places),
         "ties": [one and one.cells for one in ties],
         "edges": list(map(_write_fitted, estimate.edges)),
@@ -86,7 +87,7 @@ def _read_ties(node: Node) -> Ties:
 
 
 def _read_truncation(node: Node) -> int | str:
-    return "auto" if node.setting() == "auto" else node.whole()
+    return "auto" if node.number_or_word() == "auto" else node.whole()
 
 
 def read_vine(node: Node, sample: Sample) -> VineEstimate:
@@ -106,4 +107,4 @@ def read_vine(node: Node, sample: Sample) -> VineEstimate:
     )
     columns = enumerate(node["ties"].items(dim))
     ties = {at: _read_ties(one) for at, one in columns if not one.is_null}
-    return VineEstimate(estimator, edges, read_places(node, dim), ties)
+    return VineEstimate(estimator, edges, read_tie_breaks(node, dim), ties)

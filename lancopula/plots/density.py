@@ -55,8 +55,8 @@ def lines(grid: DensityGrid, ax: MaybeAxes, levels: Levels = None) -> Axes:
     levels = grid.scale(levels).levels
     ax = canvas.axes(ax)
     styles = ["dashed" if grid.uniform and level < 1 else "solid" for level in levels]
-    drawn = ax.contour(*grid.xyz, levels, colors="black", linewidths=0.8, linestyles=styles)
-    _finish(grid, ax).clabel(drawn, fmt="%g", fontsize="x-small")
+    contours = ax.contour(*grid.xyz, levels, colors="black", linewidths=0.8, linestyles=styles)
+    _finish(grid, ax).clabel(contours, fmt="%g", fontsize="x-small")
     return ax
 
 
@@ -79,8 +79,8 @@ def surface(grid: DensityGrid, given: MaybeAxes, levels: Levels = None) -> Axes:
     marked = scipy.ndimage.minimum_filter(z, size=2, mode="nearest", origin=-1) < 0
     colours[marked] = _negative_patch().get_facecolor()
     mesh = np.meshgrid(x, x, indexing="ij")
-    drawn = ax.plot_surface(*mesh, z, facecolors=colours, shade=False, rstride=1, cstride=1)
-    drawn.set(edgecolor="0.35", linewidth=0.15)
+    facets = ax.plot_surface(*mesh, z, facecolors=colours, shade=False, rstride=1, cstride=1)
+    facets.set(edgecolor="0.35", linewidth=0.15)
     ax.locator_params(nbins=4)
     ax.set_zlabel("density")
     ax.view_init(elev=26, azim=-62)

@@ -24,12 +24,12 @@ def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
 def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
     """Labelled curves, each of shape (2, points). If `low`, the legend is at the lower left."""
     marks = ax.get_legend_handles_labels()[0]
-    drawn = []
+    handles = []
     for colour, (label, line) in zip(cycle(canvas.LINES), lines.items()):
-        drawn += ax.plot(*line, color=colour, label=label)
+        handles += ax.plot(*line, color=colour, label=label)
     # The title is about the curves, so they come before any marks for the rows.
     ax.legend(
-        handles=[*drawn, *marks],
+        handles=[*handles, *marks],
         title=title,
         loc="lower left" if low else "best",
         fontsize="small",

@@ -7,7 +7,7 @@ import lancopula as lc
 from lancopula.bases.tempered import TEMPERED
 from lancopula.estimators.maxent import solver
 from lancopula.estimators.maxent.axes import Axis
-from lancopula.estimators.maxent.likelihood import Likelihood
+from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from tests.support import (
     clayton_pair,
     clayton_pdf,
@@ -42,7 +42,7 @@ def test_with_many_rows_the_fit_has_the_samples_moments():
 
 def test_newtons_expansion_matches_differences_of_the_loss():
     across, up = (Axis(2, 100, edges).nodes(2, 0.2, 5) for edges in (None, np.r_[0.0, 50, 80, 100]))
-    likelihood = Likelihood(np.array([[0.4, 0.1], [0.0, 0.2]]), across, up)
+    likelihood = MomentLikelihood(np.array([[0.4, 0.1], [0.0, 0.2]]), across, up)
 
     def settled(beta):
         point = likelihood.at(beta, np.zeros(len(across.z)))

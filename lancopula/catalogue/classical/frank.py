@@ -21,14 +21,14 @@ class Frank(ParametricCopula):
 
     def exact(self) -> LevelCopula:
         # Nearer to 0 than this, θ changes nothing that a float can hold.
-        return _Frank(self.theta if abs(self.theta) > 1e-30 else 1e-30)
+        return _ExactFrank(self.theta if abs(self.theta) > 1e-30 else 1e-30)
 
     @classmethod
     def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"theta": tau * (5 + 4 / (1 - abs(tau)))}
 
 
-class _Frank(LevelCopula):
+class _ExactFrank(LevelCopula):
     def __init__(self, theta: float) -> None:
         self.theta = theta
 
@@ -69,4 +69,4 @@ class _Frank(LevelCopula):
         return self._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
-        return self if corner[0] == corner[1] else _Frank(-self.theta)
+        return self if corner[0] == corner[1] else _ExactFrank(-self.theta)

@@ -26,14 +26,14 @@ class Student(ParametricCopula):
     df: float
 
     def exact(self) -> LevelCopula:
-        return _Student(self.r, self.df)
+        return _ExactStudent(self.r, self.df)
 
     @classmethod
     def _start_for_tau(cls, tau: float) -> dict[str, float]:
         return {"r": float(np.sin(np.pi / 2 * tau)), "df": 7}
 
 
-class _Student(LevelCopula):
+class _ExactStudent(LevelCopula):
     _block = 1024
 
     def __init__(self, r: float, df: float) -> None:
@@ -46,13 +46,11 @@ class _Student(LevelCopula):
         x = t_quantile(df, first)
         y = t_quantile(df, second)
         log_x_term = np.log1p(x * x / df)
-        log_joint_term = log_x_term + np.log1p(
-            (y - self.r * x) ** 2 / (self.residual_variance * (df + x * x))
-        )
+        log_y_term = np.log1p(y * y / df)
+        squared_residual = (y - self.r * x) ** 2 / (self.residual_variance * (df + x * x))
+        log_joint_term = log_x_term + np.log1p(squared_residual)
         constant = np.log(df / 2 / np.pi) + 2 * scipy.special.betaln(df / 2, 0.5)
-        log_kernel = (df + 1) / 2 * (log_x_term + np.log1p(y * y / df)) - (
-            df + 2
-        ) / 2 * log_joint_term
+        log_kernel = (df + 1) / 2 * (log_x_term + log_y_term) - (df + 2) / 2 * log_joint_term
         return constant - np.log(self.residual_variance) / 2 + log_kernel
 
     def _scale(self, x: Array) -> Array:
@@ -78,9 +76,8 @@ class _Student(LevelCopula):
         x, y = (t_quantile(self.df, Level(part))[:, None] for part in (u, v))
         nodes, weights = tanh_sinh_rule(_ANGLES, 2.8)
         end = np.arccos(-self.r)
-        quadratic_form = (x + y) ** 2 / np.sin(end * nodes) ** 2 - x * y / np.cos(
-            end * nodes / 2
-        ) ** 2
+        angles = end * nodes
+        quadratic_form = (x + y) ** 2 / np.sin(angles) ** 2 - x * y / np.cos(angles / 2) ** 2
         integrand = np.exp(-self.df / 2 * np.log1p(np.maximum(quadratic_form, 0) / self.df))
         lower_bound = np.maximum(np.minimum(u, v) - (1 - np.maximum(u, v)), 0)
         return lower_bound + integrand @ weights * end / (2 * np.pi)
@@ -89,7 +86,7 @@ class _Student(LevelCopula):
         return float(2 / np.pi * np.arcsin(self.r))
 
     def _mirrored(self, corner: Corner) -> Copula:
-        return self if corner[0] == corner[1] else _Student(-self.r, self.df)
+        return self if corner[0] == corner[1] else _ExactStudent(-self.r, self.df)
 
     def _tail_limit(self, corner: Corner) -> float:
         r = self.r if corner[0] == corner[1] else -self.r

@@ -28,7 +28,7 @@ class Tawn(ParametricCopula):
 
     def exact(self) -> LevelCopula:
         # A weight of 0 is independence, as a tiny one is, and its logarithm would not be finite.
-        return _Tawn(max(self.psi1, 1e-100), max(self.psi2, 1e-100), self.theta)
+        return _ExactTawn(max(self.psi1, 1e-100), max(self.psi2, 1e-100), self.theta)
 
     @classmethod
     def _start_for_tau(cls, tau: float) -> dict[str, float]:
@@ -36,7 +36,7 @@ class Tawn(ParametricCopula):
         return {"psi1": weight, "psi2": weight, "theta": 1 / (1 - tau / weight**1.5)}
 
 
-class _Tawn(LevelCopula):
+class _ExactTawn(LevelCopula):
     def __init__(self, psi1: float, psi2: float, theta: float) -> None:
         self.psi1 = psi1
         self.psi2 = psi2
@@ -45,8 +45,8 @@ class _Tawn(LevelCopula):
         self.tails = 0.0, max(psi1 + psi2 - norm, 0)
 
     @property
-    def exchanged(self) -> "_Tawn":
-        return _Tawn(self.psi2, self.psi1, self.theta)
+    def exchanged(self) -> "_ExactTawn":
+        return _ExactTawn(self.psi2, self.psi1, self.theta)
 
     def _parts(self, first: Level, second: Level) -> tuple[Array, Array, Array]:
         """For the root R in ℓ: log(ψ1 x), log(R / ψ1 x) and log(R / ψ2 y)."""

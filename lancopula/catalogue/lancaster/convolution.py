@@ -18,7 +18,7 @@ from lancopula.core.numerics import Array, integrate_pieces, interior
 
 
 class Convolution(Family):
-    """(U, U + V), where U and V are the convolution powers a and b of a base law."""
+    """(U, U + V), where U and V are the convolution powers a and b of one distribution."""
 
     name = "convolution"
     parameters = {

@@ -47,20 +47,20 @@ class VineSampler:
         steps = self.vine.peeled(rank, constrained.union(wanted))
         parents = {at: variables_used(chain) - {at} for at, chain in steps}
         needed = set(wanted).union(*parents.values())
-        drawn = [at for at in parents if at in needed and roles[at] != Role.FIXED]
-        weights_vary = any(parents[at].intersection(drawn) for at in constrained)
+        sampled = [at for at in parents if at in needed and roles[at] != Role.FIXED]
+        weights_vary = any(parents[at].intersection(sampled) for at in constrained)
 
         def draw(boxes: Boxes, uniforms: Array) -> tuple[Array, Array]:
             points = interior(boxes.middles)
             logs = np.zeros(len(boxes))
             for part in blocks(len(boxes), block_rows(self.vine.dim)):
-                by_variable = dict(zip(drawn, uniforms[:, part], strict=True))
+                by_variable = dict(zip(sampled, uniforms[:, part], strict=True))
                 logs[part] = self._draw(
                     steps, roles, boxes.take(part), by_variable, points[:, part]
                 )
             return points, logs
 
-        return Plan(len(drawn), draw, set(drawn) == set(wanted) and not weights_vary)
+        return Plan(len(sampled), draw, set(sampled) == set(wanted) and not weights_vary)
 
     def _draw(
         self,

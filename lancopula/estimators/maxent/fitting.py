@@ -12,7 +12,7 @@ from lancopula.copulas.knots import crowded_knots
 from lancopula.core.numerics import Array
 from lancopula.estimators.maxent.axes import Axis
 from lancopula.estimators.maxent.density import grid_copula
-from lancopula.estimators.maxent.likelihood import Likelihood
+from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from lancopula.estimators.maxent.solver import Solution, solve
 
 MAX_SIZE = 24
@@ -102,7 +102,7 @@ def fit_moments(
         across = first.nodes(size, spacing, reach)
         up = across if second is first else second.nodes(size, spacing, reach)
         up = up.reflected() if signs[0] < 0 else up
-        return solve(Likelihood((moments * signs)[:size, :size], across, up), total, start)
+        return solve(MomentLikelihood((moments * signs)[:size, :size], across, up), total, start)
 
     wanted = size or min(first_size(total), len(moments))
     sizes = Sizes(wanted, size or len(moments), size is None)

@@ -7,7 +7,7 @@ from lancopula.core.numerics import Array
 from lancopula.estimators.maxent.axes import Nodes
 
 
-class Likelihood(Tilting):
+class MomentLikelihood(Tilting):
     """The likelihood of ranks, which enter only through `moments`, the means of φ_n ψ_k."""
 
     def __init__(self, moments: Array, across: Nodes, up: Nodes) -> None:

@@ -9,7 +9,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.optimize import backtrack
 from lancopula.estimators.maxent import evidence
 from lancopula.estimators.maxent.axes import Nodes
-from lancopula.estimators.maxent.likelihood import Likelihood
+from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from lancopula.estimators.maxent.prior import make_prior
 
 # These affect how the optimum is reached and not where it is. They were set on the development
@@ -58,7 +58,7 @@ class Solution:
 class _Search:
     """The state of the iteration. β is `prior.patterns @ weights`."""
 
-    def __init__(self, likelihood: Likelihood, total: float, start: Solution | None) -> None:
+    def __init__(self, likelihood: MomentLikelihood, total: float, start: Solution | None) -> None:
         self.likelihood = likelihood
         self.total = total
         self.prior = make_prior(likelihood.size)
@@ -96,7 +96,7 @@ class _Search:
         if self.damping:
             target = model.damped(fit.deviations, self.weights, self.damping * self.total)
         step = target - self.weights
-        log_a_step = local.log_a_step + local.log_a_slope @ (patterns @ step)
+        log_a_step = local.log_a_step + local.log_a_jacobian @ (patterns @ step)
 
         def objective(weights: Array, point: Point) -> float:
             return -point.loss - np.sum((weights / scale) ** 2) / 2
@@ -123,7 +123,7 @@ class _Search:
         return self.damping < 1e3
 
 
-def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -> Solution:
+def solve(likelihood: MomentLikelihood, total: float, start: Solution | None = None) -> Solution:
     """Fit positively dependent moments from `total` rows, perhaps from a smaller solution."""
     search = _Search(likelihood, total, start)
     prior = search.prior
@@ -151,7 +151,7 @@ def solve(likelihood: Likelihood, total: float, start: Solution | None = None) -
         log_a=search.point.log_a,
         hyperparameters=search.hyperparameters,
         average=average,
-        average_log_a=search.point.log_a + local.log_a_slope @ (average.beta - search.beta),
+        average_log_a=search.point.log_a + local.log_a_jacobian @ (average.beta - search.beta),
         top_evidence=fit.log_evidence - model.without_top_orders(fit.deviations),
         converged=bool(converged or decrement < _STALLED_DECREMENT * total),
         patterns=prior.patterns * fit.deviations,

@@ -6,9 +6,9 @@ from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
 
-# A fit warns if it misses a sample's Spearman's ρ by more than this.
+# A fit warns if a Spearman's ρ differs from the sample's by more than this.
 FAR = 0.05
-# If no correlation is this many standard errors from 0, a model that has none misses only noise.
+# If no correlation is this many standard errors from 0, any gap from the model's is only noise.
 _STANDARD_ERRORS = 3
 
 

@@ -42,7 +42,7 @@ EDGE_CELLS = 12
 # For Dask it is fine, which loses little.
 _PARTITIONED_CELLS = 96
 # For rectangles. A slow family gets half as many, which also smooths the edge of a support.
-_COVER_CELLS = 48
+_GRID_CELLS = 48
 
 
 def model_theta(copula: Copula) -> Array:
@@ -124,12 +124,12 @@ class GridCriterion:
 
     def __init__(self, rows: Observations, cells: int) -> None:
         self._edges = crowded_edges(cells)
-        self._cover = RectangleGrid(self._edges, rows)
+        self._grid = RectangleGrid(self._edges, rows)
         self.weights = rows.weights
 
     def logs(self, unrotated: Copula, rotation: int = 0) -> Array:
         density = cell_density(as_fitted(unrotated, self.weights.sum()), self._edges)
-        return np.log(self._cover.mean(np.ascontiguousarray(np.rot90(density, rotation // 90))))
+        return np.log(self._grid.mean(np.ascontiguousarray(np.rot90(density, rotation // 90))))
 
 
 def is_quick(space: SearchSpace) -> bool:
@@ -141,7 +141,7 @@ def is_quick(space: SearchSpace) -> bool:
 
 
 def rough_criterion(sample: Sample, quick: bool = True) -> Criterion:
-    cells = _COVER_CELLS if quick else _COVER_CELLS // 2
+    cells = _GRID_CELLS if quick else _GRID_CELLS // 2
     return GridCriterion(merged(sample.observations()), cells)
 
 

@@ -107,15 +107,15 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         found = []
         tied = original.low < original.high
         for counts in weights:
-            drawn = np.flatnonzero(counts)
-            sides = np.empty((2, 2, len(drawn)))
+            present = np.flatnonzero(counts)
+            sides = np.empty((2, 2, len(present)))
             for column, codes in enumerate(sample.rows.codes):
                 shares = np.bincount(codes, counts) / counts.sum()
-                at = codes[drawn]
+                at = codes[present]
                 middles = (shares.cumsum() - shares / 2)[at]
                 halves = shares[at] / 2
-                sides[:, column] = middles + np.outer([-1, 1], halves * tied[column, drawn])
-            rows = Observations(sides[0], sides[1], counts[drawn]).distinct()[0]
+                sides[:, column] = middles + np.outer([-1, 1], halves * tied[column, present])
+            rows = Observations(sides[0], sides[1], counts[present]).distinct()[0]
             logs = logs_at(self.space, RowCriterion(rows, sample.total))
             best = maximize(logs, rows.weights, self.point, self.space.bounds, _RESAMPLED_TOLERANCE)
             found.append(self.space.free_values(best.point))

@@ -253,10 +253,8 @@ def rotations_toward(kind: type[ParametricCopula], rho_s: float) -> list[int]:
     if kind._rotations == (0,) or not rho_s:
         return list(kind._rotations)
     # A family that knows where to start is positively dependent until it is rotated.
-    own = (
-        1
-        if kind._start_for_tau(0.5) is not None
-        else SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
-    )
+    own = 1
+    if kind._start_for_tau(0.5) is None:
+        own = SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
     signs = {degrees: (-1) ** (degrees // 90) for degrees in kind._rotations}
     return [degrees for degrees, sign in signs.items() if own * rho_s * sign > -1e-9]

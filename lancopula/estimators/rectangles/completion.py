@@ -67,12 +67,12 @@ class Completion:
         scores, covariance, unseen = self.uncertainty()
         tables = influence.reshape(-1, *AREAS.shape)
         flat_scores = scores.reshape(len(scores), AREAS.size)
-        cover = RectangleGrid(EDGES, rows)
+        grid = RectangleGrid(EDGES, rows)
         # The statistics' gradient is the covariance of influence and score within the rectangles.
-        products = cover.completed(self.density).ravel() * influence
-        row_means = cover.expected(self.density, tables)
-        weights = row_means * rows.weights / cover.mean(self.density)
-        of_means = np.array([cover.spread(self.density, row).ravel() for row in weights])
+        products = grid.completed(self.density).ravel() * influence
+        row_means = grid.expected(self.density, tables)
+        weights = row_means * rows.weights / grid.mean(self.density)
+        of_means = np.array([grid.spread(self.density, row).ravel() for row in weights])
         gradient = (products - of_means) @ flat_scores.T / rows.weights.sum()
         if direct is not None:
             gradient = gradient + direct

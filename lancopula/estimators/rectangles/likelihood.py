@@ -13,14 +13,14 @@ from lancopula.copulas.tilting import Point, Quadratic
 from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.estimators.maxent.axes import Nodes
-from lancopula.estimators.maxent.likelihood import Likelihood
+from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from lancopula.estimators.rectangles.grid import RectangleGrid
 
 # The curvature only steers the steps and the penalty, and this many rows settle it.
 _CURVATURE_ROWS = 2500
 
 
-class RectangleLikelihood(Likelihood):
+class RectangleLikelihood(MomentLikelihood):
     """`correlation` is that of a Gaussian copula to start from."""
 
     def __init__(self, rows: Observations, correlation: float, across: Nodes, up: Nodes) -> None:
@@ -29,24 +29,23 @@ class RectangleLikelihood(Likelihood):
         self.correlation = correlation
         self._areas = np.outer(across.weights, up.weights)
         edges = np.r_[0, np.cumsum(across.weights)]
-        self._cover = RectangleGrid(edges, rows)
-        self._subsample = self._cover
+        self._grid = RectangleGrid(edges, rows)
+        self._subsample = self._grid
         if len(rows) > _CURVATURE_ROWS:
             # Evenly by weight, since merged rows differ in it.
             marks = (np.arange(_CURVATURE_ROWS) + 0.5) / _CURVATURE_ROWS * rows.weights.sum()
             at_marks = rows.weights.cumsum().searchsorted(marks)
             chosen, counts = np.unique(at_marks, return_counts=True)
-            self._subsample = RectangleGrid(
-                edges, replace(rows.take(chosen), weights=counts.astype(float))
-            )
+            thinned = replace(rows.take(chosen), weights=counts.astype(float))
+            self._subsample = RectangleGrid(edges, thinned)
 
     def _density(self, point: Point) -> Array:
         return point.conditional / self.across.weights[:, None] + 1e-12
 
     def at(self, beta: Array, log_a: Array) -> Point:
         point = self.balanced(beta, log_a)
-        logs = np.log(self._cover.mean(self._density(point)))
-        loss = -np.average(logs, weights=self._cover.weights)
+        logs = np.log(self._grid.mean(self._density(point)))
+        loss = -np.average(logs, weights=self._grid.weights)
         return replace(point, loss=float(loss))
 
     def expand(self, point: Point) -> Quadratic:
@@ -56,7 +55,7 @@ class RectangleLikelihood(Likelihood):
         across, up = self.additive_parts(point, exact)
         left = self.across.scores
         right = self.up.scores
-        counts = self._cover.completed(density) / self._cover.weights.sum()
+        counts = self._grid.completed(density) / self._grid.weights.sum()
         descent = (left @ counts @ right.T).ravel()
         descent += across @ counts.sum(axis=1) + up @ counts.sum(axis=0)
         # Each row's weight across the nodes, given the other side: once plain, once with each ψ_k.
@@ -72,7 +71,7 @@ class RectangleLikelihood(Likelihood):
         observed = subsample.completed(density) / subsample.weights.sum()
         surplus = (self._areas * density - observed).ravel()
         information = _information(outer, flat * surplus @ flat.T, exact.hessian)
-        return Quadratic(information, descent, 0 * exact.log_a_step, exact.log_a_slope)
+        return Quadratic(information, descent, 0 * exact.log_a_step, exact.log_a_jacobian)
 
 
 def _information(outer: Array, correction: Array, exact: Array) -> Array:

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lancopula.bases.tempered import TEMPERED
-from lancopula.copulas.tilting import Side, Tilting
+from lancopula.copulas.tilting import AxisRule, Tilting
 from lancopula.core.types import Names
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -99,10 +99,11 @@ def _completion(names: Names, rows: Observations, fit: MaxentFit, size: float) -
     signs = fit.signs
     widths = np.diff(EDGES)
     assert solution is not None and signs is not None
-    side = Side(widths, np.diff(TEMPERED.integrals(EDGES, len(fit.beta))[1:], axis=1) / widths)
-    tilting = Tilting(np.zeros(fit.beta.shape), side, side)
+    cell_means = np.diff(TEMPERED.integrals(EDGES, len(fit.beta))[1:], axis=1) / widths
+    rule = AxisRule(widths, cell_means)
+    tilting = Tilting(np.zeros(fit.beta.shape), rule, rule)
     nodes = solution.nodes[0]
-    log_a = np.interp(side.scores[0], nodes.z, solution.log_a - np.log(nodes.weights))
+    log_a = np.interp(cell_means[0], nodes.z, solution.log_a - np.log(nodes.weights))
     log_a += np.log(widths)
     point = tilting.balanced(solution.beta.ravel() * signs, log_a)
 

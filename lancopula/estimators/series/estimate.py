@@ -50,7 +50,7 @@ _TRY_MAXENT = "method='maxent' is likely to fit better, and method='ensemble' be
 _KEPT_ORDER = 2
 # A narrower tie weakens θ̂_11 by under a part in 400, so the repair does not allow for it.
 _ROUNDED_SHARE = 0.05
-# A rank correlation is far from the sample's if it misses by this, and by more than chance.
+# A rank correlation is far from the sample's if it differs by this, and by more than chance.
 _FAR = 0.05
 # Rounding both to so many cells changes the gap between two values of τ by under 0.01.
 _CHECKED_CELLS = 48
@@ -208,12 +208,12 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             legendre_projection(basis, order, degree)[:, 1:]
             for basis, order in zip(self.bases, drivers.orders, strict=True)
         )
-        slope = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
+        jacobian = np.einsum("pi,pj->ijp", left[n], right[k]).reshape(degree**2, len(n))
         features = legendre_products(degree)
         expected = self.copula._theta(degree)[1:, 1:]
         kept = None if self.grid is None else Target(self._kept_theta).kept(degree).ravel()
         return FitCheck(
-            features, drivers, slope, expected.ravel(), selects=self.order_chosen, matched=kept
+            features, drivers, jacobian, expected.ravel(), selects=self.order_chosen, matched=kept
         )
 
     @property
@@ -268,7 +268,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         """With scores="data", whether the columns plainly do not follow the reference margins."""
         if not (self.choices.on_values and self.terms.size):
             return []
-        warnings = []
+        found = []
         for name, basis, ranks in zip(sample.names, self.bases, sample.ranks, strict=True):
             gap = significant_gap(basis, ranks)
             if gap:
@@ -278,8 +278,8 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
                     "coefficients are then not the copula's. Use scores='ranks', or margins that "
                     "fit the columns."
                 )
-                warnings.append(Diagnostic("wrong-margin", message, name))
-        return warnings
+                found.append(Diagnostic("wrong-margin", message, name))
+        return found
 
     def warnings(self, sample: Sample) -> list[Diagnostic]:
         wrong_margins = self.margin_diagnostics(sample)

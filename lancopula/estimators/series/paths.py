@@ -77,7 +77,7 @@ def leading(terms: Array, orders: Sequence[int]) -> Array:
 
 
 def contradicted(path: OrderPath, orders: Sequence[int], total: float) -> bool:
-    """Whether a diagonal series misses the sample's θ̂ by far more than chance allows.
+    """Whether a diagonal series differs from the sample's θ̂ by far more than chance allows.
 
     Squared error is ruled by peaks in the corners, so LSCV can prefer a basis that follows one
     peak and is wrong everywhere else. That error would not shrink as the sample grows.
