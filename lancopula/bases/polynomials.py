@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from lancopula.bases.functions import SeriesBasis, run_recurrence
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, arcsine_points
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,8 +109,8 @@ class PolynomialBasis(SeriesBasis):
         if not self.bounded:
             return np.r_[1.0, np.full(order, np.inf)]
         low, high = self.support
-        angles = np.linspace(0, np.pi / 2, 2001 + 20 * order)
-        return np.abs(self.expand(low + (high - low) * np.sin(angles) ** 2, order)).max(axis=1)
+        x = low + (high - low) * arcsine_points(2001 + 20 * order)
+        return np.abs(self.expand(x, order)).max(axis=1)
 
 
 @dataclass(frozen=True, repr=False)

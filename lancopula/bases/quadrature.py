@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from lancopula.bases.polynomials import PolynomialBasis
-from lancopula.core.numerics import Array, block_rows, blocks, interior, panel_rule
+from lancopula.core.numerics import Array, arcsine_points, block_rows, blocks, interior, panel_rule
 
 # Each panel has a Gauss rule of so many nodes.
 _NODES = 16
@@ -68,7 +68,7 @@ def _effective_end(basis: QuadratureBasis, end: float, order: int) -> float:
 def _panels(basis: QuadratureBasis, order: int) -> tuple[Array, Array, Array]:
     """Edges, nodes and log weights, with panels halved around kinks and singular ends."""
     start, stop = (_effective_end(basis, end, order) for end in basis.support)
-    arcs = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, 4 * order + 1)) ** 2
+    arcs = start + (stop - start) * arcsine_points(4 * order + 1)
     quantiles = np.clip(basis.at_normal_scores(np.linspace(-5, 5, 41)), start, stop)
     edges = np.unique(np.r_[arcs, quantiles])
     low = edges[:-1]

@@ -26,10 +26,10 @@ KINDS: dict[type[PolynomialBasis], tuple[str | None, int]] = {
     Hyperbolic: (None, 1),
     SkewedHyperbolic: (None, 2),
 }
-_BY_NAME = {kind.kind: kind for kind in KINDS}
+BY_NAME = {kind.kind: kind for kind in KINDS}
 _BY_SCIPY_NAME = {name: kind for kind, (name, _) in KINDS.items() if name}
 _REFLECTED = "reflected "
-NAMES = (*_BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
+NAMES = (*BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
 
 
 def are_shapes_of(kind: type[PolynomialBasis], shapes: Sequence[object]) -> bool:
@@ -69,7 +69,7 @@ def margin(name: object, *shapes: float) -> PolynomialBasis:
         return name if isinstance(name, PolynomialBasis) else _from_scipy(name)
     if option("margin", name, NAMES).startswith(_REFLECTED):
         return margin(name.removeprefix(_REFLECTED), *shapes).reflect()
-    kind = SkewedHyperbolic if name == "hyperbolic" and len(shapes) == 2 else _BY_NAME[name]
+    kind = SkewedHyperbolic if name == "hyperbolic" and len(shapes) == 2 else BY_NAME[name]
     needed = KINDS[kind][1]
     if not are_shapes_of(kind, shapes):
         if kind is SkewedHyperbolic:
@@ -96,7 +96,7 @@ def fit_basis(
         return margin(spec)
     if spec.startswith(_REFLECTED):
         return fit_basis(spec.removeprefix(_REFLECTED), -values, shares, shapes_only).reflect()
-    kind = _BY_NAME[spec]
+    kind = BY_NAME[spec]
     if not shapes_only:
         return kind.fitted(values, shares())
     return kind(kind.fitted(values, shares()).shapes) if KINDS[kind][1] else kind()

@@ -103,6 +103,11 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
     return frozen((nodes + 1) / 2), frozen(weights / 2)
 
 
+def arcsine_points(count: int) -> Array:
+    """Points from 0 to 1 that are even in arcsin √u, and so crowd toward both ends."""
+    return np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+
+
 @cache
 def arcsine_rule(count: int) -> tuple[Array, Array]:
     """Gauss-Legendre in arcsin √u, whose nodes crowd toward both ends."""

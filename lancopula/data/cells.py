@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.core.numerics import Array, Indices
+from lancopula.core.numerics import Array, Indices, arcsine_points
 from lancopula.data.ranks import Ranks
 
 
@@ -21,7 +21,7 @@ class Cells:
         """About `most` cells, which narrow toward the ends. A wide tie is a cell by itself."""
         if len(ranks.levels) <= most:
             return cls(ranks, np.arange(len(ranks.levels) + 1))
-        marks = ranks.total * np.sin(np.linspace(0, np.pi / 2, most + 1)) ** 2
+        marks = ranks.total * arcsine_points(most + 1)
         if ranks.edges is None:
             return cls(ranks, np.unique(np.round(marks)).astype(np.intp))
         after = np.searchsorted(ranks.edges, marks).clip(1, len(ranks.levels))

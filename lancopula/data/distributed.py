@@ -18,7 +18,7 @@ import scipy
 
 from lancopula.core.categories import merged_order
 from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.numerics import Array, Indices, arcsine_points, blocks
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.types import ColumnNames, Label, Names
 from lancopula.data import frames
@@ -71,7 +71,7 @@ class _Reader:
 
 def _compress(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """At most CUTS values, crowded toward the ends, each with the weight it stands for."""
-    shares = np.sin(np.linspace(0, np.pi / 2, CUTS)) ** 2
+    shares = arcsine_points(CUTS)
     if weights is None:
         values = np.sort(values)
         few = np.count_nonzero(values[1:] != values[:-1]) < CUTS

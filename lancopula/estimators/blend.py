@@ -164,7 +164,7 @@ def _in_cells(copula: Copula, table: ContingencyTable, at: tuple[np.ndarray, ...
 def _cell_means(packed_edges: bytes, knots: Knots) -> Array:
     """The mean of each knot's hat function over each cell."""
     edges = np.frombuffer(packed_edges)
-    integrals = knots.integrate(np.eye(len(knots)), edges).T
+    integrals = knots.hat_integrals(edges).T
     return np.diff(integrals, axis=0) / np.maximum(np.diff(edges), 1e-16)[:, None]
 
 

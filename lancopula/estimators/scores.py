@@ -9,7 +9,7 @@ import numpy as np
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.functions import Basis
 from lancopula.bases.polynomials import PolynomialBasis
-from lancopula.core.numerics import EDGE, Array, Indices, block_rows, blocks, frozen
+from lancopula.core.numerics import EDGE, Array, Indices, arcsine_points, block_rows, blocks, frozen
 from lancopula.data.ranks import Ranks
 
 # From levels to a table with one row for each order from 0.
@@ -27,7 +27,7 @@ def rank_cells(total: float, most: int = _MOST_CELLS) -> Array:
     """The edges of one cell for each rank; past `most` ranks, of cells that narrow at the ends."""
     if total <= most:
         return np.r_[np.arange(np.ceil(total)), total]
-    inner = np.floor(total * np.sin(np.linspace(0, np.pi / 2, most)) ** 2)
+    inner = np.floor(total * arcsine_points(most))
     return np.unique(np.r_[inner, total])
 
 

@@ -7,7 +7,7 @@ import scipy
 
 from lancopula.bases.numeric import Numeric
 from lancopula.bases.polynomials import PolynomialBasis, Reflected
-from lancopula.bases.registry import KINDS, are_shapes_of
+from lancopula.bases.registry import BY_NAME, KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
@@ -48,8 +48,7 @@ def read_basis(tagged: Node) -> PolynomialBasis:
     loc = node["loc"].number()
     scale = node["scale"].number()
     node["scale"].require(scale > 0, "positive")
-    kinds = {kind.kind: kind for kind in KINDS}
-    name = node["kind"].text([*kinds, Numeric.kind])
+    name = node["kind"].text([*BY_NAME, Numeric.kind])
     stored = node["shapes"]
     if name == Numeric.kind:
         family = vars(scipy.stats).get(node["distribution"].text())
@@ -60,7 +59,7 @@ def read_basis(tagged: Node) -> PolynomialBasis:
         basis: PolynomialBasis = Numeric(shapes, distribution=family, loc=loc, scale=scale)
         stored.require(not np.isnan(basis.support).any(), "within their range")
     else:
-        kind = kinds[name]
+        kind = BY_NAME[name]
         shapes = tuple(stored.each(Node.number, KINDS[kind][1]))
         stored.require(are_shapes_of(kind, shapes), "within their range")
         basis = kind(shapes, loc=loc, scale=scale)

@@ -51,6 +51,5 @@ class BB7Generator:
         inner = log_softplus(log_t)
         log_d1, log_d2 = self.joe.log_derivatives(inner - np.log(self.delta))
         log_jacobian = -np.exp(inner) - np.log(self.delta)
-        return log_d1 + log_jacobian, 2 * log_jacobian + log_sum(
-            log_d2, log_d1 + np.log(self.delta)
-        )
+        log_d2 = log_sum(log_d2, log_d1 + np.log(self.delta))
+        return log_d1 + log_jacobian, log_d2 + 2 * log_jacobian

@@ -168,10 +168,8 @@ class GammaMixture(CorneredCopula, TailFree):
         terms[terms < 1e-200] = 0
         high = terms.shape[1]
         used = np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
-        probabilities = np.r_[
-            np.zeros(high), self._count_probabilities(self.alpha - self.beta, high)
-        ]
-        toeplitz = np.lib.stride_tricks.sliding_window_view(probabilities, high)[:0:-1, low:]
+        padded = np.r_[np.zeros(high), self._count_probabilities(self.alpha - self.beta, high)]
+        toeplitz = np.lib.stride_tricks.sliding_window_view(padded, high)[:0:-1, low:]
         products = [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)]
         return np.sum(products, axis=0)
 

@@ -38,11 +38,12 @@ from lancopula.estimators.products import (
     product_indices,
     product_labels,
     product_terms,
+    sample_theta,
 )
 from lancopula.estimators.rectangles.maxent_completion import fit_rectangles, maxent_completion
 from lancopula.estimators.rough_sums import FINE_CELLS, is_large, rough_sums
 from lancopula.estimators.series.paths import series_paths
-from lancopula.estimators.sums import Accumulator, Means, Products, Together, accumulate
+from lancopula.estimators.sums import Accumulator, Means, Products, Together
 from lancopula.estimators.table import CellCounter
 
 # The summary lists, and test_fit checks, coefficients up to this order.
@@ -140,7 +141,7 @@ def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "
     choice = _by_lscv(completion.sample, highest, None)[0] if N == "lscv" else _as_asked(N)
     if len(fit.beta) > highest or choice.size not in (None, len(fit.beta)):
         fit, _ = fit_rectangles(sample.observations(), choice.size, highest)
-    theta = accumulate(completion.sample, [THETA])[0].means
+    theta = sample_theta(completion.sample)
     return _estimate(fit, theta, with_least_density(fit.copula, sample.total), choice, highest)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.bases.functions import reflection_signs
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import crowded_knots
 from lancopula.core.numerics import Array
@@ -111,7 +112,7 @@ def fit_moments(
 
 def reflection(correlation: float, size: int) -> Array:
     """The sign of each of v's functions that makes the dependence positive."""
-    return np.where(correlation < 0, -1.0, 1.0) ** np.arange(1, size + 1)
+    return reflection_signs(size) if correlation < 0 else np.ones(size)
 
 
 class Sizes(NamedTuple):

@@ -124,10 +124,11 @@ def _term_patterns(size: int) -> Iterator[_Pattern]:
                 "mirror asymmetry": skew and odd,
                 "first row": n == 1,
             }
-            log_variance = (
-                _TERM_LEVEL + _BY_ORDER * log_order + _BY_OFFSET * offset + _IF_SKEW * skew
-            )
-            log_variance += _IF_FIRST_ROW * (n == 1)
+            log_variance = _TERM_LEVEL + _BY_ORDER * log_order + _BY_OFFSET * offset
+            if skew:
+                log_variance += _IF_SKEW
+            if n == 1:
+                log_variance += _IF_FIRST_ROW
             yield _Pattern(term - term.T if skew else term + term.T, log_variance, loadings)
 
 

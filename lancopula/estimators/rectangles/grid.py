@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from lancopula.core.numerics import Array, Indices, frozen
+from lancopula.core.numerics import Array, Indices, arcsine_points, frozen
 from lancopula.data.observations import Observations
 
 # Past this many rows, the ends are rounded, so that many coincide.
@@ -18,7 +18,7 @@ _ROUNDING = 0.04
 @cache
 def crowded_edges(cells: int) -> Array:
     """Edges from 0 to 1, for cells that narrow toward both ends."""
-    return frozen(np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
+    return frozen(arcsine_points(cells + 1))
 
 
 def merged(rows: Observations) -> Observations:
