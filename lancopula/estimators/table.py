@@ -48,24 +48,24 @@ class ContingencyTable:
 
 
 @dataclass(frozen=True, eq=False)
-class Counter:
+class CellCounter:
     """Counts some of a sample's rows. The results merge by addition, and `table` reads the sum."""
 
     cells: tuple[Cells, Cells]
     has_sampling_weights: bool
 
     @classmethod
-    def of(cls, sample: Sample, most: int) -> "Counter":
+    def of(cls, sample: Sample, most: int) -> "CellCounter":
         first, second = (Cells.of(ranks, most) for ranks in sample.ranks)
         return cls((first, second), sample.has_sampling_weights)
 
     def __call__(self, rows: Rows) -> Array:
         first, second = (cells.of_levels() for cells in self.cells)
-        height, width = map(len, self.cells)
-        sums = np.zeros((2, height * width))
+        n_first, n_second = map(len, self.cells)
+        sums = np.zeros((2, n_first * n_second))
         for part in map(rows.take, blocks(len(rows), 2**20)):
-            at = first[part.codes[0]].astype(np.intp) * width + second[part.codes[1]]
-            counts = np.bincount(at, part.weights, height * width)
+            at = first[part.codes[0]].astype(np.intp) * n_second + second[part.codes[1]]
+            counts = np.bincount(at, part.weights, n_first * n_second)
             sums[0] += counts
             left_out = self._left_out(part)
             if left_out is None:
@@ -106,7 +106,7 @@ def cell_density(copula: Copula, edges: Array) -> Array:
 
 def tabulate(sample: Sample, most: int) -> ContingencyTable:
     """The table of a pair, with at most about `most` cells a side."""
-    counter = Counter.of(sample, most)
+    counter = CellCounter.of(sample, most)
     return counter.table(sample.reduce(counter))
 
 

@@ -122,7 +122,7 @@ def write_family(estimate: FamilyEstimate) -> dict[str, object]:
         "theta": estimate.theta,
         "name": estimate.space.kind.name,
         "classical": estimate.space.kind in CLASSICAL.values(),
-        "parameters": estimate.setting,
+        "parameters": estimate.values,
         "fixed": estimate.space.fixed,
         "rotation": estimate.space.rotation,
         "point": estimate.point,
@@ -138,7 +138,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     if kind is None:
         raise StorageError(f"The file's family, {name!r}, is unknown. Register it first.")
     parameters, fixed = (
-        {key: value.setting() for key, value in node[part].entries().items()}
+        {key: value.number_or_word() for key, value in node[part].entries().items()}
         for part in ("parameters", "fixed")
     )
     try:
@@ -154,7 +154,7 @@ def read_family(node: Node, sample: Sample) -> FamilyEstimate:
     return FamilyEstimate(
         theta=_read_theta(node, sample),
         space=space,
-        setting=parameters,
+        values=parameters,
         point=point,
         by_likelihood=node["by_likelihood"].flag(),
     )

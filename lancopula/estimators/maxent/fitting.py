@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.bases.functions import reflection_signs
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import crowded_knots
 from lancopula.core.numerics import Array
 from lancopula.estimators.maxent.axes import Axis
 from lancopula.estimators.maxent.density import grid_copula
-from lancopula.estimators.maxent.likelihood import Likelihood
+from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from lancopula.estimators.maxent.solver import Solution, solve
 
 MAX_SIZE = 24
@@ -102,7 +103,7 @@ def fit_moments(
         across = first.nodes(size, spacing, reach)
         up = across if second is first else second.nodes(size, spacing, reach)
         up = up.reflected() if signs[0] < 0 else up
-        return solve(Likelihood((moments * signs)[:size, :size], across, up), total, start)
+        return solve(MomentLikelihood((moments * signs)[:size, :size], across, up), total, start)
 
     wanted = size or min(first_size(total), len(moments))
     sizes = Sizes(wanted, size or len(moments), size is None)
@@ -111,7 +112,7 @@ def fit_moments(
 
 def reflection(correlation: float, size: int) -> Array:
     """The sign of each of v's functions that makes the dependence positive."""
-    return np.where(correlation < 0, -1.0, 1.0) ** np.arange(1, size + 1)
+    return reflection_signs(size) if correlation < 0 else np.ones(size)
 
 
 class Sizes(NamedTuple):

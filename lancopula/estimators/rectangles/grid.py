@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from lancopula.core.numerics import Array, Indices, frozen
+from lancopula.core.numerics import Array, Indices, arcsine_points, frozen
 from lancopula.data.observations import Observations
 
 # Past this many rows, the ends are rounded, so that many coincide.
@@ -18,7 +18,7 @@ _ROUNDING = 0.04
 @cache
 def crowded_edges(cells: int) -> Array:
     """Edges from 0 to 1, for cells that narrow toward both ends."""
-    return frozen(np.sin(np.linspace(0, np.pi / 2, cells + 1)) ** 2)
+    return frozen(arcsine_points(cells + 1))
 
 
 def merged(rows: Observations) -> Observations:
@@ -42,7 +42,7 @@ def _shares(edges: Array, low: Array, high: Array) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-class Cover:
+class RectangleGrid:
     """Each rectangle's share in each cell: `across` and `up` have shape (n_rows, n_cells).
 
     Both axes have the same `edges`. A density is a table of its means over the cells.
@@ -53,7 +53,7 @@ class Cover:
         self.across = _shares(edges, rows.low[0], rows.high[0])
         self.up = _shares(edges, rows.low[1], rows.high[1])
 
-    def take(self, rows: Indices) -> "Cover":
+    def take(self, rows: Indices) -> "RectangleGrid":
         part = copy.copy(self)
         part.weights = self.weights[rows]
         part.across = self.across[rows]

@@ -6,9 +6,9 @@ from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
 
-# A fit warns if it misses a sample's Spearman's ρ by more than this.
+# A fit warns if a Spearman's ρ differs from the sample's by more than this.
 FAR = 0.05
-# If no correlation is this many standard errors from 0, a model that has none misses only noise.
+# If no correlation is this many standard errors from 0, any gap from the model's is only noise.
 _STANDARD_ERRORS = 3
 
 
@@ -30,7 +30,7 @@ def spread_of_sum(sample: Sample, draws: Array) -> float:
     return float(_rounded(sample, draws).sum(axis=0).std() / np.sqrt(seen + 1e-300))
 
 
-def widest_miss(sample: Sample, draws: Array) -> tuple[float, str]:
+def largest_spearman_gap(sample: Sample, draws: Array) -> tuple[float, str]:
     """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
     seen = _correlations(np.array(sample.middles()), sample.rows.weights)
     model = _correlations(_rounded(sample, draws), None)

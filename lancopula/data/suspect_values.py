@@ -20,20 +20,18 @@ _LEAST_SUMMED = 8
 _LEAST_LEAD = 2
 
 
-def warn_of_oddities(columns: Iterable[tuple[Hashable, Array]]) -> None:
+def warn_of_suspect_values(columns: Iterable[tuple[Hashable, Array]]) -> None:
     """Check columns that come as pairs of a name and its values."""
     _warn({name: np.unique(values, return_counts=True) for name, values in columns})
 
 
-
-def warn_of_odd_sample(sample: Sample) -> None:
+def warn_of_suspect_sample(sample: Sample) -> None:
     """Check a sample's columns. A total is a sum over rows, whatever their weights."""
     unweighted = sample.rows.weights is None or sample.is_subsample
     columns = {}
     for name, ranks, codes in zip(sample.names, sample.ranks, sample.rows.codes, strict=True):
         columns[name] = ranks.levels, ranks.counts if unweighted else np.bincount(codes)
     _warn(columns)
-
 
 
 def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
@@ -63,7 +61,6 @@ def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
                     f".replace({code}, np.nan).",
                     name,
                 )
-
 
 
 def _nearest_total(levels: Array, counts: Array) -> tuple[float, float]:
