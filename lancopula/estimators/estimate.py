@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -39,17 +39,17 @@ class RowTerms:
 class FitCheck:
     """How far a fit leaves some sample moments unexplained, and how a refit would follow them.
 
-    residual = features - expected - slope (drivers - anchor)
+    residual = features - expected - jacobian (drivers - anchor)
 
-    A refit moves the model's `features` by `slope` times the change in the `drivers`. `expected`
-    are the fit's own features, by default their means over samples from it. `anchor` are the
-    drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up to
-    the order that LSCV chooses. Every refit has the features marked in `matched` exactly.
+    A refit moves the model's `features` by `jacobian` times the change in the `drivers`.
+    `expected` are the fit's own features, by default their means over samples from it. `anchor` are
+    the drivers behind them, by default the data's. If `selects`, a refit keeps only the drivers up
+    to the order that LSCV chooses. Every refit has the features marked in `matched` exactly.
     """
 
     features: Products
     drivers: Products
-    slope: Array
+    jacobian: Array
     expected: Array | None = None
     anchor: Array | None = None
     selects: bool = False
@@ -59,9 +59,10 @@ class FitCheck:
 
 @dataclass(frozen=True)
 class Parameters:
-    """`doubtful` are the positions whose normal intervals fail, and `shapes` those of positive,
-    unbounded parameters, which are nearer normal on the log scale.
+    """A copula's estimated parameters, with their labels.
 
+    `doubtful` are the positions whose normal intervals fail, and `shapes` those of positive,
+    unbounded parameters, which are nearer normal on the log scale.
     `nulls` are the values that tests are against, with NaN where none makes sense; by default 0.
     """
 
@@ -99,11 +100,11 @@ class Estimate(ABC, Generic[Model]):
         """What the bootstrap reports of this copula, whose columns have these names."""
         return dict(zip(self.parameters.labels, self.parameters.values, strict=True))
 
-    def refit(self, sample: Sample, reselect: bool) -> "Estimate[Model]":
+    @abstractmethod
+    def refit(self, sample: Sample, reselect: bool) -> Self:
         """The same model on other rows. With `reselect`, its order or structure is chosen again."""
-        raise NotImplementedError
 
-    def refit_resample(self, sample: Sample, reselect: bool) -> "Estimate[Model]":
+    def refit_resample(self, sample: Sample, reselect: bool) -> Self:
         """The same, on rows drawn with replacement from its own."""
         return self.refit(sample, reselect)
 
@@ -159,13 +160,6 @@ class PairEstimate(Estimate[Copula]):
     """A fit to two columns, which can be tested. `theta` is the sample's θ̂."""
 
     theta: Array
-
-    @abstractmethod
-    def refit(self, sample: Sample, reselect: bool) -> "PairEstimate":
-        """The same model on other rows, with its order kept or chosen again."""
-
-    def refit_resample(self, sample: Sample, reselect: bool) -> "PairEstimate":
-        return self.refit(sample, reselect)
 
     @property
     def has_order(self) -> bool:

@@ -130,6 +130,7 @@ class BootstrapResult(Generic[Fit]):
                 try:
                     draws.append(self._statistics(batch))
                 except _FIT_ERRORS:
+                    # Find which resamples of the batch are at fault, and keep the rest.
                     for weights in batch:
                         try:
                             draws.append(self._statistics(weights[None]))
@@ -227,11 +228,18 @@ class BootstrapResult(Generic[Fit]):
         if not callable(answer):
             raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
 
-        def read(sample: Sample, fitted: AnyEstimate, columns: Columns) -> Array:
-            return floats("The answer", answer(self._make_fit(sample, fitted, columns))).ravel()
-
         found = answer(self._make_fit(self._sample, self._estimate, self._columns))
         estimate = floats("The answer", found).ravel()
+
+        def read(sample: Sample, fitted: AnyEstimate, columns: Columns) -> Array:
+            values = floats("The answer", answer(self._make_fit(sample, fitted, columns))).ravel()
+            if len(values) != len(estimate):
+                raise ArgumentError(
+                    f"The function gave {len(estimate):,} number(s) for the fit and "
+                    f"{len(values):,} for a resample. It must give the same quantities for each."
+                )
+            return values
+
         draws = []
         failures: list[Exception] = []
         # The fit's own answer has given any warning that there is.

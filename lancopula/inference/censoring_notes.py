@@ -35,7 +35,7 @@ def censored_shares(sample: Sample) -> list[tuple[str, str]]:
     return [*rows, ("Area reached", f"{_reach(sample)[1]:.0%}")]
 
 
-def reach_doubts(sample: Sample) -> list[Diagnostic]:
+def reach_warnings(sample: Sample) -> list[Diagnostic]:
     """For a fit that has no family to carry it beyond the data."""
     _, area = _reach(sample)
     if area >= _LITTLE_REACH:

@@ -115,7 +115,7 @@ def goodness_of_fit(sample: Sample, estimate: PairEstimate, plan: Replication) -
         drivers = _up_to_chosen_order(check.drivers, drivers, squares[0], sample.total)
     expected = features[1:].mean(axis=0) if check.expected is None else check.expected
     anchor = drivers[0] if check.anchor is None else check.anchor
-    residuals = features - expected - (drivers - anchor) @ check.slope.T
+    residuals = features - expected - (drivers - anchor) @ check.jacobian.T
     if check.matched is not None:
         residuals[:, check.matched] = 0
     weights = sample.total / product_indices(check.features).prod(axis=1)

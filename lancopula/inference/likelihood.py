@@ -19,7 +19,7 @@ from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
 from lancopula.estimators.mean_density import log_mean_over_boxes
-from lancopula.estimators.vine.estimate import VineDensity
+from lancopula.estimators.vine.density import VineDensity
 
 # From test rows, as rectangles and as rows of the sample, to their log-likelihoods.
 Scorer: TypeAlias = Callable[[Observations, Rows], Array]
@@ -80,7 +80,8 @@ def held_out(
     sample: Sample, cv: Splits, fit_all: Callable[[Sample], Sequence[Scorer]]
 ) -> tuple[Array, Array]:
     """Each model's log-likelihood at every test row, from fits that never saw it; and weights."""
-    scores, weights = [], []
+    scores = []
+    weights = []
     for train, test in make_folds(sample, cv):
         training = sample.subset(train)
         rows = _test_rectangles(test, sample, training)

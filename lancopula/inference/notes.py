@@ -13,7 +13,7 @@ from lancopula.distributions.columns import Columns
 from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.estimators.table import CellCounter, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
-from lancopula.inference.censoring_notes import reach_doubts as reach_doubts
+from lancopula.inference.censoring_notes import reach_warnings as reach_warnings
 from lancopula.inference.censoring_notes import rectangle_notes as rectangle_notes
 from lancopula.inference.replicates import has_fractional_counts
 from lancopula.inference.serial import serial_notes
@@ -27,7 +27,7 @@ _ROUNDED_CELLS = 128
 _RARE_SHARE = 0.2
 # With fewer rows that have both, the usual rule for a χ² test, the normal approximation fails.
 _FEW_JOINT_ROWS = 5
-WITHHELD = Diagnostic(
+ROWS_OMITTED = Diagnostic(
     "explanation",
     "This fit was saved without its rows, so the checks that need them are not shown.",
 )
@@ -106,7 +106,7 @@ def distribution_notes(columns: Columns) -> Iterator[str]:
             )
 
 
-def sparse_doubts(sample: Sample) -> list[Diagnostic]:
+def sparse_warnings(sample: Sample) -> list[Diagnostic]:
     """For two columns that nearly always hold one value each, such as two rare flags."""
     is_tied = all(ranks.heavily_tied for ranks in sample.ranks)
     if sample.has_own_rectangles or sample.is_subsample or not is_tied:
@@ -122,3 +122,9 @@ def sparse_doubts(sample: Sample) -> list[Diagnostic]:
         "errors or intervals, so test with test_independence()."
     )
     return [Diagnostic("sparse-table", message)]
+
+
+# The names that models/ still imports.
+WITHHELD = ROWS_OMITTED
+reach_doubts = reach_warnings
+sparse_doubts = sparse_warnings

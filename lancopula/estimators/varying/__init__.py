@@ -1,1 +1,1 @@
-"""A copula that follows covariates: a regression for its place along a path of copulas."""
+"""A copula that follows covariates: a regression along a path of copulas."""

@@ -62,13 +62,15 @@ class VaryingEstimate(Estimate[Copula]):
         other = LinearPredictor(columns, np.zeros(columns.shape[1], int))
         return [LinearPredictor(matrix, self.groups), *(other for _ in self.path.names[1:])]
 
-    def places(self, matrix: Array) -> Array:
+    def linear_predictors(self, matrix: Array) -> Array:
         """The linear predictors at the rows of a design, of shape (n_directions, n_rows)."""
         return predictors(self.designs(matrix), self.coefficients)
 
+    places = linear_predictors
+
     def row_logs(self, matrix: Array, rows: Observations, total: float) -> Array:
         """Each row's log-likelihood, at its own row of the design."""
-        return self.lattice.logliks(self.places(matrix), rows, total)
+        return self.lattice.logliks(self.linear_predictors(matrix), rows, total)
 
     @cached_property
     def parameters(self) -> Parameters:

@@ -27,7 +27,7 @@ from lancopula.estimators.vine.pairs import (
 from lancopula.estimators.vine.trees import Structure
 
 # A fit warns if it misses a sample correlation by this much,
-_WIDE_MISS = 0.15
+_WIDE_GAP = 0.15
 # or the spread of the columns' sum by this share,
 _WRONG_SPREAD = 0.1
 # and by this many standard errors, which is more than chance would.
@@ -163,10 +163,10 @@ class VineEstimate(Estimate[VineDensity]):
             return []
         part = sample.thinned(_CHECKED_ROWS)
         draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
-        gap, miss = largest_spearman_gap(part, draws)
+        gap, sentence = largest_spearman_gap(part, draws)
         advice = "Try another structure, or more trees."
-        if gap > max(_WIDE_MISS, _STANDARD_ERRORS / part.total**0.5):
-            return [Diagnostic("poor-fit", f"{miss} {advice}")]
+        if gap > max(_WIDE_GAP, _STANDARD_ERRORS / part.total**0.5):
+            return [Diagnostic("poor-fit", f"{sentence} {advice}")]
         ratio = spread_of_sum(part, draws)
         if abs(ratio - 1) > max(_WRONG_SPREAD, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
             effect = "understates" if ratio < 1 else "overstates"

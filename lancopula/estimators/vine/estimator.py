@@ -44,8 +44,8 @@ _TREE_LEVEL = 0.05
 _EMPTY_TREES = 2
 # A column is discrete if one value holds this share of the rows. Narrower ties weaken no pair.
 _DISCRETE_SHARE = 0.05
-# A vine needs no second fit if it gives each common factor this share of its spread, or if its miss
-# costs less log-likelihood than this. So many quasi-random draws settle the spread to about 1%.
+# A vine needs no second fit if it gives each common factor this share of its spread, or if the
+# shortfall costs less log-likelihood than this. So many quasi-random draws settle the spread to 1%.
 _ENOUGH_SPREAD = 0.975
 _LEAST_LOST = 0.5
 _DRAWS_POWER = 11
@@ -146,8 +146,8 @@ class _TreeSelection:
         factors = FactorModel.fit(scores, self._weights, self.rows.total)
         if factors is None:
             return plain
-        ratios = factors.spread_ratios(scores, self._weights, self._drawn_scores(plain))
-        # The log-likelihood that the sum's own spread loses by the miss.
+        ratios = factors.spread_ratios(scores, self._weights, self._simulated_scores(plain))
+        # The log-likelihood that the sum's own spread loses by the shortfall.
         lost = self.whole.total * np.log(ratios.min()) ** 2
         if ratios.min() > _ENOUGH_SPREAD or lost < _LEAST_LOST:
             return plain
@@ -161,7 +161,7 @@ class _TreeSelection:
         widening = Widening(self.estimator.pairs, self.sides, self._weights, self.whole.total)
         return widening.applied(plain, ratios[0])
 
-    def _drawn_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
+    def _simulated_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
         """The normal scores of quasi-random draws, rounded as the data are."""
         vine = Vine(self._dim, [one.edge for one in edges], self.ties)
         draws = VineDensity(vine, range(self._dim)).from_uniforms(
@@ -244,11 +244,11 @@ class _TreeSelection:
             self.whole.rows.counts.sum(), self.whole.total
         ):
             return {}
-        edges = [edge for edge in edges if not self._overlaps(edge)]
+        edges = [edge for edge in edges if not self._has_wide_rectangles(edge)]
         below = Vine(self._dim, list(self._edges.values()), self.ties)
         return dict(zip(edges, exact_samples(self.whole, self.columns, below, edges), strict=True))
 
-    def _overlaps(self, edge: Edge) -> bool:
+    def _has_wide_rectangles(self, edge: Edge) -> bool:
         """Whether the edge's rows are rectangles that overlap."""
         sides = (self._known.side(at, edge.given) for at in (edge.first, edge.second))
         return bool(edge.given) and any(is_wide(ends, self._weights) for ends in sides)

@@ -78,8 +78,8 @@ class FactorModel:
         above = np.triu_indices(len(seen), 1)
         left_over = len(above[0]) - loadings - links
         unique = 1 / np.linalg.inv(model).diagonal()
-        misses = total * np.sum((seen - model)[above] ** 2 / np.outer(unique, unique)[above])
-        kept = max(1 - left_over / max(misses, 1e-9), 0)
+        chi_square = total * np.sum((seen - model)[above] ** 2 / np.outer(unique, unique)[above])
+        kept = max(1 - left_over / max(chi_square, 1e-9), 0)
         # Rounding to a few values weakens a correlation by the spreads of both columns' scores.
         strengths = np.minimum(np.sqrt(covariance.diagonal()), 1)
         latent = (model + kept * (seen - model)) / np.outer(strengths, strengths)
@@ -96,10 +96,10 @@ class FactorModel:
         is_link = self.has_links and not edge.given
         return self.parameters / math.comb(len(self.correlation), 2) + (1 if is_link else 0)
 
-    def spread_ratios(self, seen: Array, weights: Array, drawn: Sequence[Array]) -> Array:
-        """Along each direction, the spread of the `drawn` normal scores over that of the `seen`."""
+    def spread_ratios(self, seen: Array, weights: Array, simulated: Sequence[Array]) -> Array:
+        """In each direction, the spread of the `simulated` normal scores over the `seen` ones'."""
         variances = np.cov(self.directions.T @ seen, aweights=weights).diagonal()
-        return np.std(self.directions.T @ np.array(drawn), axis=1) / np.sqrt(variances + 1e-300)
+        return np.std(self.directions.T @ np.array(simulated), axis=1) / np.sqrt(variances + 1e-300)
 
 
 def _models(seen: Array, total: float) -> Iterator[_Model]:
@@ -154,11 +154,11 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
         moments = lift @ seen @ lift.T + scipy.linalg.block_diag(0 * seen, unexplained, 1)
         among = moments[regressors[:, :, None], regressors[:, None]]
         across = moments[own[:, None], regressors]
-        slopes = np.linalg.solve(among, across[:, :, None])[:, :, 0]
-        noise = np.maximum(1 - np.sum(slopes * across, axis=1), _LEAST_VARIANCE)
+        coefficients = np.linalg.solve(among, across[:, :, None])[:, :, 0]
+        noise = np.maximum(1 - np.sum(coefficients * across, axis=1), _LEAST_VARIANCE)
         unlinked = np.eye(dim)
-        unlinked[own[has_parent], parents[has_parent]] = -slopes[has_parent, 0]
-        loadings = slopes[:, 1:] @ np.linalg.cholesky(moments[dim:-1, dim:-1])
+        unlinked[own[has_parent], parents[has_parent]] = -coefficients[has_parent, 0]
+        loadings = coefficients[:, 1:] @ np.linalg.cholesky(moments[dim:-1, dim:-1])
         unexplained = np.linalg.inv(np.eye(factors) + loadings.T / noise @ loadings)
         to_factors = unexplained @ (loadings.T / noise) @ unlinked
     linked = np.linalg.inv(unlinked)

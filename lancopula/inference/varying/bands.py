@@ -12,7 +12,7 @@ def bands(estimate: VaryingEstimate, covariance: Array, matrix: Array, alpha: fl
     """For τ and then ρ_S: the value, and its lower and upper bounds. The shape is (6, n_rows)."""
     critical = critical_value(alpha)
     lattice = estimate.lattice
-    predictors = estimate.places(matrix)
+    predictors = estimate.linear_predictors(matrix)
     designs = estimate.designs(matrix)
     starts = np.cumsum([len(one.groups) for one in designs])[:-1]
     gradients = lattice.gradient(lattice.rough_measures, lattice.within(predictors, steps=0.5))

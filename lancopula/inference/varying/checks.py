@@ -14,7 +14,7 @@ from lancopula.inference.varying.design import MOST_ROWS, design_of, formula_of
 # A fit warns if, in one of so many groups of rows,
 _GROUPS = 5
 # it misses ρ_S by this much,
-_WIDE_MISS = 0.1
+_WIDE_GAP = 0.1
 # and by this many standard errors, which is beyond all chance.
 _STANDARD_ERRORS = 3.5
 
@@ -35,10 +35,11 @@ def missed_dependence(
     """The rows are grouped by their fitted ρ_S, and each group's own is compared with that."""
     part = sample.thinned(MOST_ROWS)
     rows = part.observations()
-    fitted = estimate.lattice.rough_measures(estimate.places(design_of(part, columns)))[1]
+    predictors = estimate.linear_predictors(design_of(part, columns))
+    fitted = estimate.lattice.rough_measures(predictors)[1]
     products = 3 * np.prod(rows.low + rows.high - 1, axis=0)
     groups = np.quantile(fitted, np.arange(1, _GROUPS) / _GROUPS).searchsorted(fitted)
-    misses = []
+    gaps = []
     for group in np.unique(groups):
         own = groups == group
         shares = rows.weights[own] / rows.weights[own].sum()
@@ -48,11 +49,11 @@ def missed_dependence(
         low, high = sorted([model if is_binned(sample) else 0, model])
         gap = max(low - seen, seen - high)
         error = np.sqrt(shares @ shares * max(1, shares @ (products[own] - seen) ** 2))
-        if gap > max(_WIDE_MISS, _STANDARD_ERRORS * error):
-            misses.append((gap, model, seen))
-    if not misses:
+        if gap > max(_WIDE_GAP, _STANDARD_ERRORS * error):
+            gaps.append((gap, model, seen))
+    if not gaps:
         return []
-    _, model, seen = max(misses)
+    _, model, seen = max(gaps)
     advice = "Try s() terms."
     if estimate.path.is_exact:
         advice = "A family may have one sign only: try method='maxent'."

@@ -28,7 +28,7 @@ def coefficient_factors(sample: Sample, estimate: VaryingEstimate, columns: Colu
     part = sample.thinned(MOST_ROWS)
     matrix = design_of(part, columns)
     designs = estimate.designs(matrix)
-    predictors = estimate.places(matrix)
+    predictors = estimate.linear_predictors(matrix)
 
     def scores_at(rows: Observations) -> Array:
         return spread_over(designs, RowLikelihood(estimate.lattice, rows).scores(predictors))
