@@ -15,7 +15,6 @@ from lancopula.catalogue.parameters import Interval
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.catalogue.registry import families, family, register_family
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.joint import JointDistribution
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.core.errors import (
     ArgumentError,
@@ -27,11 +26,14 @@ from lancopula.core.errors import (
 )
 
 if _typing.TYPE_CHECKING:
-    from lancopula.marginals.choice import tails
+    from lancopula.answers.joint import JointDistribution
+    from lancopula.marginals.tails import tails
     from lancopula.inference.bootstrap import BootstrapResult
     from lancopula.inference.hypothesis_result import HypothesisResult
     from lancopula.models.bivariate import LancasterCopula
-    from lancopula.models.comparison import Comparison, compare, compare_orders
+    from lancopula.models.comparison import Comparison
+    from lancopula.models.model_comparison import compare
+    from lancopula.models.order_comparison import compare_orders
     from lancopula.marginals.fitted import FittedDistribution
     from lancopula.models.family_comparison import compare_families
     from lancopula.models.loading import load
@@ -44,14 +46,15 @@ if _typing.TYPE_CHECKING:
 
 # These are imported on first use, which keeps `import lancopula` quick.
 _DEFERRED = {
-    "tails": "distributions.choice",
+    "JointDistribution": "answers.joint",
+    "tails": "marginals.tails",
     "BootstrapResult": "inference.bootstrap",
     "HypothesisResult": "inference.hypothesis_result",
     "LancasterCopula": "models.bivariate",
     "Comparison": "models.comparison",
-    "compare": "models.comparison",
-    "compare_orders": "models.comparison",
-    "FittedDistribution": "models.distribution",
+    "compare": "models.model_comparison",
+    "compare_orders": "models.order_comparison",
+    "FittedDistribution": "marginals.fitted",
     "compare_families": "models.family_comparison",
     "pairwise": "models.screening",
     "plot_pairwise": "models.screening",

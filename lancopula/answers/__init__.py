@@ -1,1 +1,1 @@
-"""Probabilities, draws and predictions in the data's units, once for every model."""
+"""The joint distribution of a copula and its marginals, and every answer in the data's units."""

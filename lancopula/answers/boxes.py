@@ -1,100 +1,74 @@
 """Conditions as boxes in the unit cube, each side measured from the end that keeps its digits."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from lancopula.answers.conditions import Condition
+from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, Indices
-from lancopula.marginals.column import ColumnDistribution
-from lancopula.marginals.marginal import Side
-
-
-@dataclass(frozen=True)
-class Boxes:
-    """Each array has shape (columns, boxes). A side runs from `near` to `far`, as distances from 1
-    where `upper`, and otherwise from 0. `point` marks the sides that are one known value,
-    and `single` those that are all of one known value, even if it is tied.
-    `rows` says which row of covariates each box is under."""
-
-    upper: np.ndarray
-    near: Array
-    far: Array
-    point: np.ndarray
-    single: np.ndarray
-    rows: Indices
-
-    def take(self, chosen: np.ndarray) -> "Boxes":
-        sides = self.upper, self.near, self.far, self.point, self.single
-        upper, near, far, point, single = (part[:, chosen] for part in sides)
-        return Boxes(upper, near, far, point, single, self.rows[chosen])
-
-    @classmethod
-    def beyond(cls, far: Array, rows: Indices) -> "Boxes":
-        """From the upper corner, with these chances of passing each level."""
-        none = np.zeros(far.shape, bool)
-        return cls(~none, np.zeros(far.shape), far, none, none, rows)
-
-    @property
-    def free(self) -> np.ndarray:
-        return (self.near <= 0) & (self.far >= 1)
-
-    @property
-    def depth(self) -> Array:
-        """The factor that turns a density at the points into a chance of lying as far out.
-
-        Only the two furthest count, or any row of many columns would look rare.
-        """
-        return np.sort(np.where(self.point, self.far, 1), axis=0)[:2].prod(axis=0)
-
-    def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
-        """Each corner that some boxes are measured from, and a mask of those boxes."""
-        packed = np.ascontiguousarray(np.packbits(self.upper, axis=0).T)
-        codes = packed.ravel() if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
-        for code in np.unique(codes):
-            chosen = codes == code
-            yield tuple(self.upper[:, chosen.argmax()].tolist()), chosen
+from lancopula.marginals.marginal import Bounds, Marginal
 
 
 def boxes_of(
-    distributions: Sequence[ColumnDistribution],
+    marginals: Sequence[Marginal],
     conditions: Sequence[Condition],
     known: Sequence[bool],
-    rows: int,
+    n_rows: int,
 ) -> Boxes:
-    """Flattened from the shape that the conditions and the `rows` broadcast to.
+    """Flattened from the shape that the conditions and the rows of covariates broadcast to."""
+    shape = np.broadcast_shapes((n_rows,), *(one.high.shape for one in conditions))
+    low, high = np.empty((2, len(marginals), *shape))
+    upper, is_value = np.empty((2, len(marginals), *shape), bool)
+    for at, condition in enumerate(conditions):
+        bounds = _bounds(marginals[at], condition, known[at])
+        upper[at] = bounds.above_low < bounds.high
+        low[at] = np.where(upper[at], bounds.above_high, bounds.low)
+        high[at] = np.where(upper[at], bounds.above_low, bounds.high)
+        is_value[at] = condition.exact & known[at]
+    flat = len(marginals), -1
+    return Boxes(
+        low.reshape(flat).clip(0, 1),
+        high.reshape(flat).clip(0, 1),
+        rows=np.broadcast_to(np.arange(n_rows), shape).ravel(),
+        upper=upper.reshape(flat),
+        known=is_value.reshape(flat),
+    )
 
-    An exact value that is `known` is a point or a tie. One that is only asked about has its mass.
+
+def _bounds(marginal: Marginal, condition: Condition, is_known: bool) -> Bounds:
+    """An exact value that is known is a point or a tie. One that is asked about has its mass."""
+    low = condition.low
+    high = condition.high
+    if is_known and condition.exact.all():
+        return marginal.bounds(high)
+    ranged = Bounds(marginal.cdf(low), marginal.cdf(high), marginal.sf(low), marginal.sf(high))
+    if not condition.exact.any():
+        return ranged
+    if is_known:
+        exact = marginal.bounds(high)
+    else:
+        mass = marginal.mass(high)
+        exact = ranged._replace(low=ranged.high - mass, above_low=ranged.above_high + mass)
+    return Bounds(*(np.where(condition.exact, *ends) for ends in zip(exact, ranged, strict=True)))
+
+
+def upper_orthants(chances: Array, rows: Indices) -> Boxes:
+    """The boxes in which every column passes the level that it passes with these chances."""
+    upper = np.ones(chances.shape, bool)
+    return Boxes(np.zeros(chances.shape), chances, rows=rows, upper=upper, known=~upper)
+
+
+def tail_volume(boxes: Boxes) -> Array:
+    """The factor that turns a density at the boxes' points into a chance of lying as far out.
+
+    Only the two furthest count, or any row of many columns would look rare.
     """
-    parts = []
-    for one, condition, is_known in zip(distributions, conditions, known, strict=True):
-        low, high, exact = condition.low, condition.high, condition.exact
-        side = Side(one.cdf(low), one.cdf(high), one.sf(low), one.sf(high))
-        if exact.any():
-            mass = one.mass(high)
-            at = (
-                one.side(high)
-                if is_known
-                else Side(side.high - mass, side.high, side.above_high + mass, side.above_high)
-            )
-            side = Side(*(np.where(exact, *pair) for pair in zip(at, side, strict=True)))
-        upper = side.above_low < side.high
-        near, far = (
-            np.where(upper, side.above_high, side.low),
-            np.where(upper, side.above_low, side.high),
-        )
-        parts.append([upper, near, far, exact & is_known & (near == far), exact & is_known])
-    places, *flat = np.broadcast_arrays(
-        np.arange(rows), *(array for part in parts for array in part)
-    )
-    upper, near, far, point, single = (
-        np.array(flat[at::5]).reshape(len(parts), -1) for at in range(5)
-    )
-    return Boxes(upper, np.clip(near, 0, 1), np.clip(far, 0, 1), point, single, places.ravel())
+    return np.sort(np.where(boxes.is_point, boxes.high, 1), axis=0)[:2].prod(axis=0)
 
 
-def values_at(distribution: ColumnDistribution, upper: np.ndarray, distance: Array) -> Array:
+def values_at(marginal: Marginal, upper: np.ndarray, distance: Array) -> Array:
+    """The quantiles at these distances from 0, or where `upper`, from 1."""
     if not upper.any():
-        return distribution.ppf(distance)
-    return np.where(upper, distribution.isf(distance), distribution.ppf(distance))
+        return marginal.ppf(distance)
+    return np.where(upper, marginal.isf(distance), marginal.ppf(distance))

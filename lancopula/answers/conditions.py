@@ -33,7 +33,8 @@ class Condition:
         return f"between({self.low}, {self.high})"
 
     def __and__(self, other: "Condition") -> "Condition":
-        low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
+        low = np.maximum(self.low, other.low)
+        high = np.minimum(self.high, other.high)
         value = np.where(self.exact, self.high, other.high)
         exact = (self.exact | other.exact) & self._holds(value) & other._holds(value)
         empty = (self.exact | other.exact) & ~exact

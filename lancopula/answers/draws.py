@@ -4,76 +4,78 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from lancopula.answers.boxes import Boxes, boxes_of, values_at
+from lancopula.answers.boxes import boxes_of, tail_volume, values_at
+from lancopula.answers.conditions import ANYTHING
+from lancopula.answers.model import Conditional, JointModel
 from lancopula.answers.probabilities import require_possible
-from lancopula.answers.setting import Setting, Situation
+from lancopula.core.boxes import Boxes
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, interior
+from lancopula.core.numerics import Array, Indices, interior
 
 
 @dataclass(frozen=True)
-class Sampler:
-    """`boxes` has one box for each of the situation's rows, and `shares` are theirs given it."""
+class ConditionalSampler:
+    """`boxes` has one box for each row of covariates, and `shares` are those rows' given it.
 
-    setting: Setting
-    situation: Situation
+    `chance` is that of the condition, or of one as far out.
+    """
+
+    conditional: Conditional
     boxes: Boxes
     shares: Array
     chance: float
 
     @classmethod
-    def given(cls, setting: Setting, given: object, at: object = None) -> "Sampler":
-        situation, names = setting.situation(given, at), setting.names
-        fixed = [bool(one.exact.any()) for one in situation.known]
-        if all(fixed) or any(one.high.ndim for one in situation.known):
-            which = "one of the two" if len(names) == 2 else "some, but not all, of the"
+    def of(cls, model: JointModel, conditional: Conditional, given: object) -> "ConditionalSampler":
+        is_fixed = [bool(one.exact.any()) for one in conditional.known]
+        if all(is_fixed) or any(one.high.ndim for one in conditional.known):
+            which = "one of the two" if len(is_fixed) == 2 else "some, but not all, of the"
             raise ArgumentError(f"given={given!r} can fix only {which} variables, at one value.")
-        boxes = boxes_of(situation.distributions, situation.known, fixed, len(situation.shares))
-        if boxes.free.all():
-            return cls(setting, situation, boxes, situation.shares, 1.0)
-        masses = situation.shares * situation.dependence.mass(boxes)
-        require_possible(setting, masses.sum(), given)
-        rarity = float(masses @ boxes.depth)
-        return cls(setting, situation, boxes, masses / masses.sum(), rarity)
+        shares = conditional.shares
+        boxes = boxes_of(conditional.marginals, conditional.known, is_fixed, len(shares))
+        if boxes.is_free.all():
+            return cls(conditional, boxes, shares, 1.0)
+        masses = shares * conditional.dependence.mass(boxes)
+        require_possible(model, masses.sum(), given)
+        return cls(conditional, boxes, masses / masses.sum(), float(masses @ tail_volume(boxes)))
 
     @cached_property
     def order(self) -> list[int]:
         """The columns to draw. Those with a condition come first, which spares a search."""
-        unknown = (at for at, one in enumerate(self.situation.known) if not one.exact)
-        return sorted(unknown, key=lambda at: self.boxes.free[at].all())
+        unknown = (at for at, one in enumerate(self.conditional.known) if not one.exact)
+        return sorted(unknown, key=lambda at: self.boxes.is_free[at].all())
 
-    def at(self, rows: np.ndarray, p: Array) -> list[Array]:
-        """Every column, for these of the situation's rows, at the quantiles `p` of `order`."""
-        boxes, columns = (
-            self.boxes.take(rows),
-            [np.full(len(rows), one.high) for one in self.situation.known],
-        )
-        for column, distances in zip(
-            self.order, self.situation.dependence.quantiles(boxes, self.order, p), strict=True
-        ):
-            values = values_at(
-                self.situation.distributions[column].take(rows),
-                boxes.upper[column],
-                interior(distances),
-            )
-            known = self.situation.known[column]
+    def at(self, rows: Indices, p: Array) -> list[Array]:
+        """Every column, in these rows of covariates, at the quantiles `p` of those in `order`."""
+        conditional = self.conditional
+        boxes = self.boxes.take(rows)
+        columns = [np.full(len(rows), one.high) for one in conditional.known]
+        found = conditional.dependence.quantiles(boxes, self.order, p)
+        for column, distances in zip(self.order, found, strict=True):
+            marginal = conditional.marginals[column].take(rows)
+            values = values_at(marginal, boxes.upper[column], interior(distances))
+            known = conditional.known[column]
             columns[column] = np.clip(values, np.nextafter(known.low, np.inf), known.high)
         return columns
 
 
-def simulate(setting: Setting, size: int, given: object, rng: np.random.Generator) -> pd.DataFrame:
-    sampler = Sampler.given(setting, given)
-    shares, boxes = sampler.shares, sampler.boxes
+def simulate(
+    model: JointModel, size: int, given: object, at: object, rng: np.random.Generator
+) -> list[Array]:
+    """The draws of each column."""
+    conditional = model.conditional(given, at)
+    sampler = None
+    if any(one is not ANYTHING for one in conditional.known):
+        sampler = ConditionalSampler.of(model, conditional, given)
+    shares = (sampler or conditional).shares
     rows = rng.choice(len(shares), size, p=shares) if len(shares) > 1 else np.zeros(size, np.intp)
-    if boxes.free.all() and len(sampler.order) == len(setting.names):
-        situation = sampler.situation
-        draws = zip(situation.distributions, situation.dependence.draws(rows, rng), strict=True)
-        columns = [one.take(rows).ppf(u) for one, u in draws]
+    if sampler is None or (sampler.boxes.is_free.all() and len(sampler.order) == len(model.names)):
+        draws = zip(conditional.marginals, conditional.dependence.draws(rows, rng), strict=True)
+        columns = [marginal.take(rows).ppf(u) for marginal, u in draws]
     else:
-        setting.cautions.warn_if_far(boxes, np.full(len(shares), sampler.chance))
+        model.checks.warn_if_far(sampler.boxes, np.full(len(shares), sampler.chance))
         columns = sampler.at(rows, interior(rng.random((len(sampler.order), size))))
-    for name, law, values in zip(setting.names, setting.columns.laws, columns, strict=True):
-        setting.cautions.warn_if_censored(name, law, values, "simulation")
-    return setting.table(columns)
+    for column, values in enumerate(columns):
+        model.checks.warn_if_censored(column, values, "simulation")
+    return columns

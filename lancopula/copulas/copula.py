@@ -2,20 +2,27 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair
-from lancopula.copulas.joint import JointDistribution, StatsmodelsCopula
+from lancopula.copulas.pair_dependence import PairDependence
+from lancopula.copulas.statsmodels_adapter import StatsmodelsCopula
 from lancopula.core.points import Kernel, Points
 from lancopula.copulas.surface import Surface, outside
 from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
-from lancopula.core.types import Values, pointwise
+from lancopula.core.types import ColumnNames, Values, pointwise
+
+if TYPE_CHECKING:
+    from lancopula.answers.dependence import Dependence
+    from lancopula.answers.joint import JointDistribution
+    from lancopula.marginals.marginal import Marginal
 
 
 class Tails(NamedTuple):
@@ -78,6 +85,13 @@ class Copula(Surface):
         Floats are dense near 0 and sparse near 1, so this is how any corner is read precisely.
         """
         return Mirror(self, corner) if any(corner) else self
+
+    def _transposed(self) -> "Copula":
+        return Transposed(self)
+
+    def _dependence(self, marginals: Sequence["Marginal"]) -> "Dependence":
+        """This copula as the answers see it, under these marginals."""
+        return PairDependence(self)
 
     def _tail_limit(self, corner: Corner) -> float:
         """Unless a subclass states it, by Aitken's extrapolation, which is exact for λ + c qᵃ."""
@@ -231,19 +245,26 @@ class Copula(Surface):
         upper = np.asarray(self.sf(1 - level, 1 - level) / level)
         return Tails(points.label(lower), points.label(upper))
 
-    def with_margins(self, x: object, y: object) -> JointDistribution:
-        """The joint distribution with this copula and the given margins.
+    def with_margins(
+        self, x: object, y: object, *, names: ColumnNames = None
+    ) -> "JointDistribution":
+        """The joint distribution with this copula and the given margins. It has every answer.
 
         Parameters
         ----------
-        x, y : frozen scipy distributions
-            Any will do: heavy-tailed, or discrete.
+        x, y : distributions
+            Each is one of scipy's, heavy-tailed or discrete, or a fit's ``distributions[column]``.
+        names : list of two names, optional
+            By default a fit's columns, or else "x" and "y".
 
         Returns
         -------
         JointDistribution
         """
-        return JointDistribution(self, x, y)
+        # Imported here to keep `import lancopula` quick.
+        from lancopula.answers.joint import JointDistribution
+
+        return JointDistribution(self, x, y, names=names)
 
     def to_statsmodels(self) -> StatsmodelsCopula:
         """This copula in the form that statsmodels' ``CopulaDistribution`` takes."""
@@ -309,6 +330,44 @@ class Mirror(Copula):
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._original_points(self.original._hinv2(*self._original_points(p, v)), v)[0]
+
+
+class Transposed(Copula):
+    """The density c(v, u)."""
+
+    def __init__(self, original: Copula) -> None:
+        self.original = original
+        self._block = original._block
+
+    def __repr__(self) -> str:
+        return f"<{self.original!r} with u and v exchanged>"
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return self.original._pdf(v, u)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.original._logpdf(v, u)
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self.original._cdf(v, u)
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.original._hfunc2(v, u)
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self.original._hfunc1(v, u)
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self.original._hinv2(p, u)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self.original._hinv1(v, p)
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return Transposed(self.original._mirrored((corner[1], corner[0])))
+
+    def _tail_limit(self, corner: Corner) -> float:
+        return self.original._tail_limit((corner[1], corner[0]))
 
 
 def tail_levels(q: ArrayLike) -> Array:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,18 @@ from lancopula.core.boxes import Boxes
 from lancopula.copulas.copula import Copula, Tails, tail_levels
 from lancopula.copulas.importance import box_mass
 from lancopula.core.points import table_of_points
+from lancopula.copulas.many_dependence import ManyDependence
 from lancopula.copulas.samplers import DensitySampler, ImportanceSampler
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
-from lancopula.core.types import Figure, Label, Names, Values
+from lancopula.core.types import ColumnNames, Figure, Label, Names, Values
 from lancopula.plots import canvas, density, rows
+
+if TYPE_CHECKING:
+    from lancopula.answers.dependence import Dependence
+    from lancopula.answers.joint import JointDistribution
+    from lancopula.marginals.marginal import Marginal
 
 
 def sobol(dim: int, power: int, seed: int) -> Array:
@@ -177,6 +184,33 @@ class MultivariateCopula(CubeDensity):
         """Draws, as an array of shape (size, dim). `rng` is a seed or a numpy Generator."""
         draws = self._rvs(whole_number("size", size), generator(rng))
         return np.ascontiguousarray(interior(draws.T))
+
+    def _dependence(self, marginals: Sequence["Marginal"]) -> "Dependence":
+        """This copula as the answers see it, under these marginals."""
+        return ManyDependence(self)
+
+    def with_margins(self, *margins: object, names: ColumnNames = None) -> "JointDistribution":
+        """The joint distribution with this copula and the given margins. It has every answer.
+
+        Parameters
+        ----------
+        *margins : distributions
+            One for each column: one of scipy's, or a fit's ``distributions[column]``.
+        names : list, optional
+            By default the copula's `columns`.
+
+        Returns
+        -------
+        JointDistribution
+        """
+        # Imported here to keep `import lancopula` quick.
+        from lancopula.answers.joint import JointDistribution
+
+        return JointDistribution(self, *margins, names=names)
+
+    @property
+    def _names(self) -> Names:
+        return self.columns
 
     def bivariate(self, first: Label, second: Label) -> Copula:
         """The copula of two of the variables.

@@ -1,4 +1,4 @@
-"""Copulas made from another: the same one under a richer interface, rotated or transposed."""
+"""Copulas made from another: the same one under a richer interface, or rotated."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -61,44 +61,6 @@ class Wrapper(Copula):
 
     def _tail_limit(self, corner: Corner) -> float:
         return self._inner._tail_limit(corner)
-
-
-class Transposed(Copula):
-    """The density c(v, u)."""
-
-    def __init__(self, original: Copula) -> None:
-        self.original = original
-        self._block = original._block
-
-    def __repr__(self) -> str:
-        return f"<{self.original!r} with u and v exchanged>"
-
-    def _pdf(self, u: Array, v: Array) -> Array:
-        return self.original._pdf(v, u)
-
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        return self.original._logpdf(v, u)
-
-    def _cdf(self, u: Array, v: Array) -> Array:
-        return self.original._cdf(v, u)
-
-    def _hfunc1(self, u: Array, v: Array) -> Array:
-        return self.original._hfunc2(v, u)
-
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self.original._hfunc1(v, u)
-
-    def _hinv1(self, u: Array, p: Array) -> Array:
-        return self.original._hinv2(p, u)
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self.original._hinv1(v, p)
-
-    def _mirrored(self, corner: Corner) -> Copula:
-        return Transposed(self.original._mirrored((corner[1], corner[0])))
-
-    def _tail_limit(self, corner: Corner) -> float:
-        return self.original._tail_limit((corner[1], corner[0]))
 
 
 class Rotated(Wrapper):

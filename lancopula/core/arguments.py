@@ -2,10 +2,13 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cache
+from inspect import signature
 from typing import TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lancopula.core.errors import ArgumentError
@@ -106,3 +109,26 @@ def refuse_unused(context: str, **given: bool) -> None:
     for name, was_given in given.items():
         if was_given:
             raise ArgumentError(f"{name} does not apply {context}. Leave {name} out.")
+
+
+def as_mapping(argument: str, value: object) -> Mapping[Hashable, object]:
+    if isinstance(value, pd.Series):
+        return value.to_dict()
+    if value is not None and not isinstance(value, Mapping):
+        raise ArgumentError(f"{argument}={value!r} must be a dict by column, as in {{'x': 900}}.")
+    return value or {}
+
+
+@cache
+def _defaults(function: Callable[..., object]) -> dict[str, object]:
+    return {name: one.default for name, one in signature(function).parameters.items()}
+
+
+def non_defaults(function: Callable[..., object], **arguments: object) -> dict[str, object]:
+    """Those of a function's arguments that its caller has set to something else."""
+    defaults = _defaults(function)
+    return {
+        name: value
+        for name, value in arguments.items()
+        if not (isinstance(value, type(defaults[name])) and value == defaults[name])
+    }

@@ -55,12 +55,23 @@ class Boxes:
         """Marks the sides that are one known value with no mass."""
         return self.known & (self.low == self.high)
 
+    @property
+    def extents(self) -> Array:
+        """The widths, with 1 for a point, so that their product turns a density into a mass."""
+        return np.where(self.is_point, 1, self.widths)
+
     def with_side(self, column: int, low: Array, high: Array) -> Self:
         """The same boxes with other ends in one column."""
         changed = replace(self, low=self.low.copy(), high=self.high.copy())
         changed.low[column] = low
         changed.high[column] = high
         return changed
+
+    def with_point(self, column: int, u: Array) -> Self:
+        """The same boxes with one column known to be exactly `u`."""
+        known = np.broadcast_to(self.known, self.low.shape).copy()
+        known[column] = True
+        return replace(self.with_side(column, u, u), known=known)
 
     def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
         """Each corner that some boxes are measured from, and a mask of those boxes."""

@@ -26,9 +26,6 @@ class Diagnostic(NamedTuple):
     message: str
     column: Label = None
 
-    def __str__(self) -> str:
-        return self.message
-
 
 _RECORD: ContextVar[list[Diagnostic] | None] = ContextVar("warnings given", default=None)
 
@@ -44,12 +41,10 @@ def recording() -> Iterator[list[Diagnostic]]:
         _RECORD.reset(token)
 
 
-def warn(code: str, message: str = "", column: Label = None) -> None:
+def warn(code: str, message: str, column: Label = None) -> None:
     """Give a LancopulaWarning that points at the user's line, however deep the call."""
     if is_ignored(LancopulaWarning):
         return
-    if not message:  # TRANSITION
-        code, message = getattr(code, "code", ""), str(code)
     record = _RECORD.get()
     if record is not None:
         record.append(Diagnostic(code, message, column))

@@ -8,6 +8,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 import scipy
 
+from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
 
 _OLDER_NAMES = {"normal": "norm", "standardnormal": "norm", "binomial": "binom"}
@@ -102,6 +103,15 @@ def has_affordable_shapes(name: str, shapes: Sequence[float]) -> bool:
         masses = vars(scipy.stats)[name].pmf(np.arange(_MOST_SUMMED), *shapes)
         return bool(masses.sum() > _LEAST_MASS)
     return True
+
+
+def require_affordable(name: str, shapes: Sequence[float]) -> None:
+    """No file is written that would be refused."""
+    if not has_affordable_shapes(name, shapes):
+        raise StorageError(
+            f"The shapes of {name!r} are too large for a file, which must be safe to open. Use "
+            "pickle for this fit."
+        )
 
 
 def is_newer(given: object) -> bool:

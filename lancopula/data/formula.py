@@ -112,7 +112,7 @@ class Formula(Variables):
             warn(
                 "smooth-without-level",
                 f"{smooth} gives each group its own curve, but every curve is centred, so the "
-                f"groups are held to one level. To let that differ too, add the term {groups}."
+                f"groups are held to one level. To let that differ too, add the term {groups}.",
             )
         return cls(design, weights), used, counts
 

@@ -19,7 +19,7 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.codings import codings_in, encoded
 from lancopula.data.distributed import read_distributed
 from lancopula.data.formula import Formula, Training
-from lancopula.data.oddities import warn_of_odd_sample
+from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.offsets import read_offsets
 from lancopula.data.sample import MIN_ROWS, Sample, read_sample
 from lancopula.data.table import Table
@@ -92,7 +92,7 @@ class Reader:
             table = self._read_columns(data, columns)
         # The end of follow-up is often a round number far from the rest, and is no mistake.
         if not self.censoring:
-            warn_of_odd_sample(table.sample)
+            warn_of_suspect_sample(table.sample)
         return table
 
     def _read_columns(self, data: object, columns: ColumnNames) -> Table:

@@ -113,6 +113,16 @@ class Estimate(ABC, Generic[Model]):
         """Whether the model has an order N, which the bootstrap can choose again."""
         return True
 
+    @property
+    def weighs_tails(self) -> bool:
+        """Whether the fit has weighed the evidence for tail dependence."""
+        return self.kind == "ensemble"
+
+    @property
+    def target(self) -> int | None:
+        """The column that the model was built to predict."""
+        return None
+
     def held_out_copula(self, training: Sample) -> Copula | Model:
         """The scored copula of the same model on other rows, with its choices made again."""
         return self.refit(training, reselect=True).scored(training)

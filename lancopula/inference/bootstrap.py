@@ -52,8 +52,8 @@ class BootstrapResult(Generic[Fit]):
         self,
         sample: Sample,
         estimate: AnyEstimate,
-        columns: Columns,
-        make_fit: Callable[[Sample, AnyEstimate, Columns], Fit],
+        marginals: Marginals,
+        make_fit: Callable[[Sample, AnyEstimate, Marginals], Fit],
         plan: Replication,
         reselect: bool,
         block: int | None,
@@ -63,21 +63,21 @@ class BootstrapResult(Generic[Fit]):
             refuse_unused("to a vine, which keeps its structure", reselect=reselect)
         refuse_unused("to a fit that has no order", reselect=reselect and not estimate.has_order)
         if isinstance(estimate, VaryingEstimate):
-            estimate = replace(estimate, training_design=formula_of(columns).training.varying)
+            estimate = replace(estimate, training_design=formula_of(marginals).training.varying)
         self.n_boot = plan.count
         self._sample = sample
         self._estimate = estimate
-        self._columns = columns
+        self._marginals = marginals
         self._make_fit = make_fit
         self._reselect = reselect
         self._block = block_length(sample, block, weights_allowed=sample.has_sampling_weights)
         # Every call has the same resamples, so that their fits need not be stored.
         seed = int(plan.rng.integers(2**63))
         self._weights = partial(resampled_weights, sample, plan, self._block, seed)
-        self._resample = columns.resampler(sample)
-        self._keeps_ranks = not (columns.adjusted or sample.has_own_rectangles)
+        self._resample = marginals.resampler(sample)
+        self._keeps_ranks = not (marginals.follow_covariates or sample.has_own_rectangles)
         # Other fits are slow to repeat, and often only `interval` is wanted of them.
-        is_quick = columns.all_empirical and not sample.has_own_rectangles
+        is_quick = marginals.all_empirical and not sample.has_own_rectangles
         if is_quick and isinstance(estimate, PairEstimate):
             self._draws = self._draw()
 
@@ -95,17 +95,17 @@ class BootstrapResult(Generic[Fit]):
         table.insert(0, "estimate", self.params)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
-    def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Columns]]:
+    def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Marginals]]:
         """The fit to each resample. The error of any that cannot be fitted joins `failures`."""
         for batch in self._weights():
             for weights in batch:
                 try:
-                    sample, columns = self._resample(weights)
+                    sample, marginals = self._resample(weights)
                     estimate = self._estimate.refit_resample(sample, self._reselect)
                 except _FIT_ERRORS as error:
                     failures.append(error)
                 else:
-                    yield sample, estimate, columns
+                    yield sample, estimate, marginals
 
     def _report(self, failures: list[Exception]) -> None:
         if len(failures) == self.n_boot:
@@ -142,7 +142,7 @@ class BootstrapResult(Generic[Fit]):
     def _statistics(self, weights: Array) -> Array:
         """The values of `params` for each row of `weights`."""
         estimate = self._estimate
-        labels = _marginal_parameters(self._columns)
+        labels = _marginal_parameters(self._marginals)
         if isinstance(estimate, PairEstimate) and self._keeps_ranks:
             copula = pair_bootstrap.under_weights(estimate, self._sample, weights, self._reselect)
             if not labels:
@@ -151,7 +151,7 @@ class BootstrapResult(Generic[Fit]):
         else:
             resamples = list(map(self._resample, weights))
             copula = np.array([self._copula_statistics(sample) for sample, _ in resamples])
-        fitted = (_marginal_parameters(columns) for _, columns in resamples)
+        fitted = (_marginal_parameters(marginals) for _, marginals in resamples)
         marginals = [[one.get(label, np.nan) for label in labels] for one in fitted]
         return np.hstack([copula, marginals])
 
@@ -166,7 +166,7 @@ class BootstrapResult(Generic[Fit]):
         if isinstance(self._estimate, PairEstimate):
             measures = rank_measures(self._estimate, self._sample)
             params += zip(concordance.LABELS, measures, strict=True)
-        params += _marginal_parameters(self._columns).items()
+        params += _marginal_parameters(self._marginals).items()
         return pd.Series([value for _, value in params], [label for label, _ in params], float)
 
     @property
@@ -228,11 +228,11 @@ class BootstrapResult(Generic[Fit]):
         if not callable(answer):
             raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
 
-        found = answer(self._make_fit(self._sample, self._estimate, self._columns))
+        found = answer(self._make_fit(self._sample, self._estimate, self._marginals))
         estimate = floats("The answer", found).ravel()
 
-        def read(sample: Sample, fitted: AnyEstimate, columns: Columns) -> Array:
-            values = floats("The answer", answer(self._make_fit(sample, fitted, columns))).ravel()
+        def read(sample: Sample, fitted: AnyEstimate, marginals: Marginals) -> Array:
+            values = floats("The answer", answer(self._make_fit(sample, fitted, marginals))).ravel()
             if len(values) != len(estimate):
                 raise ArgumentError(
                     f"The function gave {len(estimate):,} number(s) for the fit and "
@@ -268,7 +268,7 @@ class BootstrapResult(Generic[Fit]):
         }
         return pd.DataFrame(table, _row_labels(found))
 
-    def _centre(self) -> tuple[Sample, AnyEstimate, Columns]:
+    def _centre(self) -> tuple[Sample, AnyEstimate, Marginals]:
         """The model that the resamples centre on.
 
         That is not quite the fit for a Pareto tail, or for a vine, whose every edge they fit.
@@ -324,11 +324,11 @@ class BootstrapResult(Generic[Fit]):
         return points.label(lower), points.label(upper)
 
 
-def _marginal_parameters(columns: Columns) -> dict[str, float]:
+def _marginal_parameters(marginals: Marginals) -> dict[str, float]:
     """The parameters of the distributions that are estimated from the rows."""
     return {
         f"{name}: {label}": one.value
-        for name, marginal in zip(columns.variables.names, columns.laws, strict=True)
+        for name, marginal in zip(marginals.names, marginals, strict=True)
         for label, one in marginal.estimates.items()
         if not np.isnan(one.error) or label.endswith(("_share", "_scale", "_shape"))
     }

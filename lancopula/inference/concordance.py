@@ -63,7 +63,7 @@ def sample_measures(sample: Sample) -> Array:
     return np.array([spearman, scipy.stats.kendalltau(*whole.rows.codes).statistic])
 
 
-def measure_terms(part: Sample, columns: Columns | None = None) -> list[RowTerms]:
+def measure_terms(part: Sample, marginals: Marginals | None = None) -> list[RowTerms]:
     """The whole influence of each row on `sample_measures`."""
     shares = part.rows.counts / part.total
     first, second = part.rows.codes
@@ -82,5 +82,5 @@ def measure_terms(part: Sample, columns: Columns | None = None) -> list[RowTerms
     # A regression moves τ about as it moves ρ_S, in the ratio that one more row does.
     centred = terms - (terms @ shares)[:, None]
     ratios = centred * shares @ centred[0] / max(shares @ centred[0] ** 2, 1e-300)
-    terms += np.outer(ratios, influence.through_regressions(part, product, columns))
+    terms += np.outer(ratios, influence.through_regressions(part, product, marginals))
     return [RowTerms(terms / divisor[:, None], None)]

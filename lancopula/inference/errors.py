@@ -35,23 +35,23 @@ def as_ranks(estimate: AnyEstimate, sample: Sample) -> Sample:
     return sample
 
 
-def parameter_factors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Iterator[Array]:
+def parameter_factors(sample: Sample, estimate: AnyEstimate, marginals: Marginals) -> Iterator[Array]:
     """Blocks of a matrix F, where the parameters have the covariance F Fᵀ."""
     count = len(estimate.parameters.labels)
     if not sample.has_own_rectangles:
         rows = estimate.error_sample(sample)
-        return influence.error_factors(rows, estimate.row_terms, count, columns)
+        return influence.error_factors(rows, estimate.row_terms, count, marginals)
     if not count:
         return iter([])
     completion = _completion(estimate, sample)
     if isinstance(estimate, FamilyEstimate):
         direct = estimate.jacobian(estimate.space.free_values).T
         return _rectangle_factors(
-            sample, completion, np.zeros((count, AREAS.size)), columns, direct
+            sample, completion, np.zeros((count, AREAS.size)), marginals, direct
         )
     table = completion.sample
     at_cells = np.vstack([influence.influence(table, terms) for terms in estimate.row_terms(table)])
-    return _rectangle_factors(sample, completion, at_cells, columns)
+    return _rectangle_factors(sample, completion, at_cells, marginals)
 
 
 def rank_measures(estimate: AnyEstimate, sample: Sample) -> Array:
@@ -60,13 +60,13 @@ def rank_measures(estimate: AnyEstimate, sample: Sample) -> Array:
     return measures * _UNTIED if sample.has_own_rectangles else measures
 
 
-def measures_with_errors(sample: Sample, estimate: AnyEstimate, columns: Columns) -> Array:
+def measures_with_errors(sample: Sample, estimate: AnyEstimate, marginals: Marginals) -> Array:
     """The sample's Spearman and Kendall coefficients, and in a second row their standard errors."""
     if sample.has_own_rectangles:
         completion = _completion(estimate, sample)
         (terms,) = concordance.measure_terms(completion.sample)
         at_cells = influence.influence(completion.sample, terms)
-        factors = _rectangle_factors(sample, completion, at_cells, columns)
+        factors = _rectangle_factors(sample, completion, at_cells, marginals)
     else:
         row_terms = partial(concordance.measure_terms, columns=columns)
         factors = influence.error_factors(sample, row_terms, 2)
@@ -77,11 +77,11 @@ def _rectangle_factors(
     sample: Sample,
     completion: Completion,
     at_cells: Array,
-    columns: Columns,
+    marginals: Marginals,
     direct: Array | None = None,
 ) -> Iterator[Array]:
     """Factors of the covariance, from the influence of each cell of the completed table."""
     part = sample.thinned(int(np.clip(_MOST_TERMS // len(at_cells), *_THINNED_ROWS)))
     terms_at, unseen = completion.rectangle_influence(at_cells, part.observations(), direct)
-    at_rows = influence.through_sides(part, terms_at, columns)
+    at_rows = influence.through_sides(part, terms_at, marginals)
     yield np.hstack([at_rows * influence.row_scales(part, sample.total), unseen])

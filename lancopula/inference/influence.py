@@ -49,26 +49,28 @@ def influence(sample: Sample, terms: RowTerms) -> Array:
     return result - (result @ counts / total)[:, None]
 
 
-def through_regressions(sample: Sample, terms: RowTerms, columns: Columns | None) -> Array:
-    """What each row adds by moving the least-squares fits that the residuals come from."""
+def through_regressions(sample: Sample, terms: RowTerms, marginals: Marginals | None) -> Array:
+    """What each row adds by moving the regressions that the residuals come from."""
     result = np.zeros(terms.at_rows.shape)
-    if columns is None:
+    if marginals is None:
         return result
-    for column, regression in columns.regressions.items():
-        records = columns.records(sample, column)
+    for column, marginal in enumerate(marginals):
+        if not marginal.has_residuals:
+            continue
+        records = marginals.records(sample, column)
         if terms.by_value is not None:
-            result += regression.influence(records, terms.by_value(column), ranked=False)
+            result += marginal.residual_influence(records, terms.by_value(column), in_rank=False)
         elif terms.moved is not None:
             z = scipy.special.ndtri(sample.middles()[column])
             down = scipy.special.ndtr(z - _STEP)
             up = scipy.special.ndtr(z + _STEP)
             gradient = (terms.moved(column, up) - terms.moved(column, down)) / (up - down)
-            result += regression.influence(records, gradient)
+            result += marginal.residual_influence(records, gradient)
     return result
 
 
 def through_sides(
-    sample: Sample, terms_at: Callable[[Observations], Array], columns: Columns
+    sample: Sample, terms_at: Callable[[Observations], Array], marginals: Marginals
 ) -> Array:
     """The centred influence of rows that are rectangles, with that on the distributions."""
     rows = sample.observations()
@@ -82,7 +84,7 @@ def through_sides(
     for column in range(len(sample.names)):
         by_low = gradient(column, upper=False)
         by_high = gradient(column, upper=True)
-        result = result + columns.influence(sample, column, by_low, by_high)
+        result = result + marginals.influence(sample, column, by_low, by_high)
     return result - np.average(result, axis=1, weights=rows.weights)[:, None]
 
 
@@ -97,7 +99,7 @@ def error_factors(
     sample: Sample,
     row_terms: Callable[[Sample], Iterable[RowTerms]],
     count: int,
-    columns: Columns | None = None,
+    marginals: Marginals | None = None,
 ) -> Iterator[Array]:
     """Blocks of a matrix F with covariance F Fᵀ, for `count` parameters.
 
@@ -106,7 +108,7 @@ def error_factors(
     part = sample.thinned(int(np.clip(_MOST_TERMS // max(count, 1), *_THINNED_ROWS)))
     scale = row_scales(part, sample.total)
     return (
-        (influence(part, terms) + through_regressions(part, terms, columns)) * scale
+        (influence(part, terms) + through_regressions(part, terms, marginals)) * scale
         for terms in row_terms(part)
     )
 

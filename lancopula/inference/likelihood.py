@@ -18,7 +18,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
-from lancopula.estimators.mean_density import log_mean_over_boxes
+from lancopula.copulas.box_means import log_mean_over_boxes
 from lancopula.estimators.vine.density import VineDensity
 
 # From test rows, as rectangles and as rows of the sample, to their log-likelihoods.

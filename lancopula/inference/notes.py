@@ -9,8 +9,6 @@ from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
-from lancopula.distributions.columns import Columns
-from lancopula.distributions.outcomes.outcome import Outcome
 from lancopula.estimators.table import CellCounter, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
 from lancopula.inference.censoring_notes import reach_warnings as reach_warnings
@@ -87,25 +85,6 @@ def tail_notes(sample: Sample, copula: Copula, remedy: str) -> Iterator[Diagnost
         )
 
 
-def distribution_notes(columns: Columns) -> Iterator[str]:
-    varies = isinstance(columns.variables, Formula) and columns.variables.design.varies
-    for name, law, reason in zip(
-        columns.variables.names, columns.laws, columns.reasons, strict=False
-    ):
-        if reason:
-            yield f"The distribution of {name!r} is {law.name}, because {reason}."
-        if isinstance(law, Outcome) and (idle := [x for x in law.loose if x not in law.separated]):
-            yield (
-                f"For {name!r}, {listing(idle, 3)} is at its boundary, so a simpler distribution "
-                f"than {law.name} would fit as well."
-            )
-        if isinstance(law, Outcome) and (held := law.constant_parts(varies)):
-            yield (
-                f"For {name!r}, {listing(held)} is the same in every row, because the data cannot "
-                "determine how it follows the covariates."
-            )
-
-
 def sparse_warnings(sample: Sample) -> list[Diagnostic]:
     """For two columns that nearly always hold one value each, such as two rare flags."""
     is_tied = all(ranks.heavily_tied for ranks in sample.ranks)
@@ -122,9 +101,3 @@ def sparse_warnings(sample: Sample) -> list[Diagnostic]:
         "errors or intervals, so test with test_independence()."
     )
     return [Diagnostic("sparse-table", message)]
-
-
-# The names that models/ still imports.
-WITHHELD = ROWS_OMITTED
-reach_doubts = reach_warnings
-sparse_doubts = sparse_warnings

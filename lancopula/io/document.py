@@ -11,7 +11,7 @@ from lancopula.formats.encoding import encode
 from lancopula.formats.nodes import MOST_EXPANSION, ModelFile, Node
 
 FORMAT = "lancopula"
-VERSION = 2
+VERSION = 3
 
 
 def _checksum(model: object) -> str:

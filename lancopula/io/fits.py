@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lancopula.core.arguments import refuse_unused
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
 from lancopula.data.limits import MOST_COLUMNS
@@ -18,7 +19,7 @@ from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.formats.nodes import Node
 from lancopula.io import document
-from lancopula.io.marginals import read_columns, write_columns
+from lancopula.io.marginals import read_marginals, write_marginals
 from lancopula.io.digest import Digest
 from lancopula.io.estimates import PAIR_CODECS, Codec
 from lancopula.io.multivariate import read_multivariate, write_multivariate
@@ -43,7 +44,7 @@ _NONSENSE = (
 class Contents(NamedTuple):
     sample: Sample
     estimate: AnyEstimate
-    columns: Columns
+    marginals: Marginals
     digest: Digest
 
 
@@ -52,20 +53,29 @@ def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
         "kind": fit.estimate.kind,
         "estimate": _CODECS[fit.estimate.kind].write(fit.estimate),
         "sample": write_sample(fit.sample),
-        **write_columns(fit.columns),
+        **write_marginals(fit.marginals),
         **fit.digest._asdict(),
     }
     document.write(path, record)
 
 
+def _read_warning(node: Node) -> Diagnostic:
+    code, message, column = node.items(3)
+    return Diagnostic(code.text(), message.text(), None if column.is_null else column.label())
+
+
 def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     # Version 1 read tied rows at their middles, so a log-likelihood is found again if it can be.
     llf = node["llf"].number(finite=False) if sample.is_subsample else None
+    warnings = map(_read_warning, node["warnings"].items()) if "warnings" in node else ()
+    digest = Digest(llf, warnings=tuple(warnings))
     if not sample.rows_omitted:
-        return Digest(llf)
+        return digest
     errors = node["errors"].array(len(estimate.parameters.labels), finite=False)
-    digest = Digest(
-        llf, errors, df_model=node["df_model"].number() if node.has("df_model") else None
+    digest = digest._replace(
+        errors=errors,
+        df_model=node["df_model"].number() if node.has("df_model") else None,
+        joint_llf=node["joint_llf"].number(finite=False) if node.has("joint_llf") else None,
     )
     if isinstance(estimate, VaryingEstimate):
         return digest._replace(covariance=node["covariance"].array(len(errors), len(errors)))
@@ -74,13 +84,13 @@ def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     return digest
 
 
-def _bound_splines(columns: Columns, estimate: AnyEstimate) -> None:
+def _bound_splines(marginals: Marginals, estimate: AnyEstimate) -> None:
     """No spline of a file's formula can be wider than the regression that the file holds for it."""
-    formula = columns.variables
+    formula = marginals.variables
     if isinstance(formula, Formula) and not formula.design.trusted:
         varying = len(estimate.labels) if isinstance(estimate, VaryingEstimate) else 0
         # A centred product of splines loses one column.
-        widest = max([varying, *columns.design_widths]) + 1
+        widest = max([varying, *(len(one.regressor_labels) for one in marginals)]) + 1
         formula.design = replace(formula.design, most_columns=min(widest, MOST_COLUMNS))
 
 
@@ -92,15 +102,14 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             sample = read_sample(node["sample"])
             estimate = codec.read(node["estimate"], sample)
             formula = node["formula"]
-            columns = read_columns(node, sample, namespace)
-            varies = isinstance(columns.variables, Formula) and columns.variables.design.varies
-            node.require(
-                varies == isinstance(estimate, VaryingEstimate), "a formula that suits its kind"
-            )
-            if columns.variables.covariates:
+            marginals = read_marginals(node, sample, namespace)
+            varies = isinstance(marginals.variables, Formula) and marginals.variables.design.varies
+            is_suited = varies == isinstance(estimate, VaryingEstimate)
+            node.require(is_suited, "a formula that suits its kind")
+            if marginals.variables.covariates:
                 sample = sample.with_rows(origins=np.arange(len(sample.rows)))
             digest = _read_digest(node, sample, estimate)
-            _bound_splines(columns, estimate)
+            _bound_splines(marginals, estimate)
     except StorageError:
         raise
     except _NONSENSE as error:
@@ -108,4 +117,4 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             f"{str(path)!r} is damaged: {error!r:.200}. Save the model again."
         ) from None
     refuse_unused("to a fit with no formula", namespace=namespace is not None and formula.is_null)
-    return Contents(sample, estimate, columns, digest)
+    return Contents(sample, estimate, marginals, digest)

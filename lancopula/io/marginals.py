@@ -1,76 +1,104 @@
-"""A fit's columns in a file: how they are read, and their distributions."""
+"""A fit's variables and marginals in a file.
+
+A least-squares column is in two lists: "regressions" has its linear model, and "distributions" the
+marginal of its residuals.
+"""
 
 from collections.abc import Mapping
-from dataclasses import replace
+
+import numpy as np
 
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import Coding
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
-from lancopula.marginals.collection import Marginals
 from lancopula.formats.nodes import Node
 from lancopula.io.formulas import read_formula, write_formula
-from lancopula.io.laws import read_law, write_law
-from lancopula.io.outcomes import read_joint_regression, read_regression, write_regression
+from lancopula.marginals.collection import Marginals
+from lancopula.marginals.least_squares import LeastSquares
+from lancopula.marginals.linear import LinearFit
+from lancopula.marginals.linear_model import LinearModel
+from lancopula.marginals.registry import read_marginal, write_marginal
 
 
-def write_columns(columns: Columns) -> dict[str, object]:
-    variables, fits = columns.variables, columns.regressions
+def write_marginals(marginals: Marginals) -> dict[str, object]:
+    variables = marginals.variables
+    distributions = []
+    regressions = []
+    for marginal in marginals:
+        if isinstance(marginal, LeastSquares):
+            distributions.append(write_marginal(marginal.residual))
+            regressions.append(marginal.model.write())
+        else:
+            distributions.append(write_marginal(marginal))
+            regressions.append(None)
     return {
         "formula": write_formula(variables) if isinstance(variables, Formula) else None,
-        "distributions": list(map(write_law, columns.laws)),
-        "reasons": list(columns.reasons),
-        "regressions": [
-            write_regression(fits[at]) if at in fits else None for at in range(len(columns.laws))
-        ],
+        "distributions": distributions,
+        "reasons": list(marginals.reasons),
+        "regressions": regressions,
         "categories": [[name, coding.labels] for name, coding in variables.codings.items()],
-        "flags": [
-            [name, direction, flag] for (name, direction), flag in variables.censoring.flags.items()
-        ],
+        "flags": [[*key, flag] for key, flag in variables.censoring.flags.items()],
     }
 
 
-def read_columns(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Columns:
-    formula, count, columns = node["formula"], len(sample.names), Columns.of(sample)
+def read_marginals(node: Node, sample: Sample, namespace: Mapping[str, object] | None) -> Marginals:
+    """Each earlier layout lacks some of the entries."""
+    formula = node["formula"]
+    count = len(sample.names)
+    variables = Variables(sample.names)
     if not formula.is_null:
-        columns = replace(columns, variables=read_formula(formula, sample, namespace))
+        variables = read_formula(formula, sample, namespace)
+    each = list(Marginals.empirical(sample))
+    reasons: tuple[str, ...] = ()
     if "distributions" in node:
-        laws = tuple(map(read_law, node["distributions"].items(count), sample.ranks))
-        columns = replace(
-            columns, laws=laws, reasons=tuple(one.text() for one in node["reasons"].items())
-        )
+        each = list(map(read_marginal, node["distributions"].items(count), sample.ranks))
+        reasons = tuple(one.text() for one in node["reasons"].items())
+    models = {}
     if "regressions" in node:
         listed = enumerate(node["regressions"].items(count))
-        regressions = {at: read_regression(one) for at, one in listed if not one.is_null}
-        columns = replace(
-            columns, regressions=regressions, variables=_declared(node, columns.variables)
-        )
+        models = {at: LinearModel.read(one) for at, one in listed if not one.is_null}
+        variables = _declared(node, variables)
     elif formula.has("regression"):
-        columns = replace(columns, regressions=read_joint_regression(formula["regression"]))
-    adjusts = isinstance(columns.variables, Formula) and columns.variables.adjusts
-    node.require(columns.adjusted == adjusts, "a regression for covariates, and for them alone")
+        models = _version1_models(formula["regression"])
+    for at, model in models.items():
+        node.require(not each[at].regressor_labels, "one regression for a column")
+        each[at] = LeastSquares(model, each[at])
+
+    marginals = Marginals(variables, tuple(each), reasons)
+    adjusts = isinstance(variables, Formula) and variables.adjusts
     node.require(
-        sample.has_own_rectangles == any(map(columns.places, range(count))),
+        marginals.follow_covariates == adjusts, "a regression for covariates, and for them alone"
+    )
+    node.require(
+        sample.has_own_rectangles == bool(marginals.unranked),
         "rectangles where its columns need them",
     )
-    return columns
+    return marginals
+
+
+def _version1_models(node: Node) -> dict[int, LinearModel]:
+    """There the formula holds one table for both columns."""
+    labels = [label.text() for label in node["labels"].items()]
+    ones = np.ones(len(labels))
+    r_squared = node["r_squared"].array(2, finite=False)
+    coefficients = node["coefficients"].array(len(labels), 2)
+    errors = node["errors"].array(len(labels), 2, finite=False)
+    means = [LinearFit(coefficients[:, at], errors[:, at], ones, 0 * ones) for at in (0, 1)]
+    return {at: LinearModel(labels, means[at], float(r_squared[at])) for at in (0, 1)}
 
 
 def _declared(node: Node, variables: Variables) -> Variables:
-    pairs, triples = (
-        [one.items(size) for one in node[key].items()]
-        for key, size in (("categories", 2), ("flags", 3))
-    )
-    codings = {
-        name.label(): Coding(tuple(one.label() for one in labels.items())) for name, labels in pairs
-    }
-    flags = {
-        (name.label(), direction.whole(-1, 1)): flag.label() for name, direction, flag in triples
-    }
+    codings = {}
+    for entry in node["categories"].items():
+        name, labels = entry.items(2)
+        codings[name.label()] = Coding(tuple(one.label() for one in labels.items()))
+    flags = {}
+    for entry in node["flags"].items():
+        name, direction, flag = entry.items(3)
+        flags[name.label(), direction.whole(-1, 1)] = flag.label()
     named = {*codings, *(name for name, _ in flags)}
-    node.require(
-        named <= set(variables.names) and all(direction for _, direction in flags),
-        "about the fitted columns",
-    )
+    has_directions = all(direction for _, direction in flags)
+    node.require(named <= set(variables.names) and has_directions, "about the fitted columns")
     return variables.declared(codings, Censoring(flags))

@@ -11,20 +11,11 @@ from lancopula.bases.registry import BY_NAME, KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
-from lancopula.core.scipy_distributions import has_affordable_shapes
+from lancopula.core.scipy_distributions import require_affordable, has_affordable_shapes
 from lancopula.formats.nodes import Node
 
 # Twice what any estimator uses.
 _KNOT_COUNTS = range(2, 2**11)
-
-
-def require_affordable(name: str, shapes: Sequence[float]) -> None:
-    """No file is written that would be refused."""
-    if not has_affordable_shapes(name, shapes):
-        raise StorageError(
-            f"The shapes of {name!r} are too large for a file, which must be safe to open. Use "
-            "pickle for this fit."
-        )
 
 
 def write_basis(basis: PolynomialBasis) -> dict[str, object]:

@@ -12,7 +12,9 @@ from lancopula.data.design import Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows
-from lancopula.marginals.marginal import Empirical, Law
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.marginal import Marginal
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.io.fits import Contents
 
@@ -21,7 +23,7 @@ _FACTORS = ("label", "level")
 
 def without_rows(fit: Contents) -> Contents:
     sample = fit.sample
-    columns = fit.columns
+    marginals = fit.marginals
     estimate = fit.estimate
     if sample.rows_omitted:
         return fit
@@ -29,24 +31,32 @@ def without_rows(fit: Contents) -> Contents:
     on_values = isinstance(estimate, SeriesEstimate) and estimate.choices.on_values
     blank = Ranks(np.array([0.0, 1.0]), np.array([0, 0.5, 1]) * sample.total)
     ranks = tuple(
-        own if on_values or _is_the_sample(law) else blank
-        for own, law in zip(sample.ranks, columns.laws, strict=True)
+        own if on_values or _is_the_sample(marginal) else blank
+        for own, marginal in zip(sample.ranks, marginals, strict=True)
     )
     rows = Rows(
         (np.zeros(0, np.intp),) * len(ranks), np.zeros(0) if sample.has_sampling_weights else None
     )
     if sample.has_own_rectangles:
         rows = replace(rows, sides=np.zeros((2, len(ranks), 0)))
-    if isinstance(columns.variables, Formula):
-        columns = replace(columns, variables=_with_stand_ins(columns.variables))
+    if isinstance(marginals.variables, Formula):
+        marginals = replace(marginals, variables=_with_stand_ins(marginals.variables))
     return fit._replace(
         sample=replace(sample, ranks=ranks, rows=rows, kept=None, is_subsample=True),
-        columns=columns,
+        marginals=marginals,
+        digest=fit.digest._replace(warnings=tuple(map(_redacted, fit.digest.warnings))),
     )
 
 
-def _is_the_sample(law: Law) -> bool:
-    return type(getattr(law, "body", law)) is Empirical
+def _is_the_sample(marginal: Marginal) -> bool:
+    return type(getattr(marginal.baseline, "body", marginal.baseline)) is Empirical
+
+
+def _redacted(warning: Diagnostic) -> Diagnostic:
+    """A warning's text can quote a value from a row."""
+    about = "" if warning.column is None else f" about {warning.column!r}"
+    message = f"The fit gave the warning {warning.code!r}{about}. The manual explains that code."
+    return warning._replace(message=message)
 
 
 def _with_stand_ins(formula: Formula) -> Formula:

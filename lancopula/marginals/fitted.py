@@ -7,22 +7,27 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.answers.setting import as_mapping
-from lancopula.core.arguments import floats, option, probabilities
+from lancopula.core.arguments import as_mapping, floats, option, probabilities
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
-from lancopula.marginals.column import ColumnDistribution
+from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.tails import WithTails
+from lancopula.data.table import Column
 from lancopula.marginals.collection import Marginals
-from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, WithTails
-from lancopula.marginals.pit import CHECKED_LEVELS, share_below
+from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail
+from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
 from lancopula.marginals.kaplan_meier import KaplanMeier
 from lancopula.plots import canvas, units
 
-_MOST_POINTS, _THRESHOLDS, _WIDEST_TAIL = 400, 25, 0.3
+# A plot shows at most this many points.
+_MOST_POINTS = 400
+# So many thresholds are tried, from the one that leaves this share of the rows beyond it.
+_THRESHOLDS = 25
+_WIDEST_TAIL = 0.3
 
 
 class FittedDistribution:
@@ -31,9 +36,12 @@ class FittedDistribution:
     Under covariates its functions take ``at=``, a dict with the value of each.
     """
 
-    def __init__(self, columns: Columns, column: int, sample: Sample) -> None:
-        self._columns, self._column, self._sample = columns, column, sample
-        self._law, self._label = columns.laws[column], sample.names[column]
+    def __init__(self, marginals: Marginals, column: int, sample: Sample) -> None:
+        self._marginals = marginals
+        self._column = column
+        self._sample = sample
+        self._marginal = marginals[column]
+        self._label = sample.names[column]
 
     def __repr__(self) -> str:
         shown = "".join(f", {name}={value:.4g}" for name, value in self.params.items())
@@ -42,27 +50,27 @@ class FittedDistribution:
     @property
     def name(self) -> str:
         """What kind of distribution it is."""
-        return self._law.name
+        return self._marginal.name
 
     @property
     def params(self) -> pd.Series:
         """Its parameters, such as ``upper_threshold``, ``upper_scale`` and ``upper_shape``."""
         return pd.Series(
-            {name: one.value for name, one in self._law.estimates.items()}, dtype=float
+            {name: one.value for name, one in self._marginal.estimates.items()}, dtype=float
         )
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors, given the threshold; NaN for a value that was not estimated."""
         return pd.Series(
-            {name: one.error for name, one in self._law.estimates.items()}, dtype=float
+            {name: one.error for name, one in self._marginal.estimates.items()}, dtype=float
         )
 
-    def _at(self, at: ByColumn | None) -> ColumnDistribution:
-        return self._columns.in_one_row(as_mapping("at", at))[self._column]
+    def _at(self, at: ByColumn | None) -> Marginal:
+        return self._marginals.in_one_row(as_mapping("at", at))[self._column]
 
     def _values(self, x: ArrayLike) -> Array:
-        coding = self._columns.variables.codings.get(self._label)
+        coding = self._marginals.variables.codings.get(self._label)
         if coding is None or coding.is_numeric:
             return floats("x", x)
         return coding.encode(pd.Series(np.ravel(x)), self._label).reshape(np.shape(x))
@@ -76,14 +84,12 @@ class FittedDistribution:
 
     def _limits(self, x: ArrayLike) -> Array:
         values = self._values(x)
-        if isinstance(self._law, KaplanMeier):
-            self._law.warn_if_beyond(self._label, values[np.isfinite(values)], "probability")
+        self._marginal.warn_if_censored(self._label, values[np.isfinite(values)], "probability")
         return values
 
     def _quantiles(self, function: Callable[[Array], Array], q: ArrayLike) -> Values:
         found = self._apply(function, probabilities("q", q), q)
-        if isinstance(self._law, KaplanMeier):
-            self._law.warn_if_beyond(self._label, np.asarray(found), "quantile")
+        self._marginal.warn_if_censored(self._label, np.asarray(found), "quantile")
         return found
 
     def cdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
@@ -105,7 +111,7 @@ class FittedDistribution:
     def pdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The density. It is 0 at a point mass, for which see `pmf`."""
         one = self._at(at)
-        if self._law.steps is not None:
+        if self._marginal.values is not None:
             raise ArgumentError(
                 f"The distribution of {self._label!r} ({self.name}) has no density. Use pmf, or "
                 "fit with distributions='smooth'."
@@ -119,9 +125,8 @@ class FittedDistribution:
         return self._apply(self._at(at).mass, self._values(x), x)
 
     def _tail(self, side: str | None) -> tuple[int, Tail | None]:
-        tails = (
-            {one.side: one for one in self._law.tails} if isinstance(self._law, WithTails) else {}
-        )
+        baseline = self._marginal.baseline
+        tails = {one.side: one for one in baseline.tails} if isinstance(baseline, WithTails) else {}
         side = option("side", side or max(tails, default="upper"), ("lower", "upper"))
         return 1 if side == "upper" else -1, tails.get(side)
 
@@ -142,27 +147,22 @@ class FittedDistribution:
             ``shape_error``.
         """
         self._sample.require_rows("thresholds")
-        if self._columns.places(self._column):
+        if self._column in self._marginals.unranked:
             self._sample.require_ranks("A Pareto tail")
-        ranks, sign, rows = self._sample.ranks[self._column], self._tail(side)[0], {}
-        for share in np.geomspace(
-            _WIDEST_TAIL, min(1.1 * LEAST_EXCEEDANCES / ranks.total, _WIDEST_TAIL), _THRESHOLDS
-        ):
+        ranks = self._sample.ranks[self._column]
+        sign, _ = self._tail(side)
+        narrowest = min(1.1 * LEAST_EXCEEDANCES / ranks.total, _WIDEST_TAIL)
+        rows = {}
+        for share in np.geomspace(_WIDEST_TAIL, narrowest, _THRESHOLDS):
+            level = 1 - share if sign > 0 else share
             try:
-                tail = Tail.fit(ranks, sign, level := 1 - share if sign > 0 else share)
+                tail = Tail.fit(ranks, sign, level)
             except DataError:
                 continue
             beyond = tail.holds(ranks.levels)
-            excess = np.average(
-                np.abs(ranks.levels - tail.threshold)[beyond], weights=ranks.counts[beyond]
-            )
-            rows[level] = (
-                tail.threshold,
-                ranks.counts[beyond].sum(),
-                excess,
-                tail.scale.value,
-                *tail.shape,
-            )
+            counts = ranks.counts[beyond]
+            excess = np.average(np.abs(ranks.levels - tail.threshold)[beyond], weights=counts)
+            rows[level] = tail.threshold, counts.sum(), excess, tail.scale.value, *tail.shape
         if not rows:
             raise DataError(f"{self._label!r} has too few rows for a tail at any threshold.")
         headings = ["threshold", "exceedances", "mean_excess", "scale", "shape", "shape_error"]
@@ -184,40 +184,40 @@ class FittedDistribution:
             Which tail.
         """
         self._sample.require_rows("A plot of the data")
-        (sign, tail), label = self._tail(side), str(self._label)
+        sign, tail = self._tail(side)
+        label = str(self._label)
         if option("kind", kind, ("qq", "threshold")) == "threshold":
             table = self.thresholds(side)
             x, shape, error = table[["threshold", "shape", "shape_error"]].to_numpy().T
             ax = units.stability(ax, x, shape, 1.96 * error, tail.threshold if tail else None)
             return canvas.label(ax, f"threshold of {label}", "Pareto shape", "Choice of threshold")
-        if self._columns.places(self._column):
-            return self._placing_plot(ax)
+        if self._column in self._marginals.unranked:
+            return self._probability_plot(ax)
         ranks = self._sample.ranks[self._column]
         shown = Cells.of(ranks, _MOST_POINTS).starts[:-1]
         if tail:
             beyond = np.flatnonzero(tail.holds(ranks.levels))[::-sign]
             shown = beyond[np.unique(np.geomspace(1, len(beyond), _MOST_POINTS).astype(int) - 1)]
-        u, count = ranks.middles(shown), ranks.total
-        # The law of a uniform order statistic gives a band for each point.
+        u = ranks.middles(shown)
+        count = ranks.total
+        # The distribution of a uniform order statistic gives a band for each point.
         band = scipy.special.betaincinv(count * u + 0.5, count * (1 - u) + 0.5, [[0.025], [0.975]])
-        ax = units.quantiles(ax, self._law.ppf(u), ranks.levels[shown], self._law.ppf(band))
+        ax = units.quantiles(ax, self._marginal.ppf(u), ranks.levels[shown], self._marginal.ppf(band))
         title = f"{tail.side.capitalize()} tail of {label}" if tail else f"Quantiles of {label}"
         return canvas.label(ax, f"model ({self.name})", "sample", title)
 
-    def _placing_plot(self, ax: MaybeAxes) -> Axes:
-        law, label, total = self._law, str(self._label), self._sample.total
-        if isinstance(law, KaplanMeier):
-            ax = units.staircase(
-                ax, law.steps, np.minimum(law.sf(law.steps), 1), law.direction == ABOVE
-            )
-            return canvas.label(
-                ax, label, "chance of a higher value", f"Kaplan-Meier curve of {label}"
-            )
-        rows, levels = self._sample.observations(), CHECKED_LEVELS
-        sides = np.array([rows.low[self._column], rows.high[self._column]])
-        seen = share_below(sides, self._columns.records(self._sample, self._column))
-        band = levels + np.outer([-1.96, 1.96], np.sqrt(levels * (1 - levels) / total))
-        ax = units.quantiles(ax, levels, seen, band)
-        return canvas.label(
-            ax, f"probability ({self.name})", "share of the rows below", f"Calibration of {label}"
-        )
+    def _probability_plot(self, ax: MaybeAxes) -> Axes:
+        marginal = self._marginal
+        label = str(self._label)
+        if isinstance(marginal, KaplanMeier):
+            survival = np.minimum(marginal.sf(marginal.values), 1)
+            ax = units.staircase(ax, marginal.values, survival, marginal.direction == ABOVE)
+            title = f"Kaplan-Meier curve of {label}"
+            return canvas.label(ax, label, "chance of a higher value", title)
+        column = Column(self._marginals.variables, self._sample, self._column)
+        levels = CHECKED_LEVELS
+        seen = share_below(column_pit(marginal, column), column.records)
+        errors = np.sqrt(levels * (1 - levels) / self._sample.total)
+        ax = units.quantiles(ax, levels, seen, levels + np.outer([-1.96, 1.96], errors))
+        title = f"Calibration of {label}"
+        return canvas.label(ax, f"probability ({self.name})", "share of the rows below", title)

@@ -18,6 +18,7 @@ from lancopula.core.scipy_distributions import (
     is_discrete_distribution,
     is_newer,
     older_twin,
+    require_affordable,
     shape_names,
 )
 from lancopula.data.ranks import Ranks

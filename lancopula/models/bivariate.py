@@ -1,5 +1,6 @@
 """LancasterCopula: the bivariate fit."""
 
+from collections.abc import Callable, Sequence
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -9,14 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers import returns
-from lancopula.answers.dependence import PairDependence
-from lancopula.answers.setting import Setting
 from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
-from lancopula.core.arguments import Seed, option, refuse_unused
+from lancopula.core.arguments import Seed, non_defaults, option, refuse_unused
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
     Axes,
@@ -34,7 +33,14 @@ from lancopula.core.types import (
     Summary,
 )
 from lancopula.data.formula import Formula
-from lancopula.data.reading import Reading, callers_names, formula_arguments
+from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.core.diagnostics import Diagnostic, recording
+from lancopula.answers.dependence import Dependence
+from lancopula.models.fit import Report
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate
@@ -49,16 +55,13 @@ from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
-from lancopula.models.answering import Answering
-from lancopula.models.bootstrapping import Bootstrapping
-from lancopula.models.column_summary import column_tables
 from lancopula.models.plotting import Plotter, criterion_of
 from lancopula.models.results import Results
 from lancopula.models.unit_plots import UnitPlotter
 from lancopula.report import summary
 
 
-class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
+class LancasterCopula(Results[PairEstimate], Wrapper):
     """A copula fitted to two columns. Make one with `fit` or `from_formula`.
 
     It is a true copula, with every method of `Copula`, and it cannot be changed. A member that
@@ -76,7 +79,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
     @classmethod
     def fit(
         cls,
-        data: Any,
+        data: object,
         columns: ColumnNames = None,
         *,
         margins: object = "auto",
@@ -138,7 +141,8 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
             and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as
             "lognorm" is fitted, and a scipy distribution is taken as known. "auto" chooses.
             For counts and categories there are "binary", "ordinal", "poisson", "negbin", "zip",
-            "zinb", and "two-part" for zero or an amount; in a formula they are regressions.
+            "zinb", and "two-part" for zero or an amount; in a formula they are regressions,
+            as is a positive family such as "lognorm" on a positive column.
         events : dict, optional
             For right censoring: from a column to its flag, which is a column's name or an array.
             1 or True marks an event that was seen, and 0 or False a censored time. The column's
@@ -150,12 +154,34 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         -------
         LancasterCopula
         """
-        estimator = _estimator(locals())
-        sample, laws = Reading.of(locals()).table(data, columns)
-        return cls(sample, estimator.fit(sample), laws)._warned()
+        options = non_defaults(
+            LancasterCopula.fit,
+            margins=margins,
+            N=N,
+            max_order=max_order,
+            cv=reusable(cv),
+            family=family,
+            scores=scores,
+            fixed=fixed,
+            rotation=rotation,
+        )
+        estimator = estimator_for(method, **options)
+        reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+        with recording() as warnings:
+            sample, marginals = fit_marginals(reader.read(data, columns), distributions)
+            estimate = estimator.fit(sample)
+        return cls(sample, estimate, marginals)._checked(warnings)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
+    def from_formula(
+        cls,
+        formula: str,
+        data: object,
+        *,
+        exposure: Label = None,
+        offset: Label = None,
+        **keywords: object,
+    ) -> Self:
         """Fit the copula of two terms of a patsy formula.
 
         Parameters
@@ -165,19 +191,19 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
             y1 and y2 given the covariates. Terms may use ``np``, patsy's transforms, your own
             functions, ``s(x)`` for a smooth and ``offset(x)``. Data come from `data` alone.
         data : DataFrame or dict of columns
+        exposure, offset : column name, optional
+            For counts, as in statsmodels.
         **keywords
-            As for `fit`, except `columns`. For counts there are also `exposure` and `offset`, each
-            the name of a column, as in statsmodels.
+            As for `fit`, except `columns`.
 
         Returns
         -------
         LancasterCopula
             Its variables are the terms as written: `simulate` and `predict` answer on that scale.
         """
-        given = formula_arguments(keywords, cls.fit.__kwdefaults__ or {})
-        estimator = _estimator(given)
-        sample, columns = Reading.of(given).formula(formula, data, callers_names())
-        return cls(sample, estimator.fit(sample), columns)._warned()
+        require_keywords_of(cls.fit, keywords)
+        fit: Callable[..., Self] = cls.fit
+        return fit(FormulaData(formula, data, callers_names(), exposure, offset), **keywords)
 
     @property
     def _inner(self) -> Copula:
@@ -278,18 +304,17 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         columns = ["model", "lower", "upper", "support"]
         return pd.DataFrame(values, ["lower_tail", "upper_tail"], columns)
 
-    def _doubts(self) -> list[str]:
-        return [
-            *super()._doubts(),
-            *notes.sparse_doubts(self._sample),
-            *(notes.reach_doubts(self._sample) if self.family is None else []),
-        ]
+    def _checks(self) -> list[Diagnostic]:
+        found = [*super()._checks(), *notes.sparse_warnings(self._sample)]
+        if self.family is None:
+            found += notes.reach_warnings(self._sample)
+        return found
 
     @cached_property
     def _sample_measures(self) -> Array:
         if self._digest.measures is not None:
             return self._digest.measures
-        return measures_with_errors(self._sample, self._estimate, self._columns)
+        return measures_with_errors(self._sample, self._estimate, self._marginals)
 
     def _full_digest(self) -> Digest:
         return Digest(self.llf, self._standard_errors, self._sample_measures)
@@ -314,56 +339,37 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         columns = ["model", "sample", "std_err", "lower", "upper"]
         return pd.DataFrame(values, index=list(concordance.LABELS), columns=columns)
 
-    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
-        """The fit as tables, with notes where there is something to know.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the intervals.
-        max_rows : int
-            The most coefficients to list.
-
-        Returns
-        -------
-        statsmodels Summary
-            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
-        """
-        sample, estimate, variables = self._sample, self._estimate, self._columns.variables
-        names = [
-            (f"Variable {axis}", str(name)) for axis, name in zip("uv", self.columns, strict=True)
-        ]
-        formula = variables.described if isinstance(variables, Formula) else []
-        listed, on_list = summary.coefficients(
-            self._coefficients(alpha), max_rows, "Use bootstrap()."
-        )
-        parts, bounds = (
-            [self._header(formula + names, *notes.censored_shares(sample))],
-            np.full((2, 3), np.nan),
-        )
+    def _copula_report(self, alpha: float, max_rows: int) -> Report:
+        sample = self._sample
+        estimate = self._estimate
+        names = [("Variable u", str(self.columns[0])), ("Variable v", str(self.columns[1]))]
+        described = self._marginals.variables.described + names
+        tables = [self._header(described, *notes.censored_shares(sample))]
+        tail_bounds = np.full((2, 3), np.nan)
         if isinstance(estimate, EnsembleEstimate):
-            parts.append(summary.members(estimate.members))
-            bounds = (
-                bounds if sample.rows_omitted else tails.tail_intervals(sample, estimate, alpha)
-            )
-        limits = np.column_stack([np.array(self.tail_dependence), bounds[:, :2]])
-        parts += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
-        if sample.rows_omitted:
-            remarks = [notes.WITHHELD, *on_list]
-        else:
+            tables.append(summary.members(estimate.members))
+            if not sample.rows_omitted:
+                tail_bounds = tails.tail_intervals(sample, estimate, alpha)
+        coefficients = self._coefficients(alpha)
+        listed, on_list = summary.coefficients(coefficients, max_rows, "Use bootstrap().")
+        limits = np.column_stack([np.array(self.tail_dependence), tail_bounds[:, :2]])
+        tables += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
+
+        remarks = []
+        if not sample.rows_omitted:
             ranked = as_ranks(estimate, sample)
-            remarks = [*self._doubts(), *tails.tail_notes(bounds), *estimate.notes(ranked)]
-            remarks += notes.rectangle_notes(sample, self.family is not None)
-            remarks += notes.tail_notes(ranked, self, estimate.description.tail_remedy)
-            remarks += [
+            remarks = [
+                *tails.tail_notes(tail_bounds),
+                *estimate.notes(ranked),
+                *notes.rectangle_notes(sample, self.family is not None),
+                *notes.tail_notes(ranked, self, estimate.description.tail_remedy),
                 *notes.data_notes(sample, has_blocks=True),
                 *notes.tie_notes(ranked, self),
-                *on_list,
             ]
-        tables, on_columns = column_tables(self._columns, alpha)
-        parts += tables
-        remarks += [*on_columns, *[summary.ADJUSTMENT_NOTE] * self._columns.adjusted]
-        return summary.document(parts, remarks)
+        remarks += on_list
+        if self._marginals.follow_covariates:
+            remarks.append(summary.ADJUSTMENT_NOTE)
+        return Report(tables, remarks)
 
     def plot(
         self,
@@ -394,7 +400,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         """
         if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
             refuse_unused("to scale='data'", levels=levels is not None)
-            return UnitPlotter(self._setting, self._sample).contours(ax)
+            return UnitPlotter(self._model, self._sample).contours(ax)
         plotter = Plotter(self, self._sample, self._estimate, self._coefficients)
         return plotter.plot(kind, ax, scale, levels)
 
@@ -402,28 +408,8 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         """The plots that check a fit, in one matplotlib Figure."""
         return Plotter(self, self._sample, self._estimate, self._coefficients).figure()
 
-    @cached_property
-    def _setting(self) -> Setting:
-        weighs_tails = isinstance(self._estimate, EnsembleEstimate)
-        return Setting(PairDependence(self._inner), self._columns, self._sample.total, weighs_tails)
-
-    def return_curve(
-        self, years: float, per_year: float, kind: str = "and", *, at: ByColumn | None = None
-    ) -> pd.DataFrame:
-        """The pairs of levels that have a given return period.
-
-        Parameters
-        ----------
-        years : float
-        per_year, kind, at
-            As for `return_period`. `at` must hold every covariate.
-
-        Returns
-        -------
-        DataFrame
-            Points along the curve, with the two variables as its columns.
-        """
-        return returns.return_curve(self._setting, years, per_year, kind, at)
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
+        return self._inner._dependence(marginals)
 
     def plot_return_curves(
         self,
@@ -443,7 +429,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
             As for `return_curve`.
         ax : matplotlib Axes, optional
         """
-        return UnitPlotter(self._setting, self._sample).return_curves(years, per_year, kind, at, ax)
+        return UnitPlotter(self._model, self._sample).return_curves(years, per_year, kind, at, ax)
 
     def plot_predictions(
         self,
@@ -463,7 +449,7 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
         at : dict, optional
             The value of every covariate, if there are any.
         """
-        return UnitPlotter(self._setting, self._sample).predictions(q, column, at, ax)
+        return UnitPlotter(self._model, self._sample).predictions(q, column, at, ax)
 
     def test_lancaster(
         self, n_boot: int = 999, rng: Seed = None, *, margins: object = None, progress: bool = True
@@ -516,15 +502,3 @@ class LancasterCopula(Results[PairEstimate], Answering, Bootstrapping, Wrapper):
     ) -> HypothesisResult:
         """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`."""
         return hypotheses.symmetry(self._sample, Replication.of(n_boot, rng, progress))
-
-
-def _estimator(arguments: Mapping[str, Any]) -> Estimator:
-    """From the arguments of `fit` that concern the estimator, and are not at their defaults."""
-    defaults = LancasterCopula.fit.__kwdefaults__ or {}
-    given = {
-        name: reusable(arguments[name]) if name == "cv" else arguments[name]
-        for name, default in defaults.items()
-        if name not in ("method", *Reading.KEYWORDS)
-        and not (isinstance(arguments[name], type(default)) and arguments[name] == default)
-    }
-    return estimator_for(arguments["method"], **given)

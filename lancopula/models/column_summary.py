@@ -1,53 +1,55 @@
-"""The part of any fit's summary that describes its columns."""
+"""The tables of any fit's summary that describe its columns."""
 
 import numpy as np
 
 from lancopula.core.types import Label
-from lancopula.marginals.collection import Marginals
-from lancopula.marginals.marginal import Empirical
-from lancopula.marginals.linear import LinearFit
-from lancopula.marginals.regressions.regression import Outcome
-from lancopula.marginals.location_scale import Regression
 from lancopula.formats.tables import TextTable
-from lancopula.inference import notes
+from lancopula.marginals.collection import Marginals
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.least_squares import LeastSquares
+from lancopula.marginals.linear import LinearFit
+from lancopula.marginals.linear_model import LinearModel
+from lancopula.marginals.regressions.regression import MarginalRegression
 from lancopula.report import summary
 from lancopula.report.records import Regressed
 
 
-def column_tables(columns: Columns, alpha: float) -> tuple[list[TextTable], list[str]]:
-    names, parts = columns.variables.names, []
-    outcomes = {
-        at: law
-        for at, law in enumerate(columns.laws)
-        if isinstance(law, Outcome) and law.has_covariates
-    }
-    laws = {names[at]: law for at, law in enumerate(columns.laws) if at not in outcomes}
-    if any(type(law) is not Empirical for law in laws.values()) or (laws and any(columns.reasons)):
-        parts.append(
-            summary.distributions({name: (law.name, law.estimates) for name, law in laws.items()})
-        )
-    for at, law in outcomes.items():
-        values, errors = np.array(list(law.estimates.values())).T
-        found = Regressed(list(law.estimates), values, errors, law.edf, law.positive_parameters)
-        parts.append(
-            summary.regression(
-                f"{names[at]}: {law.name} regression, for the {law.layout.form.link}", found, alpha
-            )
-        )
-    fits: dict[Label, Regression] = {
-        f"log({names[at]})" if one.logged else names[at]: one
-        for at, one in columns.regressions.items()
-    }
-    means = {name: _record(one.labels, one.mean) for name, one in fits.items()}
-    parts += summary.adjustment(
-        "Adjustment for covariates, by least squares",
-        means,
-        [one.r_squared for one in fits.values()],
-    )
-    spreads = {name: _record(one.labels, one.spread) for name, one in fits.items() if one.spread}
-    parts += summary.adjustment("Log of the spread about that mean", spreads)
-    return parts, list(notes.distribution_notes(columns))
+def column_tables(marginals: Marginals, alpha: float) -> list[TextTable]:
+    plain = {}
+    regressions = []
+    linear: dict[Label, LinearModel] = {}
+    for name, marginal in zip(marginals.names, marginals, strict=True):
+        if isinstance(marginal, MarginalRegression) and marginal.regressor_labels:
+            regressions.append(_regression_table(name, marginal, alpha))
+        elif isinstance(marginal, LeastSquares):
+            linear[f"log({name})" if marginal.model.logged else name] = marginal.model
+            plain[name] = marginal.residual
+        else:
+            plain[name] = marginal
+    tables = []
+    is_default = all(type(marginal) is Empirical for marginal in plain.values())
+    if plain and (any(marginals.reasons) or not is_default):
+        rows = {name: (marginal.name, marginal.estimates) for name, marginal in plain.items()}
+        tables.append(summary.distributions(rows))
+    return [*tables, *regressions, *_least_squares_tables(linear)]
 
 
-def _record(labels: list[str], fit: LinearFit) -> Regressed:
-    return Regressed(labels, fit.coefficients, fit.errors, fit.edf)
+def _regression_table(name: Label, marginal: MarginalRegression, alpha: float) -> TextTable:
+    values, errors = np.array(list(marginal.estimates.values())).T
+    labels = list(marginal.estimates)
+    found = Regressed(labels, values, errors, marginal.coefficient_edf, marginal.positive_parameters)
+    title = f"{name}: {marginal.name} regression, for the {marginal.family.link}"
+    return summary.regression(title, found, alpha)
+
+
+def _least_squares_tables(models: dict[Label, LinearModel]) -> list[TextTable]:
+    def record(model: LinearModel, fit: LinearFit) -> Regressed:
+        return Regressed(model.labels, fit.coefficients, fit.errors, fit.edf)
+
+    means = {name: record(model, model.mean) for name, model in models.items()}
+    spreads = {name: record(model, model.spread) for name, model in models.items() if model.spread}
+    r_squared = [model.r_squared for model in models.values()]
+    return [
+        *summary.adjustment("Adjustment for covariates, by least squares", means, r_squared),
+        *summary.adjustment("Log of the spread about that mean", spreads),
+    ]

@@ -7,13 +7,17 @@ import pandas as pd
 
 from lancopula.catalogue import registry
 from lancopula.core.arguments import option
-from lancopula.core.diagnostics import warn
+from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
-from lancopula.marginals.checks import distribution_doubts
-from lancopula.data.reading import Reading, callers_names
+from lancopula.marginals.checks import marginal_warnings
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.data.reading import Reader, callers_names, with_any_formula
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.io.digest import Digest
 from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
 from lancopula.estimators.parametric.search_space import rotations_toward
 from lancopula.models.bivariate import LancasterCopula
@@ -21,7 +25,7 @@ from lancopula.models.comparison import Comparison
 
 
 def compare_families(
-    data: Any,
+    data: object,
     columns: ColumnNames = None,
     *,
     families: Iterable[str] | None = None,
@@ -54,32 +58,34 @@ def compare_families(
         With the best first. Its keys are names, followed by any rotation, as in "clayton 180".
     """
     option("criterion", criterion, ("aic", "bic"))
-    names = (
-        registry.families("all").index
-        if families is None
-        else frames.as_names("families", families)
-    )
+    if families is None:
+        families = list(registry.families("all").index)
+    names = frames.as_names("families", families)
     kinds = list(dict.fromkeys(map(registry.family_class, names)))
     if not kinds:
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
-    sample, laws = Reading.of(locals()).either(data, columns, callers_names())
+    source = with_any_formula(data, columns, callers_names())
+    reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+    with recording() as warnings:
+        sample, marginals = fit_marginals(reader.read(source, columns), distributions)
+    digest = Digest(warnings=tuple(warnings))
     sign = sign_of_dependence(sample)
     cases = [(kind.name, rotation) for kind in kinds for rotation in rotations_toward(kind, sign)]
     fits: dict[Label, LancasterCopula] = {}
     with progress_bar(len(cases), "families", progress) as bar:
         for name, rotation in cases:
             estimate = FamilyEstimator(name, rotation=rotation).fit(sample)
-            fits[estimate.space.label] = LancasterCopula(sample, estimate, laws)
+            fits[estimate.space.label] = LancasterCopula(sample, estimate, marginals, digest)
             bar.update()
     rows = [[f.df_model, f.llf, f.aic, f.bic, f.tau, *f.tail_dependence] for f in fits.values()]
     headings = ["df_model", "llf", "aic", "bic", "tau", "lower_tail", "upper_tail"]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="family"), headings)
     table = table.sort_values(criterion, kind="stable")
     best = table.index[0]
-    for doubt in distribution_doubts(laws, sample):
-        warn(doubt)
-    for doubt in fits[best]._estimate.warnings(fits[best]._sample):
-        warn(f"The best family is {best!r}. {doubt}")
+    for found in marginal_warnings(marginals, sample):
+        warn(*found)
+    for code, message, column in fits[best]._estimate.warnings(fits[best]._sample):
+        warn(code, f"The best family is {best!r}. {message}", column)
     check = "compare it with maxent" if sample.has_own_rectangles else "see its test_fit()"
     note = (
         f"* has the lowest {criterion.upper()}. A gap under 2 is within noise, and the best of "

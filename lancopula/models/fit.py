@@ -2,17 +2,23 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers.setting import quantile_levels, table_of
+from lancopula.answers.densities import training_loglik
+from lancopula.answers.dependence import Dependence
+from lancopula.answers.joint import JointDistribution
+from lancopula.answers.members import Answers
+from lancopula.answers.model import JointModel
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.core.diagnostics import warn
+from lancopula.core.arguments import Seed
+from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ByColumn, ColumnOrValues, Label, Names, Summary
@@ -20,58 +26,81 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
-from lancopula.marginals.collection import Marginals
-from lancopula.marginals.checks import distribution_doubts
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.formats.tables import TextTable
 from lancopula.inference import likelihood
+from lancopula.inference.bootstrap import BootstrapResult
+from lancopula.inference.notes import ROWS_OMITTED
+from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
+from lancopula.marginals.checks import marginal_notes, marginal_warnings
+from lancopula.marginals.collection import Marginals
 from lancopula.marginals.fitted import FittedDistribution
+from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.new_rows import observe
+from lancopula.models.column_summary import column_tables
 from lancopula.report import summary
 from lancopula.report.records import Statistics
 
-Fitted = TypeVar("Fitted", bound=AnyEstimate)
+Fitted = TypeVar("Fitted", bound=AnyEstimate, covariant=True)
+# A summary lists this many rows of a table unless it is told otherwise.
+_SHOWN_ROWS = 25
 
 
-class Fit(ABC, Generic[Fitted]):
-    """An immutable fit: the ranked sample, the estimate, and the columns' own distributions."""
+class Report(NamedTuple):
+    """The copula's part of a summary."""
+
+    tables: list[TextTable]
+    notes: list[Diagnostic]
+
+
+class Fit(Answers, ABC, Generic[Fitted]):
+    """An immutable fit: the sample, the copula's estimate, and the columns' marginals.
+
+    A subclass adds its estimator, its copula and that copula's part of the summary.
+    """
 
     _sample: Sample
     _estimate: Fitted
-    _columns: Columns
+    _marginals: Marginals
     _digest: Digest
 
     def __init__(
         self,
         sample: Sample,
         estimate: Fitted | None = None,
-        columns: Columns | None = None,
+        marginals: Marginals | None = None,
         digest: Digest | None = None,
     ) -> None:
         if not isinstance(sample, Sample) or estimate is None:
             raise ArgumentError(f"Make a fit with {type(self).__name__}.fit(data).")
-        if digest is None:
+        digest = digest or Digest()
+        if sample.is_subsample and digest.llf is None:
             # A Dask frame is not kept, so its one pass for the likelihood is made now.
-            digest = Digest(
-                likelihood.log_likelihood(estimate.scored(sample), sample)
-                if sample.is_subsample
-                else None
-            )
-        columns = columns or Columns.of(sample)
+            digest = digest._replace(llf=likelihood.log_likelihood(estimate.scored(sample), sample))
         vars(self).update(
-            _sample=sample.settled(), _estimate=estimate, _columns=columns, _digest=digest
+            _sample=sample.settled(),
+            _estimate=estimate,
+            _marginals=marginals or Marginals.empirical(sample),
+            _digest=digest,
         )
 
-    def _doubts(self) -> list[str]:
-        return [
-            *distribution_doubts(self._columns, self._sample),
-            *self._estimate.warnings(self._sample),
-        ]
-
-    def _warned(self) -> Self:
-        for doubt in self._doubts():
-            warn(doubt)
+    def _checked(self, given: Iterable[Diagnostic]) -> Self:
+        """The last step of a public fit: keep the warnings `given` so far, and give the rest."""
+        vars(self)["_digest"] = self._digest._replace(warnings=tuple(given))
+        for found in self._checks():
+            warn(*found)
         return self
+
+    def _checks(self) -> list[Diagnostic]:
+        """Reasons not to rely on this fit that its rows show."""
+        sample = self._sample
+        return [*marginal_warnings(self._marginals, sample), *self._estimate.warnings(sample)]
+
+    @cached_property
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        checks = [] if self._sample.rows_omitted else self._checks()
+        return tuple(dict.fromkeys([*self._digest.warnings, *checks]))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
@@ -82,30 +111,92 @@ class Fit(ABC, Generic[Fitted]):
         raise AttributeError(f"A fit cannot be changed, so {name} cannot be deleted.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self._sample, self._estimate, self._columns, self._digest)
+        return type(self), (self._sample, self._estimate, self._marginals, self._digest)
 
     def __repr__(self) -> str:
-        columns, name = ", ".join(map(repr, self.columns)), self._estimate.description.short_name
+        columns = ", ".join(map(repr, self.columns))
+        name = self._estimate.description.short_name
         return f"<{type(self).__name__} of {columns}: {name}, nobs={self.nobs}>"
 
     @cached_property
     def _scored(self) -> Copula | MultivariateCopula:
         return self._estimate.scored(self._sample)
 
+    @property
+    @abstractmethod
+    def _names(self) -> Names | None: ...
+
+    @abstractmethod
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence: ...
+
+    @cached_property
+    def _model(self) -> JointModel:  # type: ignore[override]
+        estimate = self._estimate
+        return JointModel(
+            self._dependence(self._marginals.each),
+            self._marginals,
+            self._sample.total,
+            estimate.weighs_tails,
+            estimate.target,
+        )
+
+    @property
+    def joint(self) -> JointDistribution:
+        """The copula and the columns' distributions together. The fit's answers are its answers."""
+        return JointDistribution._of_fit(self, list(self.distributions.values()), self._model)
+
     def _header(self, variables: list[tuple[str, str]], *more: tuple[str, str]) -> TextTable:
-        sample, description = self._sample, self._estimate.description
-        size = [("Rows used", f"{len(sample.rows):,}"), ("Sum of weights", f"{sample.total:,.8g}")]
+        sample = self._sample
+        description = self._estimate.description
+        rows = ("Rows used", f"{len(sample.rows):,}")
         if sample.has_sampling_weights:
-            size = [*size[: not sample.is_subsample], ("Effective size", f"{sample.total:,.1f}")]
+            size = [] if sample.is_subsample else [rows]
+            size.append(("Effective size", f"{sample.total:,.1f}"))
         elif sample.rows.weights is None or sample.is_subsample:
             size = [("Rows used", f"{sample.total:,.0f}")]
+        else:
+            size = [rows, ("Sum of weights", f"{sample.total:,.8g}")]
         size.append(("Rows dropped", f"{sample.n_dropped:,}"))
         statistics = Statistics(size, self.df_model, self.llf, self.aic, self.bic)
         return summary.header(description.title, [*variables, *description.rows, *more], statistics)
 
     @abstractmethod
-    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
-        """The fit as tables and notes."""
+    def _copula_report(self, alpha: float, max_rows: int) -> Report: ...
+
+    def _notes(self, report: Report) -> list[Diagnostic]:
+        omitted = [ROWS_OMITTED] if self._sample.rows_omitted else []
+        on_columns = marginal_notes(self._marginals, spreads=self._estimate.kind == "varying")
+        return [*omitted, *self._warnings, *report.notes, *on_columns]
+
+    def summary(self, alpha: float = 0.05, max_rows: int = _SHOWN_ROWS) -> Summary:
+        """The fit as tables, with notes where there is something to know.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        max_rows : int
+            The most rows in any list: of coefficients, edges, pairs or values of covariates.
+
+        Returns
+        -------
+        statsmodels Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """
+        report = self._copula_report(alpha, max_rows)
+        tables = [*report.tables, *column_tables(self._marginals, alpha)]
+        return summary.document(tables, self._notes(report))
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row for each thing that the fit warned of, or that its summary notes.
+
+        The columns are ``code``, ``column`` and ``message``. ``column`` is None for a row about the
+        whole fit. A warning has the same ``code``, and the manual lists each with its remedy.
+        """
+        notes = self._notes(self._copula_report(0.05, _SHOWN_ROWS))
+        rows = [(note.code, note.column, note.message) for note in notes]
+        return pd.DataFrame(rows, columns=["code", "column", "message"], dtype=object)
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -158,45 +249,90 @@ class Fit(ABC, Generic[Fitted]):
         """Schwarz's criterion, ``log(nobs) df_model - 2 llf``."""
         return float(np.log(self.nobs) * self.df_model - 2 * self.llf)
 
+    @cached_property
+    def joint_llf(self) -> float | None:
+        """The log-likelihood of the copula and the columns' distributions together.
+
+        It is the sum of `log_density` over the training rows. It is None unless every column has
+        a parametric distribution.
+        """
+        if self._marginals.edf is None:
+            return None
+        if self._digest.joint_llf is not None:
+            return self._digest.joint_llf
+        self._sample.require_all_rows("joint_llf")
+        return training_loglik(self._model, self._sample)
+
+    def _joint_criterion(self, cost: float) -> float | None:
+        count = self._marginals.edf
+        if count is None or self.joint_llf is None:
+            return None
+        return float(cost * (self.df_model + count) - 2 * self.joint_llf)
+
+    @property
+    def joint_aic(self) -> float | None:
+        """Akaike's criterion from `joint_llf`, counting the distributions' parameters too."""
+        return self._joint_criterion(2)
+
+    @property
+    def joint_bic(self) -> float | None:
+        """Schwarz's criterion from `joint_llf`, counting the distributions' parameters too."""
+        return self._joint_criterion(np.log(self.nobs))
+
     @property
     def distributions(self) -> dict[Label, FittedDistribution]:
         """Each column's own distribution, by name."""
         return {
-            name: FittedDistribution(self._columns, at, self._sample)
+            name: FittedDistribution(self._marginals, at, self._sample)
             for at, name in enumerate(self.columns)
         }
 
-    def quantile(self, q: ArrayLike) -> pd.Series | pd.DataFrame:
-        """The distributions' quantiles, inf {x : F(x) ≥ q}.
+    def bootstrap(
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        reselect: bool = False,
+        block: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResult[Self]:
+        """Resample the rows, and fit the copula, the distributions and any regression again.
 
-        Under covariates they are those of a least-squares column's residuals, and of any other
-        column over all of the training rows.
+        A vine keeps its structure: its trees, its truncation and its discrete columns.
 
         Parameters
         ----------
-        q : float or list of float
+        n_boot : int
+        rng : int or numpy Generator, optional
+        reselect : bool
+            Choose N again in each draw, on the same basis and by leave-one-out or evidence. A
+            varying copula then chooses its shapes again too. It does not apply to a vine.
+        block : int, optional
+            For a time series: resample circular blocks of this many consecutive rows.
+        progress : bool
+            Whether to show a bar once the work runs past a second or two.
 
         Returns
         -------
-        Series by column, or a DataFrame with a row for each `q`
+        BootstrapResult
+            With ``conf_int``, and ``interval`` for any answer. A `LancasterCopula`'s also has
+            ``pdf_band`` and ``cdf_band``.
         """
-        levels = quantile_levels(q)
-        values = [
-            self._columns.overall_quantiles(at, levels.ravel()) for at in range(len(self.columns))
-        ]
-        table = table_of(self.columns, values, levels.ravel())
-        return table if levels.ndim else table.iloc[0]
+        plan = Replication.of(n_boot, rng, progress)
+        return BootstrapResult(
+            self._sample, self._estimate, self._marginals, type(self), plan, reselect, block
+        )
 
     def score(
         self,
-        data: Any,
+        data: object,
         weights: ColumnOrValues = None,
         *,
         weight_kind: str = "frequency",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
     ) -> float:
-        """The mean log-likelihood of new rows, placed by the training margins.
+        """The mean log-likelihood of new rows, on the scale of the training ranks.
 
         It is 0 for independence, and higher is better. A value that is tied in the training rows
         stands for all of their ranks, as in `llf`. One beyond the training range counts as the
@@ -211,12 +347,9 @@ class Fit(ABC, Generic[Fitted]):
         events, detected : dict, optional
             As for the fit. By default the flags are read from the columns that the fit named.
         """
-        placing = (
-            self._columns if self._sample.rows_omitted else self._columns.by_ranks(self._sample)
-        )
-        rows, covariates = self._columns.observe(
-            data, Weighting(weights, weight_kind), Censoring.of(events, detected), placing
-        )
+        weighting = Weighting(weights, weight_kind)
+        censoring = Censoring.of(events, detected)
+        rows, covariates = observe(self._marginals, self._sample, data, weighting, censoring)
         return float(np.average(self._row_logs(rows, covariates), weights=rows.weights))
 
     def _row_logs(self, rows: Observations, covariates: pd.DataFrame | None) -> Array:
@@ -245,8 +378,13 @@ class Fit(ABC, Generic[Fitted]):
         from lancopula.io.fits import Contents, write_fit
         from lancopula.io.sharing import without_rows
 
-        contents = Contents(self._sample, self._estimate, self._columns, Digest(self.llf))
+        digest = Digest(self.llf, warnings=self._digest.warnings)
+        contents = Contents(self._sample, self._estimate, self._marginals, digest)
         if not data or self._sample.rows_omitted:
-            digest = self._full_digest()._replace(df_model=self.df_model)
+            digest = self._full_digest()._replace(
+                df_model=self.df_model,
+                joint_llf=self._digest.joint_llf if self._sample.is_subsample else self.joint_llf,
+                warnings=self._warnings,
+            )
             contents = without_rows(contents._replace(digest=digest))
         write_fit(path, contents)

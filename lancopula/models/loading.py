@@ -31,13 +31,13 @@ def load(
     -------
     The fit, of the class that it had.
     """
-    sample, estimate, columns, digest = read_fit(path, namespace)
+    sample, estimate, marginals, digest = read_fit(path, namespace)
     if isinstance(estimate, PairEstimate):
-        return LancasterCopula(sample, estimate, columns, digest)
+        return LancasterCopula(sample, estimate, marginals, digest)
     if isinstance(estimate, VaryingEstimate):
-        return VaryingCopula(sample, estimate, columns, digest)
+        return VaryingCopula(sample, estimate, marginals, digest)
     if isinstance(estimate, VineEstimate):
-        return LancasterVine(sample, estimate, columns, digest)
+        return LancasterVine(sample, estimate, marginals, digest)
     return MultivariateLancasterCopula(
-        sample, cast(MultivariateEstimate, estimate), columns, digest
+        sample, cast(MultivariateEstimate, estimate), marginals, digest
     )

@@ -1,5 +1,6 @@
 """What the fits to many columns share."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -13,19 +14,27 @@ from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.formats.tables import TextTable
 from lancopula.inference.concordance import sample_measures
-from lancopula.models.answering import Answering
-from lancopula.models.bootstrapping import Bootstrapping
+from lancopula.marginals.marginal import Marginal
+from lancopula.answers.dependence import Dependence
+from lancopula.core.types import Names
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import shown_rows
 from lancopula.report import summary
 
-Drawn = TypeVar("Drawn", bound=Estimate[SimulatedCopula])
+Simulated = TypeVar("Simulated", bound=Estimate[SimulatedCopula])
 
 
-class ManyColumns(Fit[Drawn], Answering, Bootstrapping, MultivariateCopula):
+class ManyColumns(Fit[Simulated], MultivariateCopula):
     @property
     def _copula(self) -> SimulatedCopula:
         return self._estimate.copula
+
+    @property
+    def _names(self) -> Names:
+        return self.columns
+
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
+        return self._copula._dependence(marginals)
 
     def _logpdf(self, points: Array) -> Array:
         return self._copula._logpdf(points)
@@ -52,12 +61,10 @@ class ManyColumns(Fit[Drawn], Answering, Bootstrapping, MultivariateCopula):
         return self._copula.tail_dependence
 
     def _pair_table(self, most: int) -> TextTable:
-        sample, rho_s, tau = self._sample, self._spearman, self._kendall
-        unranked = sample.rows_omitted or sample.has_own_rectangles
-        seen = {
-            at: [np.nan] * 2 if unranked else sample_measures(sample.pair(*at))
-            for at in summary.strongest_pairs(rho_s, most)
-        }
-        return summary.pairs(
-            self.columns, {at: (rho_s[at], r, tau[at], t) for at, (r, t) in seen.items()}
-        )
+        sample = self._sample
+        is_ranked = not (sample.rows_omitted or sample.has_own_rectangles)
+        measures = {}
+        for pair in summary.strongest_pairs(self._spearman, most):
+            rho_s, tau = sample_measures(sample.pair(*pair)) if is_ranked else (np.nan, np.nan)
+            measures[pair] = self._spearman[pair], rho_s, self._kendall[pair], tau
+        return summary.pairs(self.columns, measures)

@@ -1,13 +1,12 @@
 """MultivariateLancasterCopula: the fit in more than two variables."""
 
+from collections.abc import Callable, Sequence
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
-from lancopula.answers.many import ManyDependence
-from lancopula.answers.setting import Setting
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.copulas.cube_series import MultivariateSeries
 from lancopula.core.arguments import refuse_unused
@@ -15,14 +14,20 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
 from lancopula.data import frames
-from lancopula.data.reading import Reading
+from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.core.diagnostics import Diagnostic, recording
+from lancopula.answers.dependence import Dependence
+from lancopula.models.fit import Report
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MultivariateEstimator
 from lancopula.formats.tables import number
-from lancopula.inference.notes import WITHHELD, data_notes
-from lancopula.models.column_summary import column_tables
+from lancopula.inference.notes import data_notes
 from lancopula.models.many import ManyColumns
 from lancopula.models.results import Results
 from lancopula.report import summary
@@ -41,7 +46,7 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
     @classmethod
     def fit(
         cls,
-        data: Any,
+        data: object,
         columns: ColumnNames = None,
         *,
         blocks: Sequence[Iterable[Label]] | None = None,
@@ -92,17 +97,18 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
                 "This fit needs the rows in memory. Call .compute(), or use LancasterVine, which "
                 "takes a Dask frame."
             )
-        sample, laws = Reading.of(locals(), pair=False).table(data, columns)
-        if sizes is None and len(sample.names) < 3:
-            raise DataError("This fit needs three or more columns. For two, use LancasterCopula.")
-        return cls(sample, estimator.fit(sample), laws)._warned()
+        reader = Reader(Weighting(weights, weight_kind), missing, pair=False)
+        with recording() as warnings:
+            sample, marginals = fit_marginals(reader.read(data, columns), distributions)
+            if sizes is None and len(sample.names) < 3:
+                raise DataError(
+                    "This fit needs three or more columns. For two, use LancasterCopula."
+                )
+            estimate = estimator.fit(sample)
+        return cls(sample, estimate, marginals)._checked(warnings)
 
     def _cdf(self, points: Array) -> Array:
         return super()._cdf(points) if self._seed else self._estimate.copula._cdf(points)
-
-    @cached_property
-    def _setting(self) -> Setting:
-        return Setting(ManyDependence(self._estimate.copula), self._columns, self._sample.total)
 
     @property
     def N(self) -> int:
@@ -142,27 +148,21 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
         """The largest gap between a margin's distribution function and the uniform one."""
         return self._estimate.copula.margin_error()
 
-    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
-        """The fit as a statsmodels Summary. Arguments are as for `LancasterCopula.summary`."""
-        sample, estimate = self._sample, self._estimate
-        groups = zip(
-            ("Block x", "Block y") if self.blocks else ["Variables"],
-            self.blocks or [self.columns],
-            strict=True,
-        )
+    def _copula_report(self, alpha: float, max_rows: int) -> Report:
+        sample = self._sample
+        groups = {"Variables": self.columns}
+        if self.blocks:
+            groups = {"Block x": self.blocks[0], "Block y": self.blocks[1]}
         header = self._header(
-            [(label, ", ".join(map(str, names))) for label, names in groups],
+            [(label, ", ".join(map(str, names))) for label, names in groups.items()],
             ("Margin error", number(self.margin_error)),
             ("Tail depend.", "{:g} lower, {:g} upper".format(*self.tail_dependence)),
         )
         remedy = "Judge the model by score() on held-out rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
-        remarks = [WITHHELD] if sample.rows_omitted else [*self._doubts(), *data_notes(sample)]
-        remarks += [*estimate.notes(sample), *on_list]
-        tables, on_columns = column_tables(self._columns, alpha)
-        return summary.document(
-            [header, *listed, self._pair_table(max_rows), *tables], remarks + on_columns
-        )
+        remarks = [] if sample.rows_omitted else list(data_notes(sample, has_blocks=True))
+        remarks += [*self._estimate.notes(sample), *on_list]
+        return Report([header, *listed, self._pair_table(max_rows)], remarks)
 
 
 def _read_blocks(blocks: Sequence[Iterable[Label]]) -> tuple[list[Label], tuple[int, int]]:

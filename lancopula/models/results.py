@@ -20,11 +20,10 @@ from lancopula.report.records import Coefficients
 
 class Results(Fit[Fitted]):
     def _coefficients(self, alpha: float) -> Coefficients:
-        found, errors = self._estimate.parameters, self._standard_errors
-        bounds, doubtful = (
-            normal_bounds(found, errors, alpha),
-            np.isin(range(len(errors)), found.doubtful),
-        )
+        found = self._estimate.parameters
+        errors = self._standard_errors
+        bounds = normal_bounds(found, errors, alpha)
+        doubtful = np.isin(range(len(errors)), found.doubtful)
         nulls = np.broadcast_to(found.nulls, errors.shape)
         return Coefficients(found.labels, found.values, errors, bounds, doubtful, alpha, nulls)
 
@@ -36,7 +35,7 @@ class Results(Fit[Fitted]):
 
     def _error_factors(self) -> Iterator[Array]:
         self._sample.require_rows("cov_params")
-        return parameter_factors(self._sample, self._estimate, self._columns)
+        return parameter_factors(self._sample, self._estimate, self._marginals)
 
     @cached_property
     def _standard_errors(self) -> Array:
@@ -87,11 +86,13 @@ class Results(Fit[Fitted]):
         return pd.DataFrame(bounds, index=self.params.index)
 
     def _warn_if_doubtful(self) -> None:
-        if len(labels := self.params.index[list(self._estimate.parameters.doubtful)]):
+        labels = self.params.index[list(self._estimate.parameters.doubtful)]
+        if len(labels):
             warn(
+                "unreliable-interval",
                 f"The normal intervals and p-values of {listing(labels, 4)} cannot be trusted: "
                 "estimates on an unbounded basis past order 1, or on a boundary, are far from "
-                "normal. For two columns, use bootstrap()."
+                "normal. Use bootstrap().",
             )
 
     def _full_digest(self) -> Digest:

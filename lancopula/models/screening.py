@@ -17,8 +17,9 @@ from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
 from lancopula.data.suspect_values import warn_of_suspect_values
 from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
-from lancopula.marginals.checks import dropped_doubts
-from lancopula.data.reading import Reading, callers_names
+from lancopula.marginals.checks import dropped_row_warnings
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.data.reading import FormulaData, Reader, callers_names
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.replicates import Replication
@@ -33,7 +34,7 @@ _MEANINGS = {
 
 
 def pairwise(
-    data: Any,
+    data: object,
     columns: ColumnNames = None,
     *,
     weights: ColumnOrValues = None,
@@ -76,7 +77,9 @@ def pairwise(
                 f"pairwise needs two numeric columns, and found {listing(columns) or 0}."
             )
     names = frames.choose_columns(frame, columns, pair=False)
-    weighting, rows, problems = Weighting(weighting.read(frame), weight_kind), [], []
+    weighting = Weighting(weighting.read(frame), weight_kind)
+    rows = []
+    problems = []
     numbers = {name: complete_rows(frame, [name], UNWEIGHTED, "drop")[0][0] for name in names}
     warn_of_suspect_values((name, values) for name, values in numbers.items() if len(values))
     pairs = list(combinations(names, 2))
@@ -90,7 +93,8 @@ def pairwise(
             rows.append({"x": pair[0], "y": pair[1], **measures})
             bar.update()
     if problems:
-        warn("Some pairs are left blank. " + " ".join(list(dict.fromkeys(problems))[:3]))
+        reasons = " ".join(list(dict.fromkeys(problems))[:3])
+        warn("blank-pairs", f"Some pairs are left blank. {reasons}")
     table = pd.DataFrame(rows, columns=["x", "y", *MEASURES])
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
@@ -116,21 +120,20 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
         raise ArgumentError("plot_pairwise takes the table that pairwise(data) returns.")
     names = list(dict.fromkeys(table[["x", "y"]].to_numpy().ravel()))
     x, y = (np.array([names.index(name) for name in table[side]]) for side in "xy")
-    values, flagged = np.full((len(names),) * 2, np.nan), table["nonmonotone"].to_numpy(bool)
+    flagged = table["nonmonotone"].to_numpy(bool)
+    values = np.full((len(names), len(names)), np.nan)
     values[x, y] = values[y, x] = table[value]
     labels = [str(name) for name in names]
     ax = charts.matrix(ax, values, labels, labels, value, signed=value != "strength")
     charts.outline(ax, np.r_[x[flagged], y[flagged]], np.r_[y[flagged], x[flagged]])
-    canvas.label(
-        ax,
-        _MEANINGS[value],
-        title="Pairwise dependence" + "\noutlined: not monotone" * bool(flagged.any()),
-    )
-    return ax
+    title = "Pairwise dependence"
+    if flagged.any():
+        title += "\noutlined: not monotone"
+    return canvas.label(ax, _MEANINGS[value], title=title)
 
 
 def test_equal(
-    data: Any,
+    data: object,
     columns: ColumnNames = None,
     *,
     by: ColumnOrValues,
@@ -161,12 +164,13 @@ def test_equal(
         Its ``groups`` has Kendall's τ in each group.
     """
     refuse_unused("with a formula", columns=formula is not None and columns is not None)
-    formula, caller = (
-        columns if isinstance(columns, str) and "~" in columns else formula,
-        callers_names(),
-    )
-    columns = columns if formula is None else Terms.parse(formula).mentioned
-    weighting, draws = Weighting(weights, weight_kind), Replication.of(n_boot, rng, progress)
+    caller = callers_names()
+    if isinstance(columns, str) and "~" in columns:
+        formula = columns
+    if formula is not None:
+        columns = Terms.parse(formula).mentioned
+    weighting = Weighting(weights, weight_kind)
+    draws = Replication.of(n_boot, rng, progress)
     besides = [*weighting.columns, *frames.named(by)]
     frame = frames.as_frame(data, frames.used_columns(columns, besides))
     names = frames.choose_columns(frame, columns, besides=besides) if formula is None else ()
@@ -182,15 +186,14 @@ def test_equal(
             if formula is None:
                 groups[label] = read_sample(frame[chosen], names, own)
             else:
-                groups[label] = Reading(own, spreads=True).formula(formula, frame[chosen], caller)[
-                    0
-                ]
+                table = Reader(own).read(FormulaData(formula, frame[chosen], caller))
+                groups[label], _ = fit_marginals(table, spreads=True)
         except DataError as error:
             raise DataError(f"In the group {label!r}: {error}") from None
     incomplete = sum(sample.n_dropped for sample in groups.values())
     ungrouped = int(np.sum(codes < 0))
-    for doubt in dropped_doubts(incomplete + ungrouped, len(frame)):
-        warn(doubt)
+    for found in dropped_row_warnings(incomplete + ungrouped, len(frame)):
+        warn(*found)
     return equal_copulas(groups, draws)
 
 

@@ -9,33 +9,38 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.answers import predictions, probabilities, returns
-from lancopula.answers.boxes import Boxes
-from lancopula.answers.setting import Setting, as_mapping, table_of
-from lancopula.core.arguments import floats
+from lancopula.answers import densities, predictions, returns
+from lancopula.answers.boxes import upper_orthants
+from lancopula.answers.model import JointModel, table_of
+from lancopula.answers.parsing import position_of
+from lancopula.core.arguments import as_mapping, floats
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Axes, Label, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
-from lancopula.marginals.point_masses import smooth_law
-from lancopula.marginals.column import Shifted
 from lancopula.marginals.collection import Marginals
-from lancopula.marginals.marginal import Empirical
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.location_scale import LocationScale
+from lancopula.marginals.point_masses import smoothed
 from lancopula.plots import canvas, units
 
 _REGIONS = (0.5, 0.9, 0.99)
-_MOST_POINTS, _GRID, _OUTER_SCORE = 5000, 160, 3.7
+_MOST_POINTS = 5000
+# The density is drawn on this many quantiles a side, out to this normal score.
+_GRID = 160
+_OUTER_SCORE = 3.7
 # The density jumps a little at a threshold. A blur over this many cells keeps the lines whole.
 _BLUR = 2.5
 # Chances of exceeding are drawn on this many steps a side, as means over this many rows.
-_STEPS, _AVERAGED_ROWS = 25, 300
+_STEPS = 25
+_AVERAGED_ROWS = 300
 # The steps end at this quantile, since the sample's chance of passing its largest value is 0.
 _TOP = 0.995
 
 
 @dataclass(frozen=True)
 class UnitPlotter:
-    setting: Setting
+    model: JointModel
     sample: Sample
 
     @cached_property
@@ -64,56 +69,54 @@ class UnitPlotter:
 
     def _points_at(self, at: object) -> Array | None:
         """Under covariates, the residuals moved to `at`. Other rows cannot be moved, or shown."""
-        columns, points = self.setting.columns, self._points()
-        distributions = columns.in_one_row(as_mapping("at", at))
-        if points is None or not all(isinstance(one, Shifted) for one in distributions):
+        marginals = self.model.marginals
+        marginals.in_one_row(as_mapping("at", at))
+        points = self._points()
+        if points is None or not marginals.follow_covariates:
+            return points
+        if not all(marginal.has_residuals for marginal in marginals):
             return None
-        return np.array(
-            [cast(Shifted, one).placed(x) for one, x in zip(distributions, points, strict=True)]
-        )
+        row, _ = marginals.variables.training_covariates(as_mapping("at", at))
+        matrix, _ = marginals.design_matrix(row)
+        moved = (cast(LocationScale, one.with_baseline(one.baseline, matrix)) for one in marginals)
+        return np.array([one.from_residuals(x) for one, x in zip(moved, points, strict=True)])
 
     def _exceedances(self, ax: MaybeAxes) -> Axes:
         """For columns that have no joint density: the chance of passing both values."""
-        columns, names = self.setting.columns, self.setting.names
         self.sample.require_rows("A plot of the data")
         part = self.sample.thinned(_MOST_POINTS)
-        points = np.array([columns.records(part, at).values for at in (0, 1)])
-        x, y = (
-            np.unique(
-                np.quantile(one, np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP, method="lower")
-            )
-            for one in points
-        )
-        situation = self.setting.situation(None)
-        rows = np.random.default_rng(0).choice(
-            len(situation.shares), min(len(situation.shares), _AVERAGED_ROWS), p=situation.shares
-        )
-        first, second = (
-            one.take(rows).sf(at[:, None])
-            for one, at in zip(situation.distributions, (x, y), strict=True)
-        )
-        far = np.array(np.broadcast_arrays(first[:, None], second, rows)[:2]).reshape(2, -1)
-        boxes = Boxes.beyond(far, np.resize(rows, far.shape[1]))
-        chances = situation.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
+        points = np.array([self.model.marginals.records(part, at).values for at in (0, 1)])
+        levels = np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP
+        x, y = (np.unique(np.quantile(values, levels, method="lower")) for values in points)
+        conditional = self.model.conditional(None)
+        count = len(conditional.shares)
+        rng = np.random.default_rng(0)
+        rows = rng.choice(count, min(count, _AVERAGED_ROWS), p=conditional.shares)
+        first, second = (marginal.take(rows) for marginal in conditional.marginals)
+        *own, numbers = np.broadcast_arrays(first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows)
+        boxes = upper_orthants(np.reshape(own, (2, -1)), numbers.ravel())
+        chances = conditional.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
         ax = units.recorded(ax, points, part.rows.counts, part.rows.censored)
         units.labelled_contours(ax, x, y, chances)
-        return canvas.label(
-            ax, str(names[0]), str(names[1]), "Fitted chance of exceeding both values"
-        )
+        across, up = map(str, self.model.names)
+        return canvas.label(ax, across, up, "Fitted chance of exceeding both values")
 
     def contours(self, ax: MaybeAxes) -> Axes:
         """Each line bounds the smallest region that has a given probability."""
-        laws = tuple(
-            smooth_law(law.ranks) if isinstance(law, Empirical) else law
-            for law in self.setting.columns.laws
-        )
-        if self.sample.has_own_rectangles or any(law.steps is not None for law in laws):
+        names = self.model.names
+        baselines = (marginal.baseline for marginal in self.model.marginals)
+        each = tuple(smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines)
+        if self.sample.has_own_rectangles or any(one.values is not None for one in each):
             return self._exceedances(ax)
-        plain = replace(self.setting, columns=Columns(Variables(self.setting.names), laws))
+        plain = replace(self.model, marginals=Marginals(Variables(names), each))
         u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
-        x, y = (values[law.mass(values) == 0] for law in laws for values in [np.unique(law.ppf(u))])
-        grid = table_of(plain.names, [np.repeat(x, len(y)), np.tile(y, len(x))])
-        density = np.exp(probabilities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
+        axes = []
+        for marginal in each:
+            values = np.unique(marginal.ppf(u))
+            axes.append(values[marginal.mass(values) == 0])
+        x, y = axes
+        grid = table_of(names, [np.repeat(x, len(y)), np.tile(y, len(x))])
+        density = np.exp(densities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
         masses = (density * np.outer(np.gradient(x), np.gradient(y))).ravel()
         density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest").ravel()
         order = np.argsort(-density)
@@ -121,54 +124,40 @@ class UnitPlotter:
         levels = {f"{p:.0%}": density[order][inside.searchsorted(p * inside[-1])] for p in _REGIONS}
         ax = units.scatter(ax, self._points())
         units.regions(ax, x, y, density.reshape(len(x), -1), levels)
-        first, second = (
-            f"{name}{' (residual)' * self.setting.columns.adjusted}" for name in plain.names
-        )
-        return canvas.label(ax, first, second, "Fitted joint density")
+        suffix = " (residual)" if self.model.marginals.follow_covariates else ""
+        return canvas.label(ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density")
 
     def return_curves(
         self, years: ArrayLike, per_year: float, kind: str, at: object, ax: MaybeAxes
     ) -> Axes:
         points = self._points_at(at)
-        lines = {
-            f"{period:,g} year{'s' * (period != 1)}": returns.return_curve(
-                self.setting, period, per_year, kind, at
-            )
-            .to_numpy()
-            .T
-            for period in np.ravel(floats("years", years)).tolist()
-        }
+        lines = {}
+        for period in np.ravel(floats("years", years)).tolist():
+            label = "1 year" if period == 1 else f"{period:,g} years"
+            lines[label] = returns.return_curve(self.model, period, per_year, kind, at).to_numpy().T
         ax = self._draw_rows(ax, points, [0, 1])
         units.curves(ax, lines, "return period", low=kind == "and")
-        first, second = map(str, self.setting.names)
-        return canvas.label(
-            ax,
-            first,
-            second,
-            f"Levels that {'both columns pass' if kind == 'and' else 'either column passes'}",
-        )
+        across, up = map(str, self.model.names)
+        passing = "both columns pass" if kind == "and" else "either column passes"
+        return canvas.label(ax, across, up, f"Levels that {passing}")
 
     def predictions(self, q: ArrayLike, column: Label, at: object, ax: MaybeAxes) -> Axes:
-        names, points, covariates = self.setting.names, self._points_at(at), as_mapping("at", at)
-        target = 1 if column is None else self.setting.variable(column, "column")
+        model = self.model
+        points = self._points_at(at)
+        target = 1 if column is None else position_of(model.variables, column, "column")
+        across = model.names[1 - target]
+        up = model.names[target]
+        given = model.marginals.in_one_row(as_mapping("at", at))[1 - target]
         edge = -scipy.special.ndtri(max(1 / self.sample.total, 1e-4))
-        given = self.setting.columns.in_one_row(covariates)[1 - target]
         x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
-        x = np.unique(np.clip(x, *given.reach))
-        columns = self.setting.columns
+        x = np.unique(np.clip(x, *given.supported_range))
         # Categories are drawn at their numbers.
-        numeric = replace(
-            columns, variables=columns.variables.declared({}, columns.variables.censoring)
-        )
-        table = pd.DataFrame({names[1 - target]: x, **covariates})
-        found = pd.DataFrame(
-            predictions.predict(replace(self.setting, columns=numeric), table, q, names[target])
-        )
-        labels = [q] if isinstance(q, str) else [f"{level:g}" for level in np.ravel(floats("q", q))]
-        lines = {
-            label: np.array([x, y]) for label, y in zip(labels, found.to_numpy().T, strict=True)
-        }
+        variables = model.variables.declared({}, model.variables.censoring)
+        numeric = replace(model, marginals=replace(model.marginals, variables=variables))
+        found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
+        is_mean = isinstance(q, str)
+        labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
+        lines = {label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)}
         ax = self._draw_rows(ax, points, [1 - target, target])
-        units.curves(ax, lines, "quantile" * (not isinstance(q, str)))
-        first, second = str(names[1 - target]), str(names[target])
-        return canvas.label(ax, first, second, f"{second} given {first}")
+        units.curves(ax, lines, "" if is_mean else "quantile")
+        return canvas.label(ax, str(across), str(up), f"{up} given {across}")

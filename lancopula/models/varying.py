@@ -1,5 +1,6 @@
 """VaryingCopula: dependence that follows covariates."""
 
+from collections.abc import Callable, Sequence
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -10,16 +11,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers.conditions import broadcast
-from lancopula.answers.setting import Setting, as_mapping
-from lancopula.answers.varying import VaryingDependence
+from lancopula.answers.joint import JointDistribution
+from lancopula.estimators.varying.dependence import VaryingDependence
+from lancopula.formats.tables import TextTable
 from lancopula.copulas.copula import Copula
 from lancopula.core.points import Points
-from lancopula.core.arguments import Seed, listing, option, refuse_unused, whole_number
+from lancopula.core.arguments import Seed, as_mapping, listing, option, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
 from lancopula.core.types import (
     Axes,
     ByColumn,
+    ColumnNames,
+    Names,
     ColumnOrValues,
     Figure,
     Label,
@@ -34,7 +38,14 @@ from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
 from lancopula.marginals.linear import warn_if_collinear
-from lancopula.data.reading import Reading, callers_names
+from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.core.diagnostics import Diagnostic, recording
+from lancopula.answers.dependence import Dependence
+from lancopula.models.fit import Report
 from lancopula.data.records import Regressors
 from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.parametric.estimate import FamilyEstimate
@@ -49,10 +60,7 @@ from lancopula.inference.likelihood import Scorer
 from lancopula.inference.rare_levels import ROWS_A_TERM
 from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
-from lancopula.models.answering import Answering
 from lancopula.models.bivariate import LancasterCopula
-from lancopula.models.bootstrapping import Bootstrapping
-from lancopula.models.column_summary import column_tables
 from lancopula.models.covariates import Covariates
 from lancopula.models.results import Results
 from lancopula.report import summary
@@ -64,7 +72,7 @@ _DEPENDENCE = [
 ]
 
 
-class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
+class VaryingCopula(Results[VaryingEstimate]):
     """A copula of two columns that changes with covariates. Make one with `from_formula`.
 
     At every value of the covariates it is a true copula, which `at` gives. It cannot be changed.
@@ -121,60 +129,49 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
         -------
         VaryingCopula
         """
-        reading, caller = Reading.of(locals(), spreads=True), callers_names()
+        source = FormulaData(formula, data, callers_names(), exposure, offset)
+        reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
         option("method", method, ("maxent", "series"))
-        refuse_unused("to a fit with family=", method=family is not None and method != "maxent")
-        refuse_unused(
-            "without family=",
-            fixed=family is None and fixed is not None,
-            rotation=family is None and rotation != 0,
-        )
-        estimator = (
-            estimator_for(method) if family is None else FamilyEstimator(family, fixed, rotation)
-        )
+        if family is None:
+            refuse_unused("without family=", fixed=fixed is not None, rotation=rotation != 0)
+            estimator = estimator_for(method)
+        else:
+            refuse_unused("to a fit with family=", method=method != "maxent")
+            estimator = FamilyEstimator(family, fixed, rotation)
         terms = _varying_terms(formula, varying)
-        sample, columns = reading.formula(formula + VARIES + terms, data, caller)
-        design, matrix = (
-            cast(Formula, columns.variables).design,
-            inference.design_of(sample, columns),
-        )
-        regressors = Regressors(
-            design.labels(VARYING), design.groups(VARYING), np.zeros(matrix.shape[1], bool)
-        )
-        if not np.ptp(matrix, axis=0).any() or sample.total < ROWS_A_TERM * np.sum(
-            regressors.groups < 0
-        ):
-            raise DataError(
-                f"varying={terms!r} must take several values, and needs {ROWS_A_TERM} rows for "
-                f"each of its {np.sum(regressors.groups < 0)} coefficients; there are "
-                f"{sample.total:,.0f}. Use fewer terms."
-            )
-        warn_if_collinear(matrix, regressors)
-        constant = estimator.fit(sample)
-        if isinstance(constant, FamilyEstimate) and not constant.space.free:
-            raise ArgumentError(f"The family {family!r} has no parameter that could vary.")
-        return cls(
-            sample,
-            fit_varying(sample, constant, matrix, regressors.labels, regressors.groups),
-            columns,
-        )._warned()
+        with recording() as warnings:
+            table = reader.read(source._replace(formula=formula + VARIES + terms))
+            sample, marginals = fit_marginals(table, distributions, spreads=True)
+            matrix = inference.design_of(sample, marginals)
+            regressors = _checked_regressors(cast(Formula, table.variables), terms, matrix, sample)
+            constant = estimator.fit(sample)
+            if isinstance(constant, FamilyEstimate) and not constant.space.free:
+                raise ArgumentError(f"The family {family!r} has no parameter that could vary.")
+            estimate = fit_varying(sample, constant, matrix, regressors.labels, regressors.groups)
+        return cls(sample, estimate, marginals)._checked(warnings)
 
     @property
     def _formula(self) -> Formula:
-        return cast(Formula, self._columns.variables)
+        return cast(Formula, self._marginals.variables)
 
-    @cached_property
-    def _setting(self) -> Setting:
-        return Setting(
-            VaryingDependence(self._estimate, self._formula.design),
-            self._columns,
-            self._sample.total,
-        )
+    @property
+    def _names(self) -> Names:
+        return self.columns
 
-    def _doubts(self) -> list[str]:
-        missed = inference.missed_dependence(self._sample, self._estimate, self._columns)
-        rare = inference.rare_levels(self._sample, self._estimate, self._columns)
-        return [*super()._doubts(), *rare.warnings, *missed]
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
+        return VaryingDependence(self._estimate, self._formula.design)
+
+    def with_margins(self, x: object, y: object, *, names: ColumnNames = None) -> JointDistribution:
+        """This dependence under other distributions, as for a copula's ``with_margins``.
+
+        It still follows the covariates, so its answers take ``at=``.
+        """
+        return JointDistribution(self, x, y, names=names)
+
+    def _checks(self) -> list[Diagnostic]:
+        parts = self._sample, self._estimate, self._marginals
+        rare = inference.rare_levels(*parts).warnings
+        return [*super()._checks(), *rare, *inference.missed_dependence(*parts)]
 
     def _design(self, at: object) -> tuple[pd.DataFrame, Array]:
         """The rows of `at`, and their design for the copula."""
@@ -195,7 +192,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
             raise ArgumentError(
                 "at takes one value of each covariate. For several, use dependence or logpdf."
             )
-        return self._estimate.lattice.copula(self._estimate.places(matrix)[:, 0])
+        return self._estimate.lattice.copula(self._estimate.linear_predictors(matrix)[:, 0])
 
     @cached_property
     def constant(self) -> LancasterCopula:
@@ -204,7 +201,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
         formula = self._formula.without_varying()
         sample = self._sample if formula.covariates else self._sample.with_rows(origins=None)
         return LancasterCopula(
-            sample, self._estimate.constant, replace(self._columns, variables=formula)
+            sample, self._estimate.constant, replace(self._marginals, variables=formula)
         )
 
     def logpdf(
@@ -219,15 +216,18 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
         at : DataFrame or dict
             One row of covariates for each point, or one for all.
         """
-        points, (_, matrix) = Points.parse(u, v, self.columns), self._design(at)
+        points = Points.parse(u, v, self.columns)
+        _, matrix = self._design(at)
         numbered = np.arange(len(matrix), dtype=float) if len(matrix) != 1 else np.zeros(())
         first, second, numbered = broadcast([points.u, points.v, numbered])
         rows = numbered.ravel().astype(np.intp)
         known = np.flatnonzero(complete(matrix.T)[rows])
-        x, y, result = first.ravel()[known], second.ravel()[known], np.full(first.size, np.nan)
-        places = self._estimate.places(matrix)[:, rows[known]]
+        x = first.ravel()[known]
+        y = second.ravel()[known]
+        result = np.full(first.size, np.nan)
+        predictors = self._estimate.linear_predictors(matrix)[:, rows[known]]
         result[known] = self._estimate.lattice.log_mixed(
-            places, lambda copula, chosen: copula.logpdf(x[chosen], y[chosen])
+            predictors, lambda copula, chosen: copula.logpdf(x[chosen], y[chosen])
         )
         return points.label(result.reshape(first.shape))
 
@@ -254,7 +254,8 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
             ``rho_s``.
         """
         frame, matrix = self._design(at)
-        known, values = complete(matrix.T), np.full((len(matrix), len(_DEPENDENCE)), np.nan)
+        known = complete(matrix.T)
+        values = np.full((len(matrix), len(_DEPENDENCE)), np.nan)
         if known.any():
             values[known] = inference.bands(
                 self._estimate, self._covariance, matrix[known], alpha
@@ -265,7 +266,7 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
     def _covariance(self) -> Array:
         if self._digest.covariance is not None:
             return self._digest.covariance
-        factors = inference.coefficient_factors(self._sample, self._estimate, self._columns)
+        factors = inference.coefficient_factors(self._sample, self._estimate, self._marginals)
         return factors @ factors.T
 
     def _error_factors(self) -> Iterator[Array]:
@@ -279,12 +280,9 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
     @cached_property
     def _computed_llf(self) -> float:
         sample = self._sample
-        return float(
-            sample.rows.counts
-            @ self._estimate.row_logs(
-                inference.design_of(sample, self._columns), sample.observations(), sample.total
-            )
-        )
+        matrix = inference.design_of(sample, self._marginals)
+        logs = self._estimate.row_logs(matrix, sample.observations(), sample.total)
+        return float(sample.rows.counts @ logs)
 
     def _row_logs(self, rows: Observations, covariates: pd.DataFrame | None) -> Array:
         return self._estimate.row_logs(
@@ -292,12 +290,13 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
         )
 
     def _held_out_scorer(self, training: Sample) -> Scorer:
-        own, design = self._estimate, self._formula.training.varying
+        own = self._estimate
+        design = self._formula.training.varying
         constant = own.constant.refit(training, isinstance(own.constant, Ordered))
         again = fit_varying(
             training, constant, design[training.rows.origins], own.labels, own.groups
         )
-        return lambda rows, drawn: again.row_logs(design[drawn.origins], rows, training.total)
+        return lambda rows, held_out: again.row_logs(design[held_out.origins], rows, training.total)
 
     def test_constant(
         self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
@@ -310,64 +309,41 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
             As for `LancasterCopula.bootstrap`.
         """
         return inference.constancy(
-            self._sample, self._estimate, self._columns, Replication.of(n_boot, rng, progress)
+            self._sample, self._estimate, self._marginals, Replication.of(n_boot, rng, progress)
         )
 
-    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
-        """The fit as a statsmodels Summary.
+    def _copula_report(self, alpha: float, max_rows: int) -> Report:
+        sample = self._sample
+        terms = self._formula.design.text.partition(VARIES)[2]
+        described = [*self._formula.described, ("Copula terms", terms)]
+        header = self._header(described, *notes.censored_shares(sample))
+        labels, rows = Covariates(self._formula).examples(whole_number("max_rows", max_rows, 1))
+        examples = summary.dependence_at(labels, self.dependence(rows, alpha), alpha)
+        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample, has_blocks=True))
+        remarks += [*self._estimate.notes(sample), summary.TERMS_NOTE]
+        return Report([header, *self._regression_tables(alpha), examples], remarks)
 
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of the intervals.
-        max_rows : int
-            The most values of the covariates at which to list the dependence.
-        """
-        sample, estimate, design = self._sample, self._estimate, self._formula.design
-        terms = design.text.partition(VARIES)[2]
-        parts = [
-            self._header(
-                [*self._formula.described, ("Copula terms", terms)],
-                *[] if sample.rows_omitted else notes.censored_shares(sample),
-            )
-        ]
+    def _regression_tables(self, alpha: float) -> list[TextTable]:
+        """The coefficients of the strength; then the tests of the terms, and each shape's edf."""
+        estimate = self._estimate
         found = self._coefficients(alpha)
-        shown = np.arange(len(found.labels) if estimate.path.is_exact else len(estimate.labels))
+        shown = len(found.labels if estimate.path.is_exact else estimate.labels)
         strength = Regressed(
-            found.labels[: len(shown)],
-            found.values[shown],
-            found.errors[shown],
-            estimate.edf[shown],
+            found.labels[:shown],
+            found.values[:shown],
+            found.errors[:shown],
+            estimate.edf[:shown],
             np.array(found.labels)[np.isnan(found.nulls)].tolist(),
         )
-        parts.append(summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha))
-        tests = inference.term_tests(estimate, self._covariance, design.term_slices(VARYING))
+        slices = self._formula.design.term_slices(VARYING)
+        tests = inference.term_tests(estimate, self._covariance, slices)
+        tests.pop("Intercept", None)
         shapes = [] if estimate.path.is_exact else estimate.path.names[1:]
-        freedoms = dict(
-            zip(
-                shapes,
-                estimate.edf[len(shown) :]
-                .reshape(len(shapes), len(estimate.labels) + 1)
-                .sum(axis=1)
-                .tolist(),
-                strict=True,
-            )
-        )
-        parts.append(
-            summary.terms(
-                {name: row for name, row in tests.items() if name != "Intercept"}, freedoms
-            )
-        )
-        labels, rows = Covariates(self._formula).examples(whole_number("max_rows", max_rows, 1))
-        parts.append(summary.dependence_at(labels, self.dependence(rows, alpha), alpha))
-        tables, on_columns = column_tables(self._columns, alpha)
-        remarks = (
-            [notes.WITHHELD]
-            if sample.rows_omitted
-            else [*self._doubts(), *notes.serial_notes(sample)]
-        )
-        remarks += [*estimate.notes(sample), summary.TERMS_NOTE, *on_columns]
-        return summary.document(parts + tables, remarks)
+        edf = estimate.edf[shown:].reshape(len(shapes), len(estimate.labels) + 1).sum(axis=1)
+        return [
+            summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha),
+            summary.terms(tests, dict(zip(shapes, edf.tolist(), strict=True))),
+        ]
 
     @overload
     def plot(
@@ -433,17 +409,31 @@ class VaryingCopula(Results[VaryingEstimate], Answering, Bootstrapping):
         return covariates.curves(self.dependence, kind, along, by, as_mapping("at", at), ax)
 
 
+def _checked_regressors(formula: Formula, terms: str, matrix: Array, sample: Sample) -> Regressors:
+    """The copula's terms, if the rows can support them."""
+    design = formula.design
+    groups = design.groups(VARYING)
+    unpenalised = np.sum(groups < 0)
+    if not np.ptp(matrix, axis=0).any() or sample.total < ROWS_A_TERM * unpenalised:
+        raise DataError(
+            f"varying={terms!r} must take several values, and needs {ROWS_A_TERM} rows for "
+            f"each of its {unpenalised} coefficients; there are {sample.total:,.0f}. Use fewer "
+            "terms."
+        )
+    regressors = Regressors(design.labels(VARYING), groups, np.zeros(len(groups), bool))
+    warn_if_collinear(matrix, regressors)
+    return regressors
+
+
 def _varying_terms(formula: str, varying: str | None) -> str:
     parsed = Terms.parse(formula)
     if varying is None:
         names = [term.name() for term in parsed.covariates if term.factors]
         varying = " + ".join(name for name in names if not name.startswith("offset("))
-    if (
-        not isinstance(varying, str)
-        or not Terms.parse(f"u + v ~ {varying.strip(' ~') or 1}").covariates
-    ):
+    terms = varying.strip(" ~") if isinstance(varying, str) else ""
+    if not Terms.parse(f"u + v ~ {terms or 1}").covariates:
         raise ArgumentError(
             "The copula needs terms to follow. Put them on the right of the formula, or give them "
             "as varying='s(age)'. For a constant copula, use LancasterCopula."
         )
-    return varying.strip(" ~")
+    return terms

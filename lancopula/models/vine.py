@@ -1,5 +1,6 @@
 """LancasterVine: the fit to many columns, from pairs."""
 
+from collections.abc import Callable, Sequence
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,9 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers.many import ManyDependence
-from lancopula.answers.roundings import vine_under_laws
-from lancopula.answers.setting import Setting, table_of
 from lancopula.catalogue.registry import family
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.mixture import Product
@@ -24,20 +22,34 @@ from lancopula.data import frames
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.marginals.collection import Marginals
-from lancopula.data.reading import Reading, callers_names, formula_arguments
+from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.core.diagnostics import Diagnostic, recording
+from lancopula.answers.dependence import Dependence
+from lancopula.models.fit import Report
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.vine.estimate import VineDensity, VineEstimate
+from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.dependence import VineDependence, with_point_masses
+from lancopula.answers.model import table_of
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.inference import notes
 from lancopula.io.export import to_vinecop
-from lancopula.models.column_summary import column_tables
 from lancopula.models.many import ManyColumns
 from lancopula.models.vine_structure import read_structure
 from lancopula.report import summary, vines
 
 if TYPE_CHECKING:
     import pyvinecopulib
+
+_EDGE_COLUMNS = [
+    *("tree", "first", "second", "given"),
+    *("copula", "tau", "rho_s", "df_model", "llf", "pvalue"),
+]
 
 
 class LancasterVine(ManyColumns[VineEstimate]):
@@ -100,11 +112,32 @@ class LancasterVine(ManyColumns[VineEstimate]):
         -------
         LancasterVine
         """
-        given = locals()
-        return cls._fitted(given, lambda reading: reading.table(data, columns))
+        families = () if family is None else tuple(map(str, frames.as_names("family", family)))
+        refuse_unused("to a fit with family=", method=bool(families) and method != "maxent")
+        estimator = VineEstimator(PairMethod(method, families), truncate=truncate, progress=progress)
+        reader = Reader(Weighting(weights, weight_kind), missing, pair=False)
+        with recording() as warnings:
+            sample, marginals = fit_marginals(reader.read(data, columns), distributions)
+            if len(sample.names) < 2:
+                raise DataError("A vine needs two or more columns.")
+            estimator = replace(
+                estimator,
+                structure=read_structure(structure, target, marginals.variables),
+                placed=frozenset(marginals.unranked),
+            )
+            estimate = estimator.fit(sample)
+        return cls(sample, estimate, marginals)._checked(warnings)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:
+    def from_formula(
+        cls,
+        formula: str,
+        data: object,
+        *,
+        exposure: Label = None,
+        offset: Label = None,
+        **keywords: object,
+    ) -> Self:
         """Fit the vine of several terms, given any covariates.
 
         Parameters
@@ -112,63 +145,40 @@ class LancasterVine(ManyColumns[VineEstimate]):
         formula : str
             Such as "y1 + y2 + y3 ~ age + C(sex)", or "~ y1 + y2 + np.log(y3)" for no covariates.
         data : DataFrame or dict of columns
+        exposure, offset : column name, optional
+            For counts, as in statsmodels.
         **keywords
-            As for `fit`, and `exposure` and `offset` as for `LancasterCopula.from_formula`.
+            As for `fit`, except `columns`.
 
         Returns
         -------
         LancasterVine
         """
-        given = formula_arguments(keywords, cls.fit.__kwdefaults__ or {})
-        caller = callers_names()
-        return cls._fitted(given, lambda reading: reading.formula(formula, data, caller))
+        require_keywords_of(cls.fit, keywords)
+        fit: Callable[..., Self] = cls.fit
+        return fit(FormulaData(formula, data, callers_names(), exposure, offset), **keywords)
 
-    @classmethod
-    def _fitted(
-        cls, given: Mapping[str, Any], read: Callable[[Reading], tuple[Sample, Columns]]
-    ) -> Self:
-        families = (
-            ()
-            if given["family"] is None
-            else tuple(map(str, frames.as_names("family", given["family"])))
-        )
-        refuse_unused(
-            "to a fit with family=", method=bool(families) and given["method"] != "maxent"
-        )
-        estimator = VineEstimator(
-            PairMethod(given["method"], families),
-            truncate=given["truncate"],
-            progress=given["progress"],
-        )
-        sample, columns = read(Reading.of(given, pair=False))
-        if len(sample.names) < 2:
-            raise DataError("A vine needs two or more columns.")
-        structure = read_structure(given["structure"], given["target"], columns.variables)
-        placed = frozenset(filter(columns.places, range(len(sample.names))))
-        return cls(
-            sample, replace(estimator, structure=structure, placed=placed).fit(sample), columns
-        )._warned()
+    def _under(self, marginals: Sequence[Marginal]) -> VineDensity:
+        """The vine has the intervals of the sample's own distributions already."""
+        others = {
+            column: marginal.baseline
+            for column, marginal in enumerate(marginals)
+            if not (marginal.is_empirical and marginal is self._marginals[column])
+        }
+        return with_point_masses(self._estimate, others)
 
     @cached_property
     def _copula(self) -> VineDensity:
-        return vine_under_laws(self._estimate, self._columns.laws)
+        return self._under(self._marginals.each)
 
-    @cached_property
-    def _setting(self) -> Setting:
-        settings = self._estimate.estimator
-        weighs_tails = settings.pairs.method == "ensemble"
-        return Setting(
-            ManyDependence(self._copula, settings.placed),
-            self._columns,
-            self._sample.total,
-            weighs_tails,
-            settings.structure.target,
-        )
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
+        copula = self._copula if marginals is self._marginals.each else self._under(marginals)
+        return VineDependence(copula, by_row=self._estimate.estimator.placed)
 
     @property
     def target(self) -> Label:
         """The column that the vine was built to predict, or None."""
-        target = self._estimate.estimator.structure.target
+        target = self._estimate.target
         return None if target is None else self.columns[target]
 
     @property
@@ -189,63 +199,40 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
     @cached_property
     def _edges(self) -> pd.DataFrame:
-        rows, names = [], self.columns
-        for one in self._estimate.edges:
-            edge, copula = one.edge, one.edge.copula or Product()
-            kind = "independence" if one.estimate is None else one.estimate.kind
-            kind = one.estimate.space.label if isinstance(one.estimate, FamilyEstimate) else kind
-            kind = f"{kind}, shared" if one.shared else kind
+        names = self.columns
+        rows = []
+        for fitted in self._estimate.edges:
+            edge = fitted.edge
+            copula = edge.copula or Product()
+            kind = "independence" if fitted.estimate is None else fitted.estimate.kind
+            if isinstance(fitted.estimate, FamilyEstimate):
+                kind = fitted.estimate.space.label
+            if fitted.shared:
+                kind += ", shared"
             given = tuple(names[at] for at in sorted(edge.given))
-            rows.append(
-                [
-                    len(given) + 1,
-                    names[edge.first],
-                    names[edge.second],
-                    given,
-                    kind,
-                    copula.tau,
-                    copula._theta(1)[1, 1],
-                    one.degrees_of_freedom,
-                    one.llf,
-                    one.pvalue,
-                ]
-            )
-        return pd.DataFrame(
-            rows,
-            columns=[
-                "tree",
-                "first",
-                "second",
-                "given",
-                "copula",
-                "tau",
-                "rho_s",
-                "df_model",
-                "llf",
-                "pvalue",
-            ],
-        )
+            joined = len(given) + 1, names[edge.first], names[edge.second], given
+            measures = copula.tau, copula._theta(1)[1, 1]
+            rows.append([*joined, kind, *measures, fitted.degrees_of_freedom, fitted.llf, fitted.pvalue])
+        return pd.DataFrame(rows, columns=_EDGE_COLUMNS)
 
     def pair(self, edge: int) -> Copula:
-        """The copula of the edge in that row of `edges`, with ``first`` as u and ``second`` as
-        v."""
-        return self._estimate.edges[
-            whole_number("edge", edge, 0, len(self._estimate.edges) - 1)
-        ].edge.copula or family("independence")
+        """The copula of that row of `edges`, with ``first`` as u and ``second`` as v."""
+        edges = self._estimate.edges
+        found = edges[whole_number("edge", edge, 0, len(edges) - 1)].edge.copula
+        return found or family("independence")
 
     def _transformed(
         self, u: ArrayLike, transform: Callable[[Array, Steps], Array]
     ) -> Array | pd.DataFrame:
         array, index = self._points(u)
         rows = probabilities("u", array).reshape(-1, self.dim).T
-        result, known = np.full(rows.shape, np.nan), np.flatnonzero(complete(rows))
+        result = np.full(rows.shape, np.nan)
+        known = np.flatnonzero(complete(rows))
         for part in blocks(len(known), block_rows(self.dim)):
             result[:, known[part]] = transform(interior(rows[:, known[part]]), self._copula.steps)
-        return (
-            result.T.reshape(array.shape)
-            if index is None
-            else table_of(self.columns, list(result), index)
-        )
+        if index is None:
+            return result.T.reshape(array.shape)
+        return table_of(self.columns, list(result), index)
 
     def rosenblatt(self, u: ArrayLike) -> Array | pd.DataFrame:
         """Each variable's conditional distribution function, given those before it in `order`.
@@ -280,32 +267,16 @@ class LancasterVine(ManyColumns[VineEstimate]):
             self._copula, {*estimate.ties, *estimate.estimator.placed} if discrete else ()
         )
 
-    def summary(self, alpha: float = 0.05, max_rows: int = 25) -> Summary:
-        """The fit as a statsmodels Summary.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level of any regression's intervals.
-        max_rows : int
-            The most edges to list, and the most pairs of columns.
-        """
-        sample, variables = self._sample, self._columns.variables
-        named = (
-            variables.described
-            if isinstance(variables, Formula)
-            else [("Variables", listing(self.columns).replace("'", ""))]
-        )
-        header = self._header(named + [("Target", str(self.target))] * (self.target is not None))
+    def _copula_report(self, alpha: float, max_rows: int) -> Report:
+        sample = self._sample
+        named = [("Variables", listing(self.columns).replace("'", ""))]
+        described = self._marginals.variables.described or named
+        if self.target is not None:
+            described.append(("Target", str(self.target)))
         edges, on_edges = vines.edge_table(self._edges, whole_number("max_rows", max_rows, 1))
-        tables, on_columns = column_tables(self._columns, alpha)
-        remarks = (
-            [notes.WITHHELD]
-            if sample.rows_omitted
-            else [*self._doubts(), *notes.serial_notes(sample)]
-        )
-        remarks += [*self._estimate.notes(sample), *on_edges, *on_columns]
-        return summary.document([header, *edges, self._pair_table(max_rows), *tables], remarks)
+        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample, has_blocks=True))
+        remarks += [*self._estimate.notes(sample), *on_edges]
+        return Report([self._header(described), *edges, self._pair_table(max_rows)], remarks)
 
     def plot(
         self, kind: str = "trees", *, trees: int = 3, columns: Sequence[Label] | None = None

@@ -23,6 +23,9 @@ _COLUMNS = {
     "llf": ("llf", 2),
     "aic": ("AIC", 2),
     "bic": ("BIC", 2),
+    "joint_llf": ("joint llf", 2),
+    "joint_aic": ("joint AIC", 2),
+    "joint_bic": ("joint BIC", 2),
     "rho_s": ("rho_s", 4),
     "tau": ("tau", 4),
     "lower_tail": ("lower", 3),
@@ -38,6 +41,9 @@ _MOST_FAMILIES = 6
 
 def summarize(table: pd.DataFrame, note: str) -> Summary:
     """`table` has a row for each fit. Its last column, "best", marks the winner."""
+    if "joint_aic" in table:
+        # The copula's own figures would crowd out those that decide.
+        table = table[[name for name in table if name.startswith("joint_") or name == "best"]]
     columns = [_COLUMNS[name] for name in table.columns[:-1]]
     headings, decimals = zip(*columns, strict=True)
     rows = [
@@ -102,11 +108,12 @@ def _score(table: pd.DataFrame, lscv: CriterionCurve | None, ax: Axes) -> None:
     names = list(map(str, table.index))
     if lscv:
         diagnostics.criterion(lscv, ax)
-    elif table.index.name == "family":
-        name = "aic" if table["aic"].is_monotonic_increasing else "bic"
+    elif table.index.name == "family" or "joint_aic" in table:
+        criteria = (name for name in ("joint_aic", "aic", "bic") if name in table)
+        name = next(name for name in criteria if table[name].is_monotonic_increasing)
         gaps = (table[name] - table[name].min()).to_numpy()[: 2 * _MOST_FAMILIES]
         charts.intervals(ax, names[: len(gaps)], gaps, np.zeros_like(gaps), gaps)
-        canvas.label(ax, f"{name.upper()} above the best family's")
+        canvas.label(ax, f"{_COLUMNS[name][0]} above the best {table.index.name}'s")
     else:
         score = table["heldout_loglik"].to_numpy()
         margin = 2 * table["std_err"].to_numpy()

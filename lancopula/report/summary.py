@@ -27,11 +27,11 @@ TERMS_NOTE = Diagnostic(
 )
 
 
-def document(parts: list[TextTable], notes: Sequence[Diagnostic | str]) -> Summary:
+def document(parts: list[TextTable], notes: Sequence[Diagnostic]) -> Summary:
     """The summary that a user sees. statsmodels is slow to import, so it waits until now."""
     from lancopula.report.document import Document
 
-    return Document(parts, list(map(str, notes)))
+    return Document(parts, [note.message for note in notes])
 
 
 def header(title: str, description: list[tuple[str, str]], fit: Statistics) -> TextTable:

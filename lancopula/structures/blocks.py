@@ -16,7 +16,7 @@ from lancopula.copulas.cube_series import Coordinates, MultivariateSeries
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
-from lancopula.copulas.wrappers import Transposed
+from lancopula.copulas.copula import Transposed
 from lancopula.core.arguments import floats, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior

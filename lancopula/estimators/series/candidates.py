@@ -14,7 +14,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names, OrderChoice
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
-from lancopula.marginals.regressions.registry import OUTCOMES
+from lancopula.marginals.registry import keywords
 from lancopula.estimators.sums import Products
 
 MAX_DIAGONAL_ORDER = 300
@@ -85,7 +85,7 @@ def basis_specs(margins: object, names: Names, auto: bool = True) -> list[Spec]:
 
 def _names_a_distribution(word: str) -> bool:
     in_scipy = hasattr(getattr(scipy.stats, word, None), "ppf")
-    return in_scipy or word in ("empirical", "smooth", "tails", *OUTCOMES)
+    return in_scipy or word in keywords()
 
 
 def column_bases(

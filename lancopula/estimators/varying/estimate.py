@@ -66,8 +66,6 @@ class VaryingEstimate(Estimate[Copula]):
         """The linear predictors at the rows of a design, of shape (n_directions, n_rows)."""
         return predictors(self.designs(matrix), self.coefficients)
 
-    places = linear_predictors
-
     def row_logs(self, matrix: Array, rows: Observations, total: float) -> Array:
         """Each row's log-likelihood, at its own row of the design."""
         return self.lattice.logliks(self.linear_predictors(matrix), rows, total)

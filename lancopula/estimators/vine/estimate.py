@@ -79,6 +79,14 @@ class VineEstimate(Estimate[VineDensity]):
         return VineDensity(vine, self.places, self.estimator.placed)
 
     @property
+    def weighs_tails(self) -> bool:
+        return self.estimator.pairs.method == "ensemble"
+
+    @property
+    def target(self) -> int | None:
+        return self.estimator.structure.target
+
+    @property
     def depth(self) -> int:
         return max((len(one.edge.given) + 1 for one in self.edges), default=0)
 

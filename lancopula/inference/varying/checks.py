@@ -19,23 +19,23 @@ _WIDE_GAP = 0.1
 _STANDARD_ERRORS = 3.5
 
 
-def rare_levels(sample: Sample, estimate: VaryingEstimate, columns: Columns) -> RareLevels:
-    formula = formula_of(columns)
+def rare_levels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> RareLevels:
+    formula = formula_of(marginals)
     rows = np.flatnonzero(formula.training.known)[sample.rows.origins]
     terms = formula.design.term_slices(VARYING)
     unpenalised = [span for span in terms.values() if (estimate.groups[span] < 0).all()]
     counts = np.ones(len(rows)) if sample.has_sampling_weights else sample.rows.counts
     covariates = formula.design.training[formula.design.sources(VARYING)].iloc[rows]
-    return RareLevels.of(design_of(sample, columns), unpenalised, counts, covariates)
+    return RareLevels.of(design_of(sample, marginals), unpenalised, counts, covariates)
 
 
 def missed_dependence(
-    sample: Sample, estimate: VaryingEstimate, columns: Columns
+    sample: Sample, estimate: VaryingEstimate, marginals: Marginals
 ) -> list[Diagnostic]:
     """The rows are grouped by their fitted ρ_S, and each group's own is compared with that."""
     part = sample.thinned(MOST_ROWS)
     rows = part.observations()
-    predictors = estimate.linear_predictors(design_of(part, columns))
+    predictors = estimate.linear_predictors(design_of(part, marginals))
     fitted = estimate.lattice.rough_measures(predictors)[1]
     products = 3 * np.prod(rows.low + rows.high - 1, axis=0)
     groups = np.quantile(fitted, np.arange(1, _GROUPS) / _GROUPS).searchsorted(fitted)

@@ -11,10 +11,10 @@ from lancopula.marginals.collection import Marginals
 MOST_ROWS = 5000
 
 
-def formula_of(columns: Columns) -> Formula:
-    return cast(Formula, columns.variables)
+def formula_of(marginals: Marginals) -> Formula:
+    return cast(Formula, marginals.variables)
 
 
-def design_of(sample: Sample, columns: Columns) -> Array:
+def design_of(sample: Sample, marginals: Marginals) -> Array:
     """The design at the sample's rows, of shape (n_rows, n_terms)."""
-    return formula_of(columns).training.varying[sample.rows.origins]
+    return formula_of(marginals).training.varying[sample.rows.origins]

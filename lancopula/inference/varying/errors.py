@@ -20,27 +20,27 @@ _CLEAR_EXCESS = 2.0
 _INFORMATION_RATIOS = (0.15, 4.0)
 
 
-def coefficient_factors(sample: Sample, estimate: VaryingEstimate, columns: Columns) -> Array:
+def coefficient_factors(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> Array:
     """A matrix F with covariance F Fᵀ: the sandwich, with the distributions' errors, and the bias.
 
     With the bias counted, a band covers at its level on average along a curve (Nychka, 1988).
     """
     part = sample.thinned(MOST_ROWS)
-    matrix = design_of(part, columns)
+    matrix = design_of(part, marginals)
     designs = estimate.designs(matrix)
     predictors = estimate.linear_predictors(matrix)
 
     def scores_at(rows: Observations) -> Array:
         return spread_over(designs, RowLikelihood(estimate.lattice, rows).scores(predictors))
 
-    moves = sample.total * estimate.posterior @ influence.through_sides(part, scores_at, columns)
+    moves = sample.total * estimate.posterior @ influence.through_sides(part, scores_at, marginals)
     factors = np.hstack([moves * influence.row_scales(part, sample.total), estimate.unseen])
     excess = _excess_information(part, sample, estimate, predictors)
     copies = 1 if part.has_sampling_weights else part.rows.counts
     if abs(excess[0, 0].sum()) >= _CLEAR_EXCESS * np.sqrt(np.sum(excess[0, 0] ** 2 / copies)):
         factors = _with_observed_information(factors, estimate.posterior, designs, excess)
     # The rows' own spread says nothing of a level that has only a few, so it is left open.
-    rare = rare_levels(sample, estimate, columns).directions * np.ptp(estimate.path.bounds[:, 0])
+    rare = rare_levels(sample, estimate, marginals).directions * np.ptp(estimate.path.bounds[:, 0])
     return np.hstack([factors, np.pad(rare, [(0, len(factors) - len(rare)), (0, 0)])])
 
 

@@ -52,27 +52,27 @@ def term_tests(
         columns = span.start + np.argsort(-estimate.edf[span], kind="stable")[: max(round(edf), 1)]
         errors = np.sqrt(covariance.diagonal()[columns]) + 1e-300
         z = estimate.coefficients[columns] / errors
-        correlation = covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
+        correlation = covariance[np.ix_(marginals, marginals)] / np.outer(errors, errors)
         statistic = float(z @ np.linalg.pinv(correlation) @ z)
-        tests[name] = edf, statistic, float(scipy.special.chdtrc(len(columns), statistic))
+        tests[name] = edf, statistic, float(scipy.special.chdtrc(len(marginals), statistic))
     return tests
 
 
 def constancy(
-    sample: Sample, estimate: VaryingEstimate, columns: Columns, plan: Replication
+    sample: Sample, estimate: VaryingEstimate, marginals: Marginals, plan: Replication
 ) -> HypothesisResult:
     """Whether the rows' scores under a constant copula are correlated with the design."""
     sample.require_all_rows("test_constant")
     sample = sample.subset(sample.rows.take(sample.canonical_order))
     weights = sample.rows.counts
     curves = np.array([max(split_label(label)[1], 0) for label in estimate.labels])
-    design = design_of(sample, columns)
+    design = design_of(sample, marginals)
     design = design - np.average(design, axis=0, weights=weights)
     kept = (curves <= _MOST_CURVES) & (np.ptp(design, axis=0) > 0)
     design = (design[:, kept] / design[:, kept].std(axis=0)).T
     scales = influence.row_scales(sample, sample.total)
     if sample.has_own_rectangles:
-        names, terms = _rectangle_terms(sample, estimate, columns, design)
+        names, terms = _rectangle_terms(sample, estimate, marginals, design)
         # Counts have skewed scores, and a term that misses the few large ones shows too little
         # spread. Without this floor, the size for Poisson counts was 12% at the 5% level.
         spreads = np.mean((terms**2 @ scales**2).reshape(len(names), -1), axis=1) * sample.total
@@ -113,7 +113,7 @@ def _rank_terms(sample: Sample, design: Array) -> tuple[list[str], Array]:
 
 
 def _rectangle_terms(
-    sample: Sample, estimate: VaryingEstimate, columns: Columns, design: Array
+    sample: Sample, estimate: VaryingEstimate, marginals: Marginals, design: Array
 ) -> tuple[list[str], Array]:
     path = estimate.path if estimate.path.is_exact else next(Tilts.candidates(estimate.constant))
     lattice = Lattice(path)
@@ -129,4 +129,4 @@ def _rectangle_terms(
         return _times(scores, design) - projection.T @ scores
 
     means = np.average(terms_at(observed), axis=1, weights=observed.weights)
-    return path.names, influence.through_sides(sample, terms_at, columns) + means[:, None]
+    return path.names, influence.through_sides(sample, terms_at, marginals) + means[:, None]

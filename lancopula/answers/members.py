@@ -1,17 +1,24 @@
-"""The answers in the data's units, as members of a fit."""
+"""Every answer in the data's units, written once for a JointDistribution and for each fit."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self, TypeVar, cast
+from typing import Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers import draws, predictions, probabilities, returns, risk
-from lancopula.answers.setting import Setting
+from lancopula.answers import (
+    densities,
+    draws,
+    predictions,
+    probabilities,
+    quantiles,
+    returns,
+    risk,
+)
+from lancopula.answers.model import JointModel
 from lancopula.core.arguments import Seed, generator, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
@@ -22,12 +29,10 @@ Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
 _REPEATS = 8
 
 
-class Answering(ABC):
+class Answers:
     """A condition is a number, meaning equal to it, or one of `above`, `below` and `between`."""
 
-    @property
-    @abstractmethod
-    def _setting(self) -> Setting: ...
+    _model: JointModel
 
     def simulation_error(self, answer: Callable[[Self], Answer]) -> Answer:
         """The standard error that simulation leaves in an answer. It is 0 if the answer is exact.
@@ -51,10 +56,8 @@ class Answering(ABC):
 
     def _reseeded(self, seed: int) -> Self:
         twin = copy.copy(self)
-        vars(twin).update(
-            _seed=seed,
-            _setting=replace(self._setting, dependence=self._setting.dependence.reseeded(seed)),
-        )
+        model = replace(self._model, dependence=self._model.dependence.reseeded(seed))
+        vars(twin).update(_seed=seed, _model=model)
         return twin
 
     def probability(
@@ -74,31 +77,49 @@ class Answering(ABC):
         float or ndarray
             ``probability({"surge": above(0.5)}, given={"wave": between(8, 9)})``, for example.
         """
-        return probabilities.probability(self._setting, event, given, at)
+        return probabilities.probability(self._model, event, given, at)
 
-    def simulate(self, size: int, given: ByColumn | None = None, rng: Seed = None) -> pd.DataFrame:
+    def simulate(self, size: int, given: ByColumn | None = None, rng: Seed = None, *, at: ByColumn | None = None) -> pd.DataFrame:
         """Draw rows in the data's units, from the copula and the columns' distributions.
 
-        With the default distributions only values in the sample are drawn. With covariates, a draw
-        is a fitted mean plus a residual, and covariates not in `given` are drawn from the training
-        rows.
+        With the default distributions only values in the sample are drawn. Under least squares, a
+        draw is a fitted mean plus a residual.
 
         Parameters
         ----------
         size : int
         given : dict, optional
-            Conditions by column, and the values of any covariates, as in ``{"income": 900}`` or
-            ``{"wave": above(9), "surge": below(0.5)}``.
+            Conditions by column, as in ``{"wave": above(9), "surge": below(0.5)}``. It may also
+            hold covariates, as `at` does.
         rng : int or numpy Generator, optional
+        at : dict, optional
+            Values of covariates. The others are drawn from the training rows.
 
         Returns
         -------
         DataFrame
         """
-        return draws.simulate(self._setting, whole_number("size", size), given, generator(rng))
+        size = whole_number("size", size)
+        return self._model.table(draws.simulate(self._model, size, given, at, generator(rng)))
+
+    def quantile(self, q: ArrayLike, *, at: ByColumn | None = None) -> pd.Series | pd.DataFrame:
+        """Each column's own quantiles, inf {x : F(x) ≥ q}.
+
+        Parameters
+        ----------
+        q : float or list of float
+        at : dict, optional
+            Values of covariates. The answer is over the training rows for the others. If none is
+            given, a least-squares column gives the quantiles of its residuals.
+
+        Returns
+        -------
+        Series by column, or a DataFrame with a row for each `q`
+        """
+        return quantiles.quantile(self._model, q, at)
 
     def predict(
-        self, data: Any, q: ArrayLike = 0.5, *, column: Label = None
+        self, data: object, q: ArrayLike = 0.5, *, column: Label = None, at: ByColumn | None = None
     ) -> pd.Series | pd.DataFrame:
         """Conditional quantiles or means of one variable given others, in the data's units.
 
@@ -115,12 +136,14 @@ class Answering(ABC):
         q : float, list of float or "mean"
         column : name, optional
             The variable to predict. By default a vine's target, or the last that `data` lacks.
+        at : dict, optional
+            Values of covariates. They hold in every row, in place of any in `data`.
 
         Returns
         -------
         Series, or a DataFrame with a column for each `q`
         """
-        return predictions.predict(self._setting, data, q, column)
+        return predictions.predict(self._model, data, q, column, at)
 
     def exceedance(
         self, above: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
@@ -144,7 +167,7 @@ class Answering(ABC):
             ``exceedance({"drug": 200}, given={"outpatient": 500})`` is
             P(drug > 200 given outpatient > 500).
         """
-        return probabilities.exceedance(self._setting, above, given, at)
+        return probabilities.exceedance(self._model, above, given, at)
 
     def risk(
         self,
@@ -152,6 +175,8 @@ class Answering(ABC):
         q: ArrayLike = 0.99,
         given: ByColumn | None = None,
         rng: Seed = None,
+        *,
+        at: ByColumn | None = None,
     ) -> pd.DataFrame:
         """Value at risk and expected shortfall of the upper tail of Σ weight × column.
 
@@ -161,8 +186,10 @@ class Answering(ABC):
             By column. If the columns are gains, negate the weights so that the sum is a loss.
         q : float or list of float
         given : dict, optional
-            Conditions, and values of covariates. With a condition the result is CoVaR.
+            Conditions, which make the result CoVaR. It may also hold covariates, as `at` does.
         rng : int or numpy Generator, optional
+        at : dict, optional
+            Values of covariates. The others are drawn from the training rows.
 
         Returns
         -------
@@ -170,7 +197,7 @@ class Answering(ABC):
             By `q`: ``var`` and ``es``, and their simulation errors ``var_error`` and ``es_error``.
             For the far larger error of the fit itself, see `bootstrap`.
         """
-        return risk.risk(self._setting, weights, q, given, generator(rng))
+        return risk.risk(self._model, weights, q, given, at, generator(rng))
 
     def return_period(
         self, levels: ByColumn, per_year: float, kind: str = "and", *, at: ByColumn | None = None
@@ -188,9 +215,27 @@ class Answering(ABC):
         at : dict, optional
             Values of covariates.
         """
-        return returns.return_period(self._setting, levels, per_year, kind, at)
+        return returns.return_period(self._model, levels, per_year, kind, at)
 
-    def log_density(self, data: Any) -> pd.Series:
+    def return_curve(
+        self, years: float, per_year: float, kind: str = "and", *, at: ByColumn | None = None
+    ) -> pd.DataFrame:
+        """The pairs of levels that have a given return period, in a model of two columns.
+
+        Parameters
+        ----------
+        years : float
+        per_year, kind, at
+            As for `return_period`. `at` must hold every covariate.
+
+        Returns
+        -------
+        DataFrame
+            Points along the curve, with the two variables as its columns.
+        """
+        return returns.return_curve(self._model, years, per_year, kind, at)
+
+    def log_density(self, data: object, *, at: ByColumn | None = None) -> pd.Series:
         """The joint log density of each row, in the data's units.
 
         A discrete column, or a value at a point mass, adds its probability in place of a density.
@@ -199,5 +244,7 @@ class Answering(ABC):
         Parameters
         ----------
         data : DataFrame, dict or array
+        at : dict, optional
+            Values of covariates. They hold in every row, in place of any in `data`.
         """
-        return probabilities.log_density(self._setting, data)
+        return densities.log_density(self._model, data, at)

@@ -1,0 +1,56 @@
+"""The joint density of rows: the copula's over each row's box, times the marginals'."""
+
+import numpy as np
+import pandas as pd
+
+from lancopula.answers.boxes import boxes_of
+from lancopula.answers.conditions import as_recorded
+from lancopula.answers.model import Conditional, JointModel
+from lancopula.core.diagnostics import warn
+from lancopula.core.numerics import Array, complete
+from lancopula.data.censoring import Censoring
+from lancopula.data.sample import Sample
+
+
+def log_density(model: JointModel, data: object, at: object = None) -> pd.Series:
+    frame = model.frame(data, at)
+    values = model.variables.all_values(frame)
+    censoring = model.variables.censoring
+    censored = (censoring if censoring.is_in(frame) else Censoring()).read(frame, model.names)
+    conditional, kept = model.in_rows(frame, complete(values + censored))
+    result = np.full(len(frame), np.nan)
+    result[kept] = row_logs(model, conditional, values[:, kept], censored[:, kept])
+    return pd.Series(result, frame.index, name="log_density")
+
+
+def training_loglik(model: JointModel, sample: Sample) -> float:
+    """The sum of the log density over the rows that the model was fitted to."""
+    records = [model.marginals.records(sample, at) for at in range(len(model.names))]
+    values = np.array([one.values for one in records])
+    censored = np.array([one.censored for one in records])
+    conditional, _ = model.in_rows(model.variables.covariates_of(sample), complete(values))
+    return float(sample.rows.counts @ row_logs(model, conditional, values, censored))
+
+
+def row_logs(model: JointModel, conditional: Conditional, values: Array, censored: Array) -> Array:
+    """`values` and `censored` have shape (columns, rows), with nothing missing."""
+    marginals = conditional.marginals
+    conditions = list(map(as_recorded, values, censored))
+    boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
+    own = np.array([marginal.logpdf(x) for marginal, x in zip(marginals, values, strict=True)])
+    is_censored = censored != 0
+    with np.errstate(divide="ignore"):
+        own[is_censored] = np.log(boxes.widths[is_censored])
+    for name, marginal, logs in zip(model.names, model.marginals, own, strict=True):
+        if marginal.is_empirical and np.isinf(logs).any():
+            warn(
+                "no-density",
+                f"{np.isinf(logs).sum():,} value(s) of {name!r} are not in the sample, whose own "
+                "distribution gives them no mass. For a density, fit with distributions='smooth'.",
+                name,
+            )
+    # A factor of 0 wins over an infinite one.
+    possible = own.min(axis=0) > -np.inf
+    result = np.full(len(boxes), -np.inf)
+    result[possible] = conditional.dependence.log_mean_density(boxes.take(possible))
+    return np.add(result, np.where(result > -np.inf, own, 0).sum(axis=0))

@@ -1,0 +1,243 @@
+"""JointDistribution: any copula, joined to one distribution for each column."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol, Self, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lancopula.answers import draws
+from lancopula.answers.conditions import above, below
+from lancopula.answers.densities import row_logs
+from lancopula.answers.dependence import Dependence
+from lancopula.answers.margins import join_margins
+from lancopula.answers.members import Answers
+from lancopula.answers.model import JointModel
+from lancopula.answers.probabilities import chance
+from lancopula.bases.functions import MAX_ORDER
+from lancopula.bases.polynomials import BasisPair
+from lancopula.core.arguments import Seed, floats, generator, listing, refuse_unused, whole_number
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array, complete, interior
+from lancopula.core.points import Points, table_of_points
+from lancopula.core.types import ByColumn, ColumnNames, Names, Values
+from lancopula.data import frames
+from lancopula.marginals.fitted import FittedDistribution
+from lancopula.marginals.marginal import Marginal
+
+
+class Joinable(Protocol):
+    """What a joint distribution needs of any copula. One that has no names has two columns."""
+
+    @property
+    def _names(self) -> Names | None: ...
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence: ...
+
+
+class _Bivariate(Protocol):
+    """What a Copula adds."""
+
+    @property
+    def _bases(self) -> BasisPair | None: ...
+    @property
+    def _survival(self) -> "_Bivariate": ...
+    def cdf(self, u: Array, v: Array) -> Values: ...
+
+
+class JointDistribution(Answers):
+    """A copula and one distribution for each column. It has every answer that a fit has.
+
+    Make one with ``copula.with_margins(...)``, or take a fit's own as ``fit.joint``. Points are
+    given as (x, y), or as one array or table of shape (k, columns).
+
+    Attributes
+    ----------
+    copula
+        Any copula, a fit included.
+    margins : tuple
+        The distributions: scipy's, or those of a fit.
+    names : tuple
+        The names of the columns, by which the answers know them.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> from scipy import stats
+    >>> margins = stats.lognorm(1), stats.gamma(2)
+    >>> joint = lc.family("gumbel", 1.5).with_margins(*margins, names=["loss", "cost"])
+    >>> round(joint.exceedance({"loss": 5}, given={"cost": 5}), 2)
+    0.49
+    """
+
+    def __init__(
+        self,
+        copula: Joinable,
+        x: object,
+        y: object = None,
+        *others: object,
+        names: ColumnNames = None,
+    ) -> None:
+        self.copula = copula
+        self.margins = (x,) if y is None and not others else (x, y, *others)
+        fit = copula._model if isinstance(copula, Answers) else None
+        self.names = _read_names(names, copula._names or ("x", "y"), len(self.margins))
+        # A table of points is read by position if nobody has named the columns.
+        self._point_names = None if names is None and copula._names is None else self.names
+        marginals = join_margins(self.margins, self.names, fit and fit.variables)
+        totals = [one._sample.total for one in self.margins if isinstance(one, FittedDistribution)]
+        model = JointModel(copula._dependence(marginals.each), marginals, np.inf, weighs_tails=True)
+        if fit:
+            model = replace(fit, dependence=model.dependence, marginals=marginals)
+        self._model = replace(model, total=min([model.total, *totals]))
+
+    @classmethod
+    def _of_fit(cls, fit: Joinable, margins: Sequence[object], model: JointModel) -> Self:
+        joint = cls.__new__(cls)
+        joint.copula = fit
+        joint.margins = tuple(margins)
+        joint.names = joint._point_names = model.names
+        joint._model = model
+        return joint
+
+    def __repr__(self) -> str:
+        names = [marginal.name.partition(",")[0] for marginal in self._model.marginals]
+        return f"<{self.copula!r} with margins {', '.join(names[:-1])} and {names[-1]}>"
+
+    @cached_property
+    def _pair(self) -> _Bivariate | None:
+        """The copula, if it is one bivariate copula under margins that have no covariates."""
+        is_plain = hasattr(type(self.copula), "_survival") and not self._model.variables.covariates
+        return cast(_Bivariate, self.copula) if is_plain else None
+
+    def _evaluate(
+        self, x: ArrayLike, y: ArrayLike | None, function: Callable[[Array], Array]
+    ) -> Values:
+        """`function` sees the complete points, in an array of shape (columns, k)."""
+        if len(self.names) == 2:
+            points = Points.parse(x, y, self._point_names)
+            values = np.array(np.broadcast_arrays(points.u, points.v))
+        else:
+            refuse_unused("to more than two columns. Give one array of points", y=y is not None)
+            table, index = table_of_points(x, self.names)
+            if table.shape[-1:] != (len(self.names),):
+                raise ArgumentError(
+                    f"Points of shape {table.shape} must have shape (k, {len(self.names)})."
+                )
+            values = np.moveaxis(table, -1, 0)
+            points = Points(values[0], values[1], index)
+        flat = values.reshape(len(values), -1)
+        known = complete(flat)
+        result = np.full(len(known), np.nan)
+        result[known] = function(flat if known.all() else flat[:, known])
+        return points.label(result.reshape(values.shape[1:]))
+
+    def logpdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
+    ) -> Values:
+        """The log of the joint density. A discrete margin adds its probability in its place.
+
+        Under covariates, `at` must give every one.
+        """
+        model = self._model
+        model.marginals.in_one_row(model.read_covariates(at))
+        conditional = model.conditional(None, at)
+        return self._evaluate(
+            x, y, lambda values: row_logs(model, conditional, values, np.zeros(values.shape))
+        )
+
+    def pdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
+    ) -> Values:
+        """The joint density; see `logpdf`."""
+        return np.exp(self.logpdf(x, y, at=at))
+
+    def pmf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
+    ) -> Values:
+        """P(X = x, Y = y), which is 0 unless every margin has a mass at its value."""
+
+        def masses(values: Array) -> Array:
+            marginals = self._model.marginals.in_one_row(self._model.read_covariates(at))
+            has_mass = np.all([one.mass(x) > 0 for one, x in zip(marginals, values, strict=True)], 0)
+            result = np.zeros(len(has_mass))
+            result[has_mass] = self.pdf(values.T[has_mass], at=at)
+            return result
+
+        return self._evaluate(x, y, masses)
+
+    def cdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
+    ) -> Values:
+        """P(X ≤ x, Y ≤ y). Covariates that `at` leaves out are averaged over."""
+        return self._orthant(x, y, at, upper=False)
+
+    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None) -> Values:
+        """P(X > x, Y > y); see `cdf`."""
+        return self._orthant(x, y, at, upper=True)
+
+    def _orthant(self, x: ArrayLike, y: ArrayLike | None, at: object, upper: bool) -> Values:
+        if self._pair is None or at is not None:
+            conditional = self._model.conditional(None, at)
+            side = above if upper else below
+            return self._evaluate(x, y, lambda values: chance(conditional, list(map(side, values))))
+        # The copula's own function is quicker, most of all on a grid.
+        points = Points.parse(x, y, self._point_names)
+        first, second = self._model.marginals
+        if upper:
+            found = self._pair._survival.cdf(first.sf(points.u), second.sf(points.v))
+        else:
+            found = self._pair.cdf(first.cdf(points.u), second.cdf(points.v))
+        return points.label(np.asarray(found))
+
+    def rvs(self, size: int, rng: Seed = None, *, at: ByColumn | None = None) -> Array:
+        """Draws, as an array of shape (size, columns). For a labelled table, use `simulate`."""
+        size = whole_number("size", size)
+        return np.column_stack(draws.simulate(self._model, size, None, at, generator(rng)))
+
+    def functions(self, x: ArrayLike, y: ArrayLike, order: int) -> tuple[Array, Array]:
+        """The bi-orthonormal functions, with E[P_n(X) Q_k(Y)] = ρ_n if n = k and 0 otherwise.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Where to evaluate P and Q. Their shapes need not agree.
+        order : int
+
+        Returns
+        -------
+        P, Q : ndarray
+            The shapes of `x` and `y`, with a last axis for n = 0 ... order. For a fitted series
+            these are its basis, and the identity holds as far as the repair leaves it.
+        """
+        order = whole_number("order", order, 0, MAX_ORDER)
+        bases = self._pair and self._pair._bases
+        if not bases:
+            raise ArgumentError(
+                "This copula is not a diagonal series, so it has no bi-orthonormal functions. "
+                "Use a family, or a fit with margins such as 'normal' and no covariates."
+            )
+        if any(marginal.values is not None for marginal in self._model.marginals):
+            raise ArgumentError("The bi-orthonormal functions need two continuous margins.")
+        tables = []
+        for basis, marginal, given in zip(bases, self._model.marginals, (x, y), strict=True):
+            values = floats("The points", given)
+            u = marginal.cdf(values.ravel())
+            from_top = basis.isf(interior(marginal.sf(values.ravel())))
+            reference = np.where(u > 0.5, from_top, basis.ppf(interior(u)))
+            tables.append(basis.expand(reference, order).T.reshape(*values.shape, order + 1))
+        return tables[0], tables[1]
+
+
+def _read_names(given: ColumnNames, default: Names, count: int) -> Names:
+    if count != len(default):
+        raise ArgumentError(
+            f"This copula has {len(default)} columns, so it needs {len(default)} margins, one to an "
+            f"argument. It was given {count}."
+        )
+    names = default if given is None else frames.as_names("names", given)
+    if len(set(names)) != count or len(names) != count:
+        raise ArgumentError(f"names must give {count} different names; got {listing(names)}.")
+    return tuple(names)

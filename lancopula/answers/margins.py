@@ -1,0 +1,57 @@
+"""From the distributions that a user gives `with_margins` to a model's marginals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lancopula.core.errors import ArgumentError
+from lancopula.core.scipy_distributions import is_newer
+from lancopula.core.types import Label, Names
+from lancopula.data.censoring import Censoring
+from lancopula.data.formula import Formula
+from lancopula.data.variables import BorrowedCovariates, Variables
+from lancopula.marginals.collection import Marginals
+from lancopula.marginals.fitted import FittedDistribution
+from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.scipy_marginal import ScipyMarginal
+
+
+def join_margins(margins: Sequence[object], names: Names, fitted: Variables | None) -> Marginals:
+    """`fitted` are the variables of the copula's own fit, if it has one."""
+    sources = []
+    if isinstance(fitted, Formula) and fitted.design.varies:
+        sources.append(fitted)
+    codings = {}
+    marginals = []
+    for name, margin in zip(names, margins, strict=True):
+        if not isinstance(margin, FittedDistribution):
+            marginals.append(_known(name, margin))
+            continue
+        marginals.append(margin._marginal)
+        variables = margin._marginals.variables
+        if margin._marginal.regressor_labels and variables not in sources:
+            sources.append(variables)
+        if margin._label in variables.codings:
+            codings[name] = variables.codings[margin._label]
+    if len(sources) > 1:
+        raise ArgumentError(
+            "These parts follow the covariates of different fits. Take every distribution that has "
+            "covariates, and any varying copula, from one fit."
+        )
+    variables = BorrowedCovariates(names, sources[0]) if sources else Variables(names)
+    return Marginals(variables.declared(codings, Censoring()), tuple(marginals))
+
+
+def _known(name: Label, given: object) -> Marginal:
+    has_functions = hasattr(given, "cdf") and hasattr(given, "ppf")
+    has_density = hasattr(given, "logpdf") or hasattr(given, "logpmf")
+    needs_shapes = getattr(given, "numargs", False)
+    if is_newer(given) or (has_functions and has_density and not needs_shapes):
+        marginal = ScipyMarginal.known(given)
+        median = marginal.ppf(np.array(0.5))
+        if median.size == 1 and not np.isnan(median):
+            return marginal
+    raise ArgumentError(
+        f"{name}={given!r:.80} must be a frozen scipy distribution with valid parameters, such as "
+        "scipy.stats.lognorm(0.5), or a fit's distributions[column]."
+    )

@@ -1,0 +1,89 @@
+"""The distribution of one column given a box for each row: its quantiles and its mean."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lancopula.answers.boxes import values_at
+from lancopula.answers.checks import warn_of_heavy_tail
+from lancopula.answers.model import Conditional, JointModel
+from lancopula.core.boxes import Boxes
+from lancopula.core.numerics import Array, blocks, interior
+from lancopula.marginals.marginal import MOST_ATOMS
+
+# A mean is the trapezoid rule over the quantiles at these normal scores, which converges
+# geometrically for a smooth distribution.
+_SCORES = np.linspace(-7.5, 7.5, 201)
+# If the outer unit of those scores adds this share, the tail is too heavy for the rule.
+_UNSETTLED = 2e-3
+# So many quantiles are found at a time, which bounds the memory.
+_BLOCK_POINTS = 2**17
+
+
+@dataclass(frozen=True)
+class Target:
+    """The column that is predicted. Each box lies under the row of covariates of its own number."""
+
+    model: JointModel
+    conditional: Conditional
+    boxes: Boxes
+    column: int
+
+    def _quantiles(self, levels: Array) -> Iterator[tuple[Array, Array]]:
+        """For some rows at a time: the quantiles, and the marginal's chance of lying below each."""
+        for part in blocks(len(self.boxes), _BLOCK_POINTS // len(levels)):
+            rows = np.repeat(np.arange(part.start, part.stop), len(levels))
+            boxes = self.boxes.take(rows)
+            upper = boxes.upper[self.column]
+            p = np.resize(levels, len(rows))
+            from_end = np.where(upper, 1 - p, p)
+            (found,) = self.conditional.dependence.quantiles(boxes, [self.column], from_end[None])
+            found = np.where((p > 0) & (p < 1), interior(found), found)
+            values = values_at(self.conditional.marginals[self.column].take(rows), upper, found)
+            yield values.reshape(-1, len(levels)), np.where(upper, 1 - found, found)
+
+    def quantiles(self, levels: Array) -> Array:
+        values, chances = zip(*self._quantiles(levels), strict=True)
+        # The sample's own distribution stops at its ends, as the manual says.
+        if not self.model.marginals[self.column].is_empirical:
+            u = np.concatenate(chances)
+            self.model.checks.warn_if_too_rare(u.min(), self.column, upper=False)
+            self.model.checks.warn_if_too_rare(1 - u.max(), self.column, upper=True)
+        return np.vstack(values)
+
+    def means(self) -> Array:
+        summed = self._discrete_means()
+        if summed is not None:
+            return summed
+        weights = scipy.special.softmax(-(_SCORES**2) / 2)
+        outer = weights * (np.abs(_SCORES) > _SCORES[-1] - 1)
+        means = []
+        is_unsettled = False
+        for values, _ in self._quantiles(scipy.special.ndtr(_SCORES)):
+            sizes = np.abs(values - np.median(values, axis=1, keepdims=True))
+            is_unsettled |= bool((sizes @ outer > _UNSETTLED * (sizes @ weights)).any())
+            means.append(values @ weights)
+        if is_unsettled:
+            warn_of_heavy_tail(self.model.names[self.column], "mean")
+        return np.concatenate(means)
+
+    def _discrete_means(self) -> Array | None:
+        """Exact sums over the column's values, if it has few enough."""
+        column = self.column
+        dependence = self.conditional.dependence
+        means = []
+        for part in blocks(len(self.boxes), _BLOCK_POINTS // MOST_ATOMS * 4):
+            rows = np.arange(part.start, part.stop)
+            atoms = self.conditional.marginals[column].take(rows).atoms()
+            if atoms is None or len(atoms.values) > dependence.most_atoms:
+                return None
+            shape = len(atoms.values), len(rows)
+            values, mass, below, above = (np.broadcast_to(one, shape).T for one in atoms)
+            boxes = self.boxes.take(np.repeat(rows, len(atoms.values)))
+            start = np.where(boxes.upper[column], above.ravel(), below.ravel())
+            ends = np.clip([start, start + mass.ravel()], boxes.low[column], boxes.high[column])
+            chances = dependence.mass(boxes.with_side(column, *ends)).reshape(mass.shape)
+            means.append(np.average(values, axis=1, weights=chances))
+        return np.concatenate(means)

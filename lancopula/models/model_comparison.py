@@ -1,0 +1,191 @@
+"""Comparing any fits to the same rows."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Generic, TypeAlias, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from lancopula.copulas.copula import Copula
+from lancopula.core.arguments import listing, option
+from lancopula.core.diagnostics import recording, warn
+from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.numerics import Array
+from lancopula.core.types import (
+    ByColumn,
+    ColumnNames,
+    ColumnOrValues,
+    Figure,
+    Label,
+    Levels,
+    Order,
+    Splits,
+    Summary,
+)
+from lancopula.data.sample import Sample
+from lancopula.marginals.checks import marginal_warnings
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.data.reading import Reader, callers_names, with_any_formula
+from lancopula.data.censoring import Censoring
+from lancopula.data.weights import Weighting
+from lancopula.io.digest import Digest
+from lancopula.estimators.estimate import AnyEstimate
+from lancopula.estimators import folds
+from lancopula.estimators.series.candidates import default_max_order
+from lancopula.estimators.series.orders import SeriesAtOrders
+from lancopula.inference.likelihood import Scorer, held_out, of_rows
+from lancopula.models.bivariate import LancasterCopula
+from lancopula.models.fit import Fit
+from lancopula.models.plotting import criterion_of
+from lancopula.report import rankings
+
+from lancopula.models.comparison import DEFAULT_FOLDS, AnyFit, Comparison, Model, held_out_table
+
+Key = TypeVar("Key", bound=Label)
+_JOINT_NOTE = (
+    "* has the lowest joint AIC, which counts the copula and the distributions together, since "
+    "the distributions differ. A gap under 2 is within noise."
+)
+
+
+def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Comparison[Model]:
+    """Rank fits to the same rows by held-out log-likelihood, on the same folds.
+
+    Each model is fitted again to each training part. It keeps its basis or family, and chooses
+    its order again if the data chose it. A vine chooses its structure again.
+
+    That score judges the copulas alone. If the fits' distributions differ, and all are parametric,
+    they are ranked by ``joint_aic`` instead.
+
+    Parameters
+    ----------
+    fits : dict
+        From a name to a fit, of two columns or of many.
+    cv : int, splitter or list of (train, test)
+
+    Returns
+    -------
+    Comparison
+        With the best model first.
+    """
+    named: dict[Label, Model] = dict(fits.items()) if isinstance(fits, Mapping) else {}
+    if not named or not all(isinstance(fit, Fit) for fit in named.values()):
+        raise ArgumentError(
+            "compare takes a dict of fits, such as LancasterCopula or LancasterVine, as in {'a': "
+            "a, 'b': b}."
+        )
+    if cv is None:
+        raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
+    for fit in named.values():
+        fit._sample.require_all_rows("compare")
+    # A varying copula leads, since only its sample can be scored by every model.
+    named = dict(sorted(named.items(), key=lambda entry: not _varies(entry[1])))
+    leader, first = next(iter(named.items()))
+    orders = {name: _alignment(first, fit) for name, fit in named.items()}
+    unlike = [name for name, fit in named.items() if not _same_sample(first, fit, orders[name])]
+    differ = not all(_same_marginals(first, fit, orders[name]) for name, fit in named.items())
+    by_joint = differ and all(fit._marginals.edf is not None for fit in named.values())
+    for name in unlike:
+        if not (by_joint and _same_values(first, named[name], orders[name])):
+            raise DataError(_different_data(leader, name, named, orders[name]))
+
+    if unlike:
+        rows = [{"df_model": fit.df_model, "llf": fit.llf} for fit in named.values()]
+        table = pd.DataFrame(rows, pd.Index(list(named), name="model", tupleize_cols=False))
+    else:
+        logs, counts = held_out(
+            first._sample,
+            cv,
+            lambda part: [_scorer(fit, part, orders[name]) for name, fit in named.items()],
+        )
+        table = held_out_table(named, logs, counts, "model")
+
+    if by_joint:
+        for figure in ("joint_llf", "joint_aic", "joint_bic"):
+            table[figure] = [getattr(fit, figure) for fit in named.values()]
+        table = table.sort_values("joint_aic", kind="stable")
+        note = _JOINT_NOTE
+    else:
+        table = table.sort_values("heldout_loglik", ascending=False, kind="stable")
+        note = (
+            f"* has the highest held-out log-likelihood, a mean over rows ({folds.describe(cv)}). "
+            "std err is that of the gap to it: a gap under two of them is within noise."
+        )
+        if _varies(first) and first._marginals.follow_covariates:
+            note += f" Every model is judged on the columns as {leader!r} adjusts them."
+        elif differ:
+            note += " It judges the copulas alone, since not every distribution is parametric."
+    ranked = {name: named[name] for name in table.index}
+    return Comparison(ranked, table, next(iter(ranked)), note)
+
+
+def _varies(fit: AnyFit) -> bool:
+    return fit._estimate.kind == "varying"
+
+
+def _alignment(first: AnyFit, other: AnyFit) -> list[int]:
+    """Where each of the other fit's columns is among the first's; empty if their numbers differ.
+
+    Two columns must keep their order.
+    """
+    if len(first.columns) > 2 and set(first.columns) == set(other.columns):
+        return list(map(first.columns.index, other.columns))
+    return list(range(len(first.columns))) if len(first.columns) == len(other.columns) else []
+
+
+def _rows(fit: AnyFit, columns: Iterable[int]) -> Array:
+    """The values as they were read, with their flags and weights."""
+    records = [fit._marginals.records(fit._sample, at) for at in columns]
+    parts = [part for one in records for part in (one.values, one.censored)]
+    return np.array([*parts, fit._sample.rows.counts])
+
+
+def _same_values(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
+    """Whether the two were fitted to the same rows, in any order."""
+    mine = _rows(first, order)
+    theirs = _rows(other, range(len(other.columns)))
+    return np.array_equal(mine[:, np.lexsort(mine)], theirs[:, np.lexsort(theirs)])
+
+
+def _same_sample(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
+    """Whether the other's copula can be scored on the first's rows.
+
+    Beside a varying copula, the rows need only be the same before they are adjusted.
+    """
+    if not order:
+        return False
+    if _varies(first):
+        return np.array_equal(_rows(first, order), _rows(other, order))
+    return first._sample.selected(order).holds_same_rows(other._sample)
+
+
+def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
+    for at, theirs in zip(order, other._marginals, strict=False):
+        mine = first._marginals[at]
+        kinds = [(one.name, one.regressor_labels, list(one.estimates)) for one in (mine, theirs)]
+        values = [[value for value, _ in one.estimates.values()] for one in (mine, theirs)]
+        if kinds[0] != kinds[1] or not np.allclose(values[0], values[1], rtol=1e-4, atol=0):
+            return False
+    return True
+
+
+def _different_data(leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int]) -> str:
+    first = fits[leader]
+    other = fits[name]
+    remedy = "Fit them to the same rows, with the columns in the same order."
+    if _same_values(first, other, order):
+        remedy = (
+            "They have the same rows, but adjust them differently. To compare that too, give every "
+            "column of each a parametric distribution."
+        )
+    return (
+        f"{leader!r} and {name!r} were fitted to different data ({first.nobs:,} rows of "
+        f"{first.columns}, and {other.nobs:,} of {other.columns}), so their scores cannot be "
+        f"compared. {remedy}"
+    )
+
+
+def _scorer(fit: AnyFit, training: Sample, order: list[int]) -> Scorer:
+    score = fit._held_out_scorer(training.selected(order))
+    return lambda rows, held: score(replace(rows, low=rows.low[order], high=rows.high[order]), held)
