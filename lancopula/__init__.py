@@ -27,17 +27,17 @@ from lancopula.core.errors import (
 
 if _typing.TYPE_CHECKING:
     from lancopula.answers.joint import JointDistribution
-    from lancopula.marginals.tails import tails
     from lancopula.inference.bootstrap import BootstrapResult
     from lancopula.inference.hypothesis_result import HypothesisResult
+    from lancopula.marginals.fitted import FittedDistribution
+    from lancopula.marginals.tails import tails
     from lancopula.models.bivariate import LancasterCopula
     from lancopula.models.comparison import Comparison
-    from lancopula.models.model_comparison import compare
-    from lancopula.models.order_comparison import compare_orders
-    from lancopula.marginals.fitted import FittedDistribution
     from lancopula.models.family_comparison import compare_families
     from lancopula.models.loading import load
+    from lancopula.models.model_comparison import compare
     from lancopula.models.multivariate import MultivariateLancasterCopula
+    from lancopula.models.order_comparison import compare_orders
     from lancopula.models.screening import pairwise, plot_pairwise, test_equal
     from lancopula.models.varying import VaryingCopula
     from lancopula.models.vine import LancasterVine

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Protocol, Self, cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers import draws
@@ -86,7 +85,7 @@ class JointDistribution(Answers):
         self.names = _read_names(names, copula._names or ("x", "y"), len(self.margins))
         # A table of points is read by position if nobody has named the columns.
         self._point_names = None if names is None and copula._names is None else self.names
-        marginals = join_margins(self.margins, self.names, fit and fit.variables)
+        marginals = join_margins(self.margins, self.names, fit.variables if fit else None)
         totals = [one._sample.total for one in self.margins if isinstance(one, FittedDistribution)]
         model = JointModel(copula._dependence(marginals.each), marginals, np.inf, weighs_tails=True)
         if fit:
@@ -161,7 +160,9 @@ class JointDistribution(Answers):
 
         def masses(values: Array) -> Array:
             marginals = self._model.marginals.in_one_row(self._model.read_covariates(at))
-            has_mass = np.all([one.mass(x) > 0 for one, x in zip(marginals, values, strict=True)], 0)
+            has_mass = np.all(
+                [one.mass(x) > 0 for one, x in zip(marginals, values, strict=True)], 0
+            )
             result = np.zeros(len(has_mass))
             result[has_mass] = self.pdf(values.T[has_mass], at=at)
             return result
@@ -234,8 +235,8 @@ class JointDistribution(Answers):
 def _read_names(given: ColumnNames, default: Names, count: int) -> Names:
     if count != len(default):
         raise ArgumentError(
-            f"This copula has {len(default)} columns, so it needs {len(default)} margins, one to an "
-            f"argument. It was given {count}."
+            f"This copula has {len(default)} columns, so it needs {len(default)} margins, "
+            f"one to an argument. It was given {count}."
         )
     names = default if given is None else frames.as_names("names", given)
     if len(set(names)) != count or len(names) != count:

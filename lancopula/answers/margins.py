@@ -18,7 +18,7 @@ from lancopula.marginals.scipy_marginal import ScipyMarginal
 
 def join_margins(margins: Sequence[object], names: Names, fitted: Variables | None) -> Marginals:
     """`fitted` are the variables of the copula's own fit, if it has one."""
-    sources = []
+    sources: list[Variables] = []
     if isinstance(fitted, Formula) and fitted.design.varies:
         sources.append(fitted)
     codings = {}

@@ -79,7 +79,14 @@ class Answers:
         """
         return probabilities.probability(self._model, event, given, at)
 
-    def simulate(self, size: int, given: ByColumn | None = None, rng: Seed = None, *, at: ByColumn | None = None) -> pd.DataFrame:
+    def simulate(
+        self,
+        size: int,
+        given: ByColumn | None = None,
+        rng: Seed = None,
+        *,
+        at: ByColumn | None = None,
+    ) -> pd.DataFrame:
         """Draw rows in the data's units, from the copula and the columns' distributions.
 
         With the default distributions only values in the sample are drawn. Under least squares, a

@@ -69,7 +69,7 @@ class JointModel:
         """Covariates may be set in either argument."""
         names = self.variables.covariates
         covariates = self.read_covariates(at)
-        entries = {}
+        entries: dict[Label, object] = {}
         for name, value in as_mapping("given", given).items():
             (covariates if name in names else entries)[name] = value
         known = read_conditions(self.variables, "given", entries)

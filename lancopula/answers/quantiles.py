@@ -31,7 +31,9 @@ def quantile(model: JointModel, q: ArrayLike, at: object) -> pd.Series | pd.Data
             values = marginal.ppf(levels.ravel())
         else:
             population = population or model.marginals.population(covariates)
-            values = _of_mixture(population.distributions[column], population.shares, levels.ravel())
+            values = _of_mixture(
+                population.distributions[column], population.shares, levels.ravel()
+            )
         model.checks.warn_if_censored(column, values, "quantile")
         columns.append(values)
     table = table_of(model.names, columns, levels.ravel())
@@ -43,5 +45,7 @@ def _of_mixture(by_row: Marginal, shares: Array, q: Array) -> Array:
     highest = each.max(axis=1)
     # The allowance is for the rounding of the mean over rows.
     levels = q * (1 - 1e-12)
-    found = first_float(lambda x: by_row.cdf(x[:, None]) @ shares >= levels, each.min(axis=1), highest)
+    found = first_float(
+        lambda x: by_row.cdf(x[:, None]) @ shares >= levels, each.min(axis=1), highest
+    )
     return np.where(q < 1, found, highest)

@@ -91,7 +91,9 @@ def _holdings(names: Names, weights: object) -> Array:
         holdings = np.zeros(len(names))
         for name, weight in as_mapping("weights", weights).items():
             if name not in names:
-                raise ArgumentError(f"weights names {name!r}, which is not one of {listing(names)}.")
+                raise ArgumentError(
+                    f"weights names {name!r}, which is not one of {listing(names)}."
+                )
             holdings[names.index(name)] = floats("weights", weight)
     else:
         holdings = floats("weights", weights)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lancopula.copulas.copula import LOWER, UPPER, Copula, Corner
-from lancopula.core.points import Kernel, Points
 from lancopula.core.numerics import Array, integrate_pieces, interior
+from lancopula.core.points import Kernel, Points
 
 
 class ClosedForms:

@@ -1,8 +1,8 @@
 """The interface of every true copula, with a general fallback for all but four kernels."""
 
 from abc import abstractmethod
-from functools import cached_property
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,11 +12,11 @@ from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.pair_dependence import PairDependence
 from lancopula.copulas.statsmodels_adapter import StatsmodelsCopula
-from lancopula.core.points import Kernel, Points
 from lancopula.copulas.surface import Surface, outside
 from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
+from lancopula.core.points import Kernel, Points
 from lancopula.core.types import ColumnNames, Values, pointwise
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Copula(Surface):
         """
         return Mirror(self, corner) if any(corner) else self
 
-    def _transposed(self) -> "Copula":
+    def _exchanged(self) -> "Copula":
         return Transposed(self)
 
     def _dependence(self, marginals: Sequence["Marginal"]) -> "Dependence":

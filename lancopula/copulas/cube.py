@@ -11,15 +11,15 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.core.boxes import Boxes
 from lancopula.copulas.copula import Copula, Tails, tail_levels
 from lancopula.copulas.importance import box_mass
-from lancopula.core.points import table_of_points
 from lancopula.copulas.many_dependence import ManyDependence
 from lancopula.copulas.samplers import DensitySampler, ImportanceSampler
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
+from lancopula.core.boxes import Boxes
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
+from lancopula.core.points import table_of_points
 from lancopula.core.types import ColumnNames, Figure, Label, Names, Values
 from lancopula.plots import canvas, density, rows
 

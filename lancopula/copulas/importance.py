@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lancopula.core.boxes import Boxes
 from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal, effective_size
 from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
+from lancopula.core.boxes import Boxes
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, Indices, blocks
 

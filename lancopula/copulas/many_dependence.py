@@ -35,7 +35,7 @@ Sampled = TypeVar("Sampled", bound=_Sampled)
 
 
 class Group(NamedTuple):
-    """The `chosen` boxes, as `sampler` measures them. `flipped` sides were given from the other end."""
+    """The `chosen` boxes as `sampler` measures them. `flipped` sides came from the other end."""
 
     chosen: np.ndarray
     sampler: ImportanceSampler
@@ -68,7 +68,9 @@ class ManyDependence(Generic[Sampled]):
             part = boxes.take(chosen)
             sampler = self.copula._sampler.mirrored(corner) if any(corner) else self.copula._sampler
             flipped = part.upper & ~mirrored[:, chosen]
-            yield Group(chosen, sampler, self._flipped(part, flipped), self._at_middle(part), flipped)
+            yield Group(
+                chosen, sampler, self._flipped(part, flipped), self._at_middle(part), flipped
+            )
 
     def _flipped(self, boxes: Boxes, flipped: np.ndarray) -> Boxes:
         """With the marked sides measured from their other end."""
@@ -87,7 +89,9 @@ class ManyDependence(Generic[Sampled]):
         is_solid = boxes.extents.min(axis=0) > 0
         found = np.zeros(is_solid.sum())
         for group in self._groups(boxes.take(is_solid)):
-            found[group.chosen] = box_mass(group.sampler, group.boxes, group.at_middle, self.seed)[0]
+            found[group.chosen] = box_mass(group.sampler, group.boxes, group.at_middle, self.seed)[
+                0
+            ]
         result = np.zeros(len(boxes))
         result[is_solid] = found
         return result

@@ -24,7 +24,7 @@ class _Pair(PairFunctions, Protocol):
 
     def rvs(self, size: int, rng: Seed) -> Array: ...
     def _mirrored(self, corner: tuple[bool, bool]) -> "_Pair": ...
-    def _transposed(self) -> "_Pair": ...
+    def _exchanged(self) -> "_Pair": ...
     def _tail_limit(self, corner: tuple[bool, bool]) -> float: ...
 
 
@@ -74,8 +74,10 @@ class PairDependence:
         for copula, chosen, part in self._corners(boxes):
             sides = np.stack([part.low, part.high], axis=1)
             for step, column in enumerate(order):
-                oriented = copula if column else copula._transposed()
-                found = _second_given_first(oriented, sides[1 - column], sides[column], p[step, chosen])
+                oriented = copula if column else copula._exchanged()
+                found = _second_given_first(
+                    oriented, sides[1 - column], sides[column], p[step, chosen]
+                )
                 result[step, chosen] = found
                 sides[column] = found
         return result

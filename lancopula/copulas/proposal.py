@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from lancopula.core.boxes import Boxes
 from lancopula.copulas.samplers import Plan
+from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, Indices, blocks, frozen, interior
 
 # The draws come in so many independent scramblings, whose spread gives the standard error.

@@ -11,8 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from lancopula.core.boxes import Boxes
-from lancopula.core.points import Kernel
 from lancopula.core.numerics import Array, Indices, gauss_rule, interior, invert_cdf
+from lancopula.core.points import Kernel
 from lancopula.core.types import Values
 
 # A side under this share of its distance from an edge is read at its middle. The error is of the

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.core.points import Kernel, Points, is_interior
 from lancopula.core.arguments import option
 from lancopula.core.numerics import Array, interior, normal_pdf
+from lancopula.core.points import Kernel, Points, is_interior
 from lancopula.core.types import Axes, Levels, MaybeAxes, Names, Values, pointwise
 from lancopula.plots.density import DRAWERS, DensityGrid
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula, Corner
+from lancopula.copulas.copula import Copula, Corner, Transposed
 from lancopula.core.numerics import Array
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
-from lancopula.core.numerics import Array, Indices, complete
+from lancopula.core.numerics import Array, complete
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.data import frames, suspect_values, terms

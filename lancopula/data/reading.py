@@ -19,9 +19,9 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.codings import codings_in, encoded
 from lancopula.data.distributed import read_distributed
 from lancopula.data.formula import Formula, Training
-from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.offsets import read_offsets
 from lancopula.data.sample import MIN_ROWS, Sample, read_sample
+from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.table import Table
 from lancopula.data.terms import Terms
 from lancopula.data.variables import Variables

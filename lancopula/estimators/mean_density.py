@@ -1,15 +1,10 @@
 """The likelihood of rows: the log of the mean density over each one's rectangle."""
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
-import scipy
 
 from lancopula.copulas.copula import Copula
-from lancopula.copulas.rectangles import log_mean_density, relative_widths
-from lancopula.core.numerics import Array, blocks, interior
-from lancopula.core.types import Values
+from lancopula.copulas.rectangles import log_mean_density
+from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 
 # About the log of the smallest float.
@@ -23,5 +18,3 @@ def finite_logs(copula: Copula, rows: Observations) -> Array:
 
 def mean_loss(copula: Copula, rows: Observations) -> float:
     return -float(np.average(finite_logs(copula, rows), weights=rows.weights))
-
-

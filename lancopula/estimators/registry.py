@@ -6,7 +6,7 @@ from inspect import signature
 from lancopula.core.arguments import option, refuse_unused
 from lancopula.estimators.ensemble.estimator import EnsembleEstimator
 from lancopula.estimators.estimate import Estimator
-from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.estimators.maxent_estimator import MaxentEstimator
 from lancopula.estimators.parametric.estimator import FamilyEstimator
 from lancopula.estimators.series.estimator import SeriesEstimator
 

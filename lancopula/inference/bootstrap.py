@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.core.points import Points
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaError, LancopulaWarning
 from lancopula.core.numerics import Array
+from lancopula.core.points import Points
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.vine.estimate import VineEstimate
@@ -30,6 +29,7 @@ from lancopula.inference.resampling import refitted_parameters, resampled_weight
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
 from lancopula.inference.varying.design import formula_of
+from lancopula.marginals.collection import Marginals
 
 Fit = TypeVar("Fit")
 # What a resample raises when it cannot be fitted, as when it lacks every row of a rare value.

@@ -6,10 +6,10 @@ import scipy
 from lancopula.core.numerics import Array, Indices
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import RowTerms
 from lancopula.estimators.products import THETA, product_terms
 from lancopula.inference import influence
+from lancopula.marginals.collection import Marginals
 
 LABELS = ("rho_s", "tau")
 # From so many unweighted rows scipy's Kendall is used.

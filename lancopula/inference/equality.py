@@ -9,7 +9,7 @@ from lancopula.copulas.mixture import Mixture
 from lancopula.core.arguments import listing
 from lancopula.core.types import Label
 from lancopula.data.sample import Sample
-from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.estimators.maxent_estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_labels
 from lancopula.inference.concordance import measure_terms, sample_measures
 from lancopula.inference.hypothesis_result import (

@@ -7,12 +7,12 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.rectangles.completion import AREAS, EDGES, Completion
 from lancopula.estimators.rectangles.maxent_completion import maxent_completion
 from lancopula.inference import concordance, influence
+from lancopula.marginals.collection import Marginals
 
 # Rows times parameters stay near this,
 _MOST_TERMS = 100_000
@@ -35,7 +35,9 @@ def as_ranks(estimate: AnyEstimate, sample: Sample) -> Sample:
     return sample
 
 
-def parameter_factors(sample: Sample, estimate: AnyEstimate, marginals: Marginals) -> Iterator[Array]:
+def parameter_factors(
+    sample: Sample, estimate: AnyEstimate, marginals: Marginals
+) -> Iterator[Array]:
     """Blocks of a matrix F, where the parameters have the covariance F Fᵀ."""
     count = len(estimate.parameters.labels)
     if not sample.has_own_rectangles:
@@ -68,7 +70,7 @@ def measures_with_errors(sample: Sample, estimate: AnyEstimate, marginals: Margi
         at_cells = influence.influence(completion.sample, terms)
         factors = _rectangle_factors(sample, completion, at_cells, marginals)
     else:
-        row_terms = partial(concordance.measure_terms, columns=columns)
+        row_terms = partial(concordance.measure_terms, marginals=marginals)
         factors = influence.error_factors(sample, row_terms, 2)
     return np.array([rank_measures(estimate, sample), influence.standard_errors(factors)])
 

@@ -10,7 +10,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.cross_validation import best_order, criterion, leave_one_out
 from lancopula.estimators.estimate import PairEstimate
-from lancopula.estimators.maxent.estimator import MaxentEstimator
+from lancopula.estimators.maxent_estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_indices, product_labels
 from lancopula.estimators.screening import BLOCKS, independence_statistic
 from lancopula.estimators.sums import Products, Sums

@@ -14,8 +14,8 @@ from lancopula.core.numerics import Array, interior
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import RowTerms
+from lancopula.marginals.collection import Marginals
 
 # The outer ends are read this many ranks inside. For a logarithmic tail that makes the difference
 # across the last cell equal to the derivative at its middle.

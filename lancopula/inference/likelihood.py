@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from lancopula.copulas.box_means import log_mean_over_boxes
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.rectangles import log_mean_density
@@ -18,7 +19,6 @@ from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
-from lancopula.copulas.box_means import log_mean_over_boxes
 from lancopula.estimators.vine.density import VineDensity
 
 # From test rows, as rectangles and as rows of the sample, to their log-likelihoods.

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lancopula.copulas.copula import Copula
-from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.estimators.table import CellCounter, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares

@@ -13,8 +13,8 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.blend import Blend
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
-from lancopula.estimators.maxent.estimator import CHECKED_ORDER, MaxentEstimate
 from lancopula.estimators.maxent.fitting import MAX_SIZE
+from lancopula.estimators.maxent_estimator import CHECKED_ORDER, MaxentEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace
 from lancopula.estimators.series.candidates import MAX_DIAGONAL_ORDER, MAX_FITTED_LEGENDRE_ORDER

@@ -14,18 +14,18 @@ from lancopula.core.errors import StorageError
 from lancopula.data.formula import Formula
 from lancopula.data.limits import MOST_COLUMNS
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.formats.nodes import Node
 from lancopula.io import document
-from lancopula.io.marginals import read_marginals, write_marginals
 from lancopula.io.digest import Digest
 from lancopula.io.estimates import PAIR_CODECS, Codec
+from lancopula.io.marginals import read_marginals, write_marginals
 from lancopula.io.multivariate import read_multivariate, write_multivariate
 from lancopula.io.samples import read_sample, write_sample
 from lancopula.io.varying import read_varying, write_varying
 from lancopula.io.vines import read_vine, write_vine
+from lancopula.marginals.collection import Marginals
 
 _CODECS = {
     **PAIR_CODECS,

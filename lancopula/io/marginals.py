@@ -25,7 +25,7 @@ from lancopula.marginals.registry import read_marginal, write_marginal
 def write_marginals(marginals: Marginals) -> dict[str, object]:
     variables = marginals.variables
     distributions = []
-    regressions = []
+    regressions: list[dict[str, object] | None] = []
     for marginal in marginals:
         if isinstance(marginal, LeastSquares):
             distributions.append(write_marginal(marginal.residual))

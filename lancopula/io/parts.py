@@ -1,7 +1,5 @@
 """What several kinds of estimate hold in a file: bases, knots and grids."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy
 
@@ -11,7 +9,7 @@ from lancopula.bases.registry import BY_NAME, KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
-from lancopula.core.scipy_distributions import require_affordable, has_affordable_shapes
+from lancopula.core.scipy_distributions import has_affordable_shapes, require_affordable
 from lancopula.formats.nodes import Node
 
 # Twice what any estimator uses.

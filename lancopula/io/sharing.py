@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.errors import StorageError
 from lancopula.core.types import Label
 from lancopula.data.design import Design
 from lancopula.data.formula import Formula
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows
-from lancopula.marginals.empirical import Empirical
-from lancopula.marginals.marginal import Marginal
-from lancopula.core.diagnostics import Diagnostic
 from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.io.fits import Contents
+from lancopula.marginals.empirical import Empirical
+from lancopula.marginals.marginal import Marginal
 
 _FACTORS = ("label", "level")
 

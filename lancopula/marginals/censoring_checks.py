@@ -5,12 +5,12 @@ from itertools import permutations
 
 import numpy as np
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.censoring import ABOVE, ARGUMENTS
 from lancopula.data.ranks import rank
+from lancopula.data.records import Records
 from lancopula.data.sample import Sample
 from lancopula.data.table import Table
-from lancopula.core.diagnostics import Diagnostic
-from lancopula.data.records import Records
 
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
 # These are conventions.
@@ -97,9 +97,9 @@ def _dependent_censoring(sample: Sample, records: list[Records]) -> list[Diagnos
     found = []
     for censored, event in ended:
         message = (
-            f"The event of {event!r} censors {censored!r}, as in semi-competing risks. The fit takes "
-            f"censoring to be independent of the values, so the distribution of {censored!r} and the "
-            "copula are biased unless the two are independent."
+            f"The event of {event!r} censors {censored!r}, as in semi-competing risks. The fit "
+            "takes censoring to be independent of the values, so the distribution of "
+            f"{censored!r} and the copula are biased unless the two are independent."
         )
         found.append(Diagnostic("competing-risks", message, censored))
     return found

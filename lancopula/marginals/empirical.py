@@ -1,6 +1,7 @@
 """distributions="empirical": the sample's own distribution."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Empirical(Marginal):
     ranks: Ranks
 
     name = "empirical"
-    keyword = "empirical"
+    keyword: ClassVar[str | None] = "empirical"
     file_tag = "empirical"
     is_empirical = True
 

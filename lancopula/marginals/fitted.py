@@ -14,13 +14,13 @@ from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
-from lancopula.marginals.marginal import Marginal
-from lancopula.marginals.tails import WithTails
 from lancopula.data.table import Column
 from lancopula.marginals.collection import Marginals
+from lancopula.marginals.kaplan_meier import KaplanMeier
+from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail
 from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
-from lancopula.marginals.kaplan_meier import KaplanMeier
+from lancopula.marginals.tails import WithTails
 from lancopula.plots import canvas, units
 
 # A plot shows at most this many points.
@@ -202,7 +202,9 @@ class FittedDistribution:
         count = ranks.total
         # The distribution of a uniform order statistic gives a band for each point.
         band = scipy.special.betaincinv(count * u + 0.5, count * (1 - u) + 0.5, [[0.025], [0.975]])
-        ax = units.quantiles(ax, self._marginal.ppf(u), ranks.levels[shown], self._marginal.ppf(band))
+        ax = units.quantiles(
+            ax, self._marginal.ppf(u), ranks.levels[shown], self._marginal.ppf(band)
+        )
         title = f"{tail.side.capitalize()} tail of {label}" if tail else f"Quantiles of {label}"
         return canvas.label(ax, f"model ({self.name})", "sample", title)
 

@@ -1,23 +1,17 @@
 """The default marginal under covariates: a linear model, and a distribution of its residuals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.core.diagnostics import Diagnostic, warn
-from lancopula.core.errors import DataError
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
 from lancopula.data.ranks import Ranks, rank
-from lancopula.data.records import Records, Regressors
+from lancopula.data.records import Records
 from lancopula.data.table import Column
-from lancopula.formats.nodes import Node
 from lancopula.marginals.linear import (
-    LinearFit,
-    fit_mean,
-    fit_spread,
-    least_squares_from,
     normal_root,
 )
 from lancopula.marginals.linear_model import LinearModel, looks_discrete
@@ -160,5 +154,3 @@ def _density(ranks: Ranks, values: Array) -> Array:
     low, first, third, high = ranks.quantile(np.array([0, 0.25, 0.75, 1]))
     window = _DENSITY_WINDOW * (third - first or high - low)
     return (ranks.place(values + window) - ranks.place(values - window)) / (2 * window)
-
-

@@ -53,7 +53,9 @@ class LinearFit:
         penalties = node["penalties"].array(count)
         node["penalties"].require((penalties >= 0).all(), "0 or more")
         errors = node["errors"].array(count, finite=False)
-        return cls(node["coefficients"].array(count), errors, node["freedom"].array(count), penalties)
+        return cls(
+            node["coefficients"].array(count), errors, node["freedom"].array(count), penalties
+        )
 
 
 def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
@@ -185,7 +187,7 @@ def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
         warn(
             "exact-rows",
             f"The covariates fit {is_exact.sum():,} rows exactly, as they do the single row of a "
-            "level. Those rows have no residuals, and distort the copula. Merge rare levels."
+            "level. Those rows have no residuals, and distort the copula. Merge rare levels.",
         )
 
 
@@ -196,5 +198,5 @@ def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:
         f"The covariates are collinear: their {len(labels)} columns have rank "
         f"{len(labels) - len(null_space)}. The coefficients of "
         f"{listing(np.array(labels)[involved].tolist())} cannot be told apart. Drop a redundant "
-        "term; or, if none is, centre the covariate before taking its powers."
+        "term; or, if none is, centre the covariate before taking its powers.",
     )

@@ -1,15 +1,13 @@
 """Least squares of a continuous column on the covariates, and of its spread if that is asked."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lancopula.core.diagnostics import Diagnostic, warn
+from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Label
-from lancopula.data.ranks import Ranks, rank
+from lancopula.data.ranks import rank
 from lancopula.data.records import Records, Regressors
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
@@ -20,10 +18,6 @@ from lancopula.marginals.linear import (
     least_squares_from,
     normal_root,
 )
-from lancopula.marginals.location_scale import LocationScale
-from lancopula.marginals.marginal import Estimated, Marginal
-from lancopula.marginals.point_masses import natural_limits
-from lancopula.marginals.regression import Regression, unexplained_by_rank
 
 # Rows of a Poisson count tie this often at a mean of 8. Below about that mean, its spread and
 # shape change so much with the covariates that residuals show a dependence that is not there.

@@ -211,7 +211,7 @@ class Marginal(ABC):
         return np.zeros(by_low.shape)
 
     def residual_influence(self, records: Records, gradient: Array, in_rank: bool = True) -> Array:
-        """The same, by moving every residual. `gradient` is in the residual's rank, or its value."""
+        """The same, by moving every residual. `gradient` is in its rank, or else in its value."""
         return np.zeros(gradient.shape)
 
     # Checks.

@@ -50,7 +50,9 @@ class FamilyMaximum(NamedTuple):
     reached: bool
 
 
-def maximum_likelihood(family: ScipyFamily, ranks: Ranks, held: Mapping[str, float]) -> FamilyMaximum:
+def maximum_likelihood(
+    family: ScipyFamily, ranks: Ranks, held: Mapping[str, float]
+) -> FamilyMaximum:
     """`held` may fix the location at 0, and with it the scale at 1."""
     whole = _FamilyLikelihood.of(family, ranks, held, _MOST_VALUES)
     with ignoring(), np.errstate(all="ignore"):
@@ -72,11 +74,15 @@ def maximum_likelihood(family: ScipyFamily, ranks: Ranks, held: Mapping[str, flo
         if best is not None:
             best, reached = whole.settled(best)
         if best is None or not whole.is_possible(best):
-            raise DataError(f"no {family.name!r} distribution can hold all its values. Try another.")
+            raise DataError(
+                f"no {family.name!r} distribution can hold all its values. Try another."
+            )
         return whole.result(best, reached and not whole.is_unbounded(best))
 
 
-def refitted(family: ScipyFamily, ranks: Ranks, start: Arguments, free: Mapping[str, float]) -> Arguments:
+def refitted(
+    family: ScipyFamily, ranks: Ranks, start: Arguments, free: Mapping[str, float]
+) -> Arguments:
     """The same for a resample, from the `start` that suited the whole sample."""
     held = {name: value for name, value in start.items() if name not in free}
     likelihood = _FamilyLikelihood.of(family, ranks, held, _MOST_VALUES)

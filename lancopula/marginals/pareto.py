@@ -5,7 +5,6 @@ Beyond a high threshold nearly every distribution takes this form (Pickands, 197
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy

@@ -17,8 +17,8 @@ from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
-from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.log_linear import LogLinear
+from lancopula.marginals.marginal import Marginal
 
 _CENTRES = 256
 _EVEN_NODES = 200

@@ -81,7 +81,9 @@ class WithTails(Marginal):
         refits = [tail.resampler(column.ranks) for tail in self.tails]
 
         def refit(resample: Column) -> Marginal:
-            return WithTails(self.body.refit(resample), tuple(one(resample.ranks) for one in refits))
+            return WithTails(
+                self.body.refit(resample), tuple(one(resample.ranks) for one in refits)
+            )
 
         return refit
 

@@ -1,21 +1,21 @@
 """LancasterCopula: the bivariate fit."""
 
-from collections.abc import Callable, Sequence
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers import returns
+from lancopula.answers.dependence import Dependence
 from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import Seed, non_defaults, option, refuse_unused
+from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
     Axes,
@@ -30,22 +30,15 @@ from lancopula.core.types import (
     Order,
     OrderChoice,
     Splits,
-    Summary,
 )
-from lancopula.data.formula import Formula
-from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
 from lancopula.data.censoring import Censoring
+from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
 from lancopula.data.weights import Weighting
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.marginals.marginal import Marginal
-from lancopula.core.diagnostics import Diagnostic, recording
-from lancopula.answers.dependence import Dependence
-from lancopula.models.fit import Report
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
-from lancopula.estimators.estimate import Estimator, Ordered, PairEstimate
+from lancopula.estimators.estimate import Ordered, PairEstimate
 from lancopula.estimators.folds import reusable
-from lancopula.estimators.maxent.estimator import MaxentEstimate
+from lancopula.estimators.maxent_estimator import MaxentEstimate
 from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.series.candidates import basis_specs, column_bases
 from lancopula.estimators.series.estimate import SeriesEstimate
@@ -55,6 +48,9 @@ from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.models.fit import Report
 from lancopula.models.plotting import Plotter, criterion_of
 from lancopula.models.results import Results
 from lancopula.models.unit_plots import UnitPlotter

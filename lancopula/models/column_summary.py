@@ -37,7 +37,9 @@ def column_tables(marginals: Marginals, alpha: float) -> list[TextTable]:
 def _regression_table(name: Label, marginal: MarginalRegression, alpha: float) -> TextTable:
     values, errors = np.array(list(marginal.estimates.values())).T
     labels = list(marginal.estimates)
-    found = Regressed(labels, values, errors, marginal.coefficient_edf, marginal.positive_parameters)
+    found = Regressed(
+        labels, values, errors, marginal.coefficient_edf, marginal.positive_parameters
+    )
     title = f"{name}: {marginal.name} regression, for the {marginal.family.link}"
     return summary.regression(title, found, alpha)
 

@@ -1,7 +1,6 @@
 """A comparison of fits: its table, its summary and its plot."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -9,32 +8,15 @@ import pandas as pd
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import listing, option
-from lancopula.core.diagnostics import recording, warn
-from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
-    ByColumn,
-    ColumnNames,
-    ColumnOrValues,
     Figure,
     Label,
     Levels,
-    Order,
-    Splits,
     Summary,
 )
-from lancopula.data.sample import Sample
-from lancopula.marginals.checks import marginal_warnings
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.data.reading import Reader, callers_names, with_any_formula
-from lancopula.data.censoring import Censoring
-from lancopula.data.weights import Weighting
-from lancopula.io.digest import Digest
 from lancopula.estimators.estimate import AnyEstimate
-from lancopula.estimators import folds
-from lancopula.estimators.series.candidates import default_max_order
-from lancopula.estimators.series.orders import SeriesAtOrders
-from lancopula.inference.likelihood import Scorer, held_out, of_rows
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import criterion_of
@@ -140,8 +122,12 @@ class Comparison(Generic[Model]):
                 )
             kind = "score"
         titles = rankings.panel_titles(self.table) if kind != "score" else {}
-        grids = {title: cast(Copula, self[key])._density_grid(scale) for key, title in titles.items()}
-        lscv = criterion_of(best._estimate, best._sample) if self._table.index.name == "N" else None
+        grids = {
+            title: cast(Copula, self[key])._density_grid(scale) for key, title in titles.items()
+        }
+        lscv = None
+        if self._table.index.name == "N" and isinstance(best, LancasterCopula):
+            lscv = criterion_of(best._estimate, best._sample)
         return rankings.figure(self._table, grids, lscv, kind, levels)
 
 

@@ -1,7 +1,6 @@
 """Ranking families and their rotations on one pair of columns."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -12,14 +11,14 @@ from lancopula.core.errors import ArgumentError
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
 from lancopula.data import frames
-from lancopula.marginals.checks import marginal_warnings
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.data.reading import Reader, callers_names, with_any_formula
 from lancopula.data.censoring import Censoring
+from lancopula.data.reading import Reader, callers_names, with_any_formula
 from lancopula.data.weights import Weighting
-from lancopula.io.digest import Digest
 from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
 from lancopula.estimators.parametric.search_space import rotations_toward
+from lancopula.io.digest import Digest
+from lancopula.marginals.checks import marginal_warnings
+from lancopula.marginals.fitting import fit_marginals
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison
 

@@ -8,7 +8,6 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from lancopula.answers.densities import training_loglik
 from lancopula.answers.dependence import Dependence

@@ -6,17 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from lancopula.answers.dependence import Dependence
 from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
+from lancopula.core.types import Names
 from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.formats.tables import TextTable
 from lancopula.inference.concordance import sample_measures
 from lancopula.marginals.marginal import Marginal
-from lancopula.answers.dependence import Dependence
-from lancopula.core.types import Names
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import shown_rows
 from lancopula.report import summary

@@ -1,46 +1,23 @@
 """Comparing any fits to the same rows."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Generic, TypeAlias, TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lancopula.copulas.copula import Copula
-from lancopula.core.arguments import listing, option
-from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
-    ByColumn,
-    ColumnNames,
-    ColumnOrValues,
-    Figure,
     Label,
-    Levels,
-    Order,
     Splits,
-    Summary,
 )
 from lancopula.data.sample import Sample
-from lancopula.marginals.checks import marginal_warnings
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.data.reading import Reader, callers_names, with_any_formula
-from lancopula.data.censoring import Censoring
-from lancopula.data.weights import Weighting
-from lancopula.io.digest import Digest
-from lancopula.estimators.estimate import AnyEstimate
 from lancopula.estimators import folds
-from lancopula.estimators.series.candidates import default_max_order
-from lancopula.estimators.series.orders import SeriesAtOrders
-from lancopula.inference.likelihood import Scorer, held_out, of_rows
-from lancopula.models.bivariate import LancasterCopula
-from lancopula.models.fit import Fit
-from lancopula.models.plotting import criterion_of
-from lancopula.report import rankings
-
+from lancopula.inference.likelihood import Scorer, held_out
 from lancopula.models.comparison import DEFAULT_FOLDS, AnyFit, Comparison, Model, held_out_table
+from lancopula.models.fit import Fit
 
 Key = TypeVar("Key", bound=Label)
 _JOINT_NOTE = (
@@ -170,7 +147,9 @@ def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
     return True
 
 
-def _different_data(leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int]) -> str:
+def _different_data(
+    leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int]
+) -> str:
     first = fits[leader]
     other = fits[name]
     remedy = "Fit them to the same rows, with the columns in the same order."

@@ -1,33 +1,29 @@
 """MultivariateLancasterCopula: the fit in more than two variables."""
 
-from collections.abc import Callable, Sequence
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.copulas.cube_series import MultivariateSeries
 from lancopula.core.arguments import refuse_unused
+from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
-from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits, Summary
+from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits
 from lancopula.data import frames
-from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
-from lancopula.data.censoring import Censoring
+from lancopula.data.reading import Reader
 from lancopula.data.weights import Weighting
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.marginals.marginal import Marginal
-from lancopula.core.diagnostics import Diagnostic, recording
-from lancopula.answers.dependence import Dependence
-from lancopula.models.fit import Report
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MultivariateEstimator
 from lancopula.formats.tables import number
 from lancopula.inference.notes import data_notes
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.models.fit import Report
 from lancopula.models.many import ManyColumns
 from lancopula.models.results import Results
 from lancopula.report import summary

@@ -1,46 +1,32 @@
 """Comparing the series at several truncation orders."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Generic, TypeAlias, TypeVar, cast
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from lancopula.copulas.copula import Copula
-from lancopula.core.arguments import listing, option
 from lancopula.core.diagnostics import recording, warn
-from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.numerics import Array
+from lancopula.core.errors import ArgumentError
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
-    Figure,
     Label,
-    Levels,
     Order,
     Splits,
-    Summary,
 )
-from lancopula.data.sample import Sample
-from lancopula.marginals.checks import marginal_warnings
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.data.reading import Reader, callers_names, with_any_formula
 from lancopula.data.censoring import Censoring
+from lancopula.data.reading import Reader, callers_names, with_any_formula
 from lancopula.data.weights import Weighting
-from lancopula.io.digest import Digest
-from lancopula.estimators.estimate import AnyEstimate
 from lancopula.estimators import folds
 from lancopula.estimators.series.candidates import default_max_order
 from lancopula.estimators.series.orders import SeriesAtOrders
 from lancopula.inference.likelihood import Scorer, held_out, of_rows
+from lancopula.io.digest import Digest
+from lancopula.marginals.checks import marginal_warnings
+from lancopula.marginals.fitting import fit_marginals
 from lancopula.models.bivariate import LancasterCopula
-from lancopula.models.fit import Fit
-from lancopula.models.plotting import criterion_of
-from lancopula.report import rankings
-
-from lancopula.models.comparison import DEFAULT_FOLDS, AnyFit, Comparison, Model, held_out_table
+from lancopula.models.comparison import DEFAULT_FOLDS, Comparison, held_out_table
 
 _DEFAULT_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
@@ -103,7 +89,9 @@ def compare_orders(
 
     first = next(iter(estimates.values()))
     splits = DEFAULT_FOLDS if cv is None else cv
-    logs, counts = held_out(sample, splits, lambda part: list(map(_scorer, series.refit(part, first))))
+    logs, counts = held_out(
+        sample, splits, lambda part: list(map(_scorer, series.refit(part, first)))
+    )
     table = held_out_table(fits, logs, counts, "N")
     basis = first.description.short_name.rpartition(", N=")[0]
     note = (

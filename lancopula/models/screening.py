@@ -1,7 +1,6 @@
 """Looking across columns and across groups."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,17 @@ from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import progress_bar
 from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
 from lancopula.data import frames
+from lancopula.data.reading import FormulaData, Reader, callers_names
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
 from lancopula.data.suspect_values import warn_of_suspect_values
 from lancopula.data.terms import Terms
 from lancopula.data.weights import Weighting
-from lancopula.marginals.checks import dropped_row_warnings
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.data.reading import FormulaData, Reader, callers_names
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.replicates import Replication
 from lancopula.inference.screen import MEASURES, screen_pair
+from lancopula.marginals.checks import dropped_row_warnings
+from lancopula.marginals.fitting import fit_marginals
 from lancopula.plots import canvas, charts
 
 _MEANINGS = {

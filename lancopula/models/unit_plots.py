@@ -93,7 +93,9 @@ class UnitPlotter:
         rng = np.random.default_rng(0)
         rows = rng.choice(count, min(count, _AVERAGED_ROWS), p=conditional.shares)
         first, second = (marginal.take(rows) for marginal in conditional.marginals)
-        *own, numbers = np.broadcast_arrays(first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows)
+        *own, numbers = np.broadcast_arrays(
+            first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows
+        )
         boxes = upper_orthants(np.reshape(own, (2, -1)), numbers.ravel())
         chances = conditional.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
         ax = units.recorded(ax, points, part.rows.counts, part.rows.censored)
@@ -105,7 +107,9 @@ class UnitPlotter:
         """Each line bounds the smallest region that has a given probability."""
         names = self.model.names
         baselines = (marginal.baseline for marginal in self.model.marginals)
-        each = tuple(smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines)
+        each = tuple(
+            smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines
+        )
         if self.sample.has_own_rectangles or any(one.values is not None for one in each):
             return self._exceedances(ax)
         plain = replace(self.model, marginals=Marginals(Variables(names), each))
@@ -125,7 +129,9 @@ class UnitPlotter:
         ax = units.scatter(ax, self._points())
         units.regions(ax, x, y, density.reshape(len(x), -1), levels)
         suffix = " (residual)" if self.model.marginals.follow_covariates else ""
-        return canvas.label(ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density")
+        return canvas.label(
+            ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density"
+        )
 
     def return_curves(
         self, years: ArrayLike, per_year: float, kind: str, at: object, ax: MaybeAxes
@@ -157,7 +163,9 @@ class UnitPlotter:
         found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
         is_mean = isinstance(q, str)
         labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
-        lines = {label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)}
+        lines = {
+            label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)
+        }
         ax = self._draw_rows(ax, points, [1 - target, target])
         units.curves(ax, lines, "" if is_mean else "quantile")
         return canvas.label(ax, str(across), str(up), f"{up} given {across}")

@@ -1,7 +1,6 @@
 """VaryingCopula: dependence that follows covariates."""
 
-from collections.abc import Callable, Sequence
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self, TypeAlias, cast, overload
@@ -11,48 +10,43 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers.conditions import broadcast
+from lancopula.answers.dependence import Dependence
 from lancopula.answers.joint import JointDistribution
-from lancopula.estimators.varying.dependence import VaryingDependence
-from lancopula.formats.tables import TextTable
 from lancopula.copulas.copula import Copula
-from lancopula.core.points import Points
 from lancopula.core.arguments import Seed, as_mapping, listing, option, refuse_unused, whole_number
+from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
+from lancopula.core.points import Points
 from lancopula.core.types import (
     Axes,
     ByColumn,
     ColumnNames,
-    Names,
     ColumnOrValues,
     Figure,
     Label,
     Levels,
     MaybeAxes,
-    Summary,
+    Names,
     Values,
 )
+from lancopula.data.censoring import Censoring
 from lancopula.data.design import VARYING
 from lancopula.data.formula import Formula
 from lancopula.data.observations import Observations
+from lancopula.data.reading import FormulaData, Reader, callers_names
+from lancopula.data.records import Regressors
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
-from lancopula.marginals.linear import warn_if_collinear
-from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
-from lancopula.data.censoring import Censoring
 from lancopula.data.weights import Weighting
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.marginals.marginal import Marginal
-from lancopula.core.diagnostics import Diagnostic, recording
-from lancopula.answers.dependence import Dependence
-from lancopula.models.fit import Report
-from lancopula.data.records import Regressors
 from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator
 from lancopula.estimators.registry import estimator_for
+from lancopula.estimators.varying.dependence import VaryingDependence
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.estimator import fit_varying
+from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
 from lancopula.inference import varying as inference
 from lancopula.inference.hypothesis_result import HypothesisResult
@@ -60,8 +54,12 @@ from lancopula.inference.likelihood import Scorer
 from lancopula.inference.rare_levels import ROWS_A_TERM
 from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.linear import warn_if_collinear
+from lancopula.marginals.marginal import Marginal
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.covariates import Covariates
+from lancopula.models.fit import Report
 from lancopula.models.results import Results
 from lancopula.report import summary
 from lancopula.report.records import Regressed

@@ -1,47 +1,42 @@
 """LancasterVine: the fit to many columns, from pairs."""
 
 from collections.abc import Callable, Sequence
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from lancopula.answers.dependence import Dependence
+from lancopula.answers.model import table_of
 from lancopula.catalogue.registry import family
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.vine import Steps
 from lancopula.core.arguments import listing, option, probabilities, refuse_unused, whole_number
+from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
-from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Names, Summary
+from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Names
 from lancopula.data import frames
-from lancopula.data.formula import Formula
-from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
-from lancopula.data.censoring import Censoring
 from lancopula.data.weights import Weighting
-from lancopula.marginals.fitting import fit_marginals
-from lancopula.marginals.marginal import Marginal
-from lancopula.core.diagnostics import Diagnostic, recording
-from lancopula.answers.dependence import Dependence
-from lancopula.models.fit import Report
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.density import VineDensity
 from lancopula.estimators.vine.dependence import VineDependence, with_point_masses
-from lancopula.answers.model import table_of
+from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.inference import notes
 from lancopula.io.export import to_vinecop
+from lancopula.marginals.fitting import fit_marginals
+from lancopula.marginals.marginal import Marginal
+from lancopula.models.fit import Report
 from lancopula.models.many import ManyColumns
 from lancopula.models.vine_structure import read_structure
-from lancopula.report import summary, vines
+from lancopula.report import vines
 
 if TYPE_CHECKING:
     import pyvinecopulib
@@ -114,7 +109,9 @@ class LancasterVine(ManyColumns[VineEstimate]):
         """
         families = () if family is None else tuple(map(str, frames.as_names("family", family)))
         refuse_unused("to a fit with family=", method=bool(families) and method != "maxent")
-        estimator = VineEstimator(PairMethod(method, families), truncate=truncate, progress=progress)
+        estimator = VineEstimator(
+            PairMethod(method, families), truncate=truncate, progress=progress
+        )
         reader = Reader(Weighting(weights, weight_kind), missing, pair=False)
         with recording() as warnings:
             sample, marginals = fit_marginals(reader.read(data, columns), distributions)
@@ -212,7 +209,9 @@ class LancasterVine(ManyColumns[VineEstimate]):
             given = tuple(names[at] for at in sorted(edge.given))
             joined = len(given) + 1, names[edge.first], names[edge.second], given
             measures = copula.tau, copula._theta(1)[1, 1]
-            rows.append([*joined, kind, *measures, fitted.degrees_of_freedom, fitted.llf, fitted.pvalue])
+            rows.append(
+                [*joined, kind, *measures, fitted.degrees_of_freedom, fitted.llf, fitted.pvalue]
+            )
         return pd.DataFrame(rows, columns=_EDGE_COLUMNS)
 
     def pair(self, edge: int) -> Copula:

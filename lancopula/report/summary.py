@@ -193,7 +193,7 @@ def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:
     return sorted(pairs[:most])
 
 
-def pairs(names: Names, measures: dict[tuple[int, int], Sequence[float]]) -> TextTable:
+def pairs(names: Names, measures: Mapping[tuple[int, int], Sequence[float]]) -> TextTable:
     """Each pair's Spearman's ρ in the model and the sample, then its Kendall's τ likewise."""
     rows = [[f"{names[i]}, {names[j]}", *numbers(values, 3)] for (i, j), values in measures.items()]
     every = 2 * len(rows) == len(names) * (len(names) - 1)

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gaussian import Gaussian
-from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.copula import Copula, Tails, Transposed
 from lancopula.copulas.cube import sobol
 from lancopula.copulas.cube_series import Coordinates, MultivariateSeries
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
-from lancopula.copulas.copula import Transposed
 from lancopula.core.arguments import floats, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lancopula as lc
-from lancopula.core.boxes import Boxes
 from lancopula.copulas.importance import box_mass, box_quantiles
 from lancopula.copulas.samplers import DensitySampler
+from lancopula.core.boxes import Boxes
 
 # The Farlie-Gumbel-Morgenstern copula, C = uv (1 + (1 - u)(1 - v)).
 SAMPLER = DensitySampler(lambda points: np.log1p((1 - 2 * points).prod(axis=0)))

@@ -7,10 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula
+from lancopula.copulas.copula import Copula, Transposed
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
-from lancopula.copulas.copula import Transposed
 from lancopula.core.numerics import EDGE, SMALLEST, Array, interior
 
 # The two ends of a variable's side, in each row. For exact values they are one array.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.core.boxes import Boxes
 from lancopula.copulas.samplers import Plan, Role
 from lancopula.copulas.vines.edges import Conditionals
 from lancopula.copulas.vines.vine import Steps, Vine, variables_used
+from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, block_rows, blocks, interior
 
 # Two ways to find the end of one value's interval agree to within this.

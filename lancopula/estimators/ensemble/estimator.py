@@ -34,7 +34,7 @@ from lancopula.estimators.estimate import (
     Parameters,
     RowTerms,
 )
-from lancopula.estimators.maxent.estimator import MaxentEstimate, MaxentEstimator
+from lancopula.estimators.maxent_estimator import MaxentEstimate, MaxentEstimator
 from lancopula.estimators.parametric.criteria import (
     Criterion,
     RowCriterion,

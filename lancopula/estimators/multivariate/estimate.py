@@ -17,8 +17,8 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Names, Splits
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators import cross_validation, folds
+from lancopula.estimators.correlation_checks import FAR, largest_spearman_gap
 from lancopula.estimators.estimate import Description, Estimate, Parameters, RowTerms
-from lancopula.estimators.multivariate.checks import FAR, largest_spearman_gap
 from lancopula.estimators.multivariate.coordinates import FittedBlocks
 from lancopula.estimators.multivariate.density import SeriesDensity
 from lancopula.estimators.multivariate.repair import SeriesConditionals

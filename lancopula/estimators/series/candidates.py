@@ -14,8 +14,8 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names, OrderChoice
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
-from lancopula.marginals.registry import keywords
 from lancopula.estimators.sums import Products
+from lancopula.marginals.registry import keywords
 
 MAX_DIAGONAL_ORDER = 300
 MAX_FITTED_LEGENDRE_ORDER = 100

@@ -18,7 +18,7 @@ from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import PairEstimate
-from lancopula.estimators.maxent.estimator import MaxentEstimate
+from lancopula.estimators.maxent_estimator import MaxentEstimate
 from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.rectangles.grid import crowded_edges

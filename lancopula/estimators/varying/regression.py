@@ -17,12 +17,12 @@ from lancopula.core.penalised import (
 )
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.marginals.linear import least_squares_from
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.varying.lattice import Lattice
 from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.estimators.varying.paths import CopulaPath, Links, Tilts
+from lancopula.marginals.linear import least_squares_from
 
 # A shape varies if that raises the log evidence by this much. That is the usual bar for positive
 # evidence, and a constant copula passed it in 1 sample of 60.

@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula, Tails
+from lancopula.copulas.copula import Copula, Tails, Transposed
 from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
-from lancopula.copulas.copula import Transposed
 from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
 from lancopula.core.types import Names
 from lancopula.estimators.simulated import SimulatedCopula

@@ -48,7 +48,7 @@ class _RoundingByRow:
 
 
 def with_point_masses(estimate: VineEstimate, marginals: Mapping[int, Marginal]) -> VineDensity:
-    """The fitted vine, in which these columns, if tied, take their intervals from their marginals."""
+    """The fitted vine, with the intervals of these columns, if tied, from their marginals."""
     ties = dict(estimate.ties)
     for column in ties.keys() & marginals.keys():
         ties[column] = _point_masses(marginals[column]) or ties[column]
@@ -83,13 +83,13 @@ class VineDependence(ManyDependence[VineDensity]):
 
     def _at_middle(self, boxes: Boxes) -> np.ndarray:
         """A discrete column's value is read as it was in the fit, however wide it is."""
-        is_rounded = np.isin(self.copula.columns, list(self.copula.vine.roundings))
+        is_rounded = np.isin(np.arange(self.copula.dim), list(self.copula.vine.roundings))
         return super()._at_middle(boxes) | (boxes.known & is_rounded[:, None])
 
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(len(boxes))
         # A column that was continuous in the fit has wide values under a discrete marginal.
-        is_wide = ~self._at_middle(boxes).all(axis=0)
+        is_wide = np.asarray(~self._at_middle(boxes).all(axis=0))
         if is_wide.any():
             wide = boxes.take(is_wide)
             with np.errstate(divide="ignore"):

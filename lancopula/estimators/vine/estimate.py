@@ -11,8 +11,8 @@ from lancopula.core.arguments import listing, option, whole_number
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Names
 from lancopula.data.sample import Sample
+from lancopula.estimators.correlation_checks import largest_spearman_gap, spread_of_sum
 from lancopula.estimators.estimate import Description, Estimate
-from lancopula.estimators.multivariate.checks import largest_spearman_gap, spread_of_sum
 from lancopula.estimators.vine.density import VineDensity
 from lancopula.estimators.vine.pairs import (
     FittedEdge,

@@ -5,11 +5,11 @@ import numpy as np
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.design import VARYING
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import is_binned
 from lancopula.inference.rare_levels import RareLevels
 from lancopula.inference.varying.design import MOST_ROWS, design_of, formula_of
+from lancopula.marginals.collection import Marginals
 
 # A fit warns if, in one of so many groups of rows,
 _GROUPS = 5

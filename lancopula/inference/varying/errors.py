@@ -6,12 +6,12 @@ from lancopula.core.numerics import Array
 from lancopula.core.penalised import LinearPredictor, spread_over
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.inference import influence
 from lancopula.inference.varying.checks import rare_levels
 from lancopula.inference.varying.design import MOST_ROWS, design_of
+from lancopula.marginals.collection import Marginals
 
 # The observed information is noisy. So it is used only if it is this many standard errors from the
 # model's own,

@@ -9,7 +9,6 @@ from lancopula.core.numerics import Array
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.smooths import split_label
-from lancopula.marginals.collection import Marginals
 from lancopula.estimators.products import (
     legendre_products,
     product_indices,
@@ -25,6 +24,7 @@ from lancopula.inference.hypothesis_result import HypothesisResult, conclude, na
 from lancopula.inference.multipliers import LEAST_SPREAD, multiplier_bootstrap
 from lancopula.inference.replicates import Replication
 from lancopula.inference.varying.design import design_of
+from lancopula.marginals.collection import Marginals
 
 # The test looks at so many of each smooth's curves.
 _MOST_CURVES = 7
@@ -52,9 +52,9 @@ def term_tests(
         columns = span.start + np.argsort(-estimate.edf[span], kind="stable")[: max(round(edf), 1)]
         errors = np.sqrt(covariance.diagonal()[columns]) + 1e-300
         z = estimate.coefficients[columns] / errors
-        correlation = covariance[np.ix_(marginals, marginals)] / np.outer(errors, errors)
+        correlation = covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
         statistic = float(z @ np.linalg.pinv(correlation) @ z)
-        tests[name] = edf, statistic, float(scipy.special.chdtrc(len(marginals), statistic))
+        tests[name] = edf, statistic, float(scipy.special.chdtrc(len(columns), statistic))
     return tests
 
 

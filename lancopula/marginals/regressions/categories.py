@@ -162,8 +162,8 @@ class Ordinal(ResponseFamily):
         values = _read_values(node)
         return cls(values, [one.text() for one in node["labels"].items(len(values))])
 
-    def require_valid(self, node: Node, constants: Array) -> None:
-        node.require((np.diff(constants) > 0).all(), "rising cuts")
+    def allows(self, others: Array) -> bool:
+        return bool((np.diff(others) > 0).all())
 
 
 def _read_values(node: Node) -> Array:

@@ -77,7 +77,10 @@ class Continuous(ResponseFamily):
         plain = maximum_likelihood(self.family, ranks, held).arguments
         shift = np.log(plain["scale"]) if self._is_positive else plain["loc"]
         plain["scale"] *= self.unit
-        others = [np.log(plain[one.name]) if one.logged else plain[one.name] for one in self.predictors[1:]]
+        others = [
+            np.log(plain[one.name]) if one.logged else plain[one.name]
+            for one in self.predictors[1:]
+        ]
         return [linear_start(linear + shift, records), *others]
 
     def _positive_rows(self, records: Records) -> Records:

@@ -79,9 +79,9 @@ class ResponseFamily(ABC):
     def derivatives(self, records: Records, predictors: Array) -> Derivatives:
         return by_differences(lambda at: self.loglik(records, at), predictors)
 
-    def require_valid(self, node: Node, constants: Array) -> None:
-        """Check a file's coefficients, other than those of the main predictor."""
-        return None
+    def allows(self, others: Array) -> bool:
+        """Whether a file's coefficients, after those of the main predictor, are possible."""
+        return True
 
 
 def linear_start(values: Array, records: Records) -> Array:

@@ -60,9 +60,13 @@ def _specifications(family: ResponseFamily, column: Column, spreads: bool) -> li
     regressors = column.regressors
     wanted = {"mean", "zeros", "spread"} if spreads else {"mean", "zeros"}
     # With no covariates, an intercept is reported only where statsmodels would report one.
-    eligible = [regressors.has_covariates or one.name in ("", "positive") for one in family.predictors]
+    eligible = [
+        regressors.has_covariates or one.name in ("", "positive") for one in family.predictors
+    ]
     choices = dict.fromkeys(
-        tuple(may and one.role in roles for one, may in zip(family.predictors, eligible, strict=True))
+        tuple(
+            may and one.role in roles for one, may in zip(family.predictors, eligible, strict=True)
+        )
         for roles in (wanted, wanted - {"spread"}, wanted - {"zeros"}, {"mean"})
     )
     return [Specification(family, regressors, follow) for follow in choices]

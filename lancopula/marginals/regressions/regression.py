@@ -73,7 +73,7 @@ class MarginalRegression(Regression):
 
     @cached_property
     def baseline(self) -> Marginal:
-        """With covariates, the distribution where the whole design is 0. It shows only the range."""
+        """With covariates, the distribution where the whole design is 0."""
         width = len(self.regressor_labels)
         matrix = np.zeros((1, width)) if width else np.ones((1, 1))
         return self.family.distribution(self._predictors(matrix)[:, 0])
@@ -207,9 +207,9 @@ class MarginalRegression(Regression):
         specification = Specification(family, regressors, follow)
         count = sum(specification.sizes)
         coefficients = node["coefficients"].array(count)
-        family.require_valid(node, coefficients[specification.sizes[0] :])
         precisions = node["precisions"].array(sum(follow) * int(regressors.groups.max() + 1))
-        node.require((precisions > 0).all(), "positive penalties")
+        is_allowed = family.allows(coefficients[specification.sizes[0] :])
+        node.require(is_allowed and (precisions > 0).all(), "rising cuts and positive penalties")
         return cls(
             specification,
             coefficients,
