@@ -13,7 +13,7 @@ from lancopula.answers.model import Conditional, JointModel
 from lancopula.answers.parsing import position_of, read_condition
 from lancopula.answers.probabilities import require_possible
 from lancopula.answers.quantiles import quantile_levels
-from lancopula.answers.targets import Target
+from lancopula.answers.targets import Predictand
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, LancopulaWarning
@@ -52,7 +52,7 @@ def predict(
         chances = conditional.dependence.mass(boxes)
         require_possible(model, chances, data)
         model.checks.warn_if_far(boxes, chances * tail_volume(boxes))
-        given = Target(model, conditional, boxes, target)
+        given = Predictand(model, conditional, boxes, target)
         result[kept] = given.means()[:, None] if wants_mean else given.quantiles(levels.ravel())
         reached = np.array(model.marginals[target].support) if wants_mean else result[kept]
         model.checks.warn_if_censored(target, reached, "prediction")

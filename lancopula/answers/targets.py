@@ -23,7 +23,7 @@ _BLOCK_POINTS = 2**17
 
 
 @dataclass(frozen=True)
-class Target:
+class Predictand:
     """The column that is predicted. Each box lies under the row of covariates of its own number."""
 
     model: JointModel

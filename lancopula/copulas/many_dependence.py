@@ -34,7 +34,7 @@ class _Sampled(Protocol):
 Sampled = TypeVar("Sampled", bound=_Sampled)
 
 
-class Group(NamedTuple):
+class BoxGroup(NamedTuple):
     """The `chosen` boxes as `sampler` measures them. `flipped` sides came from the other end."""
 
     chosen: np.ndarray
@@ -59,7 +59,7 @@ class ManyDependence(Generic[Sampled]):
     def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
         return self.copula._rvs(len(rows), rng)
 
-    def _groups(self, boxes: Boxes) -> Iterator[Group]:
+    def _groups(self, boxes: Boxes) -> Iterator[BoxGroup]:
         """The boxes in groups, each with a sampler that keeps their digits."""
         # A value of ordinary size needs no mirror, and rows of such values then share one sampler.
         is_rare = np.sort(boxes.high, axis=0)[:2].prod(axis=0) < _RARE
@@ -68,7 +68,7 @@ class ManyDependence(Generic[Sampled]):
             part = boxes.take(chosen)
             sampler = self.copula._sampler.mirrored(corner) if any(corner) else self.copula._sampler
             flipped = part.upper & ~mirrored[:, chosen]
-            yield Group(
+            yield BoxGroup(
                 chosen, sampler, self._flipped(part, flipped), self._at_middle(part), flipped
             )
 

@@ -53,7 +53,7 @@ class _Partition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _PartitionReader:
     """Reads a partition's columns as numbers."""
 
     names: Names
@@ -185,7 +185,7 @@ def _on_rows(
 class _Pass(Generic[Result]):
     """What one pass does to each partition. It is opaque to Dask, which takes containers apart."""
 
-    read: _Reader
+    read: _PartitionReader
     function: Callable[[_Partition], Result]
 
     def __call__(self, frame: pd.DataFrame, position: int) -> _Checked[Result]:
@@ -214,7 +214,7 @@ class DistributedSample(Sample):
     """A sample whose `rows` are a random part of a Dask frame, and which sums over all of it."""
 
     partitions: list[object]
-    read: _Reader
+    read: _PartitionReader
     coding: list[tuple[Bins, Indices]]
     scale: float
     checksum: int
@@ -277,7 +277,7 @@ def read_distributed(
     frames.require_column(empty, used[-1])
     codings = _codings(data, empty, names)
     partitions = data[used].to_delayed()
-    read = _Reader(names, weighting, missing, codings)
+    read = _PartitionReader(names, weighting, missing, codings)
 
     first = _Pass(read, _Sketch.of).over(partitions)
     sketch = first.result

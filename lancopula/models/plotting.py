@@ -27,7 +27,8 @@ _MOST_POINTS = 1500
 def shown_rows(sample: Sample) -> tuple[Array, Array]:
     """The low and the high ends of some rows on the unit square, in a random order."""
     sample.require_rows("A plot of the data")
-    rng, own = np.random.default_rng(0), sample.rows.take(sample.canonical_order)
+    rng = np.random.default_rng(0)
+    own = sample.rows.take(sample.canonical_order)
     count = int(min(sample.total, len(own) if own.weights is None else np.inf, _MOST_POINTS))
     shares = None if own.weights is None else own.weights / own.weights.sum()
     chosen = own.take(rng.choice(len(own), count, replace=shares is not None, p=shares))

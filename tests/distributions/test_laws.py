@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import lancopula as lc
 from lancopula.data.ranks import rank
-from lancopula.marginals.smooth import BANDWIDTHS, Scale, _Kernels
+from lancopula.marginals.smooth import BANDWIDTHS, AsinhScale, _Kernels
 from tests.support import fit, normal_pair
 
 RNG, SIZE = np.random.default_rng(0), 1500
@@ -192,7 +192,7 @@ def test_a_pair_goes_by_position():
 def test_a_smooth_distribution_is_scored_with_each_value_left_out():
     """The kernels of the other values are drawn in toward the mean, and share all the weight."""
     values = np.array([-2.0, -1.0, 0.3, 0.9, 1.8])
-    scale = Scale(0.0, 1e6)
+    scale = AsinhScale(0.0, 1e6)
     shares, score = _Kernels(rank(values.repeat(10_000))[0], scale, (-np.inf, np.inf)).stacked()
     logs = []
     for at, value in enumerate(values):

@@ -191,7 +191,7 @@ def test_the_fast_paths_of_a_pair_agree_with_refitting(options, table):
     weights = np.random.default_rng(0).multinomial(200, np.full(200, 1 / 200), 3).astype(float)
     quick = pair_bootstrap.under_weights(fit._estimate, fit._sample, weights, reselect=False)
     for row, found in zip(weights, quick, strict=True):
-        resample, _ = fit._columns.resampler(fit._sample)(row)
+        resample, _ = fit._marginals.resampler(fit._sample)(row)
         slow = [*refitted_parameters(fit._estimate, resample, False), *sample_measures(resample)]
         # A family's fast path reads a repeated row as a point, and stops its search sooner.
         np.testing.assert_allclose(found, slow, atol=0.02 if "family" in options else 1e-8)
