@@ -70,7 +70,7 @@ class Ranks:
         values = np.clip(values, self.levels[0], self.levels[-1])
         codes = np.searchsorted(self.levels, values)
         seen = self.levels[codes] == values
-        between = self.place(values)
+        between = self.pseudo_observations(values)
         low, high = self.sides(codes)
         return np.where(seen, low, between), np.where(seen, high, between)
 
@@ -80,7 +80,7 @@ class Ranks:
         high = self.levels.searchsorted(values, "right")
         return self.below(low) / self.total, self.below(high) / self.total
 
-    def place(self, values: Array) -> Array:
+    def pseudo_observations(self, values: Array) -> Array:
         """The pseudo-observations of any values, no further out than the sample's extremes."""
         low, high = self.span(values)
         return np.clip((low + high) / 2, *self.middles(np.array([0, len(self.levels) - 1])))

@@ -99,7 +99,7 @@ class LeastSquares(Regression):
 
         def effect(moves: Array) -> Array:
             if in_rank:
-                return unexplained_by_rank(moves, ranks.place(residuals), weights)
+                return unexplained_by_rank(moves, ranks.pseudo_observations(residuals), weights)
             return moves
 
         white = matrix @ normal_root(matrix, weights / scales**2, model.mean.penalties)
@@ -153,4 +153,6 @@ class LeastSquares(Regression):
 def _density(ranks: Ranks, values: Array) -> Array:
     low, first, third, high = ranks.quantile(np.array([0, 0.25, 0.75, 1]))
     window = _DENSITY_WINDOW * (third - first or high - low)
-    return (ranks.place(values + window) - ranks.place(values - window)) / (2 * window)
+    return (
+        ranks.pseudo_observations(values + window) - ranks.pseudo_observations(values - window)
+    ) / (2 * window)

@@ -84,7 +84,8 @@ class Plotter:
         return figure
 
     def _lscv(self, ax: MaybeAxes) -> Axes:
-        if (criterion := criterion_of(self.estimate, self.sample)) is None:
+        criterion = criterion_of(self.estimate, self.sample)
+        if criterion is None:
             raise ArgumentError("This fit has no LSCV to plot. Fit with N='lscv'.")
         return diagnostics.criterion(criterion, ax)
 

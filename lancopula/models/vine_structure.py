@@ -24,10 +24,10 @@ _FORMS = (
 def read_structure(given: Any, target: Label, variables: Variables) -> Structure:
     names = list(variables.names)
 
-    def place(name: Label, argument: str = "structure") -> int:
+    def position(name: Label, argument: str = "structure") -> int:
         return names.index(variables.named(name, argument))
 
-    aim = None if target is None else place(target, "target")
+    aim = None if target is None else position(target, "target")
     if given is None or isinstance(given, str):
         return Structure((), option("structure", given or "regular", SHAPES), aim)
     if library_of(given) == "pyvinecopulib":
@@ -35,11 +35,8 @@ def read_structure(given: Any, target: Label, variables: Variables) -> Structure
     given = getattr(given, "edges", given)
     if isinstance(given, pd.DataFrame) and {"first", "second", "given"} <= set(given):
         given = list(zip(given["first"], given["second"], given["given"], strict=True))
-    if (
-        isinstance(given, np.ndarray)
-        and given.shape == (len(names),) * 2
-        and given.dtype.kind in "iu"
-    ):
+    square = len(names), len(names)
+    if isinstance(given, np.ndarray) and given.shape == square and given.dtype.kind in "iu":
         return Structure(_matrix_edges(given, len(names)), target=aim)
     if not isinstance(given, Iterable) or isinstance(given, Mapping | set | pd.DataFrame):
         raise ArgumentError(f"structure={given!r:.80} is not a structure. {_FORMS}")
@@ -47,7 +44,8 @@ def read_structure(given: Any, target: Label, variables: Variables) -> Structure
     if all(
         np.isscalar(entry) or (isinstance(entry, tuple) and entry in names) for entry in entries
     ):
-        if sorted(order := list(map(place, entries))) != list(range(len(names))):
+        order = list(map(position, entries))
+        if sorted(order) != list(range(len(names))):
             raise ArgumentError(f"As a path, structure must hold each of {listing(names)} once.")
         return Structure(path_edges(order), target=aim)
     edges = []
@@ -55,7 +53,9 @@ def read_structure(given: Any, target: Label, variables: Variables) -> Structure
         if not isinstance(entry, tuple | list) or len(entry) not in (2, 3):
             raise ArgumentError(f"structure holds {entry!r:.80}, which is not an edge. {_FORMS}")
         conditions = frames.as_names("given", entry[2]) if len(entry) == 3 else []
-        edges.append(Edge(place(entry[0]), place(entry[1]), frozenset(map(place, conditions))))
+        edges.append(
+            Edge(position(entry[0]), position(entry[1]), frozenset(map(position, conditions)))
+        )
     return Structure(tuple(edges), target=aim)
 
 

@@ -47,6 +47,7 @@ def test_covariates_give_the_copula_of_ols_residuals(spending):
     assert fitted.score(spending) == pytest.approx(fitted.llf / fitted.nobs)
 
 
+@pytest.mark.filterwarnings("ignore:Least squares makes")
 def test_nullable_types_and_missing_values_behave_as_in_fit(spending):
     formula = "outpatient + drug ~ standardize(age) + C(group) + old + plan"
     clean = spending.assign(group=np.arange(len(spending)) % 3, old=spending.age > 40)

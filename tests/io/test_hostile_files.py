@@ -53,7 +53,7 @@ def test_loading_never_runs_a_formula(path, tmp_path):
         (lambda raw: b'{"a": 1}', "not a lancopula model"),
         (lambda raw: b"[1]", "not a lancopula model"),
         (lambda raw: pickle.dumps(raw), "not a lancopula model"),
-        (lambda raw: raw.replace(b'"version": 2', b'"version": 3'), "newer.*Upgrade"),
+        (lambda raw: raw.replace(b'"version": 3', b'"version": 4'), "newer.*Upgrade"),
         (lambda raw: raw.replace(b'"n_dropped": 0', b'"n_dropped": 1'), "edited"),
     ],
 )
