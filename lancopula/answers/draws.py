@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lancopula.answers.boxes import boxes_of, tail_volume, values_at
-from lancopula.answers.conditions import ANYTHING
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.answers.probabilities import require_possible
 from lancopula.core.boxes import Boxes
@@ -60,22 +60,29 @@ class ConditionalSampler:
         return columns
 
 
+def _choose_rows(shares: Array, size: int, rng: np.random.Generator) -> Indices:
+    return rng.choice(len(shares), size, p=shares) if len(shares) > 1 else np.zeros(size, np.intp)
+
+
+def unconditional_draws(
+    conditional: Conditional, size: int, rng: np.random.Generator
+) -> list[Array]:
+    """The draws of each column, when nothing but covariates is known."""
+    rows = _choose_rows(conditional.shares, size, rng)
+    draws = zip(conditional.marginals, conditional.dependence.draws(rows, rng), strict=True)
+    return [marginal.take(rows).ppf(u) for marginal, u in draws]
+
+
 def simulate(
     model: JointModel, size: int, given: object, at: object, rng: np.random.Generator
-) -> list[Array]:
-    """The draws of each column."""
-    conditional = model.conditional(given, at)
-    sampler = None
-    if any(one is not ANYTHING for one in conditional.known):
-        sampler = ConditionalSampler.of(model, conditional, given)
-    shares = (sampler or conditional).shares
-    rows = rng.choice(len(shares), size, p=shares) if len(shares) > 1 else np.zeros(size, np.intp)
-    if sampler is None or (sampler.boxes.is_free.all() and len(sampler.order) == len(model.names)):
-        draws = zip(conditional.marginals, conditional.dependence.draws(rows, rng), strict=True)
-        columns = [marginal.take(rows).ppf(u) for marginal, u in draws]
+) -> pd.DataFrame:
+    sampler = ConditionalSampler.of(model, model.conditional(given, at), given)
+    if sampler.boxes.is_free.all() and len(sampler.order) == len(model.names):
+        columns = unconditional_draws(sampler.conditional, size, rng)
     else:
-        model.checks.warn_if_far(sampler.boxes, np.full(len(shares), sampler.chance))
+        rows = _choose_rows(sampler.shares, size, rng)
+        model.checks.warn_if_far(sampler.boxes, np.full(len(sampler.shares), sampler.chance))
         columns = sampler.at(rows, interior(rng.random((len(sampler.order), size))))
     for column, values in enumerate(columns):
         model.checks.warn_if_censored(column, values, "simulation")
-    return columns
+    return model.table(columns)

@@ -8,10 +8,10 @@ from typing import Protocol, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lancopula.answers import draws
 from lancopula.answers.conditions import above, below
 from lancopula.answers.densities import row_logs
 from lancopula.answers.dependence import Dependence
+from lancopula.answers.draws import unconditional_draws
 from lancopula.answers.margins import join_margins
 from lancopula.answers.members import Answers
 from lancopula.answers.model import JointModel
@@ -196,7 +196,10 @@ class JointDistribution(Answers):
     def rvs(self, size: int, rng: Seed = None, *, at: ByColumn | None = None) -> Array:
         """Draws, as an array of shape (size, columns). For a labelled table, use `simulate`."""
         size = whole_number("size", size)
-        return np.column_stack(draws.simulate(self._model, size, None, at, generator(rng)))
+        columns = unconditional_draws(self._model.conditional(None, at), size, generator(rng))
+        for column, values in enumerate(columns):
+            self._model.checks.warn_if_censored(column, values, "simulation")
+        return np.column_stack(columns)
 
     def functions(self, x: ArrayLike, y: ArrayLike, order: int) -> tuple[Array, Array]:
         """The bi-orthonormal functions, with E[P_n(X) Q_k(Y)] = ρ_n if n = k and 0 otherwise.

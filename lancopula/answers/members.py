@@ -106,8 +106,7 @@ class Answers:
         -------
         DataFrame
         """
-        size = whole_number("size", size)
-        return self._model.table(draws.simulate(self._model, size, given, at, generator(rng)))
+        return draws.simulate(self._model, whole_number("size", size), given, at, generator(rng))
 
     def quantile(self, q: ArrayLike, *, at: ByColumn | None = None) -> pd.Series | pd.DataFrame:
         """Each column's own quantiles, inf {x : F(x) ≥ q}.
