@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of
-from lancopula.answers.conditions import as_recorded
+from lancopula.answers.conditions import as_recorded, equal_to
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, complete
@@ -35,12 +35,14 @@ def training_loglik(model: JointModel, sample: Sample) -> float:
 def row_logs(model: JointModel, conditional: Conditional, values: Array, censored: Array) -> Array:
     """`values` and `censored` have shape (columns, rows), with nothing missing."""
     marginals = conditional.marginals
-    conditions = list(map(as_recorded, values, censored))
+    is_censored = censored != 0
+    has_censored = is_censored.any()
+    conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
     own = np.array([marginal.logpdf(x) for marginal, x in zip(marginals, values, strict=True)])
-    is_censored = censored != 0
-    with np.errstate(divide="ignore"):
-        own[is_censored] = np.log(boxes.widths[is_censored])
+    if has_censored:
+        with np.errstate(divide="ignore"):
+            own[is_censored] = np.log(boxes.widths[is_censored])
     for name, marginal, logs in zip(model.names, model.marginals, own, strict=True):
         if marginal.is_empirical and np.isinf(logs).any():
             warn(
@@ -52,5 +54,7 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     # A factor of 0 wins over an infinite one.
     possible = own.min(axis=0) > -np.inf
     result = np.full(len(boxes), -np.inf)
-    result[possible] = conditional.dependence.log_mean_density(boxes.take(possible))
+    result[possible] = conditional.dependence.log_mean_density(
+        boxes if possible.all() else boxes.take(possible)
+    )
     return np.add(result, np.where(result > -np.inf, own, 0).sum(axis=0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol, Self, cast
 
 import numpy as np
@@ -14,7 +14,7 @@ from lancopula.answers.dependence import Dependence
 from lancopula.answers.draws import unconditional_draws
 from lancopula.answers.margins import join_margins
 from lancopula.answers.members import Answers
-from lancopula.answers.model import JointModel
+from lancopula.answers.model import Conditional, JointModel
 from lancopula.answers.probabilities import chance
 from lancopula.bases.functions import MAX_ORDER
 from lancopula.bases.polynomials import BasisPair
@@ -140,12 +140,16 @@ class JointDistribution(Answers):
 
         Under covariates, `at` must give every one.
         """
-        model = self._model
-        model.marginals.in_one_row(model.read_covariates(at))
-        conditional = model.conditional(None, at)
-        return self._evaluate(
-            x, y, lambda values: row_logs(model, conditional, values, np.zeros(values.shape))
-        )
+        conditional = self._in_one_row(at)
+        return self._evaluate(x, y, partial(self._logs, conditional))
+
+    def _in_one_row(self, at: object) -> Conditional:
+        if self._model.variables.covariates:
+            self._model.marginals.in_one_row(self._model.read_covariates(at))
+        return self._model.conditional(None, at)
+
+    def _logs(self, conditional: Conditional, values: Array) -> Array:
+        return row_logs(self._model, conditional, values, np.zeros(()))
 
     def pdf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
@@ -157,14 +161,15 @@ class JointDistribution(Answers):
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
     ) -> Values:
         """P(X = x, Y = y), which is 0 unless every margin has a mass at its value."""
+        conditional = self._in_one_row(at)
 
         def masses(values: Array) -> Array:
-            marginals = self._model.marginals.in_one_row(self._model.read_covariates(at))
-            has_mass = np.all(
-                [one.mass(x) > 0 for one, x in zip(marginals, values, strict=True)], 0
-            )
+            has_mass = np.ones(values.shape[1], bool)
+            for marginal, own in zip(conditional.marginals, values, strict=True):
+                if not marginal.is_discrete:
+                    has_mass &= marginal.mass(own) > 0
             result = np.zeros(len(has_mass))
-            result[has_mass] = self.pdf(values.T[has_mass], at=at)
+            result[has_mass] = np.exp(self._logs(conditional, values[:, has_mass]))
             return result
 
         return self._evaluate(x, y, masses)

@@ -13,6 +13,11 @@ def _nowhere() -> np.ndarray:
     return np.zeros((), bool)
 
 
+def _take(array: np.ndarray, chosen: slice | np.ndarray) -> np.ndarray:
+    """numpy's `take` is several times quicker than indexing along the last axis."""
+    return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Boxes:
     """Some boxes. `low` and `high` have shape (columns, boxes), and are equal at an exact value.
@@ -33,8 +38,11 @@ class Boxes:
         return self.low.shape[1]
 
     def take(self, chosen: slice | np.ndarray) -> Self:
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
+            # One search of the mask then serves every array.
+            chosen = np.flatnonzero(chosen)
         arrays = {one.name: getattr(self, one.name) for one in fields(self)}
-        taken = {name: array[..., chosen] for name, array in arrays.items() if array.ndim}
+        taken = {name: _take(array, chosen) for name, array in arrays.items() if array.ndim}
         return replace(self, **taken)
 
     @property
@@ -76,8 +84,15 @@ class Boxes:
     def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
         """Each corner that some boxes are measured from, and a mask of those boxes."""
         upper = np.broadcast_to(self.upper, self.low.shape)
-        packed = np.ascontiguousarray(np.packbits(upper, axis=0).T)
-        codes = packed.ravel() if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
-        for code in np.unique(codes):
+        if len(upper) == 2:
+            codes = 2 * upper[0].view(np.uint8) + upper[1]
+            found = np.flatnonzero(np.bincount(codes))
+        else:
+            packed = np.ascontiguousarray(np.packbits(upper, axis=0).T)
+            codes = (
+                packed[:, 0] if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
+            )
+            found = np.unique(codes)
+        for code in found:
             chosen = codes == code
             yield tuple(upper[:, chosen.argmax()].tolist()), chosen

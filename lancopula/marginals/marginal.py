@@ -96,10 +96,10 @@ class Marginal(ABC):
         below = self.cdf(x)
         above = self.sf(x)
         mass = self.mass(x)
-        low = np.maximum(below - mass, 0)
-        if mass.any():
-            # The difference would leave rounding error below the lowest value.
-            low = np.where(x <= self.support[0], 0, low)
+        if not mass.any():
+            return Bounds(below, below, above, above)
+        # The difference would leave rounding error below the lowest value.
+        low = np.where(x <= self.support[0], 0, np.maximum(below - mass, 0))
         return Bounds(low, below, np.minimum(above + mass, 1), above)
 
     @property
