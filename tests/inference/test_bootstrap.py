@@ -1,5 +1,7 @@
 """One bootstrap for every kind of fit."""
 
+from itertools import islice
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -173,6 +175,27 @@ def test_a_varying_copula_has_about_its_own_standard_errors(options, table):
     result = boot(fit, 59)
     pd.testing.assert_series_equal(result.params[fit.params.index], fit.params, check_names=False)
     np.testing.assert_allclose(result.bse[fit.bse.index], fit.bse, rtol=0.35)
+
+
+@pytest.mark.slow
+def test_resamples_do_not_overstate_the_weak_end_of_a_varying_copula():
+    """A base that was fitted to repeated rows, and then scaled, raised τ there by 0.025."""
+    shifts = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        parts = [lc.family("gumbel", theta).rvs(150, rng) for theta in (1.2, 2.2)]
+        rows = pd.DataFrame(np.vstack(parts), columns=["a", "b"]).assign(x=np.repeat([0, 1], 150))
+        fit = varying("a + b ~ 1", rows, "x")
+        for refit in islice(fit.bootstrap(19, seed, progress=False)._refits([]), 8):
+            shifts.append(type(fit)(*refit).at({"x": 0}).tau - fit.at({"x": 0}).tau)
+    assert abs(np.mean(shifts)) < 0.016
+
+
+def test_a_varying_copula_fitted_again_to_its_own_rows_is_unchanged(table):
+    fit = varying("a + b ~ x", table)
+    result = boot(fit)
+    again = result._estimate.refit(fit._sample, reselect=False)
+    np.testing.assert_allclose(again.coefficients, fit.params, atol=0.01)
 
 
 @pytest.mark.slow

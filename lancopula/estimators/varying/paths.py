@@ -113,14 +113,21 @@ class Tilts(CopulaPath):
     The terms are products of the fit's own basis.
     Each row of `mixing` makes a direction from the terms. Strength is measured so that, from a
     Gaussian base, it is Fisher's z of the correlation; `centre` is the base's own.
+    The term that scales the base is the log density of `original`, by default `constant` itself.
     """
 
     is_exact = False
 
     def __init__(
-        self, constant: PairEstimate, mixing: Array, centre: float, names: list[str]
+        self,
+        constant: PairEstimate,
+        mixing: Array,
+        centre: float,
+        names: list[str],
+        original: PairEstimate | None = None,
     ) -> None:
         self.constant = constant
+        self._original = original or constant
         self.mixing = mixing
         self.centre = centre
         self.names = names
@@ -143,7 +150,7 @@ class Tilts(CopulaPath):
         # The last of these six functions is the Gaussian copula's, which sets the strength's scale.
         inner = information(density, _efficient(density, np.vstack([terms, np.outer(z, z)[None]])))
         unit = np.eye(6)
-        centre = float(np.arctanh(np.clip((z * WIDTHS) @ density @ (z * WIDTHS), -0.99, 0.99)))
+        centre = _fisher_z(density)
         leaders = (0, 1) if smooth and abs(centre) > _CLEAR_SIGN else (0,)
         for leader in leaders:
             rows = [unit[leader] * inner[5, 5] / inner[leader, 5]]
@@ -165,32 +172,41 @@ class Tilts(CopulaPath):
         return Tilts(self.constant, self.mixing[chosen], self.centre, names)
 
     def refit(self, sample: Sample) -> "Tilts":
-        paths = list(Tilts.candidates(self.constant.refit(sample, False)))
-        scales_base = self.mixing[0, 1] != 0
-        path = paths[-1] if scales_base else paths[0]
-        return path.only([at for at, name in enumerate(path.names) if name in self.names])
+        """The base is fitted again, but the term that scales it stays the original's.
 
-    def _tilted(self, terms: Array, point: Array) -> Array:
+        A base takes a resample's repeated rows for structure. Those rows would resist scaling it
+        down, so that weak dependence would come out too strong.
+        """
+        constant = self.constant.refit(sample, False)
+        centre = _fisher_z(cell_density(constant.copula, EDGES))
+        return Tilts(constant, self.mixing, centre, self.names, self._original)
+
+    def _tilted(self, log_base: Array, terms: Array, point: Array) -> Array:
         strength = (np.sinh(2 * point[0]) - np.sinh(2 * self.centre)) / 2
-        exponent = terms[1] + np.tensordot(np.r_[strength, point[1:]] @ self.mixing, terms, 1)
+        exponent = log_base + np.tensordot(np.r_[strength, point[1:]] @ self.mixing, terms, 1)
         # Taking the peaks off both ways keeps every row and column in range.
         exponent -= (exponent.max(axis=1)[:, None] + exponent.max(axis=0)) / 2
         return np.exp(np.maximum(exponent - exponent.max(axis=1)[:, None], -60))
 
     @cached_property
-    def _on_cells(self) -> Array:
-        return _cell_terms(self.constant)
+    def _on_cells(self) -> tuple[Array, Array]:
+        """The base's log density, and the terms."""
+        terms = _cell_terms(self._original)
+        if self._original is self.constant:
+            return terms[1], terms
+        return np.log(cell_density(self.constant.copula, EDGES)), terms
 
     def cells(self, point: Array) -> tuple[Array, Array]:
-        values = self._tilted(self._on_cells, point)
+        log_base, terms = self._on_cells
+        values = self._tilted(log_base, terms, point)
         a, b = sinkhorn(values, WIDTHS, WIDTHS, 1e-6)
         density = a[:, None] * values * b + 1e-9
-        directions = np.tensordot(self.mixing, self._on_cells, 1)
+        directions = np.tensordot(self.mixing, terms, 1)
         directions[0] *= np.cosh(2 * point[0])
         return density, _efficient(density, directions)
 
     @cached_property
-    def _on_knots(self) -> tuple[Knots, Array]:
+    def _on_knots(self) -> tuple[Knots, Array, Array]:
         base = self.constant.copula
         fine = _has_kernel(self.constant) or abs(self.centre) > _NARROW
         if isinstance(base, GridCopula) and (fine or len(base.knots) <= _MOST_KNOTS):
@@ -199,11 +215,21 @@ class Tilts(CopulaPath):
             knots = crowded_knots(_MOST_KNOTS - 7)
         u = np.clip(knots.points, knots.points[1], knots.points[-2])
         log_base = np.log(base.pdf(u[:, None], u) + 1e-12)
-        return knots, _terms(log_base, _basis(self.constant).scores(u, 2)[1:])
+        log_original = log_base
+        if self._original is not self.constant:
+            log_original = np.log(self._original.copula.pdf(u[:, None], u) + 1e-12)
+        return knots, log_base, _terms(log_original, _basis(self.constant).scores(u, 2)[1:])
 
     def copula(self, point: Array) -> GridCopula:
-        knots, terms = self._on_knots
-        return GridCopula(knots, (1 - _TRACE) * balance(knots, self._tilted(terms, point)) + _TRACE)
+        knots, log_base, terms = self._on_knots
+        values = balance(knots, self._tilted(log_base, terms, point))
+        return GridCopula(knots, (1 - _TRACE) * values + _TRACE)
+
+
+def _fisher_z(density: Array) -> float:
+    """Of the correlation of normal scores, from the density in each cell."""
+    scores = _cell_means(TEMPERED)[0] * WIDTHS
+    return float(np.arctanh(np.clip(scores @ density @ scores, -0.99, 0.99)))
 
 
 def _has_kernel(constant: PairEstimate) -> bool:
