@@ -15,7 +15,7 @@ from lancopula.core.arguments import as_mapping, listing, option
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
-from lancopula.data.variables import Variables
+from lancopula.data.variables import Variables, with_covariates
 from lancopula.marginals.collection import Marginals, Population
 from lancopula.marginals.marginal import Marginal
 
@@ -95,15 +95,7 @@ class JointModel:
 
     def frame(self, data: object, at: object) -> pd.DataFrame:
         """New rows, with the covariates in `at` set in all of them."""
-        frame = self.variables.frame(data)
-        covariates = self.read_covariates(at)
-        if covariates:
-            frame = frame.copy()
-        for name, value in covariates.items():
-            if not pd.api.types.is_scalar(value) or pd.isna(value):
-                raise ArgumentError(f"The covariate {name!r} must be one value; got {value!r}.")
-            frame[name] = value
-        return frame
+        return with_covariates(self.variables.frame(data), self.read_covariates(at))
 
     def impossible_values(
         self, marginals: Sequence[Marginal], known: Sequence[Condition]

@@ -92,7 +92,7 @@ class Censoring:
 
 
 def _as_flag(values: pd.Series, argument: str, direction: int) -> Array:
-    places, seen = pd.factorize(values)
+    positions, seen = pd.factorize(values)
     if any(isinstance(value, str) or value not in (0, 1) for value in seen):
         message = (
             f"{argument} holds {listing(sorted(seen.tolist(), key=str), 5)}, but a flag must be "
@@ -101,4 +101,4 @@ def _as_flag(values: pd.Series, argument: str, direction: int) -> Array:
         if set(seen) <= {1, 2}:
             message += ' R also codes it as 1 and 2; for that, pass df["status"] == 2.'
         raise DataError(message)
-    return np.array([*map(float, seen), np.nan])[places]
+    return np.array([*map(float, seen), np.nan])[positions]

@@ -35,7 +35,7 @@ class Coding:
         return np.array(self.labels if self.is_numeric else range(len(self.labels)), float)
 
     def encode(self, values: pd.Series, name: Label) -> Array:
-        places, seen = pd.factorize(values)
+        positions, seen = pd.factorize(values)
         known = dict(zip(self.labels, self.codes, strict=True))
         for label in seen:
             if label not in known:
@@ -43,15 +43,15 @@ class Coding:
                     f"{name!r} holds {label!r}, which is not one of its values: "
                     f"{listing(self.labels)}.{suggestion(label, self.labels)}"
                 )
-        return np.array([*map(known.get, seen), np.nan])[places]
+        return np.array([*map(known.get, seen), np.nan])[positions]
 
     def decode(self, codes: Array) -> np.ndarray | pd.api.extensions.ExtensionArray:
         missing = np.isnan(codes)
-        places = np.where(missing, -1, self.codes[1:].searchsorted(codes, "right"))
+        positions = np.where(missing, -1, self.codes[1:].searchsorted(codes, "right"))
         if not self.is_boolean:
             labels = pd.Index(self.labels, tupleize_cols=False)
-            return pd.Categorical.from_codes(places, labels, ordered=True)
-        return pd.arrays.BooleanArray(places > 0, missing) if missing.any() else places > 0
+            return pd.Categorical.from_codes(positions, labels, ordered=True)
+        return pd.arrays.BooleanArray(positions > 0, missing) if missing.any() else positions > 0
 
 
 def coding_of(values: pd.Series) -> Coding | None:

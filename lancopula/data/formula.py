@@ -21,7 +21,7 @@ from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
 from lancopula.data.records import CONSTANT, Records, Regressors
 from lancopula.data.sample import Sample
-from lancopula.data.variables import Variables
+from lancopula.data.variables import Variables, with_covariates
 from lancopula.data.weights import Weighting
 
 # New rows from the same source pass the training range by about this share of it, which is no risk.
@@ -244,12 +244,7 @@ class Formula(Variables):
         if set(self.covariates) <= set(given):
             rows = rows.iloc[:1]
             weights = np.ones(1)
-        rows = rows.copy()
-        for name, value in given.items():
-            if not pd.api.types.is_scalar(value) or pd.isna(value):
-                raise ArgumentError(f"The covariate {name!r} must be one value; got {value!r}.")
-            rows[name] = value
-        return rows, weights
+        return with_covariates(rows, given), weights
 
     def _require_increasing(self, variable: int, name: Label) -> None:
         if self.sources(variable) != [name] or (np.diff(self._curve(variable)[1]) < 0).any():

@@ -139,3 +139,14 @@ class BorrowedCovariates(Variables):
 
     def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
         return self._source.design_matrix(frame)
+
+
+def with_covariates(rows: pd.DataFrame, given: Mapping[Label, object]) -> pd.DataFrame:
+    """The rows, with each of these covariates at one value in all of them."""
+    if given:
+        rows = rows.copy()
+    for name, value in given.items():
+        if not pd.api.types.is_scalar(value) or pd.isna(value):
+            raise ArgumentError(f"The covariate {name!r} must be one value; got {value!r}.")
+        rows[name] = value
+    return rows

@@ -61,14 +61,14 @@ class FitCheck:
 class Parameters:
     """A copula's estimated parameters, with their labels.
 
-    `doubtful` are the positions whose normal intervals fail, and `shapes` those of positive,
+    `unreliable` are the positions whose normal intervals fail, and `shapes` those of positive,
     unbounded parameters, which are nearer normal on the log scale.
     `nulls` are the values that tests are against, with NaN where none makes sense; by default 0.
     """
 
     labels: list[str]
     values: Array
-    doubtful: Sequence[int] = ()
+    unreliable: Sequence[int] = ()
     shapes: Sequence[int] = ()
     nulls: Array | float = 0.0
 

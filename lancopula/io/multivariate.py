@@ -101,7 +101,7 @@ def _write_block_vine(density: VineDensity) -> dict[str, object]:
     for edge in density.vine.edges:
         grid = write_grid(edge.copula) if isinstance(edge.copula, GridCopula) else None
         edges.append({**write_edge(edge), "grid": grid})
-    return {"places": list(density.places), "edges": edges}
+    return {"places": list(density.tie_breaks), "edges": edges}
 
 
 def _read_block_vine(node: Node, dim: int) -> VineDensity:

@@ -47,7 +47,7 @@ def _write_fitted(fitted: FittedEdge) -> dict[str, object]:
 
 def write_vine(estimate: VineEstimate) -> dict[str, object]:
     estimator = estimate.estimator
-    ties = map(estimate.ties.get, range(len(estimate.places)))
+    ties = map(estimate.ties.get, range(len(estimate.tie_breaks)))
     return {
         "method": estimator.pairs.method,
         "families": list(estimator.pairs.families),
@@ -55,8 +55,8 @@ def write_vine(estimate: VineEstimate) -> dict[str, object]:
         "shape": estimator.structure.shape,
         "target": estimator.structure.target,
         "truncate": estimator.truncate,
-        "placed": sorted(estimator.placed),
-        "places": list(estimate.places),
+        "placed": sorted(estimator.unranked),
+        "places": list(estimate.tie_breaks),
         "ties": [one and one.cells for one in ties],
         "edges": list(map(_write_fitted, estimate.edges)),
     }

@@ -23,7 +23,7 @@ _RANGE = (-12.0, 22.0)
 _DEPTH = 14
 _MOST_VALUES = 2000
 # Real tails are only nearly Pareto. This raised the coverage of far joint chances from 90% to 94%,
-# on turned Clayton samples with normal, gamma, exponential, Student, Gumbel and Pareto margins.
+# on rotated Clayton samples with normal, gamma, exponential, Student, Gumbel and Pareto margins.
 _WIDENING = 1.2
 
 
@@ -36,9 +36,9 @@ class TailDraws:
         cells = Cells.of(ranks_of(self._excesses, counts), _MOST_VALUES)
         self._values = cells.means(self._excesses)
         self._weights = cells.widths * self._count
-        places = (np.cumsum(counts) - counts / 2) / self._count
+        middles = (np.cumsum(counts) - counts / 2) / self._count
         root = np.sqrt(counts)[:, None]
-        q, r = np.linalg.qr(root * np.vander(places, 3, increasing=True))
+        q, r = np.linalg.qr(root * np.vander(middles, 3, increasing=True))
         self._scores = (q * np.sign(r.diagonal()) / root).T[1:]
         t = np.linspace(*_RANGE, _NODES)
         for _ in range(2):

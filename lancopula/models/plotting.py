@@ -32,8 +32,8 @@ def shown_rows(sample: Sample) -> tuple[Array, Array]:
     count = int(min(sample.total, len(own) if own.weights is None else np.inf, _MOST_POINTS))
     shares = None if own.weights is None else own.weights / own.weights.sum()
     chosen = own.take(rng.choice(len(own), count, replace=shares is not None, p=shares))
-    placed = chosen.observations(sample.ranks)
-    return placed.low, placed.high
+    boxes = chosen.observations(sample.ranks)
+    return boxes.low, boxes.high
 
 
 def criterion_of(estimate: PairEstimate, sample: Sample) -> CriterionCurve | None:

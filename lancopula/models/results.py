@@ -23,9 +23,9 @@ class Results(Fit[Fitted]):
         found = self._estimate.parameters
         errors = self._standard_errors
         bounds = normal_bounds(found, errors, alpha)
-        doubtful = np.isin(range(len(errors)), found.doubtful)
+        unreliable = np.isin(range(len(errors)), found.unreliable)
         nulls = np.broadcast_to(found.nulls, errors.shape)
-        return Coefficients(found.labels, found.values, errors, bounds, doubtful, alpha, nulls)
+        return Coefficients(found.labels, found.values, errors, bounds, unreliable, alpha, nulls)
 
     @property
     def params(self) -> pd.Series:
@@ -60,7 +60,7 @@ class Results(Fit[Fitted]):
         That is 0 for a coefficient, and 1 for a parameter such as Gumbel's θ. A parameter that has
         no such value, as Student's ``df`` has not, gets NaN.
         """
-        self._warn_if_doubtful()
+        self._warn_if_unreliable()
         return 2 * scipy.special.ndtr(-self.tvalues.abs())
 
     def cov_params(self) -> pd.DataFrame:
@@ -82,11 +82,11 @@ class Results(Fit[Fitted]):
             The lower bounds in column 0 and the upper in column 1, as in statsmodels.
         """
         bounds = self._coefficients(alpha).bounds
-        self._warn_if_doubtful()
+        self._warn_if_unreliable()
         return pd.DataFrame(bounds, index=self.params.index)
 
-    def _warn_if_doubtful(self) -> None:
-        labels = self.params.index[list(self._estimate.parameters.doubtful)]
+    def _warn_if_unreliable(self) -> None:
+        labels = self.params.index[list(self._estimate.parameters.unreliable)]
         if len(labels):
             warn(
                 "unreliable-interval",

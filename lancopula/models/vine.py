@@ -120,7 +120,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
             estimator = replace(
                 estimator,
                 structure=read_structure(structure, target, marginals.variables),
-                placed=frozenset(marginals.unranked),
+                unranked=frozenset(marginals.unranked),
             )
             estimate = estimator.fit(sample)
         return cls(sample, estimate, marginals)._checked(warnings)
@@ -170,7 +170,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
     def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         copula = self._copula if marginals is self._marginals.each else self._under(marginals)
-        return VineDependence(copula, by_row=self._estimate.estimator.placed)
+        return VineDependence(copula, by_row=self._estimate.estimator.unranked)
 
     @property
     def target(self) -> Label:
@@ -263,7 +263,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         """
         estimate = self._estimate
         return to_vinecop(
-            self._copula, {*estimate.ties, *estimate.estimator.placed} if discrete else ()
+            self._copula, {*estimate.ties, *estimate.estimator.unranked} if discrete else ()
         )
 
     def _copula_report(self, alpha: float, max_rows: int) -> Report:

@@ -27,7 +27,7 @@ def coefficients(found: Coefficients, ax: MaybeAxes) -> Axes:
     if len(shown) < len(found.labels):
         title += f" ({len(shown)} of {len(found.labels)})"
     across = "estimate and 95% interval"
-    if found.doubtful.any():
+    if found.unreliable.any():
         across += " (* too narrow)"
     return canvas.label(ax, across, title=title)
 

@@ -26,7 +26,7 @@ class Statistics:
 class Coefficients:
     """A copula's estimated parameters, with their standard errors and confidence intervals.
 
-    `bounds` has shape (parameters, 2), at the level 1 - `alpha`. `doubtful` marks those for which
+    `bounds` has shape (parameters, 2), at the level 1 - `alpha`. `unreliable` marks those for which
     the normal approximation is unreliable. Each is tested against its value in `nulls`, or not at
     all if that is NaN.
     """
@@ -35,7 +35,7 @@ class Coefficients:
     values: Array
     errors: Array
     bounds: Array
-    doubtful: np.ndarray
+    unreliable: np.ndarray
     alpha: float
     nulls: Array
 
@@ -51,7 +51,7 @@ class Coefficients:
     def largest(self, most: int) -> dict[int, str]:
         """The positions of the `most` with the largest z, in order, and their marked labels."""
         shown = np.sort(np.argsort(-np.abs(np.nan_to_num(self.z)), kind="stable")[:most])
-        return {at: self.labels[at] + (" *" if self.doubtful[at] else "") for at in shown}
+        return {at: self.labels[at] + (" *" if self.unreliable[at] else "") for at in shown}
 
 
 class Regressed(NamedTuple):

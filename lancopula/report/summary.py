@@ -77,7 +77,7 @@ def coefficients(
         note = f"z tests {' and '.join(nonzero_nulls)}, as at independence."
         notes.append(Diagnostic("explanation", note))
         footnotes.append(note)
-    if found.doubtful[list(shown)].any():
+    if found.unreliable[list(shown)].any():
         note = f"* The normal interval and p-value cannot be trusted here. {remedy}"
         notes.append(Diagnostic("unreliable-interval", note))
         footnotes.append("* The normal approximation is unreliable.")

@@ -146,8 +146,8 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
         symbol = "theta" if self.blocks is None else "rho"
         bounded = all(b.bounded for b in self.bases)
         labels = [f"{symbol}[{','.join(map(str, index))}]" for index in self.indices.tolist()]
-        doubtful = [] if bounded else np.flatnonzero(self.indices.sum(axis=1) > 1).tolist()
-        return Parameters(labels, self.values, doubtful)
+        unreliable = [] if bounded else np.flatnonzero(self.indices.sum(axis=1) > 1).tolist()
+        return Parameters(labels, self.values, unreliable)
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -141,13 +141,15 @@ class FamilyEstimate(PairEstimate, QuickResampling):
     @cached_property
     def parameters(self) -> Parameters:
         values = np.array([self.values[name] for name in self.space.free], float)
-        doubtful = range(len(values)) if self.space.on_edge(self.point).any() else ()
+        unreliable = range(len(values)) if self.space.on_edge(self.point).any() else ()
         shapes = []
         for at, interval in enumerate(self.space.intervals.values()):
             is_positive = interval.low == 0 or isinstance(interval.low, str)
             if is_positive and interval.high == np.inf and values[at] > 0:
                 shapes.append(at)
-        return Parameters(self.space.free, values, doubtful, shapes, self.space.independent_values)
+        return Parameters(
+            self.space.free, values, unreliable, shapes, self.space.independent_values
+        )
 
     def degrees_of_freedom_in(self, levels: Sequence[float]) -> float:
         """Each of a family's parameters counts, as is usual."""

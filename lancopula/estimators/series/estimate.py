@@ -181,8 +181,8 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     @cached_property
     def parameters(self) -> Parameters:
         # Beyond the first order, products on an unbounded basis are heavy-tailed and biased.
-        doubtful = () if all(basis.bounded for basis in self.bases) else range(1, self.terms.size)
-        return Parameters(product_labels(self._rank_products), self.terms.ravel(), doubtful)
+        unreliable = () if all(basis.bounded for basis in self.bases) else range(1, self.terms.size)
+        return Parameters(product_labels(self._rank_products), self.terms.ravel(), unreliable)
 
     @property
     def order(self) -> Order:

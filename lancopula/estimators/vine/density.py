@@ -20,15 +20,17 @@ _LIMIT_LEVEL = 1e-7
 class VineDensity(SimulatedCopula):
     """The copula of a vine, whose variables are numbered from 0.
 
-    `places` ranks them in an order that the data chose. The `placed` ones have intervals that
+    `tie_breaks` ranks them in an order that the data chose. The `unranked` ones have intervals that
     differ by row.
     """
 
-    def __init__(self, vine: Vine, places: Sequence[int], placed: Collection[int] = ()) -> None:
+    def __init__(
+        self, vine: Vine, tie_breaks: Sequence[int], unranked: Collection[int] = ()
+    ) -> None:
         self.vine = vine
-        self.places = places
-        self.steps = vine.peeled(places.__getitem__)
-        self._own_intervals = set(placed) - set(vine.roundings)
+        self.tie_breaks = tie_breaks
+        self.steps = vine.peeled(tie_breaks.__getitem__)
+        self._own_intervals = set(unranked) - set(vine.roundings)
 
     @property
     def columns(self) -> Names:
@@ -36,7 +38,7 @@ class VineDensity(SimulatedCopula):
 
     @cached_property
     def _sampler(self) -> VineSampler:
-        return VineSampler(self.vine, self.places)
+        return VineSampler(self.vine, self.tie_breaks)
 
     def _logpdf(self, points: Array) -> Array:
         return self.vine.logpdf(points)

@@ -73,7 +73,7 @@ class VineDependence(ManyDependence[VineDensity]):
         roundings: dict[int, Rounding] = dict(self.copula.vine.roundings)
         roundings.update({at: _RoundingByRow(rows.distributions[at]) for at in self.by_row})
         vine = replace(self.copula.vine, roundings=roundings)
-        return replace(self, copula=VineDensity(vine, self.copula.places))
+        return replace(self, copula=VineDensity(vine, self.copula.tie_breaks))
 
     def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
         return self.copula.from_uniforms(interior(rng.random((self.copula.dim, len(rows)))), rows)
@@ -96,7 +96,7 @@ class VineDependence(ManyDependence[VineDensity]):
                 result[is_wide] = np.log(self.mass(wide) / wide.extents.prod(axis=0))
         others = np.flatnonzero(~is_wide)
         for chosen, sampler, part, _, _ in self._groups(boxes.take(others)):
-            vine = VineDensity(cast(VineSampler, sampler).vine, self.copula.places)
+            vine = VineDensity(cast(VineSampler, sampler).vine, self.copula.tie_breaks)
             result[others[chosen]] = vine.log_mean_density(part.low, part.high, part.rows)
         return result
 

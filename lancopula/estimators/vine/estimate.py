@@ -41,13 +41,13 @@ _CHECKED_POWER = 11
 class VineSettings(ABC):
     """How a vine is to be fitted. `truncate` is the most trees, "auto" or None.
 
-    `placed` columns have rectangles of their own.
+    `unranked` columns have rectangles of their own.
     """
 
     pairs: PairMethod = PairMethod()
     structure: Structure = Structure()
     truncate: int | str | None = "auto"
-    placed: frozenset[int] = frozenset()
+    unranked: frozenset[int] = frozenset()
     progress: bool = False
     discrete: bool = True
     shares_weak_edges: bool = True
@@ -70,13 +70,13 @@ class VineEstimate(Estimate[VineDensity]):
     has_order = False
     estimator: VineSettings
     edges: list[FittedEdge]
-    places: Sequence[int]
+    tie_breaks: Sequence[int]
     ties: dict[int, Ties]
 
     @cached_property
     def copula(self) -> VineDensity:
-        vine = Vine(len(self.places), [one.edge for one in self.edges], self.ties)
-        return VineDensity(vine, self.places, self.estimator.placed)
+        vine = Vine(len(self.tie_breaks), [one.edge for one in self.edges], self.ties)
+        return VineDensity(vine, self.tie_breaks, self.estimator.unranked)
 
     @property
     def weighs_tails(self) -> bool:
@@ -117,13 +117,13 @@ class VineEstimate(Estimate[VineDensity]):
         if reselect:
             return replace(settings, progress=False).fit(sample)
         ties = tied_intervals(sample, self.ties)
-        sides = column_sides(sample, ties, settings.placed)
+        sides = column_sides(sample, ties, settings.unranked)
         by_variables = dict(self.copula.vine.by_variables)
         edges = []
         for before, (edge, known) in zip(
             self.edges, tree_by_tree(by_variables, sides), strict=True
         ):
-            pair = pair_sample(sample, edge, known, settings.placed)
+            pair = pair_sample(sample, edge, known, settings.unranked)
             estimate = settings.pairs.refit(before, pair)
             edge = replace(edge, copula=edge_copula(estimate, sample.total))
             by_variables[edge.variables] = edge
@@ -140,7 +140,7 @@ class VineEstimate(Estimate[VineDensity]):
         rows = [
             ("Pairs", str(pairs)),
             ("Structure", "as given" if structure.edges else f"{structure.shape}, from the data"),
-            ("Trees", f"{self.depth} of {len(self.places) - 1}"),
+            ("Trees", f"{self.depth} of {len(self.tie_breaks) - 1}"),
             ("Edges", f"{dependent} dependent, of {len(self.edges)}"),
         ]
         return Description("Lancaster Vine Results", f"pairs={pairs}, trees={self.depth}", rows)
@@ -158,7 +158,7 @@ class VineEstimate(Estimate[VineDensity]):
                 f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
                 "and take their strength from all the columns together."
             )
-        discrete = [sample.names[at] for at in sorted({*self.ties, *self.estimator.placed})]
+        discrete = [sample.names[at] for at in sorted({*self.ties, *self.estimator.unranked})]
         if discrete:
             messages.append(
                 f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "
@@ -170,7 +170,7 @@ class VineEstimate(Estimate[VineDensity]):
         if sample.has_own_rectangles:
             return []
         part = sample.thinned(_CHECKED_ROWS)
-        draws = self.copula.from_uniforms(sobol(len(self.places), _CHECKED_POWER, seed=1))
+        draws = self.copula.from_uniforms(sobol(len(self.tie_breaks), _CHECKED_POWER, seed=1))
         gap, sentence = largest_spearman_gap(part, draws)
         advice = "Try another structure, or more trees."
         if gap > max(_WIDE_GAP, _STANDARD_ERRORS / part.total**0.5):

@@ -71,16 +71,16 @@ class VineEstimator(VineSettings):
         discrete = [
             at
             for at, ranks in enumerate(sample.ranks)
-            if self.discrete and at not in self.placed and len(wide_ties(ranks, _DISCRETE_SHARE))
+            if self.discrete and at not in self.unranked and len(wide_ties(ranks, _DISCRETE_SHARE))
         ]
         ties = tied_intervals(sample, discrete)
-        sides = column_sides(sample, ties, self.placed)
+        sides = column_sides(sample, ties, self.unranked)
         columns = _order_by_data(sides, rows.rows.counts)
         positions = np.argsort(columns).tolist()
         reordered = replace(
             self,
             structure=self.structure.renumbered(positions),
-            placed=frozenset(positions[at] for at in self.placed),
+            unranked=frozenset(positions[at] for at in self.unranked),
         )
         selection = _TreeSelection(
             reordered,
@@ -170,7 +170,7 @@ class _TreeSelection:
         scores = [
             hermite_means(vine.ends(at, u, np.zeros(0, int)))[0] for at, u in enumerate(draws)
         ]
-        for at in self.estimator.placed:
+        for at in self.estimator.unranked:
             # Rounding under covariates shrinks a score toward 0, by the share that it keeps.
             own = hermite_means(self.sides[at])[0]
             kept = np.average(own**2, weights=self._weights)
@@ -256,7 +256,7 @@ class _TreeSelection:
     def _fitted(self, edge: Edge, pvalue: float, exact: Sample | None) -> FittedEdge:
         if pvalue > _LEVEL:
             return FittedEdge(edge, None, pvalue, 0.0)
-        sample = exact or pair_sample(self.rows, edge, self._known, self.estimator.placed)
+        sample = exact or pair_sample(self.rows, edge, self._known, self.estimator.unranked)
         estimate = self.estimator.pairs.fit(sample)
         joined = replace(edge, copula=edge_copula(estimate, self.whole.total))
         llf = edge_loglik(joined, self._known, self._weights, self.whole.total)

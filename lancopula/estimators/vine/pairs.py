@@ -70,11 +70,11 @@ def tied_intervals(sample: Sample, discrete: Iterable[int]) -> dict[int, Ties]:
     return ties
 
 
-def column_sides(sample: Sample, ties: Mapping[int, Ties], placed: Collection[int]) -> list[Ends]:
+def column_sides(sample: Sample, ties: Mapping[int, Ties], unranked: Collection[int]) -> list[Ends]:
     """For each column, the two ends of its probability integral transform in every row."""
     sides = []
     for column, u in enumerate(sample.middles()):
-        if sample.rows.sides is not None and column in placed:
+        if sample.rows.sides is not None and column in unranked:
             sides.append((sample.rows.sides[0, column], sample.rows.sides[1, column]))
         elif column in ties:
             sides.append(ties[column](u, sample.rows.codes[column]))
@@ -157,10 +157,10 @@ def is_wide(ends: Ends, weights: Array) -> bool:
 
 
 def pair_sample(
-    sample: Sample, edge: Edge, conditionals: Conditionals, placed: Collection[int]
+    sample: Sample, edge: Edge, conditionals: Conditionals, unranked: Collection[int]
 ) -> Sample:
     """The rows of an edge: ranks where they will do, and otherwise rectangles."""
-    if not edge.given and not {edge.first, edge.second} & set(placed):
+    if not edge.given and not {edge.first, edge.second} & set(unranked):
         return sample.pair(edge.first, edge.second).with_rows(sides=None)
     ends = [conditionals.side(variable, edge.given) for variable in (edge.first, edge.second)]
     ranked = rank_columns(
