@@ -1,7 +1,7 @@
 """Boxes in the unit cube: the one type for an event, a condition and an observed row."""
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,8 @@ def _nowhere() -> np.ndarray:
 
 def _take(array: np.ndarray, chosen: slice | np.ndarray) -> np.ndarray:
     """numpy's `take` is several times quicker than indexing along the last axis."""
+    if not array.ndim:
+        return array
     return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
 
 
@@ -41,9 +43,7 @@ class Boxes:
         if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
             # One search of the mask then serves every array.
             chosen = np.flatnonzero(chosen)
-        arrays = {one.name: getattr(self, one.name) for one in fields(self)}
-        taken = {name: _take(array, chosen) for name, array in arrays.items() if array.ndim}
-        return replace(self, **taken)
+        return type(self)(**{name: _take(array, chosen) for name, array in vars(self).items()})
 
     @property
     def widths(self) -> Array:
