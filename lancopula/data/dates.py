@@ -60,7 +60,7 @@ def _in_zone(
         return moments.tz_convert(zone)
     if moments.tz is not None:
         warn(
-            "dates",
+            "time-zone",
             f"The dates of {name!r} have a time zone, and those that were fitted had none. They "
             "are read by their own clock. To choose, use .tz_convert(zone).tz_localize(None).",
             name,

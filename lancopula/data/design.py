@@ -412,4 +412,4 @@ def _warn_of_other_rows(term: str) -> None:
 
 def warn_of_undefined(expression: str, rows: int) -> None:
     message = f"{expression} is not a number in {rows:,} row(s), which count as missing."
-    warn("dropped-rows", message)
+    warn("undefined-term", message)

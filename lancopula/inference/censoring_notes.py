@@ -44,14 +44,14 @@ def reach_warnings(sample: Sample) -> list[Diagnostic]:
         f"The values that are not censored reach only {area:.1%} of the unit square, so tau and "
         "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
     )
-    return [Diagnostic("extrapolation", message)]
+    return [Diagnostic("censoring", message)]
 
 
 def rectangle_notes(sample: Sample, family: bool) -> Iterator[Diagnostic]:
     if sample.rows.censored is not None:
         (u, v), area = _reach(sample)
         yield Diagnostic(
-            "extrapolation",
+            "censoring",
             f"The values that are not censored reach u from {u[0]:.2f} to {u[1]:.2f} and v from "
             f"{v[0]:.2f} to {v[1]:.2f}, which is {area:.0%} of the square. Beyond that the "
             "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "

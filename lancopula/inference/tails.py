@@ -102,7 +102,7 @@ def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
 def tail_notes(intervals: Array) -> list[Diagnostic]:
     return [
         Diagnostic(
-            "tail-dependence",
+            "uncertain-tail",
             f"The data cannot tell whether there is any {side} tail dependence: it may be 0, or as "
             f"high as {high:.2f}. Answers far beyond the sample in that corner are uncertain too.",
         )
