@@ -38,6 +38,14 @@ def test_the_reference_lists_every_public_name():
     assert [name for name in lc.__all__ if name not in reference or name not in site] == []
 
 
+@pytest.mark.parametrize(
+    "kind", [lc.LancasterCopula, lc.LancasterVine, lc.VaryingCopula, lc.JointDistribution]
+)
+def test_the_reference_lists_every_public_member(kind):
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    assert [name for name in dir(kind) if not name.startswith("_") and name not in words] == []
+
+
 def test_the_citation_has_this_version():
     assert f"\nversion: {lc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 

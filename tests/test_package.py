@@ -28,7 +28,9 @@ def test_public_names_have_docstrings(name):
     assert [one for one in (public, *members) if not inspect.getdoc(one)] == []
 
 
-@pytest.mark.parametrize("public", [lc.LancasterCopula, lc.family])
+@pytest.mark.parametrize(
+    "public", [lc.LancasterCopula, lc.LancasterVine, lc.VaryingCopula, lc.family]
+)
 def test_docstring_examples(public):
     failed, attempted = doctest.testmod(inspect.getmodule(public))
     assert attempted and not failed
