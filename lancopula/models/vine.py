@@ -25,7 +25,7 @@ from lancopula.data.reading import FormulaData, Reader, callers_names, require_k
 from lancopula.data.weights import Weighting
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.vine.density import VineDensity
-from lancopula.estimators.vine.dependence import VineDependence, with_point_masses
+from lancopula.estimators.vine.dependence import VineDependence, columns_by_row, with_point_masses
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.pairs import PairMethod
@@ -170,7 +170,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
     def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         copula = self._copula if marginals is self._marginals.each else self._under(marginals)
-        return VineDependence(copula, by_row=self._estimate.estimator.placed)
+        return VineDependence(copula, by_row=columns_by_row(self._estimate, marginals))
 
     @property
     def target(self) -> Label:

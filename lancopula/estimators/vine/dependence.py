@@ -4,7 +4,7 @@ A vine is fitted to ranks. Its answers come from the columns' marginals, so ther
 discrete value's interval from those, or that interval would straddle two of the vine's.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
@@ -53,6 +53,18 @@ def with_point_masses(estimate: VineEstimate, marginals: Mapping[int, Marginal])
     for column in ties.keys() & marginals.keys():
         ties[column] = _point_masses(marginals[column]) or ties[column]
     return (estimate if ties == estimate.ties else replace(estimate, ties=ties)).copula
+
+
+def columns_by_row(estimate: VineEstimate, marginals: Sequence[Marginal]) -> frozenset[int]:
+    """The discrete columns whose intervals must be found in each row of covariates."""
+    moving = (
+        column
+        for column in estimate.ties
+        if marginals[column].regressor_labels
+        and not marginals[column].has_residuals
+        and _point_masses(marginals[column].baseline)
+    )
+    return estimate.estimator.placed.union(moving)
 
 
 def _point_masses(marginal: Marginal) -> Ties | None:
