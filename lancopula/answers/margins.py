@@ -39,6 +39,11 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             "covariates, and any varying copula, from one fit."
         )
     variables = BorrowedCovariates(names, sources[0]) if sources else Variables(names)
+    for name in names:
+        if name in variables.covariates:
+            raise ArgumentError(
+                f"{name!r} is a covariate, so it cannot name a column too. Give other names=."
+            )
     return Marginals(variables.declared(codings, Censoring()), tuple(marginals))
 
 
