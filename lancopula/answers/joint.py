@@ -102,7 +102,8 @@ class JointDistribution(Answers):
         return joint
 
     def __repr__(self) -> str:
-        names = [marginal.name.partition(",")[0] for marginal in self._model.marginals]
+        names = [one.name.removesuffix(", as given") for one in self._model.marginals]
+        names = [name.removesuffix(", fitted") for name in names]
         return f"<{self.copula!r} with margins {', '.join(names[:-1])} and {names[-1]}>"
 
     @cached_property
