@@ -1,11 +1,12 @@
 """JointDistribution: any copula, joined to one distribution for each column."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol, Self, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.answers import draws
@@ -22,8 +23,9 @@ from lancopula.core.arguments import Seed, floats, generator, listing, refuse_un
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, complete, interior
 from lancopula.core.points import Points, table_of_points
-from lancopula.core.types import ByColumn, ColumnNames, Names, Values
+from lancopula.core.types import ByColumn, ColumnNames, Label, Names, Values
 from lancopula.data import frames
+from lancopula.data.codings import Coding, encoded
 from lancopula.marginals.fitted import FittedDistribution
 from lancopula.marginals.marginal import Marginal
 
@@ -50,7 +52,8 @@ class JointDistribution(Answers):
     """A copula and one distribution for each column. It has every answer that a fit has.
 
     Make one with ``copula.with_margins(...)``, or take a fit's own as ``fit.joint``. Points are
-    given as (x, y), or as one array or table of shape (k, columns).
+    given as (x, y), or as one array or table of shape (k, columns). A category is given by its
+    label, or by the number that `rvs` gives for it.
 
     Attributes
     ----------
@@ -112,10 +115,21 @@ class JointDistribution(Answers):
         is_plain = hasattr(type(self.copula), "_survival") and not self._model.variables.covariates
         return cast(_Bivariate, self.copula) if is_plain else None
 
+    def _encoded(self, x: ArrayLike, y: ArrayLike | None) -> tuple[ArrayLike, ArrayLike | None]:
+        """The points, with any labels of categories as numbers."""
+        codings = self._model.variables.codings
+        if y is not None:
+            return _as_codes(x, codings, self.names[0]), _as_codes(y, codings, self.names[1])
+        if codings and isinstance(x, pd.DataFrame):
+            labelled = x.select_dtypes(exclude="number")
+            return encoded(x, {name: codings[name] for name in labelled if name in codings}), None
+        return x, None
+
     def _evaluate(
         self, x: ArrayLike, y: ArrayLike | None, function: Callable[[Array], Array]
     ) -> Values:
         """`function` sees the complete points, in an array of shape (columns, k)."""
+        x, y = self._encoded(x, y)
         if len(self.names) == 2:
             points = Points.parse(x, y, self._point_names)
             values = np.array(np.broadcast_arrays(points.u, points.v))
@@ -186,7 +200,7 @@ class JointDistribution(Answers):
             side = above if upper else below
             return self._evaluate(x, y, lambda values: chance(conditional, list(map(side, values))))
         # The copula's own function is quicker, most of all on a grid.
-        points = Points.parse(x, y, self._point_names)
+        points = Points.parse(*self._encoded(x, y), self._point_names)
         first, second = self._model.marginals
         if upper:
             found = self._pair._survival.cdf(first.sf(points.u), second.sf(points.v))
@@ -231,6 +245,17 @@ class JointDistribution(Answers):
             reference = np.where(u > 0.5, from_top, basis.ppf(interior(u)))
             tables.append(basis.expand(reference, order).T.reshape(*values.shape, order + 1))
         return tables[0], tables[1]
+
+
+def _as_codes(values: ArrayLike, codings: Mapping[Label, Coding], name: Label) -> ArrayLike:
+    if name not in codings:
+        return values
+    is_pandas = isinstance(values, pd.Series | pd.Categorical)
+    flat = pd.Series(values if is_pandas else np.ravel(values))
+    if pd.api.types.is_numeric_dtype(flat):
+        return values
+    codes = codings[name].encode(flat, name).reshape(np.shape(values))
+    return pd.Series(codes, values.index) if isinstance(values, pd.Series) else codes
 
 
 def _read_names(given: ColumnNames, default: Names, count: int) -> Names:
