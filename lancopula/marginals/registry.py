@@ -1,5 +1,7 @@
 """The kinds of marginal. To add one, write its file and list it here."""
 
+import inspect
+
 from lancopula.data.ranks import Ranks
 from lancopula.formats.nodes import Node
 from lancopula.marginals.empirical import Empirical
@@ -26,7 +28,12 @@ MARGINALS: list[type[Marginal]] = [
 
 
 def marginals_by_keyword() -> dict[str, type[Marginal]]:
-    return {kind.keyword: kind for kind in MARGINALS if kind.keyword}
+    """The first listed keeps a keyword, which a subclass may only have inherited."""
+    found: dict[str, type[Marginal]] = {}
+    for kind in MARGINALS:
+        if kind.keyword:
+            found.setdefault(kind.keyword, kind)
+    return found
 
 
 def keywords() -> list[str]:
@@ -41,7 +48,9 @@ def _by_file_tag() -> dict[str, type[Marginal]]:
 
 def write_marginal(marginal: Marginal) -> dict[str, object]:
     """A marginal is refused unless reading its tag would give back its own class."""
-    if type(marginal) not in _by_file_tag().values():
+    kind = type(marginal)
+    has_reader = inspect.getattr_static(kind, "read") is not vars(Marginal)["read"]
+    if kind not in _by_file_tag().values() or not has_reader:
         raise unsavable(marginal)
     return marginal.tagged()
 

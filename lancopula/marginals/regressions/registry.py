@@ -10,7 +10,12 @@ RESPONSE_FAMILIES: list[type[ResponseFamily]] = [Binary, Ordinal, Counts, TwoPar
 
 
 def families_by_keyword() -> dict[str, type[ResponseFamily]]:
-    return {keyword: kind for kind in RESPONSE_FAMILIES for keyword in kind.keywords}
+    """The first listed keeps a keyword, which a subclass may only have inherited."""
+    found: dict[str, type[ResponseFamily]] = {}
+    for kind in RESPONSE_FAMILIES:
+        for keyword in kind.keywords:
+            found.setdefault(keyword, kind)
+    return found
 
 
 def families_by_file_tag() -> dict[str, type[ResponseFamily]]:

@@ -178,7 +178,8 @@ class MarginalRegression(Regression):
         return found
 
     def write(self) -> dict[str, object]:
-        if type(self.family) not in families_by_file_tag().values():
+        form = self.family.write()
+        if families_by_file_tag().get(str(form["kind"])) is not type(self.family):
             raise unsavable(self)
         regressors = self.specification.regressors
         terms = {
@@ -187,7 +188,7 @@ class MarginalRegression(Regression):
             "offsets": regressors.offsets,
         }
         return {
-            "form": self.family.write(),
+            "form": form,
             "terms": terms if regressors.has_covariates else None,
             "follow": self.specification.follow,
             "coefficients": self.coefficients,
