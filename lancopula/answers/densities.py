@@ -8,7 +8,7 @@ from lancopula.answers.conditions import as_recorded
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, complete
-from lancopula.data.censoring import Censoring
+from lancopula.data.censoring import ABOVE, BELOW, Censoring
 from lancopula.data.sample import Sample
 
 
@@ -24,12 +24,25 @@ def log_density(model: JointModel, data: object, at: object = None) -> pd.Series
 
 
 def training_loglik(model: JointModel, sample: Sample) -> float:
-    """The sum of the log density over the rows that the model was fitted to."""
+    """The sum of the log density over the rows that the model was fitted to.
+
+    A value that was rounded to an end of the support, such as a wait of 0, has a density of 0 or
+    infinity. It adds the mean density over the half step that its marginal's fit read it as.
+    """
     records = [model.marginals.records(sample, at) for at in range(len(model.names))]
     values = np.array([one.values for one in records])
     censored = np.array([one.censored for one in records])
+    log_widths = np.zeros(values.shape)
+    for at, (marginal, ranks) in enumerate(zip(model.marginals, sample.ranks, strict=True)):
+        for is_top in np.flatnonzero(marginal.rounded_ends(ranks)):
+            end, inner = ranks.levels[[-1, -2] if is_top else [0, 1]]
+            rows = values[at] == end
+            values[at, rows] = (end + inner) / 2
+            censored[at, rows] = ABOVE if is_top else BELOW
+            log_widths[at, rows] = np.log(abs(end - inner) / 2)
     conditional, _ = model.in_rows(model.variables.covariates_of(sample), complete(values))
-    return float(sample.rows.counts @ row_logs(model, conditional, values, censored))
+    logs = row_logs(model, conditional, values, censored) - log_widths.sum(axis=0)
+    return float(sample.rows.counts @ logs)
 
 
 def row_logs(model: JointModel, conditional: Conditional, values: Array, censored: Array) -> Array:

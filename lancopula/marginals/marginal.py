@@ -196,12 +196,17 @@ class Marginal(ABC):
 
     @property
     def estimates(self) -> dict[str, Estimated]:
+        """Its parameters. Name a location "loc", so that an intercept is not counted twice."""
         return {}
 
     @property
     def edf(self) -> float | None:
         """The effective number of parameters that were estimated; None if it is not parametric."""
         return None
+
+    def rounded_ends(self, ranks: Ranks) -> np.ndarray:
+        """Whether the fit read the lowest and the highest value as within half a step of it."""
+        return np.zeros(2, bool)
 
     def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
         """What each row adds to some terms, by moving this marginal and so every row's bounds.

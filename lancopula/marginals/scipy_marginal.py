@@ -176,7 +176,7 @@ class ScipyMarginal(Marginal):
         )
         return [poor_fit(column.name, reason)]
 
-    def _rounded_ends(self, ranks: Ranks) -> np.ndarray:
+    def rounded_ends(self, ranks: Ranks) -> np.ndarray:
         if not self.errors:
             return np.zeros(2, bool)
         held = {name: value for name, value in self._numbers.items() if name not in self.errors}
@@ -185,7 +185,7 @@ class ScipyMarginal(Marginal):
     def _mass_on_an_end(self, column: Column) -> list[Diagnostic]:
         """More rows lie on an end of the support than would be rounded to it."""
         ranks = column.ranks
-        for is_top in np.flatnonzero(self._rounded_ends(ranks)):
+        for is_top in np.flatnonzero(self.rounded_ends(ranks)):
             inward = slice(None, None, -1 if is_top else 1)
             levels = ranks.levels[inward]
             counts = ranks.counts[inward]
@@ -217,7 +217,7 @@ class ScipyMarginal(Marginal):
             nearby = np.exp(self.logpdf(ends)) * np.diff(ranks.levels)[[0, -1]]
             chances += np.where(np.isfinite(self.support), nearby, 0)
         is_on_closed_end = (ends == self.support) & np.isfinite(self.logpdf(ends))
-        is_excused = is_on_closed_end | self._rounded_ends(ranks)
+        is_excused = is_on_closed_end | self.rounded_ends(ranks)
         implausible = ends[(ranks.total * chances < IMPLAUSIBLE) & ~is_excused]
         if not len(implausible):
             return []

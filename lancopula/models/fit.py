@@ -253,7 +253,8 @@ class Fit(Answers, ABC, Generic[Fitted]):
         """The log-likelihood of the copula and the columns' distributions together.
 
         It is the sum of `log_density` over the training rows. It is None unless every column has
-        a parametric distribution.
+        a parametric distribution. A value that was rounded to an end of its support, such as a
+        gamma's 0, adds the mean density over half the way to the next value.
         """
         if self._marginals.edf is None:
             return None
