@@ -16,10 +16,13 @@ from lancopula.core.types import (
 from lancopula.data.sample import Sample
 from lancopula.estimators import folds
 from lancopula.inference.likelihood import Scorer, held_out
+from lancopula.marginals.pit import training_pit
 from lancopula.models.comparison import DEFAULT_FOLDS, AnyFit, Comparison, Model, held_out_table
 from lancopula.models.fit import Fit
 
 Key = TypeVar("Key", bound=Label)
+# Two fits of one distribution agree to this in every row, though their searches stop apart.
+_SAME_PROBABILITY = 1e-4
 _JOINT_NOTE = (
     "* has the lowest joint AIC, which counts the copula and the distributions together, since "
     "the distributions differ. A gap under 2 is within noise."
@@ -33,7 +36,8 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
     its order again if the data chose it. A vine chooses its structure again.
 
     That score judges the copulas alone. If the fits' distributions differ, and all are parametric,
-    they are ranked by ``joint_aic`` instead.
+    they are ranked by ``joint_aic`` instead. That needs them to agree on which values have a
+    probability and which a density, since the ratio of the two depends on the units.
 
     Parameters
     ----------
@@ -62,10 +66,11 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
     orders = {name: _alignment(first, fit) for name, fit in named.items()}
     unlike = [name for name, fit in named.items() if not _same_sample(first, fit, orders[name])]
     differ = not all(_same_marginals(first, fit, orders[name]) for name, fit in named.items())
-    by_joint = differ and all(fit._marginals.edf is not None for fit in named.values())
+    obstacle = _why_not_joint(first, named, orders) if differ else ""
+    by_joint = differ and not obstacle
     for name in unlike:
         if not (by_joint and _same_values(first, named[name], orders[name])):
-            raise DataError(_different_data(leader, name, named, orders[name]))
+            raise DataError(_different_data(leader, name, named, orders[name], obstacle))
 
     if unlike:
         rows = [{"df_model": fit.df_model, "llf": fit.llf} for fit in named.values()]
@@ -92,7 +97,7 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
         if _varies(first) and first._marginals.follow_covariates:
             note += f" Every model is judged on the columns as {leader!r} adjusts them."
         elif differ:
-            note += " It judges the copulas alone, since not every distribution is parametric."
+            note += f" It judges the copulas alone, since {obstacle}."
     ranked = {name: named[name] for name in table.index}
     return Comparison(ranked, table, next(iter(ranked)), note)
 
@@ -141,14 +146,47 @@ def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
     for at, theirs in zip(order, other._marginals, strict=False):
         mine = first._marginals[at]
         kinds = [(one.name, one.regressor_labels, list(one.estimates)) for one in (mine, theirs)]
-        values = [[value for value, _ in one.estimates.values()] for one in (mine, theirs)]
-        if kinds[0] != kinds[1] or not np.allclose(values[0], values[1], rtol=1e-4, atol=0):
+        if kinds[0] != kinds[1]:
+            return False
+        if mine.edf is None:
+            values = [[value for value, _ in one.estimates.values()] for one in (mine, theirs)]
+            is_same = np.allclose(values[0], values[1], rtol=1e-4, atol=0)
+        else:
+            # Parameters would not do: a histogram has none, and the residuals' mean is rounding.
+            records = first._marginals.records(first._sample, at)
+            gaps = training_pit(mine, records) - training_pit(theirs, records)
+            is_same = np.abs(gaps).max() < _SAME_PROBABILITY
+        if not is_same:
             return False
     return True
 
 
+def _why_not_joint(
+    first: AnyFit, fits: Mapping[Label, AnyFit], orders: Mapping[Label, list[int]]
+) -> str:
+    """Why the fits' joint likelihoods cannot be compared, or "" if they can."""
+    if any(fit._marginals.edf is None for fit in fits.values()):
+        return "not every distribution is parametric"
+    for name, fit in fits.items():
+        for theirs, mine in enumerate(orders[name]):
+            if not np.array_equal(_point_masses(first, mine), _point_masses(fit, theirs)):
+                return (
+                    f"one gives a probability to values of {fit.columns[theirs]!r} where another "
+                    "gives a density"
+                )
+    return ""
+
+
+def _point_masses(fit: AnyFit, column: int) -> Array:
+    """The column's values that add a probability to the likelihood, in place of a density."""
+    records = fit._marginals.records(fit._sample, column)
+    marginal = fit._marginals[column]
+    has_mass = marginal.is_discrete | (marginal.at(records.matrix).mass(records.values) > 0)
+    return np.unique(records.values[has_mass])
+
+
 def _different_data(
-    leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int]
+    leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int], obstacle: str
 ) -> str:
     first = fits[leader]
     other = fits[name]
@@ -158,6 +196,8 @@ def _different_data(
             "They have the same rows, but adjust them differently. To compare that too, give every "
             "column of each a parametric distribution."
         )
+        if obstacle:
+            remedy += f" Here {obstacle}."
     return (
         f"{leader!r} and {name!r} were fitted to different data ({first.nobs:,} rows of "
         f"{first.columns}, and {other.nobs:,} of {other.columns}), so their scores cannot be "
