@@ -82,8 +82,7 @@ class LeastSquares(Regression):
         parts = (self.model.mean, self.model.spread)
         count = sum(float(part.edf.sum()) for part in parts if part)
         # A fitted location of the residuals is the intercept over again.
-        location = self.estimates.get("loc", Estimated(0))
-        if "Intercept" in self.model.labels and location.value != 0 and self.residual.edf:
+        if "Intercept" in self.model.labels and "loc" in self.estimates and self.residual.edf:
             count -= 1
         return count + self.residual.edf
 
