@@ -23,6 +23,8 @@ from lancopula.models.fit import Fit
 Key = TypeVar("Key", bound=Label)
 # Two fits of one distribution agree to this in every row, though their searches stop apart.
 _SAME_PROBABILITY = 1e-4
+# Their residuals agree to this share of the range.
+_SAME_RESIDUAL = 1e-6
 _JOINT_NOTE = (
     "* has the lowest joint AIC, which counts the copula and the distributions together, since "
     "the distributions differ. A gap under 2 is within noise."
@@ -139,7 +141,25 @@ def _same_sample(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
         return False
     if _varies(first):
         return np.array_equal(_rows(first, order), _rows(other, order))
-    return first._sample.selected(order).holds_same_rows(other._sample)
+    mine = first._sample.selected(order)
+    if mine.holds_same_rows(other._sample):
+        return True
+    return _same_values(first, other, order) and _same_adjustment(mine, other._sample)
+
+
+def _same_adjustment(first: Sample, other: Sample) -> bool:
+    """Up to rounding, since a regression's last digits depend on the order of its rows."""
+    if first.has_own_rectangles != other.has_own_rectangles:
+        return False
+    mine, theirs = (np.sort(_adjusted_values(sample), axis=1) for sample in (first, other))
+    spreads = np.ptp(mine, axis=1, keepdims=True)
+    return bool((np.abs(mine - theirs) <= _SAME_RESIDUAL * spreads).all())
+
+
+def _adjusted_values(sample: Sample) -> Array:
+    """Each column's values or residuals, and the ends of any rectangles, one to an array row."""
+    values = np.array([sample.values(at) for at in range(len(sample.names))])
+    return values if sample.rows.sides is None else np.vstack([values, *sample.rows.sides])
 
 
 def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
