@@ -17,7 +17,7 @@ PAIRS = {
 }
 FEATURES = {
     "model": [*PAIRS, "vine", "varying", "multivariate"],
-    "kind": list(KINDS),
+    "kind": [kind for kind in KINDS if kind != "positive"],
     "covariates": ["plain", "adjusted"],
     "weights": ["unweighted", "frequency", "sampling"],
     "source": ["pandas", "dask"],
@@ -46,9 +46,11 @@ NOT_OFFERED = [
 ANSWERS_NOT_OFFERED = {
     "mean": [Refusal({"ordered"}, lc.ArgumentError, "no mean")],
     "return_curve": [
-        Refusal({model}, AttributeError, "return_curve")
-        for model in ("vine", "varying", "multivariate")
+        Refusal({model}, lc.ArgumentError, "needs a model of two columns")
+        for model in ("vine", "multivariate")
     ],
+    "bootstrap": [Refusal({"dask"}, lc.DataError, "needs every row in memory")],
+    "joint_llf": [Refusal({"dask"}, lc.DataError, "needs every row in memory")],
 }
 # The series in many columns weakens the dependence of coarse columns, and says so. No other fit of
 # the grid may warn.
@@ -118,6 +120,17 @@ class Case(NamedTuple):
 
 EVERY_CASE = list(map(Case._make, product(*FEATURES.values())))
 OFFERED = [case for case in EVERY_CASE if not case.refusal()]
+# A positive family differs from the kind "fitted" only under covariates, where it is a regression.
+POSITIVE = [
+    Case(model, "positive", "adjusted", weights, "pandas", storage)
+    for model, weights, storage in (
+        ("family", "frequency", "fresh"),
+        ("series", "sampling", "loaded"),
+        ("maxent", "unweighted", "loaded"),
+        ("vine", "unweighted", "fresh"),
+        ("varying", "frequency", "loaded"),
+    )
+]
 
 
 def pairs_in(case):
@@ -143,4 +156,16 @@ def covering_cases():
         chosen.append(best)
         wanted -= pairs[best]
         uses.update(best)
+    return chosen
+
+
+@cache
+def few_cases():
+    """Covering cases that have each feature both with covariates and without, where offered."""
+    features = {case: {(one, case.covariates) for one in case} for case in covering_cases()}
+    wanted = set().union(*features.values())
+    chosen = []
+    while wanted:
+        chosen.append(max(features, key=lambda case: len(features[case] & wanted)))
+        wanted -= features[chosen[-1]]
     return chosen

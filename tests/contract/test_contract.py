@@ -13,7 +13,16 @@ import pytest
 from scipy import special
 
 import lancopula as lc
-from tests.contract.grid import EVERY_CASE, NOT_OFFERED, OFFERED, covering_cases, pairs_in
+from tests.contract import joins
+from tests.contract.grid import (
+    EVERY_CASE,
+    NOT_OFFERED,
+    OFFERED,
+    POSITIVE,
+    covering_cases,
+    few_cases,
+    pairs_in,
+)
 from tests.contract.trial import DRAWS, GIVEN, Trial, reloaded
 from tests.contract.truth import as_numbers
 
@@ -269,26 +278,42 @@ CHECKS = {
         if name.startswith("check_") and check.__code__.co_argcount == 1
     },
 }
+# These join parts that the checks above have covered, so only a few cases run them.
+JOINS = {name[6:]: check for name, check in vars(joins).items() if name.startswith("check_")}
+QUICK_JOINS = ["at", "joint", "own_margins", "joint_likelihood"]
 # The checks of a case run in a row, and share its fit.
 trial_of = lru_cache(maxsize=1)(Trial)
+
+
+def joins_of(case):
+    """A summary and a bootstrap take seconds, so a costly model has them in only one case."""
+    if case not in few_cases() and case not in POSITIVE:
+        return []
+    in_memory = [one for one in few_cases() if one.model == case.model and one.source == "pandas"]
+    is_cheap = case.model in ("series", "maxent", "family")
+    return list(JOINS) if is_cheap or case in in_memory[-1:] else QUICK_JOINS
 
 
 def cases_and_checks():
     """Of each slow trio of checks, a covering case runs only one unless ``-m slow`` is given."""
     places = {case: place for place, case in enumerate(covering_cases())}
     trios = [f"risk given {given}" for given in GIVEN], ["weights", "units", "row_order"]
-    for case in OFFERED:
+    for case in [*OFFERED, *POSITIVE]:
         for check in CHECKS:
             is_quick = case in places and all(
                 check not in trio or check == trio[places[case] % 3] for trio in trios
             )
             marks = () if is_quick else pytest.mark.slow
-            yield pytest.param(case, check, id=f"{case}: {check}", marks=marks)
+            yield pytest.param(case, CHECKS[check], id=f"{case}: {check}", marks=marks)
+        for name in joins_of(case):
+            is_quick = case in places and name == QUICK_JOINS[places[case] % len(QUICK_JOINS)]
+            marks = () if is_quick else pytest.mark.slow
+            yield pytest.param(case, JOINS[name], id=f"{case}: {name}", marks=marks)
 
 
 @pytest.mark.parametrize(("case", "check"), list(cases_and_checks()))
 def test_contract(case, check):
-    CHECKS[check](trial_of(case))
+    check(trial_of(case))
 
 
 @pytest.mark.parametrize(

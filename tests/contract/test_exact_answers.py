@@ -140,9 +140,9 @@ def test_density(name):
     assert height == pytest.approx(density(0.8, -0.3), rel=error)
 
 
-@pytest.mark.parametrize("name", ["series", "maxent", "ensemble", "family"])
+@pytest.mark.parametrize("name", ["series", "maxent", "ensemble", "family", "varying"])
 def test_return_curves(name):
-    found, _, _, error = model(name)
-    for x, y in found.return_curve(5, per_year=4)[10::40].to_numpy():
+    found, _, at, error = model(name)
+    for x, y in found.return_curve(5, per_year=4, at=at)[10::40].to_numpy():
         beyond_x, beyond_y = (((GRID - level) / STEP + 0.5).clip(0, 1) for level in (x, y))
         assert beyond_x @ masses(name) @ beyond_y == pytest.approx(1 / 20, rel=error)

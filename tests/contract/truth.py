@@ -44,6 +44,7 @@ KINDS = {
     "continuous": Kind("empirical", lambda z, shift: z + shift),
     "tied": Kind("empirical", lambda z, shift: np.round(4 * (z + shift)) / 4),
     "fitted": Kind("logistic", logistic),
+    "positive": Kind("lognorm", lambda z, shift: np.exp(0.4 * z + shift)),
     "tails": Kind(lc.tails(upper=0.85, lower=0.15), logistic),
     "count": Kind("poisson", counts, True),
     "binary": Kind("binary", lambda z, shift: 1.0 * (logistic(z, shift) > 0.3), True),

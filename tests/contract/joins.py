@@ -1,0 +1,132 @@
+"""The other ways to a fit's answers: `at`, its joint distribution, its likelihood and resamples."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lancopula as lc
+from tests.contract.trial import reloaded
+from tests.contract.truth import as_numbers
+
+assert_equal = pd.testing.assert_frame_equal
+
+
+def check_at(trial):
+    """Covariates mean the same in `at` as among the conditions or the columns."""
+    model = trial.model
+    at = trial.at
+    rows = trial.rows(3)
+    bare = rows.drop(columns=list(at))
+    if not at:
+        for ask in (
+            lambda: model.simulate(3, at={"t": 0}),
+            lambda: model.risk({"x": 1}, at={"t": 0}),
+            lambda: model.predict(rows, column="y", at={"t": 0}),
+            lambda: model.log_density(rows, at={"t": 0}),
+            lambda: model.quantile(0.5, at={"t": 0}),
+        ):
+            with pytest.raises(lc.ArgumentError, match="this fit has none"):
+                ask()
+        return
+    given = trial.given("range")
+    assert_equal(model.simulate(9, given, rng=0, at=at), model.simulate(9, given | at, rng=0))
+    assert_equal(model.risk({"x": 1}, 0.8, rng=0, at=at), model.risk({"x": 1}, 0.8, at, rng=0))
+    predicted = model.predict(rows, column="y")
+    densities = model.log_density(rows)
+    for table in (bare, bare.assign(t=-1.0)):
+        assert model.predict(table, column="y", at=at).equals(predicted)
+        assert model.log_density(table, at=at).equals(densities)
+    own = {name: one.ppf(0.7, at=at) for name, one in model.distributions.items()}
+    assert model.quantile(0.7, at=at).to_dict() == pytest.approx(own)
+
+
+def assert_same_answers(trial, other):
+    model = trial.model
+    at = trial.at
+    rows = trial.rows(3)
+    event = {"y": trial.above(trial.limit(0.6))}
+    given = trial.given("value")
+    assert other.probability(event, given) == pytest.approx(model.probability(event, given))
+    assert_equal(other.simulate(9, rng=0), model.simulate(9, rng=0))
+    assert_equal(other.quantile([0.3], at=at), model.quantile([0.3], at=at))
+    assert_equal(other.predict(rows, [0.4], column="y"), model.predict(rows, [0.4], column="y"))
+    assert other.log_density(rows).tolist() == pytest.approx(model.log_density(rows).tolist())
+
+
+def check_joint(trial):
+    model = trial.model
+    joint = model.joint
+    at = trial.at
+    assert joint.names == model.columns
+    assert_same_answers(trial, joint)
+
+    rows = trial.rows(3)[list(model.columns)]
+    points = as_numbers(rows).to_numpy()
+    assert joint.rvs(3, 7, at=at) == pytest.approx(points)
+    logs = model.log_density(rows, at=at).to_numpy()
+    assert joint.logpdf(points, at=at) == pytest.approx(logs)
+    assert joint.logpdf(rows, at=at).tolist() == pytest.approx(logs)
+    masses = [one.pmf(rows[name], at=at) for name, one in model.distributions.items()]
+    assert joint.pmf(points, at=at) == pytest.approx(np.exp(logs) * np.all(masses, axis=0))
+
+    limit = trial.limit(0.6)
+    corner = np.full((1, len(model.columns)), limit)
+    for function, side in ((joint.cdf, lc.below), (joint.sf, lc.above)):
+        event = dict.fromkeys(model.columns, side(trial.label(limit)))
+        found = function(corner, at=at or None).item()
+        assert found == pytest.approx(model.probability(event, at=at), rel=1e-6)
+
+
+def check_own_margins(trial):
+    model = trial.model
+    assert_same_answers(trial, model.with_margins(*model.distributions.values()))
+
+
+def check_diagnostics(trial):
+    table = trial.model.diagnostics
+    text = " ".join((trial.model.summary().extra_txt or "").split())
+    assert list(table) == ["code", "column", "message"]
+    assert bool(text) == bool(len(table))
+    assert all(message in text for message in table["message"])
+    assert set(table["column"]) <= {None, *trial.model.columns}
+    assert_equal(table, trial.fresh.diagnostics)
+
+
+def check_joint_likelihood(trial):
+    model = trial.model
+    case = trial.case
+    is_parametric = case.kind not in ("continuous", "tied", "tails")
+    if not is_parametric or {"censored", "plain"} <= set(case):
+        assert [model.joint_llf, model.joint_aic, model.joint_bic] == [None, None, None]
+        return
+    if refusal := case.refusal("joint_llf"):
+        with pytest.raises(refusal.error, match=refusal.message):
+            model.joint_llf  # noqa: B018
+        return
+    weights = None if case.weights == "unweighted" else trial.table["weight"]
+    mean = np.average(model.log_density(trial.table), weights=weights)
+    assert model.joint_llf == pytest.approx(model.nobs * mean)
+    estimated = sum(one.bse.notna().sum() for one in model.distributions.values())
+    if case.model != "varying":
+        count = model.joint_aic / 2 + model.joint_llf
+        assert count >= model.df_model + estimated - 0.01
+    assert reloaded(model, data=False).joint_bic == pytest.approx(model.joint_bic)
+
+
+def check_bootstrap(trial):
+    """Resamples differ, and stay near the fit."""
+    event = {name: trial.above(trial.limit(0.5)) for name in "xy"}
+    chances = []
+
+    def chance(model):
+        chances.append(model.probability(event, at=trial.at))
+        return chances[-1]
+
+    if refusal := trial.case.refusal("bootstrap"):
+        with pytest.raises(refusal.error, match=refusal.message):
+            trial.model.bootstrap(19, rng=0, progress=False)
+        return
+    trial.model.bootstrap(19, rng=0, progress=False).interval(chance)
+    assert len(set(chances)) >= 10
+    own = trial.model.probability(event, at=trial.at)
+    assert np.array(chances) == pytest.approx(own, abs=0.12)
