@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from statsmodels.distributions.copula.api import CopulaDistribution
 
 import lancopula as lc
-from tests.support import fit, normal_pair, unit_rule
+from tests.support import clayton_pdf, fit, normal_pair, unit_rule
 
 POINTS = np.array([[0.3, 2.0], [1.5, -1.0], [2.2, 4.0]])
 MARGINS = stats.norm(1, 2), stats.norm(0, 3)
@@ -49,3 +50,43 @@ def test_refusals():
         lc.family("gaussian", 0.6).with_margins(stats.poisson, stats.norm())
     with pytest.raises(lc.ArgumentError, match="not a diagonal series"):
         fit(normal_pair(99), method="maxent").with_margins(*MARGINS).functions(0, 0, 2)
+
+
+class OnlyThreeMethods:
+    cdf = staticmethod(stats.norm(1, 2).cdf)
+    ppf = staticmethod(stats.norm(1, 2).ppf)
+    logpdf = staticmethod(stats.norm(1, 2).logpdf)
+
+
+def test_a_margin_may_be_a_look_alike_or_of_scipys_newer_kind():
+    margins = [OnlyThreeMethods()]
+    if hasattr(stats, "Normal"):
+        margins.append(stats.truncate(stats.Normal(mu=1, sigma=2), -50, 50))
+    for margin in margins:
+        joint = lc.family("gaussian", 0.6).with_margins(x=margin, y=MARGINS[1])
+        assert joint.pdf(POINTS) == pytest.approx(NORMAL.pdf(POINTS))
+        assert joint.sf(POINTS) == pytest.approx(NORMAL.cdf([2, 0] - POINTS), abs=3e-5)
+        assert repr(joint).count("(") == repr(joint).count(")")
+
+
+def test_a_histogram_is_a_margin():
+    histogram = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
+    copula = lc.family("clayton", 2)
+    joint = copula.with_margins(histogram, stats.uniform())
+    assert joint.pdf(1.5, 0.3) == pytest.approx(0.75 * clayton_pdf(0.625, 0.3, 2))
+
+
+def test_points_keep_their_shape_their_index_and_their_gaps():
+    joint = lc.family("gaussian", 0.6).with_margins(*MARGINS)
+    x = pd.Series([0.3, np.nan, np.inf, -np.inf], list("abcd"))
+    for function, expected in (
+        (joint.pdf, [NORMAL.pdf([0.3, 0]), np.nan, 0, 0]),
+        (joint.cdf, [NORMAL.cdf([0.3, 0]), np.nan, 0.5, 0]),
+        (joint.sf, [NORMAL.cdf([1.7, 0]), np.nan, 0, 0.5]),
+        (joint.pmf, [0, np.nan, 0, 0]),
+    ):
+        found = function(x=x, y=0)
+        assert found.index.equals(x.index)
+        assert found.tolist() == pytest.approx(expected, abs=3e-5, nan_ok=True)
+        assert function(np.zeros((3, 1)), [1, 2]).shape == (3, 2)
+        assert isinstance(function(0, 0), float)
