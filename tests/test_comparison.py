@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 from sklearn.model_selection import KFold
 
 import lancopula as lc
 from lancopula.estimators.sums import Accumulator
-from tests.support import clayton_pair, fit, normal_pair, slow, v_pair
+from tests.support import clayton_pair, fit, from_formula, normal_pair, slow, v_pair
 
 
 def held_out(data, splitter, **options):
@@ -115,3 +115,71 @@ def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):
 def test_the_default_orders_grow_with_the_sample():
     small, large = (lc.compare_orders(normal_pair(size), margins="normal") for size in (50, 2000))
     assert list(small) == [1, 2, 3, 4] and list(large) == [1, 2, 3, 4, 6, 8, 12]
+
+
+@pytest.mark.filterwarnings("ignore:The distribution of")
+@pytest.mark.parametrize("formula", ["x + y ~ t", "x + y ~ 1"])
+def test_distributions_that_differ_are_ranked_by_the_joint_aic(formula):
+    t = np.linspace(-1, 1, 300)
+    chance = special.expit(-1 - 0.3 * t)
+    table = normal_pair(300).apply(lambda z: stats.nbinom.ppf(special.ndtr(z), 1, chance))
+    fits = {
+        name: from_formula(formula, table.assign(t=t), distributions=name, family="gaussian")
+        for name in ("poisson", "negbin")
+    }
+    result = lc.compare(fits)
+    assert list(result) == ["negbin", "poisson"]
+    assert result.table["joint_aic"].to_dict() == {name: fits[name].joint_aic for name in fits}
+    assert f"{fits['negbin'].joint_aic:.2f}" in result.as_text()
+    assert "joint AIC" in result.plot("score").axes[0].get_xlabel()
+
+
+@pytest.mark.filterwarnings("ignore:The distribution of", "ignore:Least squares makes")
+def test_a_probability_is_not_compared_with_a_density():
+    """Their ratio changes with the units."""
+    scores = normal_pair(200)
+    table = scores.assign(x=np.exp(scores["x"]) * (scores["x"] > -0.5), t=np.linspace(0, 1, 200))
+
+    def compare(formula):
+        options = {name: {"distributions": [name, "norm"]} for name in ("two-part", "norm")}
+        return lc.compare(
+            {
+                name: from_formula(formula, table, family="gaussian", **options[name])
+                for name in options
+            }
+        )
+
+    result = compare("x + y ~ 1")
+    assert "joint_aic" not in result.table
+    assert "gives a density" in " ".join(result.as_text().split())
+    with pytest.raises(lc.DataError, match="values of 'x' where another gives a density"):
+        compare("x + y ~ t")
+
+
+@pytest.mark.filterwarnings("ignore:The distribution of")
+def test_distributions_are_told_apart_by_their_probabilities():
+    table = normal_pair(200)
+    fits = {}
+    for bins in (1, 9):
+        histogram = stats.rv_histogram(np.histogram(table, bins, (-5, 5)), density=False)
+        fits[bins] = fit(table, distributions=histogram(), family="gaussian")
+    assert lc.compare(fits).best == 9
+
+
+@pytest.mark.parametrize("distributions", ["empirical", *slow("norm", "lognorm", "poisson")])
+def test_one_formula_is_compared_on_its_rows_in_any_order(distributions):
+    t = np.linspace(0, 1, 200)
+    table = normal_pair(200).apply(lambda z: stats.poisson.ppf(special.ndtr(z), 60 + 9 * t))
+    table["t"] = t
+
+    def scores(rows):
+        fits = {
+            family: from_formula("x + y ~ t", own, distributions=distributions, family=family)
+            for family, own in (("gaussian", table), ("frank", rows))
+        }
+        return lc.compare(fits, cv=2).table
+
+    pd.testing.assert_frame_equal(scores(table[::-1]), scores(table), rtol=1e-3)
+    if distributions == "empirical":
+        with pytest.raises(lc.DataError, match="adjust them differently"):
+            scores(table.assign(t=t**2))
