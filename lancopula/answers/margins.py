@@ -22,6 +22,7 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
     if isinstance(fitted, Formula) and fitted.design.varies:
         sources.append(fitted)
     codings = {}
+    flags = {}
     marginals = []
     for name, margin in zip(names, margins, strict=True):
         if not isinstance(margin, FittedDistribution):
@@ -33,6 +34,9 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             sources.append(variables)
         if margin._label in variables.codings:
             codings[name] = variables.codings[margin._label]
+        for (label, direction), flag in variables.censoring.flags.items():
+            if label == margin._label:
+                flags[name, direction] = flag
     if len(sources) > 1:
         raise ArgumentError(
             "These parts follow the covariates of different fits. Take every distribution that has "
@@ -44,7 +48,7 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             raise ArgumentError(
                 f"{name!r} is a covariate, so it cannot name a column too. Give other names=."
             )
-    return Marginals(variables.declared(codings, Censoring()), tuple(marginals))
+    return Marginals(variables.declared(codings, Censoring(flags)), tuple(marginals))
 
 
 def _known(name: Label, given: object) -> Marginal:

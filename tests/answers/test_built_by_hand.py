@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 import lancopula as lc
-from tests.support import count_pair, fit, from_formula, normal_pair, slow
+from tests.support import EVENTS, censored_pair, count_pair, fit, from_formula, normal_pair, slow
 
 GAUSSIAN = lc.family("gaussian", 0.6)
 NORMAL = stats.multivariate_normal([1, 0], [[4, 3.6], [3.6, 9]], seed=0)
@@ -208,6 +208,16 @@ def test_categories_keep_their_labels():
     assert joint.cdf(rows["grade"], 1).item() == pytest.approx(special.ndtr(1))
     assert joint.cdf(["low", "middle"], np.inf) == pytest.approx([0.5, 0.75])
     assert joint.pdf("high", 1) == joint.pdf(2, 1) == pytest.approx(high * stats.norm.pdf(1))
+
+
+def test_a_censored_margin_keeps_its_flag():
+    margin = fit(
+        censored_pair(100), ["a", "b"], events=EVENTS, distributions="expon", N=1
+    ).distributions["a"]
+    joint = GAUSSIAN.with_margins(margin, stats.norm(), names=["time", "z"])
+    found = joint.log_density({"time": 1, "z": 0.5, "a_seen": False}).item()
+    beyond = stats.norm(0.3, 0.8).logsf(special.ndtri(margin.cdf(1)))
+    assert found == pytest.approx(beyond + stats.norm.logpdf(0.5))
 
 
 def test_margins_that_cannot_be_joined_are_refused():

@@ -43,7 +43,8 @@ def check_at(trial):
 def assert_same_answers(trial, other):
     model = trial.model
     at = trial.at
-    rows = trial.rows(3)
+    # The training rows have any flags of censoring.
+    rows = trial.table[:6] if trial.case.kind == "censored" else trial.rows(3)
     event = {"y": trial.above(trial.limit(0.6))}
     given = trial.given("value")
     assert other.probability(event, given) == pytest.approx(model.probability(event, given))
