@@ -82,7 +82,9 @@ class LeastSquares(Regression):
         parts = (self.model.mean, self.model.spread)
         count = sum(float(part.edf.sum()) for part in parts if part)
         # A fitted location of the residuals is the intercept over again.
-        if "Intercept" in self.model.labels and "loc" in self.estimates and self.residual.edf:
+        # Older files do not say whether the design has a constant.
+        has_constant = self.model.has_constant or "Intercept" in self.model.labels
+        if has_constant and "loc" in self.estimates and self.residual.edf:
             count -= 1
         return count + self.residual.edf
 

@@ -30,13 +30,17 @@ _LOG_GAIN = 0.005
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """column = mean + exp(spread) × residual, or the same for the column's log if `logged`."""
+    """column = mean + exp(spread) × residual, or the same for the column's log if `logged`.
+
+    With `has_constant`, the design can make a constant, as a full set of dummies does.
+    """
 
     labels: list[str]
     mean: LinearFit
     r_squared: float
     spread: LinearFit | None = None
     logged: bool = False
+    has_constant: bool = False
 
     @classmethod
     def fit(cls, column: Column, spreads: bool) -> "LinearModel":
@@ -61,7 +65,8 @@ class LinearModel:
 
         # As in statsmodels, R² is about the mean if the design can make a constant.
         constant = least_squares_from(0 * mean.errors, ones, matrix, weights, mean.penalties)
-        centre = np.average(values, weights=weights) if np.allclose(matrix @ constant, 1) else 0
+        has_constant = np.allclose(matrix @ constant, 1)
+        centre = np.average(values, weights=weights) if has_constant else 0
         total = weights @ (values - centre) ** 2
         rows = len(values) if records.has_sampling_weights else max(len(values), weights.sum())
         used = min(mean.edf.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
@@ -76,7 +81,7 @@ class LinearModel:
             spread = fit_spread(values - mean.at(matrix), records, regressors)
             mean = fit_mean(values, records, regressors, np.exp(-2 * spread.at(matrix)))
         r_squared = 1 - weights @ (values - mean.at(matrix)) ** 2 / total
-        return cls(regressors.labels, mean, float(r_squared), spread, logged)
+        return cls(regressors.labels, mean, float(r_squared), spread, logged, has_constant)
 
     def scales(self, matrix: Array) -> Array:
         return np.ones(()) if self.spread is None else np.exp(self.spread.at(matrix))
@@ -112,6 +117,7 @@ class LinearModel:
             "r_squared": self.r_squared,
             "spread": self.spread and self.spread.write(),
             "logged": self.logged,
+            "has_constant": self.has_constant,
         }
 
     @classmethod
@@ -120,7 +126,8 @@ class LinearModel:
         mean = LinearFit.read(node["mean"], len(labels))
         spread = LinearFit.read(node["spread"], len(labels)) if node.has("spread") else None
         r_squared = node["r_squared"].number(finite=False)
-        return cls(labels, mean, r_squared, spread, node["logged"].flag())
+        has_constant = node.optional_flag("has_constant")
+        return cls(labels, mean, r_squared, spread, node["logged"].flag(), has_constant)
 
 
 def looks_discrete(records: Records) -> bool:

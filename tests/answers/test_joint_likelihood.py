@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from tests.contract.trial import reloaded
 from tests.support import EVENTS, censored_pair, count_pair, fit, from_formula, normal_pair
 
 
@@ -52,6 +53,13 @@ def test_least_squares_counts_its_intercept_once():
     spreads = residuals.std(axis=1, keepdims=True)
     logs = log_copula(model.params["r"], *(residuals / spreads))
     assert_figures(model, logs.sum() + stats.norm.logpdf(residuals, 0, spreads).sum(), 7, 200)
+
+
+def test_a_full_set_of_dummies_counts_as_an_intercept():
+    table = normal_pair(99).assign(g=["a", "b", "c"] * 33)
+    model = from_formula("x + y ~ 0 + g", table, distributions="norm", family="gaussian")
+    for twin in (model, reloaded(model)):
+        assert twin.joint_aic == pytest.approx(2 * (4 + 4 + 1) - 2 * model.joint_llf)
 
 
 def test_count_regressions():
