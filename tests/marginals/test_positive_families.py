@@ -50,8 +50,8 @@ def test_a_gamma_is_the_generalised_linear_model():
 
 
 def test_the_marginal_is_the_same_whatever_the_other_column_is():
-    table = TABLE.assign(count=TABLE["w"] - 1 + (TABLE["y"] > 9))
-    beside = {"np.log(y)": "empirical", "count": "auto"}
+    table = TABLE.assign(high=TABLE["y"] > 6)
+    beside = {"np.log(y)": "empirical", "high": "binary"}
     first, second = (
         from_formula(f"x + {name} ~ t", table, distributions=["lognorm", other], family="gaussian")
         for name, other in beside.items()
