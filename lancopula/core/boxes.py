@@ -1,7 +1,7 @@
 """Boxes in the unit cube: the one type for an event, a condition and an observed row."""
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,13 @@ from lancopula.core.numerics import Array, Indices
 
 def _nowhere() -> np.ndarray:
     return np.zeros((), bool)
+
+
+def _take(array: np.ndarray, chosen: slice | np.ndarray) -> np.ndarray:
+    """numpy's `take` is several times quicker than indexing along the last axis."""
+    if not array.ndim:
+        return array
+    return array[..., chosen] if isinstance(chosen, slice) else array.take(chosen, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +40,10 @@ class Boxes:
         return self.low.shape[1]
 
     def take(self, chosen: slice | np.ndarray) -> Self:
-        arrays = {one.name: getattr(self, one.name) for one in fields(self)}
-        taken = {name: array[..., chosen] for name, array in arrays.items() if array.ndim}
-        return replace(self, **taken)
+        if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
+            # One search of the mask then serves every array.
+            chosen = np.flatnonzero(chosen)
+        return type(self)(**{name: _take(array, chosen) for name, array in vars(self).items()})
 
     @property
     def widths(self) -> Array:
@@ -76,8 +84,15 @@ class Boxes:
     def by_corner(self) -> Iterator[tuple[tuple[bool, ...], np.ndarray]]:
         """Each corner that some boxes are measured from, and a mask of those boxes."""
         upper = np.broadcast_to(self.upper, self.low.shape)
-        packed = np.ascontiguousarray(np.packbits(upper, axis=0).T)
-        codes = packed.ravel() if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
-        for code in np.unique(codes):
+        if len(upper) == 2:
+            codes = 2 * upper[0].view(np.uint8) + upper[1]
+            found = np.flatnonzero(np.bincount(codes))
+        else:
+            packed = np.ascontiguousarray(np.packbits(upper, axis=0).T)
+            codes = (
+                packed[:, 0] if packed.shape[1] == 1 else packed.view(f"V{packed.shape[1]}")[:, 0]
+            )
+            found = np.unique(codes)
+        for code in found:
             chosen = codes == code
             yield tuple(upper[:, chosen.argmax()].tolist()), chosen

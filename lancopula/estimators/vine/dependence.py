@@ -64,7 +64,7 @@ def columns_by_row(estimate: VineEstimate, marginals: Sequence[Marginal]) -> fro
         and not marginals[column].has_residuals
         and _point_masses(marginals[column].baseline)
     )
-    return estimate.estimator.placed.union(moving)
+    return estimate.estimator.unranked.union(moving)
 
 
 def _point_masses(marginal: Marginal) -> Ties | None:
@@ -85,7 +85,7 @@ class VineDependence(ManyDependence[VineDensity]):
         roundings: dict[int, Rounding] = dict(self.copula.vine.roundings)
         roundings.update({at: _RoundingByRow(rows.distributions[at]) for at in self.by_row})
         vine = replace(self.copula.vine, roundings=roundings)
-        return replace(self, copula=VineDensity(vine, self.copula.places))
+        return replace(self, copula=VineDensity(vine, self.copula.tie_breaks))
 
     def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
         return self.copula.from_uniforms(interior(rng.random((self.copula.dim, len(rows)))), rows)
@@ -108,7 +108,7 @@ class VineDependence(ManyDependence[VineDensity]):
                 result[is_wide] = np.log(self.mass(wide) / wide.extents.prod(axis=0))
         others = np.flatnonzero(~is_wide)
         for chosen, sampler, part, _, _ in self._groups(boxes.take(others)):
-            vine = VineDensity(cast(VineSampler, sampler).vine, self.copula.places)
+            vine = VineDensity(cast(VineSampler, sampler).vine, self.copula.tie_breaks)
             result[others[chosen]] = vine.log_mean_density(part.low, part.high, part.rows)
         return result
 
