@@ -1,7 +1,7 @@
 """Coverage of the bootstrap on vines and varying copulas: python -m benchmarks.bootstrap [case ...]
 
 With 200 runs, a coverage near 95% has a standard error of 1.5 points. The cases that run by default
-take about a quarter of an hour of one core. The rest are slower, or show a known limit.
+take about half an hour of one core. The rest run when they are named.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from benchmarks.common import TINY, TINY_HELP, print_table
 from benchmarks.varying import FAMILIES
 
 ROWS = 300
-# The fewest draws that can give a 95% interval. More make each bound steadier.
+# The fewest draws that can give a 95% interval. Its bounds are then the extreme draws, which leaves
+# no room for the bias correction.
 DRAWS = 39
 COVERAGE = (90, 98)
 # In normal scores: the level that the joint probability is of passing, and the values given.
@@ -117,13 +118,13 @@ serial = partial(vine, GAUSSIAN, autocorrelation=AUTOCORRELATION, family="gaussi
 # Each case's model, and its length of block.
 USUAL = {
     "vine": (partial(vine, MIXED), None),
-    "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-blocks": (serial, 12),
     "varying": (partial(varying, "gumbel", rising, "x"), None),
     "varying-family": (partial(varying, "clayton", rising, "x", family="clayton"), None),
 }
 CASES = {
     **USUAL,
+    "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-choice": (partial(vine, MIXED, family=list(MIXED)), None),
     "vine-truncated": (partial(vine, MIXED, truncate="auto"), None),
     "vine-serial-by-rows": (serial, None),
