@@ -29,7 +29,8 @@ def test_public_names_have_docstrings(name):
 
 
 @pytest.mark.parametrize(
-    "public", [lc.LancasterCopula, lc.LancasterVine, lc.VaryingCopula, lc.family]
+    "public",
+    [lc.LancasterCopula, lc.LancasterVine, lc.VaryingCopula, lc.JointDistribution, lc.family],
 )
 def test_docstring_examples(public):
     failed, attempted = doctest.testmod(inspect.getmodule(public))

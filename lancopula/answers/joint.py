@@ -70,8 +70,8 @@ class JointDistribution(Answers):
     >>> from scipy import stats
     >>> margins = stats.lognorm(1), stats.gamma(2)
     >>> joint = lc.family("gumbel", 1.5).with_margins(*margins, names=["loss", "cost"])
-    >>> round(joint.exceedance({"loss": 5}, given={"cost": 5}), 2)
-    0.49
+    >>> round(joint.exceedance({"loss": 5}, given={"cost": 5}), 3)
+    0.496
     """
 
     def __init__(

@@ -12,6 +12,7 @@ from lancopula.answers.conditions import ANYTHING, Condition
 from lancopula.answers.dependence import Dependence
 from lancopula.answers.parsing import read_conditions
 from lancopula.core.arguments import as_mapping, listing, option
+from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
@@ -71,7 +72,13 @@ class JointModel:
         covariates = self.read_covariates(at)
         entries: dict[Label, object] = {}
         for name, value in as_mapping("given", given).items():
-            (covariates if name in names else entries)[name] = value
+            if name not in names:
+                entries[name] = value
+                continue
+            if name in covariates and np.any(covariates[name] != value):
+                message = f"given and at set {name!r} differently. The value in at is ignored."
+                warn("ignored-column", message, name)
+            covariates[name] = value
         known = read_conditions(self.variables, "given", entries)
         if any(one.exact.any() for one in known) and len(covariates) < len(names):
             raise ArgumentError(

@@ -29,7 +29,7 @@ ROWS_OMITTED = Diagnostic(
 )
 
 
-def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[Diagnostic]:
+def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagnostic]:
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
         is_tied = ranks.tie_chance > _HEAVY_TIES and ranks.tie_chance * len(sample.rows) > 2
         if is_tied and not sample.has_own_rectangles:
@@ -46,7 +46,7 @@ def data_notes(sample: Sample, has_blocks: bool = False) -> Iterator[Diagnostic]
             "The weights are not whole numbers, yet they count as repeated rows. If they come from "
             "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'.",
         )
-    yield from serial_notes(sample, has_blocks)
+    yield from serial_notes(sample, take_blocks)
     if sample.is_subsample:
         yield Diagnostic(
             "explanation",

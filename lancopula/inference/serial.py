@@ -40,7 +40,8 @@ def serial_columns(sample: Sample) -> dict[int, float]:
     return found
 
 
-def serial_notes(sample: Sample, has_blocks: bool = False) -> list[Diagnostic]:
+def serial_notes(sample: Sample, take_blocks: str = "bootstrap") -> list[Diagnostic]:
+    """`take_blocks` names the fit's methods that have the argument `block`."""
     found = serial_columns(sample)
     if not found:
         return []
@@ -49,10 +50,8 @@ def serial_notes(sample: Sample, has_blocks: bool = False) -> list[Diagnostic]:
     message = (
         f"The rows look serially dependent: the ranks of {name!r}, or their spread, have an "
         f"autocorrelation of {found[column]:.2f}. Standard errors and tests assume independent "
-        "rows, and are too confident otherwise."
+        f"rows, and are too confident otherwise. For a time series, give block= to {take_blocks}."
     )
-    if has_blocks:
-        message += " For a time series, give block= to bootstrap and test_independence."
     return [Diagnostic("serial-dependence", message, name)]
 
 

@@ -359,7 +359,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
                 *estimate.notes(ranked),
                 *notes.rectangle_notes(sample, self.family is not None),
                 *notes.tail_notes(ranked, self, estimate.description.tail_remedy),
-                *notes.data_notes(sample, has_blocks=True),
+                *notes.data_notes(sample, "bootstrap and test_independence"),
                 *notes.tie_notes(ranked, self),
             ]
         remarks += on_list

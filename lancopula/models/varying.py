@@ -317,7 +317,7 @@ class VaryingCopula(Results[VaryingEstimate]):
         header = self._header(described, *notes.censored_shares(sample))
         labels, rows = Covariates(self._formula).examples(whole_number("max_rows", max_rows, 1))
         examples = summary.dependence_at(labels, self.dependence(rows, alpha), alpha)
-        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample, has_blocks=True))
+        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample))
         remarks += [*self._estimate.notes(sample), summary.TERMS_NOTE]
         return Report([header, *self._regression_tables(alpha), examples], remarks)
 

@@ -273,7 +273,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         if self.target is not None:
             described.append(("Target", str(self.target)))
         edges, on_edges = vines.edge_table(self._edges, whole_number("max_rows", max_rows, 1))
-        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample, has_blocks=True))
+        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample))
         remarks += [*self._estimate.notes(sample), *on_edges]
         return Report([self._header(described), *edges, self._pair_table(max_rows)], remarks)
 

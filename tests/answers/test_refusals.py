@@ -82,3 +82,13 @@ def test_an_infinite_mean_is_not_passed_off_as_a_number():
 def test_bad_questions(tailed, ask, message):
     with pytest.raises(lc.ArgumentError, match=message):
         ask(tailed)
+
+
+def test_a_covariate_that_is_set_twice_is_not_overridden_silently():
+    rows = np.random.default_rng(0).normal(size=(200, 3))
+    table = dict(zip("xyt", rows.T, strict=True))
+    model = lc.LancasterCopula.from_formula("x + y ~ t", table, family="gaussian")
+    once = model.simulate(5, {"t": 1}, rng=0, at={"t": 1})
+    with pytest.warns(lc.LancopulaWarning, match="set 't' differently"):
+        twice = model.simulate(5, {"t": 1}, rng=0, at={"t": -1})
+    assert twice.equals(once)
