@@ -249,8 +249,10 @@ class JointDistribution(Answers):
         for basis, marginal, given in zip(bases, self._model.marginals, (x, y), strict=True):
             values = floats("The points", given)
             u = marginal.cdf(values.ravel())
-            from_top = basis.isf(interior(marginal.sf(values.ravel())))
-            reference = np.where(u > 0.5, from_top, basis.ppf(interior(u)))
+            upper = u > 0.5
+            reference = np.empty(len(u))
+            reference[upper] = basis.isf(interior(marginal.sf(values.ravel()[upper])))
+            reference[~upper] = basis.ppf(interior(u[~upper]))
             tables.append(basis.expand(reference, order).T.reshape(*values.shape, order + 1))
         return tables[0], tables[1]
 

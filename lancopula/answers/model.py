@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,13 @@ class JointModel:
     def checks(self) -> Checks:
         return Checks(self.marginals, self.total, None if self.weighs_tails else self.dependence)
 
+    @cached_property
+    def _unconditional(self) -> Conditional:
+        """A model with no covariates, given nothing."""
+        rows = self.marginals.population({})
+        nothing = [ANYTHING for _ in self.names]
+        return Conditional(rows.distributions, self.dependence.under(rows), rows.shares, nothing)
+
     def read_covariates(self, at: object) -> dict[Label, object]:
         covariates = dict(as_mapping("at", at))
         if covariates and not self.variables.covariates:
@@ -69,6 +77,8 @@ class JointModel:
     def conditional(self, given: object, at: object = None) -> Conditional:
         """Covariates may be set in either argument."""
         names = self.variables.covariates
+        if given is None and at is None and not names:
+            return self._unconditional
         covariates = self.read_covariates(at)
         entries: dict[Label, object] = {}
         for name, value in as_mapping("given", given).items():

@@ -55,7 +55,7 @@ class PairDependence:
 
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(len(boxes))
-        for copula, chosen, part in self._corners(boxes):
+        for copula, chosen, part in self._corners(Boxes(boxes.low, boxes.high, upper=boxes.upper)):
             result[chosen] = log_mean_density(copula, part.low, part.high)
         return result
 
