@@ -21,6 +21,11 @@ from lancopula.formats.nodes import ANY_LENGTH, Node
 
 
 def write_formula(formula: Formula) -> dict[str, object]:
+    if formula.weights.min() <= 0:
+        raise StorageError(
+            "This is the fit to one of a bootstrap's resamples, which a file cannot hold. Save the "
+            "fit itself, or use pickle."
+        )
     design = formula.design
     return {
         "text": design.text,

@@ -39,7 +39,6 @@ from lancopula.data.records import Regressors
 from lancopula.data.sample import Sample
 from lancopula.data.terms import VARIES, Terms
 from lancopula.data.weights import Weighting
-from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator
 from lancopula.estimators.registry import estimator_for
@@ -288,12 +287,8 @@ class VaryingCopula(Results[VaryingEstimate]):
         )
 
     def _held_out_scorer(self, training: Sample) -> Scorer:
-        own = self._estimate
         design = self._formula.training.varying
-        constant = own.constant.refit(training, isinstance(own.constant, Ordered))
-        again = fit_varying(
-            training, constant, design[training.rows.origins], own.labels, own.groups
-        )
+        again = replace(self._estimate, training_design=design).refit(training, reselect=True)
         return lambda rows, held_out: again.row_logs(design[held_out.origins], rows, training.total)
 
     def test_constant(

@@ -281,3 +281,11 @@ def test_the_fast_paths_of_a_pair_agree_with_refitting(options, table):
         slow = [*refitted_parameters(fit._estimate, resample, False), *sample_measures(resample)]
         # A family's fast path reads a repeated row as a point, and stops its search sooner.
         np.testing.assert_allclose(found, slow, atol=0.02 if "family" in options else 1e-8)
+
+
+def test_a_resample_under_a_formula_is_not_saved_to_a_file_that_would_not_open(table, tmp_path):
+    fit = varying("a + b ~ x", table, family="gaussian")
+    resampled = type(fit)(*next(fit.bootstrap(19, 0, progress=False)._refits([])))
+    with pytest.raises(lc.StorageError, match="resamples"):
+        resampled.save(tmp_path / "fit.json")
+    assert not list(tmp_path.iterdir())
