@@ -118,13 +118,13 @@ serial = partial(vine, GAUSSIAN, autocorrelation=AUTOCORRELATION, family="gaussi
 # Each case's model, and its length of block.
 USUAL = {
     "vine": (partial(vine, MIXED), None),
+    "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-blocks": (serial, 12),
     "varying": (partial(varying, "gumbel", rising, "x"), None),
     "varying-family": (partial(varying, "clayton", rising, "x", family="clayton"), None),
 }
 CASES = {
     **USUAL,
-    "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-choice": (partial(vine, MIXED, family=list(MIXED)), None),
     "vine-truncated": (partial(vine, MIXED, truncate="auto"), None),
     "vine-serial-by-rows": (serial, None),
