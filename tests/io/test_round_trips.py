@@ -15,7 +15,7 @@ from tests.support import FGM, driven, fit, log_mass_over_area, normal_pair
 
 # Written when each version was new, and never to be made again: they stand for users' files.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-pytestmark = pytest.mark.filterwarnings("ignore:The model misses")
+pytestmark = pytest.mark.filterwarnings("ignore:The model misses", "ignore:Least squares makes")
 from_formula = lc.LancasterCopula.from_formula
 
 

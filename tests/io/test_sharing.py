@@ -12,7 +12,7 @@ import lancopula as lc
 from tests.kinds import KINDS, coefficients, middle_density, rows
 from tests.support import driven, fit, normal_pair
 
-pytestmark = pytest.mark.filterwarnings("ignore:The model misses")
+pytestmark = pytest.mark.filterwarnings("ignore:The model misses", "ignore:Least squares makes")
 
 
 def shared(fitted, folder):
