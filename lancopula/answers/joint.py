@@ -16,7 +16,7 @@ from lancopula.answers.draws import unconditional_draws
 from lancopula.answers.margins import join_margins
 from lancopula.answers.members import Answers
 from lancopula.answers.model import Conditional, JointModel
-from lancopula.answers.probabilities import chance
+from lancopula.answers.probabilities import chance, checked_chance
 from lancopula.bases.functions import MAX_ORDER
 from lancopula.bases.polynomials import BasisPair
 from lancopula.core.arguments import Seed, floats, generator, listing, refuse_unused, whole_number
@@ -200,10 +200,19 @@ class JointDistribution(Answers):
         return self._orthant(x, y, at, upper=True)
 
     def _orthant(self, x: ArrayLike, y: ArrayLike | None, at: object, upper: bool) -> Values:
-        if self._pair is None or at is not None:
+        # A fitted distribution reaches only as far as its sample, so the answer must be checked.
+        is_fitted = any(isinstance(margin, FittedDistribution) for margin in self.margins)
+        if self._pair is None or at is not None or is_fitted:
             conditional = self._model.conditional(None, at)
             side = above if upper else below
-            return self._evaluate(x, y, lambda values: chance(conditional, list(map(side, values))))
+
+            def chances(values: Array) -> Array:
+                event = list(map(side, values))
+                if is_fitted:
+                    return checked_chance(self._model, conditional, event)
+                return chance(conditional, event)
+
+            return self._evaluate(x, y, chances)
         # The copula's own function is quicker, most of all on a grid.
         points = Points.parse(*self._encoded(x, y), self._point_names)
         first, second = self._model.marginals
@@ -261,10 +270,9 @@ def _as_codes(values: ArrayLike, codings: Mapping[Label, Coding], name: Label) -
     if name not in codings:
         return values
     is_pandas = isinstance(values, pd.Series | pd.Categorical)
-    flat = pd.Series(values if is_pandas else np.ravel(values))
-    if pd.api.types.is_numeric_dtype(flat):
+    if pd.api.types.is_numeric_dtype(values if is_pandas else np.asarray(values)):
         return values
-    codes = codings[name].encode(flat, name).reshape(np.shape(values))
+    codes = codings[name].encode_array(values, name)
     return pd.Series(codes, values.index) if isinstance(values, pd.Series) else codes
 
 

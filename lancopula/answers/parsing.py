@@ -82,11 +82,10 @@ def _encoded(variables: Variables, name: Label, value: object, argument: str) ->
         return value
 
     def encode(limit: object) -> Array:
-        given = np.asarray(limit, object)
         is_float = isinstance(limit, float | np.ndarray) and np.asarray(limit).dtype.kind == "f"
-        if is_float and np.isinf(given.astype(float)).all():
+        if is_float and np.isinf(np.asarray(limit)).all():
             return np.asarray(limit)
-        return coding.encode(pd.Series(given.ravel()), name).reshape(given.shape)
+        return coding.encode_array(limit, name)
 
     if isinstance(value, Condition):
         return between(*map(encode, labels or (value.low, value.high)))

@@ -41,6 +41,14 @@ def chance(
     return result.reshape(shape)
 
 
+def checked_chance(
+    model: JointModel, conditional: Conditional, event: Sequence[Condition]
+) -> Array:
+    """The same, with a warning if the event lies beyond what the data support."""
+    model.checks.warn_if_out_of_range(conditional.marginals, event, asked=True)
+    return chance(conditional, event, model.checks)
+
+
 def probability(model: JointModel, event: object, given: object, at: object) -> float | Array:
     if not as_mapping("event", event):
         raise ArgumentError("event is empty. Give a condition, as in {'x': lancopula.above(200)}.")
@@ -63,8 +71,7 @@ def _conditional_chance(
 ) -> float | Array:
     base = chance(conditional, conditional.known)
     require_possible(model, base, given)
-    model.checks.warn_if_out_of_range(conditional.marginals, event, asked=True)
-    result = np.minimum(chance(conditional, event, model.checks) / base, 1)
+    result = np.minimum(checked_chance(model, conditional, event) / base, 1)
     return result if result.ndim else float(result)
 
 

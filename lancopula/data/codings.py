@@ -45,6 +45,11 @@ class Coding:
                 )
         return np.array([*map(known.get, seen), np.nan])[positions]
 
+    def encode_array(self, labels: object, name: Label) -> Array:
+        """The same for one label, or for an array of any shape."""
+        array = np.asarray(labels, object)
+        return self.encode(pd.Series(array.ravel()), name).reshape(array.shape)
+
     def decode(self, codes: Array) -> np.ndarray | pd.api.extensions.ExtensionArray:
         missing = np.isnan(codes)
         positions = np.where(missing, -1, self.codes[1:].searchsorted(codes, "right"))

@@ -73,7 +73,7 @@ class FittedDistribution:
         coding = self._marginals.variables.codings.get(self._label)
         if coding is None or coding.is_numeric:
             return floats("x", x)
-        return coding.encode(pd.Series(np.ravel(x)), self._label).reshape(np.shape(x))
+        return coding.encode_array(x, self._label)
 
     def _apply(self, function: Callable[[Array], Array], values: Array, like: object) -> Values:
         missing = np.isnan(values.ravel())

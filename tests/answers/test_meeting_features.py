@@ -239,3 +239,23 @@ def test_an_overall_quantile_has_no_fixed_decimals(unit):
     none, level = model.quantile([0.05, 0.7])["y"]
     assert none == 0
     assert model.probability({"y": lc.below(level)}) == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("options", "point", "code"),
+    [
+        ({}, (1e3, 1), "beyond-range"),
+        ({"events": {"x": "seen"}, "family": "gaussian"}, (5, 1), "beyond-follow-up"),
+        ({"distributions": "lognorm"}, (80, 80), "tail-dependence"),
+    ],
+)
+def test_a_fits_joint_survival_function_warns_as_its_exceedance_does(options, point, code):
+    x, y = np.exp(np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 400).T)
+    table = pd.DataFrame(
+        {"x": np.minimum(x, 2) if "events" in options else x, "y": y, "seen": x < 2}
+    )
+    model = lc.LancasterCopula.fit(table, ["x", "y"], **options)
+    with pytest.warns(lc.LancopulaWarning) as caught:
+        chance = model.exceedance(dict(zip("xy", point, strict=True)))
+        assert model.joint.sf(*point) == pytest.approx(chance)
+    assert [one.message.code for one in caught] == [code, code]
