@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from scipy import signal, special, stats
 
 import lancopula as lc
 from benchmarks.calibration import covers, percent, simulate
@@ -30,6 +30,10 @@ TAUS = (0.4, 0.35, 0.07)
 GAUSSIAN = ("gaussian", "gaussian", "gaussian")
 MIXED = ("clayton", "gumbel", "gaussian")
 AUTOCORRELATION = 0.5
+# Six columns form a chain with this correlation between neighbours, and have this share in common.
+# The common part leaves a weak dependence in every tree.
+NEIGHBOURS = 0.5
+COMMON = 0.2
 
 
 def vine_rows(copulas, uniforms):
@@ -46,22 +50,27 @@ def vine_truths(copulas):
     a_under = copulas[0].hfunc1(b, level)
     c_under = copulas[1].hfunc1(b, level)
     both_over = 1 - a_under - c_under + copulas[2].cdf(a_under, c_under)
-    median = copulas[1].hinv1(given, copulas[2].hinv1(copulas[0].hfunc1(given, given), 0.5))
+    a_given_b = copulas[0].hfunc1(given, np.array([given, 1 - given]))
+    medians = special.ndtri(copulas[1].hinv1(given, copulas[2].hinv1(a_given_b, 0.5)))
     return {
         "tau in tree 1": TAUS[0],
         "tau in tree 2": TAUS[2],
         "probability": (1 - level) * both_over.mean(),
-        "prediction": special.ndtri(median),
+        "prediction": medians[0],
+        "effect of a": medians[0] - medians[1],
     }
 
 
 def vine_answers(fit):
     taus = {frozenset(edge[:2]): edge[2] for edge in fit.edges[["first", "second", "tau"]].values}
+    medians = fit.predict({"a": [GIVEN, -GIVEN], "b": [GIVEN, GIVEN]})
     return [
         taus[frozenset("ab")],
-        taus.get(frozenset("ac"), 0),
+        # A vine that cut its second tree has no such edge, and gives no interval for one.
+        taus.get(frozenset("ac"), np.nan),
         fit.probability({name: lc.above(LEVEL) for name in "abc"}),
-        fit.predict({"a": GIVEN, "b": GIVEN}).item(),
+        medians[0],
+        medians[0] - medians[1],
     ]
 
 
@@ -75,6 +84,36 @@ def vine(families, rng, autocorrelation=0, truncate=None, **options):
         rows, structure=["a", "b", "c"], target="c", truncate=truncate, progress=False, **options
     )
     return fit, vine_answers, vine_truths(copulas)
+
+
+def chosen_vine(rng):
+    """The same, for a vine of Gaussian rows that chooses its own structure and truncation."""
+    names = list("abcdef")
+    lags = np.abs(np.subtract.outer(range(len(names)), range(len(names))))
+    correlation = COMMON + (1 - COMMON) * NEIGHBOURS**lags
+    rows = pd.DataFrame(rng.multivariate_normal(0 * lags[0], correlation, ROWS), columns=names)
+    fit = lc.LancasterVine.fit(rows, progress=False)
+    slopes = np.linalg.solve(correlation[:-1, :-1], correlation[-1, :-1])
+
+    def all_high(columns):
+        normal = stats.multivariate_normal(cov=correlation[np.ix_(columns, columns)], seed=0)
+        return normal.cdf(np.full(len(columns), -LEVEL))
+
+    truths = {
+        "a and b high": all_high([0, 1]),
+        "a and f high": all_high([0, 5]),
+        "probability": all_high(range(len(names))),
+        "prediction": GIVEN * slopes.sum(),
+        "effect of a": 2 * GIVEN * slopes[0],
+    }
+    return fit, chosen_vine_answers, truths
+
+
+def chosen_vine_answers(fit):
+    known = pd.DataFrame(GIVEN, range(2), list("abcde")).assign(a=[GIVEN, -GIVEN])
+    medians = fit.predict(known)
+    chances = [fit.exceedance(dict.fromkeys(names, LEVEL)) for names in ("ab", "af", "abcdef")]
+    return [*chances, medians[0], medians[0] - medians[1]]
 
 
 def varying_answers(fit):
@@ -118,6 +157,7 @@ serial = partial(vine, GAUSSIAN, autocorrelation=AUTOCORRELATION, family="gaussi
 # Each case's model, and its length of block.
 USUAL = {
     "vine": (partial(vine, MIXED), None),
+    "vine-truncated": (partial(vine, MIXED, truncate="auto"), None),
     "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-blocks": (serial, 12),
     "varying": (partial(varying, "gumbel", rising, "x"), None),
@@ -126,7 +166,7 @@ USUAL = {
 CASES = {
     **USUAL,
     "vine-choice": (partial(vine, MIXED, family=list(MIXED)), None),
-    "vine-truncated": (partial(vine, MIXED, truncate="auto"), None),
+    "chosen": (chosen_vine, None),
     "vine-serial-by-rows": (serial, None),
     "varying-smooth": (partial(varying, "gaussian", wave, "s(x)"), None),
 }
@@ -137,7 +177,10 @@ def trial(case, draws, rng):
     fit, answers, truths = model(rng)
     result = fit.bootstrap(draws, rng, block=block, progress=False)
     bounds = result.interval(answers)[["lower", "upper"]].to_numpy()
-    return {name: covers(row, truths[name]) for name, row in zip(truths, bounds, strict=True)}
+    return {
+        name: np.nan if np.isnan(row).any() else float(covers(row, truths[name]))
+        for name, row in zip(truths, bounds, strict=True)
+    }
 
 
 def main():
@@ -147,7 +190,7 @@ def main():
     parser.add_argument("--draws", type=int, default=19 if TINY else DRAWS)
     parser.add_argument("--tiny", action="store_true", help=TINY_HELP)
     arguments = parser.parse_args()
-    for kind in ("vine", "varying"):
+    for kind in ("vine", "chosen", "varying"):
         cases = [case for case in arguments.cases if case.startswith(kind)]
         if not cases:
             continue

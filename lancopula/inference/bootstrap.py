@@ -95,13 +95,20 @@ class BootstrapResult(Generic[Fit]):
         table.insert(0, "estimate", self.params)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
+    @cached_property
+    def _refitted(self) -> AnyEstimate:
+        """What a resample fits. That includes a vine's cut trees, which may be weakly dependent."""
+        if isinstance(self._estimate, VineEstimate):
+            return self._estimate.with_cut_trees(self._sample)
+        return self._estimate
+
     def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Marginals]]:
         """The fit to each resample. The error of any that cannot be fitted joins `failures`."""
         for batch in self._weights():
             for weights in batch:
                 try:
                     sample, marginals = self._resample(weights)
-                    estimate = self._estimate.refit_resample(sample, self._reselect)
+                    estimate = self._refitted.refit_resample(sample, self._reselect)
                 except _FIT_ERRORS as error:
                     failures.append(error)
                 else:
@@ -273,7 +280,7 @@ class BootstrapResult(Generic[Fit]):
 
         That is not quite the fit for a Pareto tail, or for a vine, whose every edge they fit.
         """
-        estimate = self._estimate
+        estimate = self._refitted
         if isinstance(estimate, VineEstimate):
             estimate = estimate.refit(self._sample, reselect=False)
         return self._sample, estimate, self._resample(self._sample.rows.counts)[1]

@@ -298,7 +298,8 @@ class Fit(Answers, ABC, Generic[Fitted]):
     ) -> BootstrapResult[Self]:
         """Resample the rows, and fit the copula, the distributions and any regression again.
 
-        A vine keeps its structure: its trees, its truncation and its discrete columns.
+        A vine keeps its structure: its edges and its discrete columns. An answer's interval also
+        allows for weak dependence in the trees that ``truncate="auto"`` tested and cut.
 
         Parameters
         ----------

@@ -198,7 +198,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     def _edges(self) -> pd.DataFrame:
         names = self.columns
         rows = []
-        for fitted in self._estimate.edges:
+        for fitted in self._estimate.edges[: self._estimate.n_listed]:
             edge = fitted.edge
             copula = edge.copula or Product()
             kind = "independence" if fitted.estimate is None else fitted.estimate.kind

@@ -10,6 +10,7 @@ from scipy import stats
 
 import lancopula as lc
 from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.estimators.vine.trees import is_vine
 from lancopula.inference import pair_bootstrap
 from lancopula.inference.concordance import sample_measures
 from lancopula.inference.resampling import refitted_parameters
@@ -145,6 +146,37 @@ def test_an_edge_that_was_taken_for_independence_still_varies(table):
     assert result.params.index[2] in ("tau[a, c | b]", "tau[c, a | b]")
     # Kendall's τ of independent columns has a standard error of 2 / (3 √n).
     assert result.bse.iloc[2] == pytest.approx(2 / 3 / 200**0.5, rel=0.35)
+
+
+def test_an_answer_allows_for_a_tree_that_was_cut(table):
+    def effect_of_a(fit):
+        return fit.predict({"a": [-1, 1], "b": [0, 0]}).diff().iloc[1]
+
+    cut, whole, first = (
+        vine(table, ABC, structure=ABC, truncate=depth, **GAUSSIAN) for depth in ("auto", None, 1)
+    )
+    assert len(cut.edges) == 2
+    found = boot(cut).interval(effect_of_a)
+    assert found.lower[0] < found.estimate[0] == 0 < found.upper[0]
+    pd.testing.assert_frame_equal(found, boot(whole).interval(effect_of_a))
+    # A truncation that was asked for is part of the model.
+    assert (boot(first).interval(effect_of_a) == 0).all(axis=None)
+    taus = boot(cut).interval(lambda fit: fit.edges.tau)
+    pd.testing.assert_frame_equal(taus, boot(first).interval(lambda fit: fit.edges.tau))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"structure": "cvine"}, {"structure": "dvine", "target": 2}]
+)
+def test_two_cut_trees_join_a_vine_and_leave_its_density(options):
+    rng = np.random.default_rng(3)
+    fit = vine(rng.standard_normal((200, 6)).cumsum(axis=1).round(), **options, **GAUSSIAN)
+    estimate = fit._estimate
+    deeper = estimate.with_cut_trees(fit._sample)
+    assert estimate.depth < deeper.depth == min(estimate.depth + 2, 5)
+    assert is_vine(6, [one.edge for one in deeper.edges])
+    points = rng.random((20, 6))
+    np.testing.assert_allclose(deeper.copula.logpdf(points), estimate.copula.logpdf(points))
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from lancopula.copulas.cube import sobol
+from lancopula.copulas.vines.edges import Conditionals
 from lancopula.copulas.vines.vine import Ties, Vine
 from lancopula.core.arguments import listing, option, whole_number
 from lancopula.core.diagnostics import Diagnostic
@@ -20,12 +21,15 @@ from lancopula.estimators.vine.pairs import (
     column_sides,
     edge_copula,
     edge_loglik,
+    next_tree,
     pair_sample,
     tied_intervals,
     tree_by_tree,
 )
 from lancopula.estimators.vine.trees import Structure
 
+# After this many empty trees in a row the vine stops, and they are cut.
+EMPTY_TREES = 2
 # A fit warns if it misses a sample correlation by this much,
 _WIDE_GAP = 0.15
 # or the spread of the columns' sum by this share,
@@ -64,7 +68,10 @@ class VineSettings(ABC):
 
 @dataclass(frozen=True, eq=False)
 class VineEstimate(Estimate[VineDensity]):
-    """A fitted vine. `ties` holds the intervals of each discrete column that has ranks."""
+    """A fitted vine. `ties` holds the intervals of each discrete column that has ranks.
+
+    A resample has edges in trees that the fit cut, and its table lists only the first `n_listed`.
+    """
 
     kind = "vine"
     has_order = False
@@ -72,6 +79,7 @@ class VineEstimate(Estimate[VineDensity]):
     edges: list[FittedEdge]
     tie_breaks: Sequence[int]
     ties: dict[int, Ties]
+    n_listed: int | None = None
 
     @cached_property
     def copula(self) -> VineDensity:
@@ -107,6 +115,24 @@ class VineEstimate(Estimate[VineDensity]):
                 label += " | " + ", ".join(str(names[at]) for at in sorted(edge.given))
             taus[f"tau[{label}]"] = edge.copula.tau if edge.copula else 0.0
         return taus
+
+    def with_cut_trees(self, sample: Sample) -> "VineEstimate":
+        """The same model, with independence edges in the trees that its fit tested and cut."""
+        settings = self.estimator
+        if settings.truncate != "auto":
+            return self
+        dim = len(self.tie_breaks)
+        by_variables = dict(self.copula.vine.by_variables)
+        sides = column_sides(sample, self.ties, settings.unranked)
+        known = Conditionals(by_variables, dict(enumerate(sides)))
+        edges = list(self.edges)
+        for depth in range(self.depth, dim - 1)[:EMPTY_TREES]:
+            below = [one.edge for one in edges if len(one.edge.given) == depth - 1]
+            tree = next_tree(settings.structure, dim, below, known, sample.rows.counts)
+            for edge, pvalue in tree.items():
+                by_variables[edge.variables] = edge
+                edges.append(FittedEdge(edge, None, pvalue, 0.0))
+        return replace(self, edges=edges, n_listed=len(self.edges))
 
     def refit(self, sample: Sample, reselect: bool) -> "VineEstimate":
         """Unless `reselect`, the trees, the truncation and the discrete columns are kept.

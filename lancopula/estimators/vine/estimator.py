@@ -17,7 +17,7 @@ from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.vine.density import VineDensity
-from lancopula.estimators.vine.estimate import VineEstimate, VineSettings
+from lancopula.estimators.vine.estimate import EMPTY_TREES, VineEstimate, VineSettings
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
@@ -27,6 +27,7 @@ from lancopula.estimators.vine.pairs import (
     evidence_for,
     gaussian_pvalue,
     is_wide,
+    next_tree,
     pair_sample,
     tied_intervals,
 )
@@ -40,8 +41,6 @@ _LEVEL = 0.1
 # A tree is empty if, by Simes's test at this conventional level, its edges could all be
 # independence.
 _TREE_LEVEL = 0.05
-# After this many empty trees in a row the vine stops, and they are cut.
-_EMPTY_TREES = 2
 # A column is discrete if one value holds this share of the rows. Narrower ties weaken no pair.
 _DISCRETE_SHARE = 0.05
 # A vine needs no second fit if it gives each common factor this share of its spread, or if the
@@ -101,7 +100,7 @@ def _order_by_data(sides: Sequence[Ends], weights: Array) -> list[int]:
     """The columns in an order that depends on their dependence alone, and not on the table's."""
     if len(sides) == 1:
         return [0]
-    edges = [one.edge for one in candidates(len(sides), None)]
+    edges = [one.edge for one in candidates(len(sides))]
     evidence = evidence_for(edges, Conditionals({}, dict(enumerate(sides))), weights)
     keys = np.zeros(len(sides))
     for edge, found in zip(edges, evidence, strict=True):
@@ -186,33 +185,29 @@ class _TreeSelection:
         with progress_bar(
             sum(range(self._dim - most, self._dim)), "pairs", self.estimator.progress
         ) as bar:
-            while len(trees) < most and (truncate != "auto" or empty < _EMPTY_TREES):
-                below = [one.edge for one in trees[-1]] if trees else None
+            while len(trees) < most and (truncate != "auto" or empty < EMPTY_TREES):
+                below = [one.edge for one in trees[-1]] if trees else []
                 trees.append(self._tree(below, bar.update))
                 empty = empty + 1 if _is_empty(trees[-1]) else 0
         given = max((len(edge.given) + 1 for edge in self.estimator.structure.edges), default=1)
         kept = max(len(trees) - empty, given) if truncate == "auto" else len(trees)
         return [one for tree in trees[:kept] for one in tree]
 
-    def _tree(self, below: list[Edge] | None, advance: Callable[[], object]) -> list[FittedEdge]:
+    def _tree(self, below: list[Edge], advance: Callable[[], object]) -> list[FittedEdge]:
         depth = len(below[0].given) + 1 if below else 0
-        for edge in below or []:
+        for edge in below:
             for variable in (edge.first, edge.second):
                 self._known.side(variable, edge.variables - {variable})
         self._known.forget_below(depth)
-        offered = candidates(self._dim, below)
-        evidence = evidence_for([one.edge for one in offered], self._known, self._weights)
-        pvalues = {one.edge: found.pvalue for one, found in zip(offered, evidence, strict=True)}
-        strengths = np.array([one.strength for one in evidence])
-        edges = self.estimator.structure.tree(depth, self._dim - depth, offered, strengths)
+        pvalues = next_tree(self.estimator.structure, self._dim, below, self._known, self._weights)
         ready = {
-            edge: self._shared(edge, pvalues[edge]) or self.first_tree.get(edge.variables)
-            for edge in edges
+            edge: self._shared(edge, pvalue) or self.first_tree.get(edge.variables)
+            for edge, pvalue in pvalues.items()
         }
-        exact = self._exact([one for one in edges if pvalues[one] <= _LEVEL and not ready[one]])
+        exact = self._exact([one for one in pvalues if pvalues[one] <= _LEVEL and not ready[one]])
         fitted = []
-        for edge in edges:
-            fitted.append(ready[edge] or self._fitted(edge, pvalues[edge], exact.get(edge)))
+        for edge, pvalue in pvalues.items():
+            fitted.append(ready[edge] or self._fitted(edge, pvalue, exact.get(edge)))
             self._edges[edge.variables] = fitted[-1].edge
             advance()
         return fitted

@@ -24,6 +24,7 @@ from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.screening import independence_statistic, interval_scores
 from lancopula.estimators.sparse_tables import ScoreMoments, testable
 from lancopula.estimators.vine.factor_model import hermite_means
+from lancopula.estimators.vine.trees import Structure, candidates
 
 # Edges are judged by θ̂ up to this order, so that a V or an X counts as a slope does.
 _ORDER = 4
@@ -132,6 +133,19 @@ def evidence_for(
     pvalues = np.minimum(np.exp(-independence_statistic(tested, total)), 1)
     asymmetries = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
     return list(map(Evidence, strengths.tolist(), pvalues.tolist(), asymmetries.tolist()))
+
+
+def next_tree(
+    structure: Structure, dim: int, below: Sequence[Edge], known: Conditionals, weights: Array
+) -> dict[Edge, float]:
+    """The strongest tree on the one `below`, with each edge's p-value for independence."""
+    depth = len(below[0].given) + 1 if below else 0
+    offered = candidates(dim, below)
+    edges = [one.edge for one in offered]
+    evidence = dict(zip(edges, evidence_for(edges, known, weights), strict=True))
+    strengths = np.array([one.strength for one in evidence.values()])
+    chosen = structure.tree(depth, dim - depth, offered, strengths)
+    return {edge: evidence[edge].pvalue for edge in chosen}
 
 
 def gaussian_pvalue(

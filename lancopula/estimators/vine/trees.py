@@ -21,9 +21,9 @@ class Candidate(NamedTuple):
     nodes: tuple[int, int]
 
 
-def candidates(dim: int, below: Sequence[Edge] | None) -> list[Candidate]:
-    """Two edges of the tree below can be joined if they share a node."""
-    if below is None:
+def candidates(dim: int, below: Sequence[Edge] = ()) -> list[Candidate]:
+    """Two edges of the tree below can be joined if they share a node. The first tree has none."""
+    if not below:
         return [Candidate(Edge(i, j, frozenset()), (i, j)) for i, j in combinations(range(dim), 2)]
     sharing: dict[frozenset[int], list[int]] = {}
     for at, edge in enumerate(below):
@@ -127,7 +127,7 @@ def star_edges(dim: int) -> tuple[Edge, ...]:
 def is_vine(dim: int, edges: Sequence[Edge]) -> bool:
     """Whether the edges are whole trees of a vine, in order."""
     structure = Structure(tuple(edges))
-    below = None
+    below: Sequence[Edge] = ()
     start = 0
     for depth in range(dim - 1):
         if start >= len(edges):
