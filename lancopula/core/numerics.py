@@ -19,6 +19,10 @@ SMALLEST = 1e-100
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Not a power of 2, at which the rows of a table would compete for the same lines of the cache.
 _STRIP = 264
+# In normal scores, a root search ends at this step of Newton's, whose error is about its square,
+_LAST_STEP = 1e-9
+# or at a bracket of this width, which is some hundred times the rounding error.
+_NARROWEST = 1e-13
 
 
 def blocks(count: int, size: int) -> Iterator[slice]:
@@ -170,7 +174,8 @@ def invert_cdf(
         with np.errstate(all="ignore"):
             score = ndtri(reached)
             step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * normal_pdf(here))
-        usable = (here + step >= low[rows]) & (here + step <= high[rows])
+        # A root on an end of its bracket is overshot by rounding, and must not cost a bisection.
+        usable = (here + step >= low[rows] - _NARROWEST) & (here + step <= high[rows] + _NARROWEST)
         usable &= np.abs(step) <= 0.7 * last_step[rows]
         # Far out in a tail, a cdf with no relative accuracy can suggest a step of nearly 0.
         usable &= (np.abs(step) > 1e-6) | (np.abs(target[rows] - score) < 1e-3)
@@ -178,7 +183,7 @@ def invert_cdf(
         step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
         z[rows] = here + step
         last_step[rows] = np.abs(step)
-        rows = rows[np.abs(step) > np.where(usable, 1e-9, 1e-13)]
+        rows = rows[np.abs(step) > np.where(usable, _LAST_STEP, _NARROWEST)]
         if not rows.size:
             break
     return interior(ndtr(z))

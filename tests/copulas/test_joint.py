@@ -46,8 +46,10 @@ def test_inside_statsmodels():
 
 
 def test_refusals():
-    with pytest.raises(lc.ArgumentError, match="frozen scipy"):
-        lc.family("gaussian", 0.6).with_margins(stats.poisson, stats.norm())
+    invalid = [stats.gamma(-1), stats.binom(2.5, 0.5), stats.norm(np.nan), stats.norm(0, np.inf)]
+    for margin in [stats.poisson, stats.norm([0, 1]), *invalid]:
+        with pytest.raises(lc.ArgumentError, match="frozen scipy"):
+            lc.family("gaussian", 0.6).with_margins(margin, stats.norm())
     with pytest.raises(lc.ArgumentError, match="not a diagonal series"):
         fit(normal_pair(99), method="maxent").with_margins(*MARGINS).functions(0, 0, 2)
 
