@@ -62,7 +62,9 @@ class JointModel:
     @cached_property
     def _unconditional(self) -> Conditional:
         """A model with no covariates, given nothing."""
-        rows = self.marginals.population({})
+        return self._given_nothing(self.marginals.population({}))
+
+    def _given_nothing(self, rows: Population) -> Conditional:
         nothing = [ANYTHING for _ in self.names]
         return Conditional(rows.distributions, self.dependence.under(rows), rows.shares, nothing)
 
@@ -107,8 +109,7 @@ class JointModel:
         kept = has_covariates & usable
         marginals = [marginal.at(matrix).take(kept) for marginal in self.marginals]
         rows = Population(frame[kept], marginals, np.ones(kept.sum()))
-        nothing = [ANYTHING for _ in marginals]
-        return Conditional(marginals, self.dependence.under(rows), rows.shares, nothing), kept
+        return self._given_nothing(rows), kept
 
     def frame(self, data: object, at: object) -> pd.DataFrame:
         """New rows, with the covariates in `at` set in all of them."""

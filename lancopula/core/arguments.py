@@ -73,8 +73,6 @@ def floats(name: str, values: object) -> NDArray[np.float64]:
     try:
         array = np.asarray(values)
         if array.dtype == object:
-            import pandas as pd
-
             array = np.where(pd.isna(array), np.nan, array)
         elif array.dtype.kind not in "biuf":
             raise TypeError

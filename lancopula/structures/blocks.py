@@ -21,6 +21,7 @@ from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, interior
 from lancopula.estimators.multivariate.coordinates import NormalScoreMap
 from lancopula.estimators.multivariate.terms import multi_indices
+from lancopula.estimators.vine.factor_model import partial_correlation
 from lancopula.estimators.vine.trees import star_edges
 from lancopula.structures.standardized import ExactBlocks, theta_of_draws
 
@@ -166,12 +167,10 @@ class _GaussianBlocks(BlockCopula):
     @cached_property
     def _sampler(self) -> ImportanceSampler:
         """A Gaussian copula is the vine of its partial correlations."""
-        edges = []
-        for edge in sorted(star_edges(self.dim), key=lambda one: len(one.given)):
-            chosen = [edge.first, edge.second, *edge.given]
-            precision = np.linalg.inv(self._correlation[np.ix_(chosen, chosen)])
-            partial_correlation = -precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1])
-            edges.append(replace(edge, copula=Gaussian(partial_correlation)))
+        edges = [
+            replace(edge, copula=Gaussian(partial_correlation(self._correlation, edge)))
+            for edge in sorted(star_edges(self.dim), key=lambda one: len(one.given))
+        ]
         return VineSampler(Vine(self.dim, edges), range(self.dim))
 
     def _theta(self, indices: Indices) -> Array:

@@ -18,7 +18,7 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.vine.density import VineDensity
 from lancopula.estimators.vine.estimate import EMPTY_TREES, VineEstimate, VineSettings
-from lancopula.estimators.vine.factor_model import FactorModel, hermite_means
+from lancopula.estimators.vine.factor_model import FactorModel, hermite_means, partial_correlation
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
     column_sides,
@@ -216,7 +216,7 @@ class _TreeSelection:
         """The edge as the factor model has it, unless it is strong or its rows show otherwise."""
         if self.factors is None:
             return None
-        correlation = self.factors.partial_correlation(edge)
+        correlation = partial_correlation(self.factors.correlation, edge)
         if abs(correlation) > _WEAK:
             return None
         level = _LEVEL if pvalue < _CLEAR else _SHARED_LEVEL

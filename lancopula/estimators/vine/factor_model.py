@@ -42,6 +42,13 @@ def hermite_means(ends: Ends) -> Array:
     return means / np.sqrt([[1], [2], [6]])
 
 
+def partial_correlation(correlation: Array, edge: Edge) -> float:
+    """Of an edge's two variables given its others, from the correlations of all."""
+    chosen = [edge.first, edge.second, *edge.given]
+    precision = np.linalg.inv(correlation[np.ix_(chosen, chosen)])
+    return float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
+
+
 class _Model(NamedTuple):
     """A model of the correlations. `gain` is its log-likelihood less its parameters' cost."""
 
@@ -85,11 +92,6 @@ class FactorModel:
         latent = (model + kept * (seen - model)) / np.outer(strengths, strengths)
         directions = np.column_stack([np.ones(len(seen)), np.linalg.eigh(seen)[1][:, -factors:]])
         return cls(_valid(latent), directions, loadings + kept * left_over, bool(links))
-
-    def partial_correlation(self, edge: Edge) -> float:
-        chosen = [edge.first, edge.second, *edge.given]
-        precision = np.linalg.inv(self.correlation[np.ix_(chosen, chosen)])
-        return float(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
 
     def parameters_of(self, edge: Edge) -> float:
         """The edge's share of the model's parameters."""
