@@ -1,4 +1,4 @@
-"""The one line search, the Newton-type methods built on it, and the curvature at a maximum."""
+"""The one line search, the Newton-type methods built on it, and numerical derivatives."""
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement, product
@@ -156,8 +156,18 @@ def _bounded_step(
     return np.zeros(len(gradient))
 
 
-def _information(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:
-    """The observed information, in units of `steps`; NaN if the peak is not a regular one."""
+def central_differences(
+    function: Callable[[Array], Array | float], point: Array, steps: Array
+) -> Array:
+    """The derivatives of `function` at `point`, with one row for each coordinate."""
+    pairs = zip(np.diag(steps), steps, strict=True)
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h, step in pairs])
+
+
+def _information(
+    log_likelihood: Callable[[Array], float], point: Array, steps: Array
+) -> Array | None:
+    """The observed information, in units of `steps`; None if the peak is not a regular one."""
     moves = np.diag(steps)
     information = np.zeros(moves.shape)
     with np.errstate(all="ignore"):
@@ -168,14 +178,14 @@ def _information(log_likelihood: Callable[[Array], float], point: Array, steps: 
             )
             information[j, k] = information[k, j] = -sum(corners) / 4
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min() <= 0:
-        return np.full(moves.shape, np.nan)
+        return None
     return information
 
 
 def curvature_errors(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> Array:
     """Standard errors from the observed information; NaN if the peak is not a regular one."""
     information = _information(log_likelihood, point, steps)
-    if np.isnan(information).any():
+    if information is None:
         return np.full(len(point), np.nan)
     return steps * np.sqrt(np.linalg.inv(information).diagonal())
 
@@ -183,8 +193,7 @@ def curvature_errors(log_likelihood: Callable[[Array], float], point: Array, ste
 def gain_left(log_likelihood: Callable[[Array], float], point: Array, steps: Array) -> float:
     """What a Newton step from `point` would gain; infinite if there is no regular peak nearby."""
     information = _information(log_likelihood, point, steps)
-    if np.isnan(information).any():
+    if information is None:
         return np.inf
-    moves = np.diag(steps)
-    score = np.array([log_likelihood(point + h) - log_likelihood(point - h) for h in moves]) / 2
+    score = steps * central_differences(log_likelihood, point, steps)
     return float(score @ np.linalg.solve(information, score)) / 2

@@ -13,7 +13,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, interior
-from lancopula.core.optimize import maximize
+from lancopula.core.optimize import central_differences, maximize
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import (
@@ -164,8 +164,7 @@ class FamilyEstimate(PairEstimate, QuickResampling):
     def jacobian(self, function: Callable[[Array], Array], at: Array | None = None) -> Array:
         """Derivatives in the search's coordinates, one row for each."""
         at = self._centre if at is None else at
-        steps = _STEP * np.eye(len(at))
-        return np.array([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])
+        return central_differences(function, at, np.full(len(at), _STEP))
 
     def _information(self, criterion: Criterion, total: float = 1.0) -> Array:
         """The observed information in the search's coordinates, divided by `total`."""

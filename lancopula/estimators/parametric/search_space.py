@@ -12,25 +12,17 @@ from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.numerics import Array
 from lancopula.core.quiet import ignoring
+from lancopula.estimators.parametric.scales import OPEN_GAP, Bounded, HalfLine, WholeLine
 
-# How near the search comes to an open end of a bounded range, as a share of that range.
-_OPEN_GAP = 5e-4
-# On a log scale: how near it comes to an open end, and what is added so as to reach a closed one.
-_NEAREST = 0.05
-# How far it goes toward an infinite end.
-_FARTHEST = 200.0
 # At independence itself, the second parameter of a family has a score of 0.
 _WEAKEST_START = 0.05
-# How near a link comes to the end of its parameter's range.
-_LINK_GAP = 0.005
 
 
 class SearchSpace:
     """A family with some parameters fixed, and a coordinate for each of the `free` ones.
 
     `fixed` maps a parameter to its value, or to the name of the parameter that it equals.
-    `bounds` has shape (n_free, 2). A coordinate is the parameter itself if its range is bounded,
-    its arcsinh on the whole line, and otherwise the log of its distance from the one end.
+    `scales` has the coordinate of each free parameter, and `bounds` has shape (n_free, 2).
     """
 
     def __init__(
@@ -54,86 +46,44 @@ class SearchSpace:
                 if other in self.fixed:
                     self.fixed[key] = self.fixed[other]
                 self.fixed[other] = key
-        self._order = kind._bounds_first()
-        self.free = [key for key in ranges if key not in self.fixed]
         self.intervals = {
-            key: r for key, r in ranges.items() if key in self.free and isinstance(r, Interval)
+            key: r for key, r in ranges.items() if key not in self.fixed and isinstance(r, Interval)
         }
+        self.free = list(self.intervals)
         name = kind.name
         if ranges and not self.free:
             raise ArgumentError(
                 f"No parameter of {name!r} is left to fit. Use lancopula.family({name!r}, ...)."
             )
-        self.bounds = np.array([self._box(key) for key in self.free]).reshape(-1, 2)
+        self.scales = list(map(self._scale, self.free))
+        self.bounds = np.array([scale.bounds for scale in self.scales]).reshape(-1, 2)
 
     @property
     def label(self) -> str:
         return f"{self.kind.name} {self.rotation}" if self.rotation else self.kind.name
 
-    def _is_bounded(self, key: str) -> bool:
+    def _scale(self, key: str) -> Bounded | WholeLine | HalfLine:
         interval = self.intervals[key]
-        return not isinstance(interval.low, str) and interval.high - interval.low < np.inf
-
-    def _is_whole_line(self, key: str) -> bool:
-        interval = self.intervals[key]
-        return interval.low == -np.inf and interval.high == np.inf
-
-    def _ceiling(self, key: str) -> float:
-        """The least of the fixed values that `key` may not exceed."""
-        ceiling = np.inf
+        limit = self.kind._search_limits.get(key, np.inf)
+        # It may not exceed a fixed parameter whose lower bound it is.
         for name, value in self.fixed.items():
             is_above = getattr(self.kind.parameters[name], "low", None) == key
             if is_above and not isinstance(value, str):
-                ceiling = min(ceiling, value)
-        return ceiling
-
-    def _shift(self, key: str) -> float:
-        """What a log scale must add so as to reach a closed end, or a proper limit."""
-        interval = self.intervals[key]
-        if isinstance(interval.low, str):
-            return 1.0
-        return _NEAREST if any(interval.includes) or key in self.kind._vanishing else 0.0
-
-    def _box(self, key: str) -> tuple[float, float]:
-        """The range of one coordinate."""
-        interval = self.intervals[key]
-        low = interval.low
-        limit = min(self.kind._search_limits.get(key, np.inf), self._ceiling(key))
-        low_gap, high_gap = np.where(interval.includes, 0, _OPEN_GAP)
-        if isinstance(low, str):
-            return low_gap, np.log1p(min(limit, _FARTHEST))
-        if self._is_bounded(key):
-            width = interval.high - low
-            return low + low_gap * width, min(interval.high - high_gap * width, limit)
-        if self._is_whole_line(key):
-            return -np.arcsinh(_FARTHEST), np.arcsinh(_FARTHEST)
-        shift = self._shift(key)
-        nearest = shift or _NEAREST
-        if key in self.kind._vanishing:
-            nearest += _OPEN_GAP
-        return np.log(nearest), np.log(min(limit - low, _FARTHEST) + shift)
-
-    def _value(self, key: str, t: float, known: ParameterValues) -> float:
-        """A parameter at its coordinate `t`. `known` holds any parameter that bounds it."""
-        interval = self.intervals[key]
-        if isinstance(interval.low, str):
-            return float(known[interval.low]) + np.expm1(t)
-        if self._is_bounded(key):
-            return t
-        if self._is_whole_line(key):
-            return np.sinh(t)
-        distance = max(np.exp(t) - self._shift(key), 0)
-        if interval.low == -np.inf:
-            return interval.high - distance
-        return min(interval.low + distance, self._ceiling(key))
+                limit = min(limit, value)
+        if not isinstance(interval.low, str) and interval.high - interval.low < np.inf:
+            return Bounded(key, interval, limit)
+        if interval.low == -np.inf and interval.high == np.inf:
+            return WholeLine(key)
+        return HalfLine(key, interval, limit, key in self.kind._vanishing)
 
     def parameters(self, point: Array) -> ParameterValues:
         """Every parameter's value at a point of the box."""
         known = dict(self.fixed)
-        coordinates = dict(zip(self.free, point, strict=True))
-        for key in self._order:
-            if key in coordinates:
-                known[key] = float(self._value(key, coordinates[key], known))
+        for key, scale, t in zip(self.free, self.scales, point, strict=True):
+            known[key] = float(scale.value(t))
+        for key, interval in self.intervals.items():
+            if isinstance(interval.low, str):
+                known[key] = float(known[interval.low]) + float(known[key])
         for key, value in self.fixed.items():
             if isinstance(value, str) and value in known:
                 known[key] = known[value]
@@ -154,45 +104,15 @@ class SearchSpace:
         guess = self.kind._start_for_tau(tau)
         if guess is None:
             return None
-        return np.clip([self._coordinate(key, guess[key]) for key in self.free], *self.bounds.T)
+        scales = zip(self.free, self.scales, strict=True)
+        return np.clip([scale.coordinate(guess[key]) for key, scale in scales], *self.bounds.T)
 
-    def _coordinate(self, key: str, value: float) -> float:
-        if self._is_bounded(key):
-            return value
-        if self._is_whole_line(key):
-            return np.arcsinh(value)
-        return np.log(value - float(self.intervals[key].low) + self._shift(key))
+    def link(self, point: Array) -> Array:
+        """From the box to the links, which have no bounds."""
+        return np.array([scale.link(t) for scale, t in zip(self.scales, point, strict=True)])
 
-    def link_names(self) -> list[str]:
-        """Each free parameter on a scale that has no bounds."""
-        return list(map(self._link_name, self.free))
-
-    def _link_name(self, key: str) -> str:
-        low = self.intervals[key].low
-        high = self.intervals[key].high
-        if self._is_bounded(key):
-            return f"atanh({key})" if (low, high) == (-1, 1) else f"logit({key}) / 2"
-        if low == -np.inf:
-            return key if high == np.inf else f"log({high:g} - {key})"
-        return f"log({key})" if low == 0 else f"log({key} - {low})"
-
-    def link(self, point: Array, back: bool = False) -> Array:
-        """From the box to the scales of `link_names`, or `back`."""
-        return np.array([self._link(*pair, back) for pair in zip(self.free, point, strict=True)])
-
-    def _link(self, key: str, x: float, back: bool) -> float:
-        if self._is_bounded(key):
-            interval = self.intervals[key]
-            radius = (interval.high - float(interval.low)) / 2
-            middle = interval.high - radius
-            if back:
-                return middle + radius * np.tanh(x)
-            return np.arctanh(np.clip((x - middle) / radius, _LINK_GAP - 1, 1 - _LINK_GAP))
-        if self._is_whole_line(key):
-            return np.arcsinh(x) if back else np.sinh(x)
-        if back:
-            return np.log(np.exp(x) + self._shift(key))
-        return np.log(max(np.exp(x) - self._shift(key), _LINK_GAP))
+    def unlink(self, linked: Array) -> Array:
+        return np.array([scale.unlink(x) for scale, x in zip(self.scales, linked, strict=True)])
 
     def copula(self, point: Array) -> ParametricCopula:
         return self.unrotated(point).rotate(self.rotation)
@@ -225,10 +145,10 @@ class SearchSpace:
         for value in (0, 1, interval.low, interval.high):
             if isinstance(value, str) or not np.isfinite(value):
                 continue
-            for nearby in (value + _OPEN_GAP, value - _OPEN_GAP):
+            for nearby in (value + OPEN_GAP, value - OPEN_GAP):
                 with suppress(ArgumentError), ignoring(), np.errstate(all="ignore"):
                     theta = self.kind(**{**usual, key: nearby})._theta(2)[1:, 1:]
-                    if np.abs(theta).max() < 10 * _OPEN_GAP:
+                    if np.abs(theta).max() < 10 * OPEN_GAP:
                         return float(value)
         return np.nan
 

@@ -4,6 +4,7 @@ A mixture of copulas is a copula, so the margins are exactly uniform at any cova
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache, lru_cache, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.numerics import Array, Indices
+from lancopula.core.optimize import central_differences
 from lancopula.data.observations import Observations
 from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.table import kendall_of, spearman_of
@@ -71,13 +73,21 @@ class NodeCells(NamedTuple):
     measures: Array
 
 
+def _node_cells(path: CopulaPath, *node: float) -> NodeCells:
+    density, scores = path.cells(np.array(node))
+    masses = density * AREAS
+    measures = np.array([kendall_of(masses) * (1 - WIDTHS @ WIDTHS), spearman_of(masses)])
+    return NodeCells(density, scores, information(density, scores), measures)
+
+
 class Lattice:
     """The copulas of a path. Arrays of linear predictors have shape (n_directions, n_rows)."""
 
     def __init__(self, path: CopulaPath) -> None:
         self.path = path
-        self._cells: dict[bytes, NodeCells] = {}
-        self._copulas: dict[bytes, Copula] = {}
+        # Each node is made once. Both take its coordinates as separate arguments, which hash.
+        self.cells = cache(partial(_node_cells, path))
+        self._copula = lru_cache(_MOST_KEPT)(lambda *node: path.copula(np.array(node)))
 
     def __reduce__(self) -> tuple[type, tuple[CopulaPath]]:
         return Lattice, (self.path,)
@@ -93,29 +103,7 @@ class Lattice:
 
     def gradient(self, function: Callable[[Array], Array], predictors: Array) -> Array:
         """Central differences of `function` across one step; an array row for each direction."""
-        steps = self.path.steps
-        differences = [
-            (function(predictors + move) - function(predictors - move)) / step
-            for move, step in zip(np.diag(steps / 2)[:, :, None], steps, strict=True)
-        ]
-        return np.array(differences)
-
-    def cells(self, node: Array) -> NodeCells:
-        key = node.round(9).tobytes()
-        if key not in self._cells:
-            density, scores = self.path.cells(node)
-            masses = density * AREAS
-            measures = np.array([kendall_of(masses) * (1 - WIDTHS @ WIDTHS), spearman_of(masses)])
-            self._cells[key] = NodeCells(density, scores, information(density, scores), measures)
-        return self._cells[key]
-
-    def _copula(self, node: Array) -> Copula:
-        key = node.round(12).tobytes()
-        if key not in self._copulas:
-            if len(self._copulas) >= _MOST_KEPT:
-                del self._copulas[next(iter(self._copulas))]
-            self._copulas[key] = self.path.copula(node)
-        return self._copulas[key]
+        return central_differences(lambda at: function(at.T), predictors.T, self.path.steps / 2)
 
     def copula(self, point: Array) -> Copula:
         """The copula at one value of the predictors."""
@@ -140,7 +128,7 @@ class Lattice:
         else:
             corners = self.corners(inner)
         for node, rows, weights in corners.by_node():
-            yield self._copula(node), rows, weights
+            yield self._copula(*node), rows, weights
 
     def mixed(self, predictors: Array, function: Callable[[Copula, Indices], Array]) -> Array:
         """The mean over each row's mixture of `function(copula, rows)`."""
@@ -168,7 +156,7 @@ class Lattice:
     def rough_measures(self, predictors: Array) -> Array:
         """τ and ρ_S to about 0.002, of shape (2, n_rows)."""
         corners = self.corners(predictors)
-        at_nodes = np.array([self.cells(node).measures for node in corners.nodes])
+        at_nodes = np.array([self.cells(*node).measures for node in corners.nodes])
         return np.einsum("cr,crm->mr", corners.weights, at_nodes[corners.chosen])
 
     def measures(self, predictors: Array) -> Array:

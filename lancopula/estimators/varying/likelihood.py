@@ -46,13 +46,13 @@ class RowLikelihood:
         logliks = np.zeros(predictors.shape[1])
         scores = np.zeros(predictors.shape)
         for node, rows, weights in corners.by_node():
-            density, node_scores = self._at_node(self._lattice.cells(node), rows)
+            density, node_scores = self._at_node(self._lattice.cells(*node), rows)
             # With half of each node's own linear term added, the mean is exact for a quadratic.
             linear = np.sum(node_scores * (inner[:, rows] - node[:, None]), axis=0)
             logliks[rows] += weights * (np.log(density) + linear / 2)
             scores[:, rows] += weights * node_scores
         if self._cover is None:
-            expected = np.array([self._lattice.cells(node).information for node in corners.nodes])
+            expected = np.array([self._lattice.cells(*node).information for node in corners.nodes])
             nearest = corners.chosen[corners.weights.argmax(axis=0), np.arange(len(logliks))]
             information = expected[nearest].transpose(1, 2, 0)
         else:

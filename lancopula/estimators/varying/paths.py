@@ -16,6 +16,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula, balance, sinkhorn
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.core.numerics import Array
+from lancopula.core.optimize import central_differences
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.maxent_estimator import MaxentEstimate
@@ -191,10 +192,7 @@ class Tilts(CopulaPath):
     @cached_property
     def _on_cells(self) -> tuple[Array, Array]:
         """The base's log density, and the terms."""
-        terms = _cell_terms(self._original)
-        if self._original is self.constant:
-            return terms[1], terms
-        return np.log(cell_density(self.constant.copula, EDGES)), terms
+        return np.log(cell_density(self.constant.copula, EDGES)), _cell_terms(self._original)
 
     def cells(self, point: Array) -> tuple[Array, Array]:
         log_base, terms = self._on_cells
@@ -214,10 +212,8 @@ class Tilts(CopulaPath):
         else:
             knots = crowded_knots(_MOST_KNOTS - 7)
         u = np.clip(knots.points, knots.points[1], knots.points[-2])
-        log_base = np.log(base.pdf(u[:, None], u) + 1e-12)
-        log_original = log_base
-        if self._original is not self.constant:
-            log_original = np.log(self._original.copula.pdf(u[:, None], u) + 1e-12)
+        copulas = base, self._original.copula
+        log_base, log_original = (np.log(one.pdf(u[:, None], u) + 1e-12) for one in copulas)
         return knots, log_base, _terms(log_original, _basis(self.constant).scores(u, 2)[1:])
 
     def copula(self, point: Array) -> GridCopula:
@@ -265,7 +261,7 @@ class Links(CopulaPath):
         middles = (EDGES[1:] + EDGES[:-1] - 1) * WIDTHS
         effects = np.abs(middles @ (density * scores) @ middles) / spreads
         self._order = np.argsort(-effects, kind="stable")
-        self.names = [space.link_names()[at] for at in self._order]
+        self.names = [space.scales[at].link_name for at in self._order]
         self.start = start[self._order]
         self.bounds = self.bounds[:, self._order]
         widest = [_WIDEST_PLAIN if name in space.free else _WIDEST_LINKED for name in self.names]
@@ -281,12 +277,12 @@ class Links(CopulaPath):
     def is_independent_at_zero(self) -> np.ndarray:
         """Marks the directions whose link is 0 at the parameter's value for independence."""
         space = self.constant.space
-        at_zero = space.free_values(space.link(np.zeros(len(self.names)), back=True))
+        at_zero = space.free_values(space.unlink(np.zeros(len(self.names))))
         return np.isclose(at_zero, space.independent_values)[self._order]
 
     def copula(self, point: Array) -> ParametricCopula:
         space = self.constant.space
-        unlinked = space.link(point[np.argsort(self._order)], back=True)
+        unlinked = space.unlink(point[np.argsort(self._order)])
         return space.copula(np.clip(unlinked, *space.bounds.T))
 
     def cells(self, point: Array) -> tuple[Array, Array]:
@@ -294,6 +290,5 @@ class Links(CopulaPath):
             return cell_density(as_fitted(self.copula(at), 1 / _TRACE), EDGES) + 1e-7
 
         point = np.clip(point, self.bounds[0] + _DIFFERENCE, self.bounds[1] - _DIFFERENCE)
-        moves = _DIFFERENCE * np.eye(len(point))
-        ratios = [density(point + move) / density(point - move) for move in moves]
-        return density(point), np.log(ratios) / (2 * _DIFFERENCE)
+        steps = np.full(len(point), _DIFFERENCE)
+        return density(point), central_differences(lambda at: np.log(density(at)), point, steps)

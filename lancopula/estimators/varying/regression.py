@@ -72,10 +72,19 @@ class CopulaRegression:
         rows = self._rows.take(self._choosing)
         design = LinearPredictor(self._strength.matrix[self._choosing], self._strength.groups)
         likelihood = RowLikelihood(Lattice(path), rows, self._binned)
-        start = _constant_coefficients(design, rows, path.start[0])
-        best = _problem(likelihood, path, [design], rows).solve(start, tolerance=_TOLERANCE)
-        fitted = np.outer(path.start, np.ones(len(rows)))
-        fitted[0] = design.matrix @ best.coefficients
+        no_shapes = np.zeros((len(path.names) - 1, len(rows)))
+
+        def logliks(strength: Array) -> Array:
+            return likelihood.logliks(np.vstack([strength, no_shapes]))
+
+        def derivatives(strength: Array) -> Derivatives:
+            scores, information = likelihood.derivatives(np.vstack([strength, no_shapes]))
+            return Derivatives(scores[:1], information[:1, :1])
+
+        problem = PenalisedLikelihood([design], rows.weights, logliks, derivatives)
+        start = _constant_coefficients(design, rows, path.centre)
+        best = problem.solve(start, tolerance=_TOLERANCE)
+        fitted = np.vstack([design.matrix @ best.coefficients, no_shapes])
         scores, information = likelihood.derivatives(fitted)
         shape_design = self._shape_design(design.matrix, 0)
         gains = {}
@@ -140,7 +149,8 @@ class CopulaRegression:
         self, lattice: Lattice, designs: Sequence[LinearPredictor], start: Array
     ) -> PenalisedFit:
         def problem(designs: Sequence[LinearPredictor], rows: Observations) -> PenalisedLikelihood:
-            return _problem(RowLikelihood(lattice, rows, self._binned), lattice.path, designs, rows)
+            by_row = RowLikelihood(lattice, rows, self._binned)
+            return PenalisedLikelihood(designs, rows.weights, by_row.logliks, by_row.derivatives)
 
         precisions = None
         if len(self._choosing) < len(self._rows):
@@ -151,26 +161,6 @@ class CopulaRegression:
             start = rough.coefficients
             precisions = rough.precisions
         return problem(designs, self._rows).solve(start, precisions, tolerance=_TOLERANCE)
-
-
-def _problem(
-    likelihood: RowLikelihood,
-    path: CopulaPath,
-    designs: Sequence[LinearPredictor],
-    rows: Observations,
-) -> PenalisedLikelihood:
-    """The likelihood to maximise. Directions past the last design stay at the path's start."""
-    count = len(designs)
-    rest = np.outer(path.start[count:], np.ones(len(rows)))
-
-    def logliks(free: Array) -> Array:
-        return likelihood.logliks(np.vstack([free, rest]))
-
-    def derivatives(free: Array) -> Derivatives:
-        scores, information = likelihood.derivatives(np.vstack([free, rest]))
-        return Derivatives(scores[:count], information[:count, :count])
-
-    return PenalisedLikelihood(designs, rows.weights, logliks, derivatives)
 
 
 def _standardizer(matrix: Array, groups: Indices, weights: Array) -> Array:
