@@ -7,7 +7,7 @@ It is an addition to the paper.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,10 +40,14 @@ from lancopula.estimators.products import (
     product_terms,
     sample_theta,
 )
-from lancopula.estimators.rectangles.maxent_completion import fit_rectangles, maxent_completion
+from lancopula.estimators.rectangles.maxent_completion import (
+    completed,
+    fit_rectangles,
+    maxent_completion,
+)
 from lancopula.estimators.rough_sums import FINE_CELLS, is_large, rough_sums
 from lancopula.estimators.series.paths import series_paths
-from lancopula.estimators.sums import Accumulator, Means, Products, Together
+from lancopula.estimators.sums import Accumulator, Products, Together
 from lancopula.estimators.table import CellCounter
 
 # The summary lists, and test_fit checks, coefficients up to this order.
@@ -79,53 +83,62 @@ class MaxentEstimator:
             whole_number("max_order", self.max_order, 1, MAX_SIZE)
         refuse_unused("to maxent unless N='lscv'", cv=self.N != "lscv" and self.cv is not None)
 
-    def fit(self, sample: Sample) -> "MaxentEstimate":
-        if not isinstance(self.N, str):
-            return _fit(sample, int(self.N), int(self.N), None, kernels=False)
-        highest = int(self.max_order or largest_size(sample.total))
-        return _fit(sample, self.N, highest, self.cv, kernels=True)
+    def fit(self, sample: Sample, kernels: bool = False) -> "MaxentEstimate":
+        """Kernel estimates may be blended in if the size is chosen, or if `kernels` is set."""
+        if isinstance(self.N, str):
+            size = None
+            highest = int(self.max_order or largest_size(sample.total))
+            chosen_by = "evidence"
+            kernels = True
+        else:
+            size = highest = int(self.N)
+            chosen_by = "as given"
+        if self.cv is not None:
+            sample.require_ranks("cv", "Leave it out.")
+        lscv = None
+        if self.N == "lscv":
+            (path,) = series_paths(completed(sample), [tempered_products(highest)], self.cv)
+            lscv = path.lscv.diagonal().copy()
+            (size,) = cross_validation.best_order(lscv)
+            chosen_by = f"LSCV, {folds.describe(self.cv)}"
 
+        if sample.has_own_rectangles:
+            fit = _fit_rectangles(sample, size, highest)
+            theta = sample_theta(completed(sample))
+            grid = with_least_density(fit.copula, sample.total)
+            blend = Blend()
+        else:
+            counter = CellCounter.of(sample, CELLS)
+            if lscv is None:
+                moments, theta, counts = _moments(sample, highest, counter)
+            else:
+                moments = path.terms[:size, :size]
+                theta = path.theta
+                counts = sample.reduce(counter)
+            fit = fit_moments(moments, sample.total, size, axes_of(sample.ranks, len(moments)))
+            smooth = _finished(fit, sample, theta)
+            table = counter.table(counts)
+            mixed, blend = blended(smooth, fit.degrees_of_freedom, table, theta, kernels)
+            grid = mixed or smooth
 
-class _SizeChoice(NamedTuple):
-    """The size of the basis, or None to let the evidence choose; and how it was chosen."""
-
-    size: int | None
-    chosen_by: str
-    lscv: Array | None = None
-
-
-def _as_asked(N: str | int) -> _SizeChoice:
-    return _SizeChoice(None, "evidence") if isinstance(N, str) else _SizeChoice(N, "as given")
-
-
-def _by_lscv(sample: Sample, highest: int, cv: Splits) -> tuple[_SizeChoice, Array, Array]:
-    """The size of least cross-validated error, with the moments up to that size and θ̂."""
-    (path,) = series_paths(sample, [tempered_products(highest)], cv)
-    lscv = path.lscv.diagonal().copy()
-    size = cross_validation.best_order(lscv)[0]
-    choice = _SizeChoice(size, f"LSCV, {folds.describe(cv)}", lscv)
-    return choice, path.terms[:size, :size], path.theta
-
-
-def _fit(sample: Sample, N: str | int, highest: int, cv: Splits, kernels: bool) -> "MaxentEstimate":
-    if sample.has_own_rectangles:
-        return _fit_rectangles(sample, N, highest, cv)
-    counter = CellCounter.of(sample, CELLS)
-    if N == "lscv":
-        choice, moments, theta = _by_lscv(sample, highest, cv)
-        counts = sample.reduce(counter)
-    else:
-        choice = _as_asked(N)
-        moments, theta, counts = _moments(sample, highest, counter)
-    fit = fit_moments(moments, sample.total, choice.size, axes_of(sample.ranks, len(moments)))
-    smooth = _finished(fit, sample, theta)
-    grid, blend = blended(smooth, fit.degrees_of_freedom, counter.table(counts), theta, kernels)
-    return replace(_estimate(fit, theta, grid or smooth, choice, highest), blend=blend)
+        response = fit.smoother.reshape(*fit.beta.shape, fit.beta.size)
+        return MaxentEstimate(
+            theta=theta,
+            grid=grid,
+            beta=fit.beta,
+            response=response[:CHECKED_ORDER, :CHECKED_ORDER].copy(),
+            effective_parameters=fit.degrees_of_freedom,
+            converged=fit.converged,
+            chosen_by=chosen_by,
+            highest=highest,
+            lscv=lscv,
+            blend=blend,
+        )
 
 
 def _moments(sample: Sample, size: int, counter: CellCounter) -> tuple[Array, Array, Array]:
     """In one pass: the moments in maxent's own basis, θ̂, and the counter's sums."""
-    own, theta = (Means(one.bases, one.orders) for one in (tempered_products(size), THETA))
+    own, theta = (replace(one, squares=False) for one in (tempered_products(size), THETA))
     if not is_large(sample):
         sums, counts = sample.reduce(Together(Accumulator(sample, [own, theta]), counter))
         return sums[0].means, sums[1].means, counts
@@ -134,32 +147,12 @@ def _moments(sample: Sample, size: int, counter: CellCounter) -> tuple[Array, Ar
     return rough_sums(fine.table(tables.first), [own])[0].means, sums[0].means, tables.second
 
 
-def _fit_rectangles(sample: Sample, N: str | int, highest: int, cv: Splits) -> "MaxentEstimate":
-    if cv is not None:
-        sample.require_ranks("cv", "Leave it out.")
-    fit, completion = maxent_completion(sample)
-    choice = _by_lscv(completion.sample, highest, None)[0] if N == "lscv" else _as_asked(N)
-    if len(fit.beta) > highest or choice.size not in (None, len(fit.beta)):
-        fit, _ = fit_rectangles(sample.observations(), choice.size, highest)
-    theta = sample_theta(completion.sample)
-    return _estimate(fit, theta, with_least_density(fit.copula, sample.total), choice, highest)
-
-
-def _estimate(
-    fit: MaxentFit, theta: Array, grid: GridCopula, choice: _SizeChoice, highest: int
-) -> "MaxentEstimate":
-    size = len(fit.beta)
-    return MaxentEstimate(
-        theta=theta,
-        grid=grid,
-        beta=fit.beta,
-        response=fit.smoother.reshape(size, size, size**2)[:CHECKED_ORDER, :CHECKED_ORDER].copy(),
-        effective_parameters=fit.degrees_of_freedom,
-        converged=fit.converged,
-        chosen_by=choice.chosen_by,
-        highest=highest,
-        lscv=choice.lscv,
-    )
+def _fit_rectangles(sample: Sample, size: int | None, highest: int) -> MaxentFit:
+    """The fit that completed the rectangles serves, if it has a size that was asked for."""
+    fit, _ = maxent_completion(sample)
+    if len(fit.beta) > highest or size not in (None, len(fit.beta)):
+        fit, _ = fit_rectangles(sample.observations(), size, highest)
+    return fit
 
 
 def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
@@ -175,8 +168,27 @@ def _finished(fit: MaxentFit, sample: Sample, theta: Array) -> GridCopula:
     return repaired(knots, fit.copula.pdf(knots.points[:, None], knots.points), target)
 
 
+class ReportsTheta(PairEstimate, MeansOfProducts):
+    """A fit whose reported parameters are the sample's θ̂_nk.
+
+    They estimate the population's however the density was penalised or averaged.
+    """
+
+    @property
+    def products(self) -> Products:
+        return _REPORTED
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        theta = self.theta[:CHECKED_ORDER, :CHECKED_ORDER]
+        return Parameters(product_labels(_REPORTED), theta.ravel())
+
+    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
+        return product_terms(sample, THETA.bases, product_indices(_REPORTED))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
+class MaxentEstimate(ReportsTheta, Ordered):
     """A maximum-entropy fit to a pair of columns.
 
     `beta` is the exponent's matrix, and `response` the leading rows of the fit's smoother.
@@ -195,25 +207,17 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
     chosen_by: str
     highest: int
     lscv: Array | None
-    blend: Blend = Blend()
+    blend: Blend
 
     def refit(self, sample: Sample, reselect: bool) -> "MaxentEstimate":
-        if not reselect:
-            return _fit(sample, self.order, self.order, None, self.blend.share > 0)
-        return _fit(sample, "auto" if self.lscv is None else "lscv", self.highest, None, True)
+        # A fit that was given N=0 has no other size to choose.
+        if not (reselect and self.highest):
+            return MaxentEstimator(self.order).fit(sample, kernels=self.blend.share > 0)
+        return MaxentEstimator("auto" if self.lscv is None else "lscv", self.highest).fit(sample)
 
     @property
     def copula(self) -> GridCopula:
         return self.grid
-
-    @property
-    def products(self) -> Products:
-        return _REPORTED
-
-    @cached_property
-    def parameters(self) -> Parameters:
-        theta = self.theta[:CHECKED_ORDER, :CHECKED_ORDER]
-        return Parameters(product_labels(_REPORTED), theta.ravel())
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -226,9 +230,6 @@ class MaxentEstimate(PairEstimate, Ordered, MeansOfProducts):
     @property
     def order_chosen(self) -> bool:
         return self.chosen_by != "as given"
-
-    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
-        return product_terms(sample, THETA.bases, product_indices(_REPORTED))
 
     def fit_check(self) -> FitCheck:
         missing = CHECKED_ORDER - len(self.response)

@@ -31,12 +31,6 @@ def rank_cells(total: float, most: int = _MOST_CELLS) -> Array:
     return np.unique(np.r_[inner, total])
 
 
-def edges_around(level_edges: Array, marks: Array) -> Indices:
-    """The positions of the edges on both sides of each mark, so that a wide tie stays one cell."""
-    after = np.searchsorted(level_edges, marks)
-    return np.unique(np.r_[after, after - 1].clip(0))
-
-
 def mean_scores(
     basis: Basis, order: int, low: Array, high: Array, total: float, most: int = _MOST_CELLS
 ) -> Array:

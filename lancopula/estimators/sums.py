@@ -58,12 +58,16 @@ class Request(Protocol):
 
 @dataclass(frozen=True)
 class Products:
-    """φ_n ψ_k from order 1: for all n and k, or on the diagonal alone."""
+    """φ_n ψ_k from order 1: for all n and k, or on the diagonal alone.
+
+    Only cross-validation needs the sums of their `squares`.
+    """
 
     bases: tuple[Basis, Basis]
     orders: tuple[int, int]
     diagonal: bool = False
     on_values: bool = False
+    squares: bool = True
 
     def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
         left, right = (table[1:] for table in tables)
@@ -72,15 +76,8 @@ class Products:
             weighted = z if weights is None else z * weights
             return weighted.sum(axis=1), np.einsum("nk,nk->n", weighted, z)
         weighted = left if weights is None else left * weights
-        return inner_products(weighted, right), inner_products(weighted * left, right * right)
-
-
-class Means(Products):
-    """All products without their squares, which only cross-validation needs."""
-
-    def sum_block(self, tables: Sequence[Array], weights: Array | None) -> tuple[Array, Array]:
-        left, right = (table[1:] for table in tables)
-        return inner_products(left if weights is None else left * weights, right), np.zeros(0)
+        second = inner_products(weighted * left, right * right) if self.squares else np.zeros(0)
+        return inner_products(weighted, right), second
 
 
 class SumsList(list[Sums]):
@@ -148,7 +145,7 @@ class Accumulator:
                 for (key, order), size in zip(_needs(request), sizes, strict=True)
             )
             found = [np.zeros(0), np.zeros(0)]
-            for power in (1,) if isinstance(request, Means) else (1, 2):
+            for power in (1, 2) if request.squares else (1,):
                 full = left**power @ (counts @ np.ascontiguousarray(right.T**power))
                 found[power - 1] = full.diagonal() if request.diagonal else full
             sums.append(Sums(float(counts.data.sum()), *found))

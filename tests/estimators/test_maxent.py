@@ -115,6 +115,12 @@ def test_ways_to_choose_the_size():
     assert by_lscv.lscv["lscv"].idxmin() == by_lscv.N > 1
 
 
+def test_a_fit_of_size_zero_stays_so_when_the_bootstrap_chooses_again():
+    fitted = maxent(normal_pair(200), N=0)
+    kept, chosen = (fitted.bootstrap(19, rng=0, reselect=again) for again in (False, True))
+    np.testing.assert_allclose(chosen.draws, kept.draws, atol=1e-12)
+
+
 def test_criteria_count_effective_parameters():
     simple, complicated = maxent(normal_pair(2000)), maxent(v_pair(2000))
     assert simple.df_model < 3 < complicated.df_model < complicated.N**2

@@ -26,15 +26,8 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.blend import CELLS, wide_ties
 from lancopula.estimators.ensemble.kernel import kernel_copula
 from lancopula.estimators.ensemble.weights import evidence_weights, maxent_cost, with_kernel
-from lancopula.estimators.estimate import (
-    Description,
-    FitCheck,
-    MeansOfProducts,
-    PairEstimate,
-    Parameters,
-    RowTerms,
-)
-from lancopula.estimators.maxent_estimator import MaxentEstimate, MaxentEstimator
+from lancopula.estimators.estimate import Description, FitCheck
+from lancopula.estimators.maxent_estimator import MaxentEstimate, MaxentEstimator, ReportsTheta
 from lancopula.estimators.parametric.criteria import (
     Criterion,
     RowCriterion,
@@ -45,7 +38,6 @@ from lancopula.estimators.parametric.criteria import (
 )
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
-from lancopula.estimators.sums import Products
 from lancopula.estimators.table import tabulate
 
 # Past this many rows a table of counts is the cheaper.
@@ -127,7 +119,7 @@ def _fitted_families(
 
 
 @dataclass(frozen=True, eq=False)
-class EnsembleEstimate(PairEstimate, MeansOfProducts):
+class EnsembleEstimate(ReportsTheta):
     """`weights` are those of `smooth`, of `kernel`, and then of each of `families`.
 
     `evidence` is what the weights were before the kernel had its share: in one row for each member
@@ -166,17 +158,6 @@ class EnsembleEstimate(PairEstimate, MeansOfProducts):
         names = list(details)
         heaviest_first = np.argsort(-self.weights, kind="stable")
         return {names[at]: (float(self.weights[at]), details[names[at]]) for at in heaviest_first}
-
-    @property
-    def parameters(self) -> Parameters:
-        return self.smooth.parameters
-
-    @property
-    def products(self) -> Products:
-        return self.smooth.products
-
-    def row_terms(self, sample: Sample) -> Iterator[RowTerms]:
-        return self.smooth.row_terms(sample)
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -12,11 +12,16 @@ from lancopula.bases.tempered import TEMPERED
 from lancopula.copulas.tilting import AxisRule
 from lancopula.core.numerics import EDGE, Array
 from lancopula.data.ranks import Ranks
-from lancopula.estimators.scores import edges_around, mean_scores, rank_cells
+from lancopula.estimators.scores import mean_scores, rank_cells
 
 # Ripples are flattened across ties from the first share of the rows, and fully from the second.
 # Chosen on the development copulas, rounded.
 _FLATTENED_SHARES = 0.15, 0.4
+
+
+def orientation(correlation: float, size: int) -> Array:
+    """The sign of each of v's functions that makes the dependence positive."""
+    return reflection_signs(size) if correlation < 0 else np.ones(size)
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,9 @@ class Nodes(AxisRule):
     z: Array
     shrink: Array
 
-    def reflected(self) -> "Nodes":
-        """The same nodes, with the odd functions negated."""
-        signs = reflection_signs(len(self.scores))[:, None]
+    def oriented(self, correlation: float) -> "Nodes":
+        """The same nodes, with the odd functions negated if `correlation` is negative."""
+        signs = orientation(correlation, len(self.scores))[:, None]
         return Nodes(self.weights, signs * self.scores, self.z, signs * self.shrink * signs.T)
 
 
@@ -48,7 +53,9 @@ class Axis:
         edges = rank_cells(total, 2**14)
         self.tied = level_edges is not None
         if level_edges is not None:
-            edges = level_edges[edges_around(level_edges, edges)]
+            # The edges on both sides of each mark are kept, so that a wide tie stays one cell.
+            after = np.searchsorted(level_edges, edges)
+            edges = level_edges[np.union1d(after, (after - 1).clip(0))]
         self._middles = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
         self._widths = np.diff(edges) / total
         self._integrals = np.diff(TEMPERED.integrals(edges / total, size), axis=1)[1:]

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from lancopula.bases.functions import reflection_signs
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import crowded_knots
 from lancopula.core.numerics import Array
-from lancopula.estimators.maxent.axes import Axis
+from lancopula.estimators.maxent.axes import Axis, orientation
 from lancopula.estimators.maxent.density import grid_copula
 from lancopula.estimators.maxent.likelihood import MomentLikelihood
 from lancopula.estimators.maxent.solver import Solution, solve
@@ -93,67 +91,57 @@ def fit_moments(
     first, second = axes
     moments = moments - np.outer(first.centre, second.centre)
     moments = first.regression @ moments @ second.regression.T
-    signs = reflection(moments[0, 0], len(moments))
+    r = moments[0, 0]
     # The width of the ridge in normal scores, from the largest canonical correlation.
     width = np.sqrt(max(1 - np.linalg.norm(moments[:3, :3], 2) ** 2, 0.002))
+    positive = moments * orientation(r, len(moments))
     reach = max(_LEAST_REACH, _REACH_BEYOND - scipy.special.ndtri(max(0.5 / total, 1e-9)))
 
     def fit_at(size: int, start: Solution | None) -> Solution:
         spacing = np.clip(min(_WIGGLE_SPACING / size, _RIDGE_SPACING * width), *_SPACING_RANGE)
         across = first.nodes(size, spacing, reach)
         up = across if second is first else second.nodes(size, spacing, reach)
-        up = up.reflected() if signs[0] < 0 else up
-        return solve(MomentLikelihood((moments * signs)[:size, :size], across, up), total, start)
+        return solve(MomentLikelihood(positive[:size, :size], across, up.oriented(r)), total, start)
 
-    wanted = size or min(first_size(total), len(moments))
-    sizes = Sizes(wanted, size or len(moments), size is None)
-    return grown(fit_at, sizes, axes, signs, width, total)
-
-
-def reflection(correlation: float, size: int) -> Array:
-    """The sign of each of v's functions that makes the dependence positive."""
-    return reflection_signs(size) if correlation < 0 else np.ones(size)
-
-
-class Sizes(NamedTuple):
-    """The basis reaches `wanted`, and goes on toward `highest` if it is `free` to."""
-
-    wanted: int
-    highest: int
-    free: bool
+    return grown(fit_at, size, len(moments), axes, r, width, total)
 
 
 def grown(
     fit_at: Callable[[int, Solution | None], Solution],
-    sizes: Sizes,
+    size: int | None,
+    highest: int,
     axes: Sequence[Axis],
-    signs: Array,
+    correlation: float,
     width: float,
     total: float,
 ) -> MaxentFit:
-    """Fit at growing sizes, each from the last. `width` is the ridge's, in normal scores."""
-    wanted = sizes.wanted
+    """Fit at growing sizes, each from the last: up to `size`, or without one toward `highest`.
+
+    `fit_at` reflects v if `correlation` is negative. `width` is the ridge's, in normal scores.
+    """
+    wanted = size or min(first_size(total), highest)
+    highest = size or highest
     reached = wanted if width > _NARROW_RIDGE else min(wanted, _STARTING_SIZE)
     solution = fit_at(reached, None)
     while not solution.converged and reached > 1:
         reached //= 2
         solution = fit_at(reached, None)
     converged = solution.converged
-    while converged and reached < sizes.highest:
+    while converged and reached < highest:
         if reached >= wanted and solution.top_evidence < _LEAST_TOP_EVIDENCE:
             break
-        step = min(reached + _SIZE_STEP, wanted if reached < wanted else sizes.highest)
+        step = min(reached + _SIZE_STEP, wanted if reached < wanted else highest)
         larger = fit_at(step, solution)
         if not larger.converged:
-            converged = sizes.free and reached >= wanted
+            converged = reached >= wanted
             break
         reached = step
         solution = larger
     # Reflecting v changes the sign of its odd functions, and leaves a(u) as it is.
-    flat_signs = np.tile(signs[:reached], reached)
+    flat_signs = np.tile(orientation(correlation, reached), reached)
     beta = (solution.average.beta * flat_signs).reshape(reached, reached)
     across, up = solution.nodes
-    nodes = across, up.reflected() if signs[0] < 0 else up
+    nodes = across, up.oriented(correlation)
     return MaxentFit(
         grid_copula(beta, axes, nodes, solution.average_log_a, _knot_count(total, width)),
         beta,

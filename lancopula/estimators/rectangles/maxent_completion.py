@@ -11,15 +11,7 @@ from lancopula.core.types import Names
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.estimators.maxent.axes import Axis
-from lancopula.estimators.maxent.fitting import (
-    MaxentFit,
-    Sizes,
-    first_size,
-    fit_moments,
-    grown,
-    largest_size,
-    reflection,
-)
+from lancopula.estimators.maxent.fitting import MaxentFit, fit_moments, grown, largest_size
 from lancopula.estimators.maxent.solver import Solution, solve
 from lancopula.estimators.rectangles.completion import EDGES, Completion, Uncertainty
 from lancopula.estimators.rectangles.grid import merged, rough_spearman
@@ -53,8 +45,7 @@ def fit_rectangles(
     def fit_at(size: int, start: Solution | None, r: float) -> Solution:
         spacing = min(_WIGGLE_SPACING / size, _RIDGE_SPACING * np.sqrt(1 - r * r), _COARSEST)
         across = axis.nodes(size, max(spacing, _FINEST), _REACH)
-        up = across.reflected() if r < 0 else across
-        return solve(RectangleLikelihood(rows, abs(r), across, up), total, start)
+        return solve(RectangleLikelihood(rows, abs(r), across, across.oriented(r)), total, start)
 
     # A Gaussian copula shows how strong the dependence is, and how much the rectangles tell.
     rough = float(np.clip(rough_spearman(rows), -0.98, 0.98))
@@ -67,9 +58,8 @@ def fit_rectangles(
     if size == 0:
         return fit_moments(np.zeros((0, 0)), total, 0), exact_rows
     highest = min(highest, _MOST_SIZE, largest_size(exact_rows))
-    sizes = Sizes(size or min(first_size(exact_rows), highest), size or highest, size is None)
-    signs = reflection(r, sizes.highest)
-    fit = grown(partial(fit_at, r=r), sizes, [axis, axis], signs, np.sqrt(1 - r * r), exact_rows)
+    width = np.sqrt(1 - r * r)
+    fit = grown(partial(fit_at, r=r), size, highest, [axis, axis], r, width, exact_rows)
     return fit, exact_rows
 
 
