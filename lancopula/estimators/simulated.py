@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
-import scipy
+import pandas as pd
 
 from lancopula.bases.tempered import TEMPERED
 from lancopula.copulas.copula import Copula
@@ -49,13 +48,8 @@ class SimulatedCopula(MultivariateCopula):
         return ranked
 
     def _matrix(self, measure: str) -> Array:
-        if measure == "rho_s":
-            upper = np.triu(np.corrcoef([self._ranked(at) for at in range(self.dim)]), 1)
-        else:
-            upper = np.zeros((self.dim, self.dim))
-            for i, j in combinations(range(self.dim), 2):
-                upper[i, j] = scipy.stats.kendalltau(self.draws[i], self.draws[j]).statistic
-        return upper + upper.T + np.eye(self.dim)
+        draws = pd.DataFrame(self.draws.T)
+        return draws.corr("spearman" if measure == "rho_s" else "kendall").to_numpy(copy=True)
 
     def _bivariate(self, first: int, second: int) -> Copula:
         """The maximum-entropy copula with this pair's moments."""

@@ -81,10 +81,7 @@ class CellCounter:
         for cells in self.cells:
             if cells.ranks.edges is None or cells.ranks.counts.min() >= LEAST_TIE:
                 return None
-        first, second = (
-            cells.ranks.below(codes + 1) - cells.ranks.below(codes)
-            for cells, codes in zip(self.cells, rows.codes, strict=True)
-        )
+        first, second = (c.ranks.counts[at] for c, at in zip(self.cells, rows.codes, strict=True))
         return np.where(np.maximum(first, second) < LEAST_TIE, np.minimum(first, second), 1.0)
 
     def table(self, sums: Array) -> ContingencyTable:

@@ -118,9 +118,6 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
             truncation = Truncation(self.indices, self.degree, self.interaction, chosen=False)
         return self.fit(sample, self.bases, sizes, truncation)
 
-    def held_out_copula(self, training: Sample) -> SeriesDensity:
-        return self.refit(training, reselect=True).copula
-
     @cached_property
     def terms(self) -> TermSet:
         return TermSet(self.bases, _by_column(self.indices, self.blocks))

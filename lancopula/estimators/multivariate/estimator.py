@@ -39,8 +39,9 @@ class MultivariateEstimator:
     cv: Splits
 
     def __post_init__(self) -> None:
-        fixed = not isinstance(self.N, str)
-        refuse_unused(f"when N={self.N!r} is fixed", cv=fixed and self.cv is not None)
+        if not isinstance(self.N, str):
+            context = f"when N={self.N!r} is fixed"
+            refuse_unused(context, cv=self.cv is not None, max_order=self.max_order is not None)
 
     def _bases(self, sample: Sample) -> tuple[PolynomialBasis, ...]:
         specs = basis_specs(self.margins, sample.names)
@@ -65,8 +66,6 @@ class MultivariateEstimator:
         chosen = isinstance(self.N, str)
         if chosen:
             option("N", self.N, ("lscv", "auto"))
-        else:
-            refuse_unused(f"when N={self.N!r} is fixed", max_order=self.max_order is not None)
         if self.max_interaction is None:
             most = 3 if count_terms(dim, 4, least, 3) <= _DEFAULT_TERMS else 2
         else:

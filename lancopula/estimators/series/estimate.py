@@ -109,6 +109,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
 
         Low-order polynomials cannot give every cell of a large table its own probability.
         """
+        sample = completed(sample)
         if not (wanted and is_table(sample)):
             return self
         grid, blend = blended(self.copula, self.terms.size, tabulate(sample, CELLS), self.theta)
@@ -122,10 +123,9 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         bases = refitted_bases(sample, self.bases, self.choices.basis_names)
         orders = (self._highest, self._highest) if every_order else self.expansion.orders
         request = Products(bases, orders, self.expansion.diagonal, self.choices.on_values)
-        return series_paths(sample, [request], None)[0]
+        return series_paths(completed(sample), [request], None)[0]
 
     def refit(self, sample: Sample, reselect: bool) -> Self:
-        sample = completed(sample)
         path = self.path_on(sample, every_order=reselect)
         choices = Choices(self.choices.on_values, order_chosen=reselect)
         refitted = self.at_order(sample, path, path.orders(reselect), choices)

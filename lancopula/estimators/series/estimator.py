@@ -51,7 +51,6 @@ class SeriesEstimator:
             return path.orders(chosen=not fixed_orders(self.N))
 
         path, choices = self.best_path(sample, orders, self.cv)
-        sample = completed(sample)
         estimate = SeriesEstimate.at_order(sample, path, orders(path), choices)
         return estimate.with_table(sample, wanted=choices.order_chosen)
 

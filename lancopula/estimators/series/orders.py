@@ -6,7 +6,6 @@ from lancopula.copulas.copula import Copula
 from lancopula.core.arguments import is_whole
 from lancopula.core.types import Order, OrderChoice, Splits
 from lancopula.data.sample import Sample
-from lancopula.estimators.rectangles.maxent_completion import completed
 from lancopula.estimators.series.candidates import fixed_orders
 from lancopula.estimators.series.estimate import Choices, SeriesEstimate
 from lancopula.estimators.series.estimator import SeriesEstimator
@@ -36,13 +35,12 @@ class SeriesAtOrders:
             cv = None
         path, choices = estimator.best_path(sample, best_orders, cv)
         return {
-            key: SeriesEstimate.at_order(completed(sample), path, orders, choices)
+            key: SeriesEstimate.at_order(sample, path, orders, choices)
             for key, orders in self._orders.items()
         }
 
     def refit(self, sample: Sample, like: SeriesEstimate) -> list[Copula]:
         """The copula at each order on other rows, in the basis of `like`."""
-        sample = completed(sample)
         path = like.path_on(sample, every_order=True)
         choices = Choices(like.choices.on_values)
         return [
