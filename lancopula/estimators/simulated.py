@@ -48,8 +48,11 @@ class SimulatedCopula(MultivariateCopula):
         return ranked
 
     def _matrix(self, measure: str) -> Array:
-        draws = pd.DataFrame(self.draws.T)
-        return draws.corr("spearman" if measure == "rho_s" else "kendall").to_numpy(copy=True)
+        if measure == "tau":
+            return pd.DataFrame(self.draws.T).corr("kendall").to_numpy(copy=True)
+        # pandas' own Spearman's ρ is slower. One triangle is used, for exact symmetry.
+        upper = np.triu(np.corrcoef([self._ranked(at) for at in range(self.dim)]), 1)
+        return upper + upper.T + np.eye(self.dim)
 
     def _bivariate(self, first: int, second: int) -> Copula:
         """The maximum-entropy copula with this pair's moments."""
