@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 import scipy
@@ -87,10 +87,14 @@ def shape_names(family: ScipyFamily) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 
 
-def is_discrete_distribution(distribution: object) -> bool:
-    if isinstance(distribution, NewStyle):
-        return distribution.is_discrete
-    return not hasattr(getattr(distribution, "dist", distribution), "logpdf")
+def parameter_names(family: ScipyFamily) -> list[str]:
+    """The shapes, the location, and the scale if the family is continuous."""
+    names = [*shape_names(family), "loc"]
+    return [*names, "scale"] if hasattr(family, "pdf") else names
+
+
+def is_family(given: object) -> TypeGuard[ScipyFamily]:
+    return isinstance(given, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
 
 
 def has_affordable_shapes(name: str, shapes: Sequence[float]) -> bool:
@@ -123,20 +127,20 @@ def older_twin(wrapped: NewStyle) -> Any:
     inner = wrapped.distribution
     name = str(inner).partition("(")[0].rpartition("*")[2].lower()
     kind = vars(scipy.stats).get(_OLDER_NAMES.get(name, name))
-    if not isinstance(kind, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+    if not is_family(kind):
         return None
     shapes = [getattr(inner, shape, np.nan) for shape in shape_names(kind)]
     standard = kind.ppf(_PROBES, *shapes)
     seen = wrapped.ppf(_PROBES)
     if wrapped.is_discrete:
-        return kind(*shapes) if np.array_equal(standard, seen) else None
+        return kind.freeze(*shapes) if np.array_equal(standard, seen) else None
     scale = np.ptp(seen) / np.ptp(standard)
     loc = seen[2] - scale * standard[2]
     same = np.allclose((seen - loc) / scale, standard, rtol=1e-9, atol=1e-9)
-    return kind(*shapes, loc=loc, scale=scale) if same else None
+    return kind.freeze(*shapes, loc=loc, scale=scale) if same else None
 
 
 def continuous_family(name: object) -> ScipyFamily | None:
     """The continuous family that has this name in scipy.stats, if there is one."""
     found = vars(scipy.stats).get(name) if isinstance(name, str) else None
-    return cast(ScipyFamily, found) if isinstance(found, scipy.stats.rv_continuous) else None
+    return found if isinstance(found, scipy.stats.rv_continuous) else None

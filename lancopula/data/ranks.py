@@ -24,6 +24,15 @@ class Ranks:
     levels: Array
     edges: Array | None
 
+    @classmethod
+    def of_counts(cls, levels: Array, counts: Array) -> "Ranks":
+        return cls(levels, np.r_[0, np.cumsum(counts)])
+
+    @property
+    def extremes(self) -> Array:
+        """The least and the greatest value."""
+        return self.levels[[0, -1]]
+
     @property
     def total(self) -> float:
         return float(len(self.levels) if self.edges is None else self.edges[-1])
@@ -67,7 +76,7 @@ class Ranks:
 
     def sides_at(self, values: Array) -> tuple[Array, Array]:
         """As `sides`, for any values. One beyond the sample counts as its most extreme."""
-        values = np.clip(values, self.levels[0], self.levels[-1])
+        values = np.clip(values, *self.extremes)
         codes = np.searchsorted(self.levels, values)
         seen = self.levels[codes] == values
         between = self.pseudo_observations(values)

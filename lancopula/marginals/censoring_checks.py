@@ -6,10 +6,10 @@ from itertools import permutations
 import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.types import Label
 from lancopula.data.censoring import ABOVE, ARGUMENTS
 from lancopula.data.ranks import rank
 from lancopula.data.records import Records
-from lancopula.data.sample import Sample
 from lancopula.data.table import Table
 
 # A pattern counts if it holds in this many rows and in this share of those that could show it.
@@ -26,15 +26,13 @@ _NEGATION = re.compile(r"(un|no[nt]?[\W_]?)censor")
 
 
 def censoring_warnings(table: Table) -> list[Diagnostic]:
-    sample = table.sample
-    if sample.rows.censored is None:
+    if table.sample.rows.censored is None:
         return []
-    names = sample.names
-    records = [column.records for column in table.columns]
+    records = {column.name: column.records for column in table.columns}
     found = []
     for (name, direction), flag in table.variables.censoring.flags.items():
         argument = f"{ARGUMENTS[direction]}[{name!r}]"
-        if _piles_at_the_end(records[names.index(name)], direction):
+        if _piles_at_the_end(records[name], direction):
             sign = "the values that it marks as seen pile up at the last one recorded"
         elif _is_named_for_the_opposite(flag):
             sign = f"it is named {flag!r}"
@@ -45,7 +43,7 @@ def censoring_warnings(table: Table) -> list[Diagnostic]:
             "seen, and a 0 or False one that is censored."
         )
         found.append(Diagnostic("inverted-flag", message, name))
-    return found or _dependent_censoring(sample, records)
+    return found or _dependent_censoring(records)
 
 
 def _is_named_for_the_opposite(flag: object) -> bool:
@@ -75,18 +73,19 @@ def _ends_follow_up(event: Records, other: Records) -> bool:
     return bool(same >= max(_LEAST_ROWS, _NEARLY_ALL * weights.sum()))
 
 
-def _dependent_censoring(sample: Sample, records: list[Records]) -> list[Diagnostic]:
+def _dependent_censoring(records: dict[Label, Records]) -> list[Diagnostic]:
     """One event ends the follow-up of the other, so censoring is not independent of the values."""
-    first, second = sample.names
-    weights = sample.rows.counts
-    seen = [one.censored == 0 for one in records]
-    expected = (weights @ seen[0]) * (weights @ seen[1]) / sample.total
+    first, second = records
+    weights = records[first].weights
+    flags = np.array([one.censored for one in records.values()])
+    seen = flags == 0
+    expected = np.prod(seen @ weights) / weights.sum()
     ended = []
-    for stopped, stopping in permutations(range(2)):
-        if _ends_follow_up(records[stopping], records[stopped]):
-            ended.append((sample.names[stopped], sample.names[stopping]))
-    is_timed = all((one.censored == ABOVE).any() for one in records)
-    never_both = is_timed and expected >= _LEAST_ROWS and not (seen[0] & seen[1]).any()
+    for censored, event in permutations(records):
+        if _ends_follow_up(records[event], records[censored]):
+            ended.append((censored, event))
+    is_timed = (flags == ABOVE).any(axis=1).all()
+    never_both = is_timed and expected >= _LEAST_ROWS and not seen.all(axis=0).any()
     if len(ended) == 2 or never_both:
         message = (
             f"{first!r} and {second!r} look like competing risks: once one event is seen, the "

@@ -8,7 +8,7 @@ import scipy
 
 from lancopula.core.arguments import listing, suggestion
 from lancopula.core.errors import ArgumentError
-from lancopula.core.scipy_distributions import continuous_family, is_newer
+from lancopula.core.scipy_distributions import continuous_family, is_family, is_newer
 from lancopula.core.types import Names
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.registry import keywords
@@ -37,8 +37,7 @@ def _request(given: object) -> Request:
     is_name = isinstance(given, str) and (given in keywords() or continuous_family(given))
     if is_name or isinstance(given, ParetoTails):
         return cast(Request, given)
-    family = getattr(given, "dist", None)
-    is_frozen = isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
+    is_frozen = is_family(getattr(given, "dist", None))
     if not (is_frozen or is_newer(given)):
         message = (
             f"distributions={given!r:.80} is not known. Give one of {listing(keywords())}, "

@@ -58,7 +58,3 @@ class Empirical(Marginal):
     @classmethod
     def read(cls, node: Node, ranks: Ranks) -> Marginal:
         return cls(ranks)
-
-
-def ranks_of(levels: Array, counts: Array) -> Ranks:
-    return Ranks(levels, np.r_[0, np.cumsum(counts)])

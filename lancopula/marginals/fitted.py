@@ -18,7 +18,7 @@ from lancopula.data.table import Column
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.kaplan_meier import KaplanMeier
 from lancopula.marginals.marginal import Marginal
-from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail
+from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, exceedances
 from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
 from lancopula.marginals.tails import WithTails
 from lancopula.plots import canvas, units
@@ -159,9 +159,8 @@ class FittedDistribution:
                 tail = Tail.fit(ranks, sign, level)
             except DataError:
                 continue
-            beyond = tail.holds(ranks.levels)
-            counts = ranks.counts[beyond]
-            excess = np.average(np.abs(ranks.levels - tail.threshold)[beyond], weights=counts)
+            excesses, counts = exceedances(ranks, sign, tail.threshold)
+            excess = np.average(excesses, weights=counts)
             rows[level] = tail.threshold, counts.sum(), excess, tail.scale.value, *tail.shape
         if not rows:
             raise DataError(f"{self._label!r} has too few rows for a tail at any threshold.")

@@ -37,14 +37,12 @@ def fit_marginals(
     requests = read_requests(distributions, table.sample.names)
     keywords = list(map(_regression_keywords, columns, requests))
     can_rank = not (any(keywords) or table.variables.censoring or spreads)
+    models = {}
     if regressors.has_covariates:
         for own, column, request in zip(keywords, columns, requests, strict=True):
             if not own and _is_scipy_regression(request, column, can_rank):
                 own.append(str(request))
         _require_counts_for_offsets(table, keywords)
-
-    models = {}
-    if regressors.has_covariates:
         plain = (column for column, own in zip(columns, keywords, strict=True) if not own)
         models = {column: _linear_model(column, spreads) for column in plain}
         warn_if_collinear(columns[0].records.matrix, regressors)

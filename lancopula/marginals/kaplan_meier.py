@@ -84,12 +84,12 @@ class ProductLimit:
     """The estimator. It works upward, so a column that is censored below is negated first."""
 
     def __init__(self, records: Records) -> None:
-        if {ABOVE, BELOW} <= set(np.unique(records.censored)):
+        if ABOVE in records.censored and BELOW in records.censored:
             raise DataError(
                 "it is censored on both sides, which Kaplan-Meier cannot follow. Name a "
                 "distribution, such as 'lognorm'."
             )
-        self._sign = -1 if (records.censored == BELOW).any() else 1
+        self._sign = -1 if BELOW in records.censored else 1
         self._levels, self._codes = np.unique(self._sign * records.values, return_inverse=True)
         self._seen = records.censored == 0
         self._weights = records.weights

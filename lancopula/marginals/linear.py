@@ -6,7 +6,7 @@ import numpy as np
 
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import (
     RANK_TOLERANCE,
     Derivatives,
@@ -58,18 +58,24 @@ class LinearFit:
         )
 
 
-def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
-    """A matrix K for which K Kᵀ inverts the penalised normal equations.
+def _scaled_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The columns' lengths; and the singular values and right vectors once each has length 1.
 
-    Each column is scaled to length 1 first, so that its units cannot decide the rank. statsmodels
-    would drop a column of dates in milliseconds, and say nothing.
+    A column's units then cannot decide the rank. statsmodels would drop a column of dates in
+    milliseconds, and say nothing.
     """
+    scales = np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    scales *= np.maximum(np.linalg.norm(matrix / scales, axis=0), 1)
+    _, singular, right = np.linalg.svd(np.linalg.qr(matrix / scales, mode="r"), False)
+    return scales, singular, right
+
+
+def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
+    """A matrix K for which K Kᵀ inverts the penalised normal equations."""
     rooted = np.vstack(
         [matrix * np.sqrt(weights)[:, None], np.diag(np.sqrt(penalties))[penalties > 0]]
     )
-    scales = np.maximum(np.abs(rooted).max(axis=0), 1e-300)
-    scales *= np.maximum(np.linalg.norm(rooted / scales, axis=0), 1)
-    _, singular, right = np.linalg.svd(np.linalg.qr(rooted / scales, mode="r"), False)
+    scales, singular, right = _scaled_svd(rooted)
     kept = singular > RANK_TOLERANCE * singular[0]
     return right[kept].T / singular[kept] / scales[:, None] * rooted.any(axis=0, keepdims=True).T
 
@@ -83,13 +89,10 @@ def least_squares_from(
     return start + root @ score
 
 
-def fit_mean(
-    values: Array, records: Records, regressors: Regressors, precisions: Array
-) -> LinearFit:
-    """`precisions` are the rows' own, beside their weights."""
+def fit_mean(values: Array, records: Records, groups: Indices, precisions: Array) -> LinearFit:
+    """`precisions` are the rows' own, beside their weights. `groups` are the penalty groups."""
     matrix = records.matrix
     weights = records.weights * precisions
-    groups = regressors.groups
     zeros = np.zeros(len(groups))
     size = records.weights.sum()
     coefficients = least_squares_from(zeros, values, matrix, weights, np.where(groups < 0, 0, 1e-9))
@@ -109,44 +112,40 @@ def fit_mean(
     residuals = values - matrix @ coefficients
     # In these units no square overflows, whatever a covariate's own.
     units = np.maximum(np.abs(root).max(axis=1, initial=0), 1e-300)
-    variances = np.sum((root / units[:, None]) ** 2, axis=1)
+    scaled_root = root / units[:, None]
+    variances = np.sum(scaled_root**2, axis=1)
     edf = 1 - penalties * units * units * variances
     used = root.shape[1] - np.sum(1 - edf)
     if records.has_sampling_weights:
         # The sandwich, since a weight then says nothing of a row's precision.
-        effects = root / units[:, None] @ (matrix @ root).T
+        effects = scaled_root @ (matrix @ root).T
         variances = effects**2 @ (weights * residuals) ** 2 / max(1 - used / len(values), 1e-9)
     else:
         variances = variances * (weights @ residuals**2) / max(size - used, 1)
     return LinearFit(coefficients, units * np.sqrt(variances), edf, penalties)
 
 
-def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> LinearFit:
+def fit_spread(residuals: Array, records: Records, groups: Indices) -> LinearFit:
     """log E|residual|, by a gamma likelihood.
 
     Absolute values bear heavy tails better than squares.
     """
     sizes = np.abs(residuals)
-    design = LinearPredictor(records.matrix, regressors.groups)
+    matrix = records.matrix
     typical = np.average(sizes, weights=records.weights)
     # A row that is fitted exactly, as the only one of its level is, says nothing of the spread.
     is_exact = sizes < _NO_RESIDUAL * typical
     sizes = np.where(is_exact, typical, sizes)
-    records = replace(records, weights=np.where(is_exact, 1e-3, 1) * records.weights)
+    weights = np.where(is_exact, 1e-3, 1) * records.weights
     level = np.full(len(sizes), np.log(typical))
-    start = least_squares_from(
-        np.zeros(len(design.groups)),
-        level,
-        design.matrix,
-        records.weights,
-        np.where(design.groups < 0, 0.0, 1),
-    )
+    penalties = np.where(groups < 0, 0.0, 1)
+    start = least_squares_from(np.zeros(len(groups)), level, matrix, weights, penalties)
     precisions = None
     shape = 1.0
     for _ in range(2):
         problem = PenalisedLikelihood(
-            [design],
-            shape * records.weights,
+            [LinearPredictor(matrix, groups)],
+            shape * weights,
             lambda at: -at[0] - sizes * np.exp(-at[0]),
             lambda at: Derivatives(sizes * np.exp(-at) - 1, np.ones((1, *at.shape))),
         )
@@ -154,10 +153,8 @@ def fit_spread(residuals: Array, records: Records, regressors: Regressors) -> Li
         start = peak.coefficients
         precisions = peak.precisions
         used = shape
-        shape = 1 / np.average(
-            (sizes * np.exp(-design.matrix @ start) - 1) ** 2, weights=records.weights
-        )
-    penalties = np.r_[peak.precisions, 0][design.groups] / used
+        shape = 1 / np.average((sizes * np.exp(-matrix @ start) - 1) ** 2, weights=weights)
+    penalties = np.r_[precisions, 0][groups] / used
     return LinearFit(peak.coefficients, np.sqrt(peak.covariance.diagonal()), peak.edf, penalties)
 
 
@@ -166,13 +163,18 @@ def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
     plain = (regressors.groups < 0) & ~regressors.offsets
     if not plain.any():
         return
-    scales = np.maximum(np.abs(matrix[:, plain]).max(axis=0), 1e-300)
-    scaled = matrix[:, plain] / scales
-    square = np.linalg.qr(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1), mode="r")
-    _, singular, right = np.linalg.svd(square, False)
-    lost = singular <= RANK_TOLERANCE * singular[0]
-    if lost.any():
-        _warn_of_lost_rank(np.array(regressors.labels)[plain].tolist(), right[lost])
+    _, singular, right = _scaled_svd(matrix[:, plain])
+    null_space = right[singular <= RANK_TOLERANCE * singular[0]]
+    if len(null_space):
+        labels = np.array(regressors.labels)[plain]
+        involved = labels[np.abs(null_space).max(axis=0) > 1e-6].tolist()
+        warn(
+            "collinear",
+            f"The covariates are collinear: their {len(labels)} columns have rank "
+            f"{len(labels) - len(null_space)}. The coefficients of {listing(involved)} cannot be "
+            "told apart. Drop a redundant term; or, if none is, centre the covariate before "
+            "taking its powers.",
+        )
 
 
 def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
@@ -189,14 +191,3 @@ def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
             f"The covariates fit {is_exact.sum():,} rows exactly, as they do the single row of a "
             "level. Those rows have no residuals, and distort the copula. Merge rare levels.",
         )
-
-
-def _warn_of_lost_rank(labels: list[str], null_space: Array) -> None:
-    involved = np.abs(null_space).max(axis=0) > 1e-6
-    warn(
-        "collinear",
-        f"The covariates are collinear: their {len(labels)} columns have rank "
-        f"{len(labels) - len(null_space)}. The coefficients of "
-        f"{listing(np.array(labels)[involved].tolist())} cannot be told apart. Drop a redundant "
-        "term; or, if none is, centre the covariate before taking its powers.",
-    )

@@ -8,7 +8,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
-from lancopula.data.records import Records, Regressors
+from lancopula.data.records import Records
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
 from lancopula.marginals.linear import (
@@ -45,23 +45,25 @@ class LinearModel:
     @classmethod
     def fit(cls, column: Column, spreads: bool) -> "LinearModel":
         records = column.records
-        model = cls._on_scale(records, column.regressors, spreads, logged=False)
+        model = cls._on_scale(column, spreads, logged=False)
         if spreads and records.values.min() > 0:
-            logged = cls._on_scale(records, column.regressors, spreads, logged=True)
+            logged = cls._on_scale(column, spreads, logged=True)
             if logged._normal_loglik(records) > model._normal_loglik(records) + _LOG_GAIN:
                 model = logged
         _warn_if_discrete(column)
         return model
 
     @classmethod
-    def _on_scale(
-        cls, records: Records, regressors: Regressors, spreads: bool, logged: bool
-    ) -> "LinearModel":
+    def _on_scale(cls, column: Column, spreads: bool, logged: bool) -> "LinearModel":
+        records = column.records
+        labels = column.regressors.labels
+        groups = column.regressors.groups
         values = np.log(records.values) if logged else records.values
         matrix = records.matrix
         weights = records.weights
         ones = np.ones(len(values))
-        mean = fit_mean(values, records, regressors, ones)
+        mean = fit_mean(values, records, groups, ones)
+        residuals = values - mean.at(matrix)
 
         # As in statsmodels, R² is about the mean if the design can make a constant.
         constant = least_squares_from(0 * mean.errors, ones, matrix, weights, mean.penalties)
@@ -70,18 +72,19 @@ class LinearModel:
         total = weights @ (values - centre) ** 2
         rows = len(values) if records.has_sampling_weights else max(len(values), weights.sum())
         used = min(mean.edf.sum(), normal_root(matrix, weights, mean.penalties).shape[1])
-        if weights @ (values - mean.at(matrix)) ** 2 <= 1e-14 * total or rows - used < 3:
+        if weights @ residuals**2 <= 1e-14 * total or rows - used < 3:
             raise DataError(
-                f"The {len(regressors.labels)} terms on the right of the formula explain a "
+                f"The {len(labels)} terms on the right of the formula explain a "
                 f"response exactly, or leave too few rows. Use fewer covariates."
             )
 
         spread = None
         for _ in range(_ALTERNATIONS if spreads else 0):
-            spread = fit_spread(values - mean.at(matrix), records, regressors)
-            mean = fit_mean(values, records, regressors, np.exp(-2 * spread.at(matrix)))
-        r_squared = 1 - weights @ (values - mean.at(matrix)) ** 2 / total
-        return cls(regressors.labels, mean, float(r_squared), spread, logged, has_constant)
+            spread = fit_spread(residuals, records, groups)
+            mean = fit_mean(values, records, groups, np.exp(-2 * spread.at(matrix)))
+            residuals = values - mean.at(matrix)
+        r_squared = 1 - weights @ residuals**2 / total
+        return cls(labels, mean, float(r_squared), spread, logged, has_constant)
 
     def scales(self, matrix: Array) -> Array:
         return np.ones(()) if self.spread is None else np.exp(self.spread.at(matrix))
@@ -122,7 +125,7 @@ class LinearModel:
 
     @classmethod
     def read(cls, node: Node) -> "LinearModel":
-        labels = [label.text() for label in node["labels"].items()]
+        labels = node["labels"].each(Node.text)
         mean = LinearFit.read(node["mean"], len(labels))
         spread = LinearFit.read(node["spread"], len(labels)) if node.has("spread") else None
         r_squared = node["r_squared"].number(finite=False)

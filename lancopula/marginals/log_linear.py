@@ -15,12 +15,12 @@ class LogLinear:
 
     nodes: Array
     logs: Array
-    open: tuple[bool, bool]
+    open: np.ndarray
 
     @cached_property
     def mirrored(self) -> "LogLinear":
         """The distribution of minus the variable, whose cdf is this one's survival function."""
-        return LogLinear(-self.nodes[::-1], self.logs[::-1], (self.open[1], self.open[0]))
+        return LogLinear(-self.nodes[::-1], self.logs[::-1], self.open[::-1])
 
     @cached_property
     def _slopes(self) -> Array:
@@ -42,11 +42,11 @@ class LogLinear:
 
     def logpdf(self, y: Array) -> Array:
         at, past = self._locate(y)
-        outside = ((y < self.nodes[0]) & (not self.open[0])) | (
-            (y > self.nodes[-1]) & (not self.open[1])
-        )
+        below = (y < self.nodes[0]) & ~self.open[0]
+        above = (y > self.nodes[-1]) & ~self.open[1]
         with np.errstate(invalid="ignore"):
-            return np.where(outside, -np.inf, np.log(self._pieces[0][at]) + self._slopes[at] * past)
+            logs = np.log(self._pieces[0][at]) + self._slopes[at] * past
+        return np.where(below | above, -np.inf, logs)
 
     def lower_tail(self, y: Array) -> Array:
         """The cdf, which is precise wherever it is small."""

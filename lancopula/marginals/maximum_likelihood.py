@@ -5,8 +5,9 @@ that are standardized to make their units irrelevant. The point that is reached 
 not a regular peak, as when the support moves with the parameters, a slower search takes over.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -17,7 +18,12 @@ from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.optimize import curvature_errors, gain_left, maximize
 from lancopula.core.quiet import ignoring
-from lancopula.core.scipy_distributions import ScipyFamily, has_affordable_shapes, shape_names
+from lancopula.core.scipy_distributions import (
+    ScipyFamily,
+    has_affordable_shapes,
+    parameter_names,
+    shape_names,
+)
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 
@@ -59,16 +65,15 @@ def maximum_likelihood(
         if not whole.free:
             return FamilyMaximum(dict(held), {}, True)
         starts = whole.scipy_start()
-        found = whole.by_newton(starts[0]) if starts else None
-        is_peak = found is not None and whole.is_regular_peak(found)
-        if found is not None and is_peak and whole.largest_gap(found) < ranks.total**-0.5:
-            return whole.result(found, True)
+        found = list(map(whole.by_newton, starts))
+        peak = next(filter(whole.is_regular_peak, found), None)
+        if peak and whole.largest_gap(peak) < ranks.total**-0.5:
+            return whole.result(peak, True)
         # A peak that fits badly may be one of several.
         starts += whole.matched_starts()
-        if found is not None and is_peak and whole.total(found) >= max(map(whole.total, starts)):
-            return whole.result(found, True)
-        if found:
-            starts.append(found)
+        if peak and whole.total(peak) >= max(map(whole.total, starts)):
+            return whole.result(peak, True)
+        starts += found
         ends = map(_FamilyLikelihood.of(family, ranks, held, _ROUGH_VALUES).by_slsqp, starts)
         best = max([*ends, *starts], key=whole.total, default=None)
         if best is not None:
@@ -93,17 +98,16 @@ def refitted(
         return likelihood.in_units(found)
 
 
-def rounded_ends(family: ScipyFamily, ranks: Ranks, held: Mapping[str, float]) -> tuple[bool, bool]:
+def rounded_ends(family: ScipyFamily, ranks: Ranks, held: Collection[str]) -> np.ndarray:
     """Whether the lowest and the highest value lie on a fixed end that has no ordinary density.
 
     Such a value, like a waiting time of 0, is read as less than half the way to the next one.
     """
     shapes = [1.7] * len(shape_names(family))
-    on_end = ranks.levels[[0, -1]] == [family.a, family.b]
+    on_end = ranks.extremes == [family.a, family.b]
     with np.errstate(all="ignore"):
-        singular = ~np.isfinite(family.logpdf(ranks.levels[[0, -1]], *shapes))
-    first, last = on_end & singular & ["loc" in held, "scale" in held]
-    return bool(first), bool(last)
+        singular = ~np.isfinite(family.logpdf(ranks.extremes, *shapes))
+    return on_end & singular & ["loc" in held, "scale" in held]
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class _FamilyLikelihood:
     unit: float
     values: Array
     weights: Array
-    rounded: tuple[bool, bool]
+    rounded: np.ndarray
 
     @classmethod
     def of(cls, family: ScipyFamily, ranks: Ranks, held: Mapping[str, float], most: int) -> Self:
@@ -140,8 +144,15 @@ class _FamilyLikelihood:
 
     @property
     def free(self) -> list[str]:
-        names = (*shape_names(self.family), "loc", "scale")
-        return [name for name in names if name not in self.held]
+        return [name for name in parameter_names(self.family) if name not in self.held]
+
+    @property
+    def _no_move(self) -> Array:
+        return np.zeros(len(self.free))
+
+    @property
+    def _extremes(self) -> Array:
+        return self.values[[0, -1]]
 
     def logs(self, arguments: Arguments) -> Array:
         shapes = [arguments[name] for name in shape_names(self.family)]
@@ -186,13 +197,13 @@ class _FamilyLikelihood:
         """One start, or none if scipy finds none."""
         count = int(min(np.ceil(self.ranks.total), _START_VALUES))
         values = self._quantiles((np.arange(count) + 0.5) / count)
-        values = values.clip(self.values[0], self.values[-1])
-        values[[0, -1]] = self.values[[0, -1]]
+        values = values.clip(*self._extremes)
+        values[[0, -1]] = self._extremes
         try:
             found = self.family.fit(values, **{f"f{name}": x for name, x in self.held.items()})
         except (ValueError, RuntimeError, ArithmeticError):
             return []
-        names = (*shape_names(self.family), "loc", "scale")
+        names = parameter_names(self.family)
         usable = np.isfinite(found).all() and found[-1] > 0
         return [dict(zip(names, map(float, found), strict=True))] if usable else []
 
@@ -219,10 +230,9 @@ class _FamilyLikelihood:
 
     def by_newton(self, start: Arguments) -> Arguments:
         """Newton's steps are quick, and reach a regular peak that is not far."""
-        zeros = np.zeros(len(self.free))
-        bounds = np.tile([-np.inf, np.inf], (len(zeros), 1))
+        bounds = np.tile([-np.inf, np.inf], (len(self.free), 1))
         peak = maximize(
-            lambda at: self.logs(self._moved(start, at)), self.weights, zeros, bounds, 1e-7
+            lambda at: self.logs(self._moved(start, at)), self.weights, self._no_move, bounds, 1e-7
         )
         # At the edge of a support the last step can cross it.
         return max(start, self._moved(start, peak.point), key=self.total)
@@ -231,8 +241,7 @@ class _FamilyLikelihood:
     def _limits(self) -> Array:
         """The least range that a support must cover."""
         inner = self.values[[min(4, len(self.values) - 1), -min(5, len(self.values))]]
-        outer = self.values[[0, -1]]
-        return outer + _CLEARANCE * (outer - inner)
+        return self._extremes + _CLEARANCE * (self._extremes - inner)
 
     def by_slsqp(self, start: Arguments) -> Arguments:
         """Sequential quadratic programming keeps the support bound to cover the values."""
@@ -241,21 +250,21 @@ class _FamilyLikelihood:
         is_fixed = self._fixed_ends(start)
 
         def room(point: Array) -> Array:
-            ends = np.array(self.family.support(**self._moved(start, point)), float)
+            ends = self.family.support(**self._moved(start, point))
             gaps = np.nan_to_num((limits - ends) * [1, -1], nan=-1).clip(-1e3, 1e3)
             return np.where(is_fixed, 1, gaps)
 
         def loss(point: Array) -> float:
             # Values outside the support are read just inside it, so that the loss has no cliff.
             arguments = self._moved(start, point)
-            ends = self.family.support(**arguments) + (self.values[[0, -1]] - limits) / 2
+            ends = self.family.support(**arguments) + (self._extremes - limits) / 2
             low, high = np.where(is_fixed, [-np.inf, np.inf], ends)
             inside = replace(self, values=self.values.clip(low, high))
             return float(np.arcsinh(-inside.total(arguments) / size))
 
         found = scipy.optimize.minimize(
             loss,
-            np.zeros(len(self.free)),
+            self._no_move,
             method="SLSQP",
             constraints={"type": "ineq", "fun": room},
             options={"ftol": 1e-11, "maxiter": 100},
@@ -270,16 +279,15 @@ class _FamilyLikelihood:
             arguments = self._moved(start, point)
             return -self.total(arguments) if self._is_clear(arguments).all() else np.inf
 
-        simplex = np.vstack([np.zeros(count), 0.1 * np.eye(count)])
+        simplex = np.vstack([self._no_move, 0.1 * np.eye(count)])
         options = {"initial_simplex": simplex, "fatol": 1e-4, "xatol": 1e-3, "maxfev": 150 * count}
         found = scipy.optimize.minimize(loss, simplex[0], method="Nelder-Mead", options=options)
         return max(start, self._moved(start, found.x), key=self.total)
 
     def _is_clear(self, arguments: Arguments, share: float = 0.5) -> np.ndarray:
         """Whether each end of the support keeps this share of its clearance from the values."""
-        outer = self.values[[0, -1]]
-        ends = np.array(self.family.support(**arguments), float)
-        return self._fixed_ends(arguments) | ((outer - ends) / (outer - self._limits) >= share)
+        gaps = self._extremes - self.family.support(**arguments)
+        return self._fixed_ends(arguments) | (gaps / (self._extremes - self._limits) >= share)
 
     def _fixed_ends(self, arguments: Arguments) -> np.ndarray:
         """Marks the ends of the support that no free parameter moves."""
@@ -302,13 +310,13 @@ class _FamilyLikelihood:
         return float(self.weights @ logs) if logs.min() > _IMPOSSIBLE else np.nan
 
     def is_regular_peak(self, at: Arguments) -> bool:
-        zeros = np.zeros(len(self.free))
-        return gain_left(lambda point: self._near(at, point), zeros, zeros + _STEP) < _SETTLED / 10
+        gain = gain_left(partial(self._near, at), self._no_move, self._no_move + _STEP)
+        return gain < _SETTLED / 10
 
     def is_unbounded(self, at: Arguments) -> bool:
         """Whether an end of the support has run up to a value, with an infinite density there."""
-        ends = np.array(self.family.support(**at), float)
-        inward = self.values[[0, -1]] - self._limits
+        ends = self.family.support(**at)
+        inward = self._extremes - self._limits
         near, nearer = (self.family.logpdf(ends + share * inward, **at) for share in (1, 1e-3))
         return bool((~self._is_clear(at, 2) & (nearer - near > 0.1)).any())
 
@@ -321,7 +329,7 @@ class _FamilyLikelihood:
         """In the data's units. Rounding must not push a value that was on an end outside it."""
         loc = self.centre + self.unit * at["loc"]
         scale = self.unit * at["scale"]
-        outer = self.ranks.levels[[0, -1]]
+        outer = self.ranks.extremes
         nudge = 0.0 if "loc" in self.held else 4 * float(np.spacing(np.abs(outer).max()))
         for shift, stretch in ((0, 0), (nudge, 2 * nudge + 1e-14 * scale), (nudge, -1e-14 * scale)):
             found = {**at, "loc": loc - shift, "scale": scale + stretch}
@@ -330,8 +338,7 @@ class _FamilyLikelihood:
         return {**at, "loc": loc, "scale": scale}
 
     def result(self, at: Arguments, reached: bool) -> FamilyMaximum:
-        zeros = np.zeros(len(self.free))
-        errors = curvature_errors(lambda point: self._near(at, point), zeros, zeros + _STEP)
+        errors = curvature_errors(partial(self._near, at), self._no_move, self._no_move + _STEP)
         units = [self.unit if name in ("loc", "scale") else 1 for name in self.free]
         by_name = zip(self.free, (errors * self._steps(at) * units).tolist(), strict=True)
         return FamilyMaximum(self.in_units(at), dict(by_name), reached)

@@ -39,7 +39,7 @@ class Tail:
     @classmethod
     def fit(cls, ranks: Ranks, sign: int, level: float) -> "Tail":
         threshold = float(ranks.quantile(np.array(level)))
-        excesses, counts = _exceedances(ranks, sign, threshold)
+        excesses, counts = exceedances(ranks, sign, threshold)
         if counts.sum() < LEAST_EXCEEDANCES or len(counts) < _LEAST_DISTINCT:
             raise DataError(_too_few(ranks, sign, level, counts))
         point = _most_likely(excesses, counts)
@@ -53,10 +53,10 @@ class Tail:
 
     def resampler(self, own: Ranks) -> Callable[[Ranks], "Tail"]:
         """The threshold stays where it is."""
-        draws = TailDraws(*_exceedances(own, self.sign, self.threshold))
+        draws = TailDraws(*exceedances(own, self.sign, self.threshold))
 
         def resampled(ranks: Ranks) -> Tail:
-            excesses, counts = _exceedances(ranks, self.sign, self.threshold)
+            excesses, counts = exceedances(ranks, self.sign, self.threshold)
             scale, shape = map(Estimated, draws.at(excesses, counts))
             share = Estimated(max(counts.sum(), 0.5) / ranks.total)
             return replace(self, share=share, scale=scale, shape=shape)
@@ -113,7 +113,7 @@ class Tail:
         return cls(sign, level, node["threshold"].number(), share, scale, shape)
 
 
-def _exceedances(ranks: Ranks, sign: int, threshold: float) -> tuple[Array, Array]:
+def exceedances(ranks: Ranks, sign: int, threshold: float) -> tuple[Array, Array]:
     """The distinct distances beyond the threshold, and the rows at each."""
     excesses = sign * (ranks.levels - threshold)
     return excesses[excesses > 0], ranks.counts[excesses > 0]

@@ -42,11 +42,11 @@ def share_below(bounds: Array, records: Records) -> Array:
     """
     low, high = bounds
     censored = records.censored
-    if censored.any() and not {ABOVE, BELOW} <= set(np.unique(censored)):
+    if (ABOVE in censored) != (BELOW in censored):
         uniform = replace(records, values=np.where(censored == ABOVE, low, high))
         # The few rows left near the end of follow-up would make the estimate erratic.
         start, stop = np.quantile(uniform.values[censored == 0], [0.1, 0.9])
-        reached = np.where(censored.max() > 0, stop >= CHECKED_LEVELS, start <= CHECKED_LEVELS)
+        reached = np.where(ABOVE in censored, stop >= CHECKED_LEVELS, start <= CHECKED_LEVELS)
         return np.where(reached, ProductLimit(uniform).marginal().cdf(CHECKED_LEVELS), np.nan)
     widths = np.maximum(high - low, 1e-12)
     shares = records.weights / records.weights.sum()

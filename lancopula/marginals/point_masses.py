@@ -10,7 +10,7 @@ from lancopula.core.numerics import Array
 from lancopula.data.ranks import Ranks
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
-from lancopula.marginals.empirical import Empirical, ranks_of
+from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.marginal import Estimated, Marginal
 from lancopula.marginals.smooth import Smooth
 
@@ -59,12 +59,12 @@ def smoothed(ranks: Ranks) -> Marginal:
     is_mass = _point_masses(ranks)
     if (~is_mass).sum() < _LEAST_SMOOTHED:
         return Empirical(ranks)
-    first, last = ranks.levels[[0, -1]].tolist()
+    first, last = ranks.extremes.tolist()
     low, high = natural_limits(first, last)
     limits = (first if is_mass[0] else low, last if is_mass[-1] else high)
     if not is_mass.any():
         return Smooth.within(ranks, limits)
-    rest = Smooth.within(ranks_of(ranks.levels[~is_mass], ranks.counts[~is_mass]), limits)
+    rest = Smooth.within(Ranks.of_counts(ranks.levels[~is_mass], ranks.counts[~is_mass]), limits)
     masses = ranks.counts[is_mass] / ranks.total
     return WithPointMasses(rest, ranks.levels[is_mass], masses, ranks.total)
 
@@ -91,7 +91,7 @@ class WithPointMasses(Marginal):
         others = ~np.isin(ranks.levels, self.points)
         if others.sum() < _LEAST_SMOOTHED:
             return Empirical(ranks)
-        rest = self.rest.on_ranks(ranks_of(ranks.levels[others], ranks.counts[others]))
+        rest = self.rest.on_ranks(Ranks.of_counts(ranks.levels[others], ranks.counts[others]))
         return WithPointMasses(rest, self.points, Empirical(ranks).mass(self.points), ranks.total)
 
     @cached_property

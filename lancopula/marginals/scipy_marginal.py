@@ -15,9 +15,10 @@ from lancopula.core.scipy_distributions import (
     NewStyle,
     ScipyFamily,
     has_affordable_shapes,
-    is_discrete_distribution,
+    is_family,
     is_newer,
     older_twin,
+    parameter_names,
     require_affordable,
     shape_names,
 )
@@ -61,24 +62,22 @@ class ScipyMarginal(Marginal):
         if is_newer(given):
             given = older_twin(NewStyle(given)) or NewStyle(given)
         family = getattr(given, "dist", None)
-        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        if not is_family(family):
             return cls(cast(ScipyFamily, given), {})
-        names = _parameter_names(family)
+        names = parameter_names(family)
         values = {"loc": 0, "scale": 1, **dict(zip(names, vars(given)["args"], strict=False))}
         values.update(vars(given)["kwds"])
         return cls(family, {name: np.asarray(values[name], float)[()] for name in names})
 
     @classmethod
     def fit_family(cls, family: ScipyFamily, ranks: Ranks) -> Self:
-        found = maximum_likelihood(family, ranks, _held_arguments(family, ranks))
-        arguments = {name: found.arguments[name] for name in _parameter_names(family)}
-        return cls(family, arguments, found.errors, found.reached)
+        return cls(family, *maximum_likelihood(family, ranks, _held_arguments(family, ranks)))
 
     def refit(self, column: Column) -> Marginal:
         if not self.errors:
             return self
         found = refitted(self.family, column.ranks, self._numbers, self.errors)
-        return replace(self, arguments={name: found[name] for name in self.arguments})
+        return replace(self, arguments=found)
 
     @property
     def name(self) -> str:
@@ -86,7 +85,9 @@ class ScipyMarginal(Marginal):
 
     @cached_property
     def is_discrete(self) -> bool:
-        return is_discrete_distribution(self.family)
+        if isinstance(self.family, NewStyle):
+            return self.family.is_discrete
+        return not hasattr(getattr(self.family, "dist", self.family), "logpdf")
 
     def _call(self, method: str, *values: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -178,9 +179,8 @@ class ScipyMarginal(Marginal):
 
     def rounded_ends(self, ranks: Ranks) -> np.ndarray:
         if not self.errors:
-            return np.zeros(2, bool)
-        held = {name: value for name, value in self._numbers.items() if name not in self.errors}
-        return np.array(rounded_ends(self.family, ranks, held))
+            return super().rounded_ends(ranks)
+        return rounded_ends(self.family, ranks, self.arguments.keys() - self.errors.keys())
 
     def _mass_on_an_end(self, column: Column) -> list[Diagnostic]:
         """More rows lie on an end of the support than would be rounded to it."""
@@ -209,7 +209,7 @@ class ScipyMarginal(Marginal):
             if len(impossible):
                 reason = f"under {self.name}, {impossible[0]:g} is impossible."
                 return [poor_fit(column.name, reason)]
-        ends = ranks.levels[[0, -1]]
+        ends = ranks.extremes
         outer = self.bounds(ends)
         chances = np.array([outer.high[0], outer.above_low[1]])
         if self.errors:
@@ -242,9 +242,9 @@ class ScipyMarginal(Marginal):
     @classmethod
     def read(cls, node: Node, ranks: Ranks) -> Marginal:
         family = vars(scipy.stats).get(node["name"].text())
-        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+        if not is_family(family):
             raise node["name"].refusal("a distribution of scipy.stats")
-        arguments = {name: node["arguments"][name].number() for name in _parameter_names(family)}
+        arguments = {name: node["arguments"][name].number() for name in parameter_names(family)}
         errors = {name: one.number(finite=False) for name, one in node["errors"].entries().items()}
         shapes = [arguments[name] for name in shape_names(family)]
         node["arguments"].require(has_affordable_shapes(family.name, shapes), "of a usable size")
@@ -254,17 +254,12 @@ class ScipyMarginal(Marginal):
         return cls(family, arguments, errors, at_maximum)
 
 
-def _parameter_names(family: ScipyFamily) -> list[str]:
-    names = [*shape_names(family), "loc"]
-    return [*names, "scale"] if hasattr(family, "pdf") else names
-
-
 def _held_arguments(family: ScipyFamily, ranks: Ranks) -> dict[str, float]:
     """A family that starts at 0 is held there if the column is never negative, as is usual.
 
     One on [0, 1] is held at both ends if the column is within them.
     """
-    first, last = ranks.levels[[0, -1]]
+    first, last = ranks.extremes
     is_within = first > 0 or first == family.a
     if not (0 <= family.a < np.inf and is_within) or family.name == "uniform":
         return {}

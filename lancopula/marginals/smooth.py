@@ -110,8 +110,8 @@ class Smooth(Marginal):
 
     @classmethod
     def read(cls, node: Node, ranks: Ranks) -> "Smooth":
-        centre, unit = (one.number() for one in node["scale"].items(2))
-        first, last = (one.number() for one in node["seen"].items(2))
+        centre, unit = node["scale"].each(Node.number, 2)
+        first, last = node["seen"].each(Node.number, 2)
         low, high = (one.number(finite=False) for one in node["bounds"].items(2))
         node.require(unit > 0 and low <= first < last <= high, "a scale and a range")
         nodes = node["nodes"].array(range(3, 2**12))
@@ -122,22 +122,22 @@ class Smooth(Marginal):
         ends_above = logs[-1] < logs[-2] or np.isfinite(high)
         is_mixture = shares.min() >= 0 and shares.any()
         node["logs"].require(ends_below and ends_above and is_mixture, "a density")
-        density = LogLinear(nodes, logs, (bool(np.isinf(low)), bool(np.isinf(high))))
+        density = LogLinear(nodes, logs, np.isinf([low, high]))
         return cls(AsinhScale(centre, unit), density, (low, high), (first, last), shares)
 
 
 def _scales(ranks: Ranks, limits: tuple[float, float]) -> list[AsinhScale]:
     """Nearly linear; and logarithmic away from the bottom, the middle, the top or a crowd."""
     first, low, middle, high, last = ranks.quantile(np.array([0, 0.1, 0.5, 0.9, 1]))
-    spread = float(high - low or last - first) / 2.5
+    spread = (high - low or last - first) / 2.5
     ends = np.where(np.isfinite(limits), limits, [first - 0.1 * spread, last + 0.1 * spread])
     skewed = ends[0] if high - middle > middle - low else ends[1]
-    scales = [AsinhScale(float(middle), unit * spread) for unit in (_NEARLY_LINEAR, *_UNITS[1:])]
-    scales += [AsinhScale(float(skewed), unit * spread) for unit in _UNITS]
+    scales = [AsinhScale(middle, unit * spread) for unit in (_NEARLY_LINEAR, *_UNITS[1:])]
+    scales += [AsinhScale(skewed, unit * spread) for unit in _UNITS]
     # Values of many orders of magnitude need a unit as small as their most crowded fifth.
     marks = ranks.quantile(np.linspace(0, 1, 21))
     widths = np.where(marks[4:] > marks[:-4], marks[4:] - marks[:-4], np.inf)
-    crowded = AsinhScale(float(marks[widths.argmin() + 2]), float(widths.min()))
+    crowded = AsinhScale(marks[widths.argmin() + 2], widths.min())
     if crowded.unit < _UNITS[0] * spread:
         scales.append(crowded)
     return scales
@@ -152,12 +152,13 @@ class _Kernels:
         levels = scale.forward(ranks.levels)
         self.y = self.cells.means(levels)
         self.weights = self.cells.widths
-        self.mean = float(self.weights @ self.y)
-        self.spread = float(np.sqrt(self.weights @ (self.y - self.mean) ** 2))
+        self.mean = self.weights @ self.y
+        self.spread: float = np.sqrt(self.weights @ (self.y - self.mean) ** 2)
         self.boundaries = scale.forward(np.array(limits))
         # Outliers spread to a far bound, such as 0 for a longitude, would move the mean.
-        near = np.abs(self.boundaries - levels[[0, -1]]) < self.spread
-        self.ends = np.where(near, self.boundaries, levels[[0, -1]])
+        extremes = levels[[0, -1]]
+        near = np.abs(self.boundaries - extremes) < self.spread
+        self.ends = np.where(near, self.boundaries, extremes)
         # A kernel is at least as wide as the cell of rows that it stands for.
         self.floors = levels[self.cells.starts[1:] - 1] - levels[self.cells.starts[:-1]]
 
@@ -196,18 +197,16 @@ class _Kernels:
         room = self.spread * np.geomspace(0.01, 12, 60)
         even = np.linspace(self.ends[0], self.ends[1], _EVEN_NODES)
         between = (self.y[1:] + self.y[:-1]) / 2
-        nodes = np.sort(np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room])
-        nodes = np.r_[nodes, self.boundaries[np.isfinite(self.boundaries)]]
+        bounds = self.boundaries[np.isfinite(self.boundaries)]
+        nodes = np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room, bounds]
         nodes = np.unique(np.clip(nodes, *self.boundaries))
         nodes = nodes[np.r_[np.diff(nodes) > 1e-7 * self.spread, True]]
         nodes[0] = max(self.boundaries[0], nodes[0] - 1e-6 * self.spread)
         used = zip(shares[shares > 0], BANDWIDTHS[shares > 0], strict=True)
-        density = np.sum(
+        mixture = np.sum(
             [share * self._matrix(nodes, h) @ self.weights for share, h in used], axis=0
         )
-        logs = np.log(self._with_outliers(nodes, density))
-        is_open = np.isinf(self.boundaries).tolist()
-        seen = float(self.ranks.levels[0]), float(self.ranks.levels[-1])
-        return Smooth(
-            self.scale, LogLinear(nodes, logs, (is_open[0], is_open[1])), self.limits, seen, shares
-        )
+        logs = np.log(self._with_outliers(nodes, mixture))
+        density = LogLinear(nodes, logs, np.isinf(self.boundaries))
+        first, last = self.ranks.extremes
+        return Smooth(self.scale, density, self.limits, (first, last), shares)

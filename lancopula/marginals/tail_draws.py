@@ -15,7 +15,7 @@ import scipy
 
 from lancopula.core.numerics import Array
 from lancopula.data.cells import Cells
-from lancopula.marginals.empirical import ranks_of
+from lancopula.data.ranks import Ranks
 
 # The grid is in t = log(1 + θ × largest). It closes in on where log p is within this of its peak.
 _NODES = 300
@@ -33,7 +33,7 @@ class TailDraws:
         self._excesses = excesses[order]
         counts = counts[order]
         self._count = counts.sum()
-        cells = Cells.of(ranks_of(self._excesses, counts), _MOST_VALUES)
+        cells = Cells.of(Ranks.of_counts(self._excesses, counts), _MOST_VALUES)
         self._values = cells.means(self._excesses)
         self._weights = cells.widths * self._count
         middles = (np.cumsum(counts) - counts / 2) / self._count

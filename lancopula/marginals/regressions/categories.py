@@ -160,7 +160,7 @@ class Ordinal(ResponseFamily):
     @classmethod
     def read(cls, node: Node) -> ResponseFamily:
         values = _read_values(node)
-        return cls(values, [one.text() for one in node["labels"].items(len(values))])
+        return cls(values, node["labels"].each(Node.text, len(values)))
 
     def allows(self, others: Array) -> bool:
         return bool((np.diff(others) > 0).all())

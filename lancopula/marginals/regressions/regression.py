@@ -204,7 +204,7 @@ class MarginalRegression(Regression):
         kinds = families_by_file_tag()
         family = kinds[node["form"]["kind"].text(kinds)].read(node["form"])
         regressors = _read_regressors(node["terms"]) if node.has("terms") else CONSTANT
-        follow = tuple(one.flag() for one in node["follow"].items(len(family.predictors)))
+        follow = tuple(node["follow"].each(Node.flag, len(family.predictors)))
         specification = Specification(family, regressors, follow)
         count = sum(specification.sizes)
         coefficients = node["coefficients"].array(count)
@@ -218,12 +218,12 @@ class MarginalRegression(Regression):
             node["freedom"].array(count),
             precisions,
             node["log_likelihood"].number(),
-            tuple(one.text() for one in node["loose"].items()),
+            tuple(node["loose"].each(Node.text)),
         )
 
 
 def _read_regressors(node: Node) -> Regressors:
-    labels = [label.text() for label in node["labels"].items(range(1, MOST_COLUMNS + 1))]
+    labels = node["labels"].each(Node.text, range(1, MOST_COLUMNS + 1))
     groups = node["groups"].array(len(labels), kind="i")
     node.require(((groups >= -1) & (groups < len(labels))).all(), "groups of its columns")
     return Regressors(labels, groups, node["offsets"].array(len(labels), kind="b"))
