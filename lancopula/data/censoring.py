@@ -48,7 +48,7 @@ class Censoring:
 
     @property
     def columns(self) -> list[Label]:
-        return [name for flag in self.flags.values() for name in frames.named(flag)]
+        return list(filter(np.isscalar, self.flags.values()))
 
     def by_variable(self, variable: Callable[[Label, str], Label]) -> "Censoring":
         return Censoring(
@@ -57,7 +57,8 @@ class Censoring:
 
     def kept(self) -> "Censoring":
         """What a fit remembers: the flags' names, and not their values."""
-        return Censoring({key: [*frames.named(flag), None][0] for key, flag in self.flags.items()})
+        flags = self.flags.items()
+        return Censoring({key: flag if np.isscalar(flag) else None for key, flag in flags})
 
     def found_in(self, frame: pd.DataFrame, name: Label) -> "Censoring":
         """The flags of the variable `name` that are columns of `frame`."""

@@ -26,7 +26,7 @@ from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
 from lancopula.data.safe_eval import SafeFactor
 from lancopula.data.smooths import OWN_TERMS, penalty_groups
-from lancopula.data.summaries import constant_names, find_summaries, with_constants
+from lancopula.data.summaries import by_name, find_summaries, with_constants
 
 if TYPE_CHECKING:
     from patsy import DesignInfo, EvalEnvironment, EvalFactor
@@ -80,9 +80,9 @@ class Design:
     def _sources(self) -> list[list[Hashable]]:
         return [terms.columns_in(part, self.kinds) for part in self._terms.parts]
 
-    def sources(self, part: int) -> list[Hashable]:
-        """The table's columns that the part is computed from."""
-        return list(self._sources[part])
+    def sources(self, *parts: int) -> list[Hashable]:
+        """The table's columns that the parts are computed from."""
+        return list(dict.fromkeys(name for part in parts for name in self._sources[part]))
 
     def labels(self, part: int) -> list[str]:
         """The names of the columns of the part's matrix."""
@@ -189,13 +189,12 @@ class Design:
 
     @cached_property
     def _constants(self) -> dict[str, object]:
-        names = constant_names(self.summaries)
-        return {**self.namespace, **{names[code]: self.summaries[code] for code in names}}
+        return {**self.namespace, **by_name(self.summaries)}
 
     def _evaluator(self, code: str) -> Evaluator:
         import patsy
 
-        code = with_constants(code, constant_names(self.summaries))
+        code = with_constants(code, self.summaries)
         if self.trusted:
             return patsy.EvalFactor(code)
         return SafeFactor(code, self._constants, self._own_terms)
@@ -206,7 +205,7 @@ class Design:
         with self._running():
             if not self.trusted:
                 return self._evaluator(code).eval({}, rows)
-            code = with_constants(code, constant_names(self.summaries))
+            code = with_constants(code, self.summaries)
             return self._environment(self._constants).eval(code, inner_namespace=rows)
 
     @cached_property
@@ -276,15 +275,16 @@ class Design:
                     found.append((term.name(), ":".join(one.label for one in groups)))
         return [] if "s" in self.namespace else list(dict.fromkeys(found))
 
-    def smoothed(self, part: int) -> list[str]:
-        """The expressions that the part's smooths are functions of."""
-        codes = terms.codes_of(self._terms.parts[part])
+    def smoothed(self, parts: list[int]) -> list[str]:
+        """The expressions that the parts' smooths are functions of."""
+        codes = terms.codes_of(term for part in parts for term in self._terms.parts[part])
         return [argument for code in codes for argument in expressions.smoothed(code)]
 
-    def numbers_from_dates(self, part: int) -> list[str]:
-        """The part's plain numeric factors that are computed from dates, such as days elapsed."""
+    def numbers_from_dates(self, parts: list[int]) -> list[str]:
+        """The parts' plain numeric factors that are computed from dates, such as days elapsed."""
         return [
             factor.label
+            for part in parts
             for factor, found in self._infos[part].factor_infos.items()
             if found.type == "numerical"
             and any(self.kinds[one] == "date" for one in factor.columns)

@@ -262,11 +262,11 @@ def _ranks(cuts: Array, counts: Array, scale: float) -> Ranks:
     centres = np.repeat(cuts, 2)[:-1]
     centres[1::2] = cuts[:-1] / 2 + cuts[1:] / 2
     occupied = counts > 0
-    return Ranks(centres[occupied], np.r_[0, np.cumsum(counts[occupied] * scale)])
+    return Ranks.of_counts(centres[occupied], counts[occupied] * scale)
 
 
 def read_distributed(
-    data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool = True
+    data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool
 ) -> tuple[Sample, dict[Label, Coding]]:
     """A Dask frame's sample, and the codings of its ordered columns."""
     if weighting.weights is not None and not weighting.columns:

@@ -1,7 +1,7 @@
 """Variables computed by a patsy formula."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
@@ -29,30 +29,16 @@ _RANGE_SLACK = 0.01
 Bound: TypeAlias = "float | pd.Timestamp"
 
 
-class Evaluated(NamedTuple):
-    """A formula's terms in some rows: the variables, the marginals' design and the copula's."""
-
-    responses: Array
-    matrix: Array
-    varying: Array
-
-    @property
-    def has_covariates(self) -> np.ndarray:
-        return complete(self.matrix.T) & complete(self.varying.T)
-
-
 class Training(NamedTuple):
-    """The same, in the training rows that have a number for every term. `known` marks those."""
+    """The variables, the marginals' design and the copula's, in the training rows.
+
+    Only rows that have a number for every term are here. `known` marks them among the design's.
+    """
 
     responses: Array
     matrix: Array
     varying: Array
     known: np.ndarray
-
-    @classmethod
-    def of(cls, rows: Evaluated) -> "Training":
-        known = complete(rows.responses) & rows.has_covariates
-        return cls(rows.responses[:, known], rows.matrix[known], rows.varying[known], known)
 
 
 class Formula(Variables):
@@ -62,6 +48,8 @@ class Formula(Variables):
         self.design = design
         self.weights = weights
         self.rows_omitted = rows_omitted
+        # The training range of each expression that new rows have been checked against.
+        self._ranges: dict[str, tuple[Bound, Bound]] = {}
         super().__init__(design.names)
 
     @classmethod
@@ -72,8 +60,8 @@ class Formula(Variables):
         caller: Mapping[str, object],
         weighting: Weighting,
         missing: str,
-        usable: np.ndarray | bool = True,
-        exposures: tuple[Offset, ...] = (),
+        usable: np.ndarray,
+        exposures: tuple[Offset, ...],
     ) -> tuple["Formula", np.ndarray, Array | None]:
         """The formula, which of the `usable` rows it trains on, and every row's weight."""
         parsed = terms.Terms.parse(text, pair=False).with_offsets(exposures)
@@ -117,11 +105,12 @@ class Formula(Variables):
         return cls(design, weights), used, counts
 
     @property
+    def _covariate_parts(self) -> list[int]:
+        return [COVARIATES, VARYING] if self.design.varies else [COVARIATES]
+
+    @property
     def covariates(self) -> list[Hashable]:
-        names = self.design.sources(COVARIATES)
-        if self.design.varies:
-            names = names + self.design.sources(VARYING)
-        return list(dict.fromkeys(names))
+        return self.design.sources(*self._covariate_parts)
 
     @property
     def adjusts(self) -> bool:
@@ -135,19 +124,28 @@ class Formula(Variables):
         design = self.design
         return Regressors(design.labels(COVARIATES), design.groups(COVARIATES), design.offsets)
 
-    def evaluated(self) -> Evaluated:
+    def _designs(self, rows: pd.DataFrame) -> tuple[Array, Array, np.ndarray]:
+        """The marginals' design and the copula's, and a mask of the rows that have both."""
         design = self.design
-        rows = design.training
-        responses = np.array([design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
         matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
         varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
-        return Evaluated(responses, matrix, varying)
+        return matrix, varying, complete(matrix.T) & complete(varying.T)
+
+    def evaluated(self) -> tuple[Array, Training]:
+        """The variables in all of the design's rows, and every term in the complete ones."""
+        rows = self.design.training
+        responses = np.array([self.design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
+        matrix, varying, has_covariates = self._designs(rows)
+        # A row that lacks a covariate is dropped as if it lacked its first value.
+        responses[0, ~has_covariates] = np.nan
+        known = complete(responses)
+        return responses, Training(responses[:, known], matrix[known], varying[known], known)
 
     @cached_property
     def training(self) -> Training:
         """A fit sets this as it reads its table. After loading, it is found again here."""
         with ignoring(LancopulaWarning):
-            training = Training.of(self.evaluated())
+            _, training = self.evaluated()
         if not training.known.any():
             raise DataError(f"No row gives a number for every term of {self.design.text!r}.")
         return training
@@ -166,38 +164,27 @@ class Formula(Variables):
         return self.design.training[self.training.known].iloc[sample.rows.origins]
 
     def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
-        matrix, known = super().design_matrix(frame)
-        if self.design.varies:
-            self.warn_if_beyond(frame, [COVARIATES, VARYING])
-            known = complete(self.design.matrix(VARYING, frame).T)
-        elif self.adjusts:
-            self.warn_if_beyond(frame, [COVARIATES])
-        if self.adjusts:
-            matrix = self.design.matrix(COVARIATES, frame)
-        return matrix, known & complete(matrix.T)
+        self.warn_if_beyond(frame, self._covariate_parts)
+        matrix, _, known = self._designs(frame)
+        return matrix, known
 
-    def warn_if_beyond(self, frame: pd.DataFrame, parts: Iterable[int]) -> None:
+    def warn_if_beyond(self, frame: pd.DataFrame, parts: list[int]) -> None:
         """Of rows past the training range of a smooth; or for a varying copula, of any number."""
         design = self.design
-        parts = list(parts)
-        smoothed = dict.fromkeys(code for part in parts for code in design.smoothed(part))
-        dated = [
-            code for part in parts if design.varies for code in design.numbers_from_dates(part)
-        ]
-        for code in dict.fromkeys([*smoothed, *dated]):
+        smoothed = design.smoothed(parts)
+        dated = design.numbers_from_dates(parts) if design.varies else []
+        for code in dict.fromkeys(smoothed + dated):
             if code not in self._ranges:
                 seen = design.values_of(code, design.training)
                 self._ranges[code] = seen.min(), seen.max()
             _warn_if_outside(code, design.values_of(code, frame), *self._ranges[code])
+        if not design.varies:
+            return
         in_smooths = design.columns_of(smoothed)
-        for name in dict.fromkeys(name for part in parts for name in design.sources(part)):
-            if design.varies and design.kinds[name] == "number" and name not in in_smooths:
+        for name in design.sources(*parts):
+            if design.kinds[name] == "number" and name not in in_smooths:
                 values = pd.Series(as_numbers(frames.column(frame, name), name))
                 _warn_if_outside(name, values, *design.training[name].agg(["min", "max"]))
-
-    @cached_property
-    def _ranges(self) -> dict[str, tuple[Bound, Bound]]:
-        return {}
 
     def without_varying(self) -> "Formula":
         own = self.design
@@ -234,50 +221,48 @@ class Formula(Variables):
     def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
         if not self.covariates:
             return super().training_covariates(given)
-        if self.rows_omitted and not set(self.covariates) <= set(given):
+        if set(self.covariates) <= set(given):
+            return with_covariates(self.design.training.iloc[:1], given), np.ones(1)
+        if self.rows_omitted:
             raise DataError(
                 "This fit was saved without its rows, so it cannot average over them. Give every "
                 f"covariate: {listing(self.covariates)}."
             )
-        rows = self.design.training
-        weights = self.weights
-        if set(self.covariates) <= set(given):
-            rows = rows.iloc[:1]
-            weights = np.ones(1)
-        return with_covariates(rows, given), weights
+        return with_covariates(self.design.training, given), self.weights
 
     def _require_increasing(self, variable: int, name: Label) -> None:
-        if self.sources(variable) != [name] or (np.diff(self._curve(variable)[1]) < 0).any():
+        if self.sources(variable) != [name] or (np.diff(self._curve(variable, name)[1]) < 0).any():
             raise ArgumentError(
                 f"{self.names[variable]!r} is not an increasing function of {name!r} alone. Give "
                 f"the threshold for {self.names[variable]!r} itself."
             )
 
-    def _curve(self, variable: int) -> tuple[Array, Array]:
+    def _curve(self, variable: int, name: Label) -> tuple[Array, Array]:
         """The training values of a variable's one column, in order, and the variable at each."""
-        (name,) = self.sources(variable)
         raw = np.sort(self.design.training[name].to_numpy(float))
-        transformed = self._transformed(variable, raw)
-        return raw[~np.isnan(transformed)], transformed[~np.isnan(transformed)]
+        transformed = self._transformed(variable, name, raw)
+        defined = ~np.isnan(transformed)
+        return raw[defined], transformed[defined]
 
-    def _transformed(self, variable: int, raw: Array) -> Array:
-        (name,) = self.sources(variable)
+    def _transformed(self, variable: int, name: Label, raw: Array) -> Array:
         return self.design.unchecked_matrix(variable, pd.DataFrame({name: raw}))[0][:, 0]
 
     def threshold(self, variable: int, name: Hashable, value: Array) -> Array:
         if name == self.names[variable] or np.isinf(value).all():
             return value
         self._require_increasing(variable, name)
-        raw, transformed = self._curve(variable)
+        raw, transformed = self._curve(variable, name)
         limits = value.ravel()
-        finite = np.where(np.isinf(limits), raw[0], limits)
-        found = self._transformed(variable, finite)
+        infinite = np.isinf(limits)
+        finite = np.where(infinite, raw[0], limits)
+        found = self._transformed(variable, name, finite)
         # Beyond the sample a transform may be undefined, stand still or turn back, as a square
         # does at 0. No value of the variable then lies past the threshold.
-        inward = self._transformed(variable, finite + (finite.clip(raw[0], raw[-1]) - finite) / 100)
+        step = (finite.clip(raw[0], raw[-1]) - finite) / 100
+        inward = self._transformed(variable, name, finite + step)
         found[(limits < raw[0]) & ~((found <= inward) & (found < transformed[0]))] = -np.inf
         found[(limits > raw[-1]) & ~((found >= inward) & (found >= transformed[-1]))] = np.inf
-        found[np.isinf(limits)] = limits[np.isinf(limits)]
+        found[infinite] = limits[infinite]
         split = raw.searchsorted(limits, "right") != transformed.searchsorted(found, "right")
         if split.any() and not self.rows_omitted:
             raise ArgumentError(

@@ -22,7 +22,7 @@ def is_categorical(values: object) -> bool:
 
 def named(given: object) -> list[Hashable]:
     """For an argument that is a column's name or else its values: the name, if any, in a list."""
-    return [given] if given is not None and np.isscalar(given) else []
+    return [given] if np.isscalar(given) else []
 
 
 def used_columns(columns: ColumnNames, besides: Iterable[Hashable]) -> list[Hashable] | None:

@@ -18,7 +18,7 @@ from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import codings_in, encoded
 from lancopula.data.distributed import read_distributed
-from lancopula.data.formula import Formula, Training
+from lancopula.data.formula import Formula
 from lancopula.data.offsets import read_offsets
 from lancopula.data.sample import MIN_ROWS, Sample, read_sample
 from lancopula.data.suspect_values import warn_of_suspect_sample
@@ -122,14 +122,13 @@ class Reader:
             offsets,
         )
         censoring = self.censoring.by_variable(formula.named)
-        terms = formula.evaluated()
+        responses, training = formula.evaluated()
 
         values = np.full((len(formula.names), len(frame)), np.nan)
         if counts is not None:
             # A row of no weight is not a dropped one, so it is given a value.
             values[:, counts == 0] = 0
-        values[:, used] = terms.responses
-        values[0, np.flatnonzero(used)[~terms.has_covariates]] = np.nan
+        values[:, used] = responses
         numbers = pd.DataFrame(values.T, columns=pd.Index(list(formula.names)))
         censored = censoring.read(frame, formula.names) if censoring else None
         weighting = Weighting(counts, self.weighting.kind)
@@ -137,19 +136,19 @@ class Reader:
 
         if formula.covariates:
             sample = sample.with_rows(origins=np.arange(len(sample.rows)))
-            formula.training = Training.of(terms)
+            formula.training = training
         return Table(formula.declared(codings, censoring), sample)
 
     def _sample(
         self, frame: pd.DataFrame, names: Names, weighting: Weighting, censored: Array | None
     ) -> Sample:
         if censored is None:
-            return read_sample(frame, names, weighting, self.missing, pair=False)
+            return read_sample(frame, names, weighting, self.missing)
         # A row that lacks a flag is dropped as if it lacked its first value.
         first = frames.column(frame, names[0]).mask(~complete(censored))
         frame = frame.copy(deep=False)
         frame.isetitem(list(frame.columns).index(names[0]), first)
-        sample = read_sample(frame, names, weighting, self.missing, pair=False)
+        sample = read_sample(frame, names, weighting, self.missing)
         if sample.kept is not None:
             censored = censored[:, sample.kept]
         for name, flags in zip(names, censored, strict=True):

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from lancopula.core.arguments import option
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, Indices, frozen
 from lancopula.core.threads import in_two_threads
@@ -62,7 +61,7 @@ class Rows:
     def canonical_order(self) -> Indices:
         """An order that depends on the values alone, so that seeded choices ignore row order."""
         weights = () if self.weights is None else (self.weights,)
-        sides = () if self.sides is None else np.vstack(list(self.sides))
+        sides = () if self.sides is None else np.concatenate(self.sides)
         return np.lexsort((*weights, *sides, *self.codes[::-1]))
 
 
@@ -186,7 +185,8 @@ class Sample:
 
         def contents(sample: Sample) -> list[Array]:
             columns = [*map(sample.values, range(len(sample.names))), sample.rows.counts]
-            columns += [] if sample.rows.sides is None else list(np.vstack(list(sample.rows.sides)))
+            if sample.rows.sides is not None:
+                columns.extend(np.concatenate(sample.rows.sides))
             return [column[sample.canonical_order] for column in columns]
 
         return self.has_own_rectangles == other.has_own_rectangles and all(
@@ -224,8 +224,8 @@ def rank_columns(
 def table_sample(names: Names, counts: Array) -> Sample:
     """A table of weights, with no empty row or column, as one weighted row for each cell."""
     codes = np.nonzero(counts)
-    margins = (np.r_[0, np.cumsum(counts.sum(axis=axis))] for axis in (1, 0))
-    ranks = tuple(Ranks(np.arange(len(edges) - 1.0), edges) for edges in margins)
+    margins = counts.sum(axis=1), counts.sum(axis=0)
+    ranks = tuple(Ranks.of_counts(np.arange(len(sums), dtype=float), sums) for sums in margins)
     return Sample(names, ranks, Rows(codes, counts[codes]))
 
 
@@ -234,15 +234,13 @@ def read_sample(
     columns: ColumnNames = None,
     weighting: Weighting = UNWEIGHTED,
     missing: str = "drop",
-    *,
-    pair: bool = True,
 ) -> Sample:
     """Check the user's data, drop incomplete rows and rank the rest."""
     frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
-    names = frames.choose_columns(frame, columns, pair=pair, besides=weighting.columns)
+    names = frames.choose_columns(frame, columns, pair=False, besides=weighting.columns)
     values, counts, kept, n_dropped = complete_rows(frame, names, weighting, missing)
-    for name in names if n_dropped == len(frame) > 0 else ():
-        if frames.column(frame, name).isna().all():
+    for name in names:
+        if n_dropped == len(frame) > 0 and frames.column(frame, name).isna().all():
             raise DataError(f"Column {name!r} is empty: every value is missing. Choose another.")
     total = len(values[0]) if counts is None else weighting.scaled(counts).sum()
     require_enough(names, total, n_dropped, weighting)
@@ -256,7 +254,6 @@ def complete_rows(
     frame: pd.DataFrame, names: Sequence[Hashable], weighting: Weighting, missing: str
 ) -> tuple[list[Array], Array | None, np.ndarray | None, int]:
     """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
-    option("missing", missing, ("drop", "raise"))
     try:
         numeric = encoded(frame, codings_in(frame, names))
         values = [as_numbers(frames.column(numeric, name), name) for name in names]
@@ -264,7 +261,9 @@ def complete_rows(
         frames.check_reading(frame)
         raise
     counts = weighting.read(frame)
-    checked = [*zip(names, values, strict=True), *([] if counts is None else [("weights", counts)])]
+    checked = list(zip(names, values, strict=True))
+    if counts is not None:
+        checked.append(("weights", counts))
     kept = np.ones(len(frame), bool)
     for name, part in checked:
         absent = np.isnan(part)

@@ -66,13 +66,14 @@ def _constant_of(code: str, rows: int, evaluate: Callable[[str], object]) -> obj
     return None
 
 
-def constant_names(summaries: Mapping[str, object]) -> dict[str, str]:
-    """A variable's name for each summary."""
-    return {code: f"_summary_{number}" for number, code in enumerate(summaries)}
+def by_name(summaries: Mapping[str, object]) -> dict[str, object]:
+    """The summaries' values, each under the name of a variable."""
+    return {f"_summary_{number}": value for number, value in enumerate(summaries.values())}
 
 
-def with_constants(code: str, names: Mapping[str, str]) -> str:
-    """The code, with each expression in `names` replaced by its name."""
+def with_constants(code: str, summaries: Mapping[str, object]) -> str:
+    """The code, with each summary replaced by its name."""
+    names = dict(zip(summaries, by_name(summaries), strict=True))
 
     class Replacer(ast.NodeTransformer):
         def visit(self, node: ast.AST) -> ast.AST:

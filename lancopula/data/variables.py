@@ -38,14 +38,14 @@ class Variables:
 
     def named(self, name: Label, argument: str) -> Label:
         """The variable that `name` is, or that rises with the column `name`."""
+        if name in self.names:
+            return name
         users = [at for at in range(len(self.names)) if self.sources(at) == [name]]
-        if name not in self.names and len(users) != 1:
+        if len(users) != 1:
             raise ArgumentError(
                 f"{argument} names {name!r}, which is not one of {listing(self.names)}."
                 + suggestion(name, self.names)
             )
-        if name in self.names:
-            return name
         self._require_increasing(users[0], name)
         return self.names[users[0]]
 

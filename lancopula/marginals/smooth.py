@@ -153,7 +153,7 @@ class _Kernels:
         self.y = self.cells.means(levels)
         self.weights = self.cells.widths
         self.mean = self.weights @ self.y
-        self.spread: float = np.sqrt(self.weights @ (self.y - self.mean) ** 2)
+        self.spread = float(np.sqrt(self.weights @ (self.y - self.mean) ** 2))
         self.boundaries = scale.forward(np.array(limits))
         # Outliers spread to a far bound, such as 0 for a longitude, would move the mean.
         extremes = levels[[0, -1]]
