@@ -157,7 +157,7 @@ def numeric_columns(frame: pd.DataFrame) -> list[Label]:
 
 def check_reading(frame: pd.DataFrame) -> None:
     """Refuse a frame that shows the signs of a file read with the wrong options."""
-    if not isinstance(frame, pd.DataFrame) or frame.empty:
+    if frame.empty:
         return
     names = list(map(str, frame.columns))
     unnamed = len(names) > 1 and all(name.startswith("Unnamed: ") for name in names[1:])

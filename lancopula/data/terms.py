@@ -239,8 +239,10 @@ def _content(values: pd.Series) -> str:
         return "boolean" if values.dtype.kind == "b" else "number"
     first = values.dropna().head(1000)
     inferred = pd.api.types.infer_dtype(first)
-    if inferred in ("boolean", "integer", "floating", "mixed-integer-float"):
-        return "boolean" if inferred == "boolean" else "number"
+    if inferred == "boolean":
+        return "boolean"
+    if inferred in ("integer", "floating", "mixed-integer-float"):
+        return "number"
     # Numbers read as text must be refused, or they would quietly become dummies.
     numeric = first.astype(str).str.fullmatch(r"\s*[-+$€£]?[\d.,' ]*\d(e[-+]?\d+)?\s*%?\s*")
     return "text" if numeric.mean() < 0.5 else "number as text"

@@ -76,13 +76,11 @@ def maximum_likelihood(
         starts += found
         ends = map(_FamilyLikelihood.of(family, ranks, held, _ROUGH_VALUES).by_slsqp, starts)
         best = max([*ends, *starts], key=whole.total, default=None)
-        if best is not None:
+        if best:
             best, reached = whole.settled(best)
-        if best is None or not whole.is_possible(best):
-            raise DataError(
-                f"no {family.name!r} distribution can hold all its values. Try another."
-            )
-        return whole.result(best, reached and not whole.is_unbounded(best))
+            if whole.is_possible(best):
+                return whole.result(best, reached and not whole.is_unbounded(best))
+    raise DataError(f"no {family.name!r} distribution can hold all its values. Try another.")
 
 
 def refitted(

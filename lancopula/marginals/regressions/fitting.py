@@ -59,17 +59,14 @@ def _specifications(family: ResponseFamily, column: Column, spreads: bool) -> li
     """From the fullest to the simplest."""
     regressors = column.regressors
     wanted = {"mean", "zeros", "spread"} if spreads else {"mean", "zeros"}
-    # With no covariates, an intercept is reported only where statsmodels would report one.
-    eligible = [
-        regressors.has_covariates or one.name in ("", "positive") for one in family.predictors
-    ]
-    choices = dict.fromkeys(
-        tuple(
-            may and one.role in roles for one, may in zip(family.predictors, eligible, strict=True)
-        )
-        for roles in (wanted, wanted - {"spread"}, wanted - {"zeros"}, {"mean"})
-    )
-    return [Specification(family, regressors, follow) for follow in choices]
+    eligible = family.predictors
+    if not regressors.has_covariates:
+        # An intercept is then reported only where statsmodels would report one.
+        eligible = tuple(one for one in eligible if one.name in ("", "positive"))
+    choices = []
+    for roles in (wanted, wanted - {"spread"}, wanted - {"zeros"}, {"mean"}):
+        choices.append(tuple(one in eligible and one.role in roles for one in family.predictors))
+    return [Specification(family, regressors, follow) for follow in dict.fromkeys(choices)]
 
 
 def _fit(family: ResponseFamily, column: Column, spreads: bool) -> MarginalRegression:
