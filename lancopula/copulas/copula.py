@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -279,6 +279,21 @@ class TailFree(Copula):
 
     def _tail_limit(self, corner: Corner) -> float:
         return 0.0
+
+
+class Transposable(Copula):
+    """A copula whose transpose is of its own kind, so that it needs formulas given U alone."""
+
+    @property
+    def _transposed(self) -> Self:
+        """The copula of (V, U). By default it is this one, which is then exchangeable."""
+        return self
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self._transposed._hfunc1(v, u)
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self._transposed._hinv1(v, p)
 
 
 class Mirror(Copula):

@@ -10,7 +10,7 @@ from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.functions import SeriesBasis, reflection_signs
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.bases.projection import concordance_matrix, legendre_projection
-from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
 from lancopula.core.numerics import Array, block_rows
 
 # One inversion costs about as much as this many evaluations of the density.
@@ -84,7 +84,7 @@ class Expansion:
         return float(np.sum((np.abs(self.matrix[n, k]) * left[n] * right[k])[1:]))
 
 
-class ExpansionCopula(TailFree):
+class ExpansionCopula(Transposable, TailFree):
     """An expansion that is known to be nonnegative, up to rounding."""
 
     def __init__(self, expansion: Expansion) -> None:
@@ -108,9 +108,6 @@ class ExpansionCopula(TailFree):
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
         return self.expansion.evaluate(u, v, (False, True))
-
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self.expansion.evaluate(u, v, (True, False))
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         first, second = self.expansion.bases
@@ -138,9 +135,6 @@ class ExpansionCopula(TailFree):
     def _transposed(self) -> "ExpansionCopula":
         terms = np.ascontiguousarray(self.expansion.terms.T)
         return ExpansionCopula(Expansion(self.expansion.bases[::-1], terms))
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self._transposed._hinv1(v, p)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         ceiling = 1 + self.expansion.bound()

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from lancopula.bases.classical import LEGENDRE
-from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
 from lancopula.copulas.knots import Knots
 from lancopula.core.numerics import Array, Indices, frozen
 
@@ -39,7 +39,7 @@ def balance(knots: Knots, values: Array) -> Array:
     return scaled
 
 
-class GridCopula(TailFree):
+class GridCopula(Transposable, TailFree):
     """An exact copula with closed forms for everything, at a cost that is free of any order.
 
     `values[i, j]` is the density at knots i and j, and has uniform margins.
@@ -123,9 +123,6 @@ class GridCopula(TailFree):
         low = self._up_to_v(self._along_v, self.values, at, *across)
         return low + s * (self._up_to_v(self._along_v[1:], self.values[1:], at, *across) - low)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._transposed._hfunc1(v, u)
-
     def _hinv1(self, u: Array, p: Array) -> Array:
         i, s = self.knots.locate(u)
         start = i * len(self.knots)
@@ -140,9 +137,6 @@ class GridCopula(TailFree):
         left = self._between_rows(self.values, at, s)
         right = self._between_rows(self.values, at + 1, s)
         return self.knots.advance(j, left, right, rest)
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self._transposed._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
         points = self.knots.separated()

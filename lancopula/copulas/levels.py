@@ -1,15 +1,14 @@
-"""Copulas written in terms of log u and log(1 - u), both of which are known to full precision."""
+"""Copulas that are precise in every corner, since a point is measured from either end of (0, 1)."""
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import scipy
 
 from lancopula.bases.classical import legendre_derivatives
-from lancopula.copulas.copula import LOWER, UPPER, Corner
-from lancopula.copulas.mirror import CorneredCopula
+from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.copulas.copula import FAINT, LOWER, UPPER, Copula, Corner, Mirror, Transposable
 from lancopula.core.numerics import Array, arcsine_rule
 
 # With this many nodes, θ_nk is good to 1e-6 even at τ = 0.95,
@@ -54,34 +53,86 @@ class Level:
     def normal_score(self) -> Array:
         return scipy.special.ndtri(self.distance) * (-1 if self.upper else 1)
 
+    def quantile(self, margin: PolynomialBasis) -> Array:
+        return margin.isf(self.distance) if self.upper else margin.ppf(self.distance)
 
-class LevelCopula(CorneredCopula):
-    """A copula whose formulas take each coordinate as a `Level`.
 
-    By default it is exchangeable. `tails` are its lower and upper tail dependence.
-    """
-
-    tails = (0.0, 0.0)
+class CorneredCopula(Copula):
+    """A copula whose formulas take each coordinate as a `Level`, to be precise in any corner."""
 
     @abstractmethod
     def log_density(self, first: Level, second: Level) -> Array: ...
 
     @abstractmethod
-    def conditional(self, first: Level, second: Level) -> Array:
+    def given_first(self, first: Level, second: Level) -> Array:
         """The probability, given the first, that the second is nearer to its end than here."""
 
-    @property
-    def exchanged(self) -> Self:
-        return self
+    @abstractmethod
+    def given_second(self, first: Level, second: Level) -> Array:
+        """The probability, given the second, that the first is nearer to its end than here."""
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self.log_density(Level(u, corner[0]), Level(v, corner[1]))
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.log_density(Level(u), Level(v))
 
-    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self.conditional(Level(u, corner[0]), Level(v, corner[1]))
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.exp(self._logpdf(u, v))
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self.exchanged.conditional(Level(v, corner[1]), Level(u, corner[0]))
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.given_first(Level(u), Level(v))
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self.given_second(Level(u), Level(v))
+
+    def _mirrored(self, corner: Corner) -> Copula:
+        return _PreciseMirror(self, corner) if any(corner) else self
+
+
+class _PreciseMirror(Mirror):
+    """By the original's own formulas for the corner."""
+
+    original: CorneredCopula
+
+    def _levels(self, u: Array, v: Array) -> tuple[Level, Level]:
+        return Level(u, self.corner[0]), Level(v, self.corner[1])
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.original.log_density(*self._levels(u, v))
+
+    def _pdf(self, u: Array, v: Array) -> Array:
+        return np.exp(self._logpdf(u, v))
+
+    def _hfunc1(self, u: Array, v: Array) -> Array:
+        return self.original.given_first(*self._levels(u, v))
+
+    def _hfunc2(self, u: Array, v: Array) -> Array:
+        return self.original.given_second(*self._levels(u, v))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        rough = super()._cdf(u, v)
+        return self._refined_cdf(u, v, np.where(rough < FAINT, 0, rough))
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        v = super()._hinv1(u, p)
+        faint = np.minimum(np.minimum(u, v), p) < FAINT
+        if faint.any():
+            v[faint] = Copula._hinv1(self, u[faint], p[faint])
+        return v
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        u = super()._hinv2(p, v)
+        faint = np.minimum(np.minimum(u, v), p) < FAINT
+        if faint.any():
+            u[faint] = Copula._hinv2(self, p[faint], v[faint])
+        return u
+
+
+class LevelCopula(CorneredCopula, Transposable):
+    """The form of a classical family. `tails` are its lower and upper tail dependence."""
+
+    tails = (0.0, 0.0)
+
+    def given_second(self, first: Level, second: Level) -> Array:
+        return self._transposed.given_first(second, first)
 
     def _tail_limit(self, corner: Corner) -> float:
         return float({LOWER: self.tails[0], UPPER: self.tails[1]}.get(corner, 0))

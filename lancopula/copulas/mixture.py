@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
 from lancopula.core.numerics import Array, arcsine_rule
 
 # Enough for τ to 1e-5 at τ = 0.95.
 _KENDALL_NODES = 256
 
 
-class Product(TailFree):
+class Product(Transposable, TailFree):
     """The independence copula, C = uv."""
 
     def _pdf(self, u: Array, v: Array) -> Array:
@@ -23,16 +23,10 @@ class Product(TailFree):
     def _hfunc1(self, u: Array, v: Array) -> Array:
         return v.copy()
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return u.copy()
-
     def _mirrored(self, corner: Corner) -> Copula:
         return self
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        return p.copy()
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
         return p.copy()
 
     def _theta(self, degree: int) -> Array:

@@ -72,7 +72,7 @@ class Archimedean(LevelCopula):
         y, log_d1_y = self.generator.log_phi(second)
         return self.generator.log_derivatives(log_sum(x, y))[1] - log_d1_x - log_d1_y
 
-    def conditional(self, first: Level, second: Level) -> Array:
+    def given_first(self, first: Level, second: Level) -> Array:
         x, log_d1_x = self.generator.log_phi(first)
         y, _ = self.generator.log_phi(second)
         span = softplus(y - x)

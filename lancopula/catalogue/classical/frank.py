@@ -45,7 +45,7 @@ class _ExactFrank(LevelCopula):
         scale = np.log(abs(self.theta)) + self._log_change(np.ones(1))
         return scale - self.theta * (first.u + second.u) - 2 * log_sum(*self._parts(first, second))
 
-    def conditional(self, first: Level, second: Level) -> Array:
+    def given_first(self, first: Level, second: Level) -> Array:
         below, above = self._parts(first, second)
         return np.exp(-softplus(below - above if second.upper else above - below))
 
@@ -64,9 +64,6 @@ class _ExactFrank(LevelCopula):
             return -softplus(log_share) / self.theta
         rest = softplus(odds) - softplus(odds - self.theta)
         return np.where(log_share < -1, -log_complement(log_share), rest) / self.theta
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
         return self if corner[0] == corner[1] else _ExactFrank(-self.theta)

@@ -57,7 +57,7 @@ class _ExactStudent(LevelCopula):
         """Given x, y is Student's t about r x, with one more degree of freedom and this scale."""
         return np.sqrt(self.residual_variance * (self.df + x * x) / (self.df + 1))
 
-    def conditional(self, first: Level, second: Level) -> Array:
+    def given_first(self, first: Level, second: Level) -> Array:
         x = t_quantile(self.df, first)
         y = t_quantile(self.df, second)
         side = -1 if second.upper else 1
@@ -67,9 +67,6 @@ class _ExactStudent(LevelCopula):
         x = t_quantile(self.df, Level(u))
         noise = t_quantile(self.df + 1, Level(p))
         return scipy.special.stdtr(self.df, self.r * x + self._scale(x) * noise)
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self._hinv1(v, p)
 
     def _cdf(self, u: Array, v: Array) -> Array:
         """∂C/∂r is elementary (Genz, 2004). From r = -1, in r = -cos a, every term is positive."""

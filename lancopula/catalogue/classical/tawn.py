@@ -45,7 +45,7 @@ class _ExactTawn(LevelCopula):
         self.tails = 0.0, max(psi1 + psi2 - norm, 0)
 
     @property
-    def exchanged(self) -> "_ExactTawn":
+    def _transposed(self) -> "_ExactTawn":
         return _ExactTawn(self.psi2, self.psi1, self.theta)
 
     def _parts(self, first: Level, second: Level) -> tuple[Array, Array, Array]:
@@ -68,7 +68,7 @@ class _ExactTawn(LevelCopula):
             logs = log_sum(logs, cross + (1 - self.theta) * (over_a + over_b))
         return logs - self.psi1 * first.log - self.psi2 * second.log - np.exp(a + over_a)
 
-    def conditional(self, first: Level, second: Level) -> Array:
+    def given_first(self, first: Level, second: Level) -> Array:
         a, over_a, _ = self._parts(first, second)
         log_below = self._log_partial(self.psi1, over_a) + (1 - self.psi2) * second.log
         log_below -= np.exp(a) * np.expm1(over_a)

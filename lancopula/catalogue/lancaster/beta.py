@@ -7,8 +7,8 @@ from lancopula.bases.classical import Beta
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import POSITIVE
-from lancopula.copulas.copula import Copula, Corner, TailFree
-from lancopula.copulas.mirror import CorneredCopula
+from lancopula.copulas.copula import Copula, TailFree, Transposable
+from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.numerics import Array
 
 
@@ -41,55 +41,62 @@ class BetaFamily(Family):
         return Triangle(self.a, self.b)
 
 
-class Triangle(CorneredCopula, TailFree):
+class Triangle(CorneredCopula, Transposable, TailFree):
     """The density is proportional to x^(a-1) y^(b-1) where x + y ≤ 1, and 0 beyond."""
 
     def __init__(self, a: float, b: float) -> None:
         self.a = a
         self.b = b
-        self.first = Beta((a, b + 1))
-        self.second = Beta((b, a + 1))
+        self.x_margin = Beta((a, b + 1))
+        self.y_margin = Beta((b, a + 1))
         # The log of Γ(a + 1) Γ(b + 1) / Γ(a + b + 1).
         self.log_constant = np.log(a + b + 1) + scipy.special.betaln(a + 1, b + 1)
 
-    def _parts(self, u: Array, v: Array, corner: Corner) -> list[Array]:
-        """x, 1 - x, y and 1 - y, each found from the end at which it is small."""
-        parts: list[Array] = []
-        for margin, p, upper in zip((self.first, self.second), (u, v), corner, strict=True):
-            near = Beta(margin.shapes[::-1]).ppf(p) if upper else margin.ppf(p)
-            parts.extend((1 - near, near) if upper else (near, 1 - near))
-        return [np.maximum(part, 1e-300) for part in parts]
+    @property
+    def _transposed(self) -> "Triangle":
+        return Triangle(self.b, self.a)
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, x_rest, y, y_rest = self._parts(u, v, corner)
+    def log_density(self, first: Level, second: Level) -> Array:
+        x, x_rest = _value_and_rest(self.x_margin, first)
+        y, y_rest = _value_and_rest(self.y_margin, second)
         logs = self.log_constant - self.b * np.log(x_rest) - self.a * np.log(y_rest)
         inside = np.where(x < y, x <= y_rest, y <= x_rest) & (np.minimum(x_rest, y_rest) > 1e-300)
         return np.where(inside, logs, -np.inf)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        x = self.first.ppf(u)
-        y = self.second.ppf(v)
+        x = self.x_margin.ppf(u)
+        y = self.y_margin.ppf(v)
         xlogy = scipy.special.xlogy
         inside = x + y < 1
         box = np.exp(xlogy(self.a, x * inside) + xlogy(self.b, y) - self.log_constant)
         return np.where(inside, box, u + v - 1)
 
-    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, x_rest, y, y_rest = self._parts(u, v, corner)
-        log_y = np.where(y < 0.5, np.log(y), np.log1p(-np.minimum(y_rest, 0.5)))
-        log_x_rest = np.where(x < 0.5, np.log1p(-np.minimum(x, 0.5)), np.log(x_rest))
-        logs = self.b * np.minimum(log_y - log_x_rest, 0)
-        return -np.expm1(logs) if corner[1] else np.exp(logs)
+    def given_first(self, first: Level, second: Level) -> Array:
+        x, x_rest = _value_and_rest(self.x_margin, first)
+        y, y_rest = _value_and_rest(self.y_margin, second)
+        logs = self.b * np.minimum(_log(y, y_rest) - _log(x_rest, x), 0)
+        return -np.expm1(logs) if second.upper else np.exp(logs)
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        return Triangle(self.b, self.a)._given_first(v, u, (corner[1], corner[0]))
+    def given_second(self, first: Level, second: Level) -> Array:
+        return self._transposed.given_first(second, first)
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        return self.second.cdf((1 - self.first.ppf(u)) * p ** (1 / self.b))
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return Triangle(self.b, self.a)._hinv1(v, p)
+        return self.y_margin.cdf((1 - self.x_margin.ppf(u)) * p ** (1 / self.b))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         x, y, _ = rng.dirichlet([self.a, self.b, 1], size).T
-        return np.column_stack([self.first.cdf(x), self.second.cdf(y)])
+        return np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
+
+
+def _value_and_rest(margin: Beta, level: Level) -> Array:
+    """The quantile x, and 1 - x. They are found from the level's end, where that one is small."""
+    if level.upper:
+        rest = Beta(margin.shapes[::-1]).ppf(level.distance)
+        return np.maximum([1 - rest, rest], 1e-300)
+    x = margin.ppf(level.distance)
+    return np.maximum([x, 1 - x], 1e-300)
+
+
+def _log(x: Array, rest: Array) -> Array:
+    """log x, from whichever of x and `rest` = 1 - x is the smaller."""
+    return np.where(x < 0.5, np.log(x), np.log1p(-np.minimum(rest, 0.5)))

@@ -12,7 +12,7 @@ from lancopula.catalogue.lancaster.gamma import rising_ratio
 from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
 from lancopula.catalogue.parameters import POSITIVE, Interval, ParameterValues
 from lancopula.copulas.copula import Copula, Corner, TailFree
-from lancopula.copulas.mirror import CorneredCopula, quantiles
+from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.arguments import refuse_unused
 from lancopula.core.numerics import Array, integrate_pieces, interior
 
@@ -100,9 +100,12 @@ class _Sum(CorneredCopula, TailFree):
         self.step = distribution(b)
         self.total = distribution(a + b)
 
-    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, s = quantiles(self.start, self.total, u, v, corner)
-        return (self.step.sf if corner[1] else self.step.cdf)(s - x)
+    def _quantiles(self, first: Level, second: Level) -> tuple[Array, Array]:
+        return first.quantile(self.start), second.quantile(self.total)
+
+    def given_first(self, first: Level, second: Level) -> Array:
+        x, s = self._quantiles(first, second)
+        return (self.step.sf if second.upper else self.step.cdf)(s - x)
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         return self.total.cdf(self.start.ppf(u) + self.step.ppf(p))
@@ -120,15 +123,15 @@ class _Sum(CorneredCopula, TailFree):
 class GammaSum(_Sum):
     """Given the sum, U / S is beta(a, b)."""
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, s = quantiles(self.start, self.total, u, v, corner)
+    def log_density(self, first: Level, second: Level) -> Array:
+        x, s = self._quantiles(first, second)
         gap = s - x
         logs = self.step.logpdf(np.where(gap > 0, gap, 1)) - self.total.logpdf(s)
         return np.where(gap > 0, logs, -np.inf)
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, s = quantiles(self.start, self.total, u, v, corner)
-        tail = scipy.special.betaincc if corner[0] else scipy.special.betainc
+    def given_second(self, first: Level, second: Level) -> Array:
+        x, s = self._quantiles(first, second)
+        tail = scipy.special.betaincc if first.upper else scipy.special.betainc
         return tail(self.a, self.b, np.minimum(x, s) / s)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
@@ -143,16 +146,16 @@ class GammaSum(_Sum):
 class HyperbolicSum(_Sum):
     """Given the sum s, the density of U has peaks near 0, near s, or between them."""
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, s = quantiles(self.start, self.total, u, v, corner)
+    def log_density(self, first: Level, second: Level) -> Array:
+        x, s = self._quantiles(first, second)
         return self.step.logpdf(s - x) - self.total.logpdf(s)
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, s = quantiles(self.start, self.total, u, v, corner)
+    def given_second(self, first: Level, second: Level) -> Array:
+        x, s = self._quantiles(first, second)
         a = self.a
         b = self.b
         # Given the sum the skew drops out, so the part above x is that below -x for the sum -s.
-        if corner[0]:
+        if first.upper:
             x = -x
             s = -s
         reach = 12 + 9 * np.sqrt(a * b / (a + b))

@@ -10,8 +10,8 @@ from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gaussian import Mehler, geometric_tail
 from lancopula.catalogue.parameters import POSITIVE, Interval
-from lancopula.copulas.copula import LOWER, Copula, Corner, TailFree
-from lancopula.copulas.mirror import CorneredCopula, quantiles
+from lancopula.copulas.copula import Copula, TailFree
+from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, blocks
 
@@ -96,7 +96,8 @@ class GammaMixture(CorneredCopula, TailFree):
         self.alpha = alpha
         self.beta = beta
         self.lam = lam
-        self.first, self.second = (Exponential() if a == 1 else Gamma((a,)) for a in (alpha, beta))
+        self.x_margin = Exponential() if alpha == 1 else Gamma((alpha,))
+        self.y_margin = Exponential() if beta == 1 else Gamma((beta,))
 
     def _count_probabilities(self, size: float, count: int) -> Array:
         """The negative binomial probabilities of 0 ... count - 1."""
@@ -127,29 +128,25 @@ class GammaMixture(CorneredCopula, TailFree):
                 yield rows, int(low[rows].min()), int(high[rows].max())
 
     def _sum(
-        self,
-        u: Array,
-        v: Array,
-        corner: Corner,
-        integrate_x: bool = False,
-        integrate_y: bool = False,
+        self, first: Level, second: Level, integrate_x: bool = False, integrate_y: bool = False
     ) -> Array:
-        """The copula's density, integrated from `corner` in the chosen variables."""
-        x, y = quantiles(self.first, self.second, u, v, corner)
+        """The copula's density, integrated in the chosen variables from each level's own end."""
+        x = first.quantile(self.x_margin)
+        y = second.quantile(self.y_margin)
         scale = 1 - self.lam
-        beyond = integrate_x and corner[0]
+        beyond = integrate_x and first.upper
         # A variable that is not integrated is divided by its density; logs keep that in range.
-        log_x = np.zeros(len(x)) if integrate_x else self.first.logpdf(x) + np.log(scale)
-        log_y = np.zeros(len(y)) if integrate_y else self.second.logpdf(y) + np.log(scale)
+        log_x = np.zeros(len(x)) if integrate_x else self.x_margin.logpdf(x) + np.log(scale)
+        log_y = np.zeros(len(y)) if integrate_y else self.y_margin.logpdf(y) + np.log(scale)
         x = x / scale
         y = y / scale
-        result = np.empty(len(u))
+        result = np.empty(len(x))
         for rows, low, high in self._windows(x, y, beyond):
             k = np.arange(high)
             # A gamma cdf is the sum of the densities of all larger shapes.
             x_terms = _gamma_densities(self.alpha + k[low:] + integrate_x, x[rows], log_x[rows])
             y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
-            if integrate_y and corner[1]:
+            if integrate_y and second.upper:
                 y_terms = _upper_tails(self.beta, y[rows], y_terms)
             elif integrate_y:
                 y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
@@ -173,24 +170,24 @@ class GammaMixture(CorneredCopula, TailFree):
         products = [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)]
         return np.sum(products, axis=0)
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
+    def log_density(self, first: Level, second: Level) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(self._sum(u, v, corner))
+            return np.log(self._sum(first, second))
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._sum(u, v, LOWER, integrate_x=True, integrate_y=True)
+        return self._sum(Level(u), Level(v), integrate_x=True, integrate_y=True)
 
-    def _given_first(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self._sum(u, v, corner, integrate_y=True)
+    def given_first(self, first: Level, second: Level) -> Array:
+        return self._sum(first, second, integrate_y=True)
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self._sum(u, v, corner, integrate_x=True)
+    def given_second(self, first: Level, second: Level) -> Array:
+        return self._sum(first, second, integrate_x=True)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
         x, y = (1 - self.lam) * rng.standard_gamma(shape, (2, size))
         x += rng.standard_gamma(self.alpha - self.beta, size)
-        return np.column_stack([self.first.cdf(x), self.second.cdf(y)])
+        return np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
 
 
 def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
@@ -214,8 +211,9 @@ class Kibble(GammaMixture):
     def _add_count(self, terms: Array, low: int) -> Array:
         return terms[:, low:]
 
-    def _log_density(self, u: Array, v: Array, corner: Corner) -> Array:
-        x, y = quantiles(self.first, self.second, u, v, corner)
+    def log_density(self, first: Level, second: Level) -> Array:
+        x = first.quantile(self.x_margin)
+        y = second.quantile(self.y_margin)
         lam = self.lam
         index = self.alpha - 1
         half = np.sqrt(lam * x) * np.sqrt(y) / (1 - lam)
@@ -227,8 +225,8 @@ class Kibble(GammaMixture):
         series[tiny] = _log_power_series(self.alpha, half[tiny])
         return series - lam * (x + y) / (1 - lam) - self.alpha * np.log1p(-lam)
 
-    def _given_second(self, u: Array, v: Array, corner: Corner) -> Array:
-        return self._given_first(v, u, (corner[1], corner[0]))
+    def given_second(self, first: Level, second: Level) -> Array:
+        return self.given_first(second, first)
 
 
 def _log_power_series(alpha: float, half: Array) -> Array:

@@ -5,7 +5,7 @@ import scipy
 
 from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import Interval
-from lancopula.copulas.copula import Copula, Corner, TailFree
+from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
 from lancopula.copulas.levels import Level
 from lancopula.core.numerics import Array
 
@@ -41,7 +41,7 @@ def geometric_tail(rate: float, order: int) -> float:
     return rate ** (2 * order + 2) / (1 - rate * rate)
 
 
-class Mehler(TailFree):
+class Mehler(Transposable, TailFree):
     """The copula of two standard normals with correlation r."""
 
     def __init__(self, r: float) -> None:
@@ -71,16 +71,10 @@ class Mehler(TailFree):
         y = scipy.special.ndtri(v)
         return scipy.special.ndtr((y - self.r * x) / self.residual_sd)
 
-    def _hfunc2(self, u: Array, v: Array) -> Array:
-        return self._hfunc1(v, u)
-
     def _hinv1(self, u: Array, p: Array) -> Array:
         x = scipy.special.ndtri(u)
         noise = scipy.special.ndtri(p)
         return scipy.special.ndtr(self.r * x + self.residual_sd * noise)
-
-    def _hinv2(self, p: Array, v: Array) -> Array:
-        return self._hinv1(v, p)
 
     def _mirrored(self, corner: Corner) -> Copula:
         return self if corner[0] == corner[1] else Mehler(-self.r)
