@@ -24,7 +24,7 @@ def log_mean_over_boxes(logpdf: Callable[[Array], Values], rows: Boxes) -> Array
         members = np.flatnonzero(width_classes == width_class)
         for part in blocks(len(members), 2**17 // count):
             boxes = rows.take(members[part])
-            spans = (boxes.high - boxes.low).T[:, None]
+            spans = boxes.widths.T[:, None]
             points = boxes.low.T[:, None] + spans * _even_points(len(rows.low), count)
             logs = np.logaddexp.reduce(logpdf(interior(points)), axis=1)
             result[members[part]] = logs - np.log(count)

@@ -118,7 +118,7 @@ class Copula(Surface):
             rough[at] = integral(self._hfunc1, u[at], v[at])
         at = faint & (u > v)
         if at.any():
-            rough[at] = integral(lambda v, u: self._hfunc2(u, v), v[at], u[at])
+            rough[at] = integral(self._exchanged()._hfunc1, v[at], u[at])
         return rough
 
     def _quantile_rule(self, count: int) -> tuple[Array, Array, Array]:

@@ -97,7 +97,7 @@ class CubeDensity(ABC):
     ) -> Values:
         array, index = self._points(u)
         flat = array.reshape(-1, self.dim)
-        values = np.empty(array.size // self.dim)
+        values = np.empty(len(flat))
         for part in blocks(len(flat), 2048):
             points = flat[part].T
             clamped = np.ascontiguousarray(np.clip(np.nan_to_num(points, nan=0.5), 0, 1))
@@ -141,11 +141,10 @@ class MultivariateCopula(CubeDensity):
 
     def _orthant(self, points: Array, upper: bool) -> tuple[Array, Array]:
         """The probability beyond each point toward a corner, and its standard error."""
-        rows = np.zeros(points.shape[1], np.intp)
         if upper:
-            boxes = Boxes(points, np.ones(points.shape), rows=rows)
+            boxes = Boxes(points, np.ones(points.shape))
         else:
-            boxes = Boxes(np.zeros(points.shape), points, rows=rows)
+            boxes = Boxes(np.zeros(points.shape), points)
         solid = np.flatnonzero((boxes.widths > 0).all(axis=0))
         mass, error = np.zeros((2, len(boxes)))
         mass[solid], error[solid] = box_mass(self._sampler, boxes.take(solid), seed=self._seed)

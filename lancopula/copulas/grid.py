@@ -84,13 +84,10 @@ class GridCopula(Transposable, TailFree):
     def _pdf(self, u: Array, v: Array) -> Array:
         i, s = self.knots.locate(u)
         j, t = self.knots.locate(v)
-        size = len(self.knots)
-        flat = self.values.ravel()
-        rest = 1 - t
-        at = i * size + j
-        low = flat.take(at) * rest + flat[1:].take(at) * t
-        high = flat[size:].take(at) * rest + flat[size + 1 :].take(at) * t
-        return low * (1 - s) + high * s
+        at = i * len(self.knots) + j
+        left = self._between_rows(self.values, at, s)
+        right = self._between_rows(self.values, at + 1, s)
+        return left * (1 - t) + right * t
 
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         rows = self.knots.interpolate(self.values.T, u).T

@@ -86,14 +86,11 @@ class ManyDependence(Generic[Sampled]):
         return boxes.known & (boxes.widths < _NARROW_TIE)
 
     def mass(self, boxes: Boxes) -> Array:
-        is_solid = boxes.extents.min(axis=0) > 0
-        found = np.zeros(is_solid.sum())
-        for group in self._groups(boxes.take(is_solid)):
-            found[group.chosen] = box_mass(group.sampler, group.boxes, group.at_middle, self.seed)[
-                0
-            ]
+        solid = np.flatnonzero(boxes.extents.min(axis=0) > 0)
         result = np.zeros(len(boxes))
-        result[is_solid] = found
+        for group in self._groups(boxes.take(solid)):
+            mass, _ = box_mass(group.sampler, group.boxes, group.at_middle, self.seed)
+            result[solid[group.chosen]] = mass
         return result
 
     def log_mean_density(self, boxes: Boxes) -> Array:

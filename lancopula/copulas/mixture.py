@@ -17,6 +17,9 @@ class Product(Transposable, TailFree):
     def _pdf(self, u: Array, v: Array) -> Array:
         return np.ones(len(u))
 
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return np.zeros(len(u))
+
     def _cdf(self, u: Array, v: Array) -> Array:
         return u * v
 

@@ -62,11 +62,9 @@ class PairDependence:
     def mass(self, boxes: Boxes) -> Array:
         extents = boxes.extents
         result = extents.prod(axis=0)
-        is_joint = np.asarray(~boxes.is_free.any(axis=0) & extents.all(axis=0))
-        found = np.empty(is_joint.sum())
-        for copula, chosen, part in self._corners(boxes.take(is_joint)):
-            found[chosen] = _mass(copula, part)
-        result[is_joint] = found
+        joint = np.flatnonzero(~boxes.is_free.any(axis=0) & extents.all(axis=0))
+        for copula, chosen, part in self._corners(boxes.take(joint)):
+            result[joint[chosen]] = _mass(copula, part)
         return result
 
     def quantiles(self, boxes: Boxes, order: Sequence[int], p: Array) -> Array:

@@ -106,7 +106,7 @@ def _is_narrow(low: Array, high: Array) -> np.ndarray:
 
 def given_first(copula: PairFunctions, low: Array, high: Array, v: Array) -> Array:
     """P(V ≤ v given that U lies within its side)."""
-    narrow = np.True_ if low is high else _is_narrow(low, high)
+    narrow = _is_narrow(low, high)
     if narrow.all():
         return copula.hfunc1((low + high) / 2, v)
     result = np.empty(len(v))
