@@ -61,13 +61,13 @@ def write_fit(path: str | os.PathLike[str], fit: Contents) -> None:
 
 def _read_warning(node: Node) -> Diagnostic:
     code, message, column = node.items(3)
-    return Diagnostic(code.text(), message.text(), None if column.is_null else column.label())
+    return Diagnostic(code.text(), message.text(), column.label())
 
 
 def _read_digest(node: Node, sample: Sample, estimate: AnyEstimate) -> Digest:
     # Version 1 read tied rows at their middles, so a log-likelihood is found again if it can be.
     llf = node["llf"].number(finite=False) if sample.is_subsample else None
-    warnings = map(_read_warning, node["warnings"].items()) if "warnings" in node else ()
+    warnings = node["warnings"].each(_read_warning) if "warnings" in node else ()
     digest = Digest(llf, warnings=tuple(warnings))
     if not sample.rows_omitted:
         return digest

@@ -54,7 +54,7 @@ def read_marginals(node: Node, sample: Sample, namespace: Mapping[str, object] |
     reasons: tuple[str, ...] = ()
     if "distributions" in node:
         each = list(map(read_marginal, node["distributions"].items(count), sample.ranks))
-        reasons = tuple(one.text() for one in node["reasons"].items())
+        reasons = tuple(node["reasons"].each(Node.text))
     models = {}
     if "regressions" in node:
         listed = enumerate(node["regressions"].items(count))
@@ -80,7 +80,7 @@ def read_marginals(node: Node, sample: Sample, namespace: Mapping[str, object] |
 
 def _version1_models(node: Node) -> dict[int, LinearModel]:
     """There the formula holds one table for both columns."""
-    labels = [label.text() for label in node["labels"].items()]
+    labels = node["labels"].each(Node.text)
     ones = np.ones(len(labels))
     r_squared = node["r_squared"].array(2, finite=False)
     coefficients = node["coefficients"].array(len(labels), 2)
@@ -93,7 +93,7 @@ def _declared(node: Node, variables: Variables) -> Variables:
     codings = {}
     for entry in node["categories"].items():
         name, labels = entry.items(2)
-        codings[name.label()] = Coding(tuple(one.label() for one in labels.items()))
+        codings[name.label()] = Coding(tuple(labels.each(Node.label)))
     flags = {}
     for entry in node["flags"].items():
         name, direction, flag = entry.items(3)

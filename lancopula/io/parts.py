@@ -9,7 +9,12 @@ from lancopula.bases.registry import BY_NAME, KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
 from lancopula.core.errors import StorageError
-from lancopula.core.scipy_distributions import has_affordable_shapes, require_affordable
+from lancopula.core.scipy_distributions import (
+    continuous_family,
+    has_affordable_shapes,
+    require_affordable,
+    shape_names,
+)
 from lancopula.formats.nodes import Node
 
 # Twice what any estimator uses.
@@ -40,10 +45,10 @@ def read_basis(tagged: Node) -> PolynomialBasis:
     name = node["kind"].text([*BY_NAME, Numeric.kind])
     stored = node["shapes"]
     if name == Numeric.kind:
-        family = vars(scipy.stats).get(node["distribution"].text())
-        if not isinstance(family, scipy.stats.rv_continuous):
+        family = continuous_family(node["distribution"].text())
+        if family is None:
             raise node["distribution"].refusal("a continuous distribution of scipy.stats")
-        shapes = tuple(stored.each(Node.number, family.numargs))
+        shapes = tuple(stored.each(Node.number, len(shape_names(family))))
         stored.require(has_affordable_shapes(family.name, shapes), "of a usable size")
         basis: PolynomialBasis = Numeric(shapes, distribution=family, loc=loc, scale=scale)
         stored.require(not np.isnan(basis.support).any(), "within their range")
