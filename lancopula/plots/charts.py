@@ -54,35 +54,6 @@ def band(
             text.set_parse_math(False)
 
 
-def criterion_curve(ax: MaybeAxes, values: Array, chosen: int) -> Axes:
-    """A criterion against the order from 0, with the chosen order ringed."""
-    ax = canvas.axes(ax)
-    ax.plot(values, "o-", color=canvas.BLUE, markersize=4)
-    _ring(ax, chosen, values[chosen], chosen)
-    ax.locator_params("x", integer=True)
-    # The axis stops early, to keep the minimum visible when high orders blow up.
-    low = values.min()
-    high = max(values[0], np.median(values))
-    if low < high < values.max():
-        margin = 0.08 * (high - low)
-        ax.set_ylim(low - margin, high + margin)
-    ax.legend()
-    return ax
-
-
-def criterion_map(ax: MaybeAxes, values: Array, chosen: tuple[int, ...]) -> Axes:
-    """A criterion over (N1, N2) from 0, with the chosen pair ringed."""
-    ax = canvas.axes(ax)
-    top = max(float(np.quantile(values, 0.7)), values.min() + 1e-9)
-    image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL, vmax=top)
-    ax.figure.colorbar(image, ax=ax, label="LSCV", extend="max")
-    _ring(ax, chosen[0], chosen[1], chosen)
-    canvas.ticks(ax.xaxis, range(values.shape[0]))
-    canvas.ticks(ax.yaxis, range(values.shape[1]))
-    ax.legend(loc="upper right")
-    return ax
-
-
 def matrix(
     ax: MaybeAxes,
     values: Array,
@@ -115,23 +86,3 @@ def outline(ax: Axes, rows: Indices, columns: Indices) -> None:
         corner = (column - 0.46, row - 0.46)
         frame = canvas.pyplot().Rectangle(corner, 0.92, 0.92, fill=False, linewidth=2)
         ax.add_patch(frame).set_edgecolor(canvas.ORANGE)
-
-
-def tail_curve(ax: MaybeAxes, q: Array, model: Array, bounds: Array, data: Array) -> Axes:
-    """Tail concentration against the quantile `q`, on a logit axis."""
-    ax = canvas.axes(ax)
-    ax.plot(q, model, color=canvas.BLUE, label="model")
-    ax.plot(q, data, "o", color=canvas.VERMILION, markersize=3, label="data")
-    canvas.shade(ax, q, *bounds)
-    ax.plot(q, np.minimum(q, 1 - q), ":", color=canvas.GREY, label="independence")
-    ax.set(xscale="logit", ylim=(-0.02, 1.02))
-    marks = [mark for mark in (1e-4, 1e-3, 0.01, 0.1) if mark >= q[0] / 1.5][:3]
-    marks = [*marks, 0.5, *np.subtract(1, marks[::-1])]
-    ax.set_xticks(marks, [f"{mark:g}" for mark in marks], fontsize="small")
-    ax.set_xticks([], minor=True)
-    ax.legend(fontsize="small", ncols=2)
-    return ax
-
-
-def _ring(ax: Axes, x: float, y: float, order: object) -> None:
-    ax.plot(x, y, "o", ms=11, mfc="none", mec=canvas.VERMILION, mew=2, label=f"N = {order}")
