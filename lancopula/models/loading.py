@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from typing import cast
 
-from lancopula.estimators.estimate import PairEstimate
-from lancopula.estimators.multivariate.estimate import MultivariateEstimate
-from lancopula.estimators.varying.estimate import VaryingEstimate
-from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.io.fits import read_fit
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.multivariate import MultivariateLancasterCopula
 from lancopula.models.varying import VaryingCopula
 from lancopula.models.vine import LancasterVine
+
+# By the kind of estimate. Every other kind is a method of fitting a pair.
+_CLASSES: dict[str, type] = {
+    "varying": VaryingCopula,
+    "vine": LancasterVine,
+    "multivariate": MultivariateLancasterCopula,
+}
 
 
 def load(
@@ -31,13 +33,5 @@ def load(
     -------
     The fit, of the class that it had.
     """
-    sample, estimate, marginals, digest = read_fit(path, namespace)
-    if isinstance(estimate, PairEstimate):
-        return LancasterCopula(sample, estimate, marginals, digest)
-    if isinstance(estimate, VaryingEstimate):
-        return VaryingCopula(sample, estimate, marginals, digest)
-    if isinstance(estimate, VineEstimate):
-        return LancasterVine(sample, estimate, marginals, digest)
-    return MultivariateLancasterCopula(
-        sample, cast(MultivariateEstimate, estimate), marginals, digest
-    )
+    contents = read_fit(path, namespace)
+    return _CLASSES.get(contents.estimate.kind, LancasterCopula)(*contents)

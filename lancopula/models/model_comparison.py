@@ -1,6 +1,6 @@
 """Comparing any fits to the same rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -65,23 +65,20 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
     # A varying copula leads, since only its sample can be scored by every model.
     named = dict(sorted(named.items(), key=lambda entry: not _varies(entry[1])))
     leader, first = next(iter(named.items()))
-    orders = {name: _alignment(first, fit) for name, fit in named.items()}
-    unlike = [name for name, fit in named.items() if not _same_sample(first, fit, orders[name])]
-    differ = not all(_same_marginals(first, fit, orders[name]) for name, fit in named.items())
-    obstacle = _why_not_joint(first, named, orders) if differ else ""
+    unlike = [name for name, fit in named.items() if not _same_sample(first, fit)]
+    differ = not all(_same_marginals(first, fit) for name, fit in named.items())
+    obstacle = _why_not_joint(first, named.values()) if differ else ""
     by_joint = differ and not obstacle
     for name in unlike:
-        if not (by_joint and _same_values(first, named[name], orders[name])):
-            raise DataError(_different_data(leader, name, named, orders[name], obstacle))
+        if not (by_joint and _same_values(first, named[name])):
+            raise DataError(_different_data(leader, name, named, obstacle))
 
     if unlike:
         rows = [{"df_model": fit.df_model, "llf": fit.llf} for fit in named.values()]
         table = pd.DataFrame(rows, pd.Index(list(named), name="model", tupleize_cols=False))
     else:
         logs, counts = held_out(
-            first._sample,
-            cv,
-            lambda part: [_scorer(fit, part, orders[name]) for name, fit in named.items()],
+            first._sample, cv, lambda part: [_scorer(first, fit, part) for fit in named.values()]
         )
         table = held_out_table(named, logs, counts, "model")
 
@@ -125,18 +122,19 @@ def _rows(fit: AnyFit, columns: Iterable[int]) -> Array:
     return np.array([*parts, fit._sample.rows.counts])
 
 
-def _same_values(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
+def _same_values(first: AnyFit, other: AnyFit) -> bool:
     """Whether the two were fitted to the same rows, in any order."""
-    mine = _rows(first, order)
+    mine = _rows(first, _alignment(first, other))
     theirs = _rows(other, range(len(other.columns)))
     return np.array_equal(mine[:, np.lexsort(mine)], theirs[:, np.lexsort(theirs)])
 
 
-def _same_sample(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
+def _same_sample(first: AnyFit, other: AnyFit) -> bool:
     """Whether the other's copula can be scored on the first's rows.
 
     Beside a varying copula, the rows need only be the same before they are adjusted.
     """
+    order = _alignment(first, other)
     if not order:
         return False
     if _varies(first):
@@ -144,7 +142,7 @@ def _same_sample(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
     mine = first._sample.selected(order)
     if mine.holds_same_rows(other._sample):
         return True
-    return _same_values(first, other, order) and _same_adjustment(mine, other._sample)
+    return _same_values(first, other) and _same_adjustment(mine, other._sample)
 
 
 def _same_adjustment(first: Sample, other: Sample) -> bool:
@@ -162,8 +160,8 @@ def _adjusted_values(sample: Sample) -> Array:
     return values if sample.rows.sides is None else np.vstack([values, *sample.rows.sides])
 
 
-def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
-    for at, theirs in zip(order, other._marginals, strict=False):
+def _same_marginals(first: AnyFit, other: AnyFit) -> bool:
+    for at, theirs in zip(_alignment(first, other), other._marginals, strict=False):
         mine = first._marginals[at]
         kinds = [(one.name, one.regressor_labels, list(one.estimates)) for one in (mine, theirs)]
         if kinds[0] != kinds[1]:
@@ -181,14 +179,12 @@ def _same_marginals(first: AnyFit, other: AnyFit, order: list[int]) -> bool:
     return True
 
 
-def _why_not_joint(
-    first: AnyFit, fits: Mapping[Label, AnyFit], orders: Mapping[Label, list[int]]
-) -> str:
+def _why_not_joint(first: AnyFit, fits: Collection[AnyFit]) -> str:
     """Why the fits' joint likelihoods cannot be compared, or "" if they can."""
-    if any(fit._marginals.edf is None for fit in fits.values()):
+    if any(fit._marginals.edf is None for fit in fits):
         return "not every distribution is parametric"
-    for name, fit in fits.items():
-        for theirs, mine in enumerate(orders[name]):
+    for fit in fits:
+        for theirs, mine in enumerate(_alignment(first, fit)):
             if not np.array_equal(_point_masses(first, mine), _point_masses(fit, theirs)):
                 return (
                     f"one gives a probability to values of {fit.columns[theirs]!r} where another "
@@ -205,13 +201,11 @@ def _point_masses(fit: AnyFit, column: int) -> Array:
     return np.unique(records.values[has_mass])
 
 
-def _different_data(
-    leader: Label, name: Label, fits: Mapping[Label, AnyFit], order: list[int], obstacle: str
-) -> str:
+def _different_data(leader: Label, name: Label, fits: Mapping[Label, AnyFit], obstacle: str) -> str:
     first = fits[leader]
     other = fits[name]
     remedy = "Fit them to the same rows, with the columns in the same order."
-    if _same_values(first, other, order):
+    if _same_values(first, other):
         remedy = (
             "They have the same rows, but adjust them differently. To compare that too, give every "
             "column of each a parametric distribution."
@@ -225,6 +219,8 @@ def _different_data(
     )
 
 
-def _scorer(fit: AnyFit, training: Sample, order: list[int]) -> Scorer:
+def _scorer(first: AnyFit, fit: AnyFit, training: Sample) -> Scorer:
+    """A fit's scorer, for rows that have the first fit's order of columns."""
+    order = _alignment(first, fit)
     score = fit._held_out_scorer(training.selected(order))
     return lambda rows, held: score(replace(rows, low=rows.low[order], high=rows.high[order]), held)

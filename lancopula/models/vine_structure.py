@@ -22,22 +22,26 @@ _FORMS = (
 
 
 def read_structure(given: Any, target: Label, variables: Variables) -> Structure:
-    names = list(variables.names)
-
-    def position(name: Label, argument: str = "structure") -> int:
-        return names.index(variables.named(name, argument))
-
-    aim = None if target is None else position(target, "target")
+    aim = None if target is None else variables.names.index(variables.named(target, "target"))
     if given is None or isinstance(given, str):
         return Structure((), option("structure", given or "regular", SHAPES), aim)
+    return Structure(_given_edges(given, variables), target=aim)
+
+
+def _given_edges(given: Any, variables: Variables) -> tuple[Edge, ...]:
+    names = variables.names
+    dim = len(names)
+
+    def position(name: Label) -> int:
+        return names.index(variables.named(name, "structure"))
+
     if library_of(given) == "pyvinecopulib":
-        return Structure(_matrix_edges(np.asarray(given.matrix), len(names)), target=aim)
+        return _matrix_edges(np.asarray(given.matrix), dim)
     given = getattr(given, "edges", given)
     if isinstance(given, pd.DataFrame) and {"first", "second", "given"} <= set(given):
-        given = list(zip(given["first"], given["second"], given["given"], strict=True))
-    square = len(names), len(names)
-    if isinstance(given, np.ndarray) and given.shape == square and given.dtype.kind in "iu":
-        return Structure(_matrix_edges(given, len(names)), target=aim)
+        given = zip(given["first"], given["second"], given["given"], strict=True)
+    if isinstance(given, np.ndarray) and given.shape == (dim, dim) and given.dtype.kind in "iu":
+        return _matrix_edges(given, dim)
     if not isinstance(given, Iterable) or isinstance(given, Mapping | set | pd.DataFrame):
         raise ArgumentError(f"structure={given!r:.80} is not a structure. {_FORMS}")
     entries = list(given)
@@ -45,9 +49,9 @@ def read_structure(given: Any, target: Label, variables: Variables) -> Structure
         np.isscalar(entry) or (isinstance(entry, tuple) and entry in names) for entry in entries
     ):
         order = list(map(position, entries))
-        if sorted(order) != list(range(len(names))):
+        if sorted(order) != list(range(dim)):
             raise ArgumentError(f"As a path, structure must hold each of {listing(names)} once.")
-        return Structure(path_edges(order), target=aim)
+        return path_edges(order)
     edges = []
     for entry in entries:
         if not isinstance(entry, tuple | list) or len(entry) not in (2, 3):
@@ -56,7 +60,7 @@ def read_structure(given: Any, target: Label, variables: Variables) -> Structure
         edges.append(
             Edge(position(entry[0]), position(entry[1]), frozenset(map(position, conditions)))
         )
-    return Structure(tuple(edges), target=aim)
+    return tuple(edges)
 
 
 def _matrix_edges(matrix: np.ndarray, dim: int) -> tuple[Edge, ...]:
