@@ -11,7 +11,7 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.cross_validation import best_order, criterion, leave_one_out
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.maxent_estimator import MaxentEstimator
-from lancopula.estimators.products import legendre_products, product_indices, product_labels
+from lancopula.estimators.products import THETA, legendre_products, product_indices, product_labels
 from lancopula.estimators.screening import BLOCKS, independence_statistic
 from lancopula.estimators.sums import Products, Sums
 from lancopula.inference.hypothesis_result import (
@@ -52,7 +52,7 @@ def independence(sample: Sample, plan: Replication, block: int | None) -> Hypoth
         method,
         independence_statistic(draws.reshape(-1, rows, columns), sample.total),
         draws,
-        [f"theta[{n + 1},{k + 1}]" for n in range(rows) for k in range(columns)],
+        product_labels(Products(THETA.bases, (rows, columns))),
     )
 
 

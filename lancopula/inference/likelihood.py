@@ -2,10 +2,11 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lancopula.copulas.box_means import log_mean_over_boxes
 from lancopula.copulas.copula import Copula
@@ -23,6 +24,8 @@ from lancopula.estimators.vine.density import VineDensity
 
 # From test rows, as rectangles and as rows of the sample, to their log-likelihoods.
 Scorer: TypeAlias = Callable[[Observations, Rows], Array]
+# From a column's codes to the low and the high ends of their sides.
+_Sides: TypeAlias = Callable[[Indices], ArrayLike]
 # Several times the widest gap between two cuts.
 _WIDEST_BIN = 8 / CUTS
 
@@ -37,43 +40,38 @@ def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     return log_mean_over_boxes(copula.logpdf, distinct)[inverse]
 
 
-@dataclass(frozen=True)
-class _LogLikelihood:
-    """From rows to their log-likelihood, `block` of them at a time."""
-
-    copula: Copula | MultivariateCopula
-    sides: Sequence[Callable[[Indices], tuple[Array, Array]]]
-    block: int
-
-    def __call__(self, rows: Rows) -> float:
-        total = 0.0
-        for part in map(rows.take, blocks(len(rows), self.block)):
-            if part.sides is None:
-                low, high = np.swapaxes(list(map(operator.call, self.sides, part.codes)), 0, 1)
-            else:
-                low, high = part.sides
-            total += float(part.counts @ of_rows(self.copula, Observations(low, high, part.counts)))
-        return total
-
-
-class _BinSides:
-    """A Dask column's narrow bins are no real ties, and are read at their middles."""
-
-    def __init__(self, ranks: Ranks) -> None:
-        low, high = ranks.sides(np.arange(len(ranks.levels)))
-        self._ends = np.where(high - low < _WIDEST_BIN, (low + high) / 2, [low, high])
-
-    def __call__(self, codes: Indices) -> tuple[Array, Array]:
-        return self._ends[0].take(codes), self._ends[1].take(codes)
+def scorer(copula: Copula | MultivariateCopula) -> Scorer:
+    """For a copula that is the same in every row."""
+    return lambda rows, _: of_rows(copula, rows)
 
 
 def log_likelihood(copula: Copula | MultivariateCopula, sample: Sample) -> float:
-    binned = sample.is_subsample and isinstance(copula, Copula)
     sides = [
-        _BinSides(ranks) if sample.is_subsample and len(ranks.levels) > CUTS else ranks.sides
+        _bin_sides(ranks) if sample.is_subsample and len(ranks.levels) > CUTS else ranks.sides
         for ranks in sample.ranks
     ]
-    return sample.reduce(_LogLikelihood(copula, sides, SMALL_BLOCK if binned else 2**17))
+    block = SMALL_BLOCK if sample.is_subsample and isinstance(copula, Copula) else 2**17
+    return sample.reduce(partial(_sum_in_blocks, copula, sides, block))
+
+
+def _bin_sides(ranks: Ranks) -> _Sides:
+    """A Dask column's narrow bins are no real ties, and are read at their middles."""
+    low, high = ranks.sides(np.arange(len(ranks.levels)))
+    ends = np.where(high - low < _WIDEST_BIN, (low + high) / 2, [low, high])
+    return partial(np.take, ends, axis=1)
+
+
+def _sum_in_blocks(
+    copula: Copula | MultivariateCopula, sides: Sequence[_Sides], block: int, rows: Rows
+) -> float:
+    total = 0.0
+    for part in map(rows.take, blocks(len(rows), block)):
+        if part.sides is None:
+            low, high = np.swapaxes(list(map(operator.call, sides, part.codes)), 0, 1)
+        else:
+            low, high = part.sides
+        total += float(part.counts @ of_rows(copula, Observations(low, high, part.counts)))
+    return total
 
 
 def held_out(

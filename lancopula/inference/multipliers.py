@@ -10,7 +10,9 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
+from lancopula.estimators.products import THETA, product_indices, product_labels
 from lancopula.estimators.screening import block_evidence, interval_scores
+from lancopula.estimators.sums import Products
 from lancopula.inference.hypothesis_result import HypothesisResult, conclude, named_pair
 from lancopula.inference.influence import row_scales
 from lancopula.inference.replicates import Replication
@@ -50,6 +52,11 @@ def multiplier_bootstrap(
     return np.max(evidence, axis=0), draws
 
 
+def all_products(first: Array, second: Array) -> Array:
+    """Each row of `first` times each row of `second`, of shape (n_first * n_second, n_rows)."""
+    return (first[:, None] * second).reshape(-1, second.shape[1])
+
+
 def rectangle_independence(
     sample: Sample, plan: Replication, block: int | None
 ) -> HypothesisResult:
@@ -69,10 +76,11 @@ def rectangle_independence(
         interval_scores(low, high, rows.weights, max(_BLOCKS))
         for low, high in zip(rows.low, rows.high, strict=True)
     )
-    terms = (first[:, None] * second).reshape(-1, len(rows))
+    terms = all_products(first, second)
     factors = np.add.reduceat(terms * scales, np.arange(0, len(rows), block or 1), axis=1)
-    n, k = np.indices((len(first), len(second))).reshape(2, -1) + 1
-    blocks = [(np.maximum(n, k) <= order, share) for order, share in _BLOCKS.items()]
+    products = Products(THETA.bases, (len(first), len(second)))
+    orders = product_indices(products).max(axis=1)
+    blocks = [(orders <= order, share) for order, share in _BLOCKS.items()]
     means = terms @ rows.weights / sample.total
     least = LEAST_SPREAD / sample.total
     statistics, draws = multiplier_bootstrap(means, factors, blocks, plan, least)
@@ -82,5 +90,5 @@ def rectangle_independence(
         method,
         statistics,
         draws,
-        [f"theta[{i},{j}]" for i, j in zip(n, k, strict=True)],
+        product_labels(products),
     )

@@ -83,12 +83,11 @@ def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
     def limits(point: Array) -> Array:
         return np.array([family.space.copula(point)._tail_limit(at) for at in (LOWER, UPPER)])
 
-    if not len(family.point):
-        return np.zeros((2, len(_QUANTILES)))
+    estimates = limits(family.point)[:, None]
     gradient = family.jacobian(limits)
     if not gradient.any():
-        covariance = np.zeros((len(gradient), len(gradient)))
-    elif sample.has_own_rectangles:
+        return np.repeat(estimates, len(_QUANTILES), axis=1)
+    if sample.has_own_rectangles:
         covariance = family.completion(sample).uncertainty().covariance
     else:
         # This covariance is of the parameters, and not of the search's coordinates.
@@ -96,7 +95,7 @@ def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
         part = sample.thinned(_MOST_ROWS)
         covariance = influence.covariance(influence.error_factors(part, family.row_terms, 3))
         covariance *= part.total / sample.total
-    return np.clip(limits(family.point)[:, None] + _noise(gradient, covariance), 0, 1)
+    return np.clip(estimates + _noise(gradient, covariance), 0, 1)
 
 
 def tail_notes(intervals: Array) -> list[Diagnostic]:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula
 from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.types import (
@@ -21,7 +20,7 @@ from lancopula.data.weights import Weighting
 from lancopula.estimators import folds
 from lancopula.estimators.series.candidates import default_max_order
 from lancopula.estimators.series.orders import SeriesAtOrders
-from lancopula.inference.likelihood import Scorer, held_out, of_rows
+from lancopula.inference.likelihood import held_out, scorer
 from lancopula.io.digest import Digest
 from lancopula.marginals.checks import marginal_warnings
 from lancopula.marginals.fitting import fit_marginals
@@ -90,7 +89,7 @@ def compare_orders(
     first = next(iter(estimates.values()))
     splits = DEFAULT_FOLDS if cv is None else cv
     logs, counts = held_out(
-        sample, splits, lambda part: list(map(_scorer, series.refit(part, first)))
+        sample, splits, lambda part: list(map(scorer, series.refit(part, first)))
     )
     table = held_out_table(fits, logs, counts, "N")
     basis = first.description.short_name.rpartition(", N=")[0]
@@ -100,7 +99,3 @@ def compare_orders(
         f"highest."
     )
     return Comparison(fits, table, list(fits)[table["lscv"].argmin()], note)
-
-
-def _scorer(copula: Copula) -> Scorer:
-    return lambda rows, _: of_rows(copula, rows)

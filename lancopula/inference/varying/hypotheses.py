@@ -21,7 +21,7 @@ from lancopula.estimators.varying.likelihood import RowLikelihood
 from lancopula.estimators.varying.paths import Tilts
 from lancopula.inference import influence
 from lancopula.inference.hypothesis_result import HypothesisResult, conclude, named_pair
-from lancopula.inference.multipliers import LEAST_SPREAD, multiplier_bootstrap
+from lancopula.inference.multipliers import LEAST_SPREAD, all_products, multiplier_bootstrap
 from lancopula.inference.replicates import Replication
 from lancopula.inference.varying.design import design_of
 from lancopula.marginals.collection import Marginals
@@ -99,17 +99,12 @@ def constancy(
     )
 
 
-def _times(scores: Array, design: Array) -> Array:
-    """Every score times every term of the design, of shape (n_scores * n_terms, n_rows)."""
-    return (scores[:, None] * design).reshape(-1, design.shape[1])
-
-
 def _rank_terms(sample: Sample, design: Array) -> tuple[list[str], Array]:
     """A row's whole influence on θ̂ is blind, to first order, to any error in the distributions."""
     products = legendre_products(2)
     terms = product_terms(sample, products.bases, product_indices(products))
     scores = np.vstack([influence.influence(sample, one) for one in terms])
-    return product_labels(products), _times(scores, design)
+    return product_labels(products), all_products(scores, design)
 
 
 def _rectangle_terms(
@@ -122,11 +117,12 @@ def _rectangle_terms(
     # What the constant fit's own parameters take up is removed.
     own = RowLikelihood(lattice, observed).scores(predictors)
     weighted = own * observed.weights
-    projection = np.linalg.lstsq(weighted @ own.T, weighted @ _times(own, design).T, rcond=1e-9)[0]
+    covariances = weighted @ all_products(own, design).T
+    projection = np.linalg.lstsq(weighted @ own.T, covariances, rcond=1e-9)[0]
 
     def terms_at(rows: Observations) -> Array:
         scores = RowLikelihood(lattice, rows).scores(predictors)
-        return _times(scores, design) - projection.T @ scores
+        return all_products(scores, design) - projection.T @ scores
 
     means = np.average(terms_at(observed), axis=1, weights=observed.weights)
     return path.names, influence.through_sides(sample, terms_at, marginals) + means[:, None]
