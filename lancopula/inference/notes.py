@@ -6,14 +6,14 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula
 from lancopula.core.diagnostics import Diagnostic
+from lancopula.data.cells import Cells
 from lancopula.data.sample import Sample
-from lancopula.estimators.table import CellCounter, kendall_of, spearman_of
+from lancopula.estimators.table import cell_masses, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
 from lancopula.inference.censoring_notes import reach_warnings as reach_warnings
 from lancopula.inference.censoring_notes import rectangle_notes as rectangle_notes
 from lancopula.inference.replicates import has_fractional_counts
 from lancopula.inference.serial import serial_notes
-from lancopula.inference.unseen_tails import heavy_corner
 
 # When rows tie this often, ties move a rank correlation in its second decimal.
 _HEAVY_TIES = 0.03
@@ -30,6 +30,8 @@ ROWS_OMITTED = Diagnostic(
 
 
 def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagnostic]:
+    if sample.rows_omitted:
+        return
     for name, ranks in zip(sample.names, sample.ranks, strict=True):
         is_tied = ranks.tie_chance > _HEAVY_TIES and ranks.tie_chance * len(sample.rows) > 2
         if is_tied and not sample.has_own_rectangles:
@@ -57,29 +59,14 @@ def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagn
 
 def tie_notes(sample: Sample, copula: Copula) -> Iterator[Diagnostic]:
     if max(ranks.tie_chance for ranks in sample.ranks) > _HEAVY_TIES:
-        counter = CellCounter.of(sample, _ROUNDED_CELLS)
-        masses = counter.table(counter(sample.rows)).masses(copula)
+        first, second = (Cells.of(ranks, _ROUNDED_CELLS) for ranks in sample.ranks)
+        masses = cell_masses(copula, first.edges, second.edges)
         yield Diagnostic(
             "explanation",
             "The model's rank correlations are those of a continuous copula behind the ties, and "
             "the sample's are those of the tied values, so they differ even for a perfect fit. "
             f"Rounded as the data are, the model has a Spearman's rho of {spearman_of(masses):.3f} "
             f"and a Kendall's tau of {kendall_of(masses):.3f}: compare those with the sample's.",
-        )
-
-
-def tail_notes(sample: Sample, copula: Copula, remedy: str) -> Iterator[Diagnostic]:
-    corner = heavy_corner(sample, copula)
-    if corner:
-        sides = (
-            f"{name!r} in its {'top' if upper else 'bottom'} {corner.q:.1%}"
-            for name, upper in zip(sample.names, corner.upper, strict=True)
-        )
-        yield Diagnostic(
-            "tail-dependence",
-            f"The data's joint tails are heavier than the model's: {corner.observed:,.0f} rows "
-            f"have {' and '.join(sides)}, where it expects {corner.expected:,.1f}. It understates "
-            f"joint extremes. {remedy}",
         )
 
 

@@ -19,13 +19,14 @@ _MOST_ROWS = 100_000
 
 def serial_columns(sample: Sample) -> dict[int, float]:
     """The columns whose level or spread is correlated from row to row, with that correlation."""
+    # Counted rows have no order in time to speak of, and nor has a sorted table.
+    is_counted = sample.rows.weights is not None and not sample.has_sampling_weights
+    if sample.rows_omitted or sample.is_subsample or is_counted:
+        return {}
     if sample.rows.sides is not None:
         sample = sample.revalued(sample.rows, list(sample.rows.sides.sum(axis=0)))
     codes = [column[:_MOST_ROWS] for column in sample.rows.codes]
-    in_order = any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes)
-    # A sorted table, or one of counted rows, has no order in time to speak of.
-    is_counted = sample.rows.weights is not None and not sample.has_sampling_weights
-    if sample.is_subsample or in_order or is_counted:
+    if any((np.diff(c) >= 0).all() or (np.diff(c) <= 0).all() for c in codes):
         return {}
     least = max(_LEAST_AUTOCORRELATION, _STANDARD_ERRORS / len(codes[0]) ** 0.5)
     found = {}

@@ -1,6 +1,5 @@
 """The corners of a sample: what a model misses there, and what no sample can show."""
 
-from dataclasses import dataclass
 from itertools import product
 from typing import cast
 
@@ -9,6 +8,7 @@ import scipy
 
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.copula import Copula
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, interior
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import rank_cells
@@ -38,35 +38,33 @@ def corner_share(sample: Sample, q: float, upper: tuple[bool, ...]) -> float:
     return float(inside.sum())
 
 
-@dataclass(frozen=True)
-class HeavyCorner:
-    """A corner of side `q`, with the numbers of rows that it has and that the model expects."""
-
-    upper: tuple[bool, ...]
-    q: float
-    observed: float
-    expected: float
-
-
-def heavy_corner(sample: Sample, copula: Copula) -> HeavyCorner | None:
-    """The corner, if any, that holds clearly and materially more rows than the model expects."""
+def heavy_corner_notes(sample: Sample, copula: Copula, remedy: str) -> list[Diagnostic]:
+    """On the corner, if any, that holds clearly and materially more rows than the model expects."""
     seen = float(sample.rows.counts.sum())
-    scale = sample.total / seen
-    heaviest = None
-    least_pvalue = _CLEAR
+    heavy = []
     for q in np.unique(np.clip(np.array(_CORNER_ROWS) / seen, *_CORNER_SIDES)):
         for upper in product((False, True), repeat=2):
             u, v = (np.array([1 - q, 1] if high else [0, q]) for high in upper)
-            box = np.diff(np.diff(copula.cdf(u[:, None], v), axis=0)).item()
+            box = max(np.diff(np.diff(copula.cdf(u[:, None], v), axis=0)).item(), 0)
             observed = seen * corner_share(sample, q, upper)
-            expected = seen * max(box, 0)
             # Given the rows that are extreme in one column, the count is about binomial.
             rest = max(seen * q - observed, 0) + 1
-            pvalue = scipy.special.betainc(max(observed, 1e-9), rest, np.clip(box / q, 0, 1))
-            if pvalue < least_pvalue and observed > max(_EXCESS * expected, _LEAST_ROWS):
-                least_pvalue = pvalue
-                heaviest = HeavyCorner(upper, q, observed * scale, expected * scale)
-    return heaviest
+            pvalue = scipy.special.betainc(max(observed, 1e-9), rest, min(box / q, 1))
+            if pvalue < _CLEAR and observed > max(_EXCESS * seen * box, _LEAST_ROWS):
+                heavy.append((pvalue, q, upper, observed / seen, box))
+    if not heavy:
+        return []
+    _, q, upper, share, box = min(heavy)
+    sides = (
+        f"{name!r} in its {'top' if high else 'bottom'} {q:.1%}"
+        for name, high in zip(sample.names, upper, strict=True)
+    )
+    message = (
+        f"The data's joint tails are heavier than the model's: {sample.total * share:,.0f} rows "
+        f"have {' and '.join(sides)}, where it expects {sample.total * box:,.1f}. It understates "
+        f"joint extremes. {remedy}"
+    )
+    return [Diagnostic("tail-dependence", message)]
 
 
 def tail_allowance(sample: Sample, products: Products) -> Array:

@@ -1,32 +1,24 @@
 """LancasterCopula: the bivariate fit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from lancopula.answers.dependence import Dependence
 from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
-from lancopula.copulas.wrappers import Wrapper
-from lancopula.core.arguments import Seed, non_defaults, option, refuse_unused
+from lancopula.core.arguments import Seed, non_defaults
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.numerics import Array
 from lancopula.core.types import (
-    Axes,
     ByColumn,
     ColumnNames,
     ColumnOrValues,
-    Figure,
     Label,
-    Levels,
-    MaybeAxes,
-    Names,
     Order,
     OrderChoice,
     Splits,
@@ -36,7 +28,7 @@ from lancopula.data.reading import FormulaData, Reader, callers_names, require_k
 from lancopula.data.weights import Weighting
 from lancopula.estimators.cross_validation import label_criterion
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
-from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.estimators.estimate import Ordered
 from lancopula.estimators.folds import reusable
 from lancopula.estimators.maxent_estimator import MaxentEstimate
 from lancopula.estimators.registry import estimator_for
@@ -47,17 +39,15 @@ from lancopula.inference.errors import as_ranks, measures_with_errors
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Replication
+from lancopula.inference.unseen_tails import heavy_corner_notes
 from lancopula.io.digest import Digest
 from lancopula.marginals.fitting import fit_marginals
-from lancopula.marginals.marginal import Marginal
 from lancopula.models.fit import Report
-from lancopula.models.plotting import Plotter, criterion_of
-from lancopula.models.results import Results
-from lancopula.models.unit_plots import UnitPlotter
+from lancopula.models.plotting import PairPlots, criterion_of
 from lancopula.report import summary
 
 
-class LancasterCopula(Results[PairEstimate], Wrapper):
+class LancasterCopula(PairPlots):
     """A copula fitted to two columns. Make one with `fit` or `from_formula`.
 
     It is a true copula, with every method of `Copula`, and it cannot be changed. A member that
@@ -204,10 +194,6 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
     @property
     def _inner(self) -> Copula:
         return self._estimate.copula
-
-    @property
-    def _names(self) -> Names:
-        return self.columns
 
     @property
     def _bases(self) -> BasisPair | None:
@@ -358,7 +344,7 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
                 *tails.tail_notes(tail_bounds),
                 *estimate.notes(ranked),
                 *notes.rectangle_notes(sample, self.family is not None),
-                *notes.tail_notes(ranked, self, estimate.description.tail_remedy),
+                *heavy_corner_notes(ranked, self, estimate.description.tail_remedy),
                 *notes.data_notes(sample, "bootstrap and test_independence"),
                 *notes.tie_notes(ranked, self),
             ]
@@ -366,86 +352,6 @@ class LancasterCopula(Results[PairEstimate], Wrapper):
         if self._marginals.follow_covariates:
             remarks.append(summary.ADJUSTMENT_NOTE)
         return Report(tables, remarks)
-
-    def plot(
-        self,
-        kind: str = "contour",
-        ax: MaybeAxes = None,
-        *,
-        scale: str = "uniform",
-        levels: Levels = None,
-    ) -> Axes:
-        """Draw the fit.
-
-        Parameters
-        ----------
-        kind : str
-            "contour", "lines", "heatmap" or "surface" for the density, and "data" for the rows over
-            it. "coefficients" has the parameters with intervals, "theta" the sample's θ̂, "lscv" the
-            criterion by order, and "tails" the tail concentration of the model and the data.
-        ax : matplotlib Axes, optional
-        scale : {"uniform", "normal", "data"}
-            For a density: the unit square, or normal scores. "data" draws contours of the joint
-            density over the rows, in the columns' own units.
-        levels : int or list of float, optional
-            For a density: how many contour levels, or their values.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
-            refuse_unused("to scale='data'", levels=levels is not None)
-            return UnitPlotter(self._model, self._sample).contours(ax)
-        plotter = Plotter(self, self._sample, self._estimate, self._coefficients)
-        return plotter.plot(kind, ax, scale, levels)
-
-    def plot_diagnostics(self) -> Figure:
-        """The plots that check a fit, in one matplotlib Figure."""
-        return Plotter(self, self._sample, self._estimate, self._coefficients).figure()
-
-    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
-        return self._inner._dependence(marginals)
-
-    def plot_return_curves(
-        self,
-        years: ArrayLike,
-        per_year: float,
-        kind: str = "and",
-        ax: MaybeAxes = None,
-        *,
-        at: ByColumn | None = None,
-    ) -> Axes:
-        """Draw return curves over the data.
-
-        Parameters
-        ----------
-        years : float or list of float
-        per_year, kind, at
-            As for `return_curve`.
-        ax : matplotlib Axes, optional
-        """
-        return UnitPlotter(self._model, self._sample).return_curves(years, per_year, kind, at, ax)
-
-    def plot_predictions(
-        self,
-        q: ArrayLike = (0.05, 0.5, 0.95),
-        ax: MaybeAxes = None,
-        *,
-        column: Label = None,
-        at: ByColumn | None = None,
-    ) -> Axes:
-        """Draw one variable's conditional quantiles against the other, over the data.
-
-        Parameters
-        ----------
-        q, column
-            As for `predict`.
-        ax : matplotlib Axes, optional
-        at : dict, optional
-            The value of every covariate, if there are any.
-        """
-        return UnitPlotter(self._model, self._sample).predictions(q, column, at, ax)
 
     def test_lancaster(
         self, n_boot: int = 999, rng: Seed = None, *, margins: object = None, progress: bool = True

@@ -16,7 +16,7 @@ from lancopula.answers.members import Answers
 from lancopula.answers.model import JointModel
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.core.arguments import Seed
+from lancopula.core.arguments import Seed, whole_number
 from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
@@ -26,7 +26,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
 from lancopula.estimators.estimate import AnyEstimate
-from lancopula.formats.tables import TextTable
+from lancopula.formats.tables import TextTable, number
 from lancopula.inference import likelihood
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.notes import ROWS_OMITTED
@@ -39,7 +39,6 @@ from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.new_rows import observe
 from lancopula.models.column_summary import column_tables
 from lancopula.report import summary
-from lancopula.report.records import Statistics
 
 Fitted = TypeVar("Fitted", bound=AnyEstimate, covariant=True)
 # A summary lists this many rows of a table unless it is told otherwise.
@@ -122,11 +121,11 @@ class Fit(Answers, ABC, Generic[Fitted]):
         return self._estimate.scored(self._sample)
 
     @property
-    @abstractmethod
-    def _names(self) -> Names | None: ...
+    def _names(self) -> Names:
+        return self.columns
 
-    @abstractmethod
-    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence: ...
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
+        return self._estimate.copula._dependence(marginals)
 
     @cached_property
     def _model(self) -> JointModel:  # type: ignore[override]
@@ -145,6 +144,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         return JointDistribution._of_fit(self, list(self.distributions.values()), self._model)
 
     def _header(self, variables: list[tuple[str, str]], *more: tuple[str, str]) -> TextTable:
+        """What was fitted, beside how well it fits."""
         sample = self._sample
         description = self._estimate.description
         rows = ("Rows used", f"{len(sample.rows):,}")
@@ -155,9 +155,16 @@ class Fit(Answers, ABC, Generic[Fitted]):
             size = [("Rows used", f"{sample.total:,.0f}")]
         else:
             size = [rows, ("Sum of weights", f"{sample.total:,.8g}")]
-        size.append(("Rows dropped", f"{sample.n_dropped:,}"))
-        statistics = Statistics(size, self.df_model, self.llf, self.aic, self.bic)
-        return summary.header(description.title, [*variables, *description.rows, *more], statistics)
+        statistics = [
+            *size,
+            ("Rows dropped", f"{sample.n_dropped:,}"),
+            ("Df Model", f"{round(self.df_model, 1):g}"),
+            ("Log-Likelihood", number(self.llf, 2)),
+            ("AIC", number(self.aic, 2)),
+            ("BIC", number(self.bic, 2)),
+        ]
+        described = [*variables, *description.rows, *more]
+        return TextTable.of_pairs(description.title, described, statistics)
 
     @abstractmethod
     def _copula_report(self, alpha: float, max_rows: int) -> Report: ...
@@ -182,7 +189,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         statsmodels Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        report = self._copula_report(alpha, max_rows)
+        report = self._copula_report(alpha, whole_number("max_rows", max_rows, 1))
         tables = [*report.tables, *column_tables(self._marginals, alpha)]
         return summary.document(tables, self._notes(report))
 
@@ -357,8 +364,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         return likelihood.of_rows(self._scored, rows)
 
     def _held_out_scorer(self, training: Sample) -> likelihood.Scorer:
-        copula = self._estimate.held_out_copula(training)
-        return lambda rows, _: likelihood.of_rows(copula, rows)
+        return likelihood.scorer(self._estimate.held_out_copula(training))
 
     def _full_digest(self) -> Digest:
         return Digest(self.llf, np.zeros(0))

@@ -1,22 +1,18 @@
 """What the fits to many columns share."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from lancopula.answers.dependence import Dependence
 from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
-from lancopula.core.types import Names
 from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.formats.tables import TextTable
 from lancopula.inference.concordance import sample_measures
-from lancopula.marginals.marginal import Marginal
 from lancopula.models.fit import Fit
 from lancopula.models.plotting import shown_rows
 from lancopula.report import summary
@@ -28,13 +24,6 @@ class ManyColumns(Fit[Simulated], MultivariateCopula):
     @property
     def _copula(self) -> SimulatedCopula:
         return self._estimate.copula
-
-    @property
-    def _names(self) -> Names:
-        return self.columns
-
-    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
-        return self._copula._dependence(marginals)
 
     def _logpdf(self, points: Array) -> Array:
         return self._copula._logpdf(points)

@@ -156,8 +156,7 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
         )
         remedy = "Judge the model by score() on held-out rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
-        remarks = [] if sample.rows_omitted else list(data_notes(sample))
-        remarks += [*self._estimate.notes(sample), *on_list]
+        remarks = [*data_notes(sample), *self._estimate.notes(sample), *on_list]
         return Report([header, *listed, self._pair_table(max_rows)], remarks)
 
 

@@ -1,27 +1,27 @@
-"""From a fit to the records that its plots are drawn from."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""A fitted pair's plots, and the records that they are drawn from."""
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from lancopula.copulas.copula import Copula
-from lancopula.copulas.surface import SCALES
+from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import option, refuse_unused
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Axes, Figure, Levels, MaybeAxes
+from lancopula.core.types import Axes, ByColumn, Figure, Label, Levels, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Ordered, PairEstimate
 from lancopula.inference.errors import as_ranks
 from lancopula.inference.unseen_tails import corner_share
+from lancopula.models import unit_plots
+from lancopula.models.results import Results
 from lancopula.plots import canvas, density, rows
 from lancopula.report import diagnostics
-from lancopula.report.records import Coefficients, CriterionCurve, TailCurve
+from lancopula.report.records import CriterionCurve, TailCurve
 
 # More points than this would hide the density under them.
 _MOST_POINTS = 1500
+_CHARTS = ("coefficients", "theta", "lscv", "tails")
 
 
 def shown_rows(sample: Sample) -> tuple[Array, Array]:
@@ -42,63 +42,123 @@ def criterion_of(estimate: PairEstimate, sample: Sample) -> CriterionCurve | Non
     return CriterionCurve(estimate.lscv, estimate.order, sample.names)
 
 
-@dataclass(frozen=True)
-class Plotter:
-    copula: Copula
-    sample: Sample
-    estimate: PairEstimate
-    coefficients: Callable[[float], Coefficients]
+class PairPlots(Results[PairEstimate], Wrapper):
+    """A fitted pair's methods for drawing itself."""
 
-    @property
-    def _charts(self) -> dict[str, Callable[[MaybeAxes], Axes]]:
-        return {
-            "coefficients": lambda ax: diagnostics.coefficients(self.coefficients(0.05), ax),
-            "theta": lambda ax: diagnostics.theta(self.estimate.theta, self.sample.names, ax),
-            "lscv": self._lscv,
-            "tails": lambda ax: diagnostics.tails(self._tail_curve(), ax),
-        }
+    def plot(
+        self,
+        kind: str = "contour",
+        ax: MaybeAxes = None,
+        *,
+        scale: str = "uniform",
+        levels: Levels = None,
+    ) -> Axes:
+        """Draw the fit.
 
-    def plot(self, kind: str, ax: MaybeAxes, scale: str, levels: Levels = None) -> Axes:
-        option("kind", kind, [*density.DRAWERS, "data", *self._charts])
-        if kind in self._charts:
-            refuse_unused(f"to kind={kind!r}", scale=scale != SCALES[0], levels=levels is not None)
-            return self._charts[kind](ax)
-        ax = density.DRAWERS.get(kind, density.contour)(
-            self.copula._density_grid(scale), ax, levels
-        )
-        if kind == "data":
-            ends = shown_rows(self.sample)
-            low, high = scipy.special.ndtri(ends) if scale == "normal" else ends
-            rows.overlay(ax, low, high)
-            canvas.label(ax, title="Data over the fitted density")
-        return ax
+        Parameters
+        ----------
+        kind : str
+            "contour", "lines", "heatmap" or "surface" for the density, and "data" for the rows over
+            it. "coefficients" has the parameters with intervals, "theta" the sample's θ̂, "lscv" the
+            criterion by order, and "tails" the tail concentration of the model and the data.
+        ax : matplotlib Axes, optional
+        scale : {"uniform", "normal", "data"}
+            For a density: the unit square, or normal scores. "data" draws contours of the joint
+            density over the rows, in the columns' own units.
+        levels : int or list of float, optional
+            For a density: how many contour levels, or their values.
 
-    def figure(self) -> Figure:
-        kinds = [k for k in self._charts if k != "lscv" or criterion_of(self.estimate, self.sample)]
-        figure, axes = canvas.panels(len(kinds) + 2, 3, (4.5, 3.8))
-        for ax, scale in zip(axes, SCALES, strict=False):
-            self.plot("data", ax, scale)
-        canvas.label(axes[1], title="The same, in normal scores")
-        for ax, kind in zip(axes[2:], kinds, strict=True):
-            self._charts[kind](ax)
+        Returns
+        -------
+        matplotlib Axes
+        """
+        if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
+            refuse_unused("to scale='data'", levels=levels is not None)
+            return unit_plots.contours(self._model, self._sample, ax)
+        if option("kind", kind, [*density.DRAWERS, "data", *_CHARTS]) in _CHARTS:
+            refuse_unused(f"to kind={kind!r}", scale=scale != "uniform", levels=levels is not None)
+            return self._chart(kind, ax)
+        if kind != "data":
+            return super().plot(kind, ax, scale=scale, levels=levels)
+        ax = super().plot("contour", ax, scale=scale, levels=levels)
+        ends = shown_rows(self._sample)
+        low, high = scipy.special.ndtri(ends) if scale == "normal" else ends
+        rows.overlay(ax, low, high)
+        return canvas.label(ax, title="Data over the fitted density")
+
+    def plot_diagnostics(self) -> Figure:
+        """The plots that check a fit, in one matplotlib Figure."""
+        kinds = [k for k in _CHARTS if k != "lscv" or criterion_of(self._estimate, self._sample)]
+        figure, (uniform, normal, *others) = canvas.panels(len(kinds) + 2, 3, (4.5, 3.8))
+        self.plot("data", uniform)
+        self.plot("data", normal, scale="normal")
+        canvas.label(normal, title="The same, in normal scores")
+        for kind, ax in zip(kinds, others, strict=True):
+            self._chart(kind, ax)
         return figure
 
-    def _lscv(self, ax: MaybeAxes) -> Axes:
-        criterion = criterion_of(self.estimate, self.sample)
+    def plot_return_curves(
+        self,
+        years: ArrayLike,
+        per_year: float,
+        kind: str = "and",
+        ax: MaybeAxes = None,
+        *,
+        at: ByColumn | None = None,
+    ) -> Axes:
+        """Draw return curves over the data.
+
+        Parameters
+        ----------
+        years : float or list of float
+        per_year, kind, at
+            As for `return_curve`.
+        ax : matplotlib Axes, optional
+        """
+        return unit_plots.return_curves(self._model, self._sample, years, per_year, kind, at, ax)
+
+    def plot_predictions(
+        self,
+        q: ArrayLike = (0.05, 0.5, 0.95),
+        ax: MaybeAxes = None,
+        *,
+        column: Label = None,
+        at: ByColumn | None = None,
+    ) -> Axes:
+        """Draw one variable's conditional quantiles against the other, over the data.
+
+        Parameters
+        ----------
+        q, column
+            As for `predict`.
+        ax : matplotlib Axes, optional
+        at : dict, optional
+            The value of every covariate, if there are any.
+        """
+        return unit_plots.predicted(self._model, self._sample, q, column, at, ax)
+
+    def _chart(self, kind: str, ax: MaybeAxes) -> Axes:
+        if kind == "coefficients":
+            return diagnostics.coefficients(self._coefficients(0.05), ax)
+        if kind == "theta":
+            return diagnostics.theta(self._estimate.theta, self.columns, ax)
+        if kind == "tails":
+            return diagnostics.tails(self._tail_curve(), ax)
+        criterion = criterion_of(self._estimate, self._sample)
         if criterion is None:
             raise ArgumentError("This fit has no LSCV to plot. Fit with N='lscv'.")
         return diagnostics.criterion(criterion, ax)
 
     def _tail_curve(self) -> TailCurve:
-        self.sample.require_rows("A plot of the data")
-        ranked = as_ranks(self.estimate, self.sample)
-        rising = bool(self.estimate.theta[0, 0] >= 0)
-        q = np.geomspace(np.clip(5 / len(self.sample.rows), 1e-4, 0.2), 0.5, 20)
-        corners = [(high, high == rising) for high in (False, True)]
-        model = [self.copula._mirrored(corner).cdf(q, q) / q for corner in corners]
+        self._sample.require_rows("A plot of the data")
+        ranked = as_ranks(self._estimate, self._sample)
+        rising = bool(self._estimate.theta[0, 0] >= 0)
+        q = np.geomspace(np.clip(5 / len(self._sample.rows), 1e-4, 0.2), 0.5, 20)
+        corners = [(False, not rising), (True, rising)]
+        model = [self._mirrored(corner).cdf(q, q) / q for corner in corners]
         data = [[corner_share(ranked, level, c) / level for level in q] for c in corners]
         x, fitted, seen = (np.r_[low, high[::-1]] for low, high in ((q, 1 - q), model, data))
         # Of the rows that are extreme in one column, a binomial number are so in the other.
         extreme = np.round(ranked.total * np.minimum(x, 1 - x)).clip(1)
         band = scipy.stats.binom.ppf([[0.025], [0.975]], extreme, fitted.clip(0, 1)) / extreme
-        return TailCurve(x, fitted, band, seen, rising, self.sample.names)
+        return TailCurve(x, fitted, band, seen, rising, self.columns)

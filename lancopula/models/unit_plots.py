@@ -1,7 +1,6 @@
 """From a fit to its plots in the data's own units."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -38,134 +37,133 @@ _AVERAGED_ROWS = 300
 _TOP = 0.995
 
 
-@dataclass(frozen=True)
-class UnitPlotter:
-    model: JointModel
-    sample: Sample
+def _shown(sample: Sample) -> tuple[Array, Indices]:
+    """The values or residuals to draw, and their rows. Of many: the outermost, and some others."""
+    order = sample.canonical_order
+    points = np.array([sample.values(0), sample.values(1)])
+    if len(order) > _MOST_POINTS:
+        outer = np.argsort(points[:, order], axis=1)[:, np.r_[:100, -100:0]].ravel()
+        others = np.random.default_rng(0).choice(len(order), _MOST_POINTS, replace=False)
+        order = order[np.r_[outer, others]]
+    return points[:, order], order
 
-    @cached_property
-    def _shown(self) -> Indices:
-        """Which rows to draw. If they are many: the outermost, and a part of the rest."""
-        order = self.sample.canonical_order
-        if len(order) <= _MOST_POINTS:
-            return order
-        points = np.array([self.sample.values(at)[order] for at in (0, 1)])
-        outer = np.argsort(points, axis=1)[:, np.r_[:100, -100:0]].ravel()
-        return order[np.r_[outer, np.random.default_rng(0).choice(len(order), _MOST_POINTS, False)]]
 
-    def _points(self) -> Array | None:
-        """The rows that are drawn, or their residuals."""
-        if self.sample.rows_omitted:
-            return None
-        return np.array([self.sample.values(at)[self._shown] for at in (0, 1)])
+def _draw_rows(
+    marginals: Marginals, sample: Sample, at: object, columns: list[int], ax: MaybeAxes
+) -> Axes:
+    """With the `columns` across and up. A censored row is drawn as an arrow.
 
-    def _draw_rows(self, ax: MaybeAxes, points: Array | None, order: list[int]) -> Axes:
-        """With the columns in `order` across and up. A censored row is drawn as an arrow."""
-        censored = self.sample.rows.censored
-        if points is None or censored is None:
-            return units.scatter(ax, None if points is None else points[order])
-        flags = censored[order][:, self._shown]
-        return units.recorded(ax, points[order], np.ones(len(self._shown)), flags)
-
-    def _points_at(self, at: object) -> Array | None:
-        """Under covariates, the residuals moved to `at`. Other rows cannot be moved, or shown."""
-        marginals = self.model.marginals
-        marginals.in_one_row(as_mapping("at", at))
-        points = self._points()
-        if points is None or not marginals.follow_covariates:
-            return points
-        if not all(marginal.has_residuals for marginal in marginals):
-            return None
+    Under covariates the residuals are moved to `at`. Other rows cannot be moved, or shown.
+    """
+    ax = canvas.axes(ax)
+    has_residuals = all(marginal.has_residuals for marginal in marginals)
+    if sample.rows_omitted or (marginals.follow_covariates and not has_residuals):
+        return ax
+    points, rows = _shown(sample)
+    if marginals.follow_covariates:
         row, _ = marginals.variables.training_covariates(as_mapping("at", at))
         matrix, _ = marginals.design_matrix(row)
         moved = (cast(LocationScale, one.with_baseline(one.baseline, matrix)) for one in marginals)
-        return np.array([one.from_residuals(x) for one, x in zip(moved, points, strict=True)])
+        points = np.array([one.from_residuals(x) for one, x in zip(moved, points, strict=True)])
+    censored = sample.rows.censored
+    if censored is None:
+        units.scatter(ax, points[columns])
+    else:
+        units.recorded(ax, points[columns], np.ones(len(rows)), censored[columns][:, rows])
+    return ax
 
-    def _exceedances(self, ax: MaybeAxes) -> Axes:
-        """For columns that have no joint density: the chance of passing both values."""
-        self.sample.require_rows("A plot of the data")
-        part = self.sample.thinned(_MOST_POINTS)
-        points = np.array([self.model.marginals.records(part, at).values for at in (0, 1)])
-        levels = np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP
-        x, y = (np.unique(np.quantile(values, levels, method="lower")) for values in points)
-        conditional = self.model.conditional(None)
-        count = len(conditional.shares)
-        rng = np.random.default_rng(0)
-        rows = rng.choice(count, min(count, _AVERAGED_ROWS), p=conditional.shares)
-        first, second = (marginal.take(rows) for marginal in conditional.marginals)
-        *own, numbers = np.broadcast_arrays(
-            first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows
-        )
-        boxes = upper_orthants(np.reshape(own, (2, -1)), numbers.ravel())
-        chances = conditional.dependence.mass(boxes).reshape(len(x), len(y), -1).mean(axis=2)
-        ax = units.recorded(ax, points, part.rows.counts, part.rows.censored)
-        units.labelled_contours(ax, x, y, chances)
-        across, up = map(str, self.model.names)
-        return canvas.label(ax, across, up, "Fitted chance of exceeding both values")
 
-    def contours(self, ax: MaybeAxes) -> Axes:
-        """Each line bounds the smallest region that has a given probability."""
-        names = self.model.names
-        baselines = (marginal.baseline for marginal in self.model.marginals)
-        each = tuple(
-            smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines
-        )
-        if self.sample.has_own_rectangles or any(one.values is not None for one in each):
-            return self._exceedances(ax)
-        plain = replace(self.model, marginals=Marginals(Variables(names), each))
-        u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
-        axes = []
-        for marginal in each:
-            values = np.unique(marginal.ppf(u))
-            axes.append(values[marginal.mass(values) == 0])
-        x, y = axes
-        grid = table_of(names, [np.repeat(x, len(y)), np.tile(y, len(x))])
-        density = np.exp(densities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
-        masses = (density * np.outer(np.gradient(x), np.gradient(y))).ravel()
-        density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest").ravel()
-        order = np.argsort(-density)
-        inside = np.cumsum(masses[order])
-        levels = {f"{p:.0%}": density[order][inside.searchsorted(p * inside[-1])] for p in _REGIONS}
-        ax = units.scatter(ax, self._points())
-        units.regions(ax, x, y, density.reshape(len(x), -1), levels)
-        suffix = " (residual)" if self.model.marginals.follow_covariates else ""
-        return canvas.label(
-            ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density"
-        )
+def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
+    """For columns that have no joint density: the chance of passing both values."""
+    sample.require_rows("A plot of the data")
+    part = sample.thinned(_MOST_POINTS)
+    points = np.array([model.marginals.records(part, at).values for at in (0, 1)])
+    levels = np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP
+    x, y = map(np.unique, np.quantile(points, levels, axis=1, method="lower").T)
+    conditional = model.conditional(None)
+    count = len(conditional.shares)
+    rows = np.random.default_rng(0).choice(count, min(count, _AVERAGED_ROWS), p=conditional.shares)
+    first, second = (marginal.take(rows) for marginal in conditional.marginals)
+    *own, numbers = np.broadcast_arrays(first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows)
+    boxes = upper_orthants(np.reshape(own, (2, -1)), numbers.ravel())
+    chances = conditional.dependence.mass(boxes).reshape(numbers.shape).mean(axis=2)
+    ax = canvas.axes(ax)
+    units.recorded(ax, points, part.rows.counts, part.rows.censored)
+    units.labelled_contours(ax, x, y, chances)
+    across, up = map(str, model.names)
+    return canvas.label(ax, across, up, "Fitted chance of exceeding both values")
 
-    def return_curves(
-        self, years: ArrayLike, per_year: float, kind: str, at: object, ax: MaybeAxes
-    ) -> Axes:
-        points = self._points_at(at)
-        lines = {}
-        for period in np.ravel(floats("years", years)).tolist():
-            label = "1 year" if period == 1 else f"{period:,g} years"
-            lines[label] = returns.return_curve(self.model, period, per_year, kind, at).to_numpy().T
-        ax = self._draw_rows(ax, points, [0, 1])
-        units.curves(ax, lines, "return period", low=kind == "and")
-        across, up = map(str, self.model.names)
-        passing = "both columns pass" if kind == "and" else "either column passes"
-        return canvas.label(ax, across, up, f"Levels that {passing}")
 
-    def predictions(self, q: ArrayLike, column: Label, at: object, ax: MaybeAxes) -> Axes:
-        model = self.model
-        points = self._points_at(at)
-        target = 1 if column is None else position_of(model.variables, column, "column")
-        across = model.names[1 - target]
-        up = model.names[target]
-        given = model.marginals.in_one_row(as_mapping("at", at))[1 - target]
-        edge = -scipy.special.ndtri(max(1 / self.sample.total, 1e-4))
-        x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
-        x = np.unique(np.clip(x, *given.supported_range))
-        # Categories are drawn at their numbers.
-        variables = model.variables.declared({}, model.variables.censoring)
-        numeric = replace(model, marginals=replace(model.marginals, variables=variables))
-        found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
-        is_mean = isinstance(q, str)
-        labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
-        lines = {
-            label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)
-        }
-        ax = self._draw_rows(ax, points, [1 - target, target])
-        units.curves(ax, lines, "" if is_mean else "quantile")
-        return canvas.label(ax, str(across), str(up), f"{up} given {across}")
+def contours(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
+    """Each line bounds the smallest region that has a given probability."""
+    names = model.names
+    baselines = (marginal.baseline for marginal in model.marginals)
+    each = tuple(smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines)
+    if sample.has_own_rectangles or any(one.values is not None for one in each):
+        return _exceedances(model, sample, ax)
+    plain = replace(model, marginals=Marginals(Variables(names), each))
+    u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
+    axes = []
+    for marginal in each:
+        values = np.unique(marginal.ppf(u))
+        axes.append(values[marginal.mass(values) == 0])
+    x, y = axes
+    grid = table_of(names, [np.repeat(x, len(y)), np.tile(y, len(x))])
+    density = np.exp(densities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
+    masses = density * np.outer(np.gradient(x), np.gradient(y))
+    density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest")
+    order = np.argsort(-density, axis=None)
+    inside = np.cumsum(masses.flat[order])
+    heights = density.flat[order]
+    levels = {f"{p:.0%}": heights[inside.searchsorted(p * inside[-1])] for p in _REGIONS}
+    ax = canvas.axes(ax)
+    if not sample.rows_omitted:
+        units.scatter(ax, _shown(sample)[0])
+    units.regions(ax, x, y, density, levels)
+    suffix = " (residual)" if model.marginals.follow_covariates else ""
+    return canvas.label(ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density")
+
+
+def return_curves(
+    model: JointModel,
+    sample: Sample,
+    years: ArrayLike,
+    per_year: float,
+    kind: str,
+    at: object,
+    ax: MaybeAxes,
+) -> Axes:
+    model.marginals.in_one_row(as_mapping("at", at))
+    lines = {}
+    for period in np.ravel(floats("years", years)).tolist():
+        label = "1 year" if period == 1 else f"{period:,g} years"
+        lines[label] = returns.return_curve(model, period, per_year, kind, at).to_numpy().T
+    ax = _draw_rows(model.marginals, sample, at, [0, 1], ax)
+    units.curves(ax, lines, "return period", low=kind == "and")
+    across, up = map(str, model.names)
+    passing = "both columns pass" if kind == "and" else "either column passes"
+    return canvas.label(ax, across, up, f"Levels that {passing}")
+
+
+def predicted(
+    model: JointModel, sample: Sample, q: ArrayLike, column: Label, at: object, ax: MaybeAxes
+) -> Axes:
+    """One column's conditional quantiles, or its mean, against the other."""
+    target = 1 if column is None else position_of(model.variables, column, "column")
+    other = 1 - target
+    across = model.names[other]
+    up = model.names[target]
+    given = model.marginals.in_one_row(as_mapping("at", at))[other]
+    edge = -scipy.special.ndtri(max(1 / sample.total, 1e-4))
+    x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
+    x = np.unique(np.clip(x, *given.supported_range))
+    # Categories are drawn at their numbers.
+    variables = model.variables.declared({}, model.variables.censoring)
+    numeric = replace(model, marginals=replace(model.marginals, variables=variables))
+    found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
+    is_mean = isinstance(q, str)
+    labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
+    lines = {label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)}
+    ax = _draw_rows(model.marginals, sample, at, [other, target], ax)
+    units.curves(ax, lines, "" if is_mean else "quantile")
+    return canvas.label(ax, str(across), str(up), f"{up} given {across}")

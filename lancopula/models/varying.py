@@ -1,6 +1,6 @@
 """VaryingCopula: dependence that follows covariates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self, TypeAlias, cast, overload
@@ -13,7 +13,7 @@ from lancopula.answers.conditions import broadcast
 from lancopula.answers.dependence import Dependence
 from lancopula.answers.joint import JointDistribution
 from lancopula.copulas.copula import Copula
-from lancopula.core.arguments import Seed, as_mapping, listing, option, refuse_unused, whole_number
+from lancopula.core.arguments import Seed, as_mapping, listing, option, refuse_unused
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
@@ -27,7 +27,6 @@ from lancopula.core.types import (
     Label,
     Levels,
     MaybeAxes,
-    Names,
     Values,
 )
 from lancopula.data.censoring import Censoring
@@ -50,8 +49,8 @@ from lancopula.inference import notes
 from lancopula.inference import varying as inference
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.likelihood import Scorer
-from lancopula.inference.rare_levels import ROWS_A_TERM
 from lancopula.inference.replicates import Replication
+from lancopula.inference.varying.rare_levels import ROWS_A_TERM
 from lancopula.io.digest import Digest
 from lancopula.marginals.fitting import fit_marginals
 from lancopula.marginals.linear import warn_if_collinear
@@ -64,9 +63,7 @@ from lancopula.report import summary
 from lancopula.report.records import Regressed
 
 CovariateRows: TypeAlias = ByColumn | pd.DataFrame
-_DEPENDENCE = [
-    f"{measure}{part}" for measure in ("tau", "rho_s") for part in ("", "_lower", "_upper")
-]
+_DEPENDENCE = ["tau", "tau_lower", "tau_upper", "rho_s", "rho_s_lower", "rho_s_upper"]
 
 
 class VaryingCopula(Results[VaryingEstimate]):
@@ -149,11 +146,7 @@ class VaryingCopula(Results[VaryingEstimate]):
 
     @property
     def _formula(self) -> Formula:
-        return cast(Formula, self._marginals.variables)
-
-    @property
-    def _names(self) -> Names:
-        return self.columns
+        return inference.formula_of(self._marginals)
 
     def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         return VaryingDependence(self._estimate, self._formula.design)
@@ -215,18 +208,18 @@ class VaryingCopula(Results[VaryingEstimate]):
         """
         points = Points.parse(u, v, self.columns)
         _, matrix = self._design(at)
-        numbered = np.arange(len(matrix), dtype=float) if len(matrix) != 1 else np.zeros(())
+        numbered = np.arange(len(matrix), dtype=float).squeeze()
         first, second, numbered = broadcast([points.u, points.v, numbered])
-        rows = numbered.ravel().astype(np.intp)
-        known = np.flatnonzero(complete(matrix.T)[rows])
-        x = first.ravel()[known]
-        y = second.ravel()[known]
-        result = np.full(first.size, np.nan)
+        rows = numbered.astype(np.intp)
+        known = complete(matrix.T)[rows]
+        x = first[known]
+        y = second[known]
+        result = np.full(first.shape, np.nan)
         predictors = self._estimate.linear_predictors(matrix)[:, rows[known]]
         result[known] = self._estimate.lattice.log_mixed(
             predictors, lambda copula, chosen: copula.logpdf(x[chosen], y[chosen])
         )
-        return points.label(result.reshape(first.shape))
+        return points.label(result)
 
     def pdf(
         self, u: ArrayLike, v: ArrayLike | None = None, *, at: CovariateRows | None = None
@@ -263,13 +256,16 @@ class VaryingCopula(Results[VaryingEstimate]):
     def _covariance(self) -> Array:
         if self._digest.covariance is not None:
             return self._digest.covariance
-        factors = inference.coefficient_factors(self._sample, self._estimate, self._marginals)
-        return factors @ factors.T
+        return inference.coefficient_covariance(self._sample, self._estimate, self._marginals)
 
-    def _error_factors(self) -> Iterator[Array]:
-        errors = np.sqrt(self._covariance.diagonal()) + 1e-300
-        values, axes = np.linalg.eigh(self._covariance / errors / errors[:, None])
-        yield errors[:, None] * axes * np.sqrt(np.maximum(values, 0))
+    @property
+    def _standard_errors(self) -> Array:
+        return np.sqrt(self._covariance.diagonal())
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        labels = self.params.index
+        return pd.DataFrame(self._covariance.copy(), labels, labels)
 
     def _full_digest(self) -> Digest:
         return Digest(self.llf, self._standard_errors, covariance=self._covariance)
@@ -310,21 +306,20 @@ class VaryingCopula(Results[VaryingEstimate]):
         terms = self._formula.design.text.partition(VARIES)[2]
         described = [*self._formula.described, ("Copula terms", terms)]
         header = self._header(described, *notes.censored_shares(sample))
-        labels, rows = Covariates(self._formula).examples(whole_number("max_rows", max_rows, 1))
+        labels, rows = Covariates(self._formula).examples(max_rows)
         examples = summary.dependence_at(labels, self.dependence(rows, alpha), alpha)
-        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample))
-        remarks += [*self._estimate.notes(sample), summary.TERMS_NOTE]
+        remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample), summary.TERMS_NOTE]
         return Report([header, *self._regression_tables(alpha), examples], remarks)
 
     def _regression_tables(self, alpha: float) -> list[TextTable]:
         """The coefficients of the strength; then the tests of the terms, and each shape's edf."""
         estimate = self._estimate
-        found = self._coefficients(alpha)
+        found = estimate.parameters
         shown = len(found.labels if estimate.path.is_exact else estimate.labels)
         strength = Regressed(
             found.labels[:shown],
             found.values[:shown],
-            found.errors[:shown],
+            self._standard_errors[:shown],
             estimate.edf[:shown],
             np.array(found.labels)[np.isnan(found.nulls)].tolist(),
         )

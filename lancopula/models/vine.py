@@ -272,9 +272,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
         described = self._marginals.variables.described or named
         if self.target is not None:
             described.append(("Target", str(self.target)))
-        edges, on_edges = vines.edge_table(self._edges, whole_number("max_rows", max_rows, 1))
-        remarks = [] if sample.rows_omitted else list(notes.serial_notes(sample))
-        remarks += [*self._estimate.notes(sample), *on_edges]
+        edges, on_edges = vines.edge_table(self._edges, max_rows)
+        remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample), *on_edges]
         return Report([self._header(described), *edges, self._pair_table(max_rows)], remarks)
 
     def plot(

@@ -11,14 +11,11 @@ from lancopula.core.types import Axes, MaybeAxes
 from lancopula.plots import canvas
 
 
-def scatter(ax: MaybeAxes, points: Array | None) -> Axes:
-    """Grey dots at `points`, of shape (2, rows), if there are any."""
-    ax = canvas.axes(ax)
-    if points is not None:
-        x, y = points
-        size = np.clip(6000 / len(x), 3, 14)
-        ax.scatter(x, y, size, color=canvas.GREY, alpha=0.45, linewidths=0)
-    return ax
+def scatter(ax: Axes, points: Array) -> None:
+    """Grey dots at `points`, of shape (2, rows)."""
+    x, y = points
+    size = np.clip(6000 / len(x), 3, 14)
+    ax.scatter(x, y, size, color=canvas.GREY, alpha=0.45, linewidths=0)
 
 
 def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
@@ -75,12 +72,11 @@ def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool) -> Axes:
     return ax
 
 
-def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | None) -> Axes:
+def recorded(ax: Axes, points: Array, weights: Array, censored: Array | None) -> None:
     """Equal rows as one larger dot, and censored rows as marks that point to where they lie.
 
     `points` and `censored` have shape (2, rows).
     """
-    ax = canvas.axes(ax)
     flags = np.zeros_like(points) if censored is None else censored
     distinct, inverse = np.unique(np.vstack([points, flags]), axis=1, return_inverse=True)
     counts = np.bincount(inverse.ravel(), weights) / weights.mean()
@@ -97,7 +93,6 @@ def recorded(ax: MaybeAxes, points: Array, weights: Array, censored: Array | Non
     if flags.any():
         ax.scatter([], [], marker=">", color=canvas.ORANGE, label="censored")
         ax.legend(fontsize="small")
-    return ax
 
 
 def labelled_contours(ax: Axes, x: Array, y: Array, chances: Array) -> None:

@@ -12,17 +12,6 @@ from lancopula.core.types import Names, Order
 
 
 @dataclass(frozen=True)
-class Statistics:
-    """The right side of a summary's header. `size` holds its rows on how much data there was."""
-
-    size: list[tuple[str, str]]
-    df_model: float
-    llf: float
-    aic: float
-    bic: float
-
-
-@dataclass(frozen=True)
 class Coefficients:
     """A copula's estimated parameters, with their standard errors and confidence intervals.
 

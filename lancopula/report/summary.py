@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from lancopula.core.arguments import whole_number
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
 from lancopula.data.smooths import split_label
 from lancopula.formats.tables import Symbol, TextTable, number, numbers, symbols
-from lancopula.report.records import Coefficients, Regressed, Statistics
+from lancopula.report.records import Coefficients, Regressed
 
 ADJUSTMENT_NOTE = Diagnostic(
     "explanation",
@@ -34,18 +33,6 @@ def document(parts: list[TextTable], notes: Sequence[Diagnostic]) -> Summary:
     return Document(parts, [note.message for note in notes])
 
 
-def header(title: str, description: list[tuple[str, str]], fit: Statistics) -> TextTable:
-    """What was fitted, beside how well it fits."""
-    statistics = [
-        *fit.size,
-        ("Df Model", f"{round(fit.df_model, 1):g}"),
-        ("Log-Likelihood", number(fit.llf, 2)),
-        ("AIC", number(fit.aic, 2)),
-        ("BIC", number(fit.bic, 2)),
-    ]
-    return TextTable.of_pairs(title, description, statistics)
-
-
 def _bounds(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
@@ -58,7 +45,7 @@ def coefficients(
     found: Coefficients, most: int, remedy: str
 ) -> tuple[list[TextTable], list[Diagnostic]]:
     """The table of parameters, cut to the `most` significant, and the notes that explain it."""
-    shown = found.largest(whole_number("max_rows", most, 1))
+    shown = found.largest(most)
     if not shown:
         note = "No coefficient is in the model, which is the independence copula."
         return [], [Diagnostic("explanation", note)]

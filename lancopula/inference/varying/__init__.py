@@ -1,16 +1,18 @@
 """The errors of a varying copula, its bands, its tests and its checks."""
 
 from lancopula.inference.varying.bands import bands
-from lancopula.inference.varying.checks import missed_dependence, rare_levels
-from lancopula.inference.varying.design import design_of
-from lancopula.inference.varying.errors import coefficient_factors
+from lancopula.inference.varying.checks import missed_dependence
+from lancopula.inference.varying.design import design_of, formula_of
+from lancopula.inference.varying.errors import coefficient_covariance
 from lancopula.inference.varying.hypotheses import constancy, term_tests
+from lancopula.inference.varying.rare_levels import rare_levels
 
 __all__ = [
     "bands",
-    "coefficient_factors",
+    "coefficient_covariance",
     "constancy",
     "design_of",
+    "formula_of",
     "missed_dependence",
     "rare_levels",
     "term_tests",

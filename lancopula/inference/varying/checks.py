@@ -3,12 +3,10 @@
 import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.data.design import VARYING
 from lancopula.data.sample import Sample
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import is_binned
-from lancopula.inference.rare_levels import RareLevels
-from lancopula.inference.varying.design import MOST_ROWS, design_of, formula_of
+from lancopula.inference.varying.design import MOST_ROWS, design_of
 from lancopula.marginals.collection import Marginals
 
 # A fit warns if, in one of so many groups of rows,
@@ -17,16 +15,6 @@ _GROUPS = 5
 _WIDE_GAP = 0.1
 # and by this many standard errors, which is beyond all chance.
 _STANDARD_ERRORS = 3.5
-
-
-def rare_levels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> RareLevels:
-    formula = formula_of(marginals)
-    rows = np.flatnonzero(formula.training.known)[sample.rows.origins]
-    terms = formula.design.term_slices(VARYING)
-    unpenalised = [span for span in terms.values() if (estimate.groups[span] < 0).all()]
-    counts = np.ones(len(rows)) if sample.has_sampling_weights else sample.rows.counts
-    covariates = formula.design.training[formula.design.sources(VARYING)].iloc[rows]
-    return RareLevels.of(design_of(sample, marginals), unpenalised, counts, covariates)
 
 
 def missed_dependence(

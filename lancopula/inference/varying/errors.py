@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lancopula.core import penalised
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import LinearPredictor, spread_over
 from lancopula.data.observations import Observations
@@ -9,8 +10,8 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.varying.likelihood import RowLikelihood, is_binned
 from lancopula.inference import influence
-from lancopula.inference.varying.checks import rare_levels
 from lancopula.inference.varying.design import MOST_ROWS, design_of
+from lancopula.inference.varying.rare_levels import rare_levels
 from lancopula.marginals.collection import Marginals
 
 # The observed information is noisy. So it is used only if it is this many standard errors from the
@@ -20,8 +21,10 @@ _CLEAR_EXCESS = 2.0
 _INFORMATION_RATIOS = (0.15, 4.0)
 
 
-def coefficient_factors(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> Array:
-    """A matrix F with covariance F Fᵀ: the sandwich, with the distributions' errors, and the bias.
+def coefficient_covariance(
+    sample: Sample, estimate: VaryingEstimate, marginals: Marginals
+) -> Array:
+    """The sandwich covariance, with the distributions' errors and the penalty's bias.
 
     With the bias counted, a band covers at its level on average along a curve (Nychka, 1988).
     """
@@ -41,7 +44,9 @@ def coefficient_factors(sample: Sample, estimate: VaryingEstimate, marginals: Ma
         factors = _with_observed_information(factors, estimate.posterior, designs, excess)
     # The rows' own spread says nothing of a level that has only a few, so it is left open.
     rare = rare_levels(sample, estimate, marginals).directions * np.ptp(estimate.path.bounds[:, 0])
-    return np.hstack([factors, np.pad(rare, [(0, len(factors) - len(rare)), (0, 0)])])
+    covariance = factors @ factors.T
+    covariance[: len(rare), : len(rare)] += rare @ rare.T
+    return covariance
 
 
 def _excess_information(
@@ -71,13 +76,9 @@ def _with_observed_information(
     kept = variances > 1e-12
     root = errors[:, None] * axes[:, kept] * np.sqrt(variances[kept])
     inverse_root = (axes[:, kept] / np.sqrt(variances[kept])).T / errors
-    starts = np.cumsum([len(one.groups) for one in designs])[:-1]
-    white = [one.matrix @ own for one, own in zip(designs, np.split(root, starts), strict=True)]
-    change = sum(
-        left.T * excess[j, k] @ right
-        for j, left in enumerate(white)
-        for k, right in enumerate(white)
-    )
+    # The designs in those coordinates, of shape (n_directions, n_rows, n_coordinates).
+    white = penalised.predictors(designs, root)
+    change = sum(white[j].T * excess[j, k] @ white[k] for j, k in np.ndindex(excess.shape[:2]))
     ratios, rotation = np.linalg.eigh(np.eye(kept.sum()) + change)
     gains = 1 / np.clip(ratios, *_INFORMATION_RATIOS) - 1
     return factors + root @ rotation * gains @ (rotation.T @ inverse_root @ factors)
