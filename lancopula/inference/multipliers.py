@@ -64,7 +64,6 @@ def rectangle_independence(
 
     Under the null, the distributions' own errors do not move these terms to first order.
     """
-    sample.require_all_rows("test_independence")
     method = f"mean scores over each row's rectangle, up to order {max(_BLOCKS)}, by random signs"
     if block:
         method += f" on runs of {block} rows"

@@ -16,7 +16,7 @@ from lancopula.answers.members import Answers
 from lancopula.answers.model import JointModel
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
-from lancopula.core.arguments import Seed, whole_number
+from lancopula.core.arguments import Seed, fraction, whole_number
 from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
@@ -189,6 +189,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         statsmodels Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
+        fraction("alpha", alpha)
         report = self._copula_report(alpha, whole_number("max_rows", max_rows, 1))
         tables = [*report.tables, *column_tables(self._marginals, alpha)]
         return summary.document(tables, self._notes(report))

@@ -124,3 +124,9 @@ def test_the_statistic_for_two_equal_groups_is_near_chi_square():
     table = normal_pair(900).assign(group=np.arange(900) < 300)
     result = lc.test_equal(table, by="group", n_boot=499, rng=0)
     assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 9), abs=0.08)
+
+
+def test_a_fit_without_its_rows_says_so_before_it_judges_a_block(tmp_path):
+    fit(normal_pair(100)).save(tmp_path / "fit.json", data=False)
+    with pytest.raises(lc.DataError, match="needs the training rows"):
+        lc.load(tmp_path / "fit.json").test_independence(block=10)

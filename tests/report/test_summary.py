@@ -106,3 +106,9 @@ def test_a_standardized_fit_says_what_rho_is():
     assert (
         "only the diagonal" not in fit(normal_pair(200), margins="normal", N=2).summary().as_text()
     )
+
+
+def test_a_vine_refuses_a_level_that_is_not_a_fraction():
+    vine = lc.LancasterVine.fit(normal_pair(100), family="gaussian")
+    with pytest.raises(lc.ArgumentError, match="alpha=5"):
+        vine.summary(alpha=5)
