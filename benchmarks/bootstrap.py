@@ -1,7 +1,7 @@
 """Coverage of the bootstrap on vines and varying copulas: python -m benchmarks.bootstrap [case ...]
 
 With 200 runs, a coverage near 95% has a standard error of 1.5 points. The cases that run by default
-take about half an hour of one core. The rest run when they are named.
+take about an hour of one core. The rest run when they are named.
 """
 
 import argparse
@@ -160,13 +160,13 @@ USUAL = {
     "vine-truncated": (partial(vine, MIXED, truncate="auto"), None),
     "vine-family": (partial(vine, GAUSSIAN, family="gaussian"), None),
     "vine-blocks": (serial, 12),
+    "chosen": (chosen_vine, None),
     "varying": (partial(varying, "gumbel", rising, "x"), None),
     "varying-family": (partial(varying, "clayton", rising, "x", family="clayton"), None),
 }
 CASES = {
     **USUAL,
     "vine-choice": (partial(vine, MIXED, family=list(MIXED)), None),
-    "chosen": (chosen_vine, None),
     "vine-serial-by-rows": (serial, None),
     "varying-smooth": (partial(varying, "gaussian", wave, "s(x)"), None),
 }

@@ -51,7 +51,8 @@ def log_mean_density(copula: PairFunctions, low: Array, high: Array) -> Array:
     area = np.where(wide, boxes.widths, 1).prod(axis=0)
     result = np.log(np.maximum(mass, _LEAST_DIFFERENCE) / area)
     exact = ~wide.any(axis=0)
-    result[exact] = copula.logpdf(*middles[:, exact])
+    if exact.any():
+        result[exact] = copula.logpdf(*middles[:, exact])
     faint = ~exact & (mass < _LEAST_DIFFERENCE)
     if faint.any():
         result[faint] = _by_quadrature(copula, boxes.take(faint))

@@ -125,6 +125,17 @@ class BootstrapResult(Generic[Fit]):
                 f"fit a simpler model. The first said: {failures[0]}",
             )
 
+    def _warn_of_cut_trees(self) -> None:
+        vine = self._refitted
+        if isinstance(vine, VineEstimate) and vine.has_cut_trees:
+            warn(
+                "cut-trees",
+                "This vine has too many columns, or too few rows, for a resample to fit every "
+                f"tree. The interval takes those past tree {vine.depth} for independence, so it is "
+                "too narrow for an answer that rests on them, such as one column's effect given "
+                "all the rest. Fit only the columns that the answer needs.",
+            )
+
     @cached_property
     def _draws(self) -> Array:
         return self._draw()
@@ -259,6 +270,7 @@ class BootstrapResult(Generic[Fit]):
                 with suppress(DataError):
                     draws.append(read(*refit))
         self._report(failures)
+        self._warn_of_cut_trees()
         fitted = self.n_boot - len(failures)
         if len(draws) < (1 - alpha) * fitted:
             warn(

@@ -307,7 +307,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         """Resample the rows, and fit the copula, the distributions and any regression again.
 
         A vine keeps its structure: its edges and its discrete columns. An answer's interval also
-        allows for weak dependence in the trees that ``truncate="auto"`` tested and cut.
+        allows for weak dependence in the trees that ``truncate="auto"`` cut.
 
         Parameters
         ----------

@@ -168,15 +168,29 @@ def test_an_answer_allows_for_a_tree_that_was_cut(table):
 @pytest.mark.parametrize(
     "options", [{}, {"structure": "cvine"}, {"structure": "dvine", "target": 2}]
 )
-def test_two_cut_trees_join_a_vine_and_leave_its_density(options):
+def test_cut_trees_join_a_vine_and_leave_its_density(options):
     rng = np.random.default_rng(3)
     fit = vine(rng.standard_normal((200, 6)).cumsum(axis=1).round(), **options, **GAUSSIAN)
     estimate = fit._estimate
     deeper = estimate.with_cut_trees(fit._sample)
-    assert estimate.depth < deeper.depth == min(estimate.depth + 2, 5)
+    assert estimate.depth < deeper.depth == 5
     assert is_vine(6, [one.edge for one in deeper.edges])
     points = rng.random((20, 6))
     np.testing.assert_allclose(deeper.copula.logpdf(points), estimate.copula.logpdf(points))
+
+
+def test_too_few_rows_for_every_cut_tree_are_warned_of():
+    rows = np.random.default_rng(0).standard_normal((25, 4)).cumsum(axis=1)
+    with pytest.warns(lc.LancopulaWarning, match="past tree 2 for independence") as caught:
+        boot(vine(rows, **GAUSSIAN)).interval(lambda fit: fit.edges.tau)
+    assert caught[0].message.code == "cut-trees"
+
+
+def test_a_wide_vine_is_given_only_some_of_its_cut_trees():
+    fit = vine(np.random.default_rng(0).standard_normal((300, 30)), **GAUSSIAN)
+    deeper = fit._estimate.with_cut_trees(fit._sample)
+    assert deeper.has_cut_trees
+    assert 170 < len(deeper.edges) - len(fit.edges) <= 200
 
 
 @pytest.mark.slow

@@ -28,8 +28,10 @@ from lancopula.estimators.vine.pairs import (
 )
 from lancopula.estimators.vine.trees import Structure
 
-# After this many empty trees in a row the vine stops, and they are cut.
-EMPTY_TREES = 2
+# A resample fits this many edges of cut trees at most, for speed. That is all of 20 columns'.
+_MOST_CUT_EDGES = 200
+# It also needs this many rows for each tree, the usual rule for each term of a regression.
+_ROWS_FOR_A_TREE = 10
 # A fit warns if it misses a sample correlation by this much,
 _WIDE_GAP = 0.15
 # or the spread of the columns' sum by this share,
@@ -99,6 +101,11 @@ class VineEstimate(Estimate[VineDensity]):
         return max((len(one.edge.given) + 1 for one in self.edges), default=0)
 
     @property
+    def has_cut_trees(self) -> bool:
+        """Whether the data, and not the user, left some trees out."""
+        return self.estimator.truncate == "auto" and self.depth < len(self.tie_breaks) - 1
+
+    @property
     def degrees_of_freedom(self) -> float:
         return sum(one.degrees_of_freedom for one in self.edges)
 
@@ -117,16 +124,19 @@ class VineEstimate(Estimate[VineDensity]):
         return taus
 
     def with_cut_trees(self, sample: Sample) -> "VineEstimate":
-        """The same model, with independence edges in the trees that its fit tested and cut."""
-        settings = self.estimator
-        if settings.truncate != "auto":
+        """The same model, with independence edges in as many cut trees as a resample can fit."""
+        if not self.has_cut_trees:
             return self
+        settings = self.estimator
         dim = len(self.tie_breaks)
         by_variables = dict(self.copula.vine.by_variables)
         sides = column_sides(sample, self.ties, settings.unranked)
         known = Conditionals(by_variables, dict(enumerate(sides)))
         edges = list(self.edges)
-        for depth in range(self.depth, dim - 1)[:EMPTY_TREES]:
+        for depth in range(self.depth, dim - 1):
+            n_added = len(edges) - len(self.edges) + (dim - 1 - depth)
+            if n_added > _MOST_CUT_EDGES or (depth + 1) * _ROWS_FOR_A_TREE > sample.total:
+                break
             below = [one.edge for one in edges if len(one.edge.given) == depth - 1]
             tree = next_tree(settings.structure, dim, below, known, sample.rows.counts)
             for edge, pvalue in tree.items():

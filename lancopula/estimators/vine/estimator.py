@@ -17,7 +17,7 @@ from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.vine.density import VineDensity
-from lancopula.estimators.vine.estimate import EMPTY_TREES, VineEstimate, VineSettings
+from lancopula.estimators.vine.estimate import VineEstimate, VineSettings
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means, partial_correlation
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
@@ -41,6 +41,8 @@ _LEVEL = 0.1
 # A tree is empty if, by Simes's test at this conventional level, its edges could all be
 # independence.
 _TREE_LEVEL = 0.05
+# After this many empty trees in a row the vine stops, and they are cut.
+_EMPTY_TREES = 2
 # A column is discrete if one value holds this share of the rows. Narrower ties weaken no pair.
 _DISCRETE_SHARE = 0.05
 # A vine needs no second fit if it gives each common factor this share of its spread, or if the
@@ -185,7 +187,7 @@ class _TreeSelection:
         with progress_bar(
             sum(range(self._dim - most, self._dim)), "pairs", self.estimator.progress
         ) as bar:
-            while len(trees) < most and (truncate != "auto" or empty < EMPTY_TREES):
+            while len(trees) < most and (truncate != "auto" or empty < _EMPTY_TREES):
                 below = [one.edge for one in trees[-1]] if trees else []
                 trees.append(self._tree(below, bar.update))
                 empty = empty + 1 if _is_empty(trees[-1]) else 0
