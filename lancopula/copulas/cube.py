@@ -139,22 +139,22 @@ class MultivariateCopula(CubeDensity):
     def _sampler(self) -> ImportanceSampler:
         return DensitySampler(self._logpdf)
 
-    def _orthant(self, points: Array, upper: bool) -> tuple[Array, Array]:
-        """The probability beyond each point toward a corner, and its standard error."""
+    def _orthant(self, points: Array, upper: bool) -> Array:
+        """The probability beyond each point toward a corner."""
         if upper:
             boxes = Boxes(points, np.ones(points.shape))
         else:
             boxes = Boxes(np.zeros(points.shape), points)
         solid = np.flatnonzero((boxes.widths > 0).all(axis=0))
-        mass, error = np.zeros((2, len(boxes)))
-        mass[solid], error[solid] = box_mass(self._sampler, boxes.take(solid), seed=self._seed)
-        return mass, error
+        mass = np.zeros(len(boxes))
+        mass[solid], _ = box_mass(self._sampler, boxes.take(solid), seed=self._seed)
+        return mass
 
     def _cdf(self, points: Array) -> Array:
-        return self._orthant(points, False)[0]
+        return self._orthant(points, False)
 
     def _sf(self, points: Array) -> Array:
-        return self._orthant(points, True)[0]
+        return self._orthant(points, True)
 
     def sf(self, u: ArrayLike) -> Values:
         """The probability that every variable exceeds its value, at points given as for `cdf`."""

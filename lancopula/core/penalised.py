@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.core.normal_equations import normal_root
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.optimize import backtrack
 
-# With columns of length 1, rounding alone leaves singular values of about 1e-15.
-RANK_TOLERANCE = 1e-13
+# In whitening, a penalised column has this ridge, so that it keeps a coordinate of its own.
+_RIDGE = 1e-6
 # A prior with a standard deviation of about 30 on each predictor keeps a separated fit finite. It
 # moves a regular estimate by a part in a million or less.
 _RIDGE = 1e-3
@@ -76,14 +77,9 @@ def spread_over(designs: Sequence[LinearPredictor], scores: Array) -> Array:
 
 def _whitener(design: LinearPredictor, weights: Array) -> Array:
     """Coordinates in which the columns are orthonormal, so that their units cannot matter."""
-    rooted = design.matrix * np.sqrt(weights / weights.sum())[:, None]
-    rooted = np.vstack([rooted, 1e-3 * np.eye(len(design.groups))[design.groups >= 0]])
-    lengths = np.maximum(np.linalg.norm(rooted, axis=0), 1e-300)
-    if not len(lengths):
+    if not len(design.groups):
         return np.zeros((0, 0))
-    _, singular, right = np.linalg.svd(np.linalg.qr(rooted / lengths, mode="r"), False)
-    kept = singular > RANK_TOLERANCE * singular[0]
-    return right[kept].T / singular[kept] / lengths[:, None]
+    return normal_root(design.matrix, weights / weights.sum(), _RIDGE * (design.groups >= 0))
 
 
 def _log_volume(whitener: Array) -> float:

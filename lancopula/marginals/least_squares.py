@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.normal_equations import normal_root
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
 from lancopula.data.ranks import Ranks, rank
 from lancopula.data.records import Records
 from lancopula.data.table import Column
-from lancopula.marginals.linear import (
-    normal_root,
-)
 from lancopula.marginals.linear_model import LinearModel, looks_discrete
 from lancopula.marginals.location_scale import LocationScale
 from lancopula.marginals.marginal import Estimated, Marginal

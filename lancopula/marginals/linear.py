@@ -6,9 +6,9 @@ import numpy as np
 
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
+from lancopula.core.normal_equations import RANK_TOLERANCE, normal_root, scaled_svd
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import (
-    RANK_TOLERANCE,
     Derivatives,
     LinearPredictor,
     PenalisedLikelihood,
@@ -56,28 +56,6 @@ class LinearFit:
         return cls(
             node["coefficients"].array(count), errors, node["freedom"].array(count), penalties
         )
-
-
-def _scaled_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The columns' lengths; and the singular values and right vectors once each has length 1.
-
-    A column's units then cannot decide the rank. statsmodels would drop a column of dates in
-    milliseconds, and say nothing.
-    """
-    scales = np.maximum(np.abs(matrix).max(axis=0), 1e-300)
-    scales *= np.maximum(np.linalg.norm(matrix / scales, axis=0), 1)
-    _, singular, right = np.linalg.svd(np.linalg.qr(matrix / scales, mode="r"), False)
-    return scales, singular, right
-
-
-def normal_root(matrix: Array, weights: Array, penalties: Array) -> Array:
-    """A matrix K for which K Kᵀ inverts the penalised normal equations."""
-    rooted = np.vstack(
-        [matrix * np.sqrt(weights)[:, None], np.diag(np.sqrt(penalties))[penalties > 0]]
-    )
-    scales, singular, right = _scaled_svd(rooted)
-    kept = singular > RANK_TOLERANCE * singular[0]
-    return right[kept].T / singular[kept] / scales[:, None] * rooted.any(axis=0, keepdims=True).T
 
 
 def least_squares_from(
@@ -163,7 +141,7 @@ def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
     plain = (regressors.groups < 0) & ~regressors.offsets
     if not plain.any():
         return
-    _, singular, right = _scaled_svd(matrix[:, plain])
+    _, singular, right = scaled_svd(matrix[:, plain])
     null_space = right[singular <= RANK_TOLERANCE * singular[0]]
     if len(null_space):
         labels = np.array(regressors.labels)[plain]

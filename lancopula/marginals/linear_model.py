@@ -6,6 +6,7 @@ import numpy as np
 
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
+from lancopula.core.normal_equations import normal_root
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.records import Records
@@ -16,7 +17,6 @@ from lancopula.marginals.linear import (
     fit_mean,
     fit_spread,
     least_squares_from,
-    normal_root,
 )
 
 # Rows of a Poisson count tie this often at a mean of 8. Below about that mean, its spread and

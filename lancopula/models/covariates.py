@@ -26,7 +26,7 @@ class Covariates:
     def __init__(self, formula: Formula) -> None:
         self._frame = formula.frame
         self._names = formula.design.sources(VARYING)
-        self._table = formula.design.training
+        self._table = formula.design.training[formula.training.known]
         self._kinds = formula.design.kinds
 
     def _is_continuous(self, name: Label) -> bool:

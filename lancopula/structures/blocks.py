@@ -158,7 +158,7 @@ class _GaussianBlocks(BlockCopula):
         normal = scipy.stats.multivariate_normal
         found = np.array([normal(cov=self._correlation, seed=0).cdf(limit) for limit in limits])
         tiny = found < _TINY
-        found[tiny] = self._orthant(points[:, tiny], False)[0]
+        found[tiny] = self._orthant(points[:, tiny], False)
         return found
 
     def _sf(self, points: Array) -> Array:

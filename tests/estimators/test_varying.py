@@ -185,6 +185,17 @@ def test_refusals(call, message):
         call(normal_rows(200))
 
 
+@pytest.mark.parametrize("keeps_rows", [True, False])
+def test_the_summary_and_plot_stay_where_the_formula_gives_a_number(keeps_rows, tmp_path):
+    with pytest.warns(lc.LancopulaWarning, match="not a number"):
+        fit = from_formula("a + b ~ 1", normal_rows(300), "np.log(x - 0.3)", family="gaussian")
+    fit.save(tmp_path / "fit.json", data=keeps_rows)
+    fit = lc.load(tmp_path / "fit.json")
+    assert "nan" not in fit.summary().as_text()
+    x, tau = fit.plot().lines[0].get_data()
+    assert min(x) > 0.3 and np.isfinite(tau).all()
+
+
 def test_the_summary_and_plots_show_the_curve(waving):
     text = waving.summary().as_text()
     assert "s(x)" in text and "Log of the spread" in text

@@ -102,4 +102,4 @@ class VineDensity(SimulatedCopula):
         if not bound:
             return 0.0
         point = np.full((self.dim, 1), abs(upper - _LIMIT_LEVEL))
-        return min(bound, round(self._orthant(point, upper)[0].item() / _LIMIT_LEVEL, 3))
+        return min(bound, round(self._orthant(point, upper).item() / _LIMIT_LEVEL, 3))

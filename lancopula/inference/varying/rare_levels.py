@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.normal_equations import normal_root
 from lancopula.core.numerics import Array
 from lancopula.data.design import VARYING
 from lancopula.data.sample import Sample
 from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.inference.varying.design import design_of, formula_of
 from lancopula.marginals.collection import Marginals
-from lancopula.marginals.linear import normal_root
 
 # A coefficient of dependence needs far more rows than one of a mean. This many is a bare least.
 ROWS_A_TERM = 10
