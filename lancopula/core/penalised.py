@@ -79,7 +79,8 @@ def _whitener(design: LinearPredictor, weights: Array) -> Array:
     """Coordinates in which the columns are orthonormal, so that their units cannot matter."""
     if not len(design.groups):
         return np.zeros((0, 0))
-    return normal_root(design.matrix, weights / weights.sum(), _RIDGE * (design.groups >= 0))
+    ridges = np.where(design.groups >= 0, _RIDGE, 0.0)
+    return normal_root(design.matrix, weights / weights.sum(), ridges)
 
 
 def _log_volume(whitener: Array) -> float:

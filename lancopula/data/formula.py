@@ -96,6 +96,9 @@ class Formula(Variables):
             warn_of_undefined(code, int(rows.sum()))
             used[used] = ~rows
         suspect_values.warn_of_suspect_values(design.training.select_dtypes("float").items())
+        for name, values in design.training.items():
+            if kinds[name] == "label":
+                suspect_values.warn_of_respelt_labels(name, values.unique())
         for smooth, groups in design.smooths_without_levels():
             warn(
                 "smooth-without-level",

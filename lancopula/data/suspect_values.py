@@ -1,6 +1,7 @@
-"""Values that are numbers, and are probably not data: a row of totals, or a code for "missing"."""
+"""Values that are probably not data: a row of totals, a code for "missing", a misspelt label."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -18,6 +19,8 @@ _EXACT_TOTAL = 1e-6
 _LEAST_SUMMED = 8
 # So could one that is under this many times the next value.
 _LEAST_LEAD = 2
+# In a label no longer than this, case often has a meaning, as in the genotypes "Aa" and "aa".
+_LONGEST_CODE = 2
 
 
 def warn_of_suspect_values(columns: Iterable[tuple[Hashable, Array]]) -> None:
@@ -32,6 +35,27 @@ def warn_of_suspect_sample(sample: Sample) -> None:
     for name, ranks, codes in zip(sample.names, sample.ranks, sample.rows.codes, strict=True):
         columns[name] = ranks.levels, ranks.counts if unweighted else np.bincount(codes)
     _warn(columns)
+
+
+def warn_of_respelt_labels(name: Hashable, labels: Iterable[object]) -> None:
+    """Of two labels that differ only in case, outer spaces, a full stop or their encoding."""
+    spellings: dict[str, str] = {}
+    for label in labels:
+        if not isinstance(label, str):
+            continue
+        plain = unicodedata.normalize("NFKC", label).strip().removesuffix(".")
+        if len(plain) > _LONGEST_CODE:
+            plain = plain.casefold()
+        first = spellings.setdefault(plain, label)
+        if first != label:
+            warn(
+                "suspect-values",
+                f"Column {name!r} holds both {first!r} and {label!r}, which are taken as two "
+                "groups. If they are one, spell them alike, as with "
+                ".str.normalize('NFKC').str.strip(' .').str.lower().",
+                name,
+            )
+            return
 
 
 def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:

@@ -40,3 +40,21 @@ def test_heavy_tails_and_honest_nines_do_not(seed):
         "degrees": rng.integers(-9, 30, 200),
     }
     assert lc.pairwise(columns)["nobs"].eq(200).all()
+
+
+def fit_by_groups(labels, dtype=object):
+    table = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 2)), columns=["x", "y"])
+    table["group"] = pd.Series(np.resize(labels, 60), dtype=dtype)
+    return lc.LancasterCopula.from_formula("x + y ~ group", table, N=1)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize("other", ["CAFÉ", " café ", "café.", "cafe\u0301"])
+def test_a_label_that_is_spelt_in_two_ways_is_warned_of(other, dtype):
+    with pytest.warns(lc.LancopulaWarning, match="'group' holds both .* two groups"):
+        fit = fit_by_groups(["café", "bar", other], dtype)
+    assert "suspect-values" in set(fit.diagnostics.code)
+
+
+def test_short_codes_may_differ_in_case_alone():
+    assert "suspect-values" not in set(fit_by_groups(["AA", "Aa", "aa"]).diagnostics.code)
