@@ -179,13 +179,19 @@ class BootstrapResult(Generic[Fit]):
         return refitted_parameters(self._estimate, resample, self._reselect)
 
     @cached_property
-    def _params(self) -> pd.Series:
-        params = list(self._estimate.labelled_parameters(self._sample.names).items())
+    def _labels(self) -> pd.Index:
+        labels = list(self._estimate.labelled_parameters(self._sample.names))
         if isinstance(self._estimate, PairEstimate):
-            measures = rank_measures(self._estimate, self._sample)
-            params += zip(concordance.LABELS, measures, strict=True)
-        params += _marginal_parameters(self._marginals).items()
-        return pd.Series([value for _, value in params], [label for label, _ in params], float)
+            labels += concordance.LABELS
+        return pd.Index([*labels, *_marginal_parameters(self._marginals)])
+
+    @cached_property
+    def _params(self) -> pd.Series:
+        values = list(self._estimate.labelled_parameters(self._sample.names).values())
+        if isinstance(self._estimate, PairEstimate):
+            values.extend(rank_measures(self._estimate, self._sample))
+        values.extend(_marginal_parameters(self._marginals).values())
+        return pd.Series(values, self._labels, float)
 
     @property
     def params(self) -> pd.Series:
@@ -199,7 +205,7 @@ class BootstrapResult(Generic[Fit]):
     @property
     def draws(self) -> pd.DataFrame:
         """Those quantities in each resample."""
-        return pd.DataFrame(self._draws.copy(), columns=self._params.index)
+        return pd.DataFrame(self._draws.copy(), columns=self._labels)
 
     @property
     def bse(self) -> pd.Series:
@@ -222,7 +228,7 @@ class BootstrapResult(Generic[Fit]):
         if products is not None and products.diagonal:
             ranked = as_ranks(self._estimate, self._sample)
             bounds[: products.orders[0]] += tail_allowance(ranked, products)
-        return pd.DataFrame(bounds, index=self._params.index)
+        return pd.DataFrame(bounds, index=self._labels)
 
     def interval(self, answer: Callable[[Fit], ArrayLike], alpha: float = 0.05) -> pd.DataFrame:
         """An interval for any answer of the fit. Each call fits every resample again.
