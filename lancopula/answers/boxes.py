@@ -30,7 +30,7 @@ def boxes_of(
     return Boxes(
         low.reshape(flat).clip(0, 1),
         high.reshape(flat).clip(0, 1),
-        rows=np.broadcast_to(np.arange(n_rows), shape).ravel(),
+        rows=np.full(shape, np.arange(n_rows)).ravel(),
         upper=upper.reshape(flat),
         known=is_value.reshape(flat),
     )

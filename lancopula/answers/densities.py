@@ -10,6 +10,10 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, complete
 from lancopula.data.censoring import ABOVE, BELOW, Censoring
 from lancopula.data.sample import Sample
+from lancopula.marginals.marginal import Marginal
+
+# The ends of a side are rounded at 1e-16, so a width above this is right to ten digits.
+_LEAST_EXACT_WIDTH = 1e-6
 
 
 def log_density(model: JointModel, data: object, at: object = None) -> pd.Series:
@@ -52,7 +56,7 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     has_censored = is_censored.any()
     conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    own = np.array([marginal.logpdf(x) for marginal, x in zip(marginals, values, strict=True)])
+    own = np.array(list(map(_marginal_logs, marginals, values, boxes.widths)))
     if has_censored:
         with np.errstate(divide="ignore"):
             own[is_censored] = np.log(boxes.widths[is_censored])
@@ -71,3 +75,10 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
         boxes if possible.all() else boxes.take(possible)
     )
     return np.add(result, np.where(result > -np.inf, own, 0).sum(axis=0))
+
+
+def _marginal_logs(marginal: Marginal, x: Array, widths: Array) -> Array:
+    """A count's mass is the width of its side, so it is found again only if that lost digits."""
+    if marginal.is_discrete and (widths > _LEAST_EXACT_WIDTH).all():
+        return np.log(widths)
+    return marginal.logpdf(x)

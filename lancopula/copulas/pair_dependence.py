@@ -35,11 +35,14 @@ class PairDependence:
         self._copula = copula
         self._mirrors = {(False, False): copula}
 
+    def _mirror(self, first: bool, second: bool) -> _Pair:
+        if (first, second) not in self._mirrors:
+            self._mirrors[first, second] = self._copula._mirrored((first, second))
+        return self._mirrors[first, second]
+
     def _corners(self, boxes: Boxes) -> Iterator[tuple[_Pair, np.ndarray, Boxes]]:
-        for (first, second), chosen in boxes.by_corner():
-            if (first, second) not in self._mirrors:
-                self._mirrors[first, second] = self._copula._mirrored((first, second))
-            yield self._mirrors[first, second], chosen, boxes.take(chosen)
+        for corner, chosen in boxes.by_corner():
+            yield self._mirror(*corner), chosen, boxes.take(chosen)
 
     def reseeded(self, seed: int) -> Self:
         return self
@@ -55,8 +58,10 @@ class PairDependence:
 
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(len(boxes))
-        for copula, chosen, part in self._corners(Boxes(boxes.low, boxes.high, upper=boxes.upper)):
-            result[chosen] = log_mean_density(copula, part.low, part.high)
+        ends = np.array([boxes.low, boxes.high])
+        for corner, chosen in boxes.by_corner():
+            low, high = ends.compress(chosen, axis=-1)
+            result[chosen] = log_mean_density(self._mirror(*corner), low, high)
         return result
 
     def mass(self, boxes: Boxes) -> Array:

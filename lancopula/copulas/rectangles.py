@@ -66,8 +66,9 @@ def _mass(copula: PairFunctions, boxes: Boxes, wide: np.ndarray) -> Array:
     mass = np.zeros(len(boxes))
     at = wide_u & wide_v
     if at.any():
-        corners = _cdf(copula, u[:, None, at], v[:, at])
-        mass[at] = np.diff(np.diff(corners, axis=0), axis=1).ravel()
+        left, right = _cdf(copula, u[:, None, at], v[:, at])
+        below, above = right - left
+        mass[at] = above - below
     at = wide_u & ~wide_v
     if at.any():
         below, above = copula.hfunc2(u[:, at], v[0, at])

@@ -37,7 +37,7 @@ class Points:
         first = floats("The first coordinate", u)
         second = floats("The second coordinate", v)
         try:
-            shape = np.broadcast_shapes(first.shape, second.shape)
+            shape = np.broadcast(first, second).shape
         except ValueError:
             raise ArgumentError(
                 f"Coordinates of shapes {first.shape} and {second.shape} do not broadcast. "

@@ -61,6 +61,22 @@ def test_masses_are_rectangles_of_the_copula(copula):
     assert masses.sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    ("margin", "counts"),
+    [
+        (stats.poisson(3), [-1, 0, 2, 2.5, 12, 25, 400]),
+        (stats.poisson(1e6), [9e5, 997_000, 1e6]),
+        (stats.yulesimon(0.1), [1, 1e4, 1e13]),
+    ],
+    ids=["small", "large", "heavy-tailed"],
+)
+def test_a_count_keeps_the_digits_of_its_mass(margin, counts):
+    joint = lc.family("gaussian", 0).with_margins(margin, stats.norm())
+    for count in counts:
+        expected = margin.logpmf(count) + stats.norm.logpdf(1)
+        assert joint.logpdf(count, 1) == pytest.approx(expected, abs=1e-8)
+
+
 @pytest.mark.parametrize("second", [stats.gamma(2), stats.poisson(2)], ids=["density", "counts"])
 @pytest.mark.parametrize(
     "copula", [GAUSSIAN, lc.family("tawn", 0.4, 0.9, 2.5).rotate(270)], ids=repr
