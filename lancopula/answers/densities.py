@@ -12,8 +12,8 @@ from lancopula.data.censoring import ABOVE, BELOW, Censoring
 from lancopula.data.sample import Sample
 from lancopula.marginals.marginal import Marginal
 
-# The ends of a side are rounded at 1e-16, so a width above this is right to ten digits.
-_LEAST_EXACT_WIDTH = 1e-6
+# A cdf is rounded at 1e-16, so a jump in it above this is right to ten digits.
+_LEAST_EXACT_JUMP = 1e-6
 
 
 def log_density(model: JointModel, data: object, at: object = None) -> pd.Series:
@@ -56,7 +56,8 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     has_censored = is_censored.any()
     conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    own = np.array(list(map(_marginal_logs, marginals, values, boxes.widths)))
+    columns = zip(marginals, values, boxes.widths, strict=True)
+    own = np.array([_marginal_logpdf(marginal, x, jumps) for marginal, x, jumps in columns])
     if has_censored:
         with np.errstate(divide="ignore"):
             own[is_censored] = np.log(boxes.widths[is_censored])
@@ -77,8 +78,8 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     return np.add(result, np.where(result > -np.inf, own, 0).sum(axis=0))
 
 
-def _marginal_logs(marginal: Marginal, x: Array, widths: Array) -> Array:
-    """A count's mass is the width of its side, so it is found again only if that lost digits."""
-    if marginal.is_discrete and (widths > _LEAST_EXACT_WIDTH).all():
-        return np.log(widths)
+def _marginal_logpdf(marginal: Marginal, x: Array, jumps: Array) -> Array:
+    """The cdf's `jumps` at x are a discrete column's masses, which saves finding them twice."""
+    if marginal.is_discrete and (jumps > _LEAST_EXACT_JUMP).all():
+        return np.log(jumps)
     return marginal.logpdf(x)

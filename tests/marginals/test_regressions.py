@@ -63,6 +63,21 @@ def test_estimates_and_errors_are_statsmodels(table, name):
     )
 
 
+@pytest.mark.parametrize("name", [*PEERS, "ordinal", "two-part"])
+def test_under_independence_the_log_density_is_the_marginals(table, name):
+    kinds = {name: name, "z": "norm"}
+    fitted = from_formula(f"Q('{name}') + z ~ x", table, distributions=kinds, **QUICK)
+    own = fitted.distributions[name]
+    normal = fitted.distributions["z"]
+    # At so low an x, the largest count has almost no mass.
+    far = {name: table[name].max(), "x": -6.0, "z": 0.0}
+    for row in [far, *table[:12].to_dict("records")]:
+        at = {"x": row["x"]}
+        first = own.pmf(row[name], at=at) or own.pdf(row[name], at=at)
+        expected = np.log(first * normal.pdf(row["z"], at=at))
+        assert fitted.log_density(pd.DataFrame([row])).item() == pytest.approx(expected, abs=1e-9)
+
+
 def test_ordinal_is_proportional_odds(table):
     peer = OrderedModel(table.ordinal, table[["x"]], distr="logit").fit(method="bfgs", disp=False)
     ours = outcome(table, "ordinal")
