@@ -1,8 +1,11 @@
+import ast
 import doctest
 import inspect
 import subprocess
 import sys
 import typing
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +81,13 @@ def test_no_public_function_returns_any(name):
     functions = [getattr(one, "fget", one) for one in (public, *members * inspect.isclass(public))]
     returns = [getattr(one, "__annotations__", {}).get("return") for one in functions]
     assert typing.Any not in returns
+
+
+def test_no_constant_is_set_twice():
+    """A second value would silently replace the first, and neither ruff nor mypy objects."""
+    names = Counter()
+    for path in Path(lc.__file__).parent.rglob("*.py"):
+        for statement in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(statement, ast.Assign):
+                names.update((path, ast.unparse(target)) for target in statement.targets)
+    assert names and [name for name, count in names.items() if count > 1] == []

@@ -17,7 +17,7 @@ from lancopula.core.numerics import Array, Indices
 from lancopula.core.optimize import backtrack
 
 # In whitening, a penalised column has this ridge, so that it keeps a coordinate of its own.
-_RIDGE = 1e-6
+_WHITENING_RIDGE = 1e-6
 # A prior with a standard deviation of about 30 on each predictor keeps a separated fit finite. It
 # moves a regular estimate by a part in a million or less.
 _RIDGE = 1e-3
@@ -79,7 +79,7 @@ def _whitener(design: LinearPredictor, weights: Array) -> Array:
     """Coordinates in which the columns are orthonormal, so that their units cannot matter."""
     if not len(design.groups):
         return np.zeros((0, 0))
-    ridges = np.where(design.groups >= 0, _RIDGE, 0.0)
+    ridges = np.where(design.groups >= 0, _WHITENING_RIDGE, 0.0)
     return normal_root(design.matrix, weights / weights.sum(), ridges)
 
 
