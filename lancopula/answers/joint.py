@@ -22,7 +22,7 @@ from lancopula.bases.polynomials import BasisPair
 from lancopula.core.arguments import Seed, floats, generator, listing, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, complete, interior
-from lancopula.core.points import Points, table_of_points
+from lancopula.core.points import Points, labelled, table_of_points
 from lancopula.core.types import ByColumn, ColumnNames, Label, Names, Values
 from lancopula.data import frames
 from lancopula.data.codings import Coding, encoded
@@ -133,20 +133,16 @@ class JointDistribution(Answers):
         if len(self.names) == 2:
             points = Points.parse(x, y, self._point_names)
             values = np.array(np.broadcast_arrays(points.u, points.v))
+            index = points.pandas_index
         else:
             refuse_unused("to more than two columns. Give one array of points", y=y is not None)
-            table, index = table_of_points(x, self.names)
-            if table.shape[-1:] != (len(self.names),):
-                raise ArgumentError(
-                    f"Points of shape {table.shape} must have shape (k, {len(self.names)})."
-                )
+            table, index = table_of_points(x, self.names, len(self.names))
             values = np.moveaxis(table, -1, 0)
-            points = Points(values[0], values[1], index)
         flat = values.reshape(len(values), -1)
         known = complete(flat)
         result = np.full(len(known), np.nan)
         result[known] = function(flat if known.all() else flat[:, known])
-        return points.label(result.reshape(values.shape[1:]))
+        return labelled(result.reshape(values.shape[1:]), index)
 
     def logpdf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None

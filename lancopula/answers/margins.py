@@ -1,9 +1,6 @@
 """From the distributions that a user gives `with_margins` to a model's marginals."""
 
-import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from lancopula.core.errors import ArgumentError
 from lancopula.core.scipy_distributions import is_newer
@@ -58,18 +55,9 @@ def _known(name: Label, given: object) -> Marginal:
     needs_shapes = getattr(given, "numargs", False)
     if is_newer(given) or (has_functions and has_density and not needs_shapes):
         marginal = ScipyMarginal.known(given)
-        if _is_valid(marginal):
+        if marginal.is_valid:
             return marginal
     raise ArgumentError(
         f"{name}={given!r:.80} must be a frozen scipy distribution with valid parameters, such as "
         "scipy.stats.lognorm(0.5), or a fit's distributions[column]."
     )
-
-
-def _is_valid(marginal: ScipyMarginal) -> bool:
-    """scipy gives NaN at invalid parameters. Its support shows that much sooner than a quantile."""
-    arguments = marginal.arguments
-    if arguments and all(isinstance(x, float) and math.isfinite(x) for x in arguments.values()):
-        return not math.isnan(marginal.family.support(**arguments)[0])
-    median = marginal.ppf(np.array(0.5))
-    return median.size == 1 and not np.isnan(median)

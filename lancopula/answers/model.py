@@ -16,7 +16,7 @@ from lancopula.core.arguments import as_mapping, listing, option
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Label, Names
+from lancopula.core.types import Label, Names, index_of
 from lancopula.data.variables import Variables, with_covariates
 from lancopula.marginals.collection import Marginals, Population
 from lancopula.marginals.marginal import Marginal
@@ -140,8 +140,8 @@ class JointModel:
 
     def table(self, columns: Sequence[Array]) -> pd.DataFrame:
         table = pd.DataFrame({at: self.labelled(at, values) for at, values in enumerate(columns)})
-        return table.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
+        return table.set_axis(index_of(self.names), axis=1)
 
 
 def table_of(names: Names, columns: Sequence[Array], index: Array | None = None) -> pd.DataFrame:
-    return pd.DataFrame(np.column_stack(columns), index, pd.Index(list(names), tupleize_cols=False))
+    return pd.DataFrame(np.column_stack(columns), index, index_of(names))

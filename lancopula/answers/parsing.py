@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.conditions import ANYTHING, Condition, above, between, equal_to
-from lancopula.core.arguments import as_mapping, floats, listing, suggestion
+from lancopula.core.arguments import as_mapping, floats, unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
@@ -30,10 +30,7 @@ def position_of(variables: Variables, name: Label, argument: str) -> int:
         return users[0]
     if argument == "given":
         names += variables.covariates
-    raise ArgumentError(
-        f"{argument} names {name!r}, which is not one of {listing(names)}."
-        + suggestion(name, names)
-    )
+    raise unknown_name(argument, name, names)
 
 
 def read_conditions(

@@ -18,7 +18,7 @@ from lancopula.answers.checks import warn_of_heavy_tail
 from lancopula.answers.draws import ConditionalSampler
 from lancopula.answers.model import JointModel
 from lancopula.answers.quantiles import quantile_levels
-from lancopula.core.arguments import as_mapping, floats, listing
+from lancopula.core.arguments import as_mapping, floats, listing, unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
 from lancopula.core.types import Names
@@ -91,9 +91,7 @@ def _holdings(names: Names, weights: object) -> Array:
         holdings = np.zeros(len(names))
         for name, weight in as_mapping("weights", weights).items():
             if name not in names:
-                raise ArgumentError(
-                    f"weights names {name!r}, which is not one of {listing(names)}."
-                )
+                raise unknown_name("weights", name, names)
             holdings[names.index(name)] = floats("weights", weight)
     else:
         holdings = floats("weights", weights)

@@ -51,13 +51,21 @@ class Basis(ABC):
     def expand(self, x: Array, order: int) -> Array:
         """The functions at the abscissae `x`."""
 
+    @abstractmethod
+    def integrals(self, u: Array, order: int) -> Array:
+        """Φ_n(u), the integrals from 0, with shape (order + 1, len(u))."""
+
     def scores(self, u: Array, order: int) -> Array:
         """φ_n(u), with shape (order + 1, len(u))."""
         return self.expand(self.abscissa(u), order)
 
+    def cell_means(self, edges: Array, order: int) -> Array:
+        """The means of φ_1 to φ_order between neighbouring edges, with shape (order, cells)."""
+        return np.diff(self.integrals(edges, order)[1:]) / np.diff(edges)
+
 
 class SeriesBasis(Basis):
-    """A basis that a series can be written in: it can also be integrated and bounded."""
+    """A basis that a series can be written in: it has a reference, and bounds."""
 
     @property
     @abstractmethod
@@ -68,10 +76,6 @@ class SeriesBasis(Basis):
     @abstractmethod
     def bounded(self) -> bool:
         """Whether the functions are bounded."""
-
-    @abstractmethod
-    def integrals(self, u: Array, order: int) -> Array:
-        """Φ_n(u), the integrals from 0, with shape (order + 1, len(u))."""
 
     @abstractmethod
     def sup_norms(self, order: int) -> Array:

@@ -7,7 +7,7 @@ import scipy
 
 from lancopula.bases.polynomials import PolynomialBasis, Symmetric, moments
 from lancopula.bases.quadrature import QuadratureBasis
-from lancopula.core.numerics import Array, normal_pdf
+from lancopula.core.numerics import Array, normal_pdf, sums_from_end
 
 
 class SkewedHyperbolic(QuadratureBasis):
@@ -95,7 +95,7 @@ def _splines(
     x = np.r_[-distances(-1)[:0:-1], distances(1)]
     masses = basis.panel_masses(x[:-1], x[1:], 4)
     below = np.cumsum(masses)[:-1]
-    beyond = np.cumsum(masses[::-1])[-2::-1]
+    beyond = sums_from_end(masses)[1:]
     tail = np.minimum(below, beyond) / masses.sum()
     kept = tail > 1e-110
     x = x[1:-1][kept]

@@ -14,7 +14,12 @@ from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.scipy_distributions import NewStyle, is_newer, older_twin, shape_names
+from lancopula.core.scipy_distributions import (
+    NewStyle,
+    frozen_arguments,
+    is_newer,
+    older_twin,
+)
 
 # Each kind of margin, with its name in scipy.stats and its number of shapes.
 KINDS: dict[type[PolynomialBasis], tuple[str | None, int]] = {
@@ -122,14 +127,13 @@ def _from_scipy(frozen: Any) -> PolynomialBasis:
             "frozen continuous distribution such as scipy.stats.gamma(3)."
         )
     assert distribution is not None
-    names = [*shape_names(distribution), "loc", "scale"]
-    given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
-    if any(np.ndim(given[name]) for name in names) or np.isnan(frozen.support()).any():
+    given = frozen_arguments(distribution, frozen)
+    if any(map(np.ndim, given.values())) or np.isnan(frozen.support()).any():
         raise ArgumentError(
-            f"scipy.stats.{distribution.name} cannot be a margin with the parameters {given}. "
-            "Give each as one number within its range."
+            f"scipy.stats.{distribution.name} cannot be a margin with these parameters. Give each "
+            "as one number within its range."
         )
-    *shapes, loc, scale = (float(given[name]) for name in names)
+    *shapes, loc, scale = map(float, given.values())
     if distribution.name in _BY_SCIPY_NAME:
         return _BY_SCIPY_NAME[distribution.name](tuple(shapes), loc=loc, scale=scale)
     numeric = Numeric(tuple(shapes), loc=loc, scale=scale, distribution=distribution)

@@ -32,7 +32,6 @@ class Tempered(Basis):
         return values
 
     def integrals(self, u: Array, order: int) -> Array:
-        """The integrals from 0, with shape (order + 1, len(u))."""
         return _integral_spline(order)(np.clip(scipy.special.ndtri(u), -9, 9))
 
 

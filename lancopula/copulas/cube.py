@@ -19,8 +19,8 @@ from lancopula.core.arguments import Seed, generator, listing, suggestion, whole
 from lancopula.core.boxes import Boxes
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
-from lancopula.core.points import table_of_points
-from lancopula.core.types import ColumnNames, Figure, Label, Names, Values
+from lancopula.core.points import labelled, table_of_points
+from lancopula.core.types import ColumnNames, Figure, Label, Names, Values, index_of
 from lancopula.plots import canvas, density, rows
 
 if TYPE_CHECKING:
@@ -86,16 +86,10 @@ class CubeDensity(ABC):
         """The distribution function, at points given as for `pdf` and moved into the cube."""
         return self._evaluate(u, self._cdf, None)
 
-    def _points(self, u: ArrayLike) -> tuple[Array, pd.Index | None]:
-        array, index = table_of_points(u, self.columns)
-        if array.shape[-1:] != (self.dim,):
-            raise ArgumentError(f"Points of shape {array.shape} must have shape (k, {self.dim}).")
-        return array, index
-
     def _evaluate(
         self, u: ArrayLike, kernel: Callable[[Array], Array], outside: float | None
     ) -> Values:
-        array, index = self._points(u)
+        array, index = table_of_points(u, self.columns, self.dim)
         flat = array.reshape(-1, self.dim)
         values = np.empty(len(flat))
         for part in blocks(len(flat), 2048):
@@ -105,9 +99,7 @@ class CubeDensity(ABC):
             if outside is not None:
                 found = np.where((clamped != points).any(axis=0), outside, found)
             values[part] = np.where(np.isnan(points).any(axis=0), np.nan, found)
-        if index is not None:
-            return pd.Series(values, index=index)
-        return float(values[0]) if array.ndim == 1 else values.reshape(array.shape[:-1])
+        return labelled(values.reshape(array.shape[:-1]), index)
 
 
 class MultivariateCopula(CubeDensity):
@@ -247,7 +239,7 @@ class MultivariateCopula(CubeDensity):
         return self._matrix("tau")
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
-        names = pd.Index(list(self.columns), tupleize_cols=False)
+        names = index_of(self.columns)
         return pd.DataFrame(matrix.copy(), names, names)
 
     @property

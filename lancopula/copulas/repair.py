@@ -77,8 +77,7 @@ def _axis_rule(knots: Knots, size: int, ties: Array) -> AxisRule:
     u, weights = knots.rule(2)
     scores = LEGENDRE.scores(u, size)[1:]
     for low, high in ties:
-        means = np.diff(LEGENDRE.integrals(np.array([low, high]), size)[1:]) / (high - low)
-        scores[:, (low < u) & (u < high)] = means
+        scores[:, (low < u) & (u < high)] = LEGENDRE.cell_means(np.array([low, high]), size)
     return AxisRule(knots.masses, knots.under_hats(scores * weights, u) / knots.masses)
 
 

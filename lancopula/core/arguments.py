@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cache
 from inspect import signature
 from typing import TypeAlias, TypeGuard, TypeVar, cast
@@ -35,6 +35,11 @@ def suggestion(value: object, choices: Iterable[object], closeness: float = 0.6)
     by_text = {str(choice).casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(value).casefold(), by_text, 1, closeness)
     return f" Did you mean {by_text[nearest[0]]!r}?" if nearest else ""
+
+
+def unknown_name(argument: str, name: object, names: Sequence[object]) -> ArgumentError:
+    message = f"{argument} names {name!r}, which is not one of {listing(names)}."
+    return ArgumentError(message + suggestion(name, names))
 
 
 def option(name: str, value: object, choices: Iterable[Choice]) -> Choice:

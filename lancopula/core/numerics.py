@@ -85,6 +85,15 @@ def complete(table: Array) -> np.ndarray:
     return np.asarray(~np.isnan(table).any(axis=0))
 
 
+def midpoints(edges: Array) -> Array:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def sums_from_end(values: np.ndarray) -> Array:
+    """The sum of each value and all that follow it, along the last axis."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
 def flip(u: Array) -> Array:
     """1 - u, kept inside the unit interval."""
     return interior(1 - u)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from lancopula.core.matrices import with_eigenvalues
 from lancopula.core.normal_equations import normal_root
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.optimize import backtrack
@@ -131,8 +132,7 @@ class PenalisedLikelihood:
             gradient.append(score * self._weights @ left)
             pairs = zip(row * self._weights, self._whitened, strict=True)
             blocks.append([left.T * weighted @ right for weighted, right in pairs])
-        values, axes = np.linalg.eigh(np.block(blocks))
-        return np.concatenate(gradient), axes * np.abs(values) @ axes.T
+        return np.concatenate(gradient), with_eigenvalues(np.block(blocks), np.abs)
 
     def _inverse(self, information: Array, precisions: Array) -> Array:
         """The inverse of the penalised information."""

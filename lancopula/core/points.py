@@ -28,7 +28,8 @@ class Points:
     @classmethod
     def parse(cls, u: ArrayLike, v: ArrayLike | None, names: Names | None = None) -> "Points":
         if v is None:
-            return cls._from_pairs(u, names)
+            table, index = table_of_points(u, names, 2)
+            return cls(table[..., 0], table[..., 1], index)
         indexes = [part.index for part in (u, v) if isinstance(part, pd.Series)]
         if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
             raise ArgumentError(
@@ -47,23 +48,8 @@ class Points:
             return cls(first, second, indexes[0])
         return cls(first, second)
 
-    @classmethod
-    def _from_pairs(cls, pairs: ArrayLike, names: Names | None) -> "Points":
-        array, index = table_of_points(pairs, names)
-        if array.shape[-1:] != (2,):
-            raise ArgumentError(
-                f"Points of shape {array.shape} are not pairs. Pass (u, v), or one array of "
-                "shape (k, 2)."
-            )
-        return cls(array[..., 0], array[..., 1], index)
-
     def label(self, values: Array) -> Values:
-        """A float for scalars, a Series for pandas input, and otherwise the array."""
-        if values.ndim == 0:
-            return float(values)
-        if self.pandas_index is None:
-            return values
-        return pd.Series(values, index=self.pandas_index)
+        return labelled(values, self.pandas_index)
 
     def on_axes(self, grid_kernel: Kernel) -> Array | None:
         """The result by one call on two axes, if the points are a grid inside the square."""
@@ -89,15 +75,27 @@ class Points:
 
 
 def table_of_points(
-    points: object, names: Sequence[Hashable] | None
+    points: object, names: Sequence[Hashable] | None, dim: int
 ) -> tuple[Array, pd.Index | None]:
     """The points as an array, and their pandas index. A table with these names is read by name."""
     table = to_pandas(points)
     same_width = isinstance(table, pd.DataFrame) and len(names or ()) == table.shape[1]
     if names and same_width and set(table.columns) == set(names):
         table = table[list(names)]
-    index = points.index if isinstance(points, pd.DataFrame) else None
-    return floats("The points", table), index
+    array = floats("The points", table)
+    if array.shape[-1:] != (dim,):
+        problem = f"must have shape (k, {dim})"
+        if dim == 2:
+            problem = f"are not pairs. One array of them {problem}"
+        raise ArgumentError(f"Points of shape {array.shape} {problem}.")
+    return array, points.index if isinstance(points, pd.DataFrame) else None
+
+
+def labelled(values: Array, index: pd.Index | None) -> Values:
+    """A float for one point, a Series for pandas input, and otherwise the array."""
+    if values.ndim == 0:
+        return float(values)
+    return values if index is None else pd.Series(values, index)
 
 
 def is_interior(u: Array, v: Array) -> bool:

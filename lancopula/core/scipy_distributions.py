@@ -1,4 +1,4 @@
-"""scipy's newer distribution objects, such as ``scipy.stats.Normal()``, under the older names."""
+"""scipy's distributions: their parameters, and its newer objects under the older names."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -109,13 +109,26 @@ def has_affordable_shapes(name: str, shapes: Sequence[float]) -> bool:
     return True
 
 
-def require_affordable(name: str, shapes: Sequence[float]) -> None:
+def require_savable(family: ScipyFamily, shapes: Sequence[float]) -> None:
     """No file is written that would be refused."""
-    if not has_affordable_shapes(name, shapes):
+    if type(vars(scipy.stats).get(family.name)) is not type(family):
         raise StorageError(
-            f"The shapes of {name!r} are too large for a file, which must be safe to open. Use "
-            "pickle for this fit."
+            f"{family.name!r} is not one of scipy.stats' named distributions, so a file cannot "
+            "name it. Use pickle for this fit."
         )
+    if not has_affordable_shapes(family.name, shapes):
+        raise StorageError(
+            f"The shapes of {family.name!r} are too large for a file, which must be safe to open. "
+            "Use pickle for this fit."
+        )
+
+
+def frozen_arguments(family: ScipyFamily, frozen: object) -> dict[str, Array]:
+    """Every parameter of a frozen distribution by name, in the order of `parameter_names`."""
+    names = parameter_names(family)
+    in_order = dict(zip(names, vars(frozen)["args"], strict=False))
+    given = {"loc": 0, "scale": 1, **in_order, **vars(frozen)["kwds"]}
+    return {name: np.asarray(given[name], float)[()] for name in names}
 
 
 def is_newer(given: object) -> bool:

@@ -33,6 +33,11 @@ OrderChoice: TypeAlias = str | int | Sequence[int]
 Values: TypeAlias = float | Array | pd.Series
 
 
+def index_of(labels: Iterable[Label], name: Label = None) -> pd.Index:
+    """A flat index, even of tuples, which pandas would otherwise make a MultiIndex."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
 class Splitter(Protocol):
     def split(self, X: Array, /) -> Iterable[Sequence[ArrayLike]]: ...
 

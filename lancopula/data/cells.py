@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lancopula.core.numerics import Array, Indices, arcsine_points
+from lancopula.core.numerics import Array, Indices, arcsine_points, midpoints
 from lancopula.data.ranks import Ranks
 
 
@@ -45,7 +45,7 @@ class Cells:
 
     @cached_property
     def middles(self) -> Array:
-        return (self.edges[1:] + self.edges[:-1]) / 2
+        return midpoints(self.edges)
 
     def of_levels(self) -> Indices:
         """The cell that each level is in."""

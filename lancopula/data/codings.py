@@ -11,7 +11,7 @@ import pandas as pd
 from lancopula.core.arguments import listing, suggestion
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Label
+from lancopula.core.types import Label, index_of
 from lancopula.data import frames
 
 
@@ -54,7 +54,7 @@ class Coding:
         missing = np.isnan(codes)
         positions = np.where(missing, -1, self.codes[1:].searchsorted(codes, "right"))
         if not self.is_boolean:
-            labels = pd.Index(self.labels, tupleize_cols=False)
+            labels = index_of(self.labels)
             return pd.Categorical.from_codes(positions, labels, ordered=True)
         return pd.arrays.BooleanArray(positions > 0, missing) if missing.any() else positions > 0
 

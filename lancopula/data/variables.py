@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lancopula.core.arguments import listing, suggestion
+from lancopula.core.arguments import unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Label, Names
+from lancopula.core.types import Label, Names, index_of
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import Coding
@@ -42,10 +42,7 @@ class Variables:
             return name
         users = [at for at in range(len(self.names)) if self.sources(at) == [name]]
         if len(users) != 1:
-            raise ArgumentError(
-                f"{argument} names {name!r}, which is not one of {listing(self.names)}."
-                + suggestion(name, self.names)
-            )
+            raise unknown_name(argument, name, self.names)
         self._require_increasing(users[0], name)
         return self.names[users[0]]
 
@@ -102,7 +99,7 @@ class Variables:
         frame = frames.as_frame(data, used)
         unlabelled = not isinstance(data, pd.DataFrame) and list(frame) == [*range(len(self.names))]
         if unlabelled and set(self.names) != set(frame.columns):
-            return frame.set_axis(pd.Index(list(self.names), tupleize_cols=False), axis=1)
+            return frame.set_axis(index_of(self.names), axis=1)
         return frame
 
     def is_in(self, frame: pd.DataFrame, variable: int) -> bool:

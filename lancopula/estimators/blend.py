@@ -17,7 +17,7 @@ from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots, crowded_knots
 from lancopula.copulas.repair import Target, repaired
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, midpoints
 from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
@@ -175,7 +175,7 @@ def _smoother(packed_edges: bytes, bandwidth: float) -> Array:
     widths = np.maximum(np.diff(edges), 1e-16)
     if not bandwidth:
         return np.diag(1 / widths)
-    x = np.arcsin(np.clip(edges[1:] + edges[:-1] - 1, -1, 1)) / bandwidth
+    x = np.arcsin(np.clip(2 * midpoints(edges) - 1, -1, 1)) / bandwidth
     # Subnormal numbers would slow the products several times over.
     kernel = np.exp(-np.minimum(np.subtract.outer(x, x) ** 2 / 2, 60))
     scales = np.ones(len(x))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lancopula.core.matrices import correlation_of
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
@@ -10,12 +11,6 @@ from lancopula.data.sample import Sample
 FAR = 0.05
 # If no correlation is this many standard errors from 0, any gap from the model's is only noise.
 _STANDARD_ERRORS = 3
-
-
-def _correlations(middles: Array, weights: Array | None) -> Array:
-    covariance = np.cov(middles, aweights=weights)
-    spreads = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    return covariance / np.outer(spreads, spreads)
 
 
 def _rounded(sample: Sample, draws: Array) -> Array:
@@ -32,8 +27,8 @@ def spread_of_sum(sample: Sample, draws: Array) -> float:
 
 def largest_spearman_gap(sample: Sample, draws: Array) -> tuple[float, str]:
     """The largest gap in Spearman's ρ, with draws rounded as the data are; and a sentence on it."""
-    seen = _correlations(np.array(sample.middles()), sample.rows.weights)
-    model = _correlations(_rounded(sample, draws), None)
+    seen = correlation_of(np.cov(sample.middles(), aweights=sample.rows.weights))
+    model = correlation_of(np.cov(_rounded(sample, draws)))
     if np.abs(np.triu(seen, 1)).max() < _STANDARD_ERRORS / sample.total**0.5:
         return 0.0, ""
     gaps = np.abs(model - seen)

@@ -13,6 +13,7 @@ from lancopula.copulas.cube import MultivariateCopula
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.types import Names, Order
+from lancopula.core.wald import normal_interval
 from lancopula.data.sample import Sample
 from lancopula.estimators.sums import Products
 
@@ -71,6 +72,16 @@ class Parameters:
     unreliable: Sequence[int] = ()
     shapes: Sequence[int] = ()
     nulls: Array | float = 0.0
+
+    def normal_bounds(self, errors: Array, alpha: float) -> Array:
+        """Wald's interval for each parameter, on the log scale for a shape."""
+        values = self.values
+        shapes = list(self.shapes)
+        bounds = normal_interval(values, errors, alpha)
+        logs = normal_interval(np.log(values[shapes]), errors[shapes] / values[shapes], alpha)
+        with np.errstate(over="ignore"):
+            bounds[shapes] = np.exp(logs)
+        return bounds
 
 
 @dataclass(frozen=True)

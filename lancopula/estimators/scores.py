@@ -9,7 +9,16 @@ import numpy as np
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.functions import Basis
 from lancopula.bases.polynomials import PolynomialBasis
-from lancopula.core.numerics import EDGE, Array, Indices, arcsine_points, block_rows, blocks, frozen
+from lancopula.core.numerics import (
+    EDGE,
+    Array,
+    Indices,
+    arcsine_points,
+    block_rows,
+    blocks,
+    frozen,
+    midpoints,
+)
 from lancopula.data.ranks import Ranks
 
 # From levels to a table with one row for each order from 0.
@@ -46,7 +55,7 @@ def mean_scores(
         edges = np.unique(np.concatenate([edges, low.ravel(), high.ravel()]))
         first = np.searchsorted(edges, low)
         last = np.searchsorted(edges, high)
-    u = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
+    u = np.minimum(midpoints(edges) / total, 1 - EDGE)
     running = np.zeros((order + 1, len(edges)))
     widths = np.diff(edges)
     for part in blocks(len(u), 2 * block_rows(order)):

@@ -34,6 +34,11 @@ def independence_statistic(theta: Array, total: float) -> Array:
     return np.max(evidence, axis=0)
 
 
+def independence_pvalues(theta: Array, total: float) -> Array:
+    """Bonferroni's bound on the p-value of each statistic, which needs no resampling."""
+    return np.minimum(np.exp(-independence_statistic(theta, total)), 1)
+
+
 def interval_scores(low: Array, high: Array, weights: Array, order: int) -> Array:
     """Each side's mean of the Legendre polynomials, made orthonormal, without the coarsest."""
     nodes, node_weights = gauss_rule(1 if low is high else order // 2 + 1)

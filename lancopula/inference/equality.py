@@ -7,7 +7,7 @@ import pandas as pd
 
 from lancopula.copulas.mixture import Mixture
 from lancopula.core.arguments import listing
-from lancopula.core.types import Label
+from lancopula.core.types import Label, index_of
 from lancopula.data.sample import Sample
 from lancopula.estimators.maxent_estimator import MaxentEstimator
 from lancopula.estimators.products import legendre_products, product_labels
@@ -46,4 +46,4 @@ def equal_copulas(groups: dict[Label, Sample], plan: Replication) -> HypothesisR
         errors = standard_errors(error_factors(sample, measure_terms, 2))
         rho_s, tau = sample_measures(sample)
         rows.append({"nobs": sample.nobs, "tau": tau, "std_err": errors[1], "rho_s": rho_s})
-    return replace(result, groups=pd.DataFrame(rows, pd.Index(list(groups), tupleize_cols=False)))
+    return replace(result, groups=pd.DataFrame(rows, index_of(groups)))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import scipy
 
-from lancopula.core.numerics import Array, interior
+from lancopula.core.numerics import Array, interior, sums_from_end
 from lancopula.data.observations import Observations
 from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
@@ -44,7 +44,7 @@ def influence(sample: Sample, terms: RowTerms) -> Array:
         shares = counts / ranks.counts[codes]
         across = level_sums((high - low) * shares, codes)
         within = level_sums((high - terms.at_rows) * shares, codes)
-        above = np.cumsum(across[:, ::-1], axis=1)[:, ::-1] - across
+        above = sums_from_end(across) - across
         result += (above + within)[:, codes]
     return result - (result @ counts / total)[:, None]
 

@@ -8,7 +8,7 @@ from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
 from lancopula.estimators.products import THETA
-from lancopula.estimators.screening import independence_statistic
+from lancopula.estimators.screening import independence_pvalues
 from lancopula.estimators.sparse_tables import ScoreMoments, testable
 from lancopula.estimators.sums import Accumulator
 from lancopula.inference.concordance import sample_measures
@@ -45,7 +45,7 @@ def screen_pair(sample: Sample) -> dict[str, object]:
     if any(ranks.heavily_tied for ranks in sample.ranks):
         left, right = map(_scores, sample.ranks, factors)
         tested = testable(theta, left, right, sample.total)
-    pvalue = min(1.0, float(np.exp(-independence_statistic(tested[None], sample.total)[0])))
+    pvalue = independence_pvalues(tested[None], sample.total).item()
     # Pearson's mean square contingency, less its noise. For a Gaussian copula it is r² / (1 - r²).
     contingency = 0.0
     for order in (1, 2, 4, 6):

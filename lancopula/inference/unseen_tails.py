@@ -9,7 +9,7 @@ import scipy
 from lancopula.bases.polynomials import BasisPair
 from lancopula.copulas.copula import Copula
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.core.numerics import Array, interior
+from lancopula.core.numerics import Array, interior, midpoints
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import rank_cells
 from lancopula.estimators.sums import Products
@@ -77,7 +77,7 @@ def tail_allowance(sample: Sample, products: Products) -> Array:
     """
     order = products.orders[0]
     edges = rank_cells(sample.total) / sample.total
-    middles = interior((edges[1:] + edges[:-1]) / 2)
+    middles = interior(midpoints(edges))
     ends = []
     for basis in cast(BasisPair, products.bases):
         unbounded = [high for high in (False, True) if np.isinf(basis.support[high])]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.core.errors import ArgumentError, StorageError
+from lancopula.core.types import index_of
 from lancopula.data.design import Design
 from lancopula.data.expressions import is_provided
 from lancopula.data.factors import AbsentFunction
@@ -122,7 +123,7 @@ def _read_column(node: Node, kind: str, rows: int) -> pd.Series:
         # Version 1 calls every categorical column "ordered", which serves for both kinds.
         stored = node["type"].text(("plain", "ordered", "unordered"))
         if stored != "plain":
-            categories = pd.Index(labels, tupleize_cols=False)
+            categories = index_of(labels)
             return pd.Series(pd.Categorical.from_codes(codes, categories, stored == "ordered"))
     return distinct.take(codes).reset_index(drop=True)
 

@@ -1,18 +1,16 @@
 """What several kinds of estimate hold in a file: bases, knots and grids."""
 
 import numpy as np
-import scipy
 
 from lancopula.bases.numeric import Numeric
 from lancopula.bases.polynomials import PolynomialBasis, Reflected
 from lancopula.bases.registry import BY_NAME, KINDS, are_shapes_of
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.knots import Knots
-from lancopula.core.errors import StorageError
 from lancopula.core.scipy_distributions import (
     continuous_family,
     has_affordable_shapes,
-    require_affordable,
+    require_savable,
     shape_names,
 )
 from lancopula.formats.nodes import Node
@@ -25,12 +23,7 @@ def write_basis(basis: PolynomialBasis) -> dict[str, object]:
     plain = basis.original if isinstance(basis, Reflected) else basis
     record = {"kind": plain.kind, "shapes": plain.shapes, "loc": plain.loc, "scale": plain.scale}
     if isinstance(plain, Numeric):
-        if type(getattr(scipy.stats, plain.name, None)) is not type(plain.distribution):
-            raise StorageError(
-                f"The margin {plain.name!r} is not one of scipy.stats' named distributions, so a "
-                "file cannot name it. Use pickle for this fit."
-            )
-        require_affordable(plain.name, plain.shapes)
+        require_savable(plain.distribution, plain.shapes)
         record["distribution"] = plain.name
     if plain is not basis:
         record["reflected"] = True

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import TypeAlias, cast
 
-import numpy as np
 import scipy
 
-from lancopula.core.arguments import listing, suggestion
+from lancopula.core.arguments import listing, suggestion, unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.scipy_distributions import continuous_family, is_family, is_newer
 from lancopula.core.types import Names
@@ -26,10 +25,7 @@ def read_requests(given: object, names: Names) -> list[Request]:
     if not isinstance(given, Mapping):
         return [_request(given) for _ in names]
     for key in given.keys() - set(names):
-        raise ArgumentError(
-            f"distributions names {key!r}, which is not one of {listing(names)}."
-            + suggestion(key, names)
-        )
+        raise unknown_name("distributions", key, names)
     return [_request(given.get(name, "empirical")) for name in names]
 
 
@@ -50,8 +46,7 @@ def _request(given: object) -> Request:
             message += suggestion(given, [*keywords(), *families])
         raise ArgumentError(message)
     marginal = ScipyMarginal.known(given)
-    median = marginal.ppf(np.array(0.5))
-    if median.ndim or np.isnan(median):
+    if not marginal.is_valid:
         raise ArgumentError(
             f"The distribution {marginal.name} needs each parameter as one valid number."
         )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lancopula.core.arguments import as_mapping, floats, option, probabilities
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
+from lancopula.core.points import labelled
 from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
@@ -78,9 +79,8 @@ class FittedDistribution:
     def _apply(self, function: Callable[[Array], Array], values: Array, like: object) -> Values:
         missing = np.isnan(values.ravel())
         found = np.where(missing, np.nan, function(np.where(missing, 0.5, values.ravel())))
-        if isinstance(like, pd.Series):
-            return pd.Series(found, like.index)
-        return found.reshape(values.shape) if values.ndim else float(found[0])
+        index = like.index if isinstance(like, pd.Series) else None
+        return labelled(found.reshape(values.shape), index)
 
     def _limits(self, x: ArrayLike) -> Array:
         values = self._values(x)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, sums_from_end
 from lancopula.core.types import Label
 from lancopula.data.censoring import ABOVE, BELOW
 from lancopula.data.ranks import Ranks, level_sums
@@ -94,7 +94,7 @@ class ProductLimit:
         self._seen = records.censored == 0
         self._weights = records.weights
         self._events = np.bincount(self._codes, self._weights * self._seen)
-        self._at_risk = np.cumsum(np.bincount(self._codes, self._weights)[::-1])[::-1]
+        self._at_risk = sums_from_end(np.bincount(self._codes, self._weights))
         self._hazards = np.minimum(self._events / self._at_risk, 1)
         self._survival = np.r_[1, np.cumprod(1 - self._hazards)]
         shared = np.bincount(self._codes, self._seen) > 1
@@ -122,7 +122,7 @@ class ProductLimit:
         after = level_sums(after * self._weights, self._codes)
         effects = after * self._survival[1:]
         effects[:, :-1] += before[:, 1:] * self._survival[1:-1]
-        later_effects = np.cumsum(effects[:, ::-1], axis=1)[:, ::-1]
+        later_effects = sums_from_end(effects)
         remaining = self._at_risk - self._events
         rates = later_effects / np.where(remaining > 1e-9, remaining, np.inf)
         expected = np.cumsum(rates * self._hazards, axis=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, midpoints
 from lancopula.marginals.marginal import Atoms, Bounds, Marginal, in_rows
 
 # A few times the relative error of one sum of floats.
@@ -36,7 +36,7 @@ class LocationScale(Marginal):
         if levels is None:
             return residuals
         # A mean plus a residual, less that mean, must be that residual again, or it has no mass.
-        nearest = levels[((levels[1:] + levels[:-1]) / 2).searchsorted(residuals)]
+        nearest = levels[midpoints(levels).searchsorted(residuals)]
         room = _ROUNDING * (np.abs(nearest) + (np.abs(self.location) + self.logged) / self.scale)
         return np.where(np.abs(residuals - nearest) <= room, nearest, residuals)
 

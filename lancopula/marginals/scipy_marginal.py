@@ -1,5 +1,6 @@
 """A distribution of scipy's: taken as known, fitted by maximum likelihood, or varying by row."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,17 +10,17 @@ import numpy as np
 import scipy
 
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
 from lancopula.core.scipy_distributions import (
     NewStyle,
     ScipyFamily,
+    frozen_arguments,
     has_affordable_shapes,
     is_family,
     is_newer,
     older_twin,
     parameter_names,
-    require_affordable,
+    require_savable,
     shape_names,
 )
 from lancopula.data.ranks import Ranks
@@ -64,10 +65,17 @@ class ScipyMarginal(Marginal):
         family = getattr(given, "dist", None)
         if not is_family(family):
             return cls(cast(ScipyFamily, given), {})
-        names = parameter_names(family)
-        values = {"loc": 0, "scale": 1, **dict(zip(names, vars(given)["args"], strict=False))}
-        values.update(vars(given)["kwds"])
-        return cls(family, {name: np.asarray(values[name], float)[()] for name in names})
+        return cls(family, frozen_arguments(family, given))
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether each parameter is one number within its range."""
+        arguments = self.arguments
+        # scipy gives NaN otherwise. Its support shows that much sooner than a quantile.
+        if arguments and all(isinstance(x, float) and math.isfinite(x) for x in arguments.values()):
+            return not math.isnan(self.family.support(**arguments)[0])
+        median = self.ppf(np.array(0.5))
+        return median.size == 1 and not np.isnan(median)
 
     @classmethod
     def fit_family(cls, family: ScipyFamily, ranks: Ranks) -> Self:
@@ -226,12 +234,7 @@ class ScipyMarginal(Marginal):
 
     def write(self) -> dict[str, object]:
         family = self.family
-        if type(vars(scipy.stats).get(family.name)) is not type(family):
-            raise StorageError(
-                f"The distribution {self.name!r} is not one of scipy.stats' named ones, so "
-                "a file cannot name it. Use pickle for this fit."
-            )
-        require_affordable(family.name, [self._numbers[name] for name in shape_names(family)])
+        require_savable(family, [self._numbers[name] for name in shape_names(family)])
         return {
             "name": family.name,
             "arguments": self._numbers,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lancopula.core.numerics import Array, normal_pdf
+from lancopula.core.numerics import Array, midpoints, normal_pdf
 from lancopula.core.stacking import stacking_shares
 from lancopula.data.cells import Cells
 from lancopula.data.ranks import Ranks
@@ -196,7 +196,7 @@ class _Kernels:
     def marginal(self, shares: Array) -> Smooth:
         room = self.spread * np.geomspace(0.01, 12, 60)
         even = np.linspace(self.ends[0], self.ends[1], _EVEN_NODES)
-        between = (self.y[1:] + self.y[:-1]) / 2
+        between = midpoints(self.y)
         bounds = self.boundaries[np.isfinite(self.boundaries)]
         nodes = np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room, bounds]
         nodes = np.unique(np.clip(nodes, *self.boundaries))

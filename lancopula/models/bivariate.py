@@ -23,6 +23,7 @@ from lancopula.core.types import (
     OrderChoice,
     Splits,
 )
+from lancopula.core.wald import normal_interval
 from lancopula.data.censoring import Censoring
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
 from lancopula.data.weights import Weighting
@@ -37,7 +38,6 @@ from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.inference import concordance, hypotheses, notes, tails
 from lancopula.inference.errors import as_ranks, measures_with_errors
 from lancopula.inference.hypothesis_result import HypothesisResult
-from lancopula.inference.parameters import normal_interval
 from lancopula.inference.replicates import Replication
 from lancopula.inference.unseen_tails import heavy_corner_notes
 from lancopula.io.digest import Digest

@@ -15,6 +15,7 @@ from lancopula.core.types import (
     Label,
     Levels,
     Summary,
+    index_of,
 )
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.models.bivariate import LancasterCopula
@@ -160,4 +161,4 @@ def held_out_table(
         _row(fit, {"heldout_loglik": mean, "std_err": error}, paired)
         for fit, mean, error in zip(fits.values(), means, errors, strict=True)
     ]
-    return pd.DataFrame(rows, index=pd.Index(list(fits), name=by, tupleize_cols=False))
+    return pd.DataFrame(rows, index=index_of(fits, name=by))

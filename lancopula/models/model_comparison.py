@@ -12,6 +12,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import (
     Label,
     Splits,
+    index_of,
 )
 from lancopula.data.sample import Sample
 from lancopula.estimators import folds
@@ -75,7 +76,7 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
 
     if unlike:
         rows = [{"df_model": fit.df_model, "llf": fit.llf} for fit in named.values()]
-        table = pd.DataFrame(rows, pd.Index(list(named), name="model", tupleize_cols=False))
+        table = pd.DataFrame(rows, index_of(named, name="model"))
     else:
         logs, counts = held_out(
             first._sample, cv, lambda part: [_scorer(first, fit, part) for fit in named.values()]

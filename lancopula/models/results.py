@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
+from lancopula.core.wald import normal_pvalues
 from lancopula.inference import influence
 from lancopula.inference.errors import parameter_factors
-from lancopula.inference.parameters import normal_bounds
 from lancopula.io.digest import Digest
 from lancopula.models.fit import Fit, Fitted
 from lancopula.report.records import Coefficients
@@ -22,7 +21,7 @@ class Results(Fit[Fitted]):
     def _coefficients(self, alpha: float) -> Coefficients:
         found = self._estimate.parameters
         errors = self._standard_errors
-        bounds = normal_bounds(found, errors, alpha)
+        bounds = found.normal_bounds(errors, alpha)
         unreliable = np.isin(range(len(errors)), found.unreliable)
         nulls = np.broadcast_to(found.nulls, errors.shape)
         return Coefficients(found.labels, found.values, errors, bounds, unreliable, alpha, nulls)
@@ -61,7 +60,7 @@ class Results(Fit[Fitted]):
         no such value, as Student's ``df`` has not, gets NaN.
         """
         self._warn_if_unreliable()
-        return 2 * scipy.special.ndtr(-self.tvalues.abs())
+        return normal_pvalues(self.tvalues)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of `params`."""

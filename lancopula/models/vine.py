@@ -19,6 +19,7 @@ from lancopula.core.arguments import listing, option, probabilities, refuse_unus
 from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
+from lancopula.core.points import table_of_points
 from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Names
 from lancopula.data import frames
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
@@ -223,7 +224,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     def _transformed(
         self, u: ArrayLike, transform: Callable[[Array, Steps], Array]
     ) -> Array | pd.DataFrame:
-        array, index = self._points(u)
+        array, index = table_of_points(u, self.columns, self.dim)
         rows = probabilities("u", array).reshape(-1, self.dim).T
         result = np.full(rows.shape, np.nan)
         known = np.flatnonzero(complete(rows))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from lancopula.core.numerics import Array
 from lancopula.core.types import Names, Order
@@ -32,10 +31,6 @@ class Coefficients:
     def z(self) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
             return (self.values - self.nulls) / self.errors
-
-    @property
-    def pvalues(self) -> Array:
-        return 2 * scipy.special.ndtr(-np.abs(self.z))
 
     def largest(self, most: int) -> dict[int, str]:
         """The positions of the `most` with the largest z, in order, and their marked labels."""

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
+from lancopula.core.wald import critical_value, normal_pvalues
 from lancopula.data.smooths import split_label
 from lancopula.formats.tables import Symbol, TextTable, number, numbers, symbols
 from lancopula.report.records import Coefficients, Regressed
@@ -49,7 +49,8 @@ def coefficients(
     if not shown:
         note = "No coefficient is in the model, which is the independence copula."
         return [], [Diagnostic("explanation", note)]
-    cells = np.column_stack([found.values, found.errors, found.z, found.pvalues, found.bounds])
+    pvalues = normal_pvalues(found.z)
+    cells = np.column_stack([found.values, found.errors, found.z, pvalues, found.bounds])
     rows = [[Symbol(label), *numbers(cells[at], 4, 4, 3, 3, 3, 3)] for at, label in shown.items()]
     notes = []
     footnotes = []
@@ -145,11 +146,11 @@ def adjustment(
 
 def regression(title: str, found: Regressed, alpha: float) -> TextTable:
     """One regression's coefficients, with Wald tests and intervals."""
-    critical = -scipy.special.ndtri(alpha / 2)
+    critical = critical_value(alpha)
     rows = []
     for label, (value, error) in _by_term(found).items():
         z = value / error if error and label not in found.untested else np.nan
-        test = numbers([z, 2 * scipy.special.ndtr(-abs(z))], 2, 3)
+        test = numbers([z, float(normal_pvalues(z))], 2, 3)
         interval = _digits(value - critical * error, value + critical * error)
         rows.append([label, *_digits(value, error), *test, *interval])
     return TextTable(rows, _estimate_header(alpha), title)

@@ -13,7 +13,7 @@ from lancopula.catalogue.parameters import POSITIVE, Interval
 from lancopula.copulas.copula import Copula, TailFree
 from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.numerics import Array, Indices, blocks, sums_from_end
 
 
 class GammaFamily(Family):
@@ -149,7 +149,7 @@ class GammaMixture(CorneredCopula, TailFree):
             if integrate_y and second.upper:
                 y_terms = _upper_tails(self.beta, y[rows], y_terms)
             elif integrate_y:
-                y_terms = np.cumsum(y_terms[:, ::-1], axis=1)[:, ::-1]
+                y_terms = sums_from_end(y_terms)
                 y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
             y_terms *= self._count_probabilities(self.beta, high)
             if beyond:

@@ -11,7 +11,7 @@ from lancopula.copulas.knots import crowded_knots
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, interior
+from lancopula.core.numerics import Array, interior, sums_from_end
 
 # So many terms are summed for a tail that has no closed form.
 LONG = 2**16
@@ -38,7 +38,7 @@ def tail_sums(sequence: Array) -> Array:
     rest = 0.0
     if last > 0:
         rest = last * last / (earlier - last) if last < 0.999 * earlier else np.inf
-    return np.r_[np.cumsum(squares[::-1])[::-1], 0] + rest
+    return np.r_[sums_from_end(squares), 0] + rest
 
 
 def converged(sequence: Array) -> Array | None:

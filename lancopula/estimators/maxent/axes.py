@@ -10,7 +10,8 @@ import scipy
 from lancopula.bases.functions import reflection_signs
 from lancopula.bases.tempered import TEMPERED
 from lancopula.copulas.tilting import AxisRule
-from lancopula.core.numerics import EDGE, Array
+from lancopula.core.matrices import with_eigenvalues
+from lancopula.core.numerics import EDGE, Array, midpoints
 from lancopula.data.ranks import Ranks
 from lancopula.estimators.scores import mean_scores, rank_cells
 
@@ -56,7 +57,7 @@ class Axis:
             # The edges on both sides of each mark are kept, so that a wide tie stays one cell.
             after = np.searchsorted(level_edges, edges)
             edges = level_edges[np.union1d(after, (after - 1).clip(0))]
-        self._middles = np.minimum((edges[1:] + edges[:-1]) / (2 * total), 1 - EDGE)
+        self._middles = np.minimum(midpoints(edges) / total, 1 - EDGE)
         self._widths = np.diff(edges) / total
         self._integrals = np.diff(TEMPERED.integrals(edges / total, size), axis=1)[1:]
         if self.tied:
@@ -127,5 +128,4 @@ def _covariance(scores: Array, weights: Array) -> Array:
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    values, axes = np.linalg.eigh(matrix)
-    return axes * np.maximum(values, 0) ** exponent @ axes.T
+    return with_eigenvalues(matrix, lambda values: np.maximum(values, 0) ** exponent)

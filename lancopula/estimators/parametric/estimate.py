@@ -12,6 +12,7 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.rectangles import log_mean_density
 from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.matrices import with_eigenvalues
 from lancopula.core.numerics import Array, interior
 from lancopula.core.optimize import central_differences, maximize
 from lancopula.data.observations import Observations
@@ -291,5 +292,5 @@ class FamilyEstimate(PairEstimate, QuickResampling):
 
 def _floored_inverse(matrix: Array) -> Array:
     """An inverse in which a flat direction gives a huge variance, and not an error or none."""
-    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
-    return axes / np.maximum(np.abs(values), 1e-12) @ axes.T
+    symmetric = (matrix + matrix.T) / 2
+    return with_eigenvalues(symmetric, lambda values: 1 / np.maximum(np.abs(values), 1e-12))

@@ -89,7 +89,7 @@ def _completion(names: Names, rows: Observations, fit: MaxentFit, size: float) -
     signs = fit.signs
     widths = np.diff(EDGES)
     assert solution is not None and signs is not None
-    cell_means = np.diff(TEMPERED.integrals(EDGES, len(fit.beta))[1:], axis=1) / widths
+    cell_means = TEMPERED.cell_means(EDGES, len(fit.beta))
     rule = AxisRule(widths, cell_means)
     tilting = Tilting(np.zeros(fit.beta.shape), rule, rule)
     nodes = solution.nodes[0]

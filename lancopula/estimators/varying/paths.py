@@ -15,7 +15,7 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.grid import GridCopula, balance, sinkhorn
 from lancopula.copulas.knots import Knots, crowded_knots
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, midpoints
 from lancopula.core.optimize import central_differences
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import PairEstimate
@@ -147,7 +147,7 @@ class Tilts(CopulaPath):
         smooth = not _has_kernel(constant)
         terms = _cell_terms(constant)
         density = np.exp(terms[1])
-        z = _cell_means(TEMPERED)[0]
+        z = TEMPERED.cell_means(EDGES, 2)[0]
         # The last of these six functions is the Gaussian copula's, which sets the strength's scale.
         inner = information(density, _efficient(density, np.vstack([terms, np.outer(z, z)[None]])))
         unit = np.eye(6)
@@ -224,7 +224,7 @@ class Tilts(CopulaPath):
 
 def _fisher_z(density: Array) -> float:
     """Of the correlation of normal scores, from the density in each cell."""
-    scores = _cell_means(TEMPERED)[0] * WIDTHS
+    scores = TEMPERED.cell_means(EDGES, 2)[0] * WIDTHS
     return float(np.arctanh(np.clip(scores @ density @ scores, -0.99, 0.99)))
 
 
@@ -236,12 +236,9 @@ def _basis(constant: PairEstimate) -> Tempered | PolynomialBasis:
     return LEGENDRE if constant.kind == "series" else TEMPERED
 
 
-def _cell_means(basis: Tempered | PolynomialBasis) -> Array:
-    return np.diff(basis.integrals(EDGES, 2)[1:], axis=1) / WIDTHS
-
-
 def _cell_terms(constant: PairEstimate) -> Array:
-    return _terms(np.log(cell_density(constant.copula, EDGES)), _cell_means(_basis(constant)))
+    scores = _basis(constant).cell_means(EDGES, 2)
+    return _terms(np.log(cell_density(constant.copula, EDGES)), scores)
 
 
 class Links(CopulaPath):
@@ -258,7 +255,7 @@ class Links(CopulaPath):
         self.bounds = np.sort([space.link(end) for end in space.bounds.T], axis=0)
         density, scores = self.cells(start)
         spreads = np.sqrt(information(density, scores).diagonal() + 1e-12)
-        middles = (EDGES[1:] + EDGES[:-1] - 1) * WIDTHS
+        middles = (2 * midpoints(EDGES) - 1) * WIDTHS
         effects = np.abs(middles @ (density * scores) @ middles) / spreads
         self._order = np.argsort(-effects, kind="stable")
         self.names = [space.scales[at].link_name for at in self._order]

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from lancopula.copulas.vines.edges import Edge, Ends
+from lancopula.core.matrices import correlation_of, with_eigenvalues
 from lancopula.core.numerics import Array, Indices, interior, normal_pdf
 
 # What a model must gain in log-likelihood, for being tried and for each parameter. The best factor
@@ -77,7 +78,7 @@ class FactorModel:
     def fit(cls, scores: Array, weights: Array, total: float) -> "FactorModel | None":
         """None if the columns, which are the rows of `scores`, show no common factor."""
         covariance = np.cov(scores, aweights=weights, ddof=0)
-        seen = _correlation(covariance)
+        seen = correlation_of(covariance)
         gain, model, loadings, links, factors = max(_models(seen, total), key=lambda one: one.gain)
         if gain <= 0 or not factors:
             return None
@@ -164,15 +165,10 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
         unexplained = np.linalg.inv(np.eye(factors) + loadings.T / noise @ loadings)
         to_factors = unexplained @ (loadings.T / noise) @ unlinked
     linked = np.linalg.inv(unlinked)
-    return _valid(_correlation(linked @ (loadings @ loadings.T + np.diag(noise)) @ linked.T))
-
-
-def _correlation(covariance: Array) -> Array:
-    spreads = np.sqrt(covariance.diagonal())
-    return covariance / np.outer(spreads, spreads)
+    return _valid(correlation_of(linked @ (loadings @ loadings.T + np.diag(noise)) @ linked.T))
 
 
 def _valid(matrix: Array) -> Array:
     """A correlation matrix near the one that has these entries off its diagonal."""
-    values, axes = np.linalg.eigh(matrix + np.diag(1 - matrix.diagonal()))
-    return _correlation(axes * np.maximum(values, _LEAST_VARIANCE) @ axes.T)
+    unit = matrix + np.diag(1 - matrix.diagonal())
+    return correlation_of(with_eigenvalues(unit, lambda values: values.clip(_LEAST_VARIANCE)))

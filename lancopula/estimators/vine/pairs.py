@@ -21,7 +21,10 @@ from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_d
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
 from lancopula.estimators.products import THETA
 from lancopula.estimators.registry import estimator_for
-from lancopula.estimators.screening import independence_statistic, interval_scores
+from lancopula.estimators.screening import (
+    independence_pvalues,
+    interval_scores,
+)
 from lancopula.estimators.sparse_tables import ScoreMoments, testable
 from lancopula.estimators.vine.factor_model import hermite_means
 from lancopula.estimators.vine.trees import Structure, candidates
@@ -130,7 +133,7 @@ def evidence_for(
         tested[at, : block.shape[0], : block.shape[1]] = block
     excess = (thetas**2 - _NOISE_ALLOWANCE * sizes / total).cumsum(axis=1).cumsum(axis=2)
     strengths = np.diagonal(excess, axis1=1, axis2=2).max(axis=1)
-    pvalues = np.minimum(np.exp(-independence_statistic(tested, total)), 1)
+    pvalues = independence_pvalues(tested, total)
     asymmetries = thetas[:, 0, 1] ** 2 - thetas[:, 1, 0] ** 2
     return list(map(Evidence, strengths.tolist(), pvalues.tolist(), asymmetries.tolist()))
 
@@ -163,7 +166,7 @@ def gaussian_pvalue(
     # Mehler's formula gives the coefficients that the Gaussian copula would have.
     expected = moments[0] * correlation ** np.arange(1, 4) @ moments[1].T
     gaps = testable(left.values * weights @ right.values.T / total - expected, left, right, total)
-    return float(min(np.exp(-independence_statistic(gaps[None], total)[0]), 1))
+    return independence_pvalues(gaps[None], total).item()
 
 
 def is_wide(ends: Ends, weights: Array) -> bool:

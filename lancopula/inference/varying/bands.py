@@ -4,8 +4,8 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import spread_over
+from lancopula.core.wald import critical_value
 from lancopula.estimators.varying.estimate import VaryingEstimate
-from lancopula.inference.parameters import critical_value
 
 
 def bands(estimate: VaryingEstimate, covariance: Array, matrix: Array, alpha: float) -> Array:
