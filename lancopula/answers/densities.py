@@ -7,12 +7,12 @@ from lancopula.answers.boxes import boxes_of
 from lancopula.answers.conditions import as_recorded, equal_to
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array, complete
+from lancopula.core.numerics import SMALLEST, Array, complete
 from lancopula.data.censoring import ABOVE, BELOW, Censoring
 from lancopula.data.sample import Sample
 from lancopula.marginals.marginal import Marginal
 
-# A cdf is rounded at 1e-16, so a jump in it above this is right to ten digits.
+# A tail probability has sixteen digits, so a jump in it above this share of it keeps ten.
 _LEAST_EXACT_JUMP = 1e-6
 
 
@@ -56,8 +56,7 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     has_censored = is_censored.any()
     conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    columns = zip(marginals, values, boxes.widths, strict=True)
-    own = np.array([_marginal_logpdf(marginal, x, jumps) for marginal, x, jumps in columns])
+    own = np.array(list(map(_marginal_logpdf, marginals, values, boxes.widths, boxes.high)))
     if has_censored:
         with np.errstate(divide="ignore"):
             own[is_censored] = np.log(boxes.widths[is_censored])
@@ -78,8 +77,8 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     return np.add(result, np.where(result > -np.inf, own, 0).sum(axis=0))
 
 
-def _marginal_logpdf(marginal: Marginal, x: Array, jumps: Array) -> Array:
+def _marginal_logpdf(marginal: Marginal, x: Array, jumps: Array, tails: Array) -> Array:
     """The cdf's `jumps` at x are a discrete column's masses, which saves finding them twice."""
-    if marginal.is_discrete and (jumps > _LEAST_EXACT_JUMP).all():
+    if marginal.is_discrete and (jumps > _LEAST_EXACT_JUMP * (tails + SMALLEST)).all():
         return np.log(jumps)
     return marginal.logpdf(x)

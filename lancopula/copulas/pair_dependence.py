@@ -1,6 +1,7 @@
 """A bivariate copula as the answers see it. Each box is read from the corner nearest to it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
@@ -17,6 +18,9 @@ from lancopula.core.numerics import Array, Indices
 
 if TYPE_CHECKING:
     from lancopula.marginals.collection import Population
+
+# One less a number above this keeps twelve of its digits.
+_FAR_FROM_END = 1e-4
 
 
 class _Pair(PairFunctions, Protocol):
@@ -59,6 +63,12 @@ class PairDependence:
     def log_mean_density(self, boxes: Boxes) -> Array:
         result = np.empty(len(boxes))
         ends = np.array([boxes.low, boxes.high])
+        is_point = boxes.is_point
+        if is_point.any():
+            # Each corner costs a call, and most points are as exact from the lower one.
+            flipped = is_point & boxes.upper & (boxes.low > _FAR_FROM_END)
+            ends = np.where(flipped, 1 - ends, ends)
+            boxes = replace(boxes, upper=boxes.upper & ~flipped)
         for corner, chosen in boxes.by_corner():
             low, high = ends.compress(chosen, axis=-1)
             result[chosen] = log_mean_density(self._mirror(*corner), low, high)

@@ -46,24 +46,27 @@ def log_mean_density(copula: PairFunctions, low: Array, high: Array) -> Array:
         return np.asarray(copula.logpdf(*low))
     wide = relative_widths(low, high) > _NARROW
     middles = (low + high) / 2
-    boxes = Boxes(np.where(wide, low, middles), np.where(wide, high, middles))
-    mass = _mass(copula, boxes, wide)
-    area = np.where(wide, boxes.widths, 1).prod(axis=0)
+    ends = np.where(wide, [low, high], middles)
+    mass = _mass(copula, ends, wide)
+    area = np.where(wide, high - low, 1).prod(axis=0)
     result = np.log(np.maximum(mass, _LEAST_DIFFERENCE) / area)
     exact = ~wide.any(axis=0)
     if exact.any():
         result[exact] = copula.logpdf(*middles[:, exact])
     faint = ~exact & (mass < _LEAST_DIFFERENCE)
     if faint.any():
-        result[faint] = _by_quadrature(copula, boxes.take(faint))
+        result[faint] = _by_quadrature(copula, Boxes(*ends[..., faint]))
     return result
 
 
-def _mass(copula: PairFunctions, boxes: Boxes, wide: np.ndarray) -> Array:
-    """Each box's mass, as a density along a side that is not `wide`; 0 if neither is."""
-    u, v = np.stack([boxes.low, boxes.high], axis=1)
+def _mass(copula: PairFunctions, ends: Array, wide: np.ndarray) -> Array:
+    """Each box's mass, as a density along a side that is not `wide`; 0 if neither is.
+
+    `ends` has the low and the high ends, with shape (2, columns, rows).
+    """
+    u, v = ends.swapaxes(0, 1)
     wide_u, wide_v = wide
-    mass = np.zeros(len(boxes))
+    mass = np.zeros(len(wide_u))
     at = wide_u & wide_v
     if at.any():
         left, right = _cdf(copula, u[:, None, at], v[:, at])

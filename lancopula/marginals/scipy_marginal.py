@@ -26,7 +26,7 @@ from lancopula.core.scipy_distributions import (
 from lancopula.data.ranks import Ranks
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
-from lancopula.marginals.marginal import IMPLAUSIBLE, Estimated, Marginal, in_rows, poor_fit
+from lancopula.marginals.marginal import IMPLAUSIBLE, Bounds, Estimated, Marginal, in_rows, poor_fit
 from lancopula.marginals.maximum_likelihood import maximum_likelihood, refitted, rounded_ends
 from lancopula.marginals.pit import miscalibration
 
@@ -38,6 +38,8 @@ _NEIGHBOURS = 3
 _UNLIKELY = 1e-3
 # Quantiles at these normal scores find every value that has a mass of 0.002 or more.
 PROBES = np.linspace(-7, 7, 2801)
+# Counts repeat. From this many, looking for repeats adds only a few percent if there are none.
+_MANY_COUNTS = 500
 _ADVICE = "Try distributions='smooth' or 'tails'."
 
 
@@ -131,6 +133,12 @@ class ScipyMarginal(Marginal):
     def mass(self, x: Array) -> Array:
         return np.exp(self.logpdf(x)) if self.is_discrete else super().mass(x)
 
+    def bounds(self, x: Array) -> Bounds:
+        if x.size < _MANY_COUNTS or not self.is_discrete or self._varies_by_row:
+            return super().bounds(x)
+        distinct, positions = np.unique(x, return_inverse=True)
+        return Bounds(*(ends[positions].reshape(x.shape) for ends in super().bounds(distinct)))
+
     @cached_property
     def support(self) -> tuple[Array, Array]:
         return super().support
@@ -139,8 +147,12 @@ class ScipyMarginal(Marginal):
     def values(self) -> Array | None:
         return np.unique(self.ppf(scipy.special.ndtr(PROBES))) if self.is_discrete else None
 
+    @property
+    def _varies_by_row(self) -> bool:
+        return any(map(np.ndim, self.arguments.values()))
+
     def take(self, rows: np.ndarray) -> Marginal:
-        if not any(map(np.ndim, self.arguments.values())):
+        if not self._varies_by_row:
             return self
         taken = {name: in_rows(np.asarray(value), rows) for name, value in self.arguments.items()}
         return replace(self, arguments=taken)

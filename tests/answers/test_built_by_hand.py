@@ -77,6 +77,19 @@ def test_a_count_keeps_the_digits_of_its_mass(margin, counts):
         assert joint.logpdf(count, 1) == pytest.approx(expected, abs=1e-8)
 
 
+def test_many_repeated_counts_have_the_masses_of_a_few():
+    joint = lc.family("gumbel", 2).with_margins(stats.poisson(3), stats.nbinom(2, 0.3))
+    points = np.random.default_rng(0).integers(-2, 40, (900, 2)) / 2
+    in_parts = np.concatenate([joint.pmf(part) for part in np.split(points, 9)])
+    assert joint.pmf(points) == pytest.approx(in_parts, rel=1e-9, abs=0)
+
+
+def test_a_density_keeps_its_digits_near_the_middle_and_far_out_in_every_corner():
+    scores = np.array([-12, -3.8, -1, 0, 1, 3.7, 3.8, 6, 12])
+    points = np.array(list(product(1 + 2 * scores, 3 * scores)))
+    assert JOINT.logpdf(points) == pytest.approx(NORMAL.logpdf(points), abs=1e-9)
+
+
 @pytest.mark.parametrize("second", [stats.gamma(2), stats.poisson(2)], ids=["density", "counts"])
 @pytest.mark.parametrize(
     "copula", [GAUSSIAN, lc.family("tawn", 0.4, 0.9, 2.5).rotate(270)], ids=repr
