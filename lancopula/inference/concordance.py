@@ -30,9 +30,17 @@ def concordance(first: Indices, second: Indices, weights: Array) -> Array:
         order = np.argsort(keys)
         running = np.zeros((*weights.shape[:-1], len(keys) + 1))
         np.cumsum(weights.take(order, axis=-1), axis=-1, out=running[..., 1:])
-        other = (half ^ 1) * stride
-        marks = (other, other + second, other + second + 1, other + stride)
-        start, low, high, stop = (running.take(keys[order].searchsorted(m), axis=-1) for m in marks)
+        ordered = keys[order]
+        other = half ^ 1
+        half_starts = ordered.searchsorted(stride * np.arange(other.max() + 2))
+        own_level = other * stride + second
+        marks = (
+            half_starts[other],
+            ordered.searchsorted(own_level),
+            ordered.searchsorted(own_level, "right"),
+            half_starts[other + 1],
+        )
+        start, low, high, stop = (running.take(mark, axis=-1) for mark in marks)
         result += (low + high - start - stop) * np.where(half & 1, 1.0, -1.0)
     return result
 

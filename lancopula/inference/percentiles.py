@@ -29,6 +29,8 @@ def widest_bounds(draws: Array, centre: Array, alpha: float) -> Array:
             continue
         under = (np.sum(ordered < value) + np.sum(ordered <= value) + 1) / (2 * count + 2)
         bias = 2 * scipy.special.ndtri(under)
-        low, high = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)]) * (count + 1) - 1
+        levels = scipy.special.ndtr(z + [min(bias, 0), max(bias, 0)])
+        # Rounding error must not move a whole position on to the next draw.
+        low, high = np.round(levels * (count + 1) - 1, 6)
         row[:] = ordered.take([math.floor(low), math.ceil(high)], mode="clip")
     return bounds

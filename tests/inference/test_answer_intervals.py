@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import lancopula as lc
+from lancopula.inference.percentiles import widest_bounds
 from tests.support import driven, fit, normal_pair
 
 
@@ -29,6 +30,15 @@ def test_the_regression_is_fitted_again():
         lambda one: one.predict({"x": 24, "z": 8}, "mean")
     )
     assert half_width(found) == pytest.approx(1.96 * np.sqrt(65 / 300), rel=0.3)
+
+
+@pytest.mark.parametrize("count", [199, 999, 9999])
+@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.1, 0.2])
+def test_with_no_bias_the_bounds_are_the_textbook_order_statistics(count, alpha):
+    draws = np.arange(1.0, count + 1)[:, None]
+    outside = round((count + 1) * alpha / 2)
+    found = widest_bounds(draws, np.median(draws, axis=0), alpha)
+    assert found.tolist() == [[outside, count + 1 - outside]]
 
 
 def test_a_table_of_answers_keeps_its_labels():
