@@ -129,9 +129,10 @@ def _from_scipy(frozen: Any) -> PolynomialBasis:
     assert distribution is not None
     given = frozen_arguments(distribution, frozen)
     if any(map(np.ndim, given.values())) or np.isnan(frozen.support()).any():
+        shown = ", ".join(f"{name}={value}" for name, value in given.items())
         raise ArgumentError(
-            f"scipy.stats.{distribution.name} cannot be a margin with these parameters. Give each "
-            "as one number within its range."
+            f"scipy.stats.{distribution.name} cannot be a margin with the parameters {shown}. "
+            "Give each as one number within its range."
         )
     *shapes, loc, scale = map(float, given.values())
     if distribution.name in _BY_SCIPY_NAME:

@@ -19,7 +19,7 @@ from lancopula.core.numerics import Array, Indices
 if TYPE_CHECKING:
     from lancopula.marginals.collection import Population
 
-# One less a number above this keeps twelve of its digits.
+# For a distance d above this, 1 - d keeps twelve of the digits of d.
 _FAR_FROM_END = 1e-4
 
 

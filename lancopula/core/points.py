@@ -86,7 +86,7 @@ def table_of_points(
     if array.shape[-1:] != (dim,):
         problem = f"must have shape (k, {dim})"
         if dim == 2:
-            problem = f"are not pairs. One array of them {problem}"
+            problem = "are not pairs. Pass (u, v), or one array of shape (k, 2)"
         raise ArgumentError(f"Points of shape {array.shape} {problem}.")
     return array, points.index if isinstance(points, pd.DataFrame) else None
 
