@@ -56,7 +56,8 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     has_censored = is_censored.any()
     conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    own = np.array(list(map(_marginal_logpdf, marginals, values, boxes.widths, boxes.high)))
+    by_column = map(_marginal_logpdf, marginals, values, boxes.widths, boxes.high)
+    own = np.array(list(by_column))
     if has_censored:
         with np.errstate(divide="ignore"):
             own[is_censored] = np.log(boxes.widths[is_censored])
@@ -78,7 +79,10 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
 
 
 def _marginal_logpdf(marginal: Marginal, x: Array, jumps: Array, tails: Array) -> Array:
-    """The cdf's `jumps` at x are a discrete column's masses, which saves finding them twice."""
+    """The cdf's `jumps` at x are a discrete column's masses, which saves finding them twice.
+
+    `tails` are the probabilities from the nearer end up to and including x.
+    """
     if marginal.is_discrete and (jumps > _LEAST_EXACT_JUMP * (tails + SMALLEST)).all():
         return np.log(jumps)
     return marginal.logpdf(x)

@@ -65,7 +65,7 @@ class Basis(ABC):
 
 
 class SeriesBasis(Basis):
-    """A basis that a series can be written in: it has a reference, and bounds."""
+    """A basis that a series can be written in: the size of its functions is known too."""
 
     @property
     @abstractmethod

@@ -14,6 +14,6 @@ def with_eigenvalues(matrix: Array, change: Callable[[Array], Array]) -> Array:
 
 
 def correlation_of(covariance: Array) -> Array:
-    """A variable that has no variance has no correlation, even with itself."""
+    """The correlation matrix, with zeros for a variable that has no variance."""
     spreads = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     return covariance / np.outer(spreads, spreads)

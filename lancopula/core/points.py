@@ -28,7 +28,8 @@ class Points:
     @classmethod
     def parse(cls, u: ArrayLike, v: ArrayLike | None, names: Names | None = None) -> "Points":
         if v is None:
-            table, index = table_of_points(u, names, 2)
+            problem = "are not pairs. Pass (u, v), or one array of shape (k, 2)"
+            table, index = table_of_points(u, names, 2, problem)
             return cls(table[..., 0], table[..., 1], index)
         indexes = [part.index for part in (u, v) if isinstance(part, pd.Series)]
         if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
@@ -75,18 +76,19 @@ class Points:
 
 
 def table_of_points(
-    points: object, names: Sequence[Hashable] | None, dim: int
+    points: object, names: Sequence[Hashable] | None, dim: int, problem: str = ""
 ) -> tuple[Array, pd.Index | None]:
-    """The points as an array, and their pandas index. A table with these names is read by name."""
+    """The points as an array, and their pandas index. A table with these names is read by name.
+
+    `problem` is what to say of points that do not have `dim` coordinates.
+    """
     table = to_pandas(points)
     same_width = isinstance(table, pd.DataFrame) and len(names or ()) == table.shape[1]
     if names and same_width and set(table.columns) == set(names):
         table = table[list(names)]
     array = floats("The points", table)
     if array.shape[-1:] != (dim,):
-        problem = f"must have shape (k, {dim})"
-        if dim == 2:
-            problem = "are not pairs. Pass (u, v), or one array of shape (k, 2)"
+        problem = problem or f"must have shape (k, {dim})"
         raise ArgumentError(f"Points of shape {array.shape} {problem}.")
     return array, points.index if isinstance(points, pd.DataFrame) else None
 

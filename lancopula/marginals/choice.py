@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeAlias, cast
 
+import numpy as np
 import scipy
 
 from lancopula.core.arguments import listing, suggestion, unknown_name
@@ -46,7 +47,7 @@ def _request(given: object) -> Request:
             message += suggestion(given, [*keywords(), *families])
         raise ArgumentError(message)
     marginal = ScipyMarginal.known(given)
-    if not marginal.is_valid:
+    if not marginal.is_valid or np.ndim(marginal.support[0]):
         raise ArgumentError(
             f"The distribution {marginal.name} needs each parameter as one valid number."
         )

@@ -156,6 +156,7 @@ def test_too_few_exceedances_are_refused_with_advice_that_works():
         ({"distributions": "lognormal"}, "lognorm"),
         ({"distributions": {"z": "smooth"}}, "'z'"),
         ({"distributions": stats.norm(0, -1)}, "valid number"),
+        ({"distributions": stats.norm([0], 1)}, "valid number"),
         ({"distributions": stats.norm}, "not known"),
         ({"margins": "lognorm"}, "distributions"),
         ({"margins": "poisson"}, "distributions"),
