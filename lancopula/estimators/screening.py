@@ -44,12 +44,22 @@ def interval_scores(low: Array, high: Array, weights: Array, order: int) -> Arra
     nodes, node_weights = gauss_rule(1 if low is high else order // 2 + 1)
     points = low[:, None] + (high - low)[:, None] * nodes
     scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ node_weights
+    return orthonormal_scores(scores, weights / weights.sum(), _LEAST_VARIANCE, gaps=True)
+
+
+def orthonormal_scores(scores: Array, shares: Array, least_variance: float, *, gaps: bool) -> Array:
+    """Gram-Schmidt under the weights `shares`. `scores` has a row for each order, from 0.
+
+    The result starts at order 1. A higher order is left out unless it adds `least_variance`.
+    Without `gaps`, so is every order after it.
+    """
     kept: list[Array] = []
-    row_shares = weights / weights.sum()
     for row in scores:
         for earlier in kept:
-            row = row - (row * earlier) @ row_shares * earlier
-        variance = row**2 @ row_shares
-        if variance > _LEAST_VARIANCE or len(kept) == 1:
+            row = row - (row * earlier) @ shares * earlier
+        variance = row**2 @ shares
+        if variance > least_variance or len(kept) == 1:
             kept.append(row / np.sqrt(variance + 1e-300))
+        elif not gaps:
+            break
     return np.array(kept[1:])

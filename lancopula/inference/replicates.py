@@ -12,12 +12,15 @@ from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import make_scorer
+from lancopula.estimators.screening import orthonormal_scores
 from lancopula.estimators.sums import Products
 
 # A replicate is held in memory, as a few arrays of this length.
 MOST_ROWS = 5_000_000
 # A batch of about so many points stays in cache.
 _BATCH_POINTS = 2**16
+# A score that adds under this variance to the lower orders is their combination, but for rounding.
+_ROUNDING = 1e-16
 
 
 class NullCopula(Protocol):
@@ -158,13 +161,10 @@ class Replicator:
         """
         tables = self._by_level[0]
         for side, ranks in enumerate(self._sample.ranks):
-            root = np.sqrt(np.maximum(ranks.counts / ranks.total, 1e-300))
-            full = np.vstack([np.ones(len(root)), tables[side]])
-            triangle = np.asarray(np.linalg.qr((full * root).T, mode="r"))
-            pivots = triangle.diagonal()
-            count = np.logical_and.accumulate(np.abs(pivots) > 1e-8 * np.abs(pivots[0])).sum()
-            signed = (triangle[:, :count] * np.sign(pivots)[:, None])[:count]
-            tables[side] = np.linalg.solve(signed.T, full[:count])[1:]
+            count = len(ranks.levels)
+            scores = np.vstack([np.ones(count), tables[side]])[:count]
+            shares = ranks.counts / ranks.total
+            tables[side] = orthonormal_scores(scores, shares, _ROUNDING, gaps=False)
         return [len(table) for table in tables]
 
 
