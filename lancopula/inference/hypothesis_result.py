@@ -12,6 +12,10 @@ from lancopula.data.sample import Sample
 from lancopula.formats import latex
 from lancopula.formats.tables import Symbol, TextTable, number, symbols
 
+# A replicate within this share of the data's statistic ties with it. On a column with a few rare
+# values, rounding moves equal statistics apart by up to about 1e-7 of their size.
+_TIE = 1e-6
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HypothesisResult:
@@ -102,7 +106,7 @@ def conclude(
     spread = draws[1:].std(axis=0)
     z = np.where(spread > 1e-10, (draws[0] - expected) / np.maximum(spread, 1e-10), 0)
     table = pd.DataFrame({"observed": draws[0], "expected": expected, "z": z}, index=list(labels))
-    pvalue = float(np.mean(statistics >= statistics[0] - 1e-9 * abs(statistics[0])))
+    pvalue = float(np.mean(statistics >= statistics[0] - _TIE * abs(statistics[0])))
     table = table.iloc[np.argsort(-np.abs(z), kind="stable")]
     return HypothesisResult(
         title, null, method, float(statistics[0]), pvalue, len(draws) - 1, table

@@ -75,6 +75,22 @@ def test_rare_flags_that_go_together_are_still_found():
         assert np.log(found.item()) == pytest.approx(np.log(exact), rel=0.15)
 
 
+@pytest.mark.parametrize("rows", [300, 400, 600])
+def test_a_permutation_that_ties_with_the_data_counts_toward_the_p_value(rows):
+    # Each column has four rare values, and one row has one of each. Which two meet is immaterial.
+    pvalues = set()
+    for first, second in np.ndindex(4, 4):
+        table = np.zeros((rows, 2))
+        table[[0, 40, 80, 120], 0] = np.roll([1, 2, 3, 4], first)
+        table[[120, 160, 200, 240], 1] = np.roll([1, 2, 3, 4], second)
+        with pytest.warns(lc.LancopulaWarning, match="too few for standard errors"):
+            model = fit(table, N=1)
+        pvalues.add(model.test_independence(999, rng=0, progress=False).pvalue)
+    assert len(pvalues) == 1
+    any_meet = stats.hypergeom.sf(0, rows, 4, 4)
+    assert pvalues.pop() == pytest.approx(any_meet, abs=3 * np.sqrt(any_meet / 999))
+
+
 def test_a_fit_to_flags_that_hardly_meet_says_so():
     table = pd.DataFrame({"a": np.arange(1000) < 30, "b": np.arange(1000) >= 970})
     with pytest.warns(lc.LancopulaWarning, match="too few for standard errors"):
