@@ -76,3 +76,19 @@ def test_score_approaches_the_mutual_information(normal):
 def test_refusals(normal, call, message):
     with pytest.raises(lc.LancopulaError, match=message):
         call(normal)
+
+
+def test_a_condition_on_an_array_gives_a_prediction_for_each_entry(normal):
+    limits = [90, 115]
+    together = normal.predict(lc.above(limits))
+    alone = [normal.predict({"x": lc.above(limit)}).item() for limit in limits]
+    assert together.to_numpy() == pytest.approx(alone)
+    assert alone[0] < alone[1]
+
+
+def test_a_term_of_two_columns_may_be_given_through_them():
+    table = np.exp(normal_pair(300)).assign(z=np.linspace(1, 2, 300))
+    model = lc.LancasterCopula.from_formula("I(x / z) + np.log(y) ~ 1", table, family="gaussian")
+    event = {"y": lc.above(2)}
+    assert model.probability(event, {"x": 3, "z": 2}) == model.probability(event, {"I(x / z)": 1.5})
+    assert model.predict(table[:2], column="y").name == "np.log(y)"

@@ -156,3 +156,11 @@ def test_exponential_tails_are_accepted(law):
 def test_bad_margins_are_refused(arguments, message):
     with pytest.raises(lc.ArgumentError, match=message):
         lc.margin(*arguments)
+
+
+@pytest.mark.parametrize("shapes", [(3, 0.5), (1.5, -0.3)])
+def test_a_skewed_hyperbolic_margin_is_found_from_its_own_quantiles(shapes):
+    values = lc.margin("skewed hyperbolic", *shapes).ppf((np.arange(100_000) + 0.5) / 100_000)
+    table = np.column_stack([values, np.random.default_rng(0).permutation(values)])
+    found, _ = lc.LancasterCopula.fit(table, margins="skewed hyperbolic", N=1).margins
+    assert found.shapes == pytest.approx(shapes, rel=0.02)

@@ -1,8 +1,11 @@
 """The quicker routes for many rows give what the plain ones give."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import optimize, stats
 
+import lancopula as lc
 from lancopula.core import threads
 from lancopula.data.bins import Bins
 from lancopula.estimators import rough_sums
@@ -44,3 +47,22 @@ def test_bins_agree_with_searchsorted(centre, scale):
     cuts = np.unique(np.r_[values[::7], centre])
     expected = cuts.searchsorted(values) + cuts.searchsorted(values, "right") - 1
     assert np.array_equal(Bins(cuts)(values), expected.clip(0, 2 * len(cuts) - 2))
+
+
+def test_a_varying_copula_chooses_on_some_rows_and_is_fitted_to_all():
+    rng = np.random.default_rng(0)
+    age = rng.random(45_000)
+    r = np.tanh(0.2 + 0.6 * age)
+    x, noise = rng.normal(size=(2, len(age)))
+    y = r * x + np.sqrt(1 - r**2) * noise
+    table = pd.DataFrame({"x": x, "y": y, "age": age})
+    model = lc.VaryingCopula.from_formula("x + y ~ 1", table, "age", family="gaussian")
+    x, y = stats.norm.ppf((stats.rankdata([x, y], axis=1) - 0.5) / len(age))
+
+    def minus_loglik(coefficients):
+        r = np.tanh(coefficients[0] + coefficients[1] * age)
+        return -stats.norm.logpdf(y, r * x, np.sqrt(1 - r**2)).mean()
+
+    best = optimize.minimize(minus_loglik, [0, 0]).x
+    # A fit to the third of the rows that it chooses on would be about 1.4 errors away.
+    assert (abs(model.params - best) < 0.25 * model.bse).all()

@@ -134,3 +134,18 @@ def test_intervals_that_cannot_be_trusted_warn_at_the_call():
     for call in (fitted.conf_int, lambda: fitted.pvalues):
         with pytest.warns(lc.LancopulaWarning, match=r"of 'rho\[2\]', 'rho\[3\]' cannot"):
             call()
+
+
+def test_on_the_values_and_a_known_margin_the_error_is_that_of_a_plain_mean():
+    table = normal_pair(2000)
+    model = fit(table, margins=stats.norm(), N=1, scores="data")
+    assert model.bse.item() == pytest.approx(stats.sem(table.x * table.y), rel=1e-3)
+
+
+def test_on_the_values_of_residuals_the_error_is_that_of_a_partial_correlation():
+    age = np.linspace(-2, 2, 20_000)
+    table = normal_pair(len(age), 0.5) + np.outer(age, [1, -2])
+    model = lc.LancasterCopula.from_formula(
+        "x + y ~ age", table.assign(age=age), margins="normal", N=1, scores="data"
+    )
+    assert model.bse.item() == pytest.approx((1 - 0.5**2) / np.sqrt(len(age)), rel=0.05)

@@ -201,3 +201,15 @@ def test_a_smooth_distribution_is_scored_with_each_value_left_out():
         densities = stats.norm.pdf(value, centres, BANDWIDTHS * values.std()).mean(axis=0)
         logs.append(np.log(densities @ shares))
     assert score == pytest.approx(np.mean(logs), abs=1e-3)
+
+
+def test_a_point_mass_is_saved_and_is_resampled_as_a_binomial_share(tmp_path):
+    table = normal_pair(800).assign(x=lambda df: df.x.clip(0))
+    model = fit(table, distributions="smooth", family="gaussian")
+    share = (table.x == 0).mean()
+    model.save(tmp_path / "fit.json")
+    opened = lc.load(tmp_path / "fit.json")
+    assert opened.distributions["x"].cdf(0) == pytest.approx(share)
+    assert np.array_equal(opened.simulate(50, rng=0), model.simulate(50, rng=0))
+    errors = model.bootstrap(99, rng=0, progress=False).bse
+    assert errors["x: mass at 0"] == pytest.approx(np.sqrt(share * (1 - share) / 800), rel=0.2)

@@ -192,6 +192,19 @@ def test_pyvinecopulib_evaluates_and_samples_the_export(options):
     assert again.llf == pytest.approx(ours.llf)
 
 
+@pytest.mark.parametrize("degrees", [90, 180])
+def test_the_export_of_an_asymmetric_pair_holds_whichever_column_is_first(degrees):
+    rng = np.random.default_rng(0)
+    pair = lc.family("tawn", 0.4, 0.9, 3).rotate(degrees)
+    a, b = pair.rvs(600, rng).T
+    c = pair.hinv1(b, rng.random(600))
+    data = pd.DataFrame({"a": a, "b": b, "c": c, "d": pair.hinv2(rng.random(600), c)})
+    points = rng.random((50, 4))
+    for target in ("a", "b"):
+        ours = vine(data, family="tawn", target=target)
+        assert ours.to_pyvinecopulib().pdf(points) == pytest.approx(ours.pdf(points), rel=1e-9)
+
+
 def test_column_order_row_order_and_repeats_do_not_matter():
     data, counts = one_factor(300), 1 + np.arange(300) % 2
     first, second = vine(data), vine(data[::-1][list("dbeac")].to_numpy())

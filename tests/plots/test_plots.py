@@ -216,3 +216,22 @@ def test_no_label_is_clipped(name):
             [text.get_window_extent().corners() for text in texts if text.get_text()]
         )
         assert (corners >= 0).all() and (corners <= figure.bbox.size).all(), at
+
+
+def test_dependence_along_a_label_is_a_point_for_each_group():
+    rng = np.random.default_rng(0)
+    table = normal_pair(600).assign(
+        region=rng.choice(["north", "south", "west"], 600),
+        sex=rng.choice(["f", "m"], 600),
+        age=rng.random(600),
+    )
+    model = lc.VaryingCopula.from_formula("x + y ~ region + sex + age", table, family="gaussian")
+    ax = model.plot(along="region", by="sex", at={"age": 0.3})
+    regions = [label.get_text() for label in ax.get_xticklabels()]
+    assert sorted(regions) == ["north", "south", "west"]
+    points = {line.get_label(): line.get_ydata() for line in ax.lines}
+    expected = model.dependence({"region": regions, "sex": "m", "age": 0.3}).tau
+    assert points["sex = m"] == pytest.approx(expected.to_numpy())
+    assert "at age = 0.3" in ax.get_title()
+    titles = [panel.get_title() for panel in model.plot("contours", along="region").axes[:3]]
+    assert [title.splitlines()[0] for title in titles] == [f"region = {one}" for one in regions]
