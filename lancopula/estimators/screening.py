@@ -44,14 +44,16 @@ def interval_scores(low: Array, high: Array, weights: Array, order: int) -> Arra
     nodes, node_weights = gauss_rule(1 if low is high else order // 2 + 1)
     points = low[:, None] + (high - low)[:, None] * nodes
     scores = LEGENDRE.scores(points.ravel(), order).reshape(order + 1, *points.shape) @ node_weights
-    return orthonormal_scores(scores, weights / weights.sum(), _LEAST_VARIANCE, gaps=True)
+    return orthonormal_scores(scores, weights / weights.sum(), _LEAST_VARIANCE, consecutive=False)
 
 
-def orthonormal_scores(scores: Array, shares: Array, least_variance: float, *, gaps: bool) -> Array:
+def orthonormal_scores(
+    scores: Array, shares: Array, least_variance: float, *, consecutive: bool
+) -> Array:
     """Gram-Schmidt under the weights `shares`. `scores` has a row for each order, from 0.
 
-    The result starts at order 1. A higher order is left out unless it adds `least_variance`.
-    Without `gaps`, so is every order after it.
+    The result starts at order 1. A higher order is left out if its residual on the lower ones has
+    a variance under `least_variance`. If the orders must be `consecutive`, so are all after it.
     """
     kept: list[Array] = []
     for row in scores:
@@ -60,6 +62,6 @@ def orthonormal_scores(scores: Array, shares: Array, least_variance: float, *, g
         variance = row**2 @ shares
         if variance > least_variance or len(kept) == 1:
             kept.append(row / np.sqrt(variance + 1e-300))
-        elif not gaps:
+        elif consecutive:
             break
     return np.array(kept[1:])

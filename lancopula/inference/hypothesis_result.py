@@ -14,7 +14,7 @@ from lancopula.formats.tables import Symbol, TextTable, number, symbols
 
 # A replicate within this share of the data's statistic ties with it. On a column with a few rare
 # values, rounding moves equal statistics apart by up to about 1e-7 of their size.
-_TIE = 1e-6
+_TIE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,7 +106,8 @@ def conclude(
     spread = draws[1:].std(axis=0)
     z = np.where(spread > 1e-10, (draws[0] - expected) / np.maximum(spread, 1e-10), 0)
     table = pd.DataFrame({"observed": draws[0], "expected": expected, "z": z}, index=list(labels))
-    pvalue = float(np.mean(statistics >= statistics[0] - _TIE * abs(statistics[0])))
+    threshold = statistics[0] - _TIE_TOLERANCE * abs(statistics[0])
+    pvalue = float(np.mean(statistics >= threshold))
     table = table.iloc[np.argsort(-np.abs(z), kind="stable")]
     return HypothesisResult(
         title, null, method, float(statistics[0]), pvalue, len(draws) - 1, table

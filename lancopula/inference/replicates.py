@@ -19,8 +19,8 @@ from lancopula.estimators.sums import Products
 MOST_ROWS = 5_000_000
 # A batch of about so many points stays in cache.
 _BATCH_POINTS = 2**16
-# A score that adds under this variance to the lower orders is their combination, but for rounding.
-_ROUNDING = 1e-16
+# Under this variance, the residual of a score on the lower orders is only rounding error.
+_ROUNDING_VARIANCE = 1e-16
 
 
 class NullCopula(Protocol):
@@ -164,7 +164,7 @@ class Replicator:
             count = len(ranks.levels)
             scores = np.vstack([np.ones(count), tables[side]])[:count]
             shares = ranks.counts / ranks.total
-            tables[side] = orthonormal_scores(scores, shares, _ROUNDING, gaps=False)
+            tables[side] = orthonormal_scores(scores, shares, _ROUNDING_VARIANCE, consecutive=True)
         return [len(table) for table in tables]
 
 
