@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from collections import Counter
 from pathlib import Path
 
 import nbclient
@@ -55,16 +56,38 @@ def test_quickstart(capsys):
     assert "Lancaster Copula Results" in capsys.readouterr().out
 
 
+def outline(cell):
+    """Give the kinds of a cell's displays, and the number of lines that it prints to each stream.
+
+    The kernel sends printed text in pieces on a timer, so their number varies from run to run.
+    """
+    displays = []
+    lines = Counter()
+    for output in cell.get("outputs", []):
+        if output.output_type == "stream":
+            lines[output.name] += output.text.count("\n")
+        else:
+            displays.append(output.output_type)
+    return displays, dict(lines)
+
+
+def test_an_outline_ignores_how_text_arrives_but_not_what_is_printed():
+    def printing(*pieces, name="stdout"):
+        outputs = [nbformat.v4.new_output("stream", name=name, text=piece) for piece in pieces]
+        return outline(nbformat.v4.new_code_cell(outputs=outputs))
+
+    assert printing("a\nb\n") == printing("a", "\n", "b\n")
+    assert printing("a\nb\n") != printing("a\n")
+    assert printing("a\nb\n") != printing("a\nb\n", name="stderr")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run_and_were_saved_with_their_outputs(path, monkeypatch):
-    def kinds_of_output(notebook):
-        return [[out.output_type for out in cell.get("outputs", [])] for cell in notebook.cells]
-
     monkeypatch.delenv("MPLBACKEND", raising=False)
     # A first use of matplotlib would otherwise report building its font cache.
     import matplotlib.font_manager  # noqa: F401
 
     saved = nbformat.read(path, as_version=4)
     fresh = nbclient.NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
-    assert kinds_of_output(fresh) == kinds_of_output(saved)
+    assert [outline(cell) for cell in fresh.cells] == [outline(cell) for cell in saved.cells]
