@@ -52,8 +52,9 @@ def orthonormal_scores(
 ) -> Array:
     """Gram-Schmidt under the weights `shares`. `scores` has a row for each order, from 0.
 
-    The result starts at order 1. A higher order is left out if its residual on the lower ones has
-    a variance under `least_variance`. If the orders must be `consecutive`, so are all after it.
+    The result starts at order 1, which is always kept so that there is a score to test. A higher
+    order is left out if its residual on the lower ones has a variance under `least_variance`. With
+    `consecutive`, every order after the first such one is left out too.
     """
     kept: list[Array] = []
     for row in scores:
