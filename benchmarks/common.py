@@ -91,7 +91,7 @@ def in_parallel(function, cases):
     """`function(*case)` for each case, one process to a core."""
     if TINY:
         return [function(*case) for case in cases]
-    one_thread = {"OPENBLAS_NUM_THREADS": "1", "LANCOPULA_NUM_THREADS": "1"}
+    one_thread = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "LANCOPULA")}
     with (
         patch.dict(os.environ, one_thread),
         ProcessPoolExecutor(mp_context=get_context("spawn")) as pool,

@@ -1,9 +1,12 @@
 """What is asked or known of one column: a value, or a range of them."""
 
+import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeGuard
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lancopula.core.arguments import floats, listing
@@ -22,7 +25,7 @@ class Condition:
     low: Array
     high: Array
     exact: np.ndarray
-    # For an ordered category: the labels of the two limits, which only a fit can make numbers of.
+    # For an ordered category or a time: the two limits as they were given.
     _labels: tuple[object, object] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
@@ -47,8 +50,14 @@ class Condition:
         return Condition(*map(change, np.broadcast_arrays(self.low, self.high, self.exact)))
 
 
+def needs_coding(limit: object) -> TypeGuard[ArrayLike]:
+    """Whether it is a label, a date or a duration, which only a fit can make a number of."""
+    is_time = getattr(getattr(limit, "dtype", None), "kind", "O") in "mM"
+    return is_time or isinstance(limit, str | datetime.date | datetime.timedelta | pd.Period)
+
+
 def _range(low: ArrayLike, high: ArrayLike) -> Condition:
-    if isinstance(low, str) or isinstance(high, str):
+    if needs_coding(low) or needs_coding(high):
         return replace(ANYTHING, _labels=(low, high))
     start, stop = broadcast([floats("A condition", low), floats("A condition", high)])
     if np.isnan(start).any() or np.isnan(stop).any():
@@ -57,12 +66,12 @@ def _range(low: ArrayLike, high: ArrayLike) -> Condition:
 
 
 def above(x: ArrayLike) -> Condition:
-    """The condition of being greater than `x`: a number, an array or a category."""
+    """The condition of being greater than `x`: a number, an array, a category or a time."""
     return _range(x, np.inf)
 
 
 def below(x: ArrayLike) -> Condition:
-    """The condition of being at most `x`: a number, an array or a category."""
+    """The condition of being at most `x`: a number, an array, a category or a time."""
     return _range(-np.inf, x)
 
 
@@ -84,6 +93,12 @@ def as_recorded(x: Array, censored: Array) -> Condition:
     high = np.where(censored == BELOW, np.nextafter(x, -np.inf), x)
     high = np.where(censored == ABOVE, np.inf, high)
     return Condition(low, np.where(np.isnan(x + censored), np.nan, high), censored == 0)
+
+
+def missing_as_unknown(x: Array, censored: Array) -> tuple[Array, Array]:
+    """Records in which a missing value is one that is known only to lie above -∞."""
+    missing = np.isnan(x)
+    return np.where(missing, -np.inf, x), np.where(missing, ABOVE, censored)
 
 
 def broadcast(arrays: Sequence[Array]) -> Sequence[Array]:

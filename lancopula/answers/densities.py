@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of
-from lancopula.answers.conditions import as_recorded, equal_to
+from lancopula.answers.conditions import as_recorded, equal_to, missing_as_unknown
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import SMALLEST, Array, complete
@@ -21,6 +21,8 @@ def log_density(model: JointModel, data: object, at: object = None) -> pd.Series
     values = model.variables.all_values(frame)
     censoring = model.variables.censoring
     censored = (censoring if censoring.is_in(frame) else Censoring()).read(frame, model.names)
+    if model.variables.schema.keeps_missing:
+        values, censored = missing_as_unknown(values, censored)
     conditional, kept = model.in_rows(frame, complete(values + censored))
     result = np.full(len(frame), np.nan)
     result[kept] = row_logs(model, conditional, values[:, kept], censored[:, kept])
@@ -44,6 +46,10 @@ def training_loglik(model: JointModel, sample: Sample) -> float:
             values[at, rows] = (end + inner) / 2
             censored[at, rows] = ABOVE if is_top else BELOW
             log_widths[at, rows] = np.log(abs(end - inner) / 2)
+    if sample.rows.missing is not None:
+        values[sample.rows.missing] = np.nan
+        log_widths[sample.rows.missing] = 0
+        values, censored = missing_as_unknown(values, censored)
     conditional, _ = model.in_rows(model.variables.covariates_of(sample), complete(values))
     logs = row_logs(model, conditional, values, censored) - log_widths.sum(axis=0)
     return float(sample.rows.counts @ logs)
@@ -56,7 +62,8 @@ def row_logs(model: JointModel, conditional: Conditional, values: Array, censore
     has_censored = is_censored.any()
     conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    by_column = map(_marginal_logpdf, marginals, values, boxes.widths, boxes.high)
+    finite = np.nan_to_num(values, neginf=0, posinf=np.inf) if has_censored else values
+    by_column = map(_marginal_logpdf, marginals, finite, boxes.widths, boxes.high)
     own = np.array(list(by_column))
     if has_censored:
         with np.errstate(divide="ignore"):

@@ -1,11 +1,11 @@
 """What the answers need of a copula, in any number of columns. Each kind of copula provides it."""
 
-from collections.abc import Sequence
-from typing import ClassVar, Protocol
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
-from lancopula.core.boxes import Boxes
+from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.numerics import Array, Indices
 from lancopula.marginals.collection import Population
 
@@ -36,3 +36,13 @@ class Dependence(Protocol):
 
     def tail_limit(self, corner: tuple[bool, ...]) -> float:
         """The tail dependence in a corner, or a bound on it."""
+
+
+@runtime_checkable
+class SimulatedDependence(Protocol):
+    """What a copula of many columns adds, since it has no exact quantiles."""
+
+    def draws_within(
+        self, boxes: Boxes, count: int, rng: np.random.Generator | None
+    ) -> Iterator[WeightedPoints]:
+        """About `count` for each box, measured from 0. Without `rng` they are quasi-random."""

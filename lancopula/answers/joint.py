@@ -1,6 +1,6 @@
 """JointDistribution: any copula, joined to one distribution for each column."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Protocol, Self, cast
@@ -104,6 +104,11 @@ class JointDistribution(Answers):
         joint._model = model
         return joint
 
+    def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
+        if isinstance(self.copula, Answers) and self.copula._model is self._model:
+            return self.copula._plausible_models(count, rng)
+        return super()._plausible_models(count, rng)
+
     def __repr__(self) -> str:
         names = [one.name.removesuffix(", as given") for one in self._model.marginals]
         names = [name.removesuffix(", fitted") for name in names]
@@ -121,7 +126,7 @@ class JointDistribution(Answers):
         if y is not None:
             return _as_codes(x, codings, self.names[0]), _as_codes(y, codings, self.names[1])
         if codings and isinstance(x, pd.DataFrame):
-            labelled = x.select_dtypes(exclude="number")
+            labelled = [name for name, dtype in x.dtypes.items() if dtype.kind not in "iuf"]
             return encoded(x, {name: codings[name] for name in labelled if name in codings}), None
         return x, None
 
@@ -196,6 +201,7 @@ class JointDistribution(Answers):
         return self._orthant(x, y, at, upper=True)
 
     def _orthant(self, x: ArrayLike, y: ArrayLike | None, at: object, upper: bool) -> Values:
+        self._model.variables.require_order(self.names, "a distribution function")
         # A fitted distribution reaches only as far as its sample, so the answer must be checked.
         is_fitted = any(isinstance(margin, FittedDistribution) for margin in self.margins)
         if self._pair is None or at is not None or is_fitted:

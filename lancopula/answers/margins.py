@@ -7,6 +7,7 @@ from lancopula.core.scipy_distributions import is_newer
 from lancopula.core.types import Label, Names
 from lancopula.data.censoring import Censoring
 from lancopula.data.formula import Formula
+from lancopula.data.schema import Schema
 from lancopula.data.variables import BorrowedCovariates, Variables
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.fitted import FittedDistribution
@@ -20,9 +21,12 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
     if isinstance(fitted, Formula) and fitted.design.varies:
         sources.append(fitted)
     codings = {}
+    dtypes = {}
     flags = {}
     marginals = []
-    for name, margin in zip(names, margins, strict=True):
+    for at, (name, margin) in enumerate(zip(names, margins, strict=True)):
+        if fitted:
+            _require_same_labels(fitted, fitted.names[at], margin)
         if not isinstance(margin, FittedDistribution):
             marginals.append(_known(name, margin))
             continue
@@ -32,6 +36,8 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             sources.append(variables)
         if margin._label in variables.codings:
             codings[name] = variables.codings[margin._label]
+        if margin._label in variables.schema.dtypes:
+            dtypes[name] = variables.schema.dtypes[margin._label]
         for (label, direction), flag in variables.censoring.flags.items():
             if label == margin._label:
                 flags[name, direction] = flag
@@ -46,7 +52,20 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             raise ArgumentError(
                 f"{name!r} is a covariate, so it cannot name a column too. Give other names=."
             )
-    return Marginals(variables.declared(codings, Censoring(flags)), tuple(marginals))
+    shares: dict[Label, float] | None = {} if fitted and fitted.schema.keeps_missing else None
+    schema = Schema(dtypes, missing_shares=shares)
+    return Marginals(variables.declared(codings, Censoring(flags), schema), tuple(marginals))
+
+
+def _require_same_labels(fitted: Variables, name: Label, margin: object) -> None:
+    """Another fit may have put the same labels in another order, which would exchange them."""
+    if name in fitted.nominal and isinstance(margin, FittedDistribution):
+        theirs = margin._marginals.variables.codings.get(margin._label)
+        if theirs and theirs.is_nominal and theirs != fitted.codings[name]:
+            raise ArgumentError(
+                f"{name!r} holds labels with no order, and the copula knows them in the order of "
+                "its own fit. Give that fit's distribution for it."
+            )
 
 
 def _known(name: Label, given: object) -> Marginal:

@@ -1,9 +1,10 @@
 """Every answer in the data's units, written once for a JointDistribution and for each fit."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Self, TypeVar, cast
+from itertools import repeat
+from typing import Self, TypeVar, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -12,19 +13,23 @@ from numpy.typing import ArrayLike
 from lancopula.answers import (
     densities,
     draws,
+    imputation,
     predictions,
     probabilities,
     quantiles,
     returns,
     risk,
+    row_probabilities,
 )
 from lancopula.answers.model import JointModel
-from lancopula.core.arguments import Seed, generator, whole_number
+from lancopula.core.arguments import Seed, generator, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ByColumn, Label
+from lancopula.data.frames import is_table
 
 Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
+AnyTable = TypeVar("AnyTable")
 # This many give a standard error to about a quarter of itself.
 _REPEATS = 8
 
@@ -61,22 +66,31 @@ class Answers:
         return twin
 
     def probability(
-        self, event: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
-    ) -> float | Array:
+        self,
+        event: ByColumn,
+        given: ByColumn | pd.DataFrame | None = None,
+        *,
+        at: ByColumn | pd.DataFrame | None = None,
+    ) -> float | Array | pd.Series:
         """The probability that every condition in `event` holds, given those in `given`.
 
         Parameters
         ----------
-        event, given : dict
+        event : dict
             Conditions by column. Their values may be arrays that broadcast.
-        at : dict, optional
+        given : dict or DataFrame, optional
+            The same; or a table with what is known in each row, as for `predict`. The table's own
+            values of the event's columns are not used.
+        at : dict or DataFrame, optional
             Values of covariates. The answer averages over the training rows for the others.
 
         Returns
         -------
-        float or ndarray
+        float or ndarray; or for a table, a Series with one chance for each row
             ``probability({"surge": above(0.5)}, given={"wave": between(8, 9)})``, for example.
         """
+        if is_table(given) or is_table(at):
+            return row_probabilities.probability(self._model, event, given, at)
         return probabilities.probability(self._model, event, given, at)
 
     def simulate(
@@ -105,6 +119,7 @@ class Answers:
         Returns
         -------
         DataFrame
+            With the columns and the types of the table that was fitted.
         """
         return draws.simulate(self._model, whole_number("size", size), given, at, generator(rng))
 
@@ -138,8 +153,10 @@ class Answers:
             The given variables, and any covariates. In a model of many columns, one that is left
             out is averaged over. A value may be a condition such as
             ``above(9)``, and so may one of the variable that is predicted. If the fit's censoring
-            flag is a column of `data`, a censored value counts as a limit.
+            flag is a column of `data`, a censored value counts as a limit. A row with a missing
+            value gets no prediction, unless the fit was made with ``missing="keep"``.
         q : float, list of float or "mean"
+            For labels with no order, leave it out: the prediction is the likeliest label.
         column : name, optional
             The variable to predict. By default a vine's target, or the last that `data` lacks.
         at : dict, optional
@@ -150,6 +167,68 @@ class Answers:
         Series, or a DataFrame with a column for each `q`
         """
         return predictions.predict(self._model, data, q, column, at)
+
+    def predict_proba(
+        self, data: object, column: Label = None, *, at: ByColumn | None = None
+    ) -> pd.DataFrame:
+        """The chance of each value of a discrete column, in each row.
+
+        Parameters
+        ----------
+        data, column, at
+            As for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            With the index of `data`, and a column for each label or count. Each row sums to 1.
+        """
+        return predictions.predict_proba(self._model, data, column, at)
+
+    @overload
+    def impute(
+        self, data: AnyTable, draws: None = None, rng: None = None, *, progress: bool = True
+    ) -> AnyTable: ...
+    @overload
+    def impute(
+        self, data: AnyTable, draws: int, rng: Seed = None, *, progress: bool = True
+    ) -> list[AnyTable]: ...
+    def impute(
+        self, data: object, draws: int | None = None, rng: Seed = None, *, progress: bool = True
+    ) -> object:
+        """A copy of a table with its missing cells filled in, from the rest of each row.
+
+        An observed cell is never changed. A column that the fit left out is copied as it is.
+
+        Parameters
+        ----------
+        data : DataFrame, or a Polars or Arrow table
+            It needs the fit's columns, and any covariates.
+        draws : int, optional
+            By default each cell holds its median, or its likeliest label. That is the best guess,
+            but it understates the spread. For multiple imputation, give the number of copies. In
+            each, a row's missing cells are one joint draw, from a fit to a resample of the
+            training rows, so that the copies also differ by the error of the fit.
+        rng : int or numpy Generator, optional
+            For `draws`.
+        progress : bool
+            Whether to show a bar once the work runs past a second or two.
+
+        Returns
+        -------
+        A table of the kind that was given, with its index and types; or a list of `draws` of them
+        """
+        if draws is None:
+            refuse_unused("without draws", rng=rng is not None)
+            return imputation.single(self._model, data, progress)
+        count = whole_number("draws", draws, 1)
+        random = generator(rng)
+        models = self._plausible_models(count, random)
+        return imputation.multiple(self._model, models, count, data, random, progress)
+
+    def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
+        """Models that differ by as much as this one is uncertain. A given one is certain."""
+        return repeat(self._model, count)
 
     def exceedance(
         self, above: ByColumn, given: ByColumn | None = None, *, at: ByColumn | None = None
@@ -245,7 +324,7 @@ class Answers:
         """The joint log density of each row, in the data's units.
 
         A discrete column, or a value at a point mass, adds its probability in place of a density.
-        An incomplete row gives NaN.
+        An incomplete row gives NaN; or after ``missing="keep"``, the density of the cells it has.
 
         Parameters
         ----------

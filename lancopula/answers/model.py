@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from lancopula.answers.checks import Checks
 from lancopula.answers.conditions import ANYTHING, Condition
@@ -16,7 +15,7 @@ from lancopula.core.arguments import as_mapping, listing, option
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Label, Names, index_of
+from lancopula.core.types import ColumnValues, Label, Names, index_of
 from lancopula.data.variables import Variables, with_covariates
 from lancopula.marginals.collection import Marginals, Population
 from lancopula.marginals.marginal import Marginal
@@ -84,6 +83,8 @@ class JointModel:
         covariates = self.read_covariates(at)
         entries: dict[Label, object] = {}
         for name, value in as_mapping("given", given).items():
+            if self.variables.schema.is_the_constant(name, value):
+                continue
             if name not in names:
                 entries[name] = value
                 continue
@@ -113,7 +114,9 @@ class JointModel:
 
     def frame(self, data: object, at: object) -> pd.DataFrame:
         """New rows, with the covariates in `at` set in all of them."""
-        return with_covariates(self.variables.frame(data), self.read_covariates(at))
+        frame = self.variables.frame(data)
+        self.variables.schema.warn_of_other_values(frame)
+        return with_covariates(frame, self.read_covariates(at))
 
     def impossible_values(
         self, marginals: Sequence[Marginal], known: Sequence[Condition]
@@ -128,19 +131,21 @@ class JointModel:
                 value = np.broadcast_to(condition.high, impossible.shape)[impossible][0]
                 yield impossible, f"{name!r} cannot take the value {value:g} under {marginal.name}."
 
-    def labelled(self, column: int, values: Array) -> ArrayLike:
-        """Values of a column in the type that it had: categories, booleans or whole numbers."""
-        coding = self.variables.codings.get(self.names[column])
+    def labelled(self, column: int, values: Array) -> ColumnValues:
+        """Values of a column as what they stand for: labels, dates, booleans or counts."""
+        name = self.names[column]
+        coding = self.variables.codings.get(name)
         if coding:
-            return coding.decode(values)
+            return self.variables.schema.restored(name, coding.decode(values))
         is_count = self.marginals[column].models_categories_or_counts
         if is_count and np.isfinite(values).all() and not (values % 1).any():
             return values.astype(np.int64)
         return values
 
     def table(self, columns: Sequence[Array]) -> pd.DataFrame:
-        table = pd.DataFrame({at: self.labelled(at, values) for at, values in enumerate(columns)})
-        return table.set_axis(index_of(self.names), axis=1)
+        """Rows with the columns and the types of the table that was fitted."""
+        labelled = (self.labelled(at, values) for at, values in enumerate(columns))
+        return self.variables.schema.table(dict(zip(self.names, labelled, strict=True)))
 
 
 def table_of(names: Names, columns: Sequence[Array], index: Array | None = None) -> pd.DataFrame:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from lancopula.answers.conditions import ANYTHING, Condition, above, between, equal_to
-from lancopula.core.arguments import as_mapping, floats, unknown_name
+from lancopula.answers.conditions import ANYTHING, Condition, above, between, equal_to, needs_coding
+from lancopula.core.arguments import as_mapping, floats
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
@@ -15,7 +15,7 @@ from lancopula.data.variables import Variables
 
 def exceeding(argument: str, limits: object) -> dict[Label, Condition]:
     return {
-        name: above(x if isinstance(x, str) else floats(f"{argument}[{name!r}]", x))
+        name: above(x if needs_coding(x) else floats(f"{argument}[{name!r}]", x))
         for name, x in as_mapping(argument, limits).items()
     }
 
@@ -30,7 +30,7 @@ def position_of(variables: Variables, name: Label, argument: str) -> int:
         return users[0]
     if argument == "given":
         names += variables.covariates
-    raise unknown_name(argument, name, names)
+    raise variables.unknown(argument, name, names)
 
 
 def read_conditions(
@@ -68,7 +68,7 @@ def read_condition(variables: Variables, name: Label, value: object, argument: s
 
 
 def _encoded(variables: Variables, name: Label, value: object, argument: str) -> object:
-    """A condition on categories, as one on their numbers."""
+    """A condition on labels or times, as one on their numbers."""
     coding = variables.codings.get(name)
     labels = value._labels if isinstance(value, Condition) else None
     if coding is None or coding.is_numeric:
@@ -82,6 +82,8 @@ def _encoded(variables: Variables, name: Label, value: object, argument: str) ->
         is_float = isinstance(limit, float | np.ndarray) and np.asarray(limit).dtype.kind == "f"
         if is_float and np.isinf(np.asarray(limit)).all():
             return np.asarray(limit)
+        if isinstance(value, Condition):
+            variables.require_order([name], "a range")
         return coding.encode_array(limit, name)
 
     if isinstance(value, Condition):

@@ -49,10 +49,14 @@ def checked_chance(
     return chance(conditional, event, model.checks)
 
 
-def probability(model: JointModel, event: object, given: object, at: object) -> float | Array:
+def read_event(model: JointModel, event: object) -> list[Condition]:
     if not as_mapping("event", event):
         raise ArgumentError("event is empty. Give a condition, as in {'x': lancopula.above(200)}.")
-    asked = read_conditions(model.variables, "event", as_mapping("event", event))
+    return read_conditions(model.variables, "event", as_mapping("event", event))
+
+
+def probability(model: JointModel, event: object, given: object, at: object) -> float | Array:
+    asked = read_event(model, event)
     return _conditional_chance(model, model.conditional(given, at), asked, given)
 
 

@@ -22,6 +22,7 @@ from lancopula.core.arguments import as_mapping, floats, listing, unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, blocks, interior
 from lancopula.core.types import Names
+from lancopula.data.time_codings import TimeCoding
 
 # This many scramblings of 2^11 points give errors of about a part in a thousand.
 _SCRAMBLINGS = 16
@@ -44,6 +45,10 @@ def risk(
 ) -> pd.DataFrame:
     holdings = _holdings(model.names, weights)
     held = np.flatnonzero(holdings).tolist()
+    for name in (model.names[column] for column in held):
+        coding = model.variables.codings.get(name)
+        if coding and (coding.is_nominal or isinstance(coding, TimeCoding)):
+            raise ArgumentError(f"{name!r} holds labels or times, and a sum needs numbers.")
     levels = np.atleast_1d(quantile_levels(q))
     if not levels.size or not ((levels > 0) & (levels < 1)).all():
         raise ArgumentError(f"q={q!r} must lie strictly between 0 and 1.")

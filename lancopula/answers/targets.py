@@ -1,4 +1,4 @@
-"""The distribution of one column given a box for each row: its quantiles and its mean."""
+"""The distribution of one column given a box for each row: its quantiles, mean and masses."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,8 +10,9 @@ from lancopula.answers.boxes import values_at
 from lancopula.answers.checks import warn_of_heavy_tail
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import Array, blocks, interior
-from lancopula.marginals.marginal import MOST_ATOMS
+from lancopula.core.numerics import Array, Indices, blocks, interior
+from lancopula.data.codings import LabelCoding
+from lancopula.marginals.marginal import MOST_ATOMS, Atoms
 
 # A mean is the trapezoid rule over the quantiles at these normal scores, which converges
 # geometrically for a smooth distribution.
@@ -53,6 +54,33 @@ class Predictand:
             self.model.checks.warn_if_too_rare(1 - u.max(), self.column, upper=True)
         return np.vstack(values)
 
+    def typical(self, levels: Array) -> Array:
+        """The quantiles; or for labels with no order, the likeliest."""
+        coding = self.model.variables.codings.get(self.model.names[self.column])
+        if isinstance(coding, LabelCoding) and coding.is_nominal:
+            return coding.codes[self.chances(coding.codes).argmax(axis=1), None]
+        return self.quantiles(levels)
+
+    def chances(self, values: Array) -> Array:
+        """Of each of a discrete column's values, with one array row for each box."""
+        found = []
+        for part in blocks(len(self.boxes), _BLOCK_POINTS // len(values)):
+            rows = np.arange(part.start, part.stop)
+            marginal = self.conditional.marginals[self.column].take(rows)
+            masses = self._masses(rows, marginal.atoms_at(values))
+            found.append(masses / masses.sum(axis=1, keepdims=True))
+        return np.vstack(found)
+
+    def _masses(self, rows: Indices, atoms: Atoms) -> Array:
+        """Of these boxes with the column at each of its values, with shape (rows, values)."""
+        column = self.column
+        shape = len(atoms.values), len(rows)
+        _, mass, below, above = (np.broadcast_to(one, shape).T for one in atoms)
+        boxes = self.boxes.take(np.repeat(rows, len(atoms.values)))
+        start = np.where(boxes.upper[column], above.ravel(), below.ravel())
+        ends = np.clip([start, start + mass.ravel()], boxes.low[column], boxes.high[column])
+        return self.conditional.dependence.mass(boxes.with_side(column, *ends)).reshape(mass.shape)
+
     def means(self) -> Array:
         summed = self._discrete_means()
         if summed is not None:
@@ -79,11 +107,7 @@ class Predictand:
             atoms = self.conditional.marginals[column].take(rows).atoms()
             if atoms is None or len(atoms.values) > dependence.most_atoms:
                 return None
-            shape = len(atoms.values), len(rows)
-            values, mass, below, above = (np.broadcast_to(one, shape).T for one in atoms)
-            boxes = self.boxes.take(np.repeat(rows, len(atoms.values)))
-            start = np.where(boxes.upper[column], above.ravel(), below.ravel())
-            ends = np.clip([start, start + mass.ravel()], boxes.low[column], boxes.high[column])
-            chances = dependence.mass(boxes.with_side(column, *ends)).reshape(mass.shape)
+            chances = self._masses(rows, atoms)
+            values = np.broadcast_to(atoms.values.T, chances.shape)
             means.append(np.average(values, axis=1, weights=chances))
         return np.concatenate(means)

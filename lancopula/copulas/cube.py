@@ -261,6 +261,10 @@ class MultivariateCopula(CubeDensity):
         """A fit's rows to draw over the density, as the low and high ends of their boxes."""
         return None
 
+    def _ticks(self, column: int) -> dict[str, float]:
+        """Where a column's labels lie on the unit interval, if it has any."""
+        return {}
+
     def plot(self, *, columns: Sequence[Label] | None = None) -> Figure:
         """The density of each pair, on one colour scale, with a fit's data over it.
 
@@ -299,5 +303,7 @@ class MultivariateCopula(CubeDensity):
             y_label = str(self.columns[j]) if at_left else ""
             canvas.label(ax, x_label, y_label)
             ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+            canvas.label_ticks(ax.xaxis, self._ticks(i), upright=True)
+            canvas.label_ticks(ax.yaxis, self._ticks(j))
             ax.tick_params(labelbottom=at_bottom, labelleft=at_left)
         return figure

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal, effective_size
-from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
-from lancopula.core.boxes import Boxes
+from lancopula.copulas.box_groups import grouped
+from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal
+from lancopula.copulas.samplers import ImportanceSampler, Plan
+from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.numerics import Array, blocks, effective_size, equal_columns
 
 # A call spends about this many draws at first,
 _BUDGET = 2**19
@@ -27,27 +28,13 @@ _MOST_DRAWS = 2**16
 _WARNING_ERROR = 0.05
 # A few heavy draws can agree by chance, so an effective sample size under this is not trusted.
 _TRUSTED_SIZE = 2 * LEAST_EFFECTIVE
+# A row's missing cells get these multiples of the draws that were asked for, in turn,
+_MORE_DRAWS = (1, 1, 2, 4, 8)
+# until the effective sample size is this share of that number.
+_ENOUGH_EFFECTIVE = 1 / 3
 
 
-def _equal_columns(table: np.ndarray) -> Sequence[Indices]:
-    """The positions of a table's columns, in groups of equal ones."""
-    rows = np.ascontiguousarray(table.T)
-    as_bytes = rows.view(f"V{len(table) * table.itemsize}").ravel()
-    _, groups, counts = np.unique(as_bytes, return_inverse=True, return_counts=True)
-    return np.split(np.argsort(groups, kind="stable"), np.cumsum(counts))[:-1]
-
-
-def _by_roles(
-    sampler: ImportanceSampler, boxes: Boxes, known: np.ndarray | bool
-) -> Iterator[tuple[list[Role], Indices]]:
-    """Each pattern of roles, and the boxes that have it. A `known` side counts as one value."""
-    roles = np.where(boxes.is_free, Role.FREE, Role.RANGE).astype(np.uint8)
-    roles[known | sampler.is_one_value(boxes)] = Role.FIXED
-    for chosen in _equal_columns(roles):
-        yield list(map(Role, roles[:, chosen[0]])), chosen
-
-
-def _first_count(n_boxes: int) -> int:
+def _first_count(n_boxes: float) -> int:
     """How many draws each box gets at first: a power of 2, as Sobol points need."""
     affordable = np.clip(_BUDGET / n_boxes, _LEAST_FIRST_DRAWS, _MOST_FIRST_DRAWS)
     return 2 ** int(np.log2(affordable))
@@ -58,17 +45,18 @@ def box_mass(
 ) -> tuple[Array, Array]:
     """Each box's probability, as a density along the sides of no width; and its standard error."""
     mass, error = np.zeros((2, len(region)))
-    for roles, chosen in _by_roles(sampler, region, known):
-        boxes = region.take(chosen)
+    for group in grouped(sampler, region, known):
+        chosen, boxes, roles, n_sharing = group
         widths = np.where(boxes.widths > 0, boxes.widths, 1)
-        if np.count_nonzero(roles) < 2:
+        if roles is not None and np.count_nonzero(roles) < 2:
             # A copula's margins are uniform.
             mass[chosen] = widths.prod(axis=0)
             continue
-        fixed_volume = widths[np.equal(roles, Role.FIXED)].prod(axis=0)
-        plan = sampler.plan(roles, ())
+        fixed_volume = np.where(boxes.known, widths, 1).prod(axis=0)
+        plan = group.plan(sampler, ())
         if plan.n_uniforms:
-            mass[chosen], error[chosen] = fixed_volume * _mean_weights(plan, boxes, seed)
+            means = _mean_weights(plan, boxes, _first_count(n_sharing), seed)
+            mass[chosen], error[chosen] = fixed_volume * means
         else:
             _, logs = plan.draw(boxes, np.zeros((0, len(boxes))))
             mass[chosen] = fixed_volume * np.exp(logs)
@@ -84,12 +72,11 @@ def box_mass(
     return mass, error
 
 
-def _mean_weights(plan: Plan, boxes: Boxes, seed: int) -> Array:
+def _mean_weights(plan: Plan, boxes: Boxes, count: int, seed: int) -> Array:
     """Each box's mean importance weight and its standard error, with shape (2, boxes)."""
     proposal = Proposal(plan, boxes)
     mean, error = np.zeros((2, len(boxes)))
     unsettled = np.arange(len(boxes))
-    count = _first_count(len(boxes))
     # Among many boxes, most of which go into one average, each may be a little rougher.
     target = _TARGET_ERROR if count == _MOST_FIRST_DRAWS else 2.5 * _TARGET_ERROR
     adapting = False
@@ -125,27 +112,27 @@ def box_quantiles(
     `p` and the result have shape (wanted, boxes).
     """
     result = np.empty(p.shape)
-    for roles, chosen in _by_roles(sampler, region, known):
-        # A wanted variable that one value's side pins down is still drawn across that side.
-        for at in wanted:
-            roles[at] = min(roles[at], Role.RANGE)
-        plan = sampler.plan(roles, wanted)
-        boxes = region.take(chosen)
+    for group in grouped(sampler, region, known, wanted):
+        chosen, boxes, _, n_sharing = group
+        plan = group.plan(sampler, wanted)
         if plan.equal_weights:
             points, _ = plan.draw(boxes, p[:, chosen])
             result[:, chosen] = points[list(wanted)]
         else:
-            result[:, chosen] = _resampled(plan, boxes, list(wanted), p[0, chosen], seed)
+            share = len(boxes) / n_sharing
+            result[:, chosen] = _resampled(plan, boxes, list(wanted), p[0, chosen], seed, share)
     return result
 
 
-def _resampled(plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int) -> Array:
-    """`box_quantiles` from weighted draws, for a plan whose weights vary."""
+def _resampled(
+    plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int, share: float
+) -> Array:
+    """`box_quantiles` for a plan whose weights vary, with this `share` of the budget of draws."""
     rows = np.broadcast_to(boxes.rows, len(boxes))
     # Equal boxes share a proposal and its draws.
-    groups = _equal_columns(np.vstack([boxes.low, boxes.high, rows]))
+    groups = equal_columns(np.vstack([boxes.low, boxes.high, rows]))
     proposal = Proposal(plan, boxes.take(np.array([group[0] for group in groups])))
-    count = 2 * _first_count(len(groups))
+    count = 2 * _first_count(len(groups) / share)
     several = len(wanted) > 1
     # Resampling gets fresh draws in rounds, so that few repeat, and they follow the caller's seed.
     per_round = count // 4 if several else len(p)
@@ -170,6 +157,41 @@ def _resampled(plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int)
             "LancasterVine with target=.",
         )
     return result
+
+
+def draws_within(
+    sampler: ImportanceSampler,
+    region: Boxes,
+    known: np.ndarray,
+    count: int,
+    seed: int = 0,
+    rng: np.random.Generator | None = None,
+) -> Iterator[WeightedPoints]:
+    """Weighted draws of every side that is not fixed, for a few boxes at a time.
+
+    A box gets `count` draws. If their weights are too uneven, its proposal is adapted and it gets
+    new ones, and more. Without `rng`, every box has the same quasi-random numbers.
+    """
+    for group in grouped(sampler, region, known):
+        plan = group.plan(sampler, np.flatnonzero(~group.boxes.known[:, 0]).tolist())
+        if not plan.n_uniforms:
+            points = group.boxes.middles.T[:, :, None]
+            yield WeightedPoints(group.chosen, points, np.ones((len(points), 1)))
+            continue
+        proposal = Proposal(plan, group.boxes)
+        unsettled = np.arange(len(group.chosen))
+        for attempt, times in enumerate(_MORE_DRAWS):
+            is_last = attempt == len(_MORE_DRAWS) - 1
+            is_settled = np.zeros(len(unsettled), bool)
+            for part in blocks(len(unsettled), _BUDGET // 16 // (times * count)):
+                chosen = unsettled[part]
+                normals, points, weights, _ = proposal.draw(chosen, times * count, seed, rng)
+                done = is_last | (effective_size(weights) >= _ENOUGH_EFFECTIVE * count)
+                yield WeightedPoints(group.chosen[chosen[done]], points[done], weights[done])
+                again = ~done & weights.any(axis=1)
+                proposal.fit(chosen[again], normals[again], weights[again])
+                is_settled[part] = done
+            unsettled = unsettled[~is_settled]
 
 
 def _weighted_quantiles(points: Array, weights: Array, p: Array) -> Array:

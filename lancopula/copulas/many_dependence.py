@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Protocol, Self,
 import numpy as np
 
 from lancopula.copulas.box_means import log_mean_over_boxes
-from lancopula.copulas.importance import box_mass, box_quantiles
+from lancopula.copulas.importance import box_mass, box_quantiles, draws_within
 from lancopula.copulas.samplers import ImportanceSampler
-from lancopula.core.boxes import Boxes
+from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Values
 
@@ -107,6 +107,13 @@ class ManyDependence(Generic[Sampled]):
             return result
         ends = np.where(p > 0, boxes.high[order[0]], boxes.low[order[0]])
         return np.where((p > 0) & (p < 1), result, ends)
+
+    def draws_within(
+        self, boxes: Boxes, count: int, rng: np.random.Generator | None
+    ) -> Iterator[WeightedPoints]:
+        plain = self._flipped(boxes, boxes.upper)
+        sampler = self.copula._sampler
+        return draws_within(sampler, plain, self._at_middle(boxes), count, self.seed, rng)
 
     def tail_limit(self, corner: tuple[bool, ...]) -> float:
         return 0.0

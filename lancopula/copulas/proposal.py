@@ -13,7 +13,7 @@ import scipy
 
 from lancopula.copulas.samplers import Plan
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import Array, Indices, blocks, frozen, interior
+from lancopula.core.numerics import Array, Indices, blocks, effective_size, frozen, interior
 
 # The draws come in so many independent scramblings, whose spread gives the standard error.
 SCRAMBLINGS = 8
@@ -41,11 +41,6 @@ def _normal_points(dim: int, count: int, seed: int) -> Array:
     return frozen(scipy.special.ndtri(points / 2**30))
 
 
-def effective_size(weights: Array) -> Array:
-    """The effective sample size (Σw)² / Σw², along the last axis."""
-    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
-
-
 class WeightedDraws(NamedTuple):
     """Draws within some boxes, whose importance weights are exp(`log_scale`) times `weights`.
 
@@ -69,16 +64,21 @@ class Proposal:
         self._means = np.zeros((len(boxes), self._dim, 1))
         self._cholesky = np.tile(np.eye(self._dim), (len(boxes), 1, 1))
 
-    def draw(self, chosen: Indices, count: int, seed: int) -> WeightedDraws:
-        """`count` draws in each of the `chosen` boxes."""
+    def draw(
+        self, chosen: Indices, count: int, seed: int, rng: np.random.Generator | None = None
+    ) -> WeightedDraws:
+        """`count` draws in each of the `chosen` boxes. With `rng`, no two boxes share points."""
         z = _normal_points(self._dim, count, seed)
+        if rng is not None:
+            shifts = rng.random((len(chosen), self._dim, 1))
+            z = scipy.special.ndtri(interior((scipy.special.ndtr(z) + shifts) % 1))
         means = self._means[chosen]
         cholesky = self._cholesky[chosen]
         normals = means + cholesky @ z
         # Whole runs of Sobol points are each even, where every eighth point would not be.
         run = count // SCRAMBLINGS
         defensive = np.arange(count) % run < run // _DEFENSIVE_EVERY
-        normals[:, :, defensive] = z[:, defensive]
+        normals[:, :, defensive] = z[..., defensive]
 
         # The log density of the fitted normal, and then of the mixture, over the standard one's.
         standardized = np.linalg.inv(cholesky) @ (normals - means)
@@ -108,9 +108,9 @@ class Proposal:
             if not refit.any():
                 return
             chosen = chosen[refit]
-            self._fit(chosen, normals[refit], weights[refit])
+            self.fit(chosen, normals[refit], weights[refit])
 
-    def _fit(self, chosen: Indices, normals: Array, weights: Array) -> None:
+    def fit(self, chosen: Indices, normals: Array, weights: Array) -> None:
         """Move toward the draws' weighted mean and covariance."""
         for _ in range(6):
             too_few = effective_size(weights) < LEAST_EFFECTIVE

@@ -7,7 +7,7 @@ variable has to be drawn, the weight is that probability, exactly.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class ImportanceSampler(Protocol):
 
     def plan(self, roles: Sequence[Role], wanted: Sequence[int]) -> Plan:
         """A plan that draws the `wanted` variables, and any others that the weights need."""
+
+
+@runtime_checkable
+class PoolingSampler(Protocol):
+    """A sampler that can serve boxes whose variables have different roles, in one pass."""
+
+    def pooled_plan(self, fixed: np.ndarray) -> Plan:
+        """For boxes whose `fixed` sides, marked as `known` in them, are equal in number."""
 
 
 @dataclass(frozen=True)

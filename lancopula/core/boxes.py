@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -96,3 +96,21 @@ class Boxes:
         for code in found:
             chosen = codes == code
             yield tuple(upper[:, chosen.argmax()].tolist()), chosen
+
+
+class WeightedPoints(NamedTuple):
+    """Draws within the `chosen` boxes.
+
+    `points` has shape (boxes, columns, draws), and `weights` (boxes, draws).
+    """
+
+    chosen: Indices
+    points: Array
+    weights: Array
+
+    def one_each(self, rng: np.random.Generator) -> Array:
+        """One draw for each box, chosen by weight, with shape (columns, boxes)."""
+        running = np.cumsum(self.weights, axis=1)
+        marks = rng.random((len(running), 1)) * running[:, -1:]
+        picked = np.sum(running[:, :-1] < marks, axis=1)
+        return self.points[np.arange(len(picked)), :, picked].T

@@ -85,6 +85,19 @@ def complete(table: Array) -> np.ndarray:
     return np.asarray(~np.isnan(table).any(axis=0))
 
 
+def equal_columns(table: np.ndarray) -> list[Indices]:
+    """The positions of a table's columns, in groups of equal ones."""
+    rows = np.ascontiguousarray(table.T)
+    as_bytes = rows.view(f"V{len(table) * table.itemsize}").ravel()
+    _, groups, counts = np.unique(as_bytes, return_inverse=True, return_counts=True)
+    return list(np.split(np.argsort(groups, kind="stable"), np.cumsum(counts))[:-1])
+
+
+def effective_size(weights: Array) -> Array:
+    """The effective sample size (Σw)² / Σw², along the last axis."""
+    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
+
+
 def midpoints(edges: Array) -> Array:
     return (edges[1:] + edges[:-1]) / 2
 

@@ -31,6 +31,9 @@ ByColumn: TypeAlias = Mapping[Any, object] | pd.Series
 Order: TypeAlias = int | tuple[int, int]
 OrderChoice: TypeAlias = str | int | Sequence[int]
 Values: TypeAlias = float | Array | pd.Series
+# The values of one column of a table, and their type.
+ColumnValues: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
+Dtype: TypeAlias = np.dtype | pd.api.extensions.ExtensionDtype
 
 
 def index_of(labels: Iterable[Label], name: Label = None) -> pd.Index:

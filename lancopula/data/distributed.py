@@ -8,8 +8,8 @@ in-memory one, mapped over partitions. Each task can be run again if its worker 
 import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -20,10 +20,11 @@ from lancopula.core.categories import merged_order
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, Indices, arcsine_points, blocks
 from lancopula.core.polars_arrow import to_pandas
-from lancopula.core.types import ColumnNames, Label, Names
+from lancopula.core.types import Dtype, Label, Names, index_of
 from lancopula.data import frames
 from lancopula.data.bins import SMALL_BLOCK, Bins
-from lancopula.data.codings import Coding, codings_in, encoded
+from lancopula.data.codings import Coding, LabelCoding, codings_in, encoded
+from lancopula.data.profiles import Profile
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import (
     Result,
@@ -31,7 +32,6 @@ from lancopula.data.sample import (
     Sample,
     complete_rows,
     require_enough,
-    require_variation,
 )
 from lancopula.data.weights import Weighting
 
@@ -39,6 +39,8 @@ from lancopula.data.weights import Weighting
 CUTS = 16_000
 # Enough rows to settle a variance.
 KEPT_ROWS = 200_000
+# So many of a partition's distinct values show whether a column holds labels, and a date's step.
+_PROFILED = 1000
 # An odd number with well-spread bits: 2^64 over the golden ratio.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -229,32 +231,49 @@ class DistributedSample(Sample):
         )
 
 
-def _own_labels(partition: pd.DataFrame) -> list[dict[Label, Coding]]:
-    return [codings_in(to_pandas(partition), partition.columns)]
+def _profiles_of(partition: pd.DataFrame) -> list[dict[Label, Profile]]:
+    frame = to_pandas(partition)
+    return [{name: Profile.of(values, name, _PROFILED) for name, values in frame.items()}]
 
 
-def _codings(data: Any, empty: pd.DataFrame, names: Names) -> dict[Label, Coding]:
-    """Each partition may have its own categories, which the frame itself does not know."""
+def empty_like(data: Any) -> pd.DataFrame:
+    """A frame with a Dask frame's columns and types, and no rows."""
+    return pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
+
+
+def distributed_profiles(data: Any, names: Names) -> dict[Label, Profile]:
+    """In one pass. Each partition may have its own categories, which the frame does not know."""
     from dask import delayed
 
-    codings = codings_in(empty, names)
-    ordered = [
-        name
-        for name in names
-        if isinstance(empty[name].dtype, pd.CategoricalDtype)
-        or hasattr(getattr(empty[name].dtype, "pyarrow_dtype", None), "ordered")
-    ]
-    if not ordered:
-        return codings
-    parts = _total(list(map(delayed(_own_labels), data[ordered].to_delayed())))
-    for name in ordered:
-        orders = [part[name].labels for part in parts if name in part]
+    if not names:
+        return {}
+    parts = _total(list(map(delayed(_profiles_of), data[list(names)].to_delayed())))
+    declared = codings_in(empty_like(data), names)
+    profiles = {}
+    for name in names:
+        own = [part[name] for part in parts]
+        profiles[name] = reduce(operator.add, own)
+        if isinstance(data[name].dtype, pd.CategoricalDtype):
+            # Parts with different categories are joined as objects, which could pass for numbers.
+            profiles[name] = replace(
+                profiles[name], values=profiles[name].values.astype("category")
+            )
+        orders = [one.coding.labels for one in own if isinstance(one.coding, LabelCoding)]
         if orders:
-            declared = codings[name].labels if name in codings else ()
-            is_whole = all(set(order) <= set(declared) for order in orders)
-            labels = merged_order(name, [declared, *orders] if is_whole else orders)
-            codings[name] = Coding(tuple(labels))
-    return codings
+            known = getattr(declared.get(name), "labels", ())
+            is_whole = all(set(order) <= set(known) for order in orders)
+            labels = merged_order(name, [known, *orders] if is_whole else orders)
+            profiles[name] = replace(profiles[name], coding=LabelCoding(tuple(labels)))
+    return profiles
+
+
+def with_every_category(dtype: Dtype, profile: Profile) -> Dtype:
+    """A column's type, with the categories that only its partitions knew."""
+    if isinstance(profile.coding, LabelCoding) and not profile.coding.is_boolean:
+        return pd.CategoricalDtype(index_of(profile.coding.labels), ordered=True)
+    if isinstance(dtype, pd.CategoricalDtype) and not profile.values.isin(dtype.categories).all():
+        return pd.CategoricalDtype(index_of(profile.values.tolist()))
+    return dtype
 
 
 def _ranks(cuts: Array, counts: Array, scale: float) -> Ranks:
@@ -266,16 +285,13 @@ def _ranks(cuts: Array, counts: Array, scale: float) -> Ranks:
 
 
 def read_distributed(
-    data: Any, columns: ColumnNames, weighting: Weighting, missing: str, pair: bool
-) -> tuple[Sample, dict[Label, Coding]]:
-    """A Dask frame's sample, and the codings of its ordered columns."""
+    data: Any, names: Names, codings: Mapping[Label, Coding], weighting: Weighting, missing: str
+) -> Sample:
+    """A Dask frame's sample, in which a column may be constant."""
     if weighting.weights is not None and not weighting.columns:
         raise ArgumentError("With a Dask DataFrame, weights must be the name of a column.")
-    empty = pd.DataFrame(columns=data.columns).astype(dict(data.dtypes))
-    names = frames.choose_columns(empty, columns, pair=pair, besides=weighting.columns)
     used = list(dict.fromkeys([*names, *weighting.columns]))
-    frames.require_column(empty, used[-1])
-    codings = _codings(data, empty, names)
+    frames.require_column(empty_like(data), used[-1])
     partitions = data[used].to_delayed()
     read = _PartitionReader(names, weighting, missing, codings)
 
@@ -295,7 +311,7 @@ def read_distributed(
     kept_bins = np.hstack([np.array(rows.codes) for rows in census.kept])
     kept_codes = tuple(map(operator.getitem, levels, kept_bins))
     kept_weights = scale * np.hstack([rows.counts for rows in census.kept])
-    sample = DistributedSample(
+    return DistributedSample(
         names,
         ranks,
         Rows(kept_codes, kept_weights if weighting.columns else None),
@@ -308,5 +324,3 @@ def read_distributed(
         read=read,
         coding=list(zip(binnings, levels, strict=True)),
     )
-    require_variation(sample)
-    return sample, codings

@@ -194,7 +194,7 @@ class Formula(Variables):
         text = own.text.partition(terms.VARIES)[0]
         design = replace(own, text=text, known_summaries=own.summaries)
         plain = Formula(design, self.weights, self.rows_omitted).declared(
-            self.codings, self.censoring
+            self.codings, self.censoring, self.schema
         )
         plain.training = self.training
         return plain

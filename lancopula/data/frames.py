@@ -16,6 +16,11 @@ def is_distributed(data: object) -> bool:
     return library_of(data).startswith("dask") and hasattr(data, "map_partitions")
 
 
+def is_table(data: object) -> bool:
+    """Whether it is a frame of any library, and not a dict or a Series."""
+    return hasattr(type(data), "columns")
+
+
 def is_categorical(values: object) -> bool:
     return isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
 

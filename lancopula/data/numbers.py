@@ -13,11 +13,23 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Label
 from lancopula.data.frames import is_categorical
 
-_DATES = "Turn it into numbers first, such as days since the first date."
+_DATES = (
+    "Turn it into numbers first, such as days since the first date, or use LancasterVine.fit, "
+    "which takes dates."
+)
 _CATEGORIES = (
     "A copula needs values that have an order. Choose another column, or declare the order with "
-    "pandas.Categorical(column, categories=[lowest, ..., highest], ordered=True)."
+    "pandas.Categorical(column, categories=[lowest, ..., highest], ordered=True). "
+    "LancasterVine.fit takes labels that have none."
 )
+# Text that is a number with a separator, a percent sign or a currency sign.
+_FORMATTED_NUMBER = re.compile(r"[-+−(]?[$€£¥]?\s?-?\d[\d.,'’\s]*([eE][-+]?\d+)?\s?[%$€£¥)]?")
+# What people write for a missing number, in lower case.
+_MISSING_MARKS = {"?", ".", "..", "-", "--", "na", "n/a", "n.a.", "#n/a", "null", "missing"}
+# Past this many different numbers, a few words among them do not make a column of labels.
+_MOST_NUMBERED_LABELS = 20
+# Text with this many different values is an amount if each has a unit, as in "12.5 kg".
+_AMOUNT_WITH_UNIT = re.compile(r"[-+<>]?\d[\d.,]*\s?[^\W\d]{1,6}")
 _REMEDIES = [
     (r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(,\d{3}){2,}", "Read the file with thousands=','."),
     (
@@ -58,6 +70,23 @@ def as_numbers(values: pd.Series, name: Label) -> Array:
             "values, or mark them missing with .replace([np.inf, -np.inf], np.nan)."
         )
     return result
+
+
+def is_meant_as_numbers(distinct: pd.Series, counts: np.ndarray) -> bool:
+    """Whether a column of text or objects is one of numbers, even if some cannot be read.
+
+    Such a column must be mended, since as labels its values would lose their order.
+    """
+    items = distinct.tolist()
+    is_read = np.array([_number(item) is not None for item in items])
+    if is_read.sum() > _MOST_NUMBERED_LABELS and counts[is_read].sum() > counts.sum() / 2:
+        return True
+    unread = [str(item).strip() for item, read in zip(items, is_read, strict=True) if not read]
+    words = [text for text in unread if text.casefold() not in _MISSING_MARKS]
+    patterns = [_FORMATTED_NUMBER]
+    if len(words) > _MOST_NUMBERED_LABELS:
+        patterns.append(_AMOUNT_WITH_UNIT)
+    return any(all(map(pattern.fullmatch, words)) for pattern in patterns)
 
 
 def _warn_if_merged(whole: pd.Series, floats: Array, name: Label) -> None:

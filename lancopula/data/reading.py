@@ -3,7 +3,7 @@
 import sys
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from inspect import signature
 from typing import NamedTuple
 
@@ -13,14 +13,23 @@ import pandas as pd
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, complete
-from lancopula.core.types import ColumnNames, Label, Names
+from lancopula.core.types import ColumnNames, Dtype, Label, Names
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
-from lancopula.data.codings import codings_in, encoded
-from lancopula.data.distributed import read_distributed
+from lancopula.data.codings import Coding, encoded
+from lancopula.data.column_kinds import ColumnRules, constants_in, warn_if_numbered_rows
+from lancopula.data.distributed import (
+    distributed_profiles,
+    empty_like,
+    read_distributed,
+    with_every_category,
+)
 from lancopula.data.formula import Formula
+from lancopula.data.label_order import in_data_order
 from lancopula.data.offsets import read_offsets
-from lancopula.data.sample import MIN_ROWS, Sample, read_sample
+from lancopula.data.profiles import Profile
+from lancopula.data.sample import MIN_ROWS, Sample, ranked_rows, read_sample, require_variation
+from lancopula.data.schema import Schema
 from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.table import Table
 from lancopula.data.terms import Terms
@@ -65,15 +74,26 @@ def require_keywords_of(fit: Callable[..., object], keywords: Mapping[str, objec
 
 @dataclass(frozen=True)
 class Reader:
-    """The arguments that say how to read the data. A `pair` has exactly two columns."""
+    """The arguments that say how to read the data, and what the model takes.
+
+    A `pair` has exactly two columns. A model of `whole_tables` takes every kind of column, and one
+    that `can_keep` takes missing="keep".
+    """
 
     weighting: Weighting
     missing: str = "drop"
     censoring: Censoring = field(default_factory=Censoring)
     pair: bool = True
+    whole_tables: bool = False
+    can_keep: bool = False
 
     def __post_init__(self) -> None:
-        option("missing", self.missing, ("drop", "raise"))
+        if option("missing", self.missing, ("drop", "raise", "keep")) != "keep":
+            return
+        if not self.can_keep:
+            raise ArgumentError("missing='keep' is for LancasterCopula.fit and LancasterVine.fit.")
+        if self.censoring:
+            raise ArgumentError("missing='keep' takes no censored columns. Use missing='drop'.")
 
     @property
     def _auxiliary(self) -> list[Label]:
@@ -83,11 +103,8 @@ class Reader:
     def read(self, data: object, columns: ColumnNames = None) -> Table:
         if isinstance(data, FormulaData):
             return self._read_formula(data)
-        if frames.is_distributed(data) and not self.censoring:
-            sample, codings = read_distributed(
-                data, columns, self.weighting, self.missing, self.pair
-            )
-            table = Table(Variables(sample.names).declared(codings, self.censoring), sample)
+        if frames.is_distributed(data) and not self.censoring and self.missing != "keep":
+            table = self._read_distributed(data, columns)
         else:
             table = self._read_columns(data, columns)
         # The end of follow-up is often a round number far from the rest, and is no mistake.
@@ -95,21 +112,93 @@ class Reader:
             warn_of_suspect_sample(table.sample)
         return table
 
+    def _rules(self, columns: ColumnNames) -> ColumnRules:
+        return ColumnRules(self.whole_tables, columns is not None, self.missing)
+
+    def _read_distributed(self, data: object, columns: ColumnNames) -> Table:
+        empty = empty_like(data)
+        names = frames.choose_columns(empty, columns, pair=self.pair, besides=self._auxiliary)
+        dtypes = {name: empty[name].dtype for name in names}
+        profiles = distributed_profiles(data, self._profiled(dtypes))
+        for name, profile in profiles.items():
+            dtypes[name] = with_every_category(dtypes[name], profile)
+        schema, codings = self._rules(columns).classify(profiles, dtypes)
+
+        def rank(names: Names, codings: Mapping[Label, Coding]) -> Sample:
+            return read_distributed(data, names, codings, self.weighting, self.missing)
+
+        return self._table(rank, schema, codings, self.censoring)
+
+    def _profiled(self, dtypes: Mapping[Label, Dtype]) -> Names:
+        """The columns whose values decide their kind. A column of numbers may be a constant."""
+        names = (name for name in dtypes if self.whole_tables or dtypes[name].kind not in "iuf")
+        return tuple(names)
+
+    def _classified(
+        self, frame: pd.DataFrame, names: Names, rules: ColumnRules
+    ) -> tuple[Schema, dict[Label, Coding]]:
+        columns = {name: frames.column(frame, name) for name in names}
+        dtypes = {name: values.dtype for name, values in columns.items()}
+        profiles = {name: Profile.of(columns[name], name) for name in self._profiled(dtypes)}
+        if any(dtype.kind == "O" for dtype in dtypes.values()):
+            frames.check_reading(frame)
+        return rules.classify(profiles, dtypes)
+
     def _read_columns(self, data: object, columns: ColumnNames) -> Table:
         frame = frames.as_frame(data, frames.used_columns(columns, self._auxiliary))
         names = frames.choose_columns(frame, columns, pair=self.pair, besides=self._auxiliary)
-        variables = Variables(names)
-        codings = codings_in(frame, names)
+        schema, codings = self._classified(frame, names, self._rules(columns))
+        if self.whole_tables and columns is None:
+            for name in schema.modelled:
+                warn_if_numbered_rows(name, frames.column(frame, name))
+        variables = Variables(schema.modelled).declared(codings, self.censoring, schema)
         censoring = self.censoring.by_variable(variables.named)
-        censored = censoring.read(frame, names, self.missing) if censoring else None
-        sample = self._sample(encoded(frame, codings), names, self.weighting, censored)
-        return Table(variables.declared(codings, censoring), sample)
+        for name, _ in censoring.flags:
+            variables.require_order([name], "censoring")
+
+        def rank(names: Names, codings: Mapping[Label, Coding]) -> Sample:
+            censored = censoring.read(frame, names, self.missing) if censoring else None
+            return self._sample(encoded(frame, codings), names, self.weighting, censored)
+
+        return self._table(rank, schema, codings, censoring)
+
+    def _table(
+        self,
+        rank: Callable[[Names, Mapping[Label, Coding]], Sample],
+        schema: Schema,
+        codings: dict[Label, Coding],
+        censoring: Censoring,
+    ) -> Table:
+        """`rank` reads the rows. They are read again once they have given the labels an order."""
+        if self.whole_tables:
+            schema.require_two_columns()
+        sample = rank(schema.modelled, codings)
+        constants = constants_in(sample, codings) if self.whole_tables and not censoring else {}
+        if constants:
+            schema = replace(schema, constants={**schema.constants, **constants})
+            codings = {name: one for name, one in codings.items() if name not in constants}
+            return self._table(rank, schema, codings, censoring)
+        require_variation(sample)
+        ordered = in_data_order(sample, codings)
+        if ordered != codings:
+            sample = rank(sample.names, ordered)
+        if self.missing == "keep":
+            absent = np.isnan(sample.observed_values())
+            shares = np.average(absent, axis=1, weights=sample.rows.counts).tolist()
+            schema = replace(schema, missing_shares=dict(zip(sample.names, shares, strict=True)))
+        return Table(Variables(sample.names).declared(ordered, censoring, schema), sample)
 
     def _read_formula(self, source: FormulaData) -> Table:
+        if self.missing == "keep":
+            raise ArgumentError(
+                "missing='keep' takes no formula. Give the terms and the covariates to "
+                "LancasterVine.fit as columns."
+            )
         offsets = read_offsets(source.exposure, source.offset)
         parsed = Terms.parse(source.formula, self.pair).with_offsets(offsets)
         frame = frames.as_frame(source.data, [*parsed.mentioned, *self._auxiliary])
-        codings = codings_in(frame, parsed.names)
+        bare = tuple(name for name in parsed.names if list(frame.columns).count(name) == 1)
+        schema, codings = self._classified(frame, bare, ColumnRules())
         flagged = tuple(dict.fromkeys(name for name, _ in self.censoring.flags))
         has_flags = complete(self.censoring.read(frame, flagged, self.missing))
         formula, used, counts = Formula.read(
@@ -133,17 +222,18 @@ class Reader:
         censored = censoring.read(frame, formula.names) if censoring else None
         weighting = Weighting(counts, self.weighting.kind)
         sample = self._sample(numbers, formula.names, weighting, censored)
+        require_variation(sample)
 
         if formula.covariates:
             sample = sample.with_rows(origins=np.arange(len(sample.rows)))
             formula.training = training
-        return Table(formula.declared(codings, censoring), sample)
+        return Table(formula.declared(codings, censoring, schema), sample)
 
     def _sample(
         self, frame: pd.DataFrame, names: Names, weighting: Weighting, censored: Array | None
     ) -> Sample:
         if censored is None:
-            return read_sample(frame, names, weighting, self.missing)
+            return ranked_rows(frame, names, weighting, self.missing)
         # A row that lacks a flag is dropped as if it lacked its first value.
         first = frames.column(frame, names[0]).mask(~complete(censored))
         frame = frame.copy(deep=False)

@@ -1,4 +1,4 @@
-"""A sample: complete rows of ranked columns, with weights."""
+"""A sample: rows of ranked columns, with weights."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ from lancopula.data.ranks import Ranks, rank
 from lancopula.data.weights import SAMPLING_ADVICE, Weighting, to_effective_size
 
 MIN_ROWS = 5
+KEEP_ADVICE = "Leave out the columns with many gaps, or fit a pair or a vine with missing='keep'."
 UNWEIGHTED = Weighting()
 Result = TypeVar("Result")
 
@@ -30,7 +31,8 @@ class Rows:
 
     Where ranks cannot place the rows, as for censored values or counts under covariates, `sides`
     does: it has shape (2, columns, rows), for the low and the high ends. `censored` is by column,
-    as `Censoring` reads it. `origins` numbers the rows of a formula's design.
+    as `Censoring` reads it. `origins` numbers the rows of a formula's design. `missing` marks, by
+    column, the cells that were not observed, and whose codes only stand in for them.
     """
 
     codes: tuple[Indices, ...]
@@ -38,6 +40,7 @@ class Rows:
     sides: Array | None = None
     censored: Array | None = None
     origins: Indices | None = None
+    missing: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.codes[0])
@@ -50,7 +53,7 @@ class Rows:
         def part(values: np.ndarray | None) -> np.ndarray | None:
             return None if values is None else values[..., chosen]
 
-        extras = self.weights, self.sides, self.censored, self.origins
+        extras = self.weights, self.sides, self.censored, self.origins, self.missing
         return Rows(tuple(codes[chosen] for codes in self.codes), *map(part, extras))
 
     def observations(self, ranks: Sequence[Ranks]) -> Observations:
@@ -62,7 +65,8 @@ class Rows:
         """An order that depends on the values alone, so that seeded choices ignore row order."""
         weights = () if self.weights is None else (self.weights,)
         sides = () if self.sides is None else np.concatenate(self.sides)
-        return np.lexsort((*weights, *sides, *self.codes[::-1]))
+        missing = () if self.missing is None else self.missing
+        return np.lexsort((*missing, *weights, *sides, *self.codes[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +108,27 @@ class Sample:
     def values(self, column: int) -> Array:
         return self.ranks[column].levels[self.rows.codes[column]]
 
+    def observed_values(self) -> Array:
+        """All the values, with shape (columns, rows), and NaN in a cell that was missing."""
+        values = np.array([self.values(at) for at in range(len(self.names))])
+        return values if self.rows.missing is None else np.where(self.rows.missing, np.nan, values)
+
+    def without_incomplete_rows(self) -> "Sample":
+        """For plots of the data. The ranks are still those of all the rows."""
+        if self.rows.missing is None:
+            return self
+        rows = self.rows.take(np.flatnonzero(~self.rows.missing.any(axis=0)))
+        if len(rows) < 2:
+            raise DataError("A plot of the data needs rows in which no value is missing.")
+        return replace(self, rows=rows)
+
+    def require_no_missing(self, purpose: str) -> None:
+        if self.rows.missing is not None:
+            raise DataError(
+                f"{purpose} would take the cells that missing='keep' filled in for data, so it "
+                "would not be valid here. Fit with missing='drop' for that."
+            )
+
     def middles(self) -> tuple[Array, ...]:
         """The pseudo-observations, one array for each column."""
         return tuple(map(Ranks.middles, self.ranks, self.rows.codes))
@@ -117,6 +142,7 @@ class Sample:
         return self.rows.sides is not None
 
     def require_ranks(self, purpose: str, instead: str = "") -> None:
+        self.require_no_missing(purpose)
         if self.has_own_rectangles:
             raise DataError(
                 f"{purpose} needs rows that can be ranked. Censored values, and counts or "
@@ -163,7 +189,9 @@ class Sample:
     def revalued(self, rows: Rows, values: Sequence[Array]) -> "Sample":
         """Those rows with other values, such as new residuals."""
         ranked = rank_columns(self.names, values, rows.weights, self.weight_kind)
-        return ranked.with_rows(sides=rows.sides, censored=rows.censored, origins=rows.origins)
+        return replace(
+            ranked, rows=replace(rows, codes=ranked.rows.codes, weights=ranked.rows.weights)
+        )
 
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""
@@ -174,7 +202,7 @@ class Sample:
 
     @cached_property
     def canonical_order(self) -> Indices:
-        if self.ranks[0].edges is None:
+        if self.ranks[0].edges is None and len(self.rows) == len(self.ranks[0].levels):
             order = np.empty(len(self.rows), self.rows.codes[0].dtype)
             order[self.rows.codes[0]] = np.arange(len(order))
             return order
@@ -236,6 +264,13 @@ def read_sample(
     missing: str = "drop",
 ) -> Sample:
     """Check the user's data, drop incomplete rows and rank the rest."""
+    sample = ranked_rows(data, columns, weighting, missing)
+    require_variation(sample)
+    return sample
+
+
+def ranked_rows(data: object, columns: ColumnNames, weighting: Weighting, missing: str) -> Sample:
+    """The same, but a column may be constant. A missing cell that is kept holds the median."""
     frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
     names = frames.choose_columns(frame, columns, pair=False, besides=weighting.columns)
     values, counts, kept, n_dropped = complete_rows(frame, names, weighting, missing)
@@ -243,17 +278,38 @@ def read_sample(
         if n_dropped == len(frame) > 0 and frames.column(frame, name).isna().all():
             raise DataError(f"Column {name!r} is empty: every value is missing. Choose another.")
     total = len(values[0]) if counts is None else weighting.scaled(counts).sum()
-    require_enough(names, total, n_dropped, weighting)
+    require_enough(names, total, n_dropped, weighting, _worst_gaps(frame, names, total))
+    absent = np.isnan(values) if missing == "keep" else np.zeros((), bool)
+    if absent.any():
+        values = list(map(_with_medians, names, values))
     ranked = rank_columns(names, values, counts, weighting.kind)
-    sample = replace(ranked, n_dropped=n_dropped, kept=kept)
-    require_variation(sample)
-    return sample
+    ranked = ranked.with_rows(missing=absent if absent.any() else None)
+    return replace(ranked, n_dropped=n_dropped, kept=kept)
+
+
+def _worst_gaps(frame: pd.DataFrame, names: Names, total: float) -> str:
+    """If too few rows are left, a sentence on the column that lacks the most."""
+    if total >= MIN_ROWS:
+        return ""
+    gaps = {name: frames.column(frame, name).isna().sum() for name in names}
+    worst = max(gaps, key=gaps.__getitem__)
+    return f" {worst!r} lacks {gaps[worst]:,}. {KEEP_ADVICE}" if gaps[worst] else ""
+
+
+def _with_medians(name: Hashable, values: Array) -> Array:
+    seen = np.sort(values[~np.isnan(values)])
+    if len(seen) < MIN_ROWS:
+        raise DataError(f"Column {name!r} has only {len(seen)} values, and a fit needs {MIN_ROWS}.")
+    return np.where(np.isnan(values), seen[len(seen) // 2], values)
 
 
 def complete_rows(
     frame: pd.DataFrame, names: Sequence[Hashable], weighting: Weighting, missing: str
 ) -> tuple[list[Array], Array | None, np.ndarray | None, int]:
-    """The usable rows' values and weights, a mask of those rows, and the number incomplete."""
+    """The usable rows' values and weights, a mask of those rows, and the number dropped.
+
+    With missing="keep", a row is usable if it has any value, and its weight.
+    """
     try:
         numeric = encoded(frame, codings_in(frame, names))
         values = [as_numbers(frames.column(numeric, name), name) for name in names]
@@ -265,6 +321,9 @@ def complete_rows(
     if counts is not None:
         checked.append(("weights", counts))
     kept = np.ones(len(frame), bool)
+    if missing == "keep":
+        kept &= ~np.isnan(values).all(axis=0)
+        checked = checked[len(names) :]
     for name, part in checked:
         absent = np.isnan(part)
         if missing == "raise" and absent.any():
@@ -283,7 +342,7 @@ def complete_rows(
 
 
 def require_enough(
-    names: Sequence[Hashable], total: float, n_dropped: int, weighting: Weighting
+    names: Sequence[Hashable], total: float, n_dropped: int, weighting: Weighting, advice: str = ""
 ) -> None:
     if total >= MIN_ROWS:
         return
@@ -295,7 +354,7 @@ def require_enough(
     dropped = f" {n_dropped:,} rows with missing values were dropped." if n_dropped else ""
     raise DataError(
         f"Too few rows: a fit to {' and '.join(map(repr, names))} needs at least {MIN_ROWS} "
-        f"complete rows, and {found}.{dropped}"
+        f"complete rows, and {found}.{dropped}{advice}"
     )
 
 

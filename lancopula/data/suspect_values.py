@@ -30,6 +30,10 @@ def warn_of_suspect_values(columns: Iterable[tuple[Hashable, Array]]) -> None:
 
 def warn_of_suspect_sample(sample: Sample) -> None:
     """Check a sample's columns. A total is a sum over rows, whatever their weights."""
+    if sample.rows.missing is not None:
+        observed = (values[~np.isnan(values)] for values in sample.observed_values())
+        warn_of_suspect_values(zip(sample.names, observed, strict=True))
+        return
     unweighted = sample.rows.weights is None or sample.is_subsample
     columns = {}
     for name, ranks, codes in zip(sample.names, sample.ranks, sample.rows.codes, strict=True):

@@ -1,4 +1,4 @@
-"""A table that has been read: complete rows of typed columns. The marginals are fitted to it."""
+"""A table that has been read: rows of typed columns. The marginals are fitted to it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
-from lancopula.data.codings import Coding
+from lancopula.data.codings import LabelCoding
 from lancopula.data.ranks import Ranks
 from lancopula.data.records import Records, Regressors
 from lancopula.data.sample import Sample, rank_columns
@@ -26,9 +26,10 @@ class Column:
         return self.sample.names[self.position]
 
     @property
-    def coding(self) -> Coding | None:
+    def coding(self) -> LabelCoding | None:
         """How its labels were made numbers, if it holds any."""
-        return self.variables.codings.get(self.name)
+        coding = self.variables.codings.get(self.name)
+        return coding if isinstance(coding, LabelCoding) else None
 
     @property
     def is_censored(self) -> bool:

@@ -1,7 +1,7 @@
 """A model's variables: the type of each, and how it is read from a table."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -13,10 +13,12 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names, index_of
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
-from lancopula.data.codings import Coding
+from lancopula.data.codings import Coding, LabelCoding
 from lancopula.data.numbers import as_numbers
 from lancopula.data.records import CONSTANT, Records, Regressors
 from lancopula.data.sample import Sample
+from lancopula.data.schema import Schema
+from lancopula.data.time_codings import TimeCoding
 
 _ONE_ROW = pd.DataFrame(index=range(1))
 
@@ -28,13 +30,51 @@ class Variables:
         self.names = names
         self.codings: dict[Label, Coding] = {}
         self.censoring = Censoring()
+        self.schema = Schema()
 
-    def declared(self, codings: dict[Label, Coding], censoring: Censoring) -> Self:
-        """The same variables, some of which are categories or are censored."""
+    def declared(
+        self, codings: dict[Label, Coding], censoring: Censoring, schema: Schema | None = None
+    ) -> Self:
+        """The same variables, some of which are not numbers or are censored."""
         known = copy.copy(self)
         known.codings = codings
         known.censoring = censoring.kept()
+        known.schema = schema or self.schema
         return known
+
+    @property
+    def nominal(self) -> list[Label]:
+        """The variables whose labels have no order."""
+        return [name for name, coding in self.codings.items() if coding.is_nominal]
+
+    @property
+    def unsigned(self) -> list[Label]:
+        """Those whose correlations have no sign. With two labels, a note says what it means."""
+        labelled = {name: one for name, one in self.codings.items() if isinstance(one, LabelCoding)}
+        return [name for name, one in labelled.items() if one.is_nominal and len(one.labels) > 2]
+
+    def require_order(self, names: Iterable[Label], purpose: str) -> None:
+        for name in set(names).intersection(self.nominal):
+            raise ArgumentError(
+                f"{name!r} holds labels with no order, so {purpose} has no meaning for it. Ask "
+                "about one label at a time, or make the column an ordered pandas.Categorical."
+            )
+
+    def axis_label(self, name: Label) -> str:
+        """The name, with what its numbers count if it holds times."""
+        coding = self.codings.get(name)
+        return f"{name} ({coding.scale})" if isinstance(coding, TimeCoding) else str(name)
+
+    def unknown(self, argument: str, name: Label, choices: Sequence[Label]) -> ArgumentError:
+        """The error for a name that is not among the `choices`, though it may be a column's."""
+        if isinstance(name, Hashable) and name in self.schema.constants:
+            value = self.schema.constants[name]
+            reason = "it is empty" if value is None else f"it always holds {value!r}"
+        elif name in self.schema.left_out:
+            reason = "the fit left it out"
+        else:
+            return unknown_name(argument, name, choices)
+        return ArgumentError(f"{argument} names {name!r}, which is not modelled, since {reason}.")
 
     def named(self, name: Label, argument: str) -> Label:
         """The variable that `name` is, or that rises with the column `name`."""
@@ -42,7 +82,7 @@ class Variables:
             return name
         users = [at for at in range(len(self.names)) if self.sources(at) == [name]]
         if len(users) != 1:
-            raise unknown_name(argument, name, self.names)
+            raise self.unknown(argument, name, self.names)
         self._require_increasing(users[0], name)
         return self.names[users[0]]
 
@@ -95,6 +135,7 @@ class Variables:
         if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
             data = {name: [value] for name, value in data.items()}
         used = [*self.names, *self.covariates, *self.censoring.columns, *besides]
+        used += self.schema.constants
         used += [name for variable in range(len(self.names)) for name in self.sources(variable)]
         frame = frames.as_frame(data, used)
         unlabelled = not isinstance(data, pd.DataFrame) and list(frame) == [*range(len(self.names))]

@@ -19,6 +19,7 @@ _MOST_REPEATED = 10_000_000
 def make_folds(sample: Sample, cv: Splits) -> Iterable[Fold]:
     """The training rows and the test rows of each split."""
     sample.require_all_rows("cv")
+    sample.require_no_missing("Cross-validation")
     return _even_folds(sample, cv) if is_whole(cv) else _given_folds(sample, cv)
 
 

@@ -25,6 +25,7 @@ _ESCAPES = {
     "|": r"\textbar{}",
     "[": "{[}",
     "*": "{*}",
+    "±": r"$\pm$",
 }
 _PHRASES = {
     "rho_s": r"$\rho_S$",

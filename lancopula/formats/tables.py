@@ -68,6 +68,13 @@ def numbers(values: Iterable[float], *decimals: int) -> list[str]:
     return list(map(number, values, cycle(decimals)))
 
 
+def correlation(value: float, decimals: int, has_sign: bool) -> str:
+    """One with a column that has no order has a strength, and no sign."""
+    return (
+        number(value, decimals) if has_sign or math.isnan(value) else f"±{abs(value):.{decimals}f}"
+    )
+
+
 def printable(text: str) -> str:
     """Line breaks and terminal escapes are spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

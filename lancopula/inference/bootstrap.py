@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Generic, TypeVar
 
@@ -12,28 +11,25 @@ from numpy.typing import ArrayLike
 
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.diagnostics import warn
-from lancopula.core.errors import ArgumentError, DataError, LancopulaError, LancopulaWarning
+from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array
 from lancopula.core.points import Points
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
-from lancopula.estimators.varying.estimate import VaryingEstimate
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.inference import concordance, pair_bootstrap
 from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
+from lancopula.inference.refits import FIT_ERRORS, Refitter
 from lancopula.inference.replicates import Replication
 from lancopula.inference.resampling import refitted_parameters, resampled_weights
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
-from lancopula.inference.varying.design import formula_of
 from lancopula.marginals.collection import Marginals
 
 Fit = TypeVar("Fit")
-# What a resample raises when it cannot be fitted, as when it lacks every row of a rare value.
-_FIT_ERRORS = (LancopulaError, np.linalg.LinAlgError)
 
 
 class BootstrapResult(Generic[Fit]):
@@ -62,11 +58,10 @@ class BootstrapResult(Generic[Fit]):
         if isinstance(estimate, VineEstimate):
             refuse_unused("to a vine, which keeps its structure", reselect=reselect)
         refuse_unused("to a fit that has no order", reselect=reselect and not estimate.has_order)
-        if isinstance(estimate, VaryingEstimate):
-            estimate = replace(estimate, training_design=formula_of(marginals).training.varying)
+        self._refitter = Refitter(sample, estimate, marginals, reselect)
         self.n_boot = plan.count
         self._sample = sample
-        self._estimate = estimate
+        self._estimate = self._refitter.estimate
         self._marginals = marginals
         self._make_fit = make_fit
         self._reselect = reselect
@@ -74,7 +69,7 @@ class BootstrapResult(Generic[Fit]):
         # Every call has the same resamples, so that their fits need not be stored.
         seed = int(plan.rng.integers(2**63))
         self._weights = partial(resampled_weights, sample, plan, self._block, seed)
-        self._resample = marginals.resampler(sample)
+        self._resample = self._refitter.resample
         self._keeps_ranks = not (marginals.follow_covariates or sample.has_own_rectangles)
         # Other fits are slow to repeat, and often only `interval` is wanted of them.
         is_quick = marginals.all_empirical and not sample.has_own_rectangles
@@ -95,24 +90,8 @@ class BootstrapResult(Generic[Fit]):
         table.insert(0, "estimate", self.params)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
-    @cached_property
-    def _refitted(self) -> AnyEstimate:
-        """What a resample fits. That includes a vine's cut trees, which may be weakly dependent."""
-        if isinstance(self._estimate, VineEstimate):
-            return self._estimate.with_cut_trees(self._sample)
-        return self._estimate
-
     def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Marginals]]:
-        """The fit to each resample. The error of any that cannot be fitted joins `failures`."""
-        for batch in self._weights():
-            for weights in batch:
-                try:
-                    sample, marginals = self._resample(weights)
-                    estimate = self._refitted.refit_resample(sample, self._reselect)
-                except _FIT_ERRORS as error:
-                    failures.append(error)
-                else:
-                    yield sample, estimate, marginals
+        return self._refitter.refits(self._weights(), failures)
 
     def _report(self, failures: list[Exception]) -> None:
         if len(failures) == self.n_boot:
@@ -126,7 +105,7 @@ class BootstrapResult(Generic[Fit]):
             )
 
     def _warn_of_cut_trees(self) -> None:
-        vine = self._refitted
+        vine = self._refitter.refitted
         if isinstance(vine, VineEstimate) and vine.has_cut_trees:
             warn(
                 "cut-trees",
@@ -147,12 +126,12 @@ class BootstrapResult(Generic[Fit]):
             for batch in self._weights():
                 try:
                     draws.append(self._statistics(batch))
-                except _FIT_ERRORS:
+                except FIT_ERRORS:
                     # Find which resamples of the batch are at fault, and keep the rest.
                     for weights in batch:
                         try:
                             draws.append(self._statistics(weights[None]))
-                        except _FIT_ERRORS as error:
+                        except FIT_ERRORS as error:
                             failures.append(error)
         self._report(failures)
         return np.vstack(draws)
@@ -298,10 +277,11 @@ class BootstrapResult(Generic[Fit]):
 
         That is not quite the fit for a Pareto tail, or for a vine, whose every edge they fit.
         """
-        estimate = self._refitted
+        estimate = self._refitter.refitted
         if isinstance(estimate, VineEstimate):
             estimate = estimate.refit(self._sample, reselect=False)
-        return self._sample, estimate, self._resample(self._sample.rows.counts)[1]
+        _, marginals = self._marginals.resampler(self._sample)(self._sample.rows.counts)
+        return self._sample, estimate, marginals
 
     def pdf_band(
         self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05

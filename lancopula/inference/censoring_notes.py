@@ -35,6 +35,22 @@ def censored_shares(sample: Sample) -> list[tuple[str, str]]:
     return [*rows, ("Area reached", f"{_reach(sample)[1]:.0%}")]
 
 
+def censored_column_notes(sample: Sample) -> Iterator[Diagnostic]:
+    """For a fit to any number of columns."""
+    if sample.rows.censored is None:
+        return
+    shares = (sample.rows.censored != 0) @ sample.rows.counts / sample.total
+    for name, share, (low, high) in zip(sample.names, shares, _reach(sample)[0], strict=True):
+        if share:
+            yield Diagnostic(
+                "censoring",
+                f"{share:.0%} of {name!r} is censored, which is taken to be independent of the "
+                f"values. Those that were seen reach from its {low:.0%} to its {high:.0%} "
+                "quantile. Beyond that the copula is extrapolated.",
+                name,
+            )
+
+
 def reach_warnings(sample: Sample) -> list[Diagnostic]:
     """For a fit that has no family to carry it beyond the data."""
     _, area = _reach(sample)

@@ -28,6 +28,7 @@ from lancopula.inference.serial import block_length, serial_columns
 
 def independence(sample: Sample, plan: Replication, block: int | None) -> HypothesisResult:
     sample.require_all_rows("test_independence")
+    sample.require_no_missing("test_independence")
     block = block_length(sample, block, weights_allowed=False)
     # Permuting single rows is still exact if only one of the columns is serially dependent.
     if block is None and len(serial_columns(sample)) == 2:

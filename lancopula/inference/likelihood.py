@@ -33,7 +33,7 @@ _WIDEST_BIN = 8 / CUTS
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
     if isinstance(copula, VineDensity):
-        return copula.log_mean_density(rows.low, rows.high)
+        return copula.log_likelihoods(rows)
     distinct, inverse = rows.distinct()
     if isinstance(copula, Copula):
         return log_mean_density(copula, distinct.low, distinct.high)[inverse]

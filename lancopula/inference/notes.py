@@ -9,6 +9,7 @@ from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.cells import Cells
 from lancopula.data.sample import Sample
 from lancopula.estimators.table import cell_masses, kendall_of, spearman_of
+from lancopula.inference.censoring_notes import censored_column_notes as censored_column_notes
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
 from lancopula.inference.censoring_notes import reach_warnings as reach_warnings
 from lancopula.inference.censoring_notes import rectangle_notes as rectangle_notes

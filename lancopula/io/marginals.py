@@ -9,11 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from lancopula.data.censoring import Censoring
-from lancopula.data.codings import Coding
 from lancopula.data.formula import Formula
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.formats.nodes import Node
+from lancopula.io.columns import read_codings, read_schema, write_codings, write_schema
 from lancopula.io.formulas import read_formula, write_formula
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.least_squares import LeastSquares
@@ -38,7 +38,8 @@ def write_marginals(marginals: Marginals) -> dict[str, object]:
         "distributions": distributions,
         "reasons": list(marginals.reasons),
         "regressions": regressions,
-        "categories": [[name, coding.labels] for name, coding in variables.codings.items()],
+        **write_codings(variables.codings),
+        "table": write_schema(variables.schema),
         "flags": [[*key, flag] for key, flag in variables.censoring.flags.items()],
     }
 
@@ -71,8 +72,10 @@ def read_marginals(node: Node, sample: Sample, namespace: Mapping[str, object] |
     node.require(
         marginals.follow_covariates == adjusts, "a regression for covariates, and for them alone"
     )
+    keeps_missing = variables.schema.keeps_missing
+    node.require(keeps_missing or sample.rows.missing is None, "missing cells only if it kept them")
     node.require(
-        sample.has_own_rectangles == bool(marginals.unranked),
+        keeps_missing or sample.has_own_rectangles == bool(marginals.unranked),
         "rectangles where its columns need them",
     )
     return marginals
@@ -90,10 +93,8 @@ def _version1_models(node: Node) -> dict[int, LinearModel]:
 
 
 def _declared(node: Node, variables: Variables) -> Variables:
-    codings = {}
-    for entry in node["categories"].items():
-        name, labels = entry.items(2)
-        codings[name.label()] = Coding(tuple(labels.each(Node.label)))
+    codings = read_codings(node)
+    schema = read_schema(node["table"], variables.names) if "table" in node else None
     flags = {}
     for entry in node["flags"].items():
         name, direction, flag = entry.items(3)
@@ -101,4 +102,4 @@ def _declared(node: Node, variables: Variables) -> Variables:
     named = {*codings, *(name for name, _ in flags)}
     has_directions = all(direction for _, direction in flags)
     node.require(named <= set(variables.names) and has_directions, "about the fitted columns")
-    return variables.declared(codings, Censoring(flags))
+    return variables.declared(codings, Censoring(flags), schema)

@@ -19,6 +19,7 @@ def write_sample(sample: Sample) -> dict[str, object]:
             "weights": rows.weights,
             "sides": rows.sides,
             "censored": rows.censored,
+            "missing": rows.missing,
         },
         "n_dropped": sample.n_dropped,
         "kept": sample.kept,
@@ -50,7 +51,7 @@ def _read_rows(node: Node, dim: int, is_subsample: bool) -> Rows:
     shape = stored[0].shape()
     node.require(len(shape) == 1 and all(one.shape() == shape for one in stored), "of one length")
     (count,) = shape
-    weights = sides = censored = None
+    weights = sides = censored = missing = None
     if not node["weights"].is_null:
         weights = node["weights"].array(count)
         node["weights"].require((weights > 0).all(), "positive")
@@ -63,7 +64,10 @@ def _read_rows(node: Node, dim: int, is_subsample: bool) -> Rows:
         censored = node["censored"].array(dim, count)
         some_seen = (censored == 0).any(axis=1).all()
         node["censored"].require(np.isin(censored, (-1, 0, 1)).all() and some_seen, "flags")
-    return Rows(codes, weights, sides, censored)
+    if node.has("missing"):
+        missing = node["missing"].array(dim, count, kind="b")
+        node["missing"].require(not missing.all(axis=1).any(), "some observed cells in each column")
+    return Rows(codes, weights, sides, censored, missing=missing)
 
 
 def _read_ranks(node: Node, codes: Indices, weights: Array | None, is_subsample: bool) -> Ranks:

@@ -17,6 +17,7 @@ from lancopula.estimators.series.estimate import SeriesEstimate
 from lancopula.io.fits import Contents
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.whole_numbers import before_rounding
 
 _FACTORS = ("label", "level")
 
@@ -49,7 +50,8 @@ def without_rows(fit: Contents) -> Contents:
 
 
 def _is_the_sample(marginal: Marginal) -> bool:
-    return type(getattr(marginal.baseline, "body", marginal.baseline)) is Empirical
+    baseline = before_rounding(marginal.baseline)
+    return type(getattr(baseline, "body", baseline)) is Empirical
 
 
 def _redacted(warning: Diagnostic) -> Diagnostic:
@@ -104,7 +106,7 @@ def _with_stand_ins(formula: Formula) -> Formula:
             revealed.remove(name)
     shared = stand_in(revealed)
     return Formula(shared, np.ones(len(shared.training)), rows_omitted=True).declared(
-        formula.codings, formula.censoring
+        formula.codings, formula.censoring, formula.schema
     )
 
 

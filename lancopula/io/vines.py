@@ -56,6 +56,7 @@ def write_vine(estimate: VineEstimate) -> dict[str, object]:
         "target": estimator.structure.target,
         "truncate": estimator.truncate,
         "placed": sorted(estimator.unranked),
+        "censored": sorted(estimator.censored),
         "places": list(estimate.tie_breaks),
         "ties": [one and one.cells for one in ties],
         "edges": list(map(_write_fitted, estimate.edges)),
@@ -99,11 +100,13 @@ def read_vine(node: Node, sample: Sample) -> VineEstimate:
         node["shape"].text(SHAPES),
         _read_column(node["target"], dim) if node.has("target") else None,
     )
+    censored = node["censored"].items() if "censored" in node else []
     estimator = VineEstimator(
         PairMethod(node["method"].text(METHODS), tuple(node["families"].each(Node.text))),
         structure,
         node["truncate"].unless_null(_read_truncation),
         frozenset(_read_column(one, dim) for one in node["placed"].items()),
+        censored=frozenset(_read_column(one, dim) for one in censored),
     )
     columns = enumerate(node["ties"].items(dim))
     ties = {at: _read_ties(one) for at, one in columns if not one.is_null}

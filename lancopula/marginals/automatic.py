@@ -9,6 +9,7 @@ from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.pareto import Tail
 from lancopula.marginals.point_masses import smoothed
+from lancopula.marginals.ranges import plain_ends
 from lancopula.marginals.regressions.counts import Counts
 from lancopula.marginals.tails import WithTails
 
@@ -40,8 +41,9 @@ def suitable_marginal(ranks: Ranks) -> tuple[Marginal, str]:
     if share > _MOST_TAIL:
         return body, "there are too few rows to fit a tail"
     tails = []
-    for sign, level, end in zip((-1, 1), (share, 1 - share), body.support, strict=True):
-        if np.isfinite(end):
+    is_bounded = np.isfinite(body.support) | np.isfinite(plain_ends(ranks))
+    for sign, level, has_end in zip((-1, 1), (share, 1 - share), is_bounded, strict=True):
+        if has_end:
             continue
         try:
             tail = Tail.fit(ranks, sign, level)

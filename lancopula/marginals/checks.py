@@ -1,10 +1,11 @@
 """What a user should know of the rows that were read, and of the columns' marginals."""
 
 from lancopula.core.diagnostics import Diagnostic
-from lancopula.data.sample import Sample
+from lancopula.data.sample import KEEP_ADVICE, Sample
 from lancopula.data.table import Table
 from lancopula.marginals.censoring_checks import censoring_warnings
 from lancopula.marginals.collection import Marginals
+from lancopula.marginals.table_checks import missing_cell_warnings, schema_notes
 
 # Past this share of dropped rows, the rest may well be unlike the table. It is a convention.
 _MANY_DROPPED = 1 / 3
@@ -16,6 +17,7 @@ def marginal_warnings(marginals: Marginals, sample: Sample) -> list[Diagnostic]:
     used = sample.total / sample.rows.counts.mean()
     found = dropped_row_warnings(sample.n_dropped, used + sample.n_dropped)
     found += censoring_warnings(table)
+    found += missing_cell_warnings(sample)
     for marginal, column in zip(marginals, table.columns, strict=True):
         found += marginal.warnings(column)
     return found
@@ -26,14 +28,13 @@ def dropped_row_warnings(dropped: int, rows: float) -> list[Diagnostic]:
         return []
     message = (
         f"{dropped:,} of {rows:,.0f} rows have missing values, and were dropped. The result "
-        "describes the rest, which may differ from the whole. Leave out the columns with many "
-        "gaps, or drop the rows yourself."
+        f"describes the rest, which may differ from the whole. {KEEP_ADVICE}"
     )
     return [Diagnostic("dropped-rows", message)]
 
 
 def marginal_notes(marginals: Marginals, spreads: bool) -> list[Diagnostic]:
-    found = []
+    found = schema_notes(marginals.variables)
     for name, marginal, reason in zip(marginals.names, marginals, marginals.reasons, strict=False):
         if reason:
             message = f"The distribution of {name!r} is {marginal.name}, because {reason}."

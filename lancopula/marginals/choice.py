@@ -1,6 +1,6 @@
 """Reading the argument `distributions`: what is asked for each column."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -9,7 +9,7 @@ import scipy
 from lancopula.core.arguments import listing, suggestion, unknown_name
 from lancopula.core.errors import ArgumentError
 from lancopula.core.scipy_distributions import continuous_family, is_family, is_newer
-from lancopula.core.types import Names
+from lancopula.core.types import Label, Names
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.registry import keywords
 from lancopula.marginals.scipy_marginal import ScipyMarginal
@@ -17,10 +17,16 @@ from lancopula.marginals.tails import ParetoTails
 
 # A keyword or the name of a scipy family; tails at chosen quantiles; or a known distribution.
 Request: TypeAlias = str | ParetoTails | Marginal
+SMOOTHERS = ("smooth", "tails")
 
 
-def read_requests(given: object, names: Names) -> list[Request]:
-    """A column that a dict leaves out keeps the sample's own distribution."""
+def read_requests(given: object, names: Names, labelled: Collection[Label]) -> list[Request]:
+    """A column that a dict leaves out keeps the sample's own distribution.
+
+    So does a `labelled` one, if the request is to smooth the whole table.
+    """
+    if isinstance(given, ParetoTails) or (isinstance(given, str) and given in SMOOTHERS):
+        return ["empirical" if name in labelled else given for name in names]
     if isinstance(given, list | tuple) and len(given) == len(names):
         return list(map(_request, given))
     if not isinstance(given, Mapping):

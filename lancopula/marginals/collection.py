@@ -18,7 +18,7 @@ from lancopula.data.table import Table
 from lancopula.data.variables import Variables
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.kaplan_meier import ProductLimit
-from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.marginal import Estimated, Marginal
 from lancopula.marginals.pit import training_pit
 
 
@@ -70,6 +70,10 @@ class Marginals:
         return None if None in counts else sum(filter(None, counts))
 
     @property
+    def censored(self) -> list[int]:
+        return [at for at, name in enumerate(self.names) if name in self.variables.censoring]
+
+    @property
     def unranked(self) -> list[int]:
         """The columns that cannot be ranked, so that their marginals give each row's interval."""
         return [
@@ -79,22 +83,33 @@ class Marginals:
             or (marginal.regressor_labels and not marginal.has_residuals)
         ]
 
+    def estimates(self, column: int) -> dict[str, Estimated]:
+        """A marginal's parameters, with errors for the number of its cells that were observed."""
+        inflation = self.variables.schema.error_inflation(self.names[column])
+        estimates = self[column].estimates.items()
+        return {name: Estimated(value, error * inflation) for name, (value, error) in estimates}
+
     # The training rows.
 
     def records(self, sample: Sample, column: int) -> Records:
         return self.variables.records(sample, column)
 
     def transformed(self, sample: Sample) -> Sample:
-        """The rows as an estimator sees them: residuals ranked, and rectangles where needed."""
+        """The rows as an estimator sees them: residuals ranked, and rectangles where needed.
+
+        A missing cell's side spans the whole interval.
+        """
         if any(marginal.has_residuals for marginal in self):
             values = [one.residuals(self.records(sample, at)) for at, one in enumerate(self)]
             ranked = sample.revalued(sample.rows, values)
             sample = replace(ranked, n_dropped=sample.n_dropped, kept=sample.kept)
-        if not self.unranked:
+        if not self.unranked and sample.rows.missing is None:
             return sample
         sides = np.array(list(map(Ranks.sides, sample.ranks, sample.rows.codes)))
         for column in self.unranked:
             sides[column] = training_pit(self[column], self.records(sample, column))
+        if sample.rows.missing is not None:
+            sides = np.where(sample.rows.missing[:, None], [[0], [1]], sides)
         return sample.with_rows(sides=sides.transpose(1, 0, 2))
 
     def influence(self, sample: Sample, column: int, by_low: Array, by_high: Array) -> Array:
@@ -107,13 +122,20 @@ class Marginals:
         by_residuals = marginal.residual_influence(records, by_low + by_high)
         return ranked.influence(by_low, by_high) + by_residuals
 
-    def resampler(self, sample: Sample) -> Callable[[Array], tuple[Sample, "Marginals"]]:
-        """From a weight for each row to that resample, with its own marginals."""
+    def resampler(
+        self, sample: Sample, refill: Callable[[Sample], Sample] | None = None
+    ) -> Callable[[Array], tuple[Sample, "Marginals"]]:
+        """From a weight for each row to that resample, with its own marginals.
+
+        `refill` first draws the resample's missing cells again.
+        """
         table = Table(self.variables, sample)
         refits = [one.resampler(column) for one, column in zip(self, table.columns, strict=True)]
 
         def resample(weights: Array) -> tuple[Sample, Marginals]:
             part = table.resampled(weights)
+            if refill:
+                part = part._replace(sample=refill(part.sample))
             each = tuple(refit(column) for refit, column in zip(refits, part.columns, strict=True))
             marginals = Marginals(part.variables, each, self.reasons)
             return marginals.transformed(part.sample), marginals

@@ -16,12 +16,14 @@ from lancopula.data.cells import Cells
 from lancopula.data.censoring import ABOVE
 from lancopula.data.sample import Sample
 from lancopula.data.table import Column
+from lancopula.data.time_codings import TimeCoding
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.kaplan_meier import KaplanMeier
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, exceedances
 from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
 from lancopula.marginals.tails import WithTails
+from lancopula.marginals.whole_numbers import WholeNumbers, before_rounding
 from lancopula.plots import canvas, units
 
 # A plot shows at most this many points.
@@ -63,9 +65,8 @@ class FittedDistribution:
     @property
     def bse(self) -> pd.Series:
         """Their standard errors, given the threshold; NaN for a value that was not estimated."""
-        return pd.Series(
-            {name: one.error for name, one in self._marginal.estimates.items()}, dtype=float
-        )
+        estimates = self._marginals.estimates(self._column)
+        return pd.Series({name: one.error for name, one in estimates.items()}, dtype=float)
 
     def _at(self, at: ByColumn | None) -> Marginal:
         return self._marginals.in_one_row(as_mapping("at", at))[self._column]
@@ -83,14 +84,20 @@ class FittedDistribution:
         return labelled(found.reshape(values.shape), index)
 
     def _limits(self, x: ArrayLike) -> Array:
+        self._marginals.variables.require_order([self._label], "a distribution function")
         values = self._values(x)
         self._marginal.warn_if_censored(self._label, values[np.isfinite(values)], "probability")
         return values
 
     def _quantiles(self, function: Callable[[Array], Array], q: ArrayLike) -> Values:
+        self._marginals.variables.require_order([self._label], "a quantile")
         found = self._apply(function, probabilities("q", q), q)
         self._marginal.warn_if_censored(self._label, np.asarray(found), "quantile")
-        return found
+        coding = self._marginals.variables.codings.get(self._label)
+        if not isinstance(coding, TimeCoding):
+            return found
+        times = pd.Series(coding.decode(np.ravel(found)), getattr(found, "index", None))
+        return times if np.ndim(found) else times.item()
 
     def cdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """P(X ≤ x)."""
@@ -109,13 +116,18 @@ class FittedDistribution:
         return self._quantiles(self._at(at).isf, q)
 
     def pdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """The density. It is 0 at a point mass, for which see `pmf`."""
+        """The density. It is 0 at a point mass, for which see `pmf`.
+
+        For whole numbers that were smoothed, it is the density before they are rounded.
+        """
         one = self._at(at)
         if self._marginal.values is not None:
             raise ArgumentError(
                 f"The distribution of {self._label!r} ({self.name}) has no density. Use pmf, or "
                 "fit with distributions='smooth'."
             )
+        if isinstance(one, WholeNumbers):
+            one = one.smooth
         return self._apply(
             lambda x: np.where(one.mass(x) > 0, 0, np.exp(one.logpdf(x))), self._values(x), x
         )
@@ -125,7 +137,7 @@ class FittedDistribution:
         return self._apply(self._at(at).mass, self._values(x), x)
 
     def _tail(self, side: str | None) -> tuple[int, Tail | None]:
-        baseline = self._marginal.baseline
+        baseline = before_rounding(self._marginal.baseline)
         tails = {one.side: one for one in baseline.tails} if isinstance(baseline, WithTails) else {}
         side = option("side", side or max(tails, default="upper"), ("lower", "upper"))
         return 1 if side == "upper" else -1, tails.get(side)
@@ -184,7 +196,8 @@ class FittedDistribution:
         """
         self._sample.require_rows("A plot of the data")
         sign, tail = self._tail(side)
-        label = str(self._label)
+        self._marginals.variables.require_order([self._label], "a plot of quantiles")
+        label = self._marginals.variables.axis_label(self._label)
         if option("kind", kind, ("qq", "threshold")) == "threshold":
             table = self.thresholds(side)
             x, shape, error = table[["threshold", "shape", "shape_error"]].to_numpy().T

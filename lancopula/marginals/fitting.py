@@ -8,7 +8,7 @@ from lancopula.data.monotone import warn_if_monotone
 from lancopula.data.sample import Sample
 from lancopula.data.table import Column, Table
 from lancopula.marginals.automatic import suitable_marginal, suitable_regressions
-from lancopula.marginals.choice import Request, read_requests
+from lancopula.marginals.choice import SMOOTHERS, Request, read_requests
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.kaplan_meier import KaplanMeier
@@ -23,6 +23,7 @@ from lancopula.marginals.regressions.registry import families_by_keyword
 from lancopula.marginals.regressions.scale import ScaleRegression
 from lancopula.marginals.scipy_marginal import ScipyMarginal
 from lancopula.marginals.tails import ParetoTails
+from lancopula.marginals.whole_numbers import rounded_like
 
 
 def fit_marginals(
@@ -34,7 +35,8 @@ def fit_marginals(
     """
     columns = table.columns
     regressors = table.variables.regressors
-    requests = read_requests(distributions, table.sample.names)
+    labelled = [column.name for column in columns if column.coding]
+    requests = read_requests(distributions, table.sample.names, labelled)
     keywords = list(map(_regression_keywords, columns, requests))
     can_rank = not (any(keywords) or table.variables.censoring or spreads)
     models = {}
@@ -137,11 +139,14 @@ def _plain(column: Column, request: Request) -> tuple[Marginal, str]:
     if isinstance(request, Marginal):
         return request, ""
     if isinstance(request, ParetoTails):
-        return request.fit(column), ""
+        return rounded_like(column.ranks, request.fit(column)), ""
     if request == "auto":
-        return suitable_marginal(column.ranks)
+        marginal, reason = suitable_marginal(column.ranks)
+        return rounded_like(column.ranks, marginal), reason
     if request in marginals_by_keyword():
         marginal = marginals_by_keyword()[request].fit(column)
+        if request in SMOOTHERS:
+            marginal = rounded_like(column.ranks, marginal)
         is_too_coarse = request == "smooth" and marginal.is_empirical
         return marginal, "it has too few values to smooth" if is_too_coarse else ""
     family = continuous_family(request)

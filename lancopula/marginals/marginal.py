@@ -121,6 +121,9 @@ class Marginal(ABC):
         values = self.values
         if values is None or len(values) > self.most_atoms:
             return None
+        return self.atoms_at(values)
+
+    def atoms_at(self, values: Array) -> Atoms:
         values = values[:, None]
         mass = self.mass(values)
         return Atoms(values, mass, np.maximum(self.cdf(values) - mass, 0), self.sf(values))

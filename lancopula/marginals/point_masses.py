@@ -12,6 +12,7 @@ from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.marginal import Estimated, Marginal
+from lancopula.marginals.ranges import is_whole
 from lancopula.marginals.smooth import Smooth
 
 # A value is a point mass if it holds this share of the rows, this many rows, and this many times
@@ -62,6 +63,11 @@ def smoothed(ranks: Ranks) -> Marginal:
     first, last = ranks.extremes.tolist()
     low, high = natural_limits(first, last)
     limits = (first if is_mass[0] else low, last if is_mass[-1] else high)
+    if is_whole(ranks):
+        # Each whole number takes what lies within a half of it, and a point mass has its own.
+        is_on_limit = np.equal(limits, ranks.extremes) & ~is_mass[[0, -1]]
+        halves = np.where(is_on_limit, -0.5, 0.5)
+        limits = limits[0] + halves[0], limits[1] - halves[1]
     if not is_mass.any():
         return Smooth.within(ranks, limits)
     rest = Smooth.within(Ranks.of_counts(ranks.levels[~is_mass], ranks.counts[~is_mass]), limits)
@@ -116,12 +122,21 @@ class WithPointMasses(Marginal):
         tops = self.cdf(self.points)
         bottoms = tops - self.masses
         x = self.rest.ppf(self._within_rest(u, bottoms))
-        return self._snapped(x, (u[..., None] > bottoms) & (u[..., None] <= tops))
+        is_lowest, is_highest = self._is_outermost
+        is_past = (u[..., None] > bottoms) | is_lowest
+        return self._snapped(x, is_past & ((u[..., None] <= tops) | is_highest))
 
     def isf(self, q: Array) -> Array:
         beyond = self.sf(self.points)
         x = self.rest.isf(self._within_rest(q, beyond))
-        return self._snapped(x, (q[..., None] >= beyond) & (q[..., None] < beyond + self.masses))
+        is_within = (q[..., None] < beyond + self.masses) | self._is_outermost[0]
+        return self._snapped(x, (q[..., None] >= beyond) & is_within)
+
+    @cached_property
+    def _is_outermost(self) -> tuple[np.ndarray, np.ndarray]:
+        """Marks a point below all the other values, and one above them."""
+        low, high = self.rest.limits
+        return self.points == min(self.points[0], low), self.points == max(self.points[-1], high)
 
     def _within_rest(self, p: Array, starts: Array) -> Array:
         """A probability, less the masses that it has passed, which begin at `starts`."""
@@ -133,7 +148,8 @@ class WithPointMasses(Marginal):
 
     @property
     def supported_range(self) -> tuple[Array, Array]:
-        return self.rest.supported_range
+        low, high = self.rest.supported_range
+        return np.minimum(low, self.points[0]), np.maximum(high, self.points[-1])
 
     @property
     def estimates(self) -> dict[str, Estimated]:

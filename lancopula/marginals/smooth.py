@@ -3,7 +3,7 @@
 The scale is y = asinh((x - centre) / unit), which runs from linear to logarithmic. Normal kernels
 of several widths are stacked by leave-one-out likelihood, which also chooses the scale. The widest
 is the normal distribution itself, since each kernel is drawn in so as to keep the variance (Liu and
-West, 2001). Kernels are reflected at a bound.
+West, 2001). Kernels are reflected at a bound, and where the range plainly ends.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
 from lancopula.marginals.log_linear import LogLinear
 from lancopula.marginals.marginal import Marginal
+from lancopula.marginals.ranges import is_whole, plain_ends
 
 _CENTRES = 256
 _EVEN_NODES = 200
@@ -32,6 +33,8 @@ _NEARLY_LINEAR = 30.0
 _OUTLIER_ROWS = 0.5
 _OUTLIER_SCALE = 0.8
 _MOST_OUTLIER_SCALE = 0.45
+# Past the end of a range that plainly ends, they are thinned by this, to about one draw in 10⁷.
+_PAST_A_CLIFF = 1e-3
 
 
 class AsinhScale(NamedTuple):
@@ -159,15 +162,27 @@ class _Kernels:
         extremes = levels[[0, -1]]
         near = np.abs(self.boundaries - extremes) < self.spread
         self.ends = np.where(near, self.boundaries, extremes)
+        # A range that plainly ends short of any bound has a cliff, where the kernels reflect too.
+        cliffs = scale.forward(plain_ends(ranks))
+        self.has_cliff = np.array([cliffs[0] > self.boundaries[0], cliffs[1] < self.boundaries[1]])
+        self.mirrors = np.where(self.has_cliff, cliffs, self.boundaries)
+        self.ends = np.where(self.has_cliff, cliffs, self.ends)
         # A kernel is at least as wide as the cell of rows that it stands for.
         self.floors = levels[self.cells.starts[1:] - 1] - levels[self.cells.starts[:-1]]
+        # Every row that shares a value is left out with it, or rounding would look like spikes.
+        self.left_out = self.cells.means(ranks.counts) / ranks.total
+        if is_whole(ranks) and np.median(np.diff(ranks.levels)) == 1:
+            # Whole numbers are drawn as such, so a tie between them is evidence like any other.
+            units = np.exp(self.cells.means(scale.log_derivative(ranks.levels)))
+            self.floors = np.maximum(self.floors, units)
+            self.left_out = np.minimum(self.left_out, 1 / ranks.total)
 
     def _matrix(self, y: Array, bandwidth: float) -> Array:
         """Each kernel's density at each y."""
         centres = self.mean + np.sqrt(1 - bandwidth**2) * (self.y - self.mean)
         widths = np.hypot(bandwidth * self.spread, 0.6 * self.floors)
         images = [centres]
-        for boundary in self.boundaries:
+        for boundary in self.mirrors:
             if np.abs(centres - boundary).min() < 8 * widths.max():
                 images.append(2 * boundary - centres)
         # Subnormal numbers would slow the products several times over.
@@ -178,12 +193,13 @@ class _Kernels:
         width = min(_OUTLIER_SCALE * self.spread, _MOST_OUTLIER_SCALE)
         beyond = np.maximum(np.maximum(self.ends[0] - y, y - self.ends[1]), 0)
         level = _OUTLIER_ROWS / self.ranks.total / (np.ptp(self.ends) + 2 * width)
-        return density + level * np.exp(-beyond / width)
+        outliers = level * np.exp(-beyond / width)
+        is_past_cliff = (y < self.mirrors[0]) | (y > self.mirrors[1])
+        return np.where(is_past_cliff, _PAST_A_CLIFF * outliers, density + outliers)
 
     def stacked(self) -> tuple[Array, float]:
         """The bandwidths' shares, and the leave-one-out log-likelihood a row."""
-        # Every row that shares a value is left out with it, or rounding would look like spikes.
-        own = self.cells.means(self.ranks.counts) / self.ranks.total
+        own = self.left_out
         matrices = (self._matrix(self.y, bandwidth) for bandwidth in BANDWIDTHS[::-1])
         left_out = [
             np.maximum(m @ self.weights - own * m.diagonal(), 0) / (1 - own) for m in matrices
@@ -199,7 +215,8 @@ class _Kernels:
         between = midpoints(self.y)
         bounds = self.boundaries[np.isfinite(self.boundaries)]
         nodes = np.r_[self.ends[0] - room, even, self.y, between, self.ends[1] + room, bounds]
-        nodes = np.unique(np.clip(nodes, *self.boundaries))
+        steps = self.mirrors[self.has_cliff, None] + self.spread * np.array([-1e-6, 1e-6])
+        nodes = np.unique(np.clip(np.r_[nodes, steps.ravel()], *self.boundaries))
         nodes = nodes[np.r_[np.diff(nodes) > 1e-7 * self.spread, True]]
         nodes[0] = max(self.boundaries[0], nodes[0] - 1e-6 * self.spread)
         used = zip(shares[shares > 0], BANDWIDTHS[shares > 0], strict=True)

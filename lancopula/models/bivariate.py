@@ -35,6 +35,8 @@ from lancopula.estimators.maxent_estimator import MaxentEstimate
 from lancopula.estimators.registry import estimator_for
 from lancopula.estimators.series.candidates import basis_specs, column_bases
 from lancopula.estimators.series.estimate import SeriesEstimate
+from lancopula.estimators.vine.missing_cells import with_cells_filled
+from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.inference import concordance, hypotheses, notes, tails
 from lancopula.inference.errors import as_ranks, measures_with_errors
 from lancopula.inference.hypothesis_result import HypothesisResult
@@ -89,7 +91,8 @@ class LancasterCopula(PairPlots):
         Parameters
         ----------
         data : DataFrame, dict of columns or array of shape (m, 2)
-            Polars, Arrow and Dask tables too. It is never changed.
+            Polars, Arrow and Dask tables too. It is never changed. A column may hold numbers,
+            booleans, an ordered category or two labels.
         columns : list of two names, optional
             The columns for (u, v); needed unless there are just two.
         margins : str, frozen scipy distribution, a pair of those, or a dict by column
@@ -116,7 +119,9 @@ class LancasterCopula(PairPlots):
             Frequency weights count rows: whole numbers equal repeated rows. Sampling weights, as
             from a survey or a decay, give the same fit at any scale, with the penalties, errors and
             tests of their effective size, (Σw)² / Σw².
-        missing : {"drop", "raise"}
+        missing : {"drop", "raise", "keep"}
+            What to do with a row that lacks a value. "keep" uses it, and takes the value to be
+            missing at random given the rest of the row. That corrects the distributions too.
         fixed : dict, optional
             With `family`: parameters to hold, each at a value or equal to another by name.
         rotation : {0, 90, 180, 270}
@@ -152,9 +157,11 @@ class LancasterCopula(PairPlots):
             rotation=rotation,
         )
         estimator = estimator_for(method, **options)
-        reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+        censoring = Censoring.of(events, detected)
+        reader = Reader(Weighting(weights, weight_kind), missing, censoring, can_keep=True)
         with recording() as warnings:
-            sample, marginals = fit_marginals(reader.read(data, columns), distributions)
+            table = with_cells_filled(reader.read(data, columns), PairMethod(), progress=True)
+            sample, marginals = fit_marginals(table, distributions)
             estimate = estimator.fit(sample)
         return cls(sample, estimate, marginals)._checked(warnings)
 

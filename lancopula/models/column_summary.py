@@ -30,6 +30,8 @@ def column_tables(marginals: Marginals, alpha: float) -> list[TextTable]:
     is_default = all(type(marginal) is Empirical for marginal in plain.values())
     if plain and (any(marginals.reasons) or not is_default):
         rows = {name: (marginal.name, marginal.estimates) for name, marginal in plain.items()}
+        for name in marginals.variables.schema.missing_shares or {}:
+            rows[name] = plain[name].name, marginals.estimates(marginals.names.index(name))
         tables.append(summary.distributions(rows))
     return [*tables, *regressions, *_least_squares_tables(linear)]
 

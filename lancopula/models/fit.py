@@ -2,7 +2,8 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -30,6 +31,7 @@ from lancopula.formats.tables import TextTable, number
 from lancopula.inference import likelihood
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.notes import ROWS_OMITTED
+from lancopula.inference.refits import Refitter
 from lancopula.inference.replicates import Replication
 from lancopula.io.digest import Digest
 from lancopula.marginals.checks import marginal_notes, marginal_warnings
@@ -331,6 +333,22 @@ class Fit(Answers, ABC, Generic[Fitted]):
         return BootstrapResult(
             self._sample, self._estimate, self._marginals, type(self), plan, reselect, block
         )
+
+    def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
+        if self._sample.rows_omitted:
+            warn(
+                "unreliable-interval",
+                "This fit was saved without its rows, so the copies cannot differ by the error of "
+                "the fit. Intervals that are pooled from them will be too narrow.",
+            )
+        # A fit to more rows than memory holds has next to no error.
+        if self._sample.is_subsample and self._sample.rows.counts.sum() < 0.999 * self.nobs:
+            return super()._plausible_models(count, rng)
+        refitter = Refitter(
+            replace(self._sample, is_subsample=False), self._estimate, self._marginals
+        )
+        make_fit: Callable[..., Answers] = type(self)
+        return (make_fit(*parts)._model for parts in refitter.first_refits(count, rng))
 
     def score(
         self,

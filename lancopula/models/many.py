@@ -9,6 +9,7 @@ from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
+from lancopula.data.codings import LabelCoding
 from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.formats.tables import TextTable
@@ -17,6 +18,8 @@ from lancopula.models.fit import Fit
 from lancopula.models.plotting import shown_rows
 from lancopula.report import summary
 
+# A label of fewer rows than this would overlap its neighbour's on an axis.
+_LEAST_TICKED = 0.06
 Simulated = TypeVar("Simulated", bound=Estimate[SimulatedCopula])
 
 
@@ -44,6 +47,18 @@ class ManyColumns(Fit[Simulated], MultivariateCopula):
     def _scatter(self) -> tuple[Array, Array] | None:
         return None if self._sample.rows_omitted else shown_rows(self._sample)
 
+    def _ticks(self, column: int) -> dict[str, float]:
+        coding = self._marginals.variables.codings.get(self.columns[column])
+        if not isinstance(coding, LabelCoding):
+            return {}
+        marginal = self._marginals[column]
+        if marginal.regressor_labels:
+            return {}
+        masses = marginal.mass(coding.codes)
+        middles = marginal.cdf(coding.codes) - masses / 2
+        shown = np.flatnonzero(masses >= _LEAST_TICKED)
+        return {str(coding.labels[at]): float(middles[at]) for at in shown}
+
     @property
     def tail_dependence(self) -> Tails:
         """The limit of C(q, ..., q) / q, and its mirror."""
@@ -56,4 +71,4 @@ class ManyColumns(Fit[Simulated], MultivariateCopula):
         for pair in summary.strongest_pairs(self._spearman, most):
             rho_s, tau = sample_measures(sample.pair(*pair)) if is_ranked else (np.nan, np.nan)
             measures[pair] = self._spearman[pair], rho_s, self._kendall[pair], tau
-        return summary.pairs(self.columns, measures)
+        return summary.pairs(self.columns, measures, self._marginals.variables.unsigned)

@@ -63,6 +63,7 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
         raise ArgumentError(f"cv={cv!r} gives no folds. Give their number, or a splitter.")
     for fit in named.values():
         fit._sample.require_all_rows("compare")
+        fit._sample.require_no_missing("compare")
     # A varying copula leads, since only its sample can be scored by every model.
     named = dict(sorted(named.items(), key=lambda entry: not _varies(entry[1])))
     leader, first = next(iter(named.items()))

@@ -27,6 +27,7 @@ _CHARTS = ("coefficients", "theta", "lscv", "tails")
 def shown_rows(sample: Sample) -> tuple[Array, Array]:
     """The low and the high ends of some rows on the unit square, in a random order."""
     sample.require_rows("A plot of the data")
+    sample = sample.without_incomplete_rows()
     rng = np.random.default_rng(0)
     own = sample.rows.take(sample.canonical_order)
     count = int(min(sample.total, len(own) if own.weights is None else np.inf, _MOST_POINTS))

@@ -21,6 +21,7 @@ from lancopula.marginals.collection import Marginals
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.location_scale import LocationScale
 from lancopula.marginals.point_masses import smoothed
+from lancopula.marginals.whole_numbers import before_rounding
 from lancopula.plots import canvas, units
 
 _REGIONS = (0.5, 0.9, 0.99)
@@ -39,6 +40,7 @@ _TOP = 0.995
 
 def _shown(sample: Sample) -> tuple[Array, Indices]:
     """The values or residuals to draw, and their rows. Of many: the outermost, and some others."""
+    sample = sample.without_incomplete_rows()
     order = sample.canonical_order
     points = np.array([sample.values(0), sample.values(1)])
     if len(order) > _MOST_POINTS:
@@ -76,7 +78,7 @@ def _draw_rows(
 def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     """For columns that have no joint density: the chance of passing both values."""
     sample.require_rows("A plot of the data")
-    part = sample.thinned(_MOST_POINTS)
+    part = sample.without_incomplete_rows().thinned(_MOST_POINTS)
     points = np.array([model.marginals.records(part, at).values for at in (0, 1)])
     levels = np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP
     x, y = map(np.unique, np.quantile(points, levels, axis=1, method="lower").T)
@@ -97,7 +99,7 @@ def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
 def contours(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     """Each line bounds the smallest region that has a given probability."""
     names = model.names
-    baselines = (marginal.baseline for marginal in model.marginals)
+    baselines = (before_rounding(marginal.baseline) for marginal in model.marginals)
     each = tuple(smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines)
     if sample.has_own_rectangles or any(one.values is not None for one in each):
         return _exceedances(model, sample, ax)

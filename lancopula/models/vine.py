@@ -20,8 +20,9 @@ from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
 from lancopula.core.points import table_of_points
-from lancopula.core.types import ColumnNames, ColumnOrValues, Figure, Label, Names
+from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Figure, Label, Names
 from lancopula.data import frames
+from lancopula.data.censoring import Censoring
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
 from lancopula.data.weights import Weighting
 from lancopula.estimators.parametric.estimate import FamilyEstimate
@@ -29,11 +30,13 @@ from lancopula.estimators.vine.density import VineDensity
 from lancopula.estimators.vine.dependence import VineDependence, columns_by_row, with_point_masses
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
+from lancopula.estimators.vine.missing_cells import with_cells_filled
 from lancopula.estimators.vine.pairs import PairMethod
 from lancopula.inference import notes
 from lancopula.io.export import to_vinecop
 from lancopula.marginals.fitting import fit_marginals
 from lancopula.marginals.marginal import Marginal
+from lancopula.models.column_plots import drawn_beside_real
 from lancopula.models.fit import Report
 from lancopula.models.many import ManyColumns
 from lancopula.models.vine_structure import read_structure
@@ -78,16 +81,21 @@ class LancasterVine(ManyColumns[VineEstimate]):
         weights: ColumnOrValues = None,
         weight_kind: str = "frequency",
         missing: str = "drop",
+        events: ByColumn | None = None,
+        detected: ByColumn | None = None,
         progress: bool = True,
     ) -> Self:
         """Fit a vine.
 
         Parameters
         ----------
-        data, distributions, weights, weight_kind, missing
-            As for `LancasterCopula.fit`.
+        data : DataFrame, dict of columns or array
+            Polars, Arrow and Dask tables too. It may hold numbers, labels, dates, durations and
+            constants. Identifiers, and text with over 200 labels, are left out with a warning.
         columns : list, optional
             Two or more; by default all. Their order does not change the fit.
+        distributions, weights, weight_kind, missing, events, detected
+            As for `LancasterCopula.fit`.
         method : {"maxent", "ensemble", "series"}
             How each pair is fitted. Use "ensemble" for joint extremes.
         family : str or list of str, optional
@@ -113,15 +121,26 @@ class LancasterVine(ManyColumns[VineEstimate]):
         estimator = VineEstimator(
             PairMethod(method, families), truncate=truncate, progress=progress
         )
-        reader = Reader(Weighting(weights, weight_kind), missing, pair=False)
+        reader = Reader(
+            Weighting(weights, weight_kind),
+            missing,
+            Censoring.of(events, detected),
+            pair=False,
+            whole_tables=True,
+            can_keep=True,
+        )
         with recording() as warnings:
-            sample, marginals = fit_marginals(reader.read(data, columns), distributions)
+            table = reader.read(data, columns)
+            fixed = read_structure(structure, target, table.variables)
+            table = with_cells_filled(table, PairMethod(families=families), progress)
+            sample, marginals = fit_marginals(table, distributions)
             if len(sample.names) < 2:
                 raise DataError("A vine needs two or more columns.")
             estimator = replace(
                 estimator,
-                structure=read_structure(structure, target, marginals.variables),
+                structure=fixed,
                 unranked=frozenset(marginals.unranked),
+                censored=frozenset(marginals.censored),
             )
             estimate = estimator.fit(sample)
         return cls(sample, estimate, marginals)._checked(warnings)
@@ -192,6 +211,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         ``copula`` says what was fitted, and ``tau``, ``rho_s``, ``df_model`` and ``llf`` describe
         it. ``pvalue`` is that of a test of independence, before any allowance for the edge being
         chosen. A ``copula`` marked "shared" has its strength from all the columns together.
+        For labels with no order, the signs are those of the order that the fit chose.
         """
         return self._edges.copy()
 
@@ -262,10 +282,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
             Whether to mark the discrete columns as such, so that it takes both ends of their
             values.
         """
-        estimate = self._estimate
-        return to_vinecop(
-            self._copula, {*estimate.ties, *estimate.estimator.unranked} if discrete else ()
-        )
+        return to_vinecop(self._copula, self._estimate.discrete_columns if discrete else ())
 
     def _copula_report(self, alpha: float, max_rows: int) -> Report:
         sample = self._sample
@@ -273,8 +290,11 @@ class LancasterVine(ManyColumns[VineEstimate]):
         described = self._marginals.variables.described or named
         if self.target is not None:
             described.append(("Target", str(self.target)))
-        edges, on_edges = vines.edge_table(self._edges, max_rows)
+        edges, on_edges = vines.edge_table(
+            self._edges, max_rows, self._marginals.variables.unsigned
+        )
         remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample), *on_edges]
+        remarks += notes.censored_column_notes(sample)
         return Report([self._header(described), *edges, self._pair_table(max_rows)], remarks)
 
     def plot(
@@ -284,23 +304,28 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
         Parameters
         ----------
-        kind : {"trees", "pairs"}
-            The first trees, with Kendall's τ on each edge; or the model's density for each pair of
-            columns, under the data.
+        kind : {"trees", "pairs", "columns"}
+            The first trees, with Kendall's τ on each edge; the model's density for each pair of
+            columns, under the data; or each column's drawn values beside its real ones.
         trees : int
             How many trees to draw.
         columns : list, optional
-            For "pairs": two to ten of the columns; by default all.
+            Which columns, by default all. "pairs" takes two to ten.
 
         Returns
         -------
         matplotlib Figure
         """
-        if option("kind", kind, ("trees", "pairs")) == "pairs":
+        if option("kind", kind, ("trees", "pairs", "columns")) == "pairs":
             return super().plot(columns=columns)
+        if kind == "columns":
+            shown = self._positions(self.columns if columns is None else columns)
+            return drawn_beside_real(self._model, self._sample, shown)
         refuse_unused("to kind='trees'", columns=columns is not None)
         if not self._estimate.edges:
             raise ArgumentError(
                 "This vine has no trees to draw, since it was fitted with truncate=0."
             )
-        return vines.tree_figure(self._edges, whole_number("trees", trees, 1, 12))
+        return vines.tree_figure(
+            self._edges, whole_number("trees", trees, 1, 12), self._marginals.variables.unsigned
+        )

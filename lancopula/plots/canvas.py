@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -96,6 +96,15 @@ def ticks(axis: "Axis", names: Sequence[Label], **style: Any) -> None:
     step = 1 if isinstance(names[0], str) else math.ceil(len(names) / 13)
     labels = [wrapped(str(name), _TICK_LETTERS) for name in names[::step]]
     axis.set_ticks(range(0, len(names), step), labels, parse_math=False, **style)
+
+
+def label_ticks(axis: "Axis", positions: Mapping[str, float], upright: bool = False) -> None:
+    """A tick for each label, in place of the axis's numbers. With no labels, those stay."""
+    if positions:
+        texts = list(map(shortened, positions))
+        places = list(positions.values())
+        rotation = 90 if upright else 0
+        axis.set_ticks(places, texts, parse_math=False, rotation=rotation, fontsize="small")
 
 
 def shade(ax: Axes, x: Array, low: Array, high: Array, label: str = "95% band") -> None:

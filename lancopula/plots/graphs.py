@@ -35,17 +35,27 @@ def _layout(count: int, links: Indices) -> Array:
     return points @ [[1, -0.9], [0.9, 1]] if count < 9 else points
 
 
-def tree(ax: Axes, names: Sequence[str], links: Indices, values: Array, solid: np.ndarray) -> None:
+def tree(
+    ax: Axes,
+    names: Sequence[str],
+    links: Indices,
+    values: Array,
+    solid: np.ndarray,
+    signed: np.ndarray,
+) -> None:
     """Draw a tree, whose `links` have shape (edges, 2) and number the `names`.
 
-    A link is wider for a larger value, blue if that is positive, and dotted unless `solid`.
+    A link is wider for a larger value, blue if that is positive, and dotted unless `solid`. One
+    that is not `signed` is grey.
     """
     points = _layout(len(names), links)
-    for ends, value, is_solid in zip(points[links], values, solid, strict=True):
+    for ends, value, is_solid, has_sign in zip(points[links], values, solid, signed, strict=True):
         width = 1 + 5 * abs(value)
         if is_solid:
-            ax.plot(*ends.T, color=canvas.BLUE if value >= 0 else canvas.VERMILION, linewidth=width)
-            _boxed(ax, ends.mean(axis=0), f"{value:.2f}", "white", "none")
+            colour = canvas.BLUE if value >= 0 else canvas.VERMILION
+            ax.plot(*ends.T, color=colour if has_sign else canvas.GREY, linewidth=width)
+            text = f"{value:.2f}" if has_sign else f"±{abs(value):.2f}"
+            _boxed(ax, ends.mean(axis=0), text, "white", "none")
         else:
             ax.plot(*ends.T, ":", color=canvas.GREY, linewidth=width)
     for point, name in zip(points, names, strict=True):

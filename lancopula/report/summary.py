@@ -1,6 +1,6 @@
 """The tables of a fit's summary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +11,7 @@ from lancopula.core.numerics import Array, blocks
 from lancopula.core.types import Label, Names, Summary
 from lancopula.core.wald import critical_value, normal_pvalues
 from lancopula.data.smooths import split_label
-from lancopula.formats.tables import Symbol, TextTable, number, numbers, symbols
+from lancopula.formats.tables import Symbol, TextTable, correlation, number, numbers, symbols
 from lancopula.report.records import Coefficients, Regressed
 
 ADJUSTMENT_NOTE = Diagnostic(
@@ -181,9 +181,14 @@ def strongest_pairs(rho_s: Array, most: int) -> list[tuple[int, int]]:
     return sorted(pairs[:most])
 
 
-def pairs(names: Names, measures: Mapping[tuple[int, int], Sequence[float]]) -> TextTable:
+def pairs(
+    names: Names, measures: Mapping[tuple[int, int], Sequence[float]], unordered: Collection[Label]
+) -> TextTable:
     """Each pair's Spearman's ρ in the model and the sample, then its Kendall's τ likewise."""
-    rows = [[f"{names[i]}, {names[j]}", *numbers(values, 3)] for (i, j), values in measures.items()]
+    rows = []
+    for (i, j), values in measures.items():
+        has_sign = names[i] not in unordered and names[j] not in unordered
+        rows.append([f"{names[i]}, {names[j]}", *(correlation(x, 3, has_sign) for x in values)])
     every = 2 * len(rows) == len(names) * (len(names) - 1)
     heading = "pair" if every else f"{len(rows)} strongest pairs"
     return TextTable(rows, symbols(heading, "rho_s", "sample", "tau", "sample"))

@@ -1,13 +1,13 @@
 """A vine's edges as a table and as a figure."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Figure, Label
-from lancopula.formats.tables import TextTable, numbers, symbols
+from lancopula.formats.tables import TextTable, correlation, numbers, symbols
 from lancopula.plots import canvas, graphs
 
 
@@ -22,14 +22,22 @@ def _conditions(bar: str, given: Sequence[Label]) -> str:
     return bar + ", ".join(map(str, given)) if given else ""
 
 
-def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[TextTable], list[Diagnostic]]:
+def _have_signs(edges: pd.DataFrame, unordered: Collection[Label]) -> np.ndarray:
+    pairs = zip(edges["first"], edges["second"], strict=True)
+    return np.array([first not in unordered and second not in unordered for first, second in pairs])
+
+
+def edge_table(
+    edges: pd.DataFrame, most: int, unordered: Collection[Label]
+) -> tuple[list[TextTable], list[Diagnostic]]:
     """The `most` edges with the highest log-likelihood, and a note if there are more."""
     if edges.empty:
         return [], []
     rows = []
-    for edge in edges.nlargest(most, "llf").sort_index().itertuples():
+    shown = edges.nlargest(most, "llf").sort_index()
+    for edge, has_sign in zip(shown.itertuples(), _have_signs(shown, unordered), strict=True):
         name = _edge_name(edge.first, edge.second, edge.given)
-        cells = numbers([edge.tau, edge.df_model, edge.llf], 3, 1, 1)
+        cells = [correlation(edge.tau, 3, has_sign), *numbers([edge.df_model, edge.llf], 1)]
         rows.append([name, str(edge.tree), edge.copula, *cells])
     table = TextTable(rows, symbols("edge", "tree", "copula", "tau", "df", "llf"))
     if len(edges) <= most:
@@ -38,7 +46,7 @@ def edge_table(edges: pd.DataFrame, most: int) -> tuple[list[TextTable], list[Di
     return [table], [Diagnostic("explanation", note)]
 
 
-def tree_figure(edges: pd.DataFrame, count: int) -> Figure:
+def tree_figure(edges: pd.DataFrame, count: int, unordered: Collection[Label]) -> Figure:
     """The first `count` trees. Each tree's edges are the nodes of the next."""
     size = 2.6 + 0.95 * (edges["tree"] == 1).sum() ** 0.5
     count = min(count, edges["tree"].max())
@@ -54,6 +62,9 @@ def tree_figure(edges: pd.DataFrame, count: int) -> Figure:
         nodes = list(dict.fromkeys(ends))
         links = np.reshape(list(map(nodes.index, ends)), (-1, 2))
         labels = [names[node] for node in nodes]
-        graphs.tree(ax, labels, links, tree["tau"].to_numpy(), tree["llf"].to_numpy() > 0)
+        taus = tree["tau"].to_numpy()
+        graphs.tree(
+            ax, labels, links, taus, tree["llf"].to_numpy() > 0, _have_signs(tree, unordered)
+        )
         canvas.label(ax, title="Tree 1, with Kendall's tau" if depth == 1 else f"Tree {depth}")
     return figure

@@ -96,7 +96,7 @@ def test_answers_are_on_the_scale_of_the_terms(spending):
         ("drug", "two variables"),
         ("drug ~ (age", "cannot be read.*y ~ x"),
         ("drug ~ undefined(age)", "not defined"),
-        ("drug ~ sex", "'sex'.*category"),
+        ("drug ~ plan", "'plan'.*category"),
         ("drug ~ C(sex)", "not one column of numbers"),
         ("drug ~ np.log(age * 0)", "-inf"),
         ("drug + age ~ I(2 * age)", "exactly"),

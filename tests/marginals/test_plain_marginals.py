@@ -17,7 +17,7 @@ SHAPES = {
     "two humps": RNG.normal(size=SIZE) + 8 * (RNG.random(SIZE) < 0.3),
     "shares": RNG.beta(0.7, 2, SIZE),
     "zeros": RNG.exponential(size=SIZE) * (RNG.random(SIZE) < 0.6),
-    "rounded": RNG.normal(170, 10, SIZE).round(),
+    "rounded": RNG.normal(170, 10, SIZE).round() / 100,
     "tiny": 1e-9 * RNG.gamma(2, size=SIZE),
     "mixed units": np.where(
         RNG.random(SIZE) < 0.5, RNG.normal(2, 2, SIZE), RNG.lognormal(16, 2, SIZE)

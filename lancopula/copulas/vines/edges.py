@@ -10,7 +10,7 @@ import numpy as np
 from lancopula.copulas.copula import Copula, Transposed
 from lancopula.copulas.grid import GridCopula
 from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
-from lancopula.core.numerics import EDGE, SMALLEST, Array, interior
+from lancopula.core.numerics import EDGE, SMALLEST, Array, Indices, interior
 
 # The two ends of a variable's side, in each row. For exact values they are one array.
 Ends: TypeAlias = tuple[Array, Array]
@@ -116,6 +116,16 @@ class Conditionals:
         if u[0] is u[1] and v[0] is v[1]:
             return edge.copula._logpdf(u[0], v[0])
         return log_mean_density(edge.copula, *np.stack([u, v], axis=1))
+
+    def along(self, variable: int, chain: Sequence[Edge], rows: Indices) -> "Conditionals":
+        """In some of the rows, only the sides that a variable's chain of edges is given."""
+        part = Conditionals(self._edges, {})
+        for edge in (edge for edge in chain if edge.copula):
+            key = edge.other(variable), edge.given
+            low, high = self.side(*key)
+            chosen = low[rows]
+            part.sides[key] = chosen, chosen if low is high else high[rows]
+        return part
 
     def forget_below(self, depth: int) -> None:
         """Free the sides that are given fewer than `depth` variables."""

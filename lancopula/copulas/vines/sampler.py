@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lancopula.copulas.samplers import Plan, Role
-from lancopula.copulas.vines.edges import Conditionals
+from lancopula.copulas.vines.edges import Conditionals, Edge
 from lancopula.copulas.vines.vine import Steps, Vine, variables_used
 from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, block_rows, blocks, interior
@@ -80,16 +80,64 @@ class VineSampler:
                 conditionals.sides[at, frozenset()] = vine.ends(at, points[at].copy(), rows)
                 logs += sum(map(conditionals.log_density, chain))
                 continue
-            start = low = boxes.low[at]
-            stop = high = boxes.high[at]
-            if low.any():
-                start = vine.conditional_cdf(at, chain, conditionals, low, rows)
-            if (high != 1).any():
-                stop = vine.conditional_cdf(at, chain, conditionals, high, rows)
-            with np.errstate(divide="ignore"):
-                logs += np.log(np.maximum(stop - start, 0))
-            if at in uniforms:
-                p = start + uniforms[at] * (stop - start)
-                quantiles = vine.conditional_quantile(at, chain, conditionals, p, rows)
-                points[at] = np.clip(quantiles, low, high)
+            logs += self._draw_one(at, chain, conditionals, boxes, uniforms.get(at), points[at])
+        return logs
+
+    def _draw_one(
+        self,
+        at: int,
+        chain: Sequence[Edge],
+        given: Conditionals,
+        boxes: Boxes,
+        uniforms: Array | None,
+        points: Array,
+    ) -> Array:
+        """The log of the chance of a variable's side. `uniforms` draw it into `points`."""
+        start = low = boxes.low[at]
+        stop = high = boxes.high[at]
+        if low.any():
+            start = self.vine.conditional_cdf(at, chain, given, low, boxes.rows)
+        if (high != 1).any():
+            stop = self.vine.conditional_cdf(at, chain, given, high, boxes.rows)
+        if uniforms is not None:
+            p = start + uniforms * (stop - start)
+            quantiles = self.vine.conditional_quantile(at, chain, given, p, boxes.rows)
+            points[:] = np.clip(quantiles, low, high)
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(stop - start, 0))
+
+    def pooled_plan(self, fixed: np.ndarray) -> Plan:
+        """All boxes share one order, which ends with the variables that are least often fixed."""
+        times_fixed = fixed.sum(axis=1)
+        steps = self.vine.peeled(
+            lambda at: times_fixed[at] + self.tie_breaks[at] / (4 * len(fixed))
+        )
+
+        def draw(boxes: Boxes, uniforms: Array) -> tuple[Array, Array]:
+            points = interior(boxes.middles)
+            logs = np.zeros(len(boxes))
+            for part in blocks(len(boxes), block_rows(self.vine.dim)):
+                own = boxes.take(part)
+                logs[part] = self._draw_pooled(steps, own, uniforms[:, part], points[:, part])
+            return points, logs
+
+        return Plan(int(np.count_nonzero(~fixed[:, 0])), draw)
+
+    def _draw_pooled(self, steps: Steps, boxes: Boxes, uniforms: Array, points: Array) -> Array:
+        """As `_draw`. In each box, the uniforms drive the variables that are not fixed, in turn."""
+        logs = np.zeros(len(boxes))
+        turns = np.zeros(len(boxes), np.intp)
+        conditionals = Conditionals(self.vine.by_variables, {})
+        for at, chain in steps:
+            rows = np.flatnonzero(~boxes.known[at])
+            if len(rows):
+                given = conditionals.along(at, chain, rows)
+                drawn = np.empty(len(rows))
+                p = uniforms[turns[rows], rows]
+                logs[rows] += self._draw_one(at, chain, given, boxes.take(rows), p, drawn)
+                points[at, rows] = interior(drawn)
+                turns[rows] += 1
+            conditionals.sides[at, frozenset()] = self.vine.ends(at, points[at].copy(), boxes.rows)
+            if len(rows) < len(boxes):
+                logs += np.where(boxes.known[at], sum(map(conditionals.log_density, chain)), 0)
         return logs

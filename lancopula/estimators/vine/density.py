@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from lancopula.copulas.copula import Copula, Tails, Transposed
+from lancopula.copulas.importance import box_mass
 from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
-from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
+from lancopula.core.boxes import Boxes
+from lancopula.core.numerics import SMALLEST, Array, Indices, block_rows, blocks, interior
 from lancopula.core.types import Names
 from lancopula.estimators.simulated import SimulatedCopula
 
@@ -21,16 +23,21 @@ class VineDensity(SimulatedCopula):
     """The copula of a vine, whose variables are numbered from 0.
 
     `tie_breaks` ranks them in an order that the data chose. The `unranked` ones have intervals that
-    differ by row.
+    differ by row, and some of those may be `censored`.
     """
 
     def __init__(
-        self, vine: Vine, tie_breaks: Sequence[int], unranked: Collection[int] = ()
+        self,
+        vine: Vine,
+        tie_breaks: Sequence[int],
+        unranked: Collection[int] = (),
+        censored: Collection[int] = (),
     ) -> None:
         self.vine = vine
         self.tie_breaks = tie_breaks
         self.steps = vine.peeled(tie_breaks.__getitem__)
         self._own_intervals = set(unranked) - set(vine.roundings)
+        self._censored = censored
 
     @property
     def columns(self) -> Names:
@@ -57,6 +64,24 @@ class VineDensity(SimulatedCopula):
             for at in self._own_intervals:
                 sides[at] = low[at, part], high[at, part]
             logs[part] = self.vine.log_density(sides)
+        return logs
+
+    def log_likelihoods(self, rows: Boxes) -> Array:
+        """As `log_mean_density`, but a censored or a missing value is integrated over its side."""
+        is_open = rows.is_free
+        for at in self._censored:
+            is_open[at] |= (rows.low[at] <= 0) | (rows.high[at] >= 1)
+        simulated = is_open.any(axis=0)
+        if not simulated.any():
+            return self.log_mean_density(rows.low, rows.high)
+        logs = np.empty(len(rows))
+        logs[~simulated] = self.log_mean_density(rows.low[:, ~simulated], rows.high[:, ~simulated])
+        middles = interior(rows.middles)
+        ends = np.where(is_open, [rows.low, rows.high], middles)[..., simulated]
+        boxes = Boxes(*ends, rows=np.zeros(simulated.sum(), np.intp))
+        masses, _ = box_mass(self._sampler, boxes)
+        volumes = np.where(boxes.widths > 0, boxes.widths, 1).prod(axis=0)
+        logs[simulated] = np.log(np.maximum(masses / volumes, SMALLEST))
         return logs
 
     def from_uniforms(self, uniforms: Array, rows: Indices | None = None) -> Array:

@@ -64,7 +64,7 @@ def columns_by_row(estimate: VineEstimate, marginals: Sequence[Marginal]) -> fro
         and not marginals[column].has_residuals
         and _point_masses(marginals[column].baseline)
     )
-    return estimate.estimator.unranked.union(moving)
+    return (estimate.estimator.unranked - estimate.estimator.censored).union(moving)
 
 
 def _point_masses(marginal: Marginal) -> Ties | None:

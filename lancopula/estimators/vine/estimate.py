@@ -47,7 +47,7 @@ _CHECKED_POWER = 11
 class VineSettings(ABC):
     """How a vine is to be fitted. `truncate` is the most trees, "auto" or None.
 
-    `unranked` columns have rectangles of their own.
+    `unranked` columns have rectangles of their own. The `censored` ones among them are continuous.
     """
 
     pairs: PairMethod = PairMethod()
@@ -57,6 +57,7 @@ class VineSettings(ABC):
     progress: bool = False
     discrete: bool = True
     shares_weak_edges: bool = True
+    censored: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         if isinstance(self.truncate, str):
@@ -86,7 +87,7 @@ class VineEstimate(Estimate[VineDensity]):
     @cached_property
     def copula(self) -> VineDensity:
         vine = Vine(len(self.tie_breaks), [one.edge for one in self.edges], self.ties)
-        return VineDensity(vine, self.tie_breaks, self.estimator.unranked)
+        return VineDensity(vine, self.tie_breaks, self.estimator.unranked, self.estimator.censored)
 
     @property
     def weighs_tails(self) -> bool:
@@ -95,6 +96,10 @@ class VineEstimate(Estimate[VineDensity]):
     @property
     def target(self) -> int | None:
         return self.estimator.structure.target
+
+    @property
+    def discrete_columns(self) -> frozenset[int]:
+        return self.estimator.unranked.union(self.ties) - self.estimator.censored
 
     @property
     def depth(self) -> int:
@@ -194,7 +199,12 @@ class VineEstimate(Estimate[VineDensity]):
                 f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
                 "and take their strength from all the columns together."
             )
-        discrete = [sample.names[at] for at in sorted({*self.ties, *self.estimator.unranked})]
+        if sample.rows.missing is not None:
+            messages.append(
+                "The edges are fitted to rows in which each missing cell holds a draw, so their "
+                "llf and p-values overstate the evidence. The log-likelihood at the top does not."
+            )
+        discrete = [sample.names[at] for at in sorted(self.discrete_columns)]
         if discrete:
             messages.append(
                 f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "
@@ -203,7 +213,7 @@ class VineEstimate(Estimate[VineDensity]):
         return [Diagnostic("explanation", message) for message in messages]
 
     def warnings(self, sample: Sample) -> list[Diagnostic]:
-        if sample.has_own_rectangles:
+        if self.estimator.unranked:
             return []
         part = sample.thinned(_CHECKED_ROWS)
         draws = self.copula.from_uniforms(sobol(len(self.tie_breaks), _CHECKED_POWER, seed=1))

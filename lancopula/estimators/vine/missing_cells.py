@@ -1,0 +1,175 @@
+"""missing="keep": filling a table's missing cells by stochastic EM (Celeux and Diebolt, 1985).
+
+Each round fits a model to the filled rows, and draws every missing cell again from it, given the
+rest of its row. The columns are then ranked afresh, which is what corrects their distributions. A
+cell takes one of the values that its column was seen to hold.
+
+The first rounds are a Gaussian copula's, which are cheap. The last are a vine's.
+"""
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.importance import draws_within
+from lancopula.core.boxes import Boxes
+from lancopula.core.errors import LancopulaWarning
+from lancopula.core.matrices import correlation_of
+from lancopula.core.numerics import Array, Indices, interior
+from lancopula.core.progress import progress_bar
+from lancopula.core.quiet import ignoring
+from lancopula.data.ranks import Ranks
+from lancopula.data.sample import Sample
+from lancopula.data.table import Table
+from lancopula.estimators.estimate import AnyEstimate
+from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.estimators.vine.estimator import VineEstimator
+from lancopula.estimators.vine.pairs import PairMethod
+
+# A round leaves about the missing share of any bias. These leave a hundredth of it at 90% missing.
+_GAUSSIAN_ROUNDS = 45
+# The vine's rounds go on until they leave this much of what the Gaussian copula got wrong,
+_LEFT_OVER = 0.03
+# within these limits.
+_VINE_ROUNDS = (2, 12)
+# A resample starts from the fit's own cells, and needs this share of those rounds.
+_RESAMPLE_ROUNDS = 1 / 3
+# A row's cells are chosen among so many weighted draws, which is the fewest that a proposal makes.
+_CANDIDATES = 64
+# A row that stands for many is split into parts that are filled apart, up to about so many in all.
+_MOST_PARTS = 20_000
+
+
+def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
+    """The table with a draw in each missing cell. The sample still marks which those are."""
+    if table.sample.rows.missing is None:
+        return table
+    sample = _split(table.sample)
+    rng = np.random.default_rng(0)
+    rounds = _vine_rounds(sample)
+    with progress_bar(rounds + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
+        columns, rows = _order_by_data(sample)
+        part = _arranged(sample, columns, rows)
+        part = _gaussian_start(part, rng)
+        bar.update()
+        for _ in range(rounds):
+            part = _redrawn(part, VineEstimator(pairs).fit(part).copula, rng)
+            bar.update()
+    filled = _arranged(part, np.argsort(columns), np.argsort(rows))
+    return table._replace(sample=replace(filled, n_dropped=sample.n_dropped, kept=sample.kept))
+
+
+def refiller(sample: Sample, estimate: AnyEstimate) -> Callable[[Sample], Sample]:
+    """From a resample of filled rows to one whose cells are drawn again, from its own fit."""
+    pairs = estimate.estimator.pairs if isinstance(estimate, VineEstimate) else PairMethod()
+    vine = VineEstimator(PairMethod(families=pairs.families)).fit(sample.with_rows(sides=None))
+    rounds = math.ceil(_RESAMPLE_ROUNDS * _vine_rounds(sample))
+
+    def refill(resample: Sample) -> Sample:
+        resample = resample.with_rows(sides=None)
+        rng = np.random.default_rng(zlib.crc32(resample.rows.counts.tobytes()))
+        for _ in range(rounds):
+            resample = _redrawn(resample, vine.refit(resample, reselect=False).copula, rng)
+        return resample
+
+    return refill
+
+
+def _missing(sample: Sample) -> np.ndarray:
+    assert sample.rows.missing is not None
+    return sample.rows.missing
+
+
+def _vine_rounds(sample: Sample) -> int:
+    """By the share of the rows that lack one of the two columns with the most gaps."""
+    missing = _missing(sample)
+    shares = np.average(missing, axis=1, weights=sample.rows.counts)
+    lacking = np.clip(1 - np.prod(1 - np.sort(shares)[-2:]), 1e-6, 0.99)
+    return int(np.clip(np.ceil(np.log(_LEFT_OVER) / np.log(lacking)), *_VINE_ROUNDS))
+
+
+def _split(sample: Sample) -> Sample:
+    """One draw for a row of great weight would be as noisy as one row's."""
+    weights = sample.rows.weights
+    if weights is None or sample.has_sampling_weights:
+        return sample
+    incomplete = _missing(sample).any(axis=0)
+    share = min(1, _MOST_PARTS / weights[incomplete].sum())
+    parts = np.where(incomplete, np.maximum(np.floor(weights * share), 1), 1).astype(np.intp)
+    rows = replace(sample.rows, weights=weights / parts)
+    return replace(sample, rows=rows.take(np.repeat(np.arange(len(rows)), parts)), kept=None)
+
+
+def _order_by_data(sample: Sample) -> tuple[Indices, Indices]:
+    """Orders of the columns and the rows, so that the draws do not depend on the table's own."""
+    missing = _missing(sample)
+    weights = sample.rows.counts
+    centred = np.where(missing, 0, np.array(sample.middles()) - 0.5)
+    products = (centred * weights) @ centred.T / sample.total
+    skews = (centred**2 * weights) @ centred.sum(axis=0) / sample.total
+    keys = [skews, np.sum(products**2, axis=1), missing @ weights / sample.total]
+    columns = np.lexsort(np.round(keys, 10))
+    codes = np.where(missing, -1, sample.rows.codes)[columns]
+    return columns, np.lexsort((weights, *codes))
+
+
+def _arranged(sample: Sample, columns: Indices, rows: Indices) -> Sample:
+    chosen = sample.selected(columns.tolist()).with_rows(missing=_missing(sample)[columns])
+    return replace(chosen, rows=chosen.rows.take(rows), kept=None)
+
+
+def _with_codes(sample: Sample, codes: Indices) -> Sample:
+    return sample.subset(replace(sample.rows, codes=tuple(codes)))
+
+
+def _gaussian_start(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Each value has a latent normal score within its interval of ranks, as in Hoff (2007)."""
+    missing = _missing(sample)
+    weights = sample.rows.counts
+    codes = np.array(sample.rows.codes)
+    scores = np.zeros(codes.shape)
+    correlation = np.eye(len(codes))
+    # As many independent rows as there are columns keep the correlations invertible.
+    shrinkage = min(len(codes) / sample.total, 0.5)
+    for round_number in range(_GAUSSIAN_ROUNDS):
+        precision = np.linalg.inv(correlation)
+        for at, own in enumerate(sample.ranks):
+            counted = weights * ~missing[at] if round_number == 0 else weights
+            counts = np.bincount(codes[at], counted, len(own.levels)).astype(float)
+            ranks = Ranks.of_counts(own.levels, counts)
+            ends = ranks.below(np.array([codes[at], codes[at] + 1])) / ranks.total
+            ends = np.where(missing[at], [[0], [1]], ends)
+            means = scores[at] - precision[at] @ scores / precision[at, at]
+            scores[at] = _normal_within(ends, means, precision[at, at] ** -0.5, rng)
+            codes[at, missing[at]] = ranks.level_at(scipy.special.ndtr(scores[at, missing[at]]))
+        seen = correlation_of(np.cov(scores, aweights=weights))
+        correlation = (1 - shrinkage) * seen + shrinkage * np.eye(len(codes))
+    return _with_codes(sample, codes)
+
+
+def _normal_within(ends: Array, means: Array, spread: float, rng: np.random.Generator) -> Array:
+    """Normal draws, each between the normal scores of its two `ends`."""
+    limits = scipy.special.ndtri(interior(ends))
+    low, high = scipy.special.ndtr((limits - means) / spread)
+    p = interior(low + rng.random(len(means)) * (high - low))
+    return np.clip(means + spread * scipy.special.ndtri(p), *limits)
+
+
+def _redrawn(sample: Sample, copula: VineDensity, rng: np.random.Generator) -> Sample:
+    rows = np.flatnonzero(_missing(sample).any(axis=0))
+    missing = _missing(sample)[:, rows]
+    middles = np.array(sample.middles())[:, rows]
+    ends = np.where(missing, np.reshape([0, 1], (2, 1, 1)), middles)
+    boxes = Boxes(*ends, rows=np.zeros(len(rows), np.intp))
+    points = np.empty(missing.shape)
+    for drawn in draws_within(copula._sampler, boxes, ~missing, _CANDIDATES, rng=rng):
+        points[:, drawn.chosen] = drawn.one_each(rng)
+    codes = np.array(sample.rows.codes)
+    levels = np.array(list(map(Ranks.level_at, sample.ranks, points)))
+    codes[:, rows] = np.where(missing, levels, codes[:, rows])
+    return _with_codes(sample, codes)
