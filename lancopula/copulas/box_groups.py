@@ -13,7 +13,7 @@ from lancopula.core.numerics import Indices, equal_columns
 # A table with missing cells has many patterns of roles, and a plan for each would cost more than
 # its draws. Past this many patterns, those with fewer than so many boxes are pooled.
 _MOST_PATTERNS = 8
-_COMMON_PATTERN = 32
+_COMMON_PATTERN = 100
 
 
 class Group(NamedTuple):
@@ -54,6 +54,6 @@ def grouped(
             continue
         n_sharing = len(boxes) if has_many else len(chosen)
         yield Group(chosen, marked.take(chosen), list(map(Role, own)), n_sharing)
-    for count in np.unique(n_drawn[is_pooled]):
-        chosen = np.flatnonzero(is_pooled & (n_drawn == count))
+    if is_pooled.any():
+        chosen = np.flatnonzero(is_pooled)
         yield Group(chosen, marked.take(chosen), None, len(boxes))

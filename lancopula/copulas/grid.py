@@ -1,6 +1,8 @@
 """A copula whose density is bilinear between knots, and the scaling that makes one."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +39,24 @@ def balance(knots: Knots, values: Array) -> Array:
     if masses @ row_deficit > 1e-15:
         scaled += np.outer(row_deficit, column_deficit / (masses @ row_deficit))
     return scaled
+
+
+class GivenSide(NamedTuple):
+    """A density in each row that is linear between knots. Its functions take each row's knot."""
+
+    knots: Knots
+    cdf_at: Callable[[Indices], Array]
+    pdf_at: Callable[[Indices], Array]
+
+    def cdf(self, v: Array) -> Array:
+        j, left, right = self.knots.partial_masses(v)
+        below = self.cdf_at(j) + left * self.pdf_at(j) + right * self.pdf_at(j + 1)
+        return np.where(v >= 1, 1, np.clip(below, 0, 1))
+
+    def ppf(self, p: Array) -> Array:
+        j = self.knots.last_under(self.cdf_at, p)
+        left, right = (np.maximum(self.pdf_at(at), 0) for at in (j, j + 1))
+        return self.knots.advance(j, left, right, np.maximum(p - self.cdf_at(j), 0))
 
 
 class GridCopula(Transposable, TailFree):
@@ -123,17 +143,32 @@ class GridCopula(Transposable, TailFree):
     def _hinv1(self, u: Array, p: Array) -> Array:
         i, s = self.knots.locate(u)
         start = i * len(self.knots)
-        span = len(self.knots) - 1
-        at = start.copy()
-        while span > 1:
-            half = span // 2
-            at += half * (self._between_rows(self._along_v, at + half, s) <= p)
-            span -= half
-        j = at - start
+        j = self.knots.last_under(lambda j: self._between_rows(self._along_v, start + j, s), p)
+        at = start + j
         rest = np.maximum(p - self._between_rows(self._along_v, at, s), 0)
         left = self._between_rows(self.values, at, s)
         right = self._between_rows(self.values, at + 1, s)
         return self.knots.advance(j, left, right, rest)
+
+    def given_side(self, low: Array, high: Array) -> "GivenSide":
+        """The distribution of V, given that U lies within a side that is not narrow."""
+        once, twice = self._along_u
+        ends = [self.knots.partial_masses(end) for end in (low, high)]
+
+        def mean(integrals: Array, table: Array, j: Indices) -> Array:
+            """Of a table's column j over the side, from its `integrals` over u."""
+            count = len(self.knots)
+            up_to = []
+            for i, left, right in ends:
+                at = i * count + j
+                up_to.append(
+                    integrals.take(at) + left * table.take(at) + right * table.take(at + count)
+                )
+            return (up_to[1] - up_to[0]) / (high - low)
+
+        return GivenSide(
+            self.knots, partial(mean, twice, self._along_v), partial(mean, once, self.values)
+        )
 
     def _mirrored(self, corner: Corner) -> Copula:
         points = self.knots.separated()

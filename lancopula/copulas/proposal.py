@@ -120,14 +120,21 @@ class Proposal:
         centred = normals - means
         covariance = (centred * shares) @ centred.swapaxes(1, 2)
         size = effective_size(weights)[:, None, None]
-        dim = self._dim
+        n_used = self._plan.n_used
+        dim = self._dim if n_used is None else n_used[chosen, None, None]
+        identity = np.eye(self._dim)
 
-        def shrunk(estimate: Array, prior: Array, parameters: int) -> Array:
+        def shrunk(estimate: Array, prior: Array, parameters: int | Indices) -> Array:
             """An estimate is trusted as far as the effective draws outnumber its parameters."""
             return prior + size / (size + parameters) * (estimate - prior)
 
-        covariance = _WIDENING**2 * shrunk(covariance, covariance * np.eye(dim), dim * (dim + 3))
+        covariance = _WIDENING**2 * shrunk(covariance, covariance * identity, dim * (dim + 3))
         cholesky = self._cholesky[chosen]
         covariance = shrunk(covariance, cholesky @ cholesky.swapaxes(1, 2), 4 * dim)
-        self._means[chosen] = shrunk(means, self._means[chosen], dim)
+        means = shrunk(means, self._means[chosen], dim)
+        if n_used is not None:
+            is_used = np.arange(self._dim)[:, None] < dim
+            means = np.where(is_used, means, 0)
+            covariance = np.where(is_used & is_used.swapaxes(1, 2), covariance, identity)
+        self._means[chosen] = means
         self._cholesky[chosen] = np.linalg.cholesky(covariance)

@@ -105,13 +105,13 @@ def _difference_quotient(method: Kernel, low: Array, high: Array, v: Array) -> A
     return (method(high, v) - method(low, v)) / (high - low)
 
 
-def _is_narrow(low: Array, high: Array) -> np.ndarray:
+def is_narrow(low: Array, high: Array) -> np.ndarray:
     return high - low <= _NARROW * (high + np.minimum(low, 1 - high))
 
 
 def given_first(copula: PairFunctions, low: Array, high: Array, v: Array) -> Array:
     """P(V ≤ v given that U lies within its side)."""
-    narrow = _is_narrow(low, high)
+    narrow = is_narrow(low, high)
     if narrow.all():
         return copula.hfunc1((low + high) / 2, v)
     result = np.empty(len(v))
@@ -123,7 +123,7 @@ def given_first(copula: PairFunctions, low: Array, high: Array, v: Array) -> Arr
 
 def quantile_given_first(copula: PairFunctions, low: Array, high: Array, p: Array) -> Array:
     """The inverse of `given_first` in v."""
-    narrow = _is_narrow(low, high)
+    narrow = is_narrow(low, high)
     result = p.copy()
     result[narrow] = copula.hinv1((low + high)[narrow] / 2, p[narrow])
     wide = np.flatnonzero(~narrow & ((low > 0) | (high < 1)) & (p > 0) & (p < 1))

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import Array, blocks, flip, interior
+from lancopula.core.numerics import Array, Indices, blocks, flip, interior
 
 
 class Role(IntEnum):
@@ -29,11 +29,13 @@ class Plan(NamedTuple):
     `draw` takes the boxes, and uniforms of shape (n_uniforms, boxes). It gives one point in each
     box, with shape (columns, boxes), and the points' log weights. A fixed variable adds its density
     to the weight, and not its side's width. With `equal_weights`, the draws need no correction.
+    If the boxes differ in their need, each uses only its first `n_used` uniforms.
     """
 
     n_uniforms: int
     draw: Callable[[Boxes, Array], tuple[Array, Array]]
     equal_weights: bool = False
+    n_used: Indices | None = None
 
 
 class ImportanceSampler(Protocol):
@@ -54,7 +56,7 @@ class PoolingSampler(Protocol):
     """A sampler that can serve boxes whose variables have different roles, in one pass."""
 
     def pooled_plan(self, fixed: np.ndarray) -> Plan:
-        """For boxes whose `fixed` sides, marked as `known` in them, are equal in number."""
+        """For boxes with these `fixed` sides, which they mark as `known`."""
 
 
 @dataclass(frozen=True)

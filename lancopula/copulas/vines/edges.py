@@ -1,6 +1,6 @@
 """A vine's edges, and the conditional distributions that they pass from tree to tree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -8,14 +8,21 @@ from typing import TypeAlias
 import numpy as np
 
 from lancopula.copulas.copula import Copula, Transposed
-from lancopula.copulas.grid import GridCopula
-from lancopula.copulas.rectangles import given_first, log_mean_density, quantile_given_first
+from lancopula.copulas.grid import GivenSide, GridCopula
+from lancopula.copulas.rectangles import (
+    given_first,
+    is_narrow,
+    log_mean_density,
+    quantile_given_first,
+)
 from lancopula.core.numerics import EDGE, SMALLEST, Array, Indices, interior
 
 # The two ends of a variable's side, in each row. For exact values they are one array.
 Ends: TypeAlias = tuple[Array, Array]
 # An edge's tables take about a megabyte, so a vine of more edges than this does not keep them.
 _MOST_TABLES = 100
+# A side narrower than this is a point, or has lost its digits to rounding.
+_LEAST_WIDTH = 1e-9
 
 
 def _clipped(u: Array) -> Array:
@@ -56,6 +63,8 @@ class Edge:
         if low is high:
             inner = self._oriented(variable)._hfunc1(low, _clipped(x))
             return np.where((x > 0) & (x < 1), _clipped(inner), x)
+        if isinstance(self.copula, GridCopula):
+            return self._on_grid(variable, other, x, GivenSide.cdf, self.conditional)
         return given_first(self._oriented(variable), low, high, x)
 
     def quantile(self, variable: int, other: Ends, p: Array) -> Array:
@@ -63,7 +72,32 @@ class Edge:
         low, high = other
         if low is high:
             return _clipped(self._oriented(variable)._hinv1(low, p))
+        if isinstance(self.copula, GridCopula):
+            return interior(self._on_grid(variable, other, p, GivenSide.ppf, self.quantile))
         return interior(quantile_given_first(self._oriented(variable), low, high, p))
+
+    def _on_grid(
+        self,
+        variable: int,
+        other: Ends,
+        x: Array,
+        given_side: Callable[[GivenSide, Array], Array],
+        given_point: Callable[[int, Ends, Array], Array],
+    ) -> Array:
+        """A grid has closed forms given a wide side. A narrow one is read at its middle."""
+        assert isinstance(self.copula, GridCopula)
+        grid = self.copula if variable == self.second else self.copula._transposed
+        low, high = other
+        narrow = is_narrow(low, high)
+        if not narrow.any():
+            return given_side(grid.given_side(low, high), x)
+        result = np.empty(len(x))
+        middles = interior((low + high)[narrow] / 2)
+        result[narrow] = given_point(variable, (middles, middles), x[narrow])
+        wide = ~narrow
+        if wide.any():
+            result[wide] = given_side(grid.given_side(low[wide], high[wide]), x[wide])
+        return result
 
 
 class Conditionals:
@@ -116,6 +150,24 @@ class Conditionals:
         if u[0] is u[1] and v[0] is v[1]:
             return edge.copula._logpdf(u[0], v[0])
         return log_mean_density(edge.copula, *np.stack([u, v], axis=1))
+
+    def log_density_along(self, variable: int, chain: Sequence[Edge]) -> Array | float:
+        """The sum of `log_density` over a variable's chain of edges.
+
+        For a discrete value that is how far the chain stretches its side, which is far quicker.
+        """
+        low, high = self.sides[variable, frozenset()]
+        if low is high or not chain:
+            return sum(map(self.log_density, chain))
+        start, stop = self.side(variable, chain[-1].variables - {variable})
+        is_faint = np.minimum(high - low, stop - start) < _LEAST_WIDTH
+        logs = np.log(np.where(is_faint, 1, stop - start) / np.where(is_faint, 1, high - low))
+        if is_faint.any():
+            rows = np.flatnonzero(is_faint)
+            part = self.along(variable, chain, rows)
+            part.sides[variable, frozenset()] = low[rows], high[rows]
+            logs[rows] = sum(map(part.log_density, chain))
+        return logs
 
     def along(self, variable: int, chain: Sequence[Edge], rows: Indices) -> "Conditionals":
         """In some of the rows, only the sides that a variable's chain of edges is given."""

@@ -121,7 +121,8 @@ class VineSampler:
                 logs[part] = self._draw_pooled(steps, own, uniforms[:, part], points[:, part])
             return points, logs
 
-        return Plan(int(np.count_nonzero(~fixed[:, 0])), draw)
+        n_used = np.sum(~fixed, axis=0)
+        return Plan(int(n_used.max()), draw, n_used=n_used)
 
     def _draw_pooled(self, steps: Steps, boxes: Boxes, uniforms: Array, points: Array) -> Array:
         """As `_draw`. In each box, the uniforms drive the variables that are not fixed, in turn."""
@@ -139,5 +140,5 @@ class VineSampler:
                 turns[rows] += 1
             conditionals.sides[at, frozenset()] = self.vine.ends(at, points[at].copy(), boxes.rows)
             if len(rows) < len(boxes):
-                logs += np.where(boxes.known[at], sum(map(conditionals.log_density, chain)), 0)
+                logs += np.where(boxes.known[at], conditionals.log_density_along(at, chain), 0)
         return logs
