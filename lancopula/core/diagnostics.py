@@ -28,6 +28,7 @@ class Diagnostic(NamedTuple):
 
 
 _RECORD: ContextVar[list[Diagnostic] | None] = ContextVar("warnings given", default=None)
+_MUTED: ContextVar[frozenset[str]] = ContextVar("muted codes", default=frozenset())
 
 
 @contextmanager
@@ -41,9 +42,19 @@ def recording() -> Iterator[list[Diagnostic]]:
         _RECORD.reset(token)
 
 
+@contextmanager
+def muted(*codes: str) -> Iterator[None]:
+    """Hold back this thread's warnings that have these codes."""
+    token = _MUTED.set(_MUTED.get().union(codes))
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
+
+
 def warn(code: str, message: str, column: Label = None) -> None:
     """Give a LancopulaWarning that points at the user's line, however deep the call."""
-    if is_ignored(LancopulaWarning):
+    if is_ignored(LancopulaWarning) or code in _MUTED.get():
         return
     record = _RECORD.get()
     if record is not None:

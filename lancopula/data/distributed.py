@@ -227,7 +227,14 @@ class DistributedSample(Sample):
 
     def settled(self) -> Sample:
         return Sample(
-            self.names, self.ranks, self.rows, self.n_dropped, None, True, self.weight_kind
+            self.names,
+            self.ranks,
+            self.rows,
+            self.n_dropped,
+            None,
+            True,
+            self.weight_kind,
+            self.nominal,
         )
 
 

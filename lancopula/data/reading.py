@@ -186,7 +186,8 @@ class Reader:
             absent = np.isnan(sample.observed_values())
             shares = np.average(absent, axis=1, weights=sample.rows.counts).tolist()
             schema = replace(schema, missing_shares=dict(zip(sample.names, shares, strict=True)))
-        return Table(Variables(sample.names).declared(ordered, censoring, schema), sample)
+        variables = Variables(sample.names).declared(ordered, censoring, schema)
+        return Table(variables, replace(sample, nominal=frozenset(variables.unsigned)))
 
     def _read_formula(self, source: FormulaData) -> Table:
         if self.missing == "keep":

@@ -75,7 +75,8 @@ class Sample:
 
     `kept` marks which of the user's rows these are, and is None if they all are. If `is_subsample`,
     the ranks describe a data set too large to hold, and `rows` is a random part of it.
-    Sampling weights are scaled so that `total` is their effective size.
+    Sampling weights are scaled so that `total` is their effective size. `nominal` names the
+    columns whose levels are labels with no order.
     """
 
     names: Names
@@ -85,11 +86,16 @@ class Sample:
     kept: np.ndarray | None = None
     is_subsample: bool = False
     weight_kind: str = "frequency"
+    nominal: frozenset[Hashable] = frozenset()
 
     @property
     def has_sampling_weights(self) -> bool:
         """Whether rows have unequal sampling weights, and so do not stand for repeated rows."""
         return self.weight_kind == "sampling" and self.rows.weights is not None
+
+    @property
+    def are_nominal(self) -> list[bool]:
+        return [name in self.nominal for name in self.names]
 
     @property
     def total(self) -> float:
@@ -189,9 +195,8 @@ class Sample:
     def revalued(self, rows: Rows, values: Sequence[Array]) -> "Sample":
         """Those rows with other values, such as new residuals."""
         ranked = rank_columns(self.names, values, rows.weights, self.weight_kind)
-        return replace(
-            ranked, rows=replace(rows, codes=ranked.rows.codes, weights=ranked.rows.weights)
-        )
+        rows = replace(rows, codes=ranked.rows.codes, weights=ranked.rows.weights)
+        return replace(ranked, rows=rows, nominal=self.nominal)
 
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""

@@ -92,7 +92,7 @@ def as_dtype(values: ColumnValues, dtype: Dtype) -> ColumnValues:
         is_number_type = dtype.kind in "biuf"
         if not is_number_type or (dtype.kind in "iu" and not _are_integers_of(values, dtype)):
             return values
-    if isinstance(dtype, pd.PeriodDtype):
+    if isinstance(dtype, pd.PeriodDtype) and values.dtype != dtype:
         return pd.DatetimeIndex(values).to_period(dtype.freq).array
     series = pd.Series(values, copy=False)
     if dtype == np.dtype(bool) and series.hasnans:

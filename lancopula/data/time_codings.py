@@ -37,12 +37,14 @@ _PYTHON_RANGE = "0002-01-01", "9999-01-01"
 class TimeCoding(Coding):
     """A duration is a number of steps, and a date is the number since the start of 1970.
 
-    `dtype` is pandas' for the values. Dates that came as text go back in their `text_format`.
+    `dtype` is pandas' for the values. Dates that came as text go back in their `text_format`,
+    and those that came as Python's `date` objects go back as such.
     """
 
     dtype: np.dtype | pd.DatetimeTZDtype
     step: str
     text_format: str | None = None
+    gives_date_objects: bool = False
 
     @classmethod
     def of(cls, values: pd.Series, name: Label) -> "TimeCoding | None":
@@ -57,7 +59,8 @@ class TimeCoding(Coding):
         else:
             return None
         steps = list(STEPS)[2:] if times.dtype.kind == "m" else list(STEPS)
-        codings = (cls(times.dtype, step, text_format) for step in steps)
+        are_objects = values.dtype == object and pd.api.types.infer_dtype(values) == "date"
+        codings = (cls(times.dtype, step, text_format, are_objects) for step in steps)
         return next(one for one in codings if one._fits(times))
 
     @property
@@ -121,9 +124,9 @@ class TimeCoding(Coding):
             times = times.dt.tz_localize(zone, is_summer_time, nonexistent="shift_forward")
         elif zone is not None:
             times = times.dt.tz_localize("UTC").dt.tz_convert(zone)
-        return (
-            times.array if self.text_format is None else times.dt.strftime(self.text_format).array
-        )
+        if self.text_format is not None:
+            return times.dt.strftime(self.text_format).array
+        return times.dt.date.array if self.gives_date_objects else times.array
 
     def _code_range(self) -> np.ndarray:
         """A draw from a long tail is held within what the column's type can show."""

@@ -122,13 +122,13 @@ def _stacked(
     total = table.total
     counts = table.counts[at]
     own = np.minimum(table.left_out[at] / counts, counts)
-    scale = (total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
-    bandwidths = [0.0, *(scale * _BANDWIDTHS)] if kernels else []
-    smoothers = [[_smoother(cells.edges.tobytes(), h) for cells in table.cells] for h in bandwidths]
+    bandwidths = _bandwidth_pairs(table) if kernels else []
+    edges = [cells.edges.tobytes() for cells in table.cells]
+    smoothers = [list(map(_smoother, edges, pair)) for pair in bandwidths]
     left_out = [np.ones(len(counts))]
-    for bandwidth, (first, second) in zip(bandwidths, smoothers, strict=True):
+    for pair, (first, second) in zip(bandwidths, smoothers, strict=True):
         peaks = first.diagonal()[at[0]] * second.diagonal()[at[1]]
-        whole = (first @ table.counts @ second)[at] if bandwidth else counts * peaks
+        whole = (first @ table.counts @ second)[at] if any(pair) else counts * peaks
         left_out.append((whole - own * peaks) / np.maximum(total - own, 1))
     # Leaving a row out of the smooth fit costs it about its parameters over m, as in AIC.
     fitted = _in_cells(smooth, table, at) * np.exp(-edf / total)
@@ -138,8 +138,22 @@ def _stacked(
     return _Stack(shares, smoothers, mixed, mixed - float(counts @ np.log(candidates[0])))
 
 
+def _bandwidth_pairs(table: ContingencyTable) -> list[tuple[float, float]]:
+    """One for each side. Neighbouring labels may be unlike, so they are also tried unsmoothed."""
+    scale = (table.total / 1000) ** (-1 / 6) * _ARCSINE_SPREAD
+    bandwidths = (scale * _BANDWIDTHS).tolist()
+    pairs = [(h, h) for h in (0.0, *bandwidths)]
+    if table.are_nominal[0]:
+        pairs += [(0.0, h) for h in bandwidths]
+    if table.are_nominal[1]:
+        pairs += [(h, 0.0) for h in bandwidths]
+    return pairs
+
+
 def _kernels_unpromising(smooth: Copula, edf: float, table: ContingencyTable) -> bool:
     if table.total > _SMALL_SAMPLE or min(table.counts.shape) <= 2 * _TABLE_LEVELS:
+        return False
+    if any(table.are_nominal):
         return False
     trial = _stacked(smooth, edf, table.merged(_MERGED), kernels=True, one_step=True)
     return trial.gain < _LEAST_TRIAL_GAIN
@@ -189,7 +203,12 @@ def _mixed_grid(
 ) -> GridCopula:
     """`share` of the smooth fit plus the `local` density by cell, repaired to a copula."""
     few = all(len(cells) <= _TABLE_LEVELS for cells in table.cells)
-    first, second = (wide_ties(cells.ranks, 0 if few else _WIDE_SHARE) for cells in table.cells)
+    first, second = (
+        np.column_stack([cells.edges[:-1], cells.edges[1:]])
+        if is_nominal
+        else wide_ties(cells.ranks, 0 if few else _WIDE_SHARE)
+        for cells, is_nominal in zip(table.cells, table.are_nominal, strict=True)
+    )
     target = Target(theta[:1, :1], table.total, (first, second))
     knots = crowded_knots(129 if few else 257)
     if isinstance(smooth, GridCopula) and len(smooth.knots) > len(knots):

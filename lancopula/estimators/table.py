@@ -1,5 +1,6 @@
 """The sample as a table of counts, over cells of ranks that never split a tie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,11 +20,13 @@ class ContingencyTable:
     """The rows' weight in each cell, as `counts`.
 
     `left_out` is the weight that leaving one row out of each cell removes, summed over the cell.
+    `are_nominal` marks a side whose cells are labels with no order.
     """
 
     cells: tuple[Cells, Cells]
     counts: Array
     left_out: Array
+    are_nominal: Sequence[bool] = (False, False)
 
     @property
     def total(self) -> float:
@@ -53,11 +56,12 @@ class CellCounter:
 
     cells: tuple[Cells, Cells]
     has_sampling_weights: bool
+    are_nominal: Sequence[bool]
 
     @classmethod
     def of(cls, sample: Sample, most: int) -> "CellCounter":
         first, second = (Cells.of(ranks, most) for ranks in sample.ranks)
-        return cls((first, second), sample.has_sampling_weights)
+        return cls((first, second), sample.has_sampling_weights, sample.are_nominal)
 
     def __call__(self, rows: Rows) -> Array:
         first, second = (cells.of_levels() for cells in self.cells)
@@ -86,7 +90,7 @@ class CellCounter:
 
     def table(self, sums: Array) -> ContingencyTable:
         counts, left_out = sums.reshape(2, len(self.cells[0]), -1)
-        return ContingencyTable(self.cells, counts, left_out)
+        return ContingencyTable(self.cells, counts, left_out, self.are_nominal)
 
 
 def cell_masses(copula: Copula, across: Array, up: Array) -> Array:

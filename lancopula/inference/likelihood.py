@@ -20,7 +20,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.estimators.folds import make_folds
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 
 # From test rows, as rectangles and as rows of the sample, to their log-likelihoods.
 Scorer: TypeAlias = Callable[[Observations, Rows], Array]
@@ -32,7 +32,7 @@ _WIDEST_BIN = 8 / CUTS
 
 def of_rows(copula: Copula | MultivariateCopula, rows: Observations) -> Array:
     """Each row's log-likelihood."""
-    if isinstance(copula, VineDensity):
+    if isinstance(copula, VineCopula):
         return copula.log_likelihoods(rows)
     distinct, inverse = rows.distinct()
     if isinstance(copula, Copula):

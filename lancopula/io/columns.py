@@ -25,7 +25,7 @@ def write_codings(codings: Mapping[Label, Coding]) -> dict[str, object]:
         "categories": [[name, one.labels] for name, one in labelled.items()],
         "unordered": [name for name, one in labelled.items() if one.is_nominal],
         "times": [
-            [name, _write_dtype(one.dtype), one.step, one.text_format]
+            [name, _write_dtype(one.dtype), one.step, one.text_format, one.gives_date_objects]
             for name, one in timed.items()
         ],
     }
@@ -40,12 +40,12 @@ def read_codings(node: Node) -> dict[Label, Coding]:
         is_ordered = name.label() not in unordered
         codings[name.label()] = LabelCoding(tuple(labels.each(Node.label)), is_ordered)
     for entry in node["times"].items() if "times" in node else []:
-        name, stored, step, text_format = entry.items(4)
+        name, stored, step, text_format, as_objects = entry.items(5)
         dtype = _read_dtype(stored)
         stored.require(dtype is not None and dtype.kind in "mM", "a type of date or duration")
         written = text_format.unless_null(Node.text)
         text_format.require(written is None or _TEXT_FORMAT.fullmatch(written), "a date's format")
-        codings[name.label()] = TimeCoding(dtype, step.text(STEPS), written)
+        codings[name.label()] = TimeCoding(dtype, step.text(STEPS), written, as_objects.flag())
     return codings
 
 
@@ -92,6 +92,8 @@ def _write_dtype(dtype: Dtype) -> dict[str, object]:
         arrow = dtype.pyarrow_dtype
         if getattr(arrow, "tz", None):
             return {"unit": arrow.unit, "zone": arrow.tz, "arrow": True}
+        if hasattr(arrow, "index_type"):
+            return {"name": str(arrow.value_type), "index": str(arrow.index_type), "arrow": True}
         return {"name": str(arrow), "arrow": True}
     if isinstance(dtype, pd.StringDtype) and str(dtype) == "string":
         return {"name": f"string[{dtype.storage}]"}
@@ -106,13 +108,10 @@ def _read_dtype(node: Node) -> Dtype | None:
     zoned = (node["unit"].text(UNITS), node["zone"].zone()) if "zone" in node else None
     name = "" if zoned else node["name"].text()
     is_arrow = node.optional_flag("arrow")
+    index = node["index"].text() if "index" in node else None
     try:
         if is_arrow:
-            import pyarrow
-
-            return pd.ArrowDtype(
-                pyarrow.timestamp(*zoned) if zoned else pyarrow.type_for_alias(name)
-            )
+            return _arrow_dtype(name, zoned, index)
         if zoned:
             return pd.DatetimeTZDtype(*zoned)
         dtype = pd.api.types.pandas_dtype(name) if _TYPE_NAME.fullmatch(name) else None
@@ -120,3 +119,13 @@ def _read_dtype(node: Node) -> Dtype | None:
         return None
     # Before pandas 3, "str" is numpy's text of a fixed width.
     return None if isinstance(dtype, np.dtype) and dtype.kind in "USV" else dtype
+
+
+def _arrow_dtype(name: str, zoned: tuple[str, str] | None, index: str | None) -> Dtype:
+    """With the type of an `index`, it is a dictionary of such values."""
+    import pyarrow
+
+    values = pyarrow.timestamp(*zoned) if zoned else pyarrow.type_for_alias(name)
+    if index is None:
+        return pd.ArrowDtype(values)
+    return pd.ArrowDtype(pyarrow.dictionary(pyarrow.type_for_alias(index), values))

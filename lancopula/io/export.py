@@ -12,7 +12,7 @@ from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
 from lancopula.catalogue.registry import CLASSICAL
 from lancopula.copulas.vines.edges import Edge
 from lancopula.core.errors import MissingDependencyError
-from lancopula.estimators.vine.estimate import VineDensity
+from lancopula.estimators.vine.estimate import VineCopula
 
 if TYPE_CHECKING:
     import pyvinecopulib
@@ -53,7 +53,7 @@ def _pair(edge: Edge, first: int, types: list[str]) -> "pyvinecopulib.Bicop":
     return pv.Bicop(family=pv.BicopFamily.tll, parameters=grid, var_types=types)
 
 
-def to_vinecop(copula: VineDensity, discrete: Collection[int]) -> "pyvinecopulib.Vinecop":
+def to_vinecop(copula: VineCopula, discrete: Collection[int]) -> "pyvinecopulib.Vinecop":
     try:
         import pyvinecopulib as pv
     except ImportError:

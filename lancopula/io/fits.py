@@ -108,6 +108,7 @@ def read_fit(path: str | os.PathLike[str], namespace: Mapping[str, object] | Non
             node.require(is_suited, "a formula that suits its kind")
             if marginals.variables.covariates:
                 sample = sample.with_rows(origins=np.arange(len(sample.rows)))
+            sample = replace(sample, nominal=frozenset(marginals.variables.unsigned))
             digest = _read_digest(node, sample, estimate)
             _bound_splines(marginals, estimate)
     except StorageError:

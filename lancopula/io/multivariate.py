@@ -12,7 +12,7 @@ from lancopula.estimators.multivariate.coordinates import FittedBlocks, in_order
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MAX_DEGREE
 from lancopula.estimators.multivariate.terms import MAX_TERMS
-from lancopula.estimators.vine.estimate import VineDensity
+from lancopula.estimators.vine.estimate import VineCopula
 from lancopula.estimators.vine.trees import is_vine, star_edges
 from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid
@@ -96,7 +96,7 @@ def _read_blocks(node: Node, dim: int) -> FittedBlocks:
     return FittedBlocks(vines, rotation, node["degrees_of_freedom"].number())
 
 
-def _write_block_vine(density: VineDensity) -> dict[str, object]:
+def _write_block_vine(density: VineCopula) -> dict[str, object]:
     edges = []
     for edge in density.vine.edges:
         grid = write_grid(edge.copula) if isinstance(edge.copula, GridCopula) else None
@@ -104,10 +104,10 @@ def _write_block_vine(density: VineDensity) -> dict[str, object]:
     return {"places": list(density.tie_breaks), "edges": edges}
 
 
-def _read_block_vine(node: Node, dim: int) -> VineDensity:
+def _read_block_vine(node: Node, dim: int) -> VineCopula:
     edges = [
         read_edge(one, dim, read_grid(one["grid"]) if one.has("grid") else None)
         for one in node["edges"].items(range(dim * dim))
     ]
     node["edges"].require(is_vine(dim, edges), "the trees of a vine")
-    return VineDensity(Vine(dim, edges), read_tie_breaks(node, dim))
+    return VineCopula(Vine(dim, edges), read_tie_breaks(node, dim))

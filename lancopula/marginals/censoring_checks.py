@@ -1,7 +1,7 @@
 """Censoring that the data cannot see through, and flags that look the wrong way round."""
 
 import re
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -43,7 +43,12 @@ def censoring_warnings(table: Table) -> list[Diagnostic]:
             "seen, and a 0 or False one that is censored."
         )
         found.append(Diagnostic("inverted-flag", message, name))
-    return found or _dependent_censoring(records)
+    if found:
+        return found
+    for pair in combinations(records.items(), 2):
+        if any(one.censored.any() for _, one in pair):
+            found += _dependent_censoring(dict(pair))
+    return found
 
 
 def _is_named_for_the_opposite(flag: object) -> bool:

@@ -1,7 +1,6 @@
 """A fit's drawn values beside the real ones, column by column."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -77,7 +76,7 @@ def _histograms(ax: Axes, coding: Coding | None, real: Array, weights: Array, dr
     seen = np.histogram(real, edges, weights=weights)[0]
     simulated = np.histogram(drawn, edges)[0] / len(drawn)
     if isinstance(coding, TimeCoding) and not coding.is_duration:
-        moments = pd.DatetimeIndex(replace(coding, text_format=None).decode(edges))
+        moments = pd.DatetimeIndex(TimeCoding(coding.dtype, coding.step).decode(edges))
         edges = moments.tz_localize(None).to_numpy()
     elif isinstance(coding, TimeCoding):
         canvas.label(ax, x=coding.scale)

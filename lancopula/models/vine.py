@@ -26,7 +26,7 @@ from lancopula.data.censoring import Censoring
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
 from lancopula.data.weights import Weighting
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.dependence import VineDependence, columns_by_row, with_point_masses
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
@@ -175,7 +175,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         fit: Callable[..., Self] = cls.fit
         return fit(FormulaData(formula, data, callers_names(), exposure, offset), **keywords)
 
-    def _under(self, marginals: Sequence[Marginal]) -> VineDensity:
+    def _under(self, marginals: Sequence[Marginal]) -> VineCopula:
         """The vine has the intervals of the sample's own distributions already."""
         others = {
             column: marginal.baseline
@@ -185,7 +185,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         return with_point_masses(self._estimate, others)
 
     @cached_property
-    def _copula(self) -> VineDensity:
+    def _copula(self) -> VineCopula:
         return self._under(self._marginals.each)
 
     def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:

@@ -13,7 +13,7 @@ import scipy
 from lancopula.copulas.vines.vine import Vine
 from lancopula.core.numerics import Array, interior
 from lancopula.data.sample import Sample
-from lancopula.estimators.vine.estimate import VineDensity
+from lancopula.estimators.vine.estimate import VineCopula
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.trees import Structure, star_edges
 
@@ -44,7 +44,7 @@ class FittedBlocks:
     For a block of two variables the vine is just their copula, and assumes nothing.
     """
 
-    vines: Sequence[VineDensity]
+    vines: Sequence[VineCopula]
     rotation: Array
     degrees_of_freedom: float
 
@@ -78,7 +78,7 @@ class FittedBlocks:
         rotation = scipy.linalg.block_diag((left * signs).T, right)
         return cls(vines, rotation, edf + sizes[0] * sizes[1] - min(sizes))
 
-    def _parts(self, points: Array) -> Iterator[tuple[VineDensity, Array]]:
+    def _parts(self, points: Array) -> Iterator[tuple[VineCopula, Array]]:
         return zip(self.vines, np.split(points, self.sizes[:1]), strict=True)
 
     def forward(self, points: Array) -> tuple[Array, Array]:
@@ -93,6 +93,6 @@ class FittedBlocks:
         return np.vstack([one.vine.inverse_rosenblatt(part, one.steps) for one, part in parts])
 
 
-def in_order(vine: Vine) -> VineDensity:
+def in_order(vine: Vine) -> VineCopula:
     """A canonical vine whose transform conditions each variable on those before it."""
-    return VineDensity(vine, list(range(vine.dim))[::-1])
+    return VineCopula(vine, list(range(vine.dim))[::-1])

@@ -17,7 +17,7 @@ from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Rounding, Ties
 from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import SMALLEST, Array, Indices, interior
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.marginals.collection import Population
 from lancopula.marginals.marginal import Marginal
@@ -47,7 +47,7 @@ class _RoundingByRow:
         return replace(self, from_above=not self.from_above)
 
 
-def with_point_masses(estimate: VineEstimate, marginals: Mapping[int, Marginal]) -> VineDensity:
+def with_point_masses(estimate: VineEstimate, marginals: Mapping[int, Marginal]) -> VineCopula:
     """The fitted vine, with the intervals of these columns, if tied, from their marginals."""
     ties = dict(estimate.ties)
     for column in ties.keys() & marginals.keys():
@@ -74,7 +74,7 @@ def _point_masses(marginal: Marginal) -> Ties | None:
 
 
 @dataclass(frozen=True)
-class VineDependence(ManyDependence[VineDensity]):
+class VineDependence(ManyDependence[VineCopula]):
     """The columns in `by_row` have intervals that follow the covariates."""
 
     by_row: frozenset[int] = frozenset()
@@ -85,7 +85,7 @@ class VineDependence(ManyDependence[VineDensity]):
         roundings: dict[int, Rounding] = dict(self.copula.vine.roundings)
         roundings.update({at: _RoundingByRow(rows.distributions[at]) for at in self.by_row})
         vine = replace(self.copula.vine, roundings=roundings)
-        return replace(self, copula=VineDensity(vine, self.copula.tie_breaks))
+        return replace(self, copula=VineCopula(vine, self.copula.tie_breaks))
 
     def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
         return self.copula.from_uniforms(interior(rng.random((self.copula.dim, len(rows)))), rows)
@@ -108,7 +108,7 @@ class VineDependence(ManyDependence[VineDensity]):
                 result[is_wide] = np.log(self.mass(wide) / wide.extents.prod(axis=0))
         others = np.flatnonzero(~is_wide)
         for chosen, sampler, part, _, _ in self._groups(boxes.take(others)):
-            vine = VineDensity(cast(VineSampler, sampler).vine, self.copula.tie_breaks)
+            vine = VineCopula(cast(VineSampler, sampler).vine, self.copula.tie_breaks)
             result[others[chosen]] = vine.log_mean_density(part.low, part.high, part.rows)
         return result
 

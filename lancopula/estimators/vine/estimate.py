@@ -14,7 +14,7 @@ from lancopula.core.types import Names
 from lancopula.data.sample import Sample
 from lancopula.estimators.correlation_checks import largest_spearman_gap, spread_of_sum
 from lancopula.estimators.estimate import Description, Estimate
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
     PairMethod,
@@ -70,7 +70,7 @@ class VineSettings(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class VineEstimate(Estimate[VineDensity]):
+class VineEstimate(Estimate[VineCopula]):
     """A fitted vine. `ties` holds the intervals of each discrete column that has ranks.
 
     A resample has edges in trees that the fit cut, and its table lists only the first `n_listed`.
@@ -85,9 +85,9 @@ class VineEstimate(Estimate[VineDensity]):
     n_listed: int | None = None
 
     @cached_property
-    def copula(self) -> VineDensity:
+    def copula(self) -> VineCopula:
         vine = Vine(len(self.tie_breaks), [one.edge for one in self.edges], self.ties)
-        return VineDensity(vine, self.tie_breaks, self.estimator.unranked, self.estimator.censored)
+        return VineCopula(vine, self.tie_breaks, self.estimator.unranked, self.estimator.censored)
 
     @property
     def weighs_tails(self) -> bool:

@@ -16,7 +16,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimate import VineEstimate, VineSettings
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means, partial_correlation
 from lancopula.estimators.vine.pairs import (
@@ -72,9 +72,11 @@ class VineEstimator(VineSettings):
         discrete = [
             at
             for at, ranks in enumerate(sample.ranks)
-            if self.discrete and at not in self.unranked and len(wide_ties(ranks, _DISCRETE_SHARE))
+            if sample.are_nominal[at] or len(wide_ties(ranks, _DISCRETE_SHARE))
         ]
-        ties = tied_intervals(sample, discrete)
+        ties = tied_intervals(
+            sample, sorted(set(discrete) - self.unranked) if self.discrete else ()
+        )
         sides = column_sides(sample, ties, self.unranked)
         columns = _order_by_data(sides, rows.rows.counts)
         positions = np.argsort(columns).tolist()
@@ -165,7 +167,7 @@ class _TreeSelection:
     def _simulated_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
         """The normal scores of quasi-random draws, rounded as the data are."""
         vine = Vine(self._dim, [one.edge for one in edges], self.ties)
-        draws = VineDensity(vine, range(self._dim)).from_uniforms(
+        draws = VineCopula(vine, range(self._dim)).from_uniforms(
             sobol(self._dim, _DRAWS_POWER, seed=1)
         )
         scores = [
@@ -201,7 +203,11 @@ class _TreeSelection:
             for variable in (edge.first, edge.second):
                 self._known.side(variable, edge.variables - {variable})
         self._known.forget_below(depth)
-        pvalues = next_tree(self.estimator.structure, self._dim, below, self._known, self._weights)
+        nominal = np.flatnonzero(self.rows.are_nominal).tolist()
+        labels = {at: self.rows.rows.codes[at] for at in nominal}
+        pvalues = next_tree(
+            self.estimator.structure, self._dim, below, self._known, self._weights, labels
+        )
         ready = {
             edge: self._shared(edge, pvalue) or self.first_tree.get(edge.variables)
             for edge, pvalue in pvalues.items()

@@ -26,7 +26,7 @@ from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Sample
 from lancopula.data.table import Table
 from lancopula.estimators.estimate import AnyEstimate
-from lancopula.estimators.vine.density import VineDensity
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.pairs import PairMethod
@@ -36,7 +36,13 @@ _GAUSSIAN_ROUNDS = 45
 # The vine's rounds go on until they leave this much of what the Gaussian copula got wrong,
 _LEFT_OVER = 0.03
 # within these limits.
-_VINE_ROUNDS = (2, 12)
+_VINE_ROUNDS = (2, 30)
+# Cells may be missing far more often in some rows, which then need more rounds. Such rows are
+# sought among so many groups of each column, less so many standard errors.
+_GROUPS = 10
+_STANDARD_ERRORS = 3
+# Those extra rounds end once so many together have added no more than noise to the likelihood.
+_PATIENCE = 4
 # A resample starts from the fit's own cells, and needs this share of those rounds.
 _RESAMPLE_ROUNDS = 1 / 3
 # A row's cells are chosen among so many weighted draws, which is the fewest that a proposal makes.
@@ -51,14 +57,18 @@ def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
         return table
     sample = _split(table.sample)
     rng = np.random.default_rng(0)
-    rounds = _vine_rounds(sample)
-    with progress_bar(rounds + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
+    least = _rounds_for(_lacking_share(sample))
+    most = max(least, _rounds_for(_worst_local_share(sample)))
+    logliks: list[float] = []
+    with progress_bar(most + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
         columns, rows = _order_by_data(sample)
         part = _arranged(sample, columns, rows)
         part = _gaussian_start(part, rng)
         bar.update()
-        for _ in range(rounds):
-            part = _redrawn(part, VineEstimator(pairs).fit(part).copula, rng)
+        while len(logliks) < least or (len(logliks) < most and _is_rising(logliks)):
+            vine = VineEstimator(pairs).fit(part)
+            logliks.append(sum(edge.llf for edge in vine.edges))
+            part = _redrawn(part, vine.copula, rng)
             bar.update()
     filled = _arranged(part, np.argsort(columns), np.argsort(rows))
     return table._replace(sample=replace(filled, n_dropped=sample.n_dropped, kept=sample.kept))
@@ -68,7 +78,7 @@ def refiller(sample: Sample, estimate: AnyEstimate) -> Callable[[Sample], Sample
     """From a resample of filled rows to one whose cells are drawn again, from its own fit."""
     pairs = estimate.estimator.pairs if isinstance(estimate, VineEstimate) else PairMethod()
     vine = VineEstimator(PairMethod(families=pairs.families)).fit(sample.with_rows(sides=None))
-    rounds = math.ceil(_RESAMPLE_ROUNDS * _vine_rounds(sample))
+    rounds = math.ceil(_RESAMPLE_ROUNDS * _rounds_for(_lacking_share(sample)))
 
     def refill(resample: Sample) -> Sample:
         resample = resample.with_rows(sides=None)
@@ -85,12 +95,38 @@ def _missing(sample: Sample) -> np.ndarray:
     return sample.rows.missing
 
 
-def _vine_rounds(sample: Sample) -> int:
-    """By the share of the rows that lack one of the two columns with the most gaps."""
+def _lacking_share(sample: Sample) -> float:
+    """About the share of the rows that lack one of the two columns with the most gaps."""
+    shares = np.average(_missing(sample), axis=1, weights=sample.rows.counts)
+    return float(1 - np.prod(1 - np.sort(shares)[-2:]))
+
+
+def _worst_local_share(sample: Sample) -> float:
+    """The highest share of a column that is missing, among the rows in one range of another."""
     missing = _missing(sample)
-    shares = np.average(missing, axis=1, weights=sample.rows.counts)
-    lacking = np.clip(1 - np.prod(1 - np.sort(shares)[-2:]), 1e-6, 0.99)
-    return int(np.clip(np.ceil(np.log(_LEFT_OVER) / np.log(lacking)), *_VINE_ROUNDS))
+    worst = 0.0
+    for middles, absent in zip(sample.middles(), missing, strict=True):
+        groups = (middles * _GROUPS).astype(np.intp)
+        weights = sample.rows.counts * ~absent
+        totals = np.bincount(groups, weights) + 1e-9
+        for other in missing[missing.any(axis=1)]:
+            shares = np.bincount(groups, weights * other) / totals
+            errors = np.sqrt((np.abs(shares * (1 - shares)) + 1 / totals) / totals)
+            worst = max(worst, np.max(shares - _STANDARD_ERRORS * errors))
+    return worst
+
+
+def _rounds_for(share: float) -> int:
+    rounds = np.log(_LEFT_OVER) / np.log(np.clip(share, 1e-6, 0.99))
+    return int(np.clip(np.ceil(rounds), *_VINE_ROUNDS))
+
+
+def _is_rising(logliks: list[float]) -> bool:
+    """From one round to the next, a log-likelihood varies by about its own root."""
+    if len(logliks) <= _PATIENCE:
+        return True
+    before = max(logliks[:-_PATIENCE])
+    return max(logliks[-_PATIENCE:]) > before + math.sqrt(max(before, 1))
 
 
 def _split(sample: Sample) -> Sample:
@@ -160,7 +196,7 @@ def _normal_within(ends: Array, means: Array, spread: float, rng: np.random.Gene
     return np.clip(means + spread * scipy.special.ndtri(p), *limits)
 
 
-def _redrawn(sample: Sample, copula: VineDensity, rng: np.random.Generator) -> Sample:
+def _redrawn(sample: Sample, copula: VineCopula, rng: np.random.Generator) -> Sample:
     rows = np.flatnonzero(_missing(sample).any(axis=0))
     missing = _missing(sample)[:, rows]
     middles = np.array(sample.middles())[:, rows]

@@ -6,12 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from lancopula.catalogue.registry import family_class
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.copulas.vines.vine import Ties
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Indices
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.mean_density import mean_loss
@@ -60,6 +61,11 @@ class Evidence(NamedTuple):
     strength: float
     pvalue: float
     asymmetry: float
+
+    def or_else(self, other: "Evidence") -> "Evidence":
+        """The stronger of two measures, with Bonferroni's allowance for having tried both."""
+        pvalue = min(2 * min(self.pvalue, other.pvalue), 1)
+        return Evidence(max(self.strength, other.strength), pvalue, self.asymmetry)
 
 
 def tied_intervals(sample: Sample, discrete: Iterable[int]) -> dict[int, Ties]:
@@ -138,14 +144,54 @@ def evidence_for(
     return list(map(Evidence, strengths.tolist(), pvalues.tolist(), asymmetries.tolist()))
 
 
+def _evidence_by_label(
+    edge: Edge, known: Conditionals, weights: Array, labels: Mapping[int, Indices]
+) -> Evidence:
+    """With an indicator for each label, since a few polynomials cannot tell many labels apart.
+
+    For two columns of labels, the sum of the squared coefficients is Pearson's χ² over the rows.
+    """
+    total = float(weights.sum())
+    labelled = edge.first if edge.first in labels else edge.second
+    codes = labels[labelled]
+    counts = np.bincount(codes, weights)
+    other = edge.other(labelled)
+    if other in labels:
+        others = np.bincount(labels[other], weights)
+        table = np.bincount(codes * len(others) + labels[other], weights, len(counts) * len(others))
+        squares = np.sum(table**2 / np.outer(counts, others).ravel()) - 1
+        n_scores = len(others) - 1
+    else:
+        scores = interval_scores(*known.side(other, frozenset()), weights, _ORDER)
+        sums = np.array([np.bincount(codes, weights * score) for score in scores])
+        squares = np.sum(sums**2 / counts) / total
+        n_scores = len(scores)
+    size = (len(counts) - 1) * n_scores
+    pvalue = float(scipy.special.chdtrc(size, total * max(squares, 0)))
+    return Evidence(squares - _NOISE_ALLOWANCE * size / total, pvalue, 0.0)
+
+
 def next_tree(
-    structure: Structure, dim: int, below: Sequence[Edge], known: Conditionals, weights: Array
+    structure: Structure,
+    dim: int,
+    below: Sequence[Edge],
+    known: Conditionals,
+    weights: Array,
+    labels: Mapping[int, Indices] | None = None,
 ) -> dict[Edge, float]:
-    """The strongest tree on the one `below`, with each edge's p-value for independence."""
+    """The strongest tree on the one `below`, with each edge's p-value for independence.
+
+    `labels` has the rows' codes in each column that has no order.
+    """
     depth = len(below[0].given) + 1 if below else 0
     offered = candidates(dim, below)
     edges = [one.edge for one in offered]
     evidence = dict(zip(edges, evidence_for(edges, known, weights), strict=True))
+    if labels and not below:
+        for edge in (edge for edge in edges if not edge.variables.isdisjoint(labels)):
+            evidence[edge] = evidence[edge].or_else(
+                _evidence_by_label(edge, known, weights, labels)
+            )
     strengths = np.array([one.strength for one in evidence.values()])
     chosen = structure.tree(depth, dim - depth, offered, strengths)
     return {edge: evidence[edge].pvalue for edge in chosen}

@@ -19,7 +19,7 @@ from lancopula.estimators.simulated import SimulatedCopula
 _LIMIT_LEVEL = 1e-7
 
 
-class VineDensity(SimulatedCopula):
+class VineCopula(SimulatedCopula):
     """The copula of a vine, whose variables are numbered from 0.
 
     `tie_breaks` ranks them in an order that the data chose. The `unranked` ones have intervals that
