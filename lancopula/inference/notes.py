@@ -8,6 +8,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.data.cells import Cells
 from lancopula.data.sample import Sample
+from lancopula.data.schema import Schema
 from lancopula.estimators.table import cell_masses, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_column_notes as censored_column_notes
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
@@ -24,6 +25,8 @@ _ROUNDED_CELLS = 128
 _RARE_SHARE = 0.2
 # With fewer rows that have both, the usual rule for a χ² test, the normal approximation fails.
 _FEW_JOINT_ROWS = 5
+# With a third of a column missing, 95% intervals covered 90%. Up to this share the loss is slight.
+_FEW_MISSING = 0.05
 ROWS_OMITTED = Diagnostic(
     "explanation",
     "This fit was saved without its rows, so the checks that need them are not shown.",
@@ -56,6 +59,16 @@ def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagn
             "The data were read in partitions. Standard errors and the sample's rank correlations "
             f"come from {len(sample.rows):,} random rows; the fit itself used all.",
         )
+
+
+def missing_cell_error_notes(schema: Schema) -> list[Diagnostic]:
+    if max((schema.missing_shares or {}).values(), default=0) <= _FEW_MISSING:
+        return []
+    message = (
+        "The standard errors leave out the error that missing cells add to the columns' "
+        "distributions, so they are somewhat too small. Use bootstrap()."
+    )
+    return [Diagnostic("unreliable-interval", message)]
 
 
 def tie_notes(sample: Sample, copula: Copula) -> Iterator[Diagnostic]:

@@ -355,7 +355,7 @@ class LancasterCopula(PairPlots):
                 *notes.data_notes(sample, "bootstrap and test_independence"),
                 *notes.tie_notes(ranked, self),
             ]
-        remarks += on_list
+        remarks += [*on_list, *notes.missing_cell_error_notes(self._marginals.variables.schema)]
         if self._marginals.follow_covariates:
             remarks.append(summary.ADJUSTMENT_NOTE)
         return Report(tables, remarks)

@@ -12,6 +12,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.wald import normal_pvalues
 from lancopula.inference import influence
 from lancopula.inference.errors import parameter_factors
+from lancopula.inference.notes import missing_cell_error_notes
 from lancopula.io.digest import Digest
 from lancopula.models.fit import Fit, Fitted
 from lancopula.report.records import Coefficients
@@ -85,6 +86,8 @@ class Results(Fit[Fitted]):
         return pd.DataFrame(bounds, index=self.params.index)
 
     def _warn_if_unreliable(self) -> None:
+        for found in missing_cell_error_notes(self._marginals.variables.schema):
+            warn(*found)
         labels = self.params.index[list(self._estimate.parameters.unreliable)]
         if len(labels):
             warn(

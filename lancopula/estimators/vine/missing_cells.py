@@ -36,13 +36,17 @@ _GAUSSIAN_ROUNDS = 45
 # The vine's rounds go on until they leave this much of what the Gaussian copula got wrong,
 _LEFT_OVER = 0.03
 # within these limits.
-_VINE_ROUNDS = (2, 30)
-# Cells may be missing far more often in some rows, which then need more rounds. Such rows are
-# sought among so many groups of each column, less so many standard errors.
+_VINE_ROUNDS = (2, 10)
+# It takes longer if, in one of so many ranges of a column, another lacks over this share of its
+# cells by so many standard errors.
 _GROUPS = 10
+_MOSTLY_MISSING = 0.5
 _STANDARD_ERRORS = 3
-# Those extra rounds end once so many together have added no more than noise to the likelihood.
-_PATIENCE = 4
+# The rounds then go on until so many together add no more than noise to the likelihood,
+_PATIENCE = 6
+# or until there have been this many, or so many pairs of columns have been gone through.
+_MOST_ROUNDS = 40
+_MOST_PAIRS = 600
 # A resample starts from the fit's own cells, and needs this share of those rounds.
 _RESAMPLE_ROUNDS = 1 / 3
 # A row's cells are chosen among so many weighted draws, which is the fewest that a proposal makes.
@@ -57,8 +61,9 @@ def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
         return table
     sample = _split(table.sample)
     rng = np.random.default_rng(0)
-    least = _rounds_for(_lacking_share(sample))
-    most = max(least, _rounds_for(_worst_local_share(sample)))
+    most = least = _vine_rounds(sample)
+    if _worst_local_share(sample) > _MOSTLY_MISSING:
+        most = max(least, min(_MOST_ROUNDS, _MOST_PAIRS // math.comb(len(sample.names), 2)))
     logliks: list[float] = []
     with progress_bar(most + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
         columns, rows = _order_by_data(sample)
@@ -78,7 +83,7 @@ def refiller(sample: Sample, estimate: AnyEstimate) -> Callable[[Sample], Sample
     """From a resample of filled rows to one whose cells are drawn again, from its own fit."""
     pairs = estimate.estimator.pairs if isinstance(estimate, VineEstimate) else PairMethod()
     vine = VineEstimator(PairMethod(families=pairs.families)).fit(sample.with_rows(sides=None))
-    rounds = math.ceil(_RESAMPLE_ROUNDS * _rounds_for(_lacking_share(sample)))
+    rounds = math.ceil(_RESAMPLE_ROUNDS * _vine_rounds(sample))
 
     def refill(resample: Sample) -> Sample:
         resample = resample.with_rows(sides=None)
@@ -95,10 +100,11 @@ def _missing(sample: Sample) -> np.ndarray:
     return sample.rows.missing
 
 
-def _lacking_share(sample: Sample) -> float:
-    """About the share of the rows that lack one of the two columns with the most gaps."""
+def _vine_rounds(sample: Sample) -> int:
+    """By the share of the rows that lack one of the two columns with the most gaps."""
     shares = np.average(_missing(sample), axis=1, weights=sample.rows.counts)
-    return float(1 - np.prod(1 - np.sort(shares)[-2:]))
+    lacking = np.clip(1 - np.prod(1 - np.sort(shares)[-2:]), 1e-6, 0.99)
+    return int(np.clip(np.ceil(np.log(_LEFT_OVER) / np.log(lacking)), *_VINE_ROUNDS))
 
 
 def _worst_local_share(sample: Sample) -> float:
@@ -114,11 +120,6 @@ def _worst_local_share(sample: Sample) -> float:
             errors = np.sqrt((np.abs(shares * (1 - shares)) + 1 / totals) / totals)
             worst = max(worst, np.max(shares - _STANDARD_ERRORS * errors))
     return worst
-
-
-def _rounds_for(share: float) -> int:
-    rounds = np.log(_LEFT_OVER) / np.log(np.clip(share, 1e-6, 0.99))
-    return int(np.clip(np.ceil(rounds), *_VINE_ROUNDS))
 
 
 def _is_rising(logliks: list[float]) -> bool:
