@@ -31,11 +31,12 @@ LEVELS = np.array([0.1, 0.5, 0.9])
 IMPUTATIONS = 2 if TINY else 20
 
 
-def table_sets():
-    return {
-        "listed": few(tables.listed_whole(), 1),
-        "other": few(tables.other_whole(OTHER_TABLES), 1),
-    }
+def listed_tables():
+    return {"listed": few(tables.listed_whole(), 1)}
+
+
+def other_tables():
+    return {"other": few(tables.other_whole(OTHER_TABLES), 1)}
 
 
 def fit(table, **options):
@@ -81,7 +82,7 @@ def halves(package, item):
 
 
 def fits_whole(package, item, missing):
-    """ "" if the table fits and its draws have its types; otherwise what went wrong."""
+    """What went wrong; or nothing, if the table fits and its draws have its types."""
     table = tables.whole(package, item)[: 200 if TINY else None]
     try:
         drawn = fit(table, distributions="auto", missing=missing).simulate(500, rng=0)
@@ -91,15 +92,20 @@ def fits_whole(package, item, missing):
     return f"The types of {changed} changed." if changed else ""
 
 
-def fitting(runs):
+def fitting(runs, table_sets=listed_tables):
     rows, refusals = [], []
     for label, names in table_sets().items():
         cells = [f"{len(names)} {label}"]
-        for missing in ("drop", "keep"):
-            found = in_parallel(fits_whole, [(*name, missing) for name in names])
-            cells.append(f"{found.count('') / len(found):.0%}")
-            pairs = zip(names, found, strict=True)
-            refusals += [["/".join(name), missing, message] for name, message in pairs if message]
+        found = {}
+        # A table with no missing cell has the same fit either way.
+        holed = [name for name in names if tables.whole(*name).isna().any(axis=None)]
+        for missing, cases in (("drop", names), ("keep", holed)):
+            messages = (
+                in_parallel(fits_whole, [(*name, missing) for name in cases]) if cases else []
+            )
+            found.update(zip(cases, messages, strict=True))
+            cells.append(f"{list(found.values()).count('') / len(found):.0%}")
+            refusals += [["/".join(name), missing, found[name]] for name in cases if found[name]]
         rows.append(cells)
     print_table("Tables that fit whole", ["tables", "by default", "keeping every row"], rows)
     print_table("The rest", ["table", "missing", "message"], refusals)
@@ -139,7 +145,7 @@ def drawing_scores(package, item, draw):
     return auc(test, drawn), copied_share(drawn, train)
 
 
-def drawing(runs):
+def drawing(runs, table_sets=listed_tables):
     methods = {"vine": vine_rows, "CART": rivals.cart_rows, "Gaussian": rivals.gaussian_rows}
     if importlib.util.find_spec("sdv"):
         methods["SDV"] = rivals.sdv_rows
@@ -186,7 +192,7 @@ def filling_error(package, item, fill):
     return np.mean(errors[baseline > 0] / baseline[baseline > 0])
 
 
-def print_contest(title, function, methods):
+def print_contest(title, function, methods, table_sets):
     """For a `function` of a table and a method, whose value is a loss."""
     rows = []
     for label, names in table_sets().items():
@@ -208,8 +214,10 @@ def print_contest(title, function, methods):
     print_table(title, ["tables", "vine", "forest", "ratio", "vine ahead on", "worst"], rows)
 
 
-def filling(runs):
-    print_contest("Error of filled cells", filling_error, [vine_filled, rivals.forest_filled])
+def filling(runs, table_sets=listed_tables):
+    print_contest(
+        "Error of filled cells", filling_error, [vine_filled, rivals.forest_filled], table_sets
+    )
 
 
 # Quantile regression
@@ -242,8 +250,10 @@ def regression_loss(package, item, predict):
     return pinball(predict(train, test, target, LEVELS), values) / baseline
 
 
-def regression(runs):
-    print_contest("Pinball loss", regression_loss, [vine_quantiles, rivals.forest_quantiles])
+def regression(runs, table_sets=listed_tables):
+    print_contest(
+        "Pinball loss", regression_loss, [vine_quantiles, rivals.forest_quantiles], table_sets
+    )
 
 
 # Multiple imputation
@@ -344,5 +354,11 @@ def scale(runs):
     print_table("Fitting and filling 15 columns", header, rows)
 
 
+def others(runs):
+    """Drawn rows and quantiles on tables that nothing was tuned on."""
+    drawing(runs, other_tables)
+    regression(runs, other_tables)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, [fitting, drawing, filling, regression, pooling, scale], runs=200)
+    run_parts(__doc__, [fitting, drawing, filling, regression, others, pooling, scale], runs=200)

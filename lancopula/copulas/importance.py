@@ -22,7 +22,7 @@ _LEAST_FIRST_DRAWS = 256
 _MOST_FIRST_DRAWS = 4096
 # A box gets four times as many draws until its relative error is under this,
 _TARGET_ERROR = 0.01
-# or until it has had this many.
+# or until it has had this many. Among rows with many patterns of missing cells, it gets more once.
 _MOST_DRAWS = 2**16
 # A relative error over this gets a warning.
 _WARNING_ERROR = 0.05
@@ -55,7 +55,9 @@ def box_mass(
         fixed_volume = np.where(boxes.known, widths, 1).prod(axis=0)
         plan = group.plan(sampler, ())
         if plan.n_uniforms:
-            means = _mean_weights(plan, boxes, _first_count(n_sharing), seed)
+            count = _first_count(n_sharing)
+            most = _MOST_DRAWS if n_sharing == len(chosen) and roles else 4 * count
+            means = _mean_weights(plan, boxes, count, most, seed)
             mass[chosen], error[chosen] = fixed_volume * means
         else:
             _, logs = plan.draw(boxes, np.zeros((0, len(boxes))))
@@ -72,7 +74,7 @@ def box_mass(
     return mass, error
 
 
-def _mean_weights(plan: Plan, boxes: Boxes, count: int, seed: int) -> Array:
+def _mean_weights(plan: Plan, boxes: Boxes, count: int, most: int, seed: int) -> Array:
     """Each box's mean importance weight and its standard error, with shape (2, boxes)."""
     proposal = Proposal(plan, boxes)
     mean, error = np.zeros((2, len(boxes)))
@@ -80,7 +82,7 @@ def _mean_weights(plan: Plan, boxes: Boxes, count: int, seed: int) -> Array:
     # Among many boxes, most of which go into one average, each may be a little rougher.
     target = _TARGET_ERROR if count == _MOST_FIRST_DRAWS else 2.5 * _TARGET_ERROR
     adapting = False
-    while len(unsettled) and count <= _MOST_DRAWS:
+    while len(unsettled) and count <= most:
         for part in blocks(len(unsettled), _BUDGET // 4 // count):
             chosen = unsettled[part]
             if adapting:

@@ -32,12 +32,14 @@ class ColumnRules:
     """Which columns a model takes.
 
     Every model takes numbers, ordered categories and two labels. One of `whole_tables` takes more.
-    It leaves out what it cannot model, unless the columns `are_named` by the user.
+    It leaves out what it cannot model, unless the columns `are_named` by the user. If the rows
+    `are_weighted`, their number says little of how much is known of a value.
     """
 
     whole_tables: bool = False
     are_named: bool = True
     missing: str = "drop"
+    are_weighted: bool = False
 
     def classify(
         self, profiles: Mapping[Label, Profile], dtypes: Mapping[Label, Dtype]
@@ -96,13 +98,14 @@ class ColumnRules:
 
     def _problem(self, profile: Profile, coding: Coding | None) -> str:
         """Why a column cannot be modelled, or "" if it can."""
-        if self.missing == "keep" and profile.n_present < MIN_ROWS <= profile.n_rows:
+        has_few = not self.are_weighted and profile.n_present < MIN_ROWS <= profile.n_rows
+        if self.missing == "keep" and has_few:
             return f"it has only {profile.n_present} values, and a fit needs {MIN_ROWS}."
         if not (coding and coding.is_nominal):
             return ""
         count = len(profile.values)
         found = f"it has {count:,} different values, such as {profile.values.tolist()[0]!r:.40}"
-        is_unique = count == profile.n_present
+        is_unique = count == profile.n_present and not self.are_weighted
         if is_unique or count > max(_IDENTIFIER_SHARE * profile.n_present, _FEW_LABELS):
             return f"{found}, so it looks like an identifier or free text."
         if count > MOST_LABELS:

@@ -113,7 +113,9 @@ class Reader:
         return table
 
     def _rules(self, columns: ColumnNames) -> ColumnRules:
-        return ColumnRules(self.whole_tables, columns is not None, self.missing)
+        return ColumnRules(
+            self.whole_tables, columns is not None, self.missing, self.weighting.weights is not None
+        )
 
     def _read_distributed(self, data: object, columns: ColumnNames) -> Table:
         empty = empty_like(data)

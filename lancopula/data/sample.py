@@ -286,7 +286,7 @@ def ranked_rows(data: object, columns: ColumnNames, weighting: Weighting, missin
     require_enough(names, total, n_dropped, weighting, _worst_gaps(frame, names, total))
     absent = np.isnan(values) if missing == "keep" else np.zeros((), bool)
     if absent.any():
-        values = list(map(_with_medians, names, values))
+        values = [_with_medians(*column, counts) for column in zip(names, values, strict=True)]
     ranked = rank_columns(names, values, counts, weighting.kind)
     ranked = ranked.with_rows(missing=absent if absent.any() else None)
     return replace(ranked, n_dropped=n_dropped, kept=kept)
@@ -301,9 +301,10 @@ def _worst_gaps(frame: pd.DataFrame, names: Names, total: float) -> str:
     return f" {worst!r} lacks {gaps[worst]:,}. {KEEP_ADVICE}" if gaps[worst] else ""
 
 
-def _with_medians(name: Hashable, values: Array) -> Array:
-    seen = np.sort(values[~np.isnan(values)])
-    if len(seen) < MIN_ROWS:
+def _with_medians(name: Hashable, values: Array, counts: Array | None) -> Array:
+    present = ~np.isnan(values)
+    seen = np.sort(values[present])
+    if len(seen) < MIN_ROWS and (counts is None or counts[present].sum() < MIN_ROWS):
         raise DataError(f"Column {name!r} has only {len(seen)} values, and a fit needs {MIN_ROWS}.")
     return np.where(np.isnan(values), seen[len(seen) // 2], values)
 

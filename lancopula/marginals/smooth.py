@@ -35,6 +35,8 @@ _OUTLIER_SCALE = 0.8
 _MOST_OUTLIER_SCALE = 0.45
 # Past the end of a range that plainly ends, they are thinned by this, to about one draw in 10⁷.
 _PAST_A_CLIFF = 1e-3
+# Toward a far bound they would underflow, and the density needs a logarithm.
+_LEAST_DENSITY = 1e-150
 
 
 class AsinhScale(NamedTuple):
@@ -195,7 +197,9 @@ class _Kernels:
         level = _OUTLIER_ROWS / self.ranks.total / (np.ptp(self.ends) + 2 * width)
         outliers = level * np.exp(-beyond / width)
         is_past_cliff = (y < self.mirrors[0]) | (y > self.mirrors[1])
-        return np.where(is_past_cliff, _PAST_A_CLIFF * outliers, density + outliers)
+        return np.where(
+            is_past_cliff, _PAST_A_CLIFF * outliers + _LEAST_DENSITY, density + outliers
+        )
 
     def stacked(self) -> tuple[Array, float]:
         """The bandwidths' shares, and the leave-one-out log-likelihood a row."""

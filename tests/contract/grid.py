@@ -36,14 +36,16 @@ NOT_OFFERED = [
     Refusal({"multivariate", "adjusted"}, AttributeError, "from_formula"),
     Refusal({"multivariate", "censored"}, TypeError, "events"),
     Refusal({"multivariate", "dask"}, lc.DataError, "needs the rows in memory"),
-    Refusal({"vine", "censored", "adjusted"}, lc.ArgumentError, "no argument 'events'"),
-    Refusal({"vine", "censored"}, TypeError, "events"),
     Refusal({"dask", "adjusted"}, lc.DataError, "needs the rows in memory"),
     Refusal({"dask", "varying"}, lc.DataError, "needs the rows in memory"),
     Refusal({"dask", "censored"}, lc.DataError, "needs the rows in memory"),
 ]
 # The same for one answer of a fit.
 ANSWERS_NOT_OFFERED = {
+    "predict_proba": [
+        Refusal({kind}, lc.ArgumentError, "takes too many")
+        for kind in ("continuous", "fitted", "positive", "tails", "two-part", "censored")
+    ],
     "mean": [Refusal({"ordered"}, lc.ArgumentError, "no mean")],
     "return_curve": [
         Refusal({model}, lc.ArgumentError, "needs a model of two columns")

@@ -114,6 +114,19 @@ def check_joint_likelihood(trial):
     assert reloaded(model, data=False).joint_bic == pytest.approx(model.joint_bic)
 
 
+def check_multiple_imputation(trial):
+    """Copies differ, and their cells follow the model's own draws given the rest of the row."""
+    known = trial.given("value")
+    rows = pd.DataFrame(known, range(300)).assign(y=np.nan)
+    first, second = trial.model.impute(rows, draws=2, rng=0, progress=False)
+    assert_equal(first[list(known)], rows[list(known)])
+    assert not first["y"].equals(second["y"])
+    filled = pd.concat([first["y"], second["y"]], ignore_index=True)
+    limit = trial.limit(0.6)
+    share = (as_numbers(filled) > limit).mean()
+    assert share == pytest.approx((trial.draws("value")["y"] > limit).mean(), abs=0.15)
+
+
 def check_bootstrap(trial):
     """Resamples differ, and stay near the fit."""
     event = {name: trial.above(trial.limit(0.5)) for name in "xy"}

@@ -261,6 +261,31 @@ def check_rows_are_answered_alone(trial):
     assert trial.model.score(rows) == pytest.approx(np.mean(halves))
 
 
+def check_a_table_of_rows(trial):
+    """A chance in each row, the chances of each value and a filled cell are the plain answers."""
+    model = trial.model
+    flags = {f"{name}_seen": True for name in "xyz" if trial.case.kind == "censored"}
+    rows = trial.rows(3).assign(**flags)
+    limit = trial.limit(0.6)
+    event = {"y": trial.above(limit)}
+    chances = model.probability(event, given=rows)
+    known = rows.iloc[0].drop(["y", *flags]).to_dict()
+    room = 0.02 if trial.case.model == "multivariate" else 1e-6
+    assert chances[0] == pytest.approx(model.probability(event, known), abs=room)
+
+    if refusal := trial.case.refusal("predict_proba"):
+        with pytest.raises(refusal.error, match=refusal.message):
+            model.predict_proba(rows, "y")
+    elif trial.is_discrete:
+        each = model.predict_proba(rows, "y")
+        is_above = as_numbers(each.columns.to_series()).to_numpy() > limit
+        assert each.loc[:, is_above].sum(axis=1).tolist() == pytest.approx(chances, abs=room + 1e-4)
+
+    filled = as_numbers(model.impute(rows.assign(y=rows["y"].mask(rows.index >= 0)))["y"])
+    low, high = as_numbers(model.predict(rows, [0.47, 0.53], column="y")).to_numpy().T
+    assert ((low <= filled) & (filled <= high)).all()
+
+
 def check_the_table_is_unchanged(trial):
     assert trial.model.nobs > 0
     pd.testing.assert_frame_equal(trial.table, trial.population.sample())

@@ -262,3 +262,17 @@ def test_with_margins_takes_discrete_distributions(second):
     assert np.mean((joint.rvs(20_000, 0) == [1, 1]).all(axis=1)) == pytest.approx(
         mass[1, 1], abs=0.01
     )
+
+
+@pytest.mark.parametrize("seed", [0, 5, 9, 11])
+def test_a_negative_binomial_of_poisson_counts_is_the_poisson_fit(seed):
+    """Its α runs toward 0, where the likelihood is flat."""
+    table = count_pair(300, mean=2, seed=seed)
+    poisson, negbin = (
+        from_formula("a + b ~ x", table, distributions=kind, family="gaussian")
+        for kind in ("poisson", "negbin")
+    )
+    for name in "ab":
+        expected = poisson.distributions[name].params
+        found = negbin.distributions[name].params[expected.index]
+        assert found.tolist() == pytest.approx(expected.tolist(), abs=0.01)

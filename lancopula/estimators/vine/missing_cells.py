@@ -9,7 +9,7 @@ The first rounds are a Gaussian copula's, which are cheap. The last are a vine's
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -47,8 +47,12 @@ _PATIENCE = 6
 # or until there have been this many, or so many pairs of columns have been gone through.
 _MOST_ROUNDS = 40
 _MOST_PAIRS = 600
-# A resample starts from the fit's own cells, and needs this share of those rounds.
-_RESAMPLE_ROUNDS = 1 / 3
+# In a table of this many times so many rows, all but the last round use only that many.
+_LARGE = 2.5
+_EARLY_ROWS = 4000
+# A resample starts from the fit's own cells, and needs this many times fewer rounds. One gives the
+# whole variance of an estimate if up to half of the information is missing.
+_RESAMPLE_SAVING = 4
 # A row's cells are chosen among so many weighted draws, which is the fewest that a proposal makes.
 _CANDIDATES = 64
 # A row that stands for many is split into parts that are filled apart, up to about so many in all.
@@ -61,20 +65,22 @@ def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
         return table
     sample = _split(table.sample)
     rng = np.random.default_rng(0)
-    most = least = _vine_rounds(sample)
-    if _worst_local_share(sample) > _MOSTLY_MISSING:
-        most = max(least, min(_MOST_ROUNDS, _MOST_PAIRS // math.comb(len(sample.names), 2)))
-    logliks: list[float] = []
+    columns, rows = _order_by_data(sample)
+    part = _arranged(sample, columns, rows)
+    least, most = _range_of_rounds(part)
     with progress_bar(most + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
-        columns, rows = _order_by_data(sample)
-        part = _arranged(sample, columns, rows)
         part = _gaussian_start(part, rng)
         bar.update()
-        while len(logliks) < least or (len(logliks) < most and _is_rising(logliks)):
-            vine = VineEstimator(pairs).fit(part)
+        is_large = len(rows) > _LARGE * _EARLY_ROWS
+        early = part.thinned(_EARLY_ROWS) if is_large else part
+        logliks: list[float] = []
+        while len(logliks) < least - 1 or (len(logliks) < most - 1 and _is_rising(logliks)):
+            vine = VineEstimator(pairs).fit(early)
             logliks.append(sum(edge.llf for edge in vine.edges))
-            part = _redrawn(part, vine.copula, rng)
+            early = _redrawn(early, vine.copula, early.ranks, rng)
             bar.update()
+        part = _redrawn(part, vine.copula, early.ranks, rng) if is_large else early
+        part = _redrawn(part, VineEstimator(pairs).fit(part).copula, part.ranks, rng)
     filled = _arranged(part, np.argsort(columns), np.argsort(rows))
     return table._replace(sample=replace(filled, n_dropped=sample.n_dropped, kept=sample.kept))
 
@@ -83,13 +89,14 @@ def refiller(sample: Sample, estimate: AnyEstimate) -> Callable[[Sample], Sample
     """From a resample of filled rows to one whose cells are drawn again, from its own fit."""
     pairs = estimate.estimator.pairs if isinstance(estimate, VineEstimate) else PairMethod()
     vine = VineEstimator(PairMethod(families=pairs.families)).fit(sample.with_rows(sides=None))
-    rounds = math.ceil(_RESAMPLE_ROUNDS * _vine_rounds(sample))
+    rounds = max(_vine_rounds(sample) // _RESAMPLE_SAVING, 1)
 
     def refill(resample: Sample) -> Sample:
         resample = resample.with_rows(sides=None)
         rng = np.random.default_rng(zlib.crc32(resample.rows.counts.tobytes()))
         for _ in range(rounds):
-            resample = _redrawn(resample, vine.refit(resample, reselect=False).copula, rng)
+            copula = vine.refit(resample, reselect=False).copula
+            resample = _redrawn(resample, copula, resample.ranks, rng)
         return resample
 
     return refill
@@ -105,6 +112,13 @@ def _vine_rounds(sample: Sample) -> int:
     shares = np.average(_missing(sample), axis=1, weights=sample.rows.counts)
     lacking = np.clip(1 - np.prod(1 - np.sort(shares)[-2:]), 1e-6, 0.99)
     return int(np.clip(np.ceil(np.log(_LEFT_OVER) / np.log(lacking)), *_VINE_ROUNDS))
+
+
+def _range_of_rounds(sample: Sample) -> tuple[int, int]:
+    least = _vine_rounds(sample)
+    if _worst_local_share(sample) <= _MOSTLY_MISSING:
+        return least, least
+    return least, max(least, min(_MOST_ROUNDS, _MOST_PAIRS // math.comb(len(sample.names), 2)))
 
 
 def _worst_local_share(sample: Sample) -> float:
@@ -197,16 +211,20 @@ def _normal_within(ends: Array, means: Array, spread: float, rng: np.random.Gene
     return np.clip(means + spread * scipy.special.ndtri(p), *limits)
 
 
-def _redrawn(sample: Sample, copula: VineCopula, rng: np.random.Generator) -> Sample:
+def _redrawn(
+    sample: Sample, copula: VineCopula, margins: Sequence[Ranks], rng: np.random.Generator
+) -> Sample:
+    """With its missing cells drawn from this copula and these distributions of the columns."""
     rows = np.flatnonzero(_missing(sample).any(axis=0))
     missing = _missing(sample)[:, rows]
-    middles = np.array(sample.middles())[:, rows]
+    middles = [own.pseudo_observations(sample.values(at)[rows]) for at, own in enumerate(margins)]
     ends = np.where(missing, np.reshape([0, 1], (2, 1, 1)), middles)
     boxes = Boxes(*ends, rows=np.zeros(len(rows), np.intp))
     points = np.empty(missing.shape)
     for drawn in draws_within(copula._sampler, boxes, ~missing, _CANDIDATES, rng=rng):
         points[:, drawn.chosen] = drawn.one_each(rng)
     codes = np.array(sample.rows.codes)
-    levels = np.array(list(map(Ranks.level_at, sample.ranks, points)))
-    codes[:, rows] = np.where(missing, levels, codes[:, rows])
+    for at, (own, absent) in enumerate(zip(margins, missing, strict=True)):
+        values = own.quantile(points[at, absent])
+        codes[at, rows[absent]] = sample.ranks[at].levels.searchsorted(values)
     return _with_codes(sample, codes)
