@@ -89,5 +89,6 @@ def test_notebooks_run_and_were_saved_with_their_outputs(path, monkeypatch):
     import matplotlib.font_manager  # noqa: F401
 
     saved = nbformat.read(path, as_version=4)
+    monkeypatch.chdir(path.parent)
     fresh = nbclient.NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
     assert [outline(cell) for cell in fresh.cells] == [outline(cell) for cell in saved.cells]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lancopula.answers.conditions import Condition
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import Array, Indices
+from lancopula.core.numerics import SMALLEST, Array, Indices
 from lancopula.marginals.marginal import Bounds, Marginal
 
 
@@ -60,11 +60,12 @@ def upper_orthants(chances: Array, rows: Indices) -> Boxes:
 
 
 def tail_volume(boxes: Boxes) -> Array:
-    """The factor that turns a density at the boxes' points into a chance of lying as far out.
+    """The factor that turns the mass of the boxes' known values into a chance of lying as far out.
 
     Only the two furthest count, or any row of many columns would look rare.
     """
-    return np.sort(np.where(boxes.is_point, boxes.high, 1), axis=0)[:2].prod(axis=0)
+    furthest = np.sort(np.where(boxes.known, boxes.high, 1), axis=0)[:2].prod(axis=0)
+    return furthest / np.maximum(np.where(boxes.known, boxes.extents, 1).prod(axis=0), SMALLEST)
 
 
 def values_at(marginal: Marginal, upper: np.ndarray, distance: Array) -> Array:

@@ -96,7 +96,7 @@ class Checks:
         """Of boxes that rest on the copula's far corner. `joint` marks those that do."""
         if self.dependence is None or self.marginals.all_empirical:
             return
-        few = np.where(boxes.is_point.any(axis=0), _FEW_AT_A_POINT, _FEW_ROWS)
+        few = np.where(np.any(boxes.known, axis=0), _FEW_AT_A_POINT, _FEW_ROWS)
         is_rare = (chances > 0) & (chances * self.total < few)
         is_deep = boxes.high.min(axis=0) * self.total < _FEW_ALONG
         far = boxes.take(joint & is_rare & is_deep)

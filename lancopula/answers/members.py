@@ -136,6 +136,7 @@ class Answers:
         Returns
         -------
         Series by column, or a DataFrame with a row for each `q`
+            NaN for a column of labels with no order.
         """
         return quantiles.quantile(self._model, q, at)
 

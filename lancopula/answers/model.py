@@ -16,6 +16,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnValues, Label, Names, index_of
+from lancopula.data.time_codings import TimeCoding
 from lancopula.data.variables import Variables, with_covariates
 from lancopula.marginals.collection import Marginals, Population
 from lancopula.marginals.marginal import Marginal
@@ -141,6 +142,16 @@ class JointModel:
         if is_count and np.isfinite(values).all() and not (values % 1).any():
             return values.astype(np.int64)
         return values
+
+    def table_of_levels(self, columns: Sequence[Array], index: Array | None = None) -> pd.DataFrame:
+        """Quantiles or thresholds, as floats or times. Labels with no order have none."""
+        table = table_of(self.names, columns, index)
+        for column, name in enumerate(self.names):
+            if isinstance(self.variables.codings.get(name), TimeCoding):
+                table.isetitem(column, self.labelled(column, columns[column]))
+            elif name in self.variables.nominal:
+                table.isetitem(column, np.full(len(table), np.nan))
+        return table
 
     def table(self, columns: Sequence[Array]) -> pd.DataFrame:
         """Rows with the columns and the types of the table that was fitted."""

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lancopula.answers.model import JointModel, table_of
+from lancopula.answers.model import JointModel
 from lancopula.core.arguments import probabilities
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, first_float
-from lancopula.data.time_codings import TimeCoding
 from lancopula.marginals.least_squares import LeastSquares
 from lancopula.marginals.marginal import Marginal
 
@@ -37,13 +36,7 @@ def quantile(model: JointModel, q: ArrayLike, at: object) -> pd.Series | pd.Data
             )
         model.checks.warn_if_censored(column, values, "quantile")
         columns.append(values)
-    table = table_of(model.names, columns, levels.ravel())
-    for column, name in enumerate(model.names):
-        coding = model.variables.codings.get(name)
-        if isinstance(coding, TimeCoding):
-            table.isetitem(column, model.labelled(column, columns[column]))
-        elif coding and coding.is_nominal:
-            table.isetitem(column, np.full(len(table), np.nan))
+    table = model.table_of_levels(columns, levels.ravel())
     return table if levels.ndim else table.iloc[0]
 
 

@@ -6,7 +6,7 @@ import scipy
 
 from lancopula.answers.boxes import upper_orthants
 from lancopula.answers.conditions import ANYTHING, below
-from lancopula.answers.model import JointModel, table_of
+from lancopula.answers.model import JointModel
 from lancopula.answers.parsing import exceeding, read_conditions
 from lancopula.answers.probabilities import chance
 from lancopula.core.arguments import as_mapping, floats, option
@@ -61,6 +61,7 @@ def return_curve(
             f"return_curve needs a model of two columns, and this has {len(model.names)}. Use "
             "return_period, or take a pair with bivariate(...).with_margins(...)."
         )
+    model.variables.require_order(model.names, "a return curve")
     target = 1 / (_positive("years", years) * _positive("per_year", per_year))
     needs_both = option("kind", kind, KINDS) == "and"
     conditional = model.conditional(None, at)
@@ -89,4 +90,4 @@ def return_curve(
         model.checks.warn_if_too_rare(target, column, upper=True)
         model.checks.warn_if_censored(column, values, "curve")
     model.checks.warn_if_far(boxes, np.full(_RAYS, target), needs_both)
-    return table_of(model.names, levels)
+    return model.table_of_levels(levels)

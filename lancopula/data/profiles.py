@@ -32,15 +32,14 @@ class Profile:
             values = pd.Series(ends, dtype=column.dtype).drop_duplicates()
             return cls(values, np.ones(len(values)), n_present, len(column))
         try:
-            positions, _ = pd.factorize(column)
+            positions, distinct = pd.factorize(column.array)
         except (TypeError, NotImplementedError):
             raise DataError(
                 f"Column {name!r} holds lists or other collections, such as "
                 f"{column.dropna().iloc[0]!r:.60}. Split it into columns, or leave it out."
             ) from None
-        rows = np.flatnonzero(positions >= 0)
-        _, firsts, counts = np.unique(positions[rows], return_index=True, return_counts=True)
-        values = column.iloc[rows[firsts[:most]]].reset_index(drop=True)
+        counts = np.bincount(positions + 1, minlength=1)[1:]
+        values = pd.Series(distinct[:most], dtype=column.dtype)
         return cls(values, counts[:most], n_present, len(column), coding_of(column))
 
     def __add__(self, other: "Profile") -> "Profile":

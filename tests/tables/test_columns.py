@@ -317,6 +317,14 @@ class TestWholeNumbers:
             ends = np.array([plain_ends(rank(values)[0]) for values in samples])
             assert np.isfinite(ends).mean() < 0.02
 
+    def test_ordinary_rows_of_many_whole_columns_are_not_called_far(self):
+        scores = np.random.default_rng(0).multivariate_normal(
+            np.zeros(6), 0.4 + 0.6 * np.eye(6), 500
+        )
+        table = pd.DataFrame(np.round(300 * scores))
+        model = vine(table, distributions="smooth", family="gaussian", target=5)
+        assert model.predict(table[:100]).notna().all()
+
     def test_a_family_that_the_user_names_is_not_rounded(self):
         model, _ = self.distribution(np.random.default_rng(0).poisson(300, 500), "norm")
         assert (model.simulate(50, rng=0)["x"] % 1).all()

@@ -226,6 +226,14 @@ class TestEdgesOfTheFeature:
         with pytest.raises(lc.LancopulaError, match="missing='keep'"):
             call(self.TABLE)
 
+    def test_copies_do_not_need_every_rare_value_in_their_resamples(self):
+        rows = np.arange(200)
+        table = self.TABLE.assign(
+            flag=rows == 7, kind=np.where(rows == 9, "odd", np.where(rows % 2, "p", "q"))
+        )
+        for copy in vine(table).impute(table.assign(a=np.nan), draws=6, rng=0, progress=False):
+            assert copy["a"].notna().all() and copy["a"].std() > 0.5
+
     def test_copies_repeat_with_their_seed_and_keep_the_index(self):
         table = self.TABLE.set_axis(["same"] * 200)
         model = vine(table, family="gaussian")

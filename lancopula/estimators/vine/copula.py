@@ -11,6 +11,7 @@ from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
 from lancopula.core.boxes import Boxes
+from lancopula.core.diagnostics import muted
 from lancopula.core.numerics import SMALLEST, Array, Indices, block_rows, blocks, interior
 from lancopula.core.types import Names
 from lancopula.estimators.simulated import SimulatedCopula
@@ -69,17 +70,22 @@ class VineCopula(SimulatedCopula):
     def log_likelihoods(self, rows: Boxes) -> Array:
         """As `log_mean_density`, but a censored or a missing value is integrated over its side."""
         is_open = rows.is_free
+        by_row = sorted(self._own_intervals.difference(self._censored))
+        is_open[by_row] = False
         for at in self._censored:
-            is_open[at] |= (rows.low[at] <= 0) | (rows.high[at] >= 1)
+            is_open[at] = (rows.low[at] <= 0) | (rows.high[at] >= 1)
         simulated = is_open.any(axis=0)
         if not simulated.any():
             return self.log_mean_density(rows.low, rows.high)
         logs = np.empty(len(rows))
         logs[~simulated] = self.log_mean_density(rows.low[:, ~simulated], rows.high[:, ~simulated])
+        is_open[by_row] = True
         middles = interior(rows.middles)
         ends = np.where(is_open, [rows.low, rows.high], middles)[..., simulated]
         boxes = Boxes(*ends, rows=np.zeros(simulated.sum(), np.intp))
-        masses, _ = box_mass(self._sampler, boxes)
+        # The rows' errors of simulation average out in their sum.
+        with muted("simulation-error"):
+            masses, _ = box_mass(self._sampler, boxes)
         volumes = np.where(boxes.widths > 0, boxes.widths, 1).prod(axis=0)
         logs[simulated] = np.log(np.maximum(masses / volumes, SMALLEST))
         return logs
