@@ -64,7 +64,7 @@ def gaussian_rows(train, size, rng):
 
 
 def sdv_rows(train, size, rng):
-    """SDV's Gaussian copula, with its defaults. Its licence allows use outside production."""
+    """SDV 2's Gaussian copula, with its defaults. Its licence allows use outside production."""
     from sdv.metadata import Metadata
     from sdv.single_table import GaussianCopulaSynthesizer
 
@@ -75,8 +75,8 @@ def sdv_rows(train, size, rng):
         warnings.simplefilter("ignore")
         metadata = Metadata.load_from_dict({"tables": {"table": {"columns": columns}}})
         model = GaussianCopulaSynthesizer(metadata)
-        model.fit(plain)
-        return model.sample(size).astype(train.dtypes.to_dict())
+        model.fit({"table": plain})
+        return model.sample(size, "table")["table"].astype(train.dtypes.to_dict())
 
 
 def median_filled(table):

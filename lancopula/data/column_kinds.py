@@ -15,7 +15,7 @@ from lancopula.data.numbers import is_meant_as_numbers
 from lancopula.data.profiles import Profile
 from lancopula.data.sample import MIN_ROWS, Sample
 from lancopula.data.schema import Schema
-from lancopula.data.suspect_values import warn_of_respelt_labels
+from lancopula.data.suspect_values import warn_of_missing_marks, warn_of_respelt_labels
 from lancopula.data.time_codings import TimeCoding
 
 # An edge tells about this many cells apart along a side, so it could not follow more labels.
@@ -61,7 +61,8 @@ class ColumnRules:
                 left_out.append(name)
             elif coding:
                 codings[name] = coding
-                if isinstance(coding, LabelCoding):
+                if isinstance(coding, LabelCoding) and coding.is_nominal:
+                    warn_of_missing_marks(name, coding.labels)
                     warn_of_respelt_labels(name, coding.labels)
         kept = {name: dtype for name, dtype in dtypes.items() if name not in left_out}
         return Schema(kept, constants, tuple(left_out)), codings

@@ -24,8 +24,8 @@ _CATEGORIES = (
 )
 # Text that is a number with a separator, a percent sign or a currency sign.
 _FORMATTED_NUMBER = re.compile(r"[-+−(]?[$€£¥]?\s?-?\d[\d.,'’\s]*([eE][-+]?\d+)?\s?[%$€£¥)]?")
-# What people write for a missing number, in lower case.
-_MISSING_MARKS = {"?", ".", "..", "-", "--", "na", "n/a", "n.a.", "#n/a", "null", "missing"}
+# What people write for a missing value, in lower case.
+MISSING_MARKS = {"?", ".", "..", "-", "--", "na", "n/a", "n.a.", "#n/a", "null", "missing"}
 # Past this many different numbers, a few words among them do not make a column of labels.
 _MOST_NUMBERED_LABELS = 20
 # Text with this many different values is an amount if each has a unit, as in "12.5 kg".
@@ -82,7 +82,7 @@ def is_meant_as_numbers(distinct: pd.Series, counts: np.ndarray) -> bool:
     if is_read.sum() > _MOST_NUMBERED_LABELS and counts[is_read].sum() > counts.sum() / 2:
         return True
     unread = [str(item).strip() for item, read in zip(items, is_read, strict=True) if not read]
-    words = [text for text in unread if text.casefold() not in _MISSING_MARKS]
+    words = [text for text in unread if text.casefold() not in MISSING_MARKS]
     patterns = [_FORMATTED_NUMBER]
     if len(words) > _MOST_NUMBERED_LABELS:
         patterns.append(_AMOUNT_WITH_UNIT)

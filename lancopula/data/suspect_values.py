@@ -8,6 +8,7 @@ import numpy as np
 
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
+from lancopula.data.numbers import MISSING_MARKS
 from lancopula.data.sample import Sample
 
 _CODE = re.compile(r"-?(9+[78]?|77+|88+)(\.9+)?")
@@ -60,6 +61,17 @@ def warn_of_respelt_labels(name: Hashable, labels: Iterable[object]) -> None:
                 name,
             )
             return
+
+
+def warn_of_missing_marks(name: Hashable, labels: Iterable[object]) -> None:
+    """Of a label that is blank, or is what people write for a missing value."""
+    for label in labels:
+        if isinstance(label, str) and label.strip().casefold() in {"", *MISSING_MARKS}:
+            message = (
+                f"Column {name!r} holds {label!r}, which is taken as a label. If it marks a "
+                f"missing value, use pandas.read_csv(..., na_values=[{label!r}])."
+            )
+            warn("suspect-values", message, name)
 
 
 def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:

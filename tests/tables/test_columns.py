@@ -147,6 +147,13 @@ class TestLabels:
             with pytest.raises(lc.DataError, match="'c' holds 'Red'.*Did you mean 'red'"):
                 ask(rows)
 
+    @pytest.mark.parametrize(
+        ("label", "sign"), [(" NA", "na_values"), (" ", "na_values"), ("Red", "spell")]
+    )
+    def test_a_label_that_may_be_a_slip_is_flagged(self, label, sign):
+        with pytest.warns(lc.LancopulaWarning, match=sign):
+            vine(BASE.assign(c=[label, *COLOURS[1:].tolist()]), family="gaussian")
+
     def test_another_fits_order_is_not_mixed_in(self):
         model = vine(BASE.assign(c=COLOURS), family="gaussian")
         other = vine(BASE.assign(c=np.roll(COLOURS, 1)), family="gaussian")
