@@ -77,10 +77,13 @@ class LabelCoding(Coding):
         known = dict(zip(self.labels, self.codes, strict=True))
         for label in seen:
             if label not in known:
-                raise DataError(
+                message = (
                     f"{name!r} holds {label!r}, which is not one of its values: "
                     f"{listing(self.labels)}.{suggestion(label, self.labels)}"
                 )
+                if self.is_nominal:
+                    message += " A fit knows only the labels of the rows that it used."
+                raise DataError(message)
         return np.array([*map(known.get, seen), np.nan])[positions]
 
     def decode(self, codes: Array) -> ColumnValues:

@@ -234,6 +234,12 @@ class TestEdgesOfTheFeature:
         for copy in vine(table).impute(table.assign(a=np.nan), draws=6, rng=0, progress=False):
             assert copy["a"].notna().all() and copy["a"].std() > 0.5
 
+    def test_a_resample_may_have_no_missing_cell(self):
+        table = normal_rows(100, 3)[["a", "b", "c"]]
+        table.loc[0, "a"] = np.nan
+        copies = vine(table, family="gaussian").impute(table, draws=8, rng=0, progress=False)
+        assert len({copy["a"][0] for copy in copies}) > 4
+
     def test_copies_repeat_with_their_seed_and_keep_the_index(self):
         table = self.TABLE.set_axis(["same"] * 200)
         model = vine(table, family="gaussian")

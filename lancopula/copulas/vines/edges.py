@@ -19,8 +19,10 @@ from lancopula.core.numerics import EDGE, SMALLEST, Array, Indices, interior
 
 # The two ends of a variable's side, in each row. For exact values they are one array.
 Ends: TypeAlias = tuple[Array, Array]
-# An edge's tables take about a megabyte, so a vine of more edges than this does not keep them.
+# A grid's tables take up to six times its own size. They are not kept in a vine of more edges than
+# this, if its grids take more bytes than this.
 _MOST_TABLES = 100
+_MOST_GRID_BYTES = 128e6
 # A side narrower than this is a point, or has lost its digits to rounding.
 _LEAST_WIDTH = 1e-9
 
@@ -138,9 +140,16 @@ class Conditionals:
             bottom = top = interior(top)
         else:
             bottom = np.minimum(edge.conditional(variable, other, low), top)
-        if len(self._edges) > _MOST_TABLES and isinstance(edge.copula, GridCopula):
+        if isinstance(edge.copula, GridCopula) and self._is_large():
             edge.copula.release_tables()
         return bottom, top
+
+    def _is_large(self) -> bool:
+        if len(self._edges) <= _MOST_TABLES:
+            return False
+        copulas = (edge.copula for edge in self._edges.values())
+        sizes = (one.values.nbytes for one in copulas if isinstance(one, GridCopula))
+        return sum(sizes) > _MOST_GRID_BYTES
 
     def log_density(self, edge: Edge) -> Array | float:
         if edge.copula is None:
