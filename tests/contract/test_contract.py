@@ -248,7 +248,7 @@ def check_rows_are_answered_alone(trial):
     rows = trial.rows()
     if trial.at:
         rows = pd.concat([rows[:3], trial.model.simulate(3, {"t": -0.7}, rng=9).assign(t=-0.7)])
-    flags = {f"{name}_seen": True for name in "xy" if trial.case.kind == "censored"}
+    flags = {f"{name}_seen": True for name in "xyz" if trial.case.kind == "censored"}
     rows = rows.assign(**flags).reset_index(drop=True)
     simulated = trial.case.model == "multivariate"
     for answer, room in (

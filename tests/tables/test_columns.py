@@ -324,13 +324,15 @@ class TestWholeNumbers:
             ends = np.array([plain_ends(rank(values)[0]) for values in samples])
             assert np.isfinite(ends).mean() < 0.02
 
-    def test_ordinary_rows_of_many_whole_columns_are_not_called_far(self):
+    def test_a_row_with_one_extreme_among_many_whole_columns_is_not_called_far(self):
         scores = np.random.default_rng(0).multivariate_normal(
             np.zeros(6), 0.4 + 0.6 * np.eye(6), 500
         )
         table = pd.DataFrame(np.round(300 * scores))
         model = vine(table, distributions="smooth", family="gaussian", target=5)
-        assert model.predict(table[:100]).notna().all()
+        largest = table.loc[[table[0].idxmax()]].round(-2).clip(-300, 300)
+        largest[0] = table[0].max()
+        assert model.predict(largest).item() > 0
 
     def test_a_family_that_the_user_names_is_not_rounded(self):
         model, _ = self.distribution(np.random.default_rng(0).poisson(300, 500), "norm")
