@@ -81,8 +81,9 @@ class Checks:
             )
             warn("beyond-range", message, name)
         elif not marginal.is_empirical and (has_outside or has_empty):
+            ends = self.marginals.variables.as_texts(name, np.array([first, last]))
             message = (
-                f"A condition on {name!r} lies beyond {first:.4g} to {last:.4g}, where its "
+                f"A condition on {name!r} lies beyond {' to '.join(ends)}, where its "
                 f"distribution ({marginal.name}) has no values or only guesses. For a tail, use "
                 "lancopula.tails(upper=..., lower=...)."
             )

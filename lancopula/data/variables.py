@@ -60,6 +60,13 @@ class Variables:
                 "about one label at a time, or make the column an ordered pandas.Categorical."
             )
 
+    def as_texts(self, name: Label, values: Array) -> list[str]:
+        """Values of a variable for a message: as times if it holds those, else to four digits."""
+        coding = self.codings.get(name)
+        if isinstance(coding, TimeCoding):
+            return list(map(str, coding.decode(values)))
+        return [f"{value:.4g}" for value in values]
+
     def axis_label(self, name: Label) -> str:
         """The name, with what its numbers count if it holds times."""
         coding = self.codings.get(name)

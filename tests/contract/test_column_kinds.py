@@ -179,7 +179,7 @@ def check_chances_agree_with_the_draws_and_the_truth(trial):
 
 
 def check_a_condition_on_the_column_moves_the_others(trial):
-    drawn = trial.model.simulate(DRAWS, {"c": trial.condition}, rng=2)
+    drawn = trial.model.simulate(DRAWS, {"c": trial.condition}, rng=2, at=trial.at)
     assert trial.meets(drawn["c"]).all()
     true = trial.truth["x"][trial.meets(trial.truth["c"])]
     assert drawn["x"].mean() == pytest.approx(true.mean(), abs=0.14)
@@ -247,7 +247,7 @@ def cases_and_checks():
             yield pytest.param(case, check, id=f"{case}: {name}", marks=marks)
 
 
-@pytest.mark.filterwarnings("ignore:.*(misses a sample Spearman|beyond the sample)")
+@pytest.mark.filterwarnings("ignore:.*(misses a sample Spearman|beyond the sample|or only guesses)")
 @pytest.mark.filterwarnings("ignore:.*are not in the sample, whose own distribution")
 @pytest.mark.parametrize(("case", "check"), list(cases_and_checks()))
 def test_contract(case, check):
