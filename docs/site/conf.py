@@ -21,7 +21,10 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 # Users get objects from fit or from a function, so the constructors' arguments are left out.
 autodoc_class_signature = "separated"
-autodoc_default_options = {"exclude-members": "__init__, __new__"}
+# So are the methods that scikit-learn adds, whose docstrings link to its own site.
+autodoc_default_options = {
+    "exclude-members": "__init__, __new__, set_predict_request, set_score_request"
+}
 toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
 

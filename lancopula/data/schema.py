@@ -87,8 +87,13 @@ def _dtype_of(values: ColumnValues) -> Dtype:
 
 
 def as_dtype(values: ColumnValues, dtype: Dtype) -> ColumnValues:
-    """Numbers stay floats if they came as text, or if they are not the integers that came."""
+    """Numbers stay floats if they came as text, or if they are not the integers that came.
+
+    The integers of a model of counts stay integers, even if they came as floats.
+    """
     if isinstance(values, np.ndarray):
+        if values.dtype.kind == "i" and dtype.kind == "f":
+            return values
         is_number_type = dtype.kind in "biuf"
         if not is_number_type or (dtype.kind in "iu" and not _are_integers_of(values, dtype)):
             return values
