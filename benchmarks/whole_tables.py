@@ -36,7 +36,7 @@ def listed_tables():
 
 
 def other_tables():
-    return {"other": few(tables.other_whole(OTHER_TABLES), 1)}
+    return {"other": few(tables.other_whole(OTHER_TABLES), 3)}
 
 
 def fit(table, **options):
