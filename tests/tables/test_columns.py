@@ -202,13 +202,12 @@ class TestTimes:
             with pytest.raises(lc.DataError, match="is not"):
                 model.probability(event)
 
-    @pytest.mark.filterwarnings("ignore:This answer lies far beyond")
     def test_a_warning_gives_dates_as_dates(self):
         model = vine(BASE.assign(day=DAYS), distributions="smooth", family="gaussian")
         with pytest.warns(
             lc.LancopulaWarning, match=f"'day' lies beyond .* to {DAYS.max().date()}"
         ):
-            model.predict({"day": "2030-01-01"})
+            model.probability({"day": lc.above("2030-01-01")})
 
     def test_text_that_could_be_two_dates_is_refused(self):
         texts = [f"{1 + row % 12:02}/{1 + row % 11:02}/2020" for row in range(ROWS)]
