@@ -108,6 +108,8 @@ class Conditionals:
     def __init__(self, edges: Mapping[frozenset[int], Edge], sides: Mapping[int, Ends]) -> None:
         self._edges = edges
         self.sides = {(variable, frozenset[int]()): ends for variable, ends in sides.items()}
+        self._n_measured = 0
+        self._grid_bytes = 0
 
     def side(self, variable: int, given: frozenset[int]) -> Ends:
         # A loop, since a vine of many columns can be deeper than Python's recursion.
@@ -147,9 +149,13 @@ class Conditionals:
     def _is_large(self) -> bool:
         if len(self._edges) <= _MOST_TABLES:
             return False
-        copulas = (edge.copula for edge in self._edges.values())
-        sizes = (one.values.nbytes for one in copulas if isinstance(one, GridCopula))
-        return sum(sizes) > _MOST_GRID_BYTES
+        # A vine gains edges while it is being fitted.
+        if self._n_measured != len(self._edges):
+            self._n_measured = len(self._edges)
+            copulas = (edge.copula for edge in self._edges.values())
+            grids = (one for one in copulas if isinstance(one, GridCopula))
+            self._grid_bytes = sum(grid.values.nbytes for grid in grids)
+        return self._grid_bytes > _MOST_GRID_BYTES
 
     def log_density(self, edge: Edge) -> Array | float:
         if edge.copula is None:
