@@ -26,6 +26,8 @@ _RIDGE = 1e-3
 # has been moved so many times. At a peak it gives this share only if the error is about 15.
 _RECENTRINGS = 3
 _PRIOR_SHARE = 0.25
+# A gain under this many times the tolerance may be no more than rounding in the curvature.
+_NEARLY_CONVERGED = 1e4
 # A smooth term's precision starts here, for columns of mean square 1 or less.
 FIRST_PRECISION = 3.0
 # It stays within this range, whose ends are as good as no penalty and as no term.
@@ -208,7 +210,7 @@ class PenalisedLikelihood:
             step = inverse @ gradient
             gain = float(step @ gradient) / 2
             step /= max(1, np.linalg.norm(step) / _LONGEST_STEP)
-            tries = 25 if gain > 1e4 * tolerance else 3
+            tries = 25 if gain > _NEARLY_CONVERGED * tolerance else 3
             accepted = backtrack(line, loglik - penalty(coefficients, shift), tries)
             if accepted is None:
                 # Rounding in the likelihood hides any gain that is left.
@@ -220,7 +222,7 @@ class PenalisedLikelihood:
                 break
         else:
             # Along a flat direction, rounding in the curvature can keep every step tiny.
-            converged = gain < 1e4 * tolerance
+            converged = gain < _NEARLY_CONVERGED * tolerance
         covariance = self._whitener @ inverse @ self._whitener.T
         log_prior = np.log(penalties[penalties > 0]).sum()
         volume = log_prior + np.linalg.slogdet(inverse)[1] + self._log_volume

@@ -4,13 +4,17 @@ narwhals would hide which library it is. But its way to pandas needs pyarrow eve
 leaves a Polars category in order of first appearance, so the rules here would still be needed.
 """
 
+import json
 from collections.abc import Collection, Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lancopula.core.categories import merged_order
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 def library_of(data: object) -> str:
@@ -78,7 +82,19 @@ def _table(
     return pd.DataFrame(read, copy=False)
 
 
+def _with_readable_types(table: "pyarrow.Table") -> "pyarrow.Table":
+    """A table from pandas may name a dictionary's type in a form that pyarrow cannot read back."""
+    metadata = table.schema.pandas_metadata
+    if not metadata:
+        return table
+    for column in metadata["columns"]:
+        if column["numpy_type"].startswith("dictionary<"):
+            column["numpy_type"] = "object"
+    return table.replace_schema_metadata({"pandas": json.dumps(metadata)})
+
+
 def _arrow_table(table: Any, used: Collection[Hashable] | None) -> pd.DataFrame:
+    table = _with_readable_types(table)
     # pandas' metadata says which columns are its index, and what type the names had.
     index = [n for n in (table.schema.pandas_metadata or {}).get("index_columns", ()) if n]
     names = table.slice(0, 0).to_pandas().columns

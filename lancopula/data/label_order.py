@@ -5,7 +5,8 @@ The labels are sorted along the first principal axis of those means, as in corre
 A pair's copula need not be monotone, so one order serves for many columns.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -36,6 +37,19 @@ def in_data_order(sample: Sample, codings: dict[Label, Coding]) -> dict[Label, C
         labels = tuple(nominal[at][int(code)] for code in sample.ranks[at].levels[order])
         ordered[sample.names[at]] = LabelCoding(labels, is_ordered=False)
     return ordered
+
+
+def with_unused_labels(
+    ordered: Mapping[Label, Coding], original: Mapping[Label, Coding]
+) -> dict[Label, Coding]:
+    """To read the table again: a label that only dropped rows have comes after the others."""
+    codings = dict(ordered)
+    for name, coding in ordered.items():
+        before = original[name]
+        if isinstance(coding, LabelCoding) and isinstance(before, LabelCoding):
+            unused = (label for label in before.labels if label not in coding.labels)
+            codings[name] = replace(coding, labels=(*coding.labels, *unused))
+    return codings
 
 
 def _level_orders(sample: Sample, nominal: Collection[int]) -> dict[int, Indices]:

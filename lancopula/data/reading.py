@@ -25,7 +25,7 @@ from lancopula.data.distributed import (
     with_every_category,
 )
 from lancopula.data.formula import Formula
-from lancopula.data.label_order import in_data_order
+from lancopula.data.label_order import in_data_order, with_unused_labels
 from lancopula.data.offsets import read_offsets
 from lancopula.data.profiles import Profile
 from lancopula.data.sample import MIN_ROWS, Sample, ranked_rows, read_sample, require_variation
@@ -183,7 +183,7 @@ class Reader:
         require_variation(sample)
         ordered = in_data_order(sample, codings)
         if ordered != codings:
-            sample = rank(sample.names, ordered)
+            sample = rank(sample.names, with_unused_labels(ordered, codings))
         if self.missing == "keep":
             absent = np.isnan(sample.observed_values())
             shares = np.average(absent, axis=1, weights=sample.rows.counts).tolist()

@@ -6,6 +6,7 @@ from lancopula.core.matrices import correlation_of
 from lancopula.core.numerics import Array
 from lancopula.data.ranks import rank
 from lancopula.data.sample import Sample
+from lancopula.formats.tables import correlation
 
 # A fit warns if a Spearman's ρ differs from the sample's by more than this.
 FAR = 0.05
@@ -33,8 +34,10 @@ def largest_spearman_gap(sample: Sample, draws: Array) -> tuple[float, str]:
         return 0.0, ""
     gaps = np.abs(model - seen)
     i, j = sorted(np.unravel_index(gaps.argmax(), gaps.shape))
+    has_sign = not (sample.are_nominal[i] or sample.are_nominal[j])
     sentence = (
         f"The model misses a sample Spearman's rho: for {sample.names[i]!r} and "
-        f"{sample.names[j]!r} it gives {model[i, j]:.2f}, where the sample has {seen[i, j]:.2f}."
+        f"{sample.names[j]!r} it gives {correlation(model[i, j], 2, has_sign)}, where the sample "
+        f"has {correlation(seen[i, j], 2, has_sign)}."
     )
     return float(gaps[i, j]), sentence

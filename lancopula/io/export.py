@@ -12,7 +12,7 @@ from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
 from lancopula.catalogue.registry import CLASSICAL
 from lancopula.copulas.vines.edges import Edge
 from lancopula.core.errors import MissingDependencyError
-from lancopula.estimators.vine.estimate import VineCopula
+from lancopula.estimators.vine.copula import VineCopula
 
 if TYPE_CHECKING:
     import pyvinecopulib

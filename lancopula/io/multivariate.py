@@ -12,7 +12,7 @@ from lancopula.estimators.multivariate.coordinates import FittedBlocks, in_order
 from lancopula.estimators.multivariate.estimate import MultivariateEstimate
 from lancopula.estimators.multivariate.estimator import MAX_DEGREE
 from lancopula.estimators.multivariate.terms import MAX_TERMS
-from lancopula.estimators.vine.estimate import VineCopula
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.trees import is_vine, star_edges
 from lancopula.formats.nodes import Node
 from lancopula.io.parts import read_basis, read_grid, read_knots, write_basis, write_grid

@@ -3,6 +3,7 @@
 import datetime
 import pickle
 
+import dask.dataframe
 import numpy as np
 import pandas as pd
 import pyarrow
@@ -146,6 +147,30 @@ class TestLabels:
         for ask in (model.impute, model.log_density, lambda rows: model.predict(rows, column="x")):
             with pytest.raises(lc.DataError, match="'c' holds 'Red'.*Did you mean 'red'"):
                 ask(rows)
+
+    @pytest.mark.parametrize("how", ["dropped", "no weight", "dask", "censored"])
+    def test_a_label_that_only_unused_rows_have_leaves_the_fit_as_it_was(self, how):
+        rest = self.TABLE.assign(w=1.0, seen=np.arange(ROWS) % 5 > 0)
+        unused = {"w": 0.0} if how == "no weight" else {"x": np.nan}
+        table = pd.concat([rest[:3].assign(c="pink", **unused), rest], ignore_index=True)
+        if how == "dask":
+            table = dask.dataframe.from_pandas(table, npartitions=3)
+        options = {"weights": "w", "family": "gaussian"}
+        if how == "censored":
+            options["events"] = {"y": "seen"}
+        model, plain = (vine(one, list("xycd"), **options) for one in (table, rest))
+        assert model.tau.to_numpy() == pytest.approx(plain.tau.to_numpy(), abs=0.005)
+        assert list(model.predict_proba(rest[:1], "c")) == sorted(set(COLOURS))
+
+    def test_an_arrow_table_that_came_from_pandas_keeps_its_dictionary(self):
+        table = BASE.assign(c=TYPED["arrow dictionary"]).set_axis(np.arange(ROWS) ** 2)
+        model = vine(pyarrow.Table.from_pandas(table), family="gaussian")
+        assert model.columns == ("x", "y", "c")
+        assert model.llf == pytest.approx(vine(table, family="gaussian").llf)
+
+    def test_a_warning_of_a_poor_fit_shows_no_sign(self):
+        with pytest.warns(lc.LancopulaWarning, match=r"gives ±0\.0\d, where the sample has ±0\.\d"):
+            vine(pd.DataFrame({"score": SCORE, "c": COLOURS}), truncate=0)
 
     @pytest.mark.parametrize(
         ("label", "sign"), [(" NA", "na_values"), (" ", "na_values"), ("Red", "spell")]

@@ -13,7 +13,7 @@ import scipy
 from lancopula.copulas.vines.vine import Vine
 from lancopula.core.numerics import Array, interior
 from lancopula.data.sample import Sample
-from lancopula.estimators.vine.estimate import VineCopula
+from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.trees import Structure, star_edges
 
