@@ -355,9 +355,9 @@ def scale(runs):
 
 
 def others(runs):
-    """Drawn rows and quantiles on tables that nothing was tuned on."""
-    drawing(runs, other_tables)
-    regression(runs, other_tables)
+    """The same on tables that nothing was tuned on."""
+    for part in (fitting, drawing, filling, regression):
+        part(runs, other_tables)
 
 
 if __name__ == "__main__":

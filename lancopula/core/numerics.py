@@ -16,6 +16,8 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 EDGE = 2.0**-53
 # No point of the unit interval is read nearer to 0 than this.
 SMALLEST = 1e-100
+# Past this, every float is whole.
+LARGEST_WHOLE = 2.0**52
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # Not a power of 2, at which the rows of a table would compete for the same lines of the cache.
 _STRIP = 264

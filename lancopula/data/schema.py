@@ -9,6 +9,7 @@ import pandas as pd
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
+from lancopula.core.numerics import LARGEST_WHOLE
 from lancopula.core.types import ColumnValues, Dtype, Label, Names, index_of
 
 
@@ -94,6 +95,9 @@ def as_dtype(values: ColumnValues, dtype: Dtype) -> ColumnValues:
     if isinstance(values, np.ndarray):
         if values.dtype.kind == "i" and dtype.kind == "f":
             return values
+        if dtype.kind in "iu" and (np.abs(values) >= LARGEST_WHOLE).any():
+            # So wide a column is smoothed without rounding, which leaves its small draws fractions.
+            values = np.round(values)
         is_number_type = dtype.kind in "biuf"
         if not is_number_type or (dtype.kind in "iu" and not _are_integers_of(values, dtype)):
             return values

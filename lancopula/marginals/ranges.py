@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import LARGEST_WHOLE, Array
 from lancopula.data.ranks import Ranks
 
-# Past this, every float is whole.
-_LARGEST_WHOLE = 2.0**52
 # An end is judged by its outer rows: this share of the sample, and at least this many.
 _OUTER_SHARE = 0.05
 _LEAST_OUTER_ROWS = 30
@@ -19,7 +17,7 @@ _GAPS_BEYOND = 2
 
 def is_whole(ranks: Ranks) -> bool:
     levels = ranks.levels
-    if np.abs(ranks.extremes).max() >= _LARGEST_WHOLE:
+    if np.abs(ranks.extremes).max() >= LARGEST_WHOLE:
         return False
     # The first few settle almost every case.
     return not (levels[:20] % 1).any() and not (levels % 1).any()

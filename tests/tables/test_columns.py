@@ -366,6 +366,17 @@ class TestWholeNumbers:
         largest[0] = table[0].max()
         assert model.predict(largest).item() > 0
 
+    def test_integers_too_large_for_a_float_keep_their_type(self):
+        values = (10 ** np.random.default_rng(0).uniform(9, 17, 500)).astype(np.int64)
+        model, _ = self.distribution(values, "smooth")
+        assert model.simulate(500, rng=0)["x"].dtype == np.int64
+
+    def test_draws_that_a_narrow_type_cannot_hold_are_whole_floats(self):
+        values = np.random.default_rng(0).normal(100, 10, 100).clip(0, 127).astype(np.int8)
+        drawn = self.distribution(values, "smooth")[0].simulate(20_000, rng=0)["x"]
+        assert drawn.min() > 0 and drawn.max() > 127
+        assert not (drawn % 1).any()
+
     def test_a_family_that_the_user_names_is_not_rounded(self):
         model, _ = self.distribution(np.random.default_rng(0).poisson(300, 500), "norm")
         assert (model.simulate(50, rng=0)["x"] % 1).all()
