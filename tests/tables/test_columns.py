@@ -367,7 +367,7 @@ class TestWholeNumbers:
         assert model.predict(largest).item() > 0
 
     def test_integers_too_large_for_a_float_keep_their_type(self):
-        values = (10 ** np.random.default_rng(0).uniform(9, 17, 500)).astype(np.int64)
+        values = (10 ** np.random.default_rng(1).uniform(9, 17, 500)).astype(np.int64)
         model, _ = self.distribution(values, "smooth")
         assert model.simulate(500, rng=0)["x"].dtype == np.int64
 
