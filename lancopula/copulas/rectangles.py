@@ -48,7 +48,8 @@ def log_mean_density(copula: PairFunctions, low: Array, high: Array) -> Array:
     middles = (low + high) / 2
     ends = np.where(wide, [low, high], middles)
     mass = _mass(copula, ends, wide)
-    area = np.where(wide, high - low, 1).prod(axis=0)
+    # An area can underflow far in a corner. Its box is faint, and is done again below.
+    area = np.maximum(np.where(wide, high - low, 1).prod(axis=0), 1e-300)
     result = np.log(np.maximum(mass, _LEAST_DIFFERENCE) / area)
     exact = ~wide.any(axis=0)
     if exact.any():
