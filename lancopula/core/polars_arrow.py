@@ -88,7 +88,7 @@ def _with_readable_types(table: "pyarrow.Table") -> "pyarrow.Table":
     if not metadata:
         return table
     for column in metadata["columns"]:
-        if column["numpy_type"].startswith("dictionary<"):
+        if str(column.get("numpy_type")).startswith("dictionary<"):
             column["numpy_type"] = "object"
     return table.replace_schema_metadata({"pandas": json.dumps(metadata)})
 
