@@ -24,6 +24,7 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
     dtypes = {}
     flags = {}
     marginals = []
+    positions = [0 for _ in names]
     for at, (name, margin) in enumerate(zip(names, margins, strict=True)):
         if fitted:
             _require_same_labels(fitted, fitted.names[at], margin)
@@ -32,8 +33,10 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             continue
         marginals.append(margin._marginal)
         variables = margin._marginals.variables
-        if margin._marginal.regressor_labels and variables not in sources:
-            sources.append(variables)
+        if margin._marginal.regressor_labels:
+            positions[at] = margin._column
+            if variables not in sources:
+                sources.append(variables)
         if margin._label in variables.codings:
             codings[name] = variables.codings[margin._label]
         if margin._label in variables.schema.dtypes:
@@ -46,7 +49,7 @@ def join_margins(margins: Sequence[object], names: Names, fitted: Variables | No
             "These parts follow the covariates of different fits. Take every distribution that has "
             "covariates, and any varying copula, from one fit."
         )
-    variables = BorrowedCovariates(names, sources[0]) if sources else Variables(names)
+    variables = BorrowedCovariates(names, sources[0], positions) if sources else Variables(names)
     for name in names:
         if name in variables.covariates:
             raise ArgumentError(

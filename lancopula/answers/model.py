@@ -107,9 +107,9 @@ class JointModel:
 
     def in_rows(self, frame: pd.DataFrame, usable: np.ndarray) -> tuple[Conditional, np.ndarray]:
         """The model in the `usable` rows of a table that have every covariate, and their mask."""
-        matrix, has_covariates = self.marginals.design_matrix(frame)
+        by_row, has_covariates = self.marginals.in_rows(frame)
         kept = has_covariates & usable
-        marginals = [marginal.at(matrix).take(kept) for marginal in self.marginals]
+        marginals = [marginal.take(kept) for marginal in by_row]
         rows = Population(frame[kept], marginals, np.ones(kept.sum()))
         return self._given_nothing(rows), kept
 

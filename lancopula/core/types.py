@@ -26,6 +26,8 @@ Levels: TypeAlias = int | Sequence[float] | np.ndarray | None
 Names: TypeAlias = tuple[Label, ...]
 ColumnNames: TypeAlias = Iterable[Label] | None
 ColumnOrValues: TypeAlias = Label | ArrayLike
+# One formula for all the columns, or one for each.
+Formulas: TypeAlias = str | Sequence[str]
 # A key may be any label, and Mapping would insist that a dict of text keys is not one of these.
 ByColumn: TypeAlias = Mapping[Any, object] | pd.Series
 Order: TypeAlias = int | tuple[int, int]

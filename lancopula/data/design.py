@@ -31,9 +31,8 @@ from lancopula.data.summaries import by_name, find_summaries, with_constants
 if TYPE_CHECKING:
     from patsy import DesignInfo, EvalEnvironment, EvalFactor
 
-# The positions of the last two parts of a design.
-VARYING = -2
-COVARIATES = -1
+# The position of a varying copula's part of a design.
+VARYING = -1
 # Whole weights up to this total are repeated exactly for a transform to learn from.
 _MOST_REPEATED = 1_000_000
 # Other weights are rounded on a scale of at least this many rows, which moves a knot very little.
@@ -46,8 +45,9 @@ _PROBED_ROWS = 2000
 class Design:
     """A formula's design matrices, for the training rows or any others.
 
-    There is one for each part: the variables in order, then a varying copula's terms if any, and
-    last the covariates.
+    There is one for each part: the variables in order, then the covariates, and last a varying
+    copula's terms if any. The covariates are one part, unless each variable has its own formula.
+    Then the `unexposed` variables are those that do not get the `exposures`.
 
     patsy's own state cannot be pickled or saved, so it is learned from the training columns when
     it is first needed. A formula that is not `trusted`, because it came from a file, is never run
@@ -64,13 +64,26 @@ class Design:
     trusted: bool = True
     first_fit: bool = False
     exposures: tuple[Offset, ...] = ()
+    unexposed: tuple[int, ...] = ()
     known_summaries: Mapping[str, object] | None = None
     known_levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     most_columns: int = MOST_COLUMNS
 
     @cached_property
     def _terms(self) -> terms.Terms:
-        return terms.Terms.parse(self.text, pair=False).with_offsets(self.exposures)
+        parsed = terms.Terms.parse(self.text, pair=False)
+        parsed = parsed.with_offsets(self.exposures, self.unexposed)
+        return parsed if "s" in self.namespace else parsed.with_groups()
+
+    @property
+    def has_own_formulas(self) -> bool:
+        return len(self._terms.covariates) > 1
+
+    @property
+    def covariate_parts(self) -> list[int]:
+        """The part that each variable's distribution follows."""
+        count = len(self._terms.variables)
+        return [count + at if self.has_own_formulas else count for at in range(count)]
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -100,10 +113,9 @@ class Design:
         labels = self.labels(part)
         return np.full(len(labels), -1) if "s" in self.namespace else penalty_groups(labels)
 
-    @cached_property
-    def offsets(self) -> np.ndarray:
-        """Marks the covariates' columns that are offset terms."""
-        labels = self.labels(COVARIATES)
+    def offsets(self, part: int) -> np.ndarray:
+        """Marks the columns that are offset terms."""
+        labels = self.labels(part)
         if "offset" in self.namespace:
             # That function is the user's own, so only the arguments' terms are offsets.
             return np.isin(labels, [one.name() for one in self.exposures])
@@ -275,10 +287,18 @@ class Design:
                     found.append((term.name(), ":".join(one.label for one in groups)))
         return [] if "s" in self.namespace else list(dict.fromkeys(found))
 
+    def _codes(self, parts: list[int]) -> list[str]:
+        return terms.codes_of(term for part in parts for term in self._terms.parts[part])
+
     def smoothed(self, parts: list[int]) -> list[str]:
-        """The expressions that the parts' smooths are functions of."""
-        codes = terms.codes_of(term for part in parts for term in self._terms.parts[part])
-        return [argument for code in codes for argument in expressions.smoothed(code)]
+        """The expressions that the parts' smooths are functions of, unless they are cyclic."""
+        return [argument for code in self._codes(parts) for argument in expressions.smoothed(code)]
+
+    def cyclic_columns(self, parts: list[int]) -> set[Label]:
+        """The columns that the parts use only in cyclic smooths, which have no range to leave."""
+        codes = self._codes(parts)
+        others = [code for code in codes if not expressions.is_cyclic(code)]
+        return set(self.columns_of(codes)).difference(self.columns_of(others))
 
     def numbers_from_dates(self, parts: list[int]) -> list[str]:
         """The parts' plain numeric factors that are computed from dates, such as days elapsed."""

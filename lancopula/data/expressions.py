@@ -2,7 +2,7 @@
 
 import ast
 import builtins
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,18 +72,43 @@ def is_provided(name: str) -> bool:
     return name in _PATSY or hasattr(builtins, name)
 
 
-def transformed(code: str, transforms: Collection[str] = TRANSFORMS) -> list[str]:
-    """The first argument of each of patsy's stateful transforms, the innermost first."""
+def _first_arguments(calls: Iterable[ast.Call]) -> list[str]:
     found: list[str] = []
-    for call in _calls(parsed(code), transforms):
+    for call in calls:
         arguments = call.args or [one.value for one in call.keywords if one.arg == "x"]
         found += map(ast.unparse, arguments[:1])
     return found[::-1]
 
 
+def transformed(code: str, transforms: Collection[str] = TRANSFORMS) -> list[str]:
+    """The first argument of each of patsy's stateful transforms, the innermost first."""
+    return _first_arguments(_calls(parsed(code), transforms))
+
+
+def _has_period(call: ast.Call) -> bool:
+    return any(one.arg == "period" for one in call.keywords)
+
+
+def is_cyclic(code: str) -> bool:
+    return any(map(_has_period, _calls(parsed(code), ["s"])))
+
+
 def smoothed(code: str) -> list[str]:
-    """What each smooth in the code is a function of, before any centring or scaling."""
-    return [[*transformed(argument), argument][0] for argument in transformed(code, SMOOTHS)]
+    """What each smooth that is not cyclic is a function of, before any centring or scaling."""
+    calls = (call for call in _calls(parsed(code), SMOOTHS) if not _has_period(call))
+    return [[*transformed(argument), argument][0] for argument in _first_arguments(calls)]
+
+
+def split_by(code: str) -> tuple[str, str] | None:
+    """From s(x, by=group) to s(x) and group; None for any other code."""
+    call = parsed(code)
+    match call:
+        case ast.Call(ast.Name("s")):
+            for keyword in call.keywords:
+                if keyword.arg == "by":
+                    call.keywords.remove(keyword)
+                    return ast.unparse(call), ast.unparse(keyword.value)
+    return None
 
 
 def works_by_row(call: ast.Call) -> bool:

@@ -1,10 +1,11 @@
 """Variables computed by a patsy formula."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from functools import cache, cached_property, partial
+from itertools import chain
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from lancopula.core.numerics import Array, complete
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.data import frames, suspect_values, terms
-from lancopula.data.design import COVARIATES, VARYING, Design, warn_of_undefined
+from lancopula.data.design import VARYING, Design, warn_of_undefined
 from lancopula.data.numbers import as_numbers
 from lancopula.data.offsets import Offset
 from lancopula.data.records import CONSTANT, Records, Regressors
@@ -26,17 +27,20 @@ from lancopula.data.weights import Weighting
 
 # New rows from the same source pass the training range by about this share of it, which is no risk.
 _RANGE_SLACK = 0.01
+# Up to this many whole numbers are taken for the labels of groups. It is a convention.
+_MOST_NUMBERED_GROUPS = 20
+Result = TypeVar("Result")
 Bound: TypeAlias = "float | pd.Timestamp"
 
 
 class Training(NamedTuple):
-    """The variables, the marginals' design and the copula's, in the training rows.
+    """The variables, each marginal's design and the copula's, in the training rows.
 
     Only rows that have a number for every term are here. `known` marks them among the design's.
     """
 
     responses: Array
-    matrix: Array
+    matrices: list[Array]
     varying: Array
     known: np.ndarray
 
@@ -68,7 +72,11 @@ class Formula(Variables):
         for exposure in exposures:
             frames.require_column(frame, exposure.column)
         namespace = terms.capture_namespace(parsed, frame, caller)
+        if "s" not in namespace:
+            _require_groups(parsed.groupings, frame)
+            parsed = parsed.with_groups()
         kinds = terms.column_kinds(parsed, frame)
+        _refuse_responses_as_covariates(parsed, kinds)
         counts = weighting.read(frame)
         clean = terms.clean_columns(frame, kinds)
         absent = clean.isna().sum()
@@ -109,7 +117,8 @@ class Formula(Variables):
 
     @property
     def _covariate_parts(self) -> list[int]:
-        return [COVARIATES, VARYING] if self.design.varies else [COVARIATES]
+        parts = list(dict.fromkeys(self.design.covariate_parts))
+        return [*parts, VARYING] if self.design.varies else parts
 
     @property
     def covariates(self) -> list[Hashable]:
@@ -117,32 +126,53 @@ class Formula(Variables):
 
     @property
     def adjusts(self) -> bool:
-        """Whether the columns' distributions follow covariates."""
-        return bool(self.design.sources(COVARIATES))
+        """Whether any column's distribution follows covariates."""
+        return bool(self.design.sources(*self.design.covariate_parts))
+
+    @property
+    def has_own_formulas(self) -> bool:
+        return self.design.has_own_formulas
+
+    def own_covariates(self, variable: int) -> list[Label]:
+        return self.design.sources(self.design.covariate_parts[variable])
+
+    def _for_each_variable(self, of_part: Callable[[int], Result]) -> list[Result]:
+        """A function of each variable's covariates. Those that share them share the result."""
+        return list(map(cache(of_part), self.design.covariate_parts))
 
     @cached_property
-    def regressors(self) -> Regressors:
-        if not self.adjusts:
-            return CONSTANT
+    def regressors(self) -> list[Regressors]:
         design = self.design
-        return Regressors(design.labels(COVARIATES), design.groups(COVARIATES), design.offsets)
 
-    def _designs(self, rows: pd.DataFrame) -> tuple[Array, Array, np.ndarray]:
-        """The marginals' design and the copula's, and a mask of the rows that have both."""
+        def of_part(part: int) -> Regressors:
+            if not design.sources(part):
+                return CONSTANT
+            return Regressors(design.labels(part), design.groups(part), design.offsets(part))
+
+        return self._for_each_variable(of_part)
+
+    def _matrix(self, rows: pd.DataFrame, part: int) -> Array:
+        is_constant = not self.design.sources(part)
+        return np.ones((len(rows), 1)) if is_constant else self.design.matrix(part, rows)
+
+    def _designs(self, rows: pd.DataFrame) -> tuple[list[Array], Array, np.ndarray]:
+        """Each marginal's design and the copula's, and a mask of the rows that have them all."""
         design = self.design
-        matrix = design.matrix(COVARIATES, rows) if self.adjusts else np.ones((len(rows), 1))
-        varying = design.matrix(VARYING, rows) if design.varies else matrix[:, :0]
-        return matrix, varying, complete(matrix.T) & complete(varying.T)
+        matrices = self._for_each_variable(partial(self._matrix, rows))
+        varying = design.matrix(VARYING, rows) if design.varies else np.zeros((len(rows), 0))
+        known = np.all([complete(matrix.T) for matrix in (*matrices, varying)], axis=0)
+        return matrices, varying, known
 
     def evaluated(self) -> tuple[Array, Training]:
         """The variables in all of the design's rows, and every term in the complete ones."""
         rows = self.design.training
         responses = np.array([self.design.matrix(at, rows)[:, 0] for at in range(len(self.names))])
-        matrix, varying, has_covariates = self._designs(rows)
+        matrices, varying, has_covariates = self._designs(rows)
         # A row that lacks a covariate is dropped as if it lacked its first value.
         responses[0, ~has_covariates] = np.nan
         known = complete(responses)
-        return responses, Training(responses[:, known], matrix[known], varying[known], known)
+        matrices = matrices if known.all() else [matrix[known] for matrix in matrices]
+        return responses, Training(responses[:, known], matrices, varying[known], known)
 
     @cached_property
     def training(self) -> Training:
@@ -159,17 +189,23 @@ class Formula(Variables):
         if origins is None:
             return records
         values = self.training.responses[variable, origins]
-        return replace(records, values=values, matrix=self.training.matrix[origins])
+        return replace(records, values=values, matrix=self.training.matrices[variable][origins])
 
     def covariates_of(self, sample: Sample) -> pd.DataFrame:
         if sample.rows.origins is None:
             return super().covariates_of(sample)
         return self.design.training[self.training.known].iloc[sample.rows.origins]
 
-    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
+    def design_matrices(self, frame: pd.DataFrame) -> tuple[list[Array], np.ndarray]:
         self.warn_if_beyond(frame, self._covariate_parts)
-        matrix, _, known = self._designs(frame)
-        return matrix, known
+        matrices, _, known = self._designs(frame)
+        return matrices, known
+
+    def own_design(self, variable: int, given: Mapping[Label, object]) -> Array:
+        part = self.design.covariate_parts[variable]
+        row = with_covariates(self.design.training.iloc[:1], given)
+        self.warn_if_beyond(row, [part])
+        return self._matrix(row, part)
 
     def warn_if_beyond(self, frame: pd.DataFrame, parts: list[int]) -> None:
         """Of rows past the training range of a smooth; or for a varying copula, of any number."""
@@ -184,20 +220,31 @@ class Formula(Variables):
         if not design.varies:
             return
         in_smooths = design.columns_of(smoothed)
+        cyclic = design.cyclic_columns(parts)
         for name in design.sources(*parts):
+            if name in cyclic:
+                continue
             if design.kinds[name] == "number" and name not in in_smooths:
                 values = pd.Series(as_numbers(frames.column(frame, name), name))
                 _warn_if_outside(name, values, *design.training[name].agg(["min", "max"]))
 
+    def _with_design(self, design: Design) -> "Formula":
+        changed = Formula(design, self.weights, self.rows_omitted)
+        return changed.declared(self.codings, self.censoring, self.schema)
+
     def without_varying(self) -> "Formula":
         own = self.design
         text = own.text.partition(terms.VARIES)[0]
-        design = replace(own, text=text, known_summaries=own.summaries)
-        plain = Formula(design, self.weights, self.rows_omitted).declared(
-            self.codings, self.censoring, self.schema
-        )
+        plain = self._with_design(replace(own, text=text, known_summaries=own.summaries))
         plain.training = self.training
         return plain
+
+    def with_exposure_for(self, counts: Collection[int]) -> "Formula":
+        own = self.design
+        others = tuple(at for at in range(len(self.names)) if at not in counts)
+        if not (own.has_own_formulas and own.exposures and others):
+            return self
+        return self._with_design(replace(own, unexposed=others, known_summaries=own.summaries))
 
     def reweighted(self, resample: Sample) -> Self:
         rows = resample.rows
@@ -211,7 +258,8 @@ class Formula(Variables):
     @property
     def described(self) -> list[tuple[str, str]]:
         offsets = [(one.argument.title(), str(one.column)) for one in self.design.exposures]
-        return [("Formula", self.design.text.partition(terms.VARIES)[0]), *offsets]
+        texts = self.design.text.partition(terms.VARIES)[0].split(terms.BESIDE)
+        return [*(("Formula", text) for text in texts), *offsets]
 
     def sources(self, variable: int) -> list[Hashable]:
         return self.design.sources(variable)
@@ -273,6 +321,31 @@ class Formula(Variables):
                 f"{limits[split][0]:g}. Give the threshold for {self.names[variable]!r} itself."
             )
         return found.reshape(value.shape)
+
+
+def _require_groups(groupings: Iterable[str], frame: pd.DataFrame) -> None:
+    """mgcv reads a number in `by` as a multiplier, so one that is hardly a label is refused."""
+    for name in set(groupings).intersection(frames.numeric_columns(frame)):
+        values = frames.column(frame, name).dropna()
+        if values.nunique() > _MOST_NUMBERED_GROUPS or (values % 1).any():
+            raise DataError(
+                f"s() takes groups in by=, and {name!r} holds amounts. For a curve for each of its "
+                f"values, write by=C({name}). For an effect of it that changes along x, write "
+                f"{name} + s(x):{name}."
+            )
+
+
+def _refuse_responses_as_covariates(parsed: terms.Terms, columns: Collection[Label]) -> None:
+    if len(parsed.covariates) == 1:
+        return
+    covariates = terms.columns_in(chain(*parsed.covariates, parsed.varying), columns)
+    for name, term in zip(parsed.names, parsed.variables, strict=True):
+        if set(terms.columns_in([term], columns)) <= set(covariates):
+            raise ArgumentError(
+                f"{name!r} is a response, so it cannot be on the right side of a formula too. The "
+                "copula is what joins the responses. Leave it out there, and use given= to "
+                "condition on it."
+            )
 
 
 def _warn_if_outside(name: Label, values: pd.Series, low: Bound, high: Bound) -> None:

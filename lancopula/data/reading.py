@@ -5,7 +5,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from inspect import signature
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, complete
-from lancopula.core.types import ColumnNames, Dtype, Label, Names
+from lancopula.core.types import ColumnNames, Dtype, Formulas, Label, Names
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import Coding, encoded
@@ -32,7 +32,7 @@ from lancopula.data.sample import MIN_ROWS, Sample, ranked_rows, read_sample, re
 from lancopula.data.schema import Schema
 from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.table import Table
-from lancopula.data.terms import Terms
+from lancopula.data.terms import Terms, formula_text
 from lancopula.data.variables import Variables
 from lancopula.data.weights import Weighting
 
@@ -40,7 +40,7 @@ from lancopula.data.weights import Weighting
 class FormulaData(NamedTuple):
     """Data that are to be read through a formula, which may use the names of its `caller`."""
 
-    formula: str
+    formula: Formulas
     data: object
     caller: Mapping[str, object]
     exposure: Label = None
@@ -55,9 +55,18 @@ def callers_names() -> Mapping[str, object]:
 
 def with_any_formula(data: object, columns: ColumnNames, caller: Mapping[str, object]) -> object:
     """The data, for a function whose `columns` may be a formula."""
-    if isinstance(columns, str) and "~" in columns:
-        return FormulaData(columns, data, caller)
-    return data
+    return FormulaData(cast(Formulas, columns), data, caller) if is_formula(columns, data) else data
+
+
+def is_formula(columns: object, data: object) -> bool:
+    """Whether the argument `columns` is a formula, or a list of them."""
+    if isinstance(columns, str):
+        return "~" in columns
+    if not isinstance(columns, list | tuple) or not columns:
+        return False
+    present = list(data if isinstance(data, Mapping) else getattr(data, "column_names", ()))
+    present += [name for name in getattr(data, "columns", ()) if isinstance(name, str)]
+    return all(isinstance(one, str) and "~" in one and one not in present for one in columns)
 
 
 def require_keywords_of(fit: Callable[..., object], keywords: Mapping[str, object]) -> None:
@@ -198,14 +207,15 @@ class Reader:
                 "LancasterVine.fit as columns."
             )
         offsets = read_offsets(source.exposure, source.offset)
-        parsed = Terms.parse(source.formula, self.pair).with_offsets(offsets)
+        text = formula_text(source.formula)
+        parsed = Terms.parse(text, self.pair).with_offsets(offsets)
         frame = frames.as_frame(source.data, [*parsed.mentioned, *self._auxiliary])
         bare = tuple(name for name in parsed.names if list(frame.columns).count(name) == 1)
         schema, codings = self._classified(frame, bare, ColumnRules())
         flagged = tuple(dict.fromkeys(name for name, _ in self.censoring.flags))
         has_flags = complete(self.censoring.read(frame, flagged, self.missing))
         formula, used, counts = Formula.read(
-            source.formula,
+            text,
             encoded(frame, codings),
             source.caller,
             self.weighting,

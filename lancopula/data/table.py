@@ -37,7 +37,7 @@ class Column:
 
     @property
     def regressors(self) -> Regressors:
-        return self.variables.regressors
+        return self.variables.regressors[self.position]
 
     @property
     def ranks(self) -> Ranks:

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from tokenize import TokenError
@@ -25,53 +25,42 @@ if TYPE_CHECKING:
     from patsy import Term
 
 VARIES = "; varying ~ "
+# This joins the formulas of a list into one text.
+BESIDE = "; and "
 # A "level" is a number or a boolean that is a factor in one place and a number in another.
 COLUMN_KINDS = ("number", "label", "level", "date")
 EXAMPLES = (
     'Write "y ~ x" or "~ x + y" for the copula of x and y, or "y1 + y2 ~ age + C(sex)" for that of '
     "two residuals. Quote an unusual name as Q('a b'), and put arithmetic inside I(...)."
 )
+_LIST = 'Write one for each column, as in ["n ~ age + C(sex)", "cost ~ 1"].'
 
 
 @dataclass(frozen=True)
 class Terms:
     """patsy's terms for the variables, and for the covariates if there is a regression.
 
-    `varying` are the terms that a copula follows. They come after VARIES in the text.
+    `covariates` has one list that all the variables share, or else one for each. `varying` are the
+    terms that a copula follows. They come after VARIES in the text.
     """
 
     variables: list["Term"]
-    covariates: list["Term"]
+    covariates: list[list["Term"]]
     varying: list["Term"] = field(default_factory=list)
 
     @classmethod
-    def parse(cls, text: object, pair: bool = True) -> "Terms":
-        import patsy
-
-        if not isinstance(text, str):
-            raise ArgumentError(
-                f"The formula comes first, as text, and the data second. {EXAMPLES}"
-            )
+    def parse(cls, text: str, pair: bool = True) -> "Terms":
         if VARIES in text:
             own, _, varying = text.partition(VARIES)
-            return replace(cls.parse(own, pair), varying=cls.parse(f"u + v ~ {varying}").covariates)
-        try:
-            with limits.room_to_recurse():
-                model = patsy.ModelDesc.from_formula(limits.checked_tree(text))
-            left = model.lhs_termlist
-            right = [term for term in model.rhs_termlist if term.factors]
-            # This parses each factor, so that a mistake in its Python is found now.
-            for code in codes_of([*left, *right]):
-                expressions.names_in(code)
-        except (patsy.PatsyError, SyntaxError, RecursionError, TokenError, AssertionError) as error:
-            reason = getattr(error, "message", None) or getattr(error, "msg", error)
-            raise ArgumentError(
-                f"The formula {text!r:.200} cannot be read: {reason}. {EXAMPLES}"
-            ) from None
+            return replace(cls.parse(own, pair), varying=sides_of(f"~ {varying}")[1])
+        if BESIDE in text:
+            return cls._of_several(text.split(BESIDE), pair)
+        left, covariates = sides_of(text)
+        right = [term for term in covariates if term.factors]
         if len(left) == 2 or (len(left) > 2 and not pair):
-            return cls(left, model.rhs_termlist if right else [])
+            return cls(left, [covariates])
         if len(left) + len(right) == 2 or (not pair and not left and len(right) > 2):
-            return cls([*right, *left], [])
+            return cls([*right, *left], [[]])
         message = (
             f"The formula {text!r:.200} has {len(left)} term(s) on the left and {len(right)} on "
             f"the right, which does not name two variables. {EXAMPLES}"
@@ -80,13 +69,49 @@ class Terms:
             message += " For more than two, use LancasterVine.from_formula."
         raise ArgumentError(message)
 
-    def with_offsets(self, offsets: Sequence[Offset]) -> "Terms":
+    @classmethod
+    def _of_several(cls, texts: Sequence[str], pair: bool) -> "Terms":
+        variables: list[Term] = []
+        covariates = []
+        for text in texts:
+            left, right = sides_of(text)
+            if not left:
+                raise ArgumentError(f"The formula {text!r:.200} has no column on its left. {_LIST}")
+            variables += left
+            covariates += [right for _ in left]
+        terms = cls(variables, covariates)
+        for name, count in Counter(terms.names).items():
+            if count > 1:
+                raise ArgumentError(f"{name!r} is on the left of {count} formulas. Give it one.")
+        if pair and len(variables) > 2:
+            raise ArgumentError(
+                f"The formulas name {len(variables)} columns. For more than two, use "
+                "LancasterVine.from_formula."
+            )
+        return terms
+
+    def with_offsets(self, offsets: Sequence[Offset], lacking: Collection[int] = ()) -> "Terms":
+        """`lacking` are variables whose own formulas do not get them."""
         import patsy
 
         if not offsets:
             return self
         added = [patsy.Term([offset]) for offset in offsets]
-        return replace(self, covariates=[*(self.covariates or [patsy.INTERCEPT]), *added])
+        covariates = [
+            own if at in lacking else [*(own or [patsy.INTERCEPT]), *added]
+            for at, own in enumerate(self.covariates)
+        ]
+        return replace(self, covariates=covariates)
+
+    @property
+    def groupings(self) -> list[str]:
+        """The `by` of each smooth that has one."""
+        return [parts[1] for parts in map(expressions.split_by, self.codes) if parts]
+
+    def with_groups(self) -> "Terms":
+        """With each s(x, by=group) written out in patsy's own terms."""
+        covariates = list(map(_with_groups, self.covariates))
+        return replace(self, covariates=covariates, varying=_with_groups(self.varying))
 
     @property
     def codes(self) -> list[str]:
@@ -95,11 +120,9 @@ class Terms:
 
     @property
     def parts(self) -> list[list["Term"]]:
-        """The terms of each design: one for each variable, any varying copula, the covariates."""
-        parts = [[term] for term in self.variables]
-        if self.varying:
-            parts.append(self.varying)
-        return [*parts, self.covariates]
+        """The terms of each design: one for each variable, the covariates, any varying copula."""
+        parts = [[term] for term in self.variables] + self.covariates
+        return [*parts, self.varying] if self.varying else parts
 
     @property
     def learned_from(self) -> list[str]:
@@ -115,6 +138,62 @@ class Terms:
     def names(self) -> Names:
         """Each term as it is written, except that Q("a b") is just the column's name."""
         return tuple(_plain_name(term.name()) for term in self.variables)
+
+
+def formula_text(formula: object) -> str:
+    """The argument `formula`, which may be a list, as one text."""
+    if isinstance(formula, str):
+        return formula
+    texts = list(formula) if isinstance(formula, list | tuple) else []
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise ArgumentError(f"The formula comes first, as text, and the data second. {EXAMPLES}")
+    if len(texts) == 1 and len(sides_of(texts[0])[0]) < 2:
+        raise ArgumentError(f"The formulas must name two columns or more. {_LIST}")
+    return BESIDE.join(texts)
+
+
+def sides_of(text: str) -> tuple[list["Term"], list["Term"]]:
+    """The terms on the left and on the right. A right side that is only a constant has none."""
+    import patsy
+
+    try:
+        with limits.room_to_recurse():
+            model = patsy.ModelDesc.from_formula(limits.checked_tree(text))
+        left = model.lhs_termlist
+        right = model.rhs_termlist
+        # This parses each factor, so that a mistake in its Python is found now.
+        for code in codes_of([*left, *right]):
+            expressions.names_in(code)
+    except (patsy.PatsyError, SyntaxError, RecursionError, TokenError, AssertionError) as error:
+        reason = getattr(error, "message", None) or getattr(error, "msg", error)
+        raise ArgumentError(
+            f"The formula {text!r:.200} cannot be read: {reason}. {EXAMPLES}"
+        ) from None
+    return left, right if any(term.factors for term in right) else []
+
+
+def _with_groups(terms: list["Term"]) -> list["Term"]:
+    """s(x, by=g) is s(x):C(g). Each curve is centred, so C(g) is added to give it a level."""
+    import patsy
+
+    alone = codes_of(term for term in terms if len(term.factors) == 1)
+    has_level = set(map(expressions.without_coding, alone))
+    written = []
+    for term in terms:
+        factors = []
+        for factor in term.factors:
+            parts = None if isinstance(factor, Offset) else expressions.split_by(factor.code)
+            if parts is None:
+                factors.append(factor)
+                continue
+            smooth, by = parts
+            group = patsy.EvalFactor(by if by.startswith("C(") else f"C({by})")
+            factors += [patsy.EvalFactor(smooth), group]
+            if expressions.without_coding(by) not in has_level:
+                has_level.add(expressions.without_coding(by))
+                written.append(patsy.Term([group]))
+        written.append(patsy.Term(factors))
+    return list(dict.fromkeys(written))
 
 
 def _plain_name(code: str) -> Label:

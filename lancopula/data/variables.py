@@ -1,7 +1,7 @@
 """A model's variables: the type of each, and how it is read from a table."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -101,9 +101,22 @@ class Variables:
         return []
 
     @property
-    def regressors(self) -> Regressors:
-        """The terms that the columns' distributions follow."""
-        return CONSTANT
+    def has_own_formulas(self) -> bool:
+        """Whether each variable was given a formula of its own."""
+        return False
+
+    def own_covariates(self, variable: int) -> list[Label]:
+        """Those that one variable's distribution follows."""
+        return []
+
+    @property
+    def regressors(self) -> list[Regressors]:
+        """The terms that each variable's distribution follows."""
+        return [CONSTANT for _ in self.names]
+
+    def with_exposure_for(self, counts: Collection[int]) -> "Variables":
+        """With the arguments `exposure` and `offset` in the own formulas of these alone."""
+        return self
 
     @property
     def described(self) -> list[tuple[str, str]]:
@@ -125,9 +138,13 @@ class Variables:
         """The training rows of covariates and their weights, with those in `given` set."""
         return _ONE_ROW, np.ones(1)
 
-    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
-        """The regressors in new rows, and a mask of the rows that have every covariate."""
-        return np.ones((len(frame), 1)), np.ones(len(frame), bool)
+    def design_matrices(self, frame: pd.DataFrame) -> tuple[list[Array], np.ndarray]:
+        """Each variable's regressors in new rows, and a mask of those that have every covariate."""
+        return [np.ones((len(frame), 1)) for _ in self.names], np.ones(len(frame), bool)
+
+    def own_design(self, variable: int, given: Mapping[Label, object]) -> Array:
+        """One variable's regressors, in the one row that its own covariates make."""
+        return np.ones((1, 1))
 
     def reweighted(self, resample: Sample) -> Self:
         """With the training rows counted as they are in a resample."""
@@ -169,11 +186,15 @@ class Variables:
 
 
 class BorrowedCovariates(Variables):
-    """Plain variables whose distributions follow the covariates of another model."""
+    """Plain variables whose distributions follow the covariates of another model.
 
-    def __init__(self, names: Names, source: Variables) -> None:
+    `positions` says whose terms each one follows, among the variables of that model.
+    """
+
+    def __init__(self, names: Names, source: Variables, positions: Sequence[int]) -> None:
         super().__init__(names)
         self._source = source
+        self._positions = positions
 
     @property
     def covariates(self) -> list[Label]:
@@ -182,8 +203,9 @@ class BorrowedCovariates(Variables):
     def training_covariates(self, given: Mapping[Label, object]) -> tuple[pd.DataFrame, Array]:
         return self._source.training_covariates(given)
 
-    def design_matrix(self, frame: pd.DataFrame) -> tuple[Array, np.ndarray]:
-        return self._source.design_matrix(frame)
+    def design_matrices(self, frame: pd.DataFrame) -> tuple[list[Array], np.ndarray]:
+        matrices, known = self._source.design_matrices(frame)
+        return [matrices[at] for at in self._positions], known
 
 
 def with_covariates(rows: pd.DataFrame, given: Mapping[Label, object]) -> pd.DataFrame:

@@ -36,6 +36,7 @@ def write_formula(formula: Formula) -> dict[str, object]:
         "kinds": list(design.kinds.items()),
         "namespace": _write_namespace(design.namespace),
         "offsets": {one.argument: one.column for one in design.exposures},
+        "unexposed": design.unexposed,
         "summaries": list(map(list, design.summaries.items())),
         "levels": [[name, list(levels)] for name, levels in design.known_levels.items()],
     }
@@ -65,6 +66,7 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
     columns = {argument: column.label() for argument, column in offsets.items()}
     exposures = read_offsets(columns.get("exposure"), columns.get("offset"))
     node.require(all(one.column in kinds for one in exposures), "about the columns in kinds")
+    unexposed = node["unexposed"].each(Node.whole) if "unexposed" in node else []
     summaries = {code.text(): value.constant() for code, value in _pairs(node, "summaries")}
     levels = {
         name.text(): listed.each(Node.label, range(MOST_COLUMNS + 2))
@@ -78,6 +80,7 @@ def read_formula(node: Node, sample: Sample, namespace: Mapping[str, object] | N
         names,
         trusted=namespace is not None,
         exposures=exposures,
+        unexposed=tuple(unexposed),
         known_summaries=summaries if "summaries" in node or sample.rows_omitted else None,
         known_levels=levels,
     )

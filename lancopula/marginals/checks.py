@@ -5,6 +5,7 @@ from lancopula.data.sample import KEEP_ADVICE, Sample
 from lancopula.data.table import Table
 from lancopula.marginals.censoring_checks import censoring_warnings
 from lancopula.marginals.collection import Marginals
+from lancopula.marginals.shared_zeros import shared_zero_warnings
 from lancopula.marginals.table_checks import missing_cell_warnings, schema_notes
 
 # Past this share of dropped rows, the rest may well be unlike the table. It is a convention.
@@ -18,6 +19,7 @@ def marginal_warnings(marginals: Marginals, sample: Sample) -> list[Diagnostic]:
     found = dropped_row_warnings(sample.n_dropped, used + sample.n_dropped)
     found += censoring_warnings(table)
     found += missing_cell_warnings(sample)
+    found += shared_zero_warnings(table)
     for marginal, column in zip(marginals, table.columns, strict=True):
         found += marginal.warnings(column)
     return found

@@ -144,29 +144,55 @@ class Marginals:
 
     # Other rows of covariates.
 
-    def design_matrix(self, covariates: pd.DataFrame) -> tuple[Array, np.ndarray]:
-        """The design in these rows, and a mask of those that have every covariate."""
-        matrix, known = self.variables.design_matrix(covariates)
-        if any(len(one.regressor_labels) not in (0, matrix.shape[1]) for one in self):
-            raise StorageError("The file is damaged: its regression does not match its formula.")
-        return matrix, known
+    def design_matrices(self, covariates: pd.DataFrame) -> tuple[list[Array], np.ndarray]:
+        """Each column's design in these rows, and a mask of those that have every covariate."""
+        matrices, known = self.variables.design_matrices(covariates)
+        for marginal, matrix in zip(self, matrices, strict=True):
+            _require_width(marginal, matrix)
+        return matrices, known
+
+    def in_rows(self, covariates: pd.DataFrame) -> tuple[list[Marginal], np.ndarray]:
+        """Each column's distribution in these rows, and that mask."""
+        matrices, known = self.design_matrices(covariates)
+        return [one.at(matrix) for one, matrix in zip(self, matrices, strict=True)], known
 
     def population(self, given: Mapping[Label, object]) -> Population:
         """The training rows, with the covariates in `given` set."""
         if not self.variables.covariates:
             return Population(None, list(self), np.ones(1))
         rows, weights = self.variables.training_covariates(given)
-        matrix, known = self.design_matrix(rows)
+        by_row, known = self.in_rows(rows)
         if not weights[known].any():
-            raise DataError(f"The formula gives no number at the covariates {dict(given)!r:.200}.")
-        distributions = [marginal.at(matrix).take(known) for marginal in self]
+            raise _undefined_at(given)
+        distributions = [marginal.take(known) for marginal in by_row]
         return Population(rows[known], distributions, weights[known] / weights[known].sum())
 
     def in_one_row(self, given: Mapping[Label, object]) -> list[Marginal]:
-        needed = self.variables.covariates
-        refuse_unused("to a fit with no covariates", at=bool(given) and not needed)
-        if set(given) != set(needed):
-            raise ArgumentError(
-                f"at must give every covariate, and nothing else: {listing(needed)}."
-            )
+        self._require_covariates(given, self.variables.covariates)
         return self.population(given).distributions
+
+    def column_at(self, column: int, given: Mapping[Label, object]) -> Marginal:
+        """One column's distribution, which needs only the covariates that it follows."""
+        self._require_covariates(given, self.variables.own_covariates(column))
+        matrix = self.variables.own_design(column, given)
+        if np.isnan(matrix).any():
+            raise _undefined_at(given)
+        _require_width(self[column], matrix)
+        return self[column].at(matrix)
+
+    def _require_covariates(self, given: Mapping[Label, object], needed: list[Label]) -> None:
+        every = self.variables.covariates
+        refuse_unused("to a fit with no covariates", at=bool(given) and not every)
+        if not set(needed) <= set(given) <= set(every):
+            raise ArgumentError(
+                f"at must give every covariate, and nothing else: {listing(needed or every)}."
+            )
+
+
+def _require_width(marginal: Marginal, matrix: Array) -> None:
+    if len(marginal.regressor_labels) not in (0, matrix.shape[1]):
+        raise StorageError("The file is damaged: its regression does not match its formula.")
+
+
+def _undefined_at(given: Mapping[Label, object]) -> DataError:
+    return DataError(f"The formula gives no number at the covariates {dict(given)!r:.200}.")

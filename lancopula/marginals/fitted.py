@@ -69,7 +69,7 @@ class FittedDistribution:
         return pd.Series({name: one.error for name, one in estimates.items()}, dtype=float)
 
     def _at(self, at: ByColumn | None) -> Marginal:
-        return self._marginals.in_one_row(as_mapping("at", at))[self._column]
+        return self._marginals.column_at(self._column, as_mapping("at", at))
 
     def _values(self, x: ArrayLike) -> Array:
         coding = self._marginals.variables.codings.get(self._label)

@@ -1,5 +1,6 @@
 """From a table and the argument `distributions` to each column's fitted marginal."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 
 from lancopula.core.errors import ArgumentError, DataError
@@ -33,23 +34,24 @@ def fit_marginals(
 
     With `spreads`, covariates move each column's spread as well as its mean.
     """
-    columns = table.columns
-    regressors = table.variables.regressors
-    labelled = [column.name for column in columns if column.coding]
+    labelled = [column.name for column in table.columns if column.coding]
     requests = read_requests(distributions, table.sample.names, labelled)
+    table = _with_offsets_for_counts(table, requests)
+    columns = table.columns
     keywords = list(map(_regression_keywords, columns, requests))
     can_rank = not (any(keywords) or table.variables.censoring or spreads)
     models = {}
-    if regressors.has_covariates:
-        for own, column, request in zip(keywords, columns, requests, strict=True):
-            if not own and _is_scipy_regression(request, column, can_rank):
-                own.append(str(request))
-        _require_counts_for_offsets(table, keywords)
-        plain = (column for column, own in zip(columns, keywords, strict=True) if not own)
-        models = {column: _linear_model(column, spreads) for column in plain}
-        warn_if_collinear(columns[0].records.matrix, regressors)
-    if models:
-        warn_if_fitted_exactly(columns[0].records, regressors)
+    for own, column, request in zip(keywords, columns, requests, strict=True):
+        if own or not column.regressors.has_covariates:
+            continue
+        if _is_scipy_regression(request, column, can_rank):
+            own.append(str(request))
+        else:
+            models[column] = _linear_model(column, spreads)
+    for column in _one_for_each_design(columns):
+        warn_if_collinear(column.records.matrix, column.regressors)
+    for column in _one_for_each_design(models):
+        warn_if_fitted_exactly(column.records, column.regressors)
 
     def fit(column: Column, request: Request, own: list[str]) -> tuple[Marginal, str]:
         if own:
@@ -102,12 +104,31 @@ def _is_scipy_regression(request: Request, column: Column, can_rank: bool) -> bo
     return not can_rank or (is_positive(family) and column.ranks.levels[0] > 0)
 
 
-def _require_counts_for_offsets(table: Table, keywords: list[list[str]]) -> None:
+def _one_for_each_design(columns: Iterable[Column]) -> Iterable[Column]:
+    adjusted = (column for column in columns if column.regressors.has_covariates)
+    return {tuple(column.regressors.labels): column for column in adjusted}.values()
+
+
+def _with_offsets_for_counts(table: Table, requests: list[Request]) -> Table:
+    """In a formula that all the columns share, an offset is an ordinary covariate of the others."""
+    variables = table.variables
+    if not any(one.offsets.any() for one in variables.regressors):
+        return table
     takers = {keyword for keyword, kind in families_by_keyword().items() if kind.takes_offset}
-    if table.variables.regressors.offsets.any() and all(map(takers.isdisjoint, keywords)):
+    keywords = map(_regression_keywords, table.columns, requests)
+    counts = [at for at, own in enumerate(keywords) if takers.intersection(own)]
+    if not counts:
         raise ArgumentError(
             "An offset or an exposure is for counts. Give distributions='poisson' or 'negbin'."
         )
+    variables = variables.with_exposure_for(counts)
+    for at, own in enumerate(variables.regressors):
+        if variables.has_own_formulas and at not in counts and own.offsets.any():
+            raise ArgumentError(
+                f"An offset is for counts, and the formula of {variables.names[at]!r} has one. "
+                "Divide that column by its exposure, or make the term an ordinary covariate."
+            )
+    return table._replace(variables=variables)
 
 
 def _linear_model(column: Column, spreads: bool) -> LinearModel:

@@ -27,7 +27,7 @@ def observe(
     censoring = censoring.by_variable(variables.named) if censoring else variables.censoring
     frame = variables.frame(data, [*weighting.columns, *censoring.columns])
     values = variables.all_values(frame)
-    matrix, known = marginals.design_matrix(frame)
+    matrices, known = marginals.design_matrices(frame)
     weights = weighting.read(frame)
     if weights is None:
         weights = np.ones(len(frame))
@@ -37,6 +37,7 @@ def observe(
     distributions = []
     for column, marginal in enumerate(marginals):
         name = variables.names[column]
+        matrix = matrices[column]
         own = marginal.at(matrix)
         is_ranked = column not in marginals.unranked
         # A ranked value of any size has a rank, unless its model is of a kind of value.

@@ -18,6 +18,7 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Formulas,
     Label,
     Order,
     OrderChoice,
@@ -132,8 +133,9 @@ class LancasterCopula(PairPlots):
             and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as
             "lognorm" is fitted, and a scipy distribution is taken as known. "auto" chooses.
             For counts and categories there are "binary", "ordinal", "poisson", "negbin", "zip",
-            "zinb", and "two-part" for zero or an amount; in a formula they are regressions,
-            as is a positive family such as "lognorm" on a positive column.
+            "zinb", "truncated-poisson" and "truncated-negbin" for counts that cannot be 0, and
+            "two-part" for zero or an amount. In a formula they are regressions, as is a positive
+            family such as "lognorm" on a positive column.
         events : dict, optional
             For right censoring: from a column to its flag, which is a column's name or an array.
             1 or True marks an event that was seen, and 0 or False a censored time. The column's
@@ -168,7 +170,7 @@ class LancasterCopula(PairPlots):
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: Formulas,
         data: object,
         *,
         exposure: Label = None,
@@ -179,13 +181,15 @@ class LancasterCopula(PairPlots):
 
         Parameters
         ----------
-        formula : str
+        formula : str or list of str
             "y ~ x" and "~ x + y" fit the pair (x, y). "y1 + y2 ~ age + C(sex)" fits the copula of
-            y1 and y2 given the covariates. Terms may use ``np``, patsy's transforms, your own
-            functions, ``s(x)`` for a smooth and ``offset(x)``. Data come from `data` alone.
+            y1 and y2 given the covariates. A list gives each column its own, as in
+            ``["n ~ age + C(sex)", "cost ~ age"]``. Terms may use ``np``, patsy's transforms, your
+            own functions, ``offset(x)``, and ``s(x)`` for a smooth, which takes ``by=`` and
+            ``period=``. Data come from `data` alone.
         data : DataFrame or dict of columns
         exposure, offset : column name, optional
-            For counts, as in statsmodels.
+            For counts, as in statsmodels. With a list of formulas, only the counts get it.
         **keywords
             As for `fit`, except `columns`.
 

@@ -1,6 +1,7 @@
 """Looking across columns and across groups."""
 
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import progress_bar
-from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, MaybeAxes
+from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, Formulas, MaybeAxes
 from lancopula.data import frames
-from lancopula.data.reading import FormulaData, Reader, callers_names
+from lancopula.data.reading import FormulaData, Reader, callers_names, is_formula
 from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
 from lancopula.data.suspect_values import warn_of_suspect_values
-from lancopula.data.terms import Terms
+from lancopula.data.terms import Terms, formula_text
 from lancopula.data.weights import Weighting
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.hypothesis_result import HypothesisResult
@@ -136,7 +137,7 @@ def test_equal(
     columns: ColumnNames = None,
     *,
     by: ColumnOrValues,
-    formula: str | None = None,
+    formula: Formulas | None = None,
     n_boot: int = 999,
     rng: Seed = None,
     weights: ColumnOrValues = None,
@@ -151,7 +152,7 @@ def test_equal(
         As for `LancasterCopula.fit`. Incomplete rows, and rows with no group, are left out.
     by : column name or array_like
         Each row's group.
-    formula : str, optional
+    formula : str or list of str, optional
         In place of `columns`, such as "y1 + y2 ~ age". Within each group, the covariates' effect on
         each column's mean and spread is then removed first.
     n_boot, rng, progress
@@ -164,10 +165,10 @@ def test_equal(
     """
     refuse_unused("with a formula", columns=formula is not None and columns is not None)
     caller = callers_names()
-    if isinstance(columns, str) and "~" in columns:
-        formula = columns
+    if is_formula(columns, data):
+        formula = cast(Formulas, columns)
     if formula is not None:
-        columns = Terms.parse(formula).mentioned
+        columns = Terms.parse(formula_text(formula)).mentioned
     weighting = Weighting(weights, weight_kind)
     draws = Replication.of(n_boot, rng, progress)
     besides = [*weighting.columns, *frames.named(by)]

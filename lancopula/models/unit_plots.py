@@ -58,15 +58,15 @@ def _draw_rows(
     Under covariates the residuals are moved to `at`. Other rows cannot be moved, or shown.
     """
     ax = canvas.axes(ax)
-    has_residuals = all(marginal.has_residuals for marginal in marginals)
-    if sample.rows_omitted or (marginals.follow_covariates and not has_residuals):
+    adjusted = [column for column, one in enumerate(marginals) if one.regressor_labels]
+    if sample.rows_omitted or not all(marginals[column].has_residuals for column in adjusted):
         return ax
     points, rows = _shown(sample)
-    if marginals.follow_covariates:
-        row, _ = marginals.variables.training_covariates(as_mapping("at", at))
-        matrix, _ = marginals.design_matrix(row)
-        moved = (cast(LocationScale, one.with_baseline(one.baseline, matrix)) for one in marginals)
-        points = np.array([one.from_residuals(x) for one, x in zip(moved, points, strict=True)])
+    for column in adjusted:
+        marginal = marginals[column]
+        matrix = marginals.variables.own_design(column, as_mapping("at", at))
+        moved = cast(LocationScale, marginal.with_baseline(marginal.baseline, matrix))
+        points[column] = moved.from_residuals(points[column])
     censored = sample.rows.censored
     if censored is None:
         units.scatter(ax, points[columns])
@@ -122,8 +122,11 @@ def contours(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     if not sample.rows_omitted:
         units.scatter(ax, _shown(sample)[0])
     units.regions(ax, x, y, density, levels)
-    suffix = " (residual)" if model.marginals.follow_covariates else ""
-    return canvas.label(ax, f"{names[0]}{suffix}", f"{names[1]}{suffix}", "Fitted joint density")
+    across, up = (
+        f"{name} (residual)" if marginal.regressor_labels else str(name)
+        for name, marginal in zip(names, model.marginals, strict=True)
+    )
+    return canvas.label(ax, across, up, "Fitted joint density")
 
 
 def return_curves(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Literal, Self, TypeAlias, cast, overload
 
 import numpy as np
@@ -24,6 +25,7 @@ from lancopula.core.types import (
     ColumnNames,
     ColumnOrValues,
     Figure,
+    Formulas,
     Label,
     Levels,
     MaybeAxes,
@@ -36,7 +38,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.reading import FormulaData, Reader, callers_names
 from lancopula.data.records import Regressors
 from lancopula.data.sample import Sample
-from lancopula.data.terms import VARIES, Terms
+from lancopula.data.terms import VARIES, Terms, formula_text, sides_of
 from lancopula.data.weights import Weighting
 from lancopula.estimators.parametric.estimate import FamilyEstimate
 from lancopula.estimators.parametric.estimator import FamilyEstimator
@@ -84,7 +86,7 @@ class VaryingCopula(Results[VaryingEstimate]):
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: Formulas,
         data: object,
         varying: str | None = None,
         *,
@@ -105,13 +107,15 @@ class VaryingCopula(Results[VaryingEstimate]):
 
         Parameters
         ----------
-        formula : str
+        formula : str or list of str
             Such as "y1 + y2 ~ s(age) + C(sex)". The right side is for the columns' own
-            distributions, whose means and spreads both follow it. Write "~ 1" for none.
+            distributions, whose means and spreads both follow it. Write "~ 1" for none. A list
+            gives each column its own, as in ``["y1 ~ s(age)", "y2 ~ C(sex)"]``.
         data : DataFrame or dict of columns
         varying : str, optional
-            The terms that the copula follows; by default the same. ``s(x)`` is a smooth curve whose
-            roughness the data choose.
+            The terms that the copula follows; by default all of those. ``s(x)`` is a smooth curve
+            whose roughness the data choose. ``s(x, by=group)`` is one for each group, and
+            ``s(day, period=365.25)`` is one that repeats.
         method : {"maxent", "series"}
             Both let the shape vary as well as the strength.
         family, fixed, rotation : optional
@@ -132,9 +136,10 @@ class VaryingCopula(Results[VaryingEstimate]):
         else:
             refuse_unused("to a fit with family=", method=method != "maxent")
             estimator = FamilyEstimator(family, fixed, rotation)
-        terms = _varying_terms(formula, varying)
+        text = formula_text(formula)
+        terms = _varying_terms(text, varying)
         with recording() as warnings:
-            table = reader.read(source._replace(formula=formula + VARIES + terms))
+            table = reader.read(source._replace(formula=text + VARIES + terms))
             sample, marginals = fit_marginals(table, distributions, spreads=True)
             matrix = inference.design_of(sample, marginals)
             regressors = _checked_regressors(cast(Formula, table.variables), terms, matrix, sample)
@@ -416,10 +421,10 @@ def _checked_regressors(formula: Formula, terms: str, matrix: Array, sample: Sam
 def _varying_terms(formula: str, varying: str | None) -> str:
     parsed = Terms.parse(formula)
     if varying is None:
-        names = [term.name() for term in parsed.covariates if term.factors]
-        varying = " + ".join(name for name in names if not name.startswith("offset("))
+        names = [term.name() for term in chain(*parsed.covariates) if term.factors]
+        varying = " + ".join(one for one in dict.fromkeys(names) if not one.startswith("offset("))
     terms = varying.strip(" ~") if isinstance(varying, str) else ""
-    if not Terms.parse(f"u + v ~ {terms or 1}").covariates:
+    if not sides_of(f"~ {terms or 1}")[1]:
         raise ArgumentError(
             "The copula needs terms to follow. Put them on the right of the formula, or give them "
             "as varying='s(age)'. For a constant copula, use LancasterCopula."

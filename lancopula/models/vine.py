@@ -20,7 +20,15 @@ from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
 from lancopula.core.points import table_of_points
-from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Figure, Label, Names
+from lancopula.core.types import (
+    ByColumn,
+    ColumnNames,
+    ColumnOrValues,
+    Figure,
+    Formulas,
+    Label,
+    Names,
+)
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.reading import FormulaData, Reader, callers_names, require_keywords_of
@@ -148,7 +156,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: Formulas,
         data: object,
         *,
         exposure: Label = None,
@@ -159,8 +167,9 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
         Parameters
         ----------
-        formula : str
+        formula : str or list of str
             Such as "y1 + y2 + y3 ~ age + C(sex)", or "~ y1 + y2 + np.log(y3)" for no covariates.
+            A list gives each column its own, as in ``["y1 ~ age", "y2 + y3 ~ C(sex)"]``.
         data : DataFrame or dict of columns
         exposure, offset : column name, optional
             For counts, as in statsmodels.

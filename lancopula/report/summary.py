@@ -128,15 +128,16 @@ def _by_term(found: Regressed) -> dict[str, list[float]]:
 def adjustment(
     title: str, fits: Mapping[Label, Regressed], r_squared: Sequence[float] = ()
 ) -> list[TextTable]:
-    """Regressions on the same terms, side by side, two to a table."""
+    """Regressions side by side, two to a table. A term that one of them lacks is left blank."""
     tables = []
     for part in blocks(len(fits), 2):
         header = [""]
-        rows: dict[str, list[str]] = {}
-        for name in list(fits)[part]:
+        terms = {name: _by_term(fits[name]) for name in list(fits)[part]}
+        rows = {label: [label] for own in terms.values() for label in own}
+        for name, own in terms.items():
             header += [str(name), "std err"]
-            for label, estimate in _by_term(fits[name]).items():
-                rows.setdefault(label, [label]).extend(_digits(*estimate))
+            for label, cells in rows.items():
+                cells.extend(_digits(*own[label]) if label in own else ["", ""])
         for value in r_squared[part]:
             rows.setdefault("R-squared", ["R-squared"]).extend([number(value, 3), ""])
         tables.append(TextTable(list(rows.values()), header, title))

@@ -87,6 +87,8 @@ def constancy(
         ((is_strength | (not alone)) & (curve <= highest), share)
         for alone, highest, share in _BLOCKS
     ]
+    # A cyclic smooth has no straight line, which can leave a block empty.
+    blocks = [(chosen, share) for chosen, share in blocks if chosen.any()]
     means = terms @ weights / sample.total
     statistics, draws = multiplier_bootstrap(means, terms * scales, blocks, plan, least)
     return conclude(

@@ -1,4 +1,7 @@
-"""Poisson and negative binomial counts, with or without extra zeros."""
+"""Poisson and negative binomial counts, plain, with extra zeros, or with none."""
+
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -11,6 +14,7 @@ from lancopula.formats.nodes import Node
 from lancopula.marginals.marginal import MOST_ATOMS, Marginal
 from lancopula.marginals.regressions.family import Predictor, ResponseFamily, glm
 from lancopula.marginals.regressions.zero_inflated import ZeroInflated
+from lancopula.marginals.regressions.zero_truncated import ZeroTruncated
 from lancopula.marginals.scipy_marginal import ScipyMarginal
 
 # At this α a negative binomial is a Poisson for any purpose, and below it scipy loses digits.
@@ -34,13 +38,13 @@ class _CountDistribution(ScipyMarginal):
 class Counts(ResponseFamily):
     """The mean is exp(predictor), and the variance is mean + α mean², as in statsmodels."""
 
-    keywords = ("poisson", "negbin", "zip", "zinb")
+    keywords: ClassVar[tuple[str, ...]] = ("poisson", "negbin", "zip", "zinb")
     link = "log of the mean"
     takes_offset = True
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._is_dispersed = name in ("negbin", "zinb")
+        self._is_dispersed = name in ("negbin", "zinb", "truncated-negbin")
         self._is_inflated = name in ("zip", "zinb")
         self.predictors = (Predictor("", "mean"),)
         if self._is_inflated:
@@ -91,3 +95,30 @@ class Counts(ResponseFamily):
     @classmethod
     def read(cls, node: Node) -> ResponseFamily:
         return cls(node["kind"].text())
+
+
+class TruncatedCounts(Counts):
+    """The same given that the count is not 0, as for the policies that had a claim."""
+
+    keywords = ("truncated-poisson", "truncated-negbin")
+    link = "log of the mean before truncation"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        if not self._is_dispersed:
+            self.remedy = "'truncated-negbin' allows more spread."
+
+    def distribution(self, predictors: Array) -> Marginal:
+        return ZeroTruncated(super().distribution(predictors))
+
+    def start(self, records: Records, offset: Array) -> list[Array | float]:
+        values = records.values
+        if values.min() < 1:
+            whole = self.name.removeprefix("truncated-")
+            raise DataError(
+                f"{self.name!r} is for counts of 1 or more, and it holds {values.min():g}. Fit "
+                f"only the rows where it is positive, or use {whole!r}."
+            )
+        # A count less 1 has between a half and all of the mean before truncation.
+        is_whole = not (values % 1).any()
+        return super().start(replace(records, values=values - 1) if is_whole else records, offset)

@@ -2,11 +2,11 @@
 
 from lancopula.marginals.regressions.categories import Binary, Ordinal
 from lancopula.marginals.regressions.continuous import Continuous
-from lancopula.marginals.regressions.counts import Counts
+from lancopula.marginals.regressions.counts import Counts, TruncatedCounts
 from lancopula.marginals.regressions.family import ResponseFamily
 from lancopula.marginals.regressions.two_part import TwoPart
 
-RESPONSE_FAMILIES: list[type[ResponseFamily]] = [Binary, Ordinal, Counts, TwoPart]
+RESPONSE_FAMILIES: list[type[ResponseFamily]] = [Binary, Ordinal, Counts, TruncatedCounts, TwoPart]
 
 
 def families_by_keyword() -> dict[str, type[ResponseFamily]]:
