@@ -14,6 +14,7 @@ from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import Interval
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.catalogue.registry import families, family, register_family
+from lancopula.copulas.canonical import CanonicalExpansion
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries
 from lancopula.core.errors import (
@@ -73,6 +74,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ArgumentError",
     "BootstrapResult",
+    "CanonicalExpansion",
     "Comparison",
     "Condition",
     "Copula",

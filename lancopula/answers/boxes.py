@@ -53,10 +53,18 @@ def _bounds(marginal: Marginal, condition: Condition, is_known: bool) -> Bounds:
     return Bounds(*(np.where(condition.exact, *ends) for ends in zip(exact, ranged, strict=True)))
 
 
-def upper_orthants(chances: Array, rows: Indices) -> Boxes:
-    """The boxes in which every column passes the level that it passes with these chances."""
-    upper = np.ones(chances.shape, bool)
-    return Boxes(np.zeros(chances.shape), chances, rows=rows, upper=upper, known=~upper)
+def orthants(chances: Array, upper: Sequence[bool], rows: Indices | None = None) -> Boxes:
+    """The boxes in which every column passes the level that it passes with these chances.
+
+    A column that is not `upper` passes downward. By default all lie under the first of the `rows`.
+    """
+    return Boxes(
+        np.zeros(chances.shape),
+        chances,
+        rows=np.zeros(chances.shape[1], np.intp) if rows is None else rows,
+        upper=np.repeat(np.array(upper)[:, None], chances.shape[1], axis=1),
+        known=np.zeros(chances.shape, bool),
+    )
 
 
 def tail_volume(boxes: Boxes) -> Array:

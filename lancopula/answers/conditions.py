@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lancopula.core.arguments import floats, listing
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.intervals import Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +87,8 @@ def equal_to(x: Array) -> Condition:
     return Condition(x, x, np.ones(x.shape, bool))
 
 
-def as_recorded(x: Array, censored: Array) -> Condition:
-    """What a record says: the value `x`, or where it is `censored`, that the value lies beyond."""
-    low = np.where(censored == BELOW, -np.inf, x)
-    high = np.where(censored == BELOW, np.nextafter(x, -np.inf), x)
-    high = np.where(censored == ABOVE, np.inf, high)
-    return Condition(low, np.where(np.isnan(x + censored), np.nan, high), censored == 0)
-
-
-def missing_as_unknown(x: Array, censored: Array) -> tuple[Array, Array]:
-    """Records in which a missing value is one that is known only to lie above -∞."""
-    missing = np.isnan(x)
-    return np.where(missing, -np.inf, x), np.where(missing, ABOVE, censored)
+def as_recorded(intervals: Intervals) -> Condition:
+    return Condition(intervals.low, intervals.high, intervals.is_exact)
 
 
 def broadcast(arrays: Sequence[Array]) -> Sequence[Array]:

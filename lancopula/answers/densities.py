@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of
-from lancopula.answers.conditions import as_recorded, equal_to, missing_as_unknown
+from lancopula.answers.conditions import as_recorded
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import SMALLEST, Array, complete
-from lancopula.data.censoring import ABOVE, BELOW, Censoring
+from lancopula.data.censoring import Censoring
+from lancopula.data.intervals import Intervals, stacked
 from lancopula.data.sample import Sample
 from lancopula.marginals.marginal import Marginal
 
@@ -18,14 +19,15 @@ _LEAST_EXACT_JUMP = 1e-6
 
 def log_density(model: JointModel, data: object, at: object = None) -> pd.Series:
     frame = model.frame(data, at)
-    values = model.variables.all_values(frame)
     censoring = model.variables.censoring
-    censored = (censoring if censoring.is_in(frame) else Censoring()).read(frame, model.names)
+    rows = model.variables.all_intervals(
+        frame, censoring if censoring.found_in(frame) else Censoring()
+    )
     if model.variables.schema.keeps_missing:
-        values, censored = missing_as_unknown(values, censored)
-    conditional, kept = model.in_rows(frame, complete(values + censored))
+        rows = rows.with_missing_unknown()
+    conditional, kept = model.in_rows(frame, complete(rows.high))
     result = np.full(len(frame), np.nan)
-    result[kept] = row_logs(model, conditional, values[:, kept], censored[:, kept])
+    result[kept] = row_logs(model, conditional, rows.take(kept))
     return pd.Series(result, frame.index, name="log_density")
 
 
@@ -36,34 +38,34 @@ def training_loglik(model: JointModel, sample: Sample) -> float:
     infinity. It adds the mean density over the half step that its marginal's fit read it as.
     """
     records = [model.marginals.records(sample, at) for at in range(len(model.names))]
-    values = np.array([one.values for one in records])
-    censored = np.array([one.censored for one in records])
-    log_widths = np.zeros(values.shape)
+    low, high = stacked([one.intervals for one in records])
+    log_widths = np.zeros(low.shape)
     for at, (marginal, ranks) in enumerate(zip(model.marginals, sample.ranks, strict=True)):
         for is_top in np.flatnonzero(marginal.rounded_ends(ranks)):
             end, inner = ranks.levels[[-1, -2] if is_top else [0, 1]]
-            rows = values[at] == end
-            values[at, rows] = (end + inner) / 2
-            censored[at, rows] = ABOVE if is_top else BELOW
+            rows = low[at] == end
+            halfway = (end + inner) / 2
+            low[at, rows] = halfway if is_top else -np.inf
+            high[at, rows] = np.inf if is_top else halfway
             log_widths[at, rows] = np.log(abs(end - inner) / 2)
     if sample.rows.missing is not None:
-        values[sample.rows.missing] = np.nan
+        low[sample.rows.missing] = -np.inf
+        high[sample.rows.missing] = np.inf
         log_widths[sample.rows.missing] = 0
-        values, censored = missing_as_unknown(values, censored)
-    conditional, _ = model.in_rows(model.variables.covariates_of(sample), complete(values))
-    logs = row_logs(model, conditional, values, censored) - log_widths.sum(axis=0)
+    conditional, _ = model.in_rows(model.variables.covariates_of(sample), complete(high))
+    logs = row_logs(model, conditional, Intervals(low, high)) - log_widths.sum(axis=0)
     return float(sample.rows.counts @ logs)
 
 
-def row_logs(model: JointModel, conditional: Conditional, values: Array, censored: Array) -> Array:
-    """`values` and `censored` have shape (columns, rows), with nothing missing."""
+def row_logs(model: JointModel, conditional: Conditional, rows: Intervals) -> Array:
+    """`rows` have shape (columns, rows), with nothing missing."""
     marginals = conditional.marginals
-    is_censored = censored != 0
+    is_censored = ~rows.is_exact
     has_censored = is_censored.any()
-    conditions = list(map(as_recorded, values, censored) if has_censored else map(equal_to, values))
+    conditions = [as_recorded(Intervals(*ends)) for ends in zip(*rows, strict=True)]
     boxes = boxes_of(marginals, conditions, [True for _ in marginals], len(conditional.shares))
-    finite = np.nan_to_num(values, neginf=0, posinf=np.inf) if has_censored else values
-    by_column = map(_marginal_logpdf, marginals, finite, boxes.widths, boxes.high)
+    values = np.where(is_censored, 0, rows.high) if has_censored else rows.high
+    by_column = map(_marginal_logpdf, marginals, values, boxes.widths, boxes.high)
     own = np.array(list(by_column))
     if has_censored:
         with np.errstate(divide="ignore"):

@@ -46,3 +46,11 @@ class SimulatedDependence(Protocol):
         self, boxes: Boxes, count: int, rng: np.random.Generator | None
     ) -> Iterator[WeightedPoints]:
         """About `count` for each box, measured from 0. Without `rng` they are quasi-random."""
+
+    def weighted_points(
+        self, boxes: Boxes, order: Sequence[int], uniforms: Array
+    ) -> tuple[Array, Array]:
+        """As `quantiles`, but with a weight for each point, whose mean is the mass of its box.
+
+        `uniforms` has an array row for each side that is not a point.
+        """

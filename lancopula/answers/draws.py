@@ -48,13 +48,16 @@ class ConditionalSampler:
 
     def at(self, rows: Indices, p: Array) -> list[Array]:
         """Every column, in these rows of covariates, at the quantiles `p` of those in `order`."""
+        points = self.conditional.dependence.quantiles(self.boxes.take(rows), self.order, p)
+        return self.values(rows, points)
+
+    def values(self, rows: Indices, points: Array) -> list[Array]:
+        """Every column, at `points` that are measured as the boxes' sides in `order` are."""
         conditional = self.conditional
-        boxes = self.boxes.take(rows)
         columns = [np.full(len(rows), one.high) for one in conditional.known]
-        found = conditional.dependence.quantiles(boxes, self.order, p)
-        for column, distances in zip(self.order, found, strict=True):
+        for column, distances in zip(self.order, points, strict=True):
             marginal = conditional.marginals[column].take(rows)
-            values = values_at(marginal, boxes.upper[column], interior(distances))
+            values = values_at(marginal, self.boxes.upper[column, rows], interior(distances))
             known = conditional.known[column]
             columns[column] = np.clip(values, np.nextafter(known.low, np.inf), known.high)
         return columns

@@ -80,7 +80,7 @@ class _Gaps:
                     "column of its own, and fit that."
                 )
         frame = model.frame(data, None)
-        missing = np.isnan(variables.all_values(frame))
+        missing = np.isnan(variables.all_intervals(frame, variables.censoring.found_in(frame)).low)
         incomplete = frame[missing.any(axis=0)]
         rows = KnownRows.of(model, incomplete, row_conditions(variables, incomplete, (), True))
         if not rows.kept.all():

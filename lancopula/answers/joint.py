@@ -26,6 +26,7 @@ from lancopula.core.points import Points, labelled, table_of_points
 from lancopula.core.types import ByColumn, ColumnNames, Label, Names, Values
 from lancopula.data import frames
 from lancopula.data.codings import Coding, encoded
+from lancopula.data.intervals import Intervals
 from lancopula.marginals.fitted import FittedDistribution
 from lancopula.marginals.marginal import Marginal
 
@@ -165,7 +166,7 @@ class JointDistribution(Answers):
         return self._model.conditional(None, at)
 
     def _logs(self, conditional: Conditional, values: Array) -> Array:
-        return row_logs(self._model, conditional, values, np.zeros(()))
+        return row_logs(self._model, conditional, Intervals(values, values))
 
     def pdf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lancopula.answers import (
     densities,
     draws,
+    expectation,
     imputation,
     predictions,
     probabilities,
@@ -25,7 +26,7 @@ from lancopula.answers.model import JointModel
 from lancopula.core.arguments import Seed, generator, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import ByColumn, Label
+from lancopula.core.types import ByColumn, ColumnNames, Label
 from lancopula.data.frames import is_table
 
 Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
@@ -61,7 +62,7 @@ class Answers:
 
     def _reseeded(self, seed: int) -> Self:
         twin = copy.copy(self)
-        model = replace(self._model, dependence=self._model.dependence.reseeded(seed))
+        model = replace(self._model, dependence=self._model.dependence.reseeded(seed), seed=seed)
         vars(twin).update(_seed=seed, _model=model)
         return twin
 
@@ -154,8 +155,8 @@ class Answers:
             The given variables, and any covariates. In a model of many columns, one that is left
             out is averaged over. A value may be a condition such as
             ``above(9)``, and so may one of the variable that is predicted. If the fit's censoring
-            flag is a column of `data`, a censored value counts as a limit. A row with a missing
-            value gets no prediction, unless the fit was made with ``missing="keep"``.
+            flag or interval's end is a column of `data`, a censored value counts as a range. A row
+            with a missing value gets no prediction, unless the fit has ``missing="keep"``.
         q : float, list of float or "mean"
             For labels with no order, leave it out: the prediction is the likeliest label.
         column : name, optional
@@ -255,6 +256,41 @@ class Answers:
         """
         return probabilities.exceedance(self._model, above, given, at)
 
+    def expect(
+        self,
+        function: Callable[[pd.DataFrame], ArrayLike],
+        given: ByColumn | None = None,
+        *,
+        at: ByColumn | None = None,
+        rng: Seed = None,
+    ) -> float:
+        """The mean of any function of the columns, such as the payment under a policy.
+
+        It is simulated, with an error that is usually near 0.1%. It warns if the error may pass
+        1%, as it does when the mean is infinite. For the error of the fit itself, see `bootstrap`.
+
+        Parameters
+        ----------
+        function : function
+            From a DataFrame of rows, with the columns that `simulate` gives, to one number for
+            each row. A row's number must not depend on the other rows, since they are drawn with
+            unequal weights.
+        given : dict, optional
+            Conditions by column. It may also hold covariates, as `at` does.
+        at : dict, optional
+            Values of covariates. The answer averages over the training rows for the others.
+        rng : int or numpy Generator, optional
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from scipy import stats
+        >>> joint = lc.family("gumbel", 1.5).with_margins(stats.lognorm(1), stats.gamma(2))
+        >>> round(joint.expect(lambda rows: (rows.x + rows.y - 5).clip(0, 10), rng=0), 2)
+        0.64
+        """
+        return expectation.expect(self._model, function, given, at, generator(rng))
+
     def risk(
         self,
         weights: ByColumn | ArrayLike,
@@ -286,25 +322,42 @@ class Answers:
         return risk.risk(self._model, weights, q, given, at, generator(rng))
 
     def return_period(
-        self, levels: ByColumn, per_year: float, kind: str = "and", *, at: ByColumn | None = None
+        self,
+        levels: ByColumn,
+        per_year: float,
+        kind: str = "and",
+        *,
+        given: ByColumn | None = None,
+        at: ByColumn | None = None,
     ) -> float | Array:
         """The mean number of years between rows that pass the levels.
 
         Parameters
         ----------
         levels : dict
-            A level by column. They may be arrays that broadcast.
+            By column: a threshold to be exceeded, or a condition, such as ``below(x)`` for a
+            drought. They may be arrays that broadcast.
         per_year : float
-            The mean number of rows in a year. Rows should be separate events, such as storms.
-        kind : {"and", "or"}
-            Whether all of the levels must be passed, or any.
+            The mean number of rows in a year. Rows should be separate events, such as storms. With
+            `given`, it counts the rows that meet those conditions.
+        kind : {"and", "or", "kendall"}
+            Whether all of the levels must be passed, or any. "kendall" counts the rows at which
+            the joint distribution function is higher than at `levels`. It lies between the two.
+        given : dict, optional
+            Conditions by column, as for `probability`.
         at : dict, optional
-            Values of covariates.
+            Values of covariates. The answer averages over the training rows for the others.
         """
-        return returns.return_period(self._model, levels, per_year, kind, at)
+        return returns.return_period(self._model, levels, per_year, kind, given, at)
 
     def return_curve(
-        self, years: float, per_year: float, kind: str = "and", *, at: ByColumn | None = None
+        self,
+        years: float,
+        per_year: float,
+        kind: str = "and",
+        *,
+        below: ColumnNames = None,
+        at: ByColumn | None = None,
     ) -> pd.DataFrame:
         """The pairs of levels that have a given return period, in a model of two columns.
 
@@ -313,13 +366,15 @@ class Answers:
         years : float
         per_year, kind, at
             As for `return_period`. `at` must hold every covariate.
+        below : name or list of names, optional
+            The columns whose levels are passed downward, as rainfall's is in a drought.
 
         Returns
         -------
         DataFrame
             Points along the curve, with the two variables as its columns.
         """
-        return returns.return_curve(self._model, years, per_year, kind, at)
+        return returns.return_curve(self._model, years, per_year, kind, below, at)
 
     def log_density(self, data: object, *, at: ByColumn | None = None) -> pd.Series:
         """The joint log density of each row, in the data's units.

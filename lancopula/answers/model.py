@@ -38,7 +38,8 @@ class JointModel:
 
     `total` is the size of the sample behind it, and is infinite if there is none. If it
     `weighs_tails`, its tail dependence was a choice, of the data's or of the user's. `target` is
-    the column to predict, if the data do not show which.
+    the column to predict, if the data do not show which. `seed` is for an answer that is simulated
+    and takes no `rng`.
     """
 
     dependence: Dependence
@@ -46,6 +47,7 @@ class JointModel:
     total: float
     weighs_tails: bool = False
     target: int | None = None
+    seed: int = 0
 
     @property
     def variables(self) -> Variables:

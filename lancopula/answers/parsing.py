@@ -20,6 +20,14 @@ def exceeding(argument: str, limits: object) -> dict[Label, Condition]:
     }
 
 
+def passing(argument: str, levels: object) -> dict[Label, Condition]:
+    """A level is a condition, or else a threshold to be exceeded."""
+    entries = as_mapping(argument, levels)
+    conditions = {name: one for name, one in entries.items() if isinstance(one, Condition)}
+    thresholds = {name: one for name, one in entries.items() if name not in conditions}
+    return {**exceeding(argument, thresholds), **conditions}
+
+
 def position_of(variables: Variables, name: Label, argument: str) -> int:
     """Which variable `name` is, or is the source of."""
     names = list(variables.names)

@@ -1,19 +1,25 @@
 """Return periods: 1 / (rows a year × the chance that a row passes the levels)."""
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import scipy
 
-from lancopula.answers.boxes import upper_orthants
-from lancopula.answers.conditions import ANYTHING, below
-from lancopula.answers.model import JointModel
-from lancopula.answers.parsing import exceeding, read_conditions
-from lancopula.answers.probabilities import chance
+from lancopula.answers.boxes import orthants
+from lancopula.answers.conditions import ANYTHING, Condition, above, below, broadcast
+from lancopula.answers.draws import ConditionalSampler
+from lancopula.answers.kendall import KendallPair, SimulatedKendall
+from lancopula.answers.model import Conditional, JointModel
+from lancopula.answers.parsing import passing, position_of, read_conditions
+from lancopula.answers.probabilities import chance, require_possible
 from lancopula.core.arguments import as_mapping, floats, option
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.data.frames import as_names
 
-KINDS = ("and", "or")
+KINDS = ("and", "or", "kendall")
 # A curve is traced along this many rays, out to where one column's level matters this little.
 _RAYS = 101
 _LEAST_PART = 1e-3
@@ -29,33 +35,96 @@ def _positive(name: str, value: object) -> float:
 
 
 def return_period(
-    model: JointModel, levels: object, per_year: float, kind: str, at: object
+    model: JointModel, levels: object, per_year: float, kind: str, given: object, at: object
 ) -> float | Array:
     rate = _positive("per_year", per_year)
     if not as_mapping("levels", levels):
         raise ArgumentError("levels is empty. Give a level for a column, as in {'wave': 10}.")
-    passed = read_conditions(model.variables, "levels", exceeding("levels", levels))
-    conditional = model.conditional(None, at)
+    passed = read_conditions(model.variables, "levels", passing("levels", levels))
+    conditional = model.conditional(given, at)
+    base = chance(conditional, conditional.known)
+    require_possible(model, base, given)
     model.checks.warn_if_out_of_range(conditional.marginals, passed, asked=True)
-    if option("kind", kind, KINDS) == "and":
-        total = chance(conditional, passed, model.checks)
+    n_levels = sum(one is not ANYTHING for one in passed)
+    if option("kind", kind, KINDS) == "and" or n_levels == 1:
+        total = chance(conditional, passed, model.checks) / base
+    elif kind == "or":
+        total = _chance_of_any(conditional, passed) / base
     else:
-        # By the first column to pass its level, so that no small chance is a difference from 1.
-        total = np.zeros(())
-        event = [ANYTHING for _ in passed]
-        for column, condition in enumerate(passed):
-            if condition is not ANYTHING:
-                event[column] = condition
-                total = total + chance(conditional, event)
-                event[column] = below(condition.low)
+        total = _kendall_chances(model, conditional, passed, given)
     with np.errstate(divide="ignore"):
-        years = 1 / (rate * total)
+        years = 1 / (rate * np.minimum(total, 1))
     return years if years.ndim else float(years)
 
 
+def _chance_of_any(conditional: Conditional, passed: Sequence[Condition]) -> Array:
+    """By the first column to pass its level, so that no small chance is a difference from 1."""
+    total = np.zeros(())
+    choices = [[ANYTHING] for _ in passed]
+    for column, condition in enumerate(passed):
+        if condition is ANYTHING:
+            continue
+        choices[column] = [condition]
+        for event in product(*choices):
+            total = total + chance(conditional, event)
+        choices[column] = []
+        if (condition.low > -np.inf).any():
+            choices[column].append(below(condition.low))
+        if (condition.high < np.inf).any():
+            choices[column].append(above(condition.high))
+    return total
+
+
+def _is_upper(model: JointModel, column: int, level: Condition) -> bool:
+    if (level.high == np.inf).all():
+        return True
+    if (level.low == -np.inf).all():
+        return False
+    raise ArgumentError(
+        f"kind='kendall' needs each level to be passed upward or downward, and that of "
+        f"{model.names[column]!r} is {level!r:.80}. Give a number, above() or below()."
+    )
+
+
+def _kendall_chances(
+    model: JointModel, conditional: Conditional, passed: Sequence[Condition], given: object
+) -> Array:
+    columns = [column for column, one in enumerate(passed) if one is not ANYTHING]
+    upper = [_is_upper(model, column, passed[column]) for column in columns]
+    is_plain = all(one is ANYTHING for one in conditional.known)
+    if is_plain and len(passed) == 2 and len(conditional.shares) == 1:
+        rarities = _chance_of_any(conditional, passed)
+        chances = list(map(KendallPair(conditional, upper).chance, rarities.flat))
+    else:
+        sampler = ConditionalSampler.of(model, conditional, given)
+        rarities = _chance_of_any(conditional, passed) / chance(conditional, conditional.known)
+        sides = zip(columns, upper, strict=True)
+        levels = broadcast([passed[at].low if up else passed[at].high for at, up in sides])
+        simulated = SimulatedKendall(sampler, columns, upper, model.seed)
+        chances = list(map(simulated.chance, np.reshape(levels, (len(columns), -1)).T))
+    depths = np.ones((len(passed), rarities.size))
+    depths[columns] = rarities.ravel()
+    corner = [column in columns and upper[columns.index(column)] for column in range(len(passed))]
+    model.checks.warn_if_far(orthants(depths, corner), np.array(chances))
+    return np.reshape(chances, rarities.shape)
+
+
+def upper_columns(model: JointModel, downward: object) -> list[bool]:
+    """From the argument `below` to whether each column is passed upward."""
+    names = [] if downward is None else as_names("below", downward)
+    lower = [position_of(model.variables, name, "below") for name in names]
+    return [column not in lower for column in range(len(model.names))]
+
+
 def return_curve(
-    model: JointModel, years: float, per_year: float, kind: str, at: object
+    model: JointModel, years: float, per_year: float, kind: str, downward: object, at: object
 ) -> pd.DataFrame:
+    return model.table_of_levels(curve_levels(model, years, per_year, kind, downward, at))
+
+
+def curve_levels(
+    model: JointModel, years: float, per_year: float, kind: str, downward: object, at: object
+) -> list[Array]:
     if len(model.names) != 2:
         raise ArgumentError(
             f"return_curve needs a model of two columns, and this has {len(model.names)}. Use "
@@ -63,11 +132,29 @@ def return_curve(
         )
     model.variables.require_order(model.names, "a return curve")
     target = 1 / (_positive("years", years) * _positive("per_year", per_year))
-    needs_both = option("kind", kind, KINDS) == "and"
+    option("kind", kind, KINDS)
+    upper = upper_columns(model, downward)
     conditional = model.conditional(None, at)
     if target >= 1:
         raise ArgumentError(f"years={years} is no longer than the time between rows. Give more.")
     model.marginals.in_one_row(as_mapping("at", at))
+    # Kendall's curve is the "or" curve of a shorter period.
+    traced = KendallPair(conditional, upper).rarity_of(target) if kind == "kendall" else target
+    chances = _traced(conditional, upper, traced, needs_both=kind == "and")
+
+    levels = []
+    for column, marginal in enumerate(conditional.marginals):
+        levels.append((marginal.isf if upper[column] else marginal.ppf)(chances[column]))
+        model.checks.warn_if_too_rare(traced, column, upper[column])
+        model.checks.warn_if_censored(column, levels[column], "curve")
+    model.checks.warn_if_far(orthants(chances, upper), np.full(_RAYS, target), kind != "or")
+    return levels
+
+
+def _traced(
+    conditional: Conditional, upper: Sequence[bool], target: float, needs_both: bool
+) -> Array:
+    """Each column's own chance of passing, along the curve on which the joint one is `target`."""
     share = scipy.special.expit(np.linspace(1, -1, _RAYS) * scipy.special.logit(_LEAST_PART))
     rays = np.array([share, 1 - share]) / np.maximum(share, 1 - share)
 
@@ -79,15 +166,8 @@ def return_curve(
     for _ in range(_BISECTIONS):
         depth = (low + high) / 2
         chances = np.exp(-depth * rays) if needs_both else np.exp(-depth) * rays[::-1]
-        boxes = upper_orthants(chances, np.zeros(_RAYS, np.intp))
-        both = conditional.dependence.mass(boxes)
+        both = conditional.dependence.mass(orthants(chances, upper))
         is_commoner = (both if needs_both else chances.sum(axis=0) - both) > target
         low = np.where(is_commoner, depth, low)
         high = np.where(is_commoner, high, depth)
-
-    levels = [one.isf(q) for one, q in zip(conditional.marginals, chances, strict=True)]
-    for column, values in enumerate(levels):
-        model.checks.warn_if_too_rare(target, column, upper=True)
-        model.checks.warn_if_censored(column, values, "curve")
-    model.checks.warn_if_far(boxes, np.full(_RAYS, target), needs_both)
-    return model.table_of_levels(levels)
+    return chances

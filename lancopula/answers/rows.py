@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lancopula.answers.boxes import boxes_of, tail_volume
-from lancopula.answers.conditions import (
-    ANYTHING,
-    Condition,
-    as_recorded,
-    equal_to,
-    missing_as_unknown,
-)
+from lancopula.answers.conditions import ANYTHING, Condition, as_recorded, equal_to
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.answers.parsing import read_condition
 from lancopula.answers.probabilities import require_possible
@@ -132,11 +126,8 @@ def _column_condition(
             return _stacked(variables, name, frame[name], keeps_missing)
     if is_unknown:
         return ANYTHING._map(lambda part: np.broadcast_to(part, len(frame)))
-    values = variables.values(frame, column)
-    censored = variables.censoring.found_in(frame, names[column]).read(frame, names)[column]
-    if keeps_missing:
-        values, censored = missing_as_unknown(values, censored)
-    return as_recorded(values, censored)
+    intervals = variables.intervals(frame, column, variables.censoring.found_in(frame))
+    return as_recorded(intervals.with_missing_unknown() if keeps_missing else intervals)
 
 
 def _stacked(variables: Variables, name: Label, cells: pd.Series, keeps_missing: bool) -> Condition:

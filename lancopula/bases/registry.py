@@ -10,7 +10,7 @@ import scipy
 from lancopula.bases.classical import Beta, Exponential, Gamma, Normal, Uniform
 from lancopula.bases.hyperbolic import Hyperbolic, SkewedHyperbolic
 from lancopula.bases.numeric import Numeric
-from lancopula.bases.polynomials import PolynomialBasis
+from lancopula.bases.polynomials import BasisPair, PolynomialBasis
 from lancopula.core.arguments import option
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
@@ -35,6 +35,17 @@ BY_NAME = {kind.kind: kind for kind in KINDS}
 _BY_SCIPY_NAME = {name: kind for kind, (name, _) in KINDS.items() if name}
 _REFLECTED = "reflected "
 NAMES = (*BY_NAME, _REFLECTED + "exponential", _REFLECTED + "gamma")
+# Half-way in skewness between the exponential and the normal, which margins="auto" also tries.
+_AUTO_GAMMA_SHAPE = 4.0
+
+
+def automatic_pairs() -> list[BasisPair]:
+    """The margins of the diagonal series that margins="auto" tries."""
+    pairs: list[BasisPair] = [(Normal(), Normal())]
+    for skewed in (Exponential(), Gamma((_AUTO_GAMMA_SHAPE,))):
+        both = (skewed, skewed.reflect())
+        pairs += [(first, second) for first in both for second in both]
+    return pairs
 
 
 def are_shapes_of(kind: type[PolynomialBasis], shapes: Sequence[object]) -> bool:

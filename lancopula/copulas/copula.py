@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -10,10 +11,17 @@ from numpy.typing import ArrayLike
 
 from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair
+from lancopula.copulas.canonical import CanonicalExpansion
+from lancopula.copulas.canonical_pairs import (
+    FINEST_TAIL,
+    MOST_PAIRS,
+    CanonicalPairs,
+    of_conditionals,
+)
 from lancopula.copulas.pair_dependence import PairDependence
 from lancopula.copulas.statsmodels_adapter import StatsmodelsCopula
 from lancopula.copulas.surface import Surface, outside
-from lancopula.core.arguments import Seed, floats, generator, probabilities, whole_number
+from lancopula.core.arguments import Seed, floats, fraction, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
 from lancopula.core.points import Kernel, Points
@@ -244,6 +252,47 @@ class Copula(Surface):
         lower = np.asarray(self.cdf(level, level) / level)
         upper = np.asarray(self.sf(1 - level, 1 - level) / level)
         return Tails(points.label(lower), points.label(upper))
+
+    def _stated_pairs(self) -> CanonicalPairs | None:
+        """The canonical pairs, if the copula's own form gives them."""
+        return None
+
+    def canonical(self, k: int = 5, *, tail: float | None = None) -> CanonicalExpansion:
+        """Lancaster's expansion: the canonical correlations, and the functions that carry them.
+
+        Under tail dependence the density is not square-integrable, and the functions gather ever
+        further out. The call then warns, and the correlations are lower bounds.
+
+        Parameters
+        ----------
+        k : int
+            How many pairs, up to 20.
+        tail : float, optional
+            Pool the values beyond this chance at each end, such as 0.001, so that the functions
+            describe only the range between. By default nothing that matters is pooled.
+
+        Returns
+        -------
+        CanonicalExpansion
+            With ``correlations``, ``left``, ``right``, ``nearness`` and ``plot``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> lc.family("gaussian", 0.5).canonical(3).correlations.tolist()
+        [0.5, 0.25, 0.125]
+        """
+        count = whole_number("k", k, 1, MOST_PAIRS)
+        if tail is not None and not FINEST_TAIL <= fraction("tail", tail) <= 0.25:
+            raise ArgumentError(f"tail={tail!r} must lie between {FINEST_TAIL:g} and 0.25.")
+        pairs = self._stated_pairs() if tail is None else None
+        if pairs is None:
+            pairs = of_conditionals(lambda u, v: np.asarray(self.hfunc1(u, v)), tail or FINEST_TAIL)
+        expansion = CanonicalExpansion(pairs, count, self._names, self._bases)
+        if tail is None and not pairs.exact:
+            corners = product((False, True), repeat=2)
+            expansion._check_tails(any(self._tail_limit((u, v)) for u, v in corners))
+        return expansion
 
     def with_margins(
         self, x: object, y: object, *, names: ColumnNames = None

@@ -126,6 +126,25 @@ def box_quantiles(
     return result
 
 
+def weighted_points(
+    sampler: ImportanceSampler,
+    region: Boxes,
+    known: np.ndarray,
+    wanted: Sequence[int],
+    uniforms: Array,
+) -> tuple[Array, Array]:
+    """The `wanted` variables at one point of each box, and weights whose means are the masses."""
+    result = np.empty((len(wanted), len(region)))
+    weights = np.empty(len(region))
+    for group in grouped(sampler, region, known, wanted):
+        chosen, boxes, _, _ = group
+        plan = group.plan(sampler, wanted)
+        points, logs = plan.draw(boxes, uniforms[: plan.n_uniforms, chosen])
+        result[:, chosen] = points[list(wanted)]
+        weights[chosen] = np.exp(logs) * np.where(boxes.known, boxes.extents, 1).prod(axis=0)
+    return result, weights
+
+
 def _resampled(
     plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int, share: float
 ) -> Array:

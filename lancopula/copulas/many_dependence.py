@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Protocol, Self,
 import numpy as np
 
 from lancopula.copulas.box_means import log_mean_over_boxes
-from lancopula.copulas.importance import box_mass, box_quantiles, draws_within
+from lancopula.copulas.importance import box_mass, box_quantiles, draws_within, weighted_points
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.numerics import Array, Indices
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from lancopula.marginals.collection import Population
 
 # Across a tie of under this share of the rows, the density at the middle serves.
-_NARROW_TIE = 0.05
+NARROW_TIE = 0.05
 # A box this rare is measured from its own corner, since differences from 1 would cost it digits.
 _RARE = 1e-6
 
@@ -83,7 +83,7 @@ class ManyDependence(Generic[Sampled]):
 
     def _at_middle(self, boxes: Boxes) -> np.ndarray:
         """Marks the known sides that need no average across them."""
-        return boxes.known & (boxes.widths < _NARROW_TIE)
+        return boxes.known & (boxes.widths < NARROW_TIE)
 
     def mass(self, boxes: Boxes) -> Array:
         solid = np.flatnonzero(boxes.extents.min(axis=0) > 0)
@@ -107,6 +107,18 @@ class ManyDependence(Generic[Sampled]):
             return result
         ends = np.where(p > 0, boxes.high[order[0]], boxes.low[order[0]])
         return np.where((p > 0) & (p < 1), result, ends)
+
+    def weighted_points(
+        self, boxes: Boxes, order: Sequence[int], uniforms: Array
+    ) -> tuple[Array, Array]:
+        result = np.empty((len(order), len(boxes)))
+        weights = np.empty(len(boxes))
+        for chosen, sampler, part, at_middle, flipped in self._groups(boxes):
+            found, weights[chosen] = weighted_points(
+                sampler, part, at_middle, order, uniforms[:, chosen]
+            )
+            result[:, chosen] = np.where(flipped[list(order)], 1 - found, found)
+        return result, weights
 
     def draws_within(
         self, boxes: Boxes, count: int, rng: np.random.Generator | None

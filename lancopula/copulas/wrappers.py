@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lancopula.copulas.canonical_pairs import CanonicalPairs
 from lancopula.copulas.copula import Copula, Corner, Transposed
 from lancopula.core.numerics import Array
 
@@ -61,6 +62,9 @@ class Wrapper(Copula):
 
     def _tail_limit(self, corner: Corner) -> float:
         return self._inner._tail_limit(corner)
+
+    def _stated_pairs(self) -> CanonicalPairs | None:
+        return self._inner._stated_pairs()
 
 
 class Rotated(Wrapper):

@@ -1,7 +1,8 @@
-"""Values that are known only to lie above or below what was recorded."""
+"""Values that are known only to lie above or below what was recorded, or between two visits."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,40 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.types import ColumnOrValues, Label, Names
 from lancopula.data import frames
+from lancopula.data.codings import Coding
+from lancopula.data.intervals import ABOVE, BELOW, WITHIN
+from lancopula.data.visits import read_visits, with_starts
 
-# Where the true value lies, beside the recorded one. An exact value has 0.
-ABOVE = 1
-BELOW = -1
-ARGUMENTS = {ABOVE: "events", BELOW: "detected"}
+ARGUMENTS = {ABOVE: "events", BELOW: "detected", WITHIN: "until"}
 _MEANINGS = {
     ABOVE: "1 or True means that the event was seen, and 0 or False that the time is censored",
     BELOW: "1 or True means that the value was measured, and 0 or False that it is below the limit",
 }
 
 
+class Censored(NamedTuple):
+    """By variable and row: how each value is censored, and if any is WITHIN, the other ends."""
+
+    flags: Array
+    ends: Array | None
+
+
 @dataclass(frozen=True)
 class Censoring:
-    """From (variable, direction) to the flag: a column's name, its values, or None if not kept."""
+    """From (variable, direction) to the flag: a column's name, its values, or None if not kept.
+
+    For the direction WITHIN, the ends of the intervals take the place of a flag.
+    """
 
     flags: Mapping[tuple[Label, int], ColumnOrValues] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, events: object, detected: object) -> "Censoring":
+    def of(cls, events: object, detected: object, until: object) -> "Censoring":
+        if until is not None and not isinstance(until, Mapping):
+            raise ArgumentError(
+                "until must be a dict from the column that starts an interval to the one that ends "
+                "it, as in {'last_clear': 'first_found'}."
+            )
         flags = {}
         for direction, given in ((ABOVE, events), (BELOW, detected)):
             if given is not None and not isinstance(given, Mapping):
@@ -38,6 +54,15 @@ class Censoring:
                     f"{{'time': 'status'}}. In the flag, {_MEANINGS[direction]}."
                 )
             flags.update({(name, direction): flag for name, flag in (given or {}).items()})
+        for name, end in (until or {}).items():
+            if name in cls(flags):
+                raise ArgumentError(
+                    f"until already says how {name!r} is censored, so it takes no flag. A missing "
+                    "end is right censoring, and a missing start is left censoring."
+                )
+            if np.isscalar(end) and end == name:
+                raise ArgumentError(f"until[{name!r}] must name another column, with the ends.")
+            flags[name, WITHIN] = end
         return cls(flags)
 
     def __bool__(self) -> bool:
@@ -55,30 +80,56 @@ class Censoring:
             {(variable(name, ARGUMENTS[to]), to): flag for (name, to), flag in self.flags.items()}
         )
 
+    @property
+    def with_intervals(self) -> list[Label]:
+        """The variables that `until` names."""
+        return [name for name, direction in self.flags if direction == WITHIN]
+
+    def of_variable(self, name: Label) -> "Censoring":
+        return Censoring({key: flag for key, flag in self.flags.items() if key[0] == name})
+
+    def _flag(self, name: Label, direction: int) -> ColumnOrValues:
+        flag = self.flags[name, direction]
+        if flag is None:
+            argument = f"{ARGUMENTS[direction]}[{name!r}]"
+            raise ArgumentError(f"The fit was given {argument} as values, so new rows need it too.")
+        return flag
+
+    def with_starts(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame, in which an interval that has only an end does not count as missing."""
+        for name in self.with_intervals:
+            if name in list(frame.columns):
+                frame = with_starts(frame, name, self._flag(name, WITHIN))
+        return frame
+
     def kept(self) -> "Censoring":
         """What a fit remembers: the flags' names, and not their values."""
         flags = self.flags.items()
         return Censoring({key: flag if np.isscalar(flag) else None for key, flag in flags})
 
-    def found_in(self, frame: pd.DataFrame, name: Label) -> "Censoring":
-        """The flags of the variable `name` that are columns of `frame`."""
+    def found_in(self, frame: pd.DataFrame) -> "Censoring":
+        """The flags that are columns of `frame`."""
         columns = [column for column in frame.columns if column is not None]
-        own = {key: flag for key, flag in self.flags.items() if key[0] == name}
-        return Censoring({key: flag for key, flag in own.items() if flag in columns})
+        return Censoring({key: flag for key, flag in self.flags.items() if flag in columns})
 
-    def is_in(self, frame: pd.DataFrame) -> bool:
-        return any(name in list(frame.columns) for name in self.columns)
-
-    def read(self, frame: pd.DataFrame, names: Names, missing: str = "drop") -> Array:
-        """ABOVE, BELOW or 0 for each variable in each row, and NaN where a flag is missing."""
+    def read(
+        self,
+        frame: pd.DataFrame,
+        names: Names,
+        codings: Mapping[Label, Coding],
+        missing: str = "drop",
+    ) -> Censored:
+        """A flag that is missing gives NaN."""
         found = np.zeros((len(names), len(frame)))
-        for (name, direction), flag in self.flags.items():
+        ends = np.zeros(found.shape) if self.with_intervals else None
+        for name, direction in self.flags:
             argument = f"{ARGUMENTS[direction]}[{name!r}]"
-            row = found[names.index(name)]
-            if flag is None:
-                raise ArgumentError(
-                    f"The fit was given {argument} as values, so new rows need it too."
-                )
+            at = names.index(name)
+            row = found[at]
+            flag = self._flag(name, direction)
+            if ends is not None and direction == WITHIN:
+                found[at], ends[at] = read_visits(frame, name, flag, codings)
+                continue
             hidden = 1 - _as_flag(
                 frames.column_or_values(frame, argument, flag), argument, direction
             )
@@ -89,7 +140,7 @@ class Censoring:
             if (np.abs(row * hidden) == 1).any():
                 raise DataError(f"A value of {name!r} is flagged as censored on both sides.")
             row += direction * hidden
-        return found
+        return Censored(found, ends)
 
 
 def _as_flag(values: pd.Series, argument: str, direction: int) -> Array:

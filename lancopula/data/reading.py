@@ -12,10 +12,10 @@ import pandas as pd
 
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.numerics import Array, complete
+from lancopula.core.numerics import complete
 from lancopula.core.types import ColumnNames, Dtype, Formulas, Label, Names
 from lancopula.data import frames
-from lancopula.data.censoring import Censoring
+from lancopula.data.censoring import Censored, Censoring
 from lancopula.data.codings import Coding, encoded
 from lancopula.data.column_kinds import ColumnRules, constants_in, warn_if_numbered_rows
 from lancopula.data.distributed import (
@@ -25,6 +25,7 @@ from lancopula.data.distributed import (
     with_every_category,
 )
 from lancopula.data.formula import Formula
+from lancopula.data.intervals import is_seen
 from lancopula.data.label_order import in_data_order, with_unused_labels
 from lancopula.data.offsets import read_offsets
 from lancopula.data.profiles import Profile
@@ -158,18 +159,19 @@ class Reader:
     def _read_columns(self, data: object, columns: ColumnNames) -> Table:
         frame = frames.as_frame(data, frames.used_columns(columns, self._auxiliary))
         names = frames.choose_columns(frame, columns, pair=self.pair, besides=self._auxiliary)
-        schema, codings = self._classified(frame, names, self._rules(columns))
+        filled = self.censoring.with_starts(frame)
+        schema, codings = self._classified(filled, names, self._rules(columns))
         if self.whole_tables and columns is None:
             for name in schema.modelled:
-                warn_if_numbered_rows(name, frames.column(frame, name))
+                warn_if_numbered_rows(name, frames.column(filled, name))
         variables = Variables(schema.modelled).declared(codings, self.censoring, schema)
         censoring = self.censoring.by_variable(variables.named)
         for name, _ in censoring.flags:
             variables.require_order([name], "censoring")
 
         def rank(names: Names, codings: Mapping[Label, Coding]) -> Sample:
-            censored = censoring.read(frame, names, self.missing) if censoring else None
-            return self._sample(encoded(frame, codings), names, self.weighting, censored)
+            censored = censoring.read(frame, names, codings, self.missing) if censoring else None
+            return self._sample(encoded(filled, codings), names, self.weighting, censored)
 
         return self._table(rank, schema, codings, censoring)
 
@@ -211,12 +213,19 @@ class Reader:
         parsed = Terms.parse(text, self.pair).with_offsets(offsets)
         frame = frames.as_frame(source.data, [*parsed.mentioned, *self._auxiliary])
         bare = tuple(name for name in parsed.names if list(frame.columns).count(name) == 1)
-        schema, codings = self._classified(frame, bare, ColumnRules())
+        for name in self.censoring.with_intervals:
+            if name not in bare:
+                raise ArgumentError(
+                    f"until names {name!r}, which must stand on the left of the formula as it is. "
+                    "For a model of its logarithm, give distributions='lognorm'."
+                )
+        filled = self.censoring.with_starts(frame)
+        schema, codings = self._classified(filled, bare, ColumnRules())
         flagged = tuple(dict.fromkeys(name for name, _ in self.censoring.flags))
-        has_flags = complete(self.censoring.read(frame, flagged, self.missing))
+        has_flags = complete(self.censoring.read(frame, flagged, codings, self.missing).flags)
         formula, used, counts = Formula.read(
             text,
-            encoded(frame, codings),
+            encoded(filled, codings),
             source.caller,
             self.weighting,
             self.missing,
@@ -232,7 +241,7 @@ class Reader:
             values[:, counts == 0] = 0
         values[:, used] = responses
         numbers = pd.DataFrame(values.T, columns=pd.Index(list(formula.names)))
-        censored = censoring.read(frame, formula.names) if censoring else None
+        censored = censoring.read(frame, formula.names, codings) if censoring else None
         weighting = Weighting(counts, self.weighting.kind)
         sample = self._sample(numbers, formula.names, weighting, censored)
         require_variation(sample)
@@ -243,22 +252,29 @@ class Reader:
         return Table(formula.declared(codings, censoring, schema), sample)
 
     def _sample(
-        self, frame: pd.DataFrame, names: Names, weighting: Weighting, censored: Array | None
+        self, frame: pd.DataFrame, names: Names, weighting: Weighting, censored: Censored | None
     ) -> Sample:
         if censored is None:
             return ranked_rows(frame, names, weighting, self.missing)
         # A row that lacks a flag is dropped as if it lacked its first value.
-        first = frames.column(frame, names[0]).mask(~complete(censored))
+        first = frames.column(frame, names[0]).mask(~complete(censored.flags))
         frame = frame.copy(deep=False)
         frame.isetitem(list(frame.columns).index(names[0]), first)
         sample = read_sample(frame, names, weighting, self.missing)
+        flags, ends = censored
         if sample.kept is not None:
-            censored = censored[:, sample.kept]
-        for name, flags in zip(names, censored, strict=True):
-            seen = sample.rows.counts @ (flags == 0)
-            if seen < MIN_ROWS:
+            flags = flags[:, sample.kept]
+            ends = None if ends is None else ends[:, sample.kept]
+        for name, own in zip(names, flags, strict=True):
+            seen = sample.rows.counts @ is_seen(own)
+            if seen >= MIN_ROWS:
+                continue
+            if name in self.censoring.with_intervals:
                 raise DataError(
-                    f"Only {seen:g} value(s) of {name!r} are not censored, and a fit needs "
-                    f"{MIN_ROWS}. Check the flag: 1 or True marks a value that was observed."
+                    f"Only {seen:g} row(s) of {name!r} have an end, and a fit needs {MIN_ROWS}."
                 )
-        return sample.with_rows(censored=censored)
+            raise DataError(
+                f"Only {seen:g} value(s) of {name!r} are not censored, and a fit needs "
+                f"{MIN_ROWS}. Check the flag: 1 or True marks a value that was observed."
+            )
+        return sample.with_rows(censored=flags, ends=ends)

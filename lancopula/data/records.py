@@ -1,10 +1,12 @@
 """The rows of one column, and the terms that it is regressed on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lancopula.core.numerics import Array, Indices
+from lancopula.data.intervals import Intervals
 from lancopula.data.ranks import Ranks
 
 
@@ -24,13 +26,21 @@ CONSTANT = Regressors(["Intercept"], np.array([-1]), np.array([False]), has_cova
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """One column's rows. `censored` is as `Censoring` reads it, and `matrix` is the design."""
+    """One column's rows. `censored` and `ends` are as `Censoring` reads them.
+
+    `matrix` is the design.
+    """
 
     values: Array
     weights: Array
     censored: Array
     matrix: Array
     has_sampling_weights: bool = False
+    ends: Array | None = None
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        return Intervals.of(self.values, self.censored, self.ends)
 
     @classmethod
     def of_ranks(cls, ranks: Ranks) -> "Records":
@@ -45,4 +55,5 @@ class Records:
             weights=self.weights[chosen],
             censored=self.censored[chosen],
             matrix=self.matrix[chosen],
+            ends=None if self.ends is None else self.ends[chosen],
         )

@@ -30,9 +30,9 @@ class Rows:
     """Rows as the level of each in every column. `weights` is None when all are 1.
 
     Where ranks cannot place the rows, as for censored values or counts under covariates, `sides`
-    does: it has shape (2, columns, rows), for the low and the high ends. `censored` is by column,
-    as `Censoring` reads it. `origins` numbers the rows of a formula's design. `missing` marks, by
-    column, the cells that were not observed, and whose codes only stand in for them.
+    does: it has shape (2, columns, rows), for the low and the high ends. `censored` and `ends`
+    are as `Censoring` reads them. `origins` numbers the rows of a formula's design. `missing`
+    marks, by column, the cells that were not observed, and whose codes only stand in for them.
     """
 
     codes: tuple[Indices, ...]
@@ -41,6 +41,7 @@ class Rows:
     censored: Array | None = None
     origins: Indices | None = None
     missing: np.ndarray | None = None
+    ends: Array | None = None
 
     def __len__(self) -> int:
         return len(self.codes[0])
@@ -53,7 +54,7 @@ class Rows:
         def part(values: np.ndarray | None) -> np.ndarray | None:
             return None if values is None else values[..., chosen]
 
-        extras = self.weights, self.sides, self.censored, self.origins, self.missing
+        extras = self.weights, self.sides, self.censored, self.origins, self.missing, self.ends
         return Rows(tuple(codes[chosen] for codes in self.codes), *map(part, extras))
 
     def observations(self, ranks: Sequence[Ranks]) -> Observations:

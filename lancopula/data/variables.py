@@ -14,6 +14,7 @@ from lancopula.core.types import Label, Names, index_of
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.codings import Coding, LabelCoding
+from lancopula.data.intervals import Intervals, stacked
 from lancopula.data.numbers import as_numbers
 from lancopula.data.records import CONSTANT, Records, Regressors
 from lancopula.data.sample import Sample
@@ -128,7 +129,8 @@ class Variables:
         censored = np.zeros(len(rows)) if rows.censored is None else rows.censored[variable]
         matrix = np.ones((len(rows), 1))
         values = sample.values(variable)
-        return Records(values, rows.counts, censored, matrix, sample.has_sampling_weights)
+        ends = None if rows.ends is None else rows.ends[variable]
+        return Records(values, rows.counts, censored, matrix, sample.has_sampling_weights, ends)
 
     def covariates_of(self, sample: Sample) -> pd.DataFrame:
         """The covariates in each row of a sample."""
@@ -177,8 +179,16 @@ class Variables:
         read = self.codings[name].encode if name in self.codings else as_numbers
         return read(frames.column(frame, name), name)
 
-    def all_values(self, frame: pd.DataFrame) -> Array:
-        return np.array([self.values(frame, at) for at in range(len(self.names))])
+    def intervals(self, frame: pd.DataFrame, variable: int, censoring: Censoring) -> Intervals:
+        """What new rows say of a variable, if they are censored in this way."""
+        name = self.names[variable]
+        own = censoring.of_variable(name)
+        values = self.values(own.with_starts(frame), variable)
+        flags, ends = own.read(frame, (name,), self.codings)
+        return Intervals.of(values, flags[0], None if ends is None else ends[0])
+
+    def all_intervals(self, frame: pd.DataFrame, censoring: Censoring) -> Intervals:
+        return stacked([self.intervals(frame, at, censoring) for at in range(len(self.names))])
 
     def threshold(self, variable: int, name: Label, value: Array) -> Array:
         """A threshold on the column `name`, as one on the variable."""

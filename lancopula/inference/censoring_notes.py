@@ -6,11 +6,13 @@ import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
-from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.intervals import ABOVE, BELOW, WITHIN
 from lancopula.data.sample import Sample
 
 # As when under a quarter of each column is observed. This is a convention.
 _LITTLE_REACH = 0.06
+# A side that comes this close to 0 or 1 has no limit there.
+_AT_AN_END = 1e-9
 
 
 def _reach(sample: Sample) -> tuple[Array, float]:
@@ -19,6 +21,11 @@ def _reach(sample: Sample) -> tuple[Array, float]:
     if sample.rows.censored is not None:
         rows = sample.observations()
         for at, flags in enumerate(sample.rows.censored):
+            if WITHIN in flags:
+                ends = np.r_[rows.low[at], rows.high[at]]
+                visits = ends[(ends > _AT_AN_END) & (ends < 1 - _AT_AN_END)]
+                reach[at] = (visits.min(), visits.max()) if len(visits) else 0
+                continue
             if BELOW in flags:
                 reach[at, 0] = rows.low[at, flags == 0].min()
             if ABOVE in flags:
@@ -57,7 +64,7 @@ def reach_warnings(sample: Sample) -> list[Diagnostic]:
     if area >= _LITTLE_REACH:
         return []
     message = (
-        f"The values that are not censored reach only {area:.1%} of the unit square, so tau and "
+        f"The values that were seen reach only {area:.1%} of the unit square, so tau and "
         "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
     )
     return [Diagnostic("censoring", message)]
@@ -68,7 +75,7 @@ def rectangle_notes(sample: Sample, family: bool) -> Iterator[Diagnostic]:
         (u, v), area = _reach(sample)
         yield Diagnostic(
             "censoring",
-            f"The values that are not censored reach u from {u[0]:.2f} to {u[1]:.2f} and v from "
+            f"The values that were seen reach u from {u[0]:.2f} to {u[1]:.2f} and v from "
             f"{v[0]:.2f} to {v[1]:.2f}, which is {area:.0%} of the square. Beyond that the "
             "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "
             "is taken to be independent of the values.",

@@ -10,6 +10,7 @@ import numpy as np
 
 from lancopula.data.censoring import Censoring
 from lancopula.data.formula import Formula
+from lancopula.data.intervals import BELOW, WITHIN
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.formats.nodes import Node
@@ -98,7 +99,7 @@ def _declared(node: Node, variables: Variables) -> Variables:
     flags = {}
     for entry in node["flags"].items():
         name, direction, flag = entry.items(3)
-        flags[name.label(), direction.whole(-1, 1)] = flag.label()
+        flags[name.label(), direction.whole(BELOW, WITHIN)] = flag.label()
     named = {*codings, *(name for name, _ in flags)}
     has_directions = all(direction for _, direction in flags)
     node.require(named <= set(variables.names) and has_directions, "about the fitted columns")

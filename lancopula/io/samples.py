@@ -3,6 +3,7 @@
 import numpy as np
 
 from lancopula.core.numerics import Array, Indices
+from lancopula.data.intervals import ABOVE, BELOW, WITHIN, is_seen
 from lancopula.data.ranks import Ranks
 from lancopula.data.sample import Rows, Sample
 from lancopula.data.weights import WEIGHT_KINDS
@@ -19,6 +20,7 @@ def write_sample(sample: Sample) -> dict[str, object]:
             "weights": rows.weights,
             "sides": rows.sides,
             "censored": rows.censored,
+            "ends": rows.ends,
             "missing": rows.missing,
         },
         "n_dropped": sample.n_dropped,
@@ -51,7 +53,7 @@ def _read_rows(node: Node, dim: int, is_subsample: bool) -> Rows:
     shape = stored[0].shape()
     node.require(len(shape) == 1 and all(one.shape() == shape for one in stored), "of one length")
     (count,) = shape
-    weights = sides = censored = missing = None
+    weights = sides = censored = ends = missing = None
     if not node["weights"].is_null:
         weights = node["weights"].array(count)
         node["weights"].require((weights > 0).all(), "positive")
@@ -62,12 +64,15 @@ def _read_rows(node: Node, dim: int, is_subsample: bool) -> Rows:
         node["sides"].require(in_order.all(), "intervals within [0, 1]")
     if node.has("censored"):
         censored = node["censored"].array(dim, count)
-        some_seen = (censored == 0).any(axis=1).all()
-        node["censored"].require(np.isin(censored, (-1, 0, 1)).all() and some_seen, "flags")
+        are_flags = np.isin(censored, (BELOW, 0, ABOVE, WITHIN)).all()
+        node["censored"].require(are_flags and is_seen(censored).any(axis=1).all(), "flags")
+        if node.has("ends") or WITHIN in censored:
+            ends = node["ends"].array(dim, count, finite=False)
+            node["ends"].require((ends[censored == WITHIN] < np.inf).all(), "ends of intervals")
     if node.has("missing"):
         missing = node["missing"].array(dim, count, kind="b")
         node["missing"].require(not missing.all(axis=1).any(), "some observed cells in each column")
-    return Rows(codes, weights, sides, censored, missing=missing)
+    return Rows(codes, weights, sides, censored, missing=missing, ends=ends)
 
 
 def _read_ranks(node: Node, codes: Indices, weights: Array | None, is_subsample: bool) -> Ranks:

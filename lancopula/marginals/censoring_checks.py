@@ -7,7 +7,8 @@ import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Label
-from lancopula.data.censoring import ABOVE, ARGUMENTS
+from lancopula.data.censoring import ARGUMENTS
+from lancopula.data.intervals import ABOVE, WITHIN, is_seen
 from lancopula.data.ranks import rank
 from lancopula.data.records import Records
 from lancopula.data.table import Table
@@ -31,6 +32,8 @@ def censoring_warnings(table: Table) -> list[Diagnostic]:
     records = {column.name: column.records for column in table.columns}
     found = []
     for (name, direction), flag in table.variables.censoring.flags.items():
+        if direction == WITHIN:
+            continue
         argument = f"{ARGUMENTS[direction]}[{name!r}]"
         if _piles_at_the_end(records[name], direction):
             sign = "the values that it marks as seen pile up at the last one recorded"
@@ -69,6 +72,8 @@ def _piles_at_the_end(records: Records, direction: int) -> bool:
 def _ends_follow_up(event: Records, other: Records) -> bool:
     """Whether `other`, if it is censored after the event is seen, is censored at that very time."""
     seen = event.censored == 0
+    if not seen.any():
+        return False
     rows = seen & (other.censored == ABOVE)
     ends = other.values[rows]
     # With coarse times an event often falls in the last period by chance. Such rows show nothing.
@@ -83,7 +88,7 @@ def _dependent_censoring(records: dict[Label, Records]) -> list[Diagnostic]:
     first, second = records
     weights = records[first].weights
     flags = np.array([one.censored for one in records.values()])
-    seen = flags == 0
+    seen = is_seen(flags)
     expected = np.prod(seen @ weights) / weights.sum()
     ended = []
     for censored, event in permutations(records):

@@ -13,7 +13,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.points import labelled
 from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
-from lancopula.data.censoring import ABOVE
+from lancopula.data.intervals import ABOVE
 from lancopula.data.sample import Sample
 from lancopula.data.table import Column
 from lancopula.data.time_codings import TimeCoding
@@ -23,6 +23,7 @@ from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.pareto import LEAST_EXCEEDANCES, Tail, exceedances
 from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
 from lancopula.marginals.tails import WithTails
+from lancopula.marginals.turnbull import Turnbull
 from lancopula.marginals.whole_numbers import WholeNumbers, before_rounding
 from lancopula.plots import canvas, units
 
@@ -189,7 +190,7 @@ class FittedDistribution:
             The sample's quantiles against the model's, within a Pareto tail if there is one; or
             the Pareto shape against the threshold. Under covariates both are of the residuals.
             For a count's regression or a censored column, "qq" compares probabilities instead;
-            for Kaplan-Meier it draws the survival curve.
+            for Kaplan-Meier and Turnbull it draws the survival curve.
         ax : matplotlib Axes, optional
         side : {"upper", "lower"}, optional
             Which tail.
@@ -228,6 +229,9 @@ class FittedDistribution:
             ax = units.staircase(ax, marginal.values, survival, marginal.direction == ABOVE)
             title = f"Kaplan-Meier curve of {label}"
             return canvas.label(ax, label, "chance of a higher value", title)
+        if isinstance(marginal, Turnbull):
+            ax = units.unresolved_steps(ax, marginal.starts, marginal.stops, 1 - marginal.edges)
+            return canvas.label(ax, label, "chance of a higher value", f"Turnbull curve of {label}")
         column = Column(self._marginals.variables, self._sample, self._column)
         levels = CHECKED_LEVELS
         seen = share_below(column_pit(marginal, column), column.records)

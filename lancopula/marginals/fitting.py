@@ -12,7 +12,6 @@ from lancopula.marginals.automatic import suitable_marginal, suitable_regression
 from lancopula.marginals.choice import SMOOTHERS, Request, read_requests
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.empirical import Empirical
-from lancopula.marginals.kaplan_meier import KaplanMeier
 from lancopula.marginals.least_squares import LeastSquares
 from lancopula.marginals.linear import warn_if_collinear, warn_if_fitted_exactly
 from lancopula.marginals.linear_model import LinearModel
@@ -24,6 +23,7 @@ from lancopula.marginals.regressions.registry import families_by_keyword
 from lancopula.marginals.regressions.scale import ScaleRegression
 from lancopula.marginals.scipy_marginal import ScipyMarginal
 from lancopula.marginals.tails import ParetoTails
+from lancopula.marginals.turnbull import Turnbull
 from lancopula.marginals.whole_numbers import rounded_like
 
 
@@ -177,10 +177,10 @@ def _plain(column: Column, request: Request) -> tuple[Marginal, str]:
 
 def _censored(column: Column, request: Request) -> tuple[Marginal, str]:
     if request in ("empirical", "auto"):
-        return KaplanMeier.fit(column), "it is censored" if request == "auto" else ""
+        return Turnbull.fit(column), "it is censored" if request == "auto" else ""
     if isinstance(request, Marginal) and not request.is_discrete:
         return request, ""
     raise DataError(
-        "it is censored, so it takes 'empirical', which is Kaplan-Meier, or a continuous "
-        "scipy family such as 'weibull_min' or 'lognorm'."
+        "it is censored, so it takes 'empirical', which is Kaplan-Meier or Turnbull, or a "
+        "continuous scipy family such as 'weibull_min' or 'lognorm'."
     )

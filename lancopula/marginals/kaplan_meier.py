@@ -4,17 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, sums_from_end
-from lancopula.core.types import Label
-from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.intervals import ABOVE, BELOW
 from lancopula.data.ranks import Ranks, level_sums
 from lancopula.data.records import Records
 from lancopula.data.table import Column
 from lancopula.formats.nodes import ANY_LENGTH, Node
 from lancopula.marginals.empirical import Empirical
-from lancopula.marginals.marginal import Bounds, Marginal
+from lancopula.marginals.marginal import Bounds, Marginal, OpenEnd
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +43,13 @@ class KaplanMeier(Empirical):
     def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
         return ProductLimit(records).influence(by_low, by_high)
 
-    def warn_if_censored(self, name: Label, values: Array, what: str) -> bool:
+    @property
+    def open_ends(self) -> list[OpenEnd]:
         if not self.direction:
-            return False
+            return []
         last = -1 if self.direction == ABOVE else 0
-        end = self.ranks.levels[last]
-        if (self.direction * (values - end) >= 0).any():
-            share = self.ranks.counts[last] / self.ranks.total
-            warn(
-                "beyond-follow-up",
-                f"This {what} reaches beyond the records of {name!r}, which end at {end:.6g}. "
-                f"Kaplan-Meier leaves {share:.0%} of the probability out there, and it is "
-                "counted as lying at that end. To extrapolate, fit a distribution such as "
-                "'weibull_min' or 'lognorm'.",
-                name,
-            )
-        return True
+        share = self.ranks.counts[last] / self.ranks.total
+        return [OpenEnd(self.direction, self.ranks.levels[last], share)]
 
     def write(self) -> dict[str, object]:
         return {

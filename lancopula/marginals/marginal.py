@@ -6,11 +6,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from lancopula.core.diagnostics import Diagnostic
+from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import StorageError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label
 from lancopula.data.cells import Cells
+from lancopula.data.intervals import Intervals
 from lancopula.data.ranks import Ranks
 from lancopula.data.records import Records
 from lancopula.data.table import Column
@@ -50,6 +51,20 @@ class Atoms(NamedTuple):
     mass: Array
     below: Array
     above: Array
+
+
+class OpenEnd(NamedTuple):
+    """A `share` of the probability lies beyond the records, and is held at `value`.
+
+    `direction` is 1 at the upper end, and -1 at the lower.
+    """
+
+    direction: int
+    value: float
+    share: float
+
+    def is_reached_by(self, values: Array) -> np.ndarray:
+        return self.direction * (values - self.value) >= 0
 
 
 class Marginal(ABC):
@@ -102,6 +117,12 @@ class Marginal(ABC):
         low = np.where(x <= self.support[0], 0, np.maximum(below - mass, 0))
         return Bounds(low, below, np.minimum(above + mass, 1), above)
 
+    def chance_of(self, intervals: Intervals) -> Array:
+        """Of lying within each, as a difference from whichever end keeps its digits."""
+        low, high = intervals
+        below = self.cdf(high)
+        return np.where(below < 0.5, below - self.cdf(low), self.sf(low) - self.sf(high))
+
     @property
     def support(self) -> tuple[Array, Array]:
         return self.ppf(np.zeros(())), self.ppf(np.ones(()))
@@ -130,7 +151,7 @@ class Marginal(ABC):
 
     @property
     def is_empirical(self) -> bool:
-        """Whether it gives only values that are in the sample."""
+        """Whether it gives only values that are in the sample, or in its intervals."""
         return False
 
     @property
@@ -249,9 +270,23 @@ class Marginal(ABC):
         )
         return [poor_fit(column.name, reason)]
 
+    @property
+    def open_ends(self) -> list[OpenEnd]:
+        return []
+
     def warn_if_censored(self, name: Label, values: Array, what: str) -> bool:
         """Warn of values past the end of follow-up. It returns whether there is such an end."""
-        return False
+        for end in self.open_ends:
+            if end.is_reached_by(values).any():
+                warn(
+                    "beyond-follow-up",
+                    f"This {what} reaches beyond the records of {name!r}, which end at "
+                    f"{end.value:.6g}. {self.name} leaves {end.share:.0%} of the probability out "
+                    "there, and it is counted as lying at that end. To extrapolate, fit a "
+                    "distribution such as 'weibull_min' or 'lognorm'.",
+                    name,
+                )
+        return bool(self.open_ends)
 
     # Saving.
 

@@ -7,6 +7,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import complete
 from lancopula.data.censoring import Censoring
+from lancopula.data.intervals import Intervals
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
@@ -26,13 +27,12 @@ def observe(
     variables = marginals.variables
     censoring = censoring.by_variable(variables.named) if censoring else variables.censoring
     frame = variables.frame(data, [*weighting.columns, *censoring.columns])
-    values = variables.all_values(frame)
+    rows = variables.all_intervals(frame, censoring)
     matrices, known = marginals.design_matrices(frame)
     weights = weighting.read(frame)
     if weights is None:
         weights = np.ones(len(frame))
-    censored = censoring.read(frame, variables.names)
-    known &= complete(values + censored) & (weights > 0)
+    known &= complete(rows.high) & (weights > 0)
 
     distributions = []
     for column, marginal in enumerate(marginals):
@@ -43,12 +43,12 @@ def observe(
         # A ranked value of any size has a rank, unless its model is of a kind of value.
         is_model = marginal.is_discrete or isinstance(marginal, MarginalRegression)
         if is_model or not (is_ranked or marginal.is_empirical):
-            impossible = known & (censored[column] == 0) & own.rules_out(values[column])
+            impossible = known & rows.is_exact[column] & own.rules_out(rows.high[column])
             if impossible.any():
                 warn(
                     "impossible-rows",
                     f"{impossible.sum():,} row(s) are impossible, and are left out: {name!r} "
-                    f"cannot take the value {values[column, impossible][0]:g} under "
+                    f"cannot take the value {rows.high[column, impossible][0]:g} under "
                     f"{marginal.name}.",
                     name,
                 )
@@ -60,6 +60,6 @@ def observe(
         raise DataError(f"The data have no row in which {variables.names} are all known.")
 
     covariates = frame.loc[known, variables.covariates] if variables.covariates else None
-    parts = zip(distributions, values[:, known], censored[:, known], strict=True)
-    sides = np.array([pit(one.take(known), x, flags) for one, x, flags in parts])
+    parts = zip(distributions, *rows.take(known), strict=True)
+    sides = np.array([pit(one.take(known), Intervals(low, high)) for one, low, high in parts])
     return Observations(sides[:, 0], sides[:, 1], weights[known]), covariates

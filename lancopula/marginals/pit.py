@@ -6,7 +6,7 @@ import numpy as np
 
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
-from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.intervals import ABOVE, BELOW, WITHIN, Intervals
 from lancopula.data.records import Records
 from lancopula.data.table import Column
 from lancopula.marginals.kaplan_meier import ProductLimit
@@ -17,32 +17,32 @@ _FARTHEST = 1e-10
 CHECKED_LEVELS = np.linspace(0, 1, 51)[1:-1]
 
 
-def pit(marginal: Marginal, values: Array, censored: Array) -> Array:
+def pit(marginal: Marginal, rows: Intervals) -> Array:
     """Each row's interval of probability, as an array of shape (2, rows): low ends, then high."""
+    is_exact = rows.is_exact
+    values = rows.high if is_exact.all() else rows.middles
     low, high = np.broadcast_arrays(*marginal.bounds(values)[:2])
-    if censored.any():
-        up_to = marginal.cdf(values)
-        under = up_to - marginal.mass(values)
-        sides = [censored == ABOVE, censored == BELOW]
-        low = np.select(sides, [up_to, 0], low)
-        high = np.select(sides, [1, under], high)
+    if not is_exact.all():
+        low = np.where(is_exact, low, marginal.cdf(rows.low))
+        high = np.where(is_exact, high, np.where(rows.high == np.inf, 1, marginal.cdf(rows.high)))
     low = np.where((low > 0) | (low == high), np.clip(low, _FARTHEST, 1 - _FARTHEST), 0)
     return np.array([low, np.maximum(np.maximum(high, low), _FARTHEST)])
 
 
 def training_pit(marginal: Marginal, records: Records) -> Array:
-    return pit(marginal.at(records.matrix), records.values, records.censored)
+    return pit(marginal.at(records.matrix), records.intervals)
 
 
 def share_below(bounds: Array, records: Records) -> Array:
     """The share of the rows under each of CHECKED_LEVELS, which a right distribution makes equal.
 
-    A count is spread evenly over its interval (Czado, Gneiting and Held, 2009). Censored rows go
-    through Kaplan-Meier, and a level that they do not reach has NaN.
+    A count is spread evenly over its interval (Czado, Gneiting and Held, 2009), and so is a value
+    between visits. Rows that are censored on one side go through Kaplan-Meier, and a level that
+    they do not reach has NaN.
     """
     low, high = bounds
     censored = records.censored
-    if (ABOVE in censored) != (BELOW in censored):
+    if (ABOVE in censored) != (BELOW in censored) and WITHIN not in censored:
         uniform = replace(records, values=np.where(censored == ABOVE, low, high))
         # The few rows left near the end of follow-up would make the estimate erratic.
         start, stop = np.quantile(uniform.values[censored == 0], [0.1, 0.9])

@@ -14,6 +14,7 @@ from lancopula.marginals.regressions.scale import ScaleRegression
 from lancopula.marginals.scipy_marginal import ScipyMarginal
 from lancopula.marginals.smooth import Smooth
 from lancopula.marginals.tails import WithTails
+from lancopula.marginals.turnbull import Turnbull
 from lancopula.marginals.whole_numbers import WholeNumbers
 
 MARGINALS: list[type[Marginal]] = [
@@ -23,6 +24,7 @@ MARGINALS: list[type[Marginal]] = [
     WithTails,
     ScipyMarginal,
     KaplanMeier,
+    Turnbull,
     MarginalRegression,
     ScaleRegression,
     WholeNumbers,

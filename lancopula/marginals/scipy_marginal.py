@@ -23,6 +23,7 @@ from lancopula.core.scipy_distributions import (
     require_savable,
     shape_names,
 )
+from lancopula.data.intervals import WITHIN
 from lancopula.data.ranks import Ranks
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
@@ -187,8 +188,12 @@ class ScipyMarginal(Marginal):
         )
 
     def _impossible_records(self, column: Column) -> list[Diagnostic]:
-        values = column.records.values
-        impossible = values[self.rules_out(values)]
+        records = column.records
+        is_empty = self.chance_of(records.intervals) <= 0
+        is_impossible = np.where(
+            records.censored == WITHIN, is_empty, self.rules_out(records.values)
+        )
+        impossible = records.values[is_impossible]
         if not len(impossible):
             return []
         reason = (

@@ -86,6 +86,7 @@ class LancasterCopula(PairPlots):
         distributions: object = "empirical",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
+        until: ByColumn | None = None,
     ) -> Self:
         """Fit a copula. An argument that does not apply to the call is an error.
 
@@ -142,6 +143,11 @@ class LancasterCopula(PairPlots):
             distribution is then Kaplan-Meier, or a scipy family that `distributions` names.
         detected : dict, optional
             The same for left censoring. 0 or False marks a value below the limit recorded.
+        until : dict, optional
+            For interval censoring: from a column to its ends, which are a column's name or an
+            array. The value is above the column's own and at most the end. Equal ones are an exact
+            value, a missing or infinite end is right censoring, and a missing start is left
+            censoring. The distribution is Turnbull's estimate, or a scipy family as for `events`.
 
         Returns
         -------
@@ -159,7 +165,7 @@ class LancasterCopula(PairPlots):
             rotation=rotation,
         )
         estimator = estimator_for(method, **options)
-        censoring = Censoring.of(events, detected)
+        censoring = Censoring.of(events, detected, until)
         reader = Reader(Weighting(weights, weight_kind), missing, censoring, can_keep=True)
         with recording() as warnings:
             table = with_cells_filled(reader.read(data, columns), PairMethod(), progress=True)

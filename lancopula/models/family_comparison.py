@@ -35,6 +35,7 @@ def compare_families(
     distributions: object = "empirical",
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
+    until: ByColumn | None = None,
     progress: bool = True,
 ) -> Comparison[LancasterCopula]:
     """Fit families, in each rotation that has the data's sign of dependence, and rank them.
@@ -43,7 +44,7 @@ def compare_families(
     ----------
     data, columns, weights, weight_kind, missing
         As for `LancasterCopula.fit`.
-    events, detected, distributions
+    events, detected, until, distributions
         As for `LancasterCopula.fit`. `columns` may also be a formula.
     families : list of str, optional
         By default all of ``lancopula.families("all")``.
@@ -64,7 +65,7 @@ def compare_families(
     if not kinds:
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
     source = with_any_formula(data, columns, callers_names())
-    reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+    reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until))
     with recording() as warnings:
         sample, marginals = fit_marginals(reader.read(source, columns), distributions)
     digest = Digest(warnings=tuple(warnings))

@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lancopula.answers.densities import training_loglik
 from lancopula.answers.dependence import Dependence
@@ -21,7 +22,16 @@ from lancopula.core.arguments import Seed, fraction, whole_number
 from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import ByColumn, ColumnOrValues, Label, Names, Summary
+from lancopula.core.types import (
+    Axes,
+    ByColumn,
+    ColumnNames,
+    ColumnOrValues,
+    Label,
+    MaybeAxes,
+    Names,
+    Summary,
+)
 from lancopula.data.censoring import Censoring
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -40,6 +50,7 @@ from lancopula.marginals.fitted import FittedDistribution
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.new_rows import observe
 from lancopula.models.column_summary import column_tables
+from lancopula.models.return_plots import CurveRequest, return_curves
 from lancopula.report import summary
 
 Fitted = TypeVar("Fitted", bound=AnyEstimate, covariant=True)
@@ -334,6 +345,31 @@ class Fit(Answers, ABC, Generic[Fitted]):
             self._sample, self._estimate, self._marginals, type(self), plan, reselect, block
         )
 
+    def plot_return_curves(
+        self,
+        years: ArrayLike,
+        per_year: float,
+        kind: str = "and",
+        ax: MaybeAxes = None,
+        *,
+        below: ColumnNames = None,
+        at: ByColumn | None = None,
+        bootstrap: BootstrapResult[Self] | None = None,
+    ) -> Axes:
+        """Draw return curves over the data, for a fit of two columns.
+
+        Parameters
+        ----------
+        years : float or list of float
+        per_year, kind, below, at
+            As for `return_curve`.
+        ax : matplotlib Axes, optional
+        bootstrap : BootstrapResult, optional
+            This fit's own, from which each curve gets a pointwise 95% band.
+        """
+        request = CurveRequest(years, per_year, kind, below, at)
+        return return_curves(self._model, self._sample, request, bootstrap, ax)
+
     def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
         if self._sample.rows_omitted:
             warn(
@@ -358,6 +394,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         weight_kind: str = "frequency",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
+        until: ByColumn | None = None,
     ) -> float:
         """The mean log-likelihood of new rows, on the scale of the training ranks.
 
@@ -371,11 +408,11 @@ class Fit(Answers, ABC, Generic[Fitted]):
         data : DataFrame, dict or array
         weights, weight_kind
             As for the fit. Both kinds give the same weighted mean.
-        events, detected : dict, optional
+        events, detected, until : dict, optional
             As for the fit. By default the flags are read from the columns that the fit named.
         """
         weighting = Weighting(weights, weight_kind)
-        censoring = Censoring.of(events, detected)
+        censoring = Censoring.of(events, detected, until)
         rows, covariates = observe(self._marginals, self._sample, data, weighting, censoring)
         return float(np.average(self._row_logs(rows, covariates), weights=rows.weights))
 

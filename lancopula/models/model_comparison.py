@@ -118,9 +118,9 @@ def _alignment(first: AnyFit, other: AnyFit) -> list[int]:
 
 
 def _rows(fit: AnyFit, columns: Iterable[int]) -> Array:
-    """The values as they were read, with their flags and weights."""
+    """The values as they were read, with their limits and weights."""
     records = [fit._marginals.records(fit._sample, at) for at in columns]
-    parts = [part for one in records for part in (one.values, one.censored)]
+    parts = [part for one in records for part in one.intervals]
     return np.array([*parts, fit._sample.rows.counts])
 
 

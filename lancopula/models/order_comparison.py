@@ -44,6 +44,7 @@ def compare_orders(
     distributions: object = "empirical",
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
+    until: ByColumn | None = None,
 ) -> Comparison[LancasterCopula]:
     """Fit the series at several orders. One pass over the rows, or a fold, serves them all.
 
@@ -51,7 +52,7 @@ def compare_orders(
     ----------
     data, columns, margins, scores, weights, weight_kind, missing
         As for `LancasterCopula.fit`. With margins="auto", one basis is chosen for all orders.
-    events, detected, distributions
+    events, detected, until, distributions
         As for `LancasterCopula.fit`. `columns` may also be a formula.
     orders : iterable of int, or of (N1, N2), optional
         By default 1, 2, 3, 4, 6, 8, 12, 16 and 20, as far as the sample's size warrants.
@@ -68,7 +69,7 @@ def compare_orders(
         raise ArgumentError(f"orders={orders!r} must list some orders, as in orders=[1, 2, 4, 8].")
     cv = folds.reusable(cv)
     source = with_any_formula(data, columns, callers_names())
-    reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+    reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until))
     with recording() as warnings:
         sample, marginals = fit_marginals(reader.read(source, columns), distributions)
     for found in marginal_warnings(marginals, sample):

@@ -98,26 +98,6 @@ class PairPlots(Results[PairEstimate], Wrapper):
             self._chart(kind, ax)
         return figure
 
-    def plot_return_curves(
-        self,
-        years: ArrayLike,
-        per_year: float,
-        kind: str = "and",
-        ax: MaybeAxes = None,
-        *,
-        at: ByColumn | None = None,
-    ) -> Axes:
-        """Draw return curves over the data.
-
-        Parameters
-        ----------
-        years : float or list of float
-        per_year, kind, at
-            As for `return_curve`.
-        ax : matplotlib Axes, optional
-        """
-        return unit_plots.return_curves(self._model, self._sample, years, per_year, kind, at, ax)
-
     def plot_predictions(
         self,
         q: ArrayLike = (0.05, 0.5, 0.95),

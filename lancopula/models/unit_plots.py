@@ -8,13 +8,14 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.answers import densities, predictions, returns
-from lancopula.answers.boxes import upper_orthants
+from lancopula.answers import densities, predictions
+from lancopula.answers.boxes import orthants
 from lancopula.answers.model import JointModel, table_of
 from lancopula.answers.parsing import position_of
 from lancopula.core.arguments import as_mapping, floats
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.types import Axes, Label, MaybeAxes
+from lancopula.data.intervals import Intervals, stacked
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.marginals.collection import Marginals
@@ -50,7 +51,7 @@ def _shown(sample: Sample) -> tuple[Array, Indices]:
     return points[:, order], order
 
 
-def _draw_rows(
+def draw_rows(
     marginals: Marginals, sample: Sample, at: object, columns: list[int], ax: MaybeAxes
 ) -> Axes:
     """With the `columns` across and up. A censored row is drawn as an arrow.
@@ -67,11 +68,12 @@ def _draw_rows(
         matrix = marginals.variables.own_design(column, as_mapping("at", at))
         moved = cast(LocationScale, marginal.with_baseline(marginal.baseline, matrix))
         points[column] = moved.from_residuals(points[column])
-    censored = sample.rows.censored
-    if censored is None:
+    if sample.rows.censored is None:
         units.scatter(ax, points[columns])
-    else:
-        units.recorded(ax, points[columns], np.ones(len(rows)), censored[columns][:, rows])
+        return ax
+    shown = sample.rows.take(rows)
+    low, high = Intervals.of(points, sample.rows.censored[:, rows], shown.ends)
+    units.recorded(ax, low[columns], high[columns], np.ones(len(rows)))
     return ax
 
 
@@ -79,18 +81,18 @@ def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     """For columns that have no joint density: the chance of passing both values."""
     sample.require_rows("A plot of the data")
     part = sample.without_incomplete_rows().thinned(_MOST_POINTS)
-    points = np.array([model.marginals.records(part, at).values for at in (0, 1)])
+    recorded = stacked([model.marginals.records(part, at).intervals for at in (0, 1)])
     levels = np.sin(np.linspace(0, np.pi / 2, _STEPS)) * _TOP
-    x, y = map(np.unique, np.quantile(points, levels, axis=1, method="lower").T)
+    x, y = map(np.unique, np.quantile(recorded.middles, levels, axis=1, method="lower").T)
     conditional = model.conditional(None)
     count = len(conditional.shares)
     rows = np.random.default_rng(0).choice(count, min(count, _AVERAGED_ROWS), p=conditional.shares)
     first, second = (marginal.take(rows) for marginal in conditional.marginals)
     *own, numbers = np.broadcast_arrays(first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows)
-    boxes = upper_orthants(np.reshape(own, (2, -1)), numbers.ravel())
+    boxes = orthants(np.reshape(own, (2, -1)), (True, True), numbers.ravel())
     chances = conditional.dependence.mass(boxes).reshape(numbers.shape).mean(axis=2)
     ax = canvas.axes(ax)
-    units.recorded(ax, points, part.rows.counts, part.rows.censored)
+    units.recorded(ax, recorded.low, recorded.high, part.rows.counts)
     units.labelled_contours(ax, x, y, chances)
     across, up = map(str, model.names)
     return canvas.label(ax, across, up, "Fitted chance of exceeding both values")
@@ -129,27 +131,6 @@ def contours(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     return canvas.label(ax, across, up, "Fitted joint density")
 
 
-def return_curves(
-    model: JointModel,
-    sample: Sample,
-    years: ArrayLike,
-    per_year: float,
-    kind: str,
-    at: object,
-    ax: MaybeAxes,
-) -> Axes:
-    model.marginals.in_one_row(as_mapping("at", at))
-    lines = {}
-    for period in np.ravel(floats("years", years)).tolist():
-        label = "1 year" if period == 1 else f"{period:,g} years"
-        lines[label] = returns.return_curve(model, period, per_year, kind, at).to_numpy().T
-    ax = _draw_rows(model.marginals, sample, at, [0, 1], ax)
-    units.curves(ax, lines, "return period", low=kind == "and")
-    across, up = map(str, model.names)
-    passing = "both columns pass" if kind == "and" else "either column passes"
-    return canvas.label(ax, across, up, f"Levels that {passing}")
-
-
 def predicted(
     model: JointModel, sample: Sample, q: ArrayLike, column: Label, at: object, ax: MaybeAxes
 ) -> Axes:
@@ -169,6 +150,6 @@ def predicted(
     is_mean = isinstance(q, str)
     labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
     lines = {label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)}
-    ax = _draw_rows(model.marginals, sample, at, [other, target], ax)
+    ax = draw_rows(model.marginals, sample, at, [other, target], ax)
     units.curves(ax, lines, "" if is_mean else "quantile")
     return canvas.label(ax, str(across), str(up), f"{up} given {across}")

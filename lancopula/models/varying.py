@@ -97,6 +97,7 @@ class VaryingCopula(Results[VaryingEstimate]):
         distributions: object = "empirical",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
+        until: ByColumn | None = None,
         exposure: Label = None,
         offset: Label = None,
         weights: ColumnOrValues = None,
@@ -120,7 +121,7 @@ class VaryingCopula(Results[VaryingEstimate]):
             Both let the shape vary as well as the strength.
         family, fixed, rotation : optional
             Instead of a method: a family, whose parameter of strength gets a link.
-        distributions, events, detected, exposure, offset, weights, weight_kind, missing
+        distributions, events, detected, until, exposure, offset, weights, weight_kind, missing
             As for `LancasterCopula.from_formula`.
 
         Returns
@@ -128,7 +129,9 @@ class VaryingCopula(Results[VaryingEstimate]):
         VaryingCopula
         """
         source = FormulaData(formula, data, callers_names(), exposure, offset)
-        reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected))
+        reader = Reader(
+            Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until)
+        )
         option("method", method, ("maxent", "series"))
         if family is None:
             refuse_unused("without family=", fixed=fixed is not None, rotation=rotation != 0)

@@ -91,6 +91,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         missing: str = "drop",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
+        until: ByColumn | None = None,
         progress: bool = True,
     ) -> Self:
         """Fit a vine.
@@ -102,7 +103,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
             constants. Identifiers, and text with over 200 labels, are left out with a warning.
         columns : list, optional
             Two or more; by default all. Their order does not change the fit.
-        distributions, weights, weight_kind, missing, events, detected
+        distributions, weights, weight_kind, missing, events, detected, until
             As for `LancasterCopula.fit`.
         method : {"maxent", "ensemble", "series"}
             How each pair is fitted. Use "ensemble" for joint extremes.
@@ -132,7 +133,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         reader = Reader(
             Weighting(weights, weight_kind),
             missing,
-            Censoring.of(events, detected),
+            Censoring.of(events, detected, until),
             pair=False,
             whole_tables=True,
             can_keep=True,

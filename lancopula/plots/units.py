@@ -1,6 +1,6 @@
 """Plots in the data's own units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import cycle
 
@@ -32,6 +32,12 @@ def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) 
         fontsize="small",
         title_fontsize="small",
     )
+
+
+def outlines(ax: Axes, bands: Sequence[Array]) -> None:
+    """Pale regions, each of shape (2, points), in the colours that `curves` uses."""
+    for colour, outline in zip(cycle(canvas.LINES), bands):
+        ax.fill(*outline, color=colour, alpha=0.18, linewidth=0)
 
 
 def regions(ax: Axes, x: Array, y: Array, density: Array, levels: Mapping[str, float]) -> None:
@@ -72,26 +78,61 @@ def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool) -> Axes:
     return ax
 
 
-def recorded(ax: Axes, points: Array, weights: Array, censored: Array | None) -> None:
-    """Equal rows as one larger dot, and censored rows as marks that point to where they lie.
+def unresolved_steps(ax: MaybeAxes, starts: Array, stops: Array, heights: Array) -> Axes:
+    """A curve that falls from one of `heights` to the next somewhere between a start and a stop."""
+    ax = canvas.axes(ax)
+    x = np.column_stack([starts, stops]).ravel()
+    y = np.repeat(heights, 2)[1:-1]
+    ax.plot(x[np.isfinite(x)], y[np.isfinite(x)], color=canvas.BLUE)
+    at = np.flatnonzero(np.isfinite(starts + stops) & (starts < stops))
+    ax.bar(
+        starts[at],
+        heights[at] - heights[at + 1],
+        stops[at] - starts[at],
+        heights[at + 1],
+        align="edge",
+        color=canvas.BLUE,
+        alpha=0.2,
+        label="the curve may be anywhere here",
+    )
+    ax.set_ylim(0, 1.02)
+    ax.legend(fontsize="small")
+    return ax
 
-    `points` and `censored` have shape (2, rows).
+
+def recorded(ax: Axes, low: Array, high: Array, weights: Array) -> None:
+    """Rows that lie between these ends, of shape (2, rows). Equal rows make one larger mark.
+
+    A row that lacks an end points to where it lies, and one that has both is at its middle.
     """
-    flags = np.zeros_like(points) if censored is None else censored
-    distinct, inverse = np.unique(np.vstack([points, flags]), axis=1, return_inverse=True)
+    flags = np.isinf(high).astype(float) - np.isinf(low)
+    middles = np.where(flags > 0, low, high) / 2 + np.where(flags < 0, high, low) / 2
+    rows = np.vstack([middles, flags, (low < high).any(axis=0)])
+    distinct, inverse = np.unique(rows, axis=1, return_inverse=True)
     counts = np.bincount(inverse.ravel(), weights) / weights.mean()
     sizes = np.maximum(counts * min(10, 250 / counts.max()), 4)
-    x, y, x_flags, y_flags = distinct
+    x, y = distinct[:2]
     dots = partial(ax.scatter, alpha=0.55, linewidths=0)
-    for across, up in np.unique(flags, axis=1).T:
-        at = (x_flags == across) & (y_flags == up)
+    for kind in np.unique(distinct[2:], axis=1).T:
+        across, up, is_wide = kind
+        at = (distinct[2:] == kind[:, None]).all(axis=0)
         if across or up:
             arrow = canvas.arrowhead(np.degrees(np.arctan2(up, across)) - 90)
             dots(x[at], y[at], np.maximum(2.5 * sizes[at], 28), marker=arrow, color=canvas.ORANGE)
+        elif is_wide:
+            dots(
+                x[at],
+                y[at],
+                sizes[at],
+                marker="s",
+                color=canvas.GREY,
+                label="middle of an interval",
+            )
         else:
             dots(x[at], y[at], sizes[at], marker="o", color=canvas.GREY)
     if flags.any():
         ax.scatter([], [], marker=">", color=canvas.ORANGE, label="censored")
+    if (low < high).any():
         ax.legend(fontsize="small")
 
 

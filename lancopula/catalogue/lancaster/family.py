@@ -12,6 +12,7 @@ from lancopula.bases.polynomials import BasisPair
 from lancopula.bases.registry import margin
 from lancopula.catalogue.lancaster import sequences
 from lancopula.catalogue.parametric import ParametricCopula, RotatedParametric
+from lancopula.copulas.canonical_pairs import CanonicalPairs, of_sequence
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.expansion import Expansion
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
@@ -85,6 +86,9 @@ class Family(ParametricCopula):
     @cached_property
     def _generic_tails(self) -> Array:
         return sequences.tail_sums(self._coefficients(sequences.LONG))
+
+    def _stated_pairs(self) -> CanonicalPairs:
+        return of_sequence(self._bases, self._sequence)
 
     def _theta(self, degree: int) -> Array:
         # Projecting a short series is exact, and far cheaper at high degree than quadrature.

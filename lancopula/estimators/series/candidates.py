@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy
 
-from lancopula.bases.classical import LEGENDRE, Exponential, Gamma, Normal
+from lancopula.bases.classical import LEGENDRE
 from lancopula.bases.polynomials import BasisPair, PolynomialBasis
-from lancopula.bases.registry import NAMES, fit_basis, margin
+from lancopula.bases.registry import NAMES, automatic_pairs, fit_basis, margin
 from lancopula.core.arguments import is_whole, listing, option, suggestion, whole_number
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.types import Label, Names, OrderChoice
@@ -19,8 +19,6 @@ from lancopula.marginals.registry import keywords
 
 MAX_DIAGONAL_ORDER = 300
 MAX_FITTED_LEGENDRE_ORDER = 100
-# Half-way in skewness between the exponential and the normal, which margins="auto" also tries.
-AUTO_GAMMA_SHAPE = 4.0
 # The highest order tried is a multiple of m^¼, up to a cap. On the development copulas LSCV seldom
 # asks for more than these give.
 _DIAGONAL_GROWTH = 2.0
@@ -122,14 +120,7 @@ def bases_to_try(
             "scores='data' needs to be told the data's margins, such as margins='normal': "
             "margins='auto' can compare bases on ranks alone."
         )
-    models: list[tuple[BasisPair, bool]] = [
-        ((LEGENDRE, LEGENDRE), False),
-        ((Normal(), Normal()), True),
-    ]
-    for skewed in (Exponential(), Gamma((AUTO_GAMMA_SHAPE,))):
-        both = (skewed, skewed.reflect())
-        models += [((first, second), True) for first in both for second in both]
-    return models
+    return [((LEGENDRE, LEGENDRE), False), *((bases, True) for bases in automatic_pairs())]
 
 
 def candidates(

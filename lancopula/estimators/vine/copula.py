@@ -7,6 +7,7 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula, Tails, Transposed
 from lancopula.copulas.importance import box_mass
+from lancopula.copulas.many_dependence import NARROW_TIE
 from lancopula.copulas.mixture import Product
 from lancopula.copulas.vines.sampler import VineSampler
 from lancopula.copulas.vines.vine import Vine
@@ -73,7 +74,9 @@ class VineCopula(SimulatedCopula):
         by_row = sorted(self._own_intervals.difference(self._censored))
         is_open[by_row] = False
         for at in self._censored:
-            is_open[at] = (rows.low[at] <= 0) | (rows.high[at] >= 1)
+            is_open[at] = (
+                (rows.low[at] <= 0) | (rows.high[at] >= 1) | (rows.widths[at] >= NARROW_TIE)
+            )
         simulated = is_open.any(axis=0)
         if not simulated.any():
             return self.log_mean_density(rows.low, rows.high)

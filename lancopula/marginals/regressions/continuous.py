@@ -1,11 +1,13 @@
 """Any continuous scipy family as a regression."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
 from lancopula.core.scipy_distributions import ScipyFamily, continuous_family, shape_names
-from lancopula.data.censoring import ABOVE
+from lancopula.data.intervals import ABOVE, WITHIN, Intervals
 from lancopula.data.ranks import rank
 from lancopula.data.records import Records
 from lancopula.data.table import Column
@@ -68,6 +70,8 @@ class Continuous(ResponseFamily):
         return ScipyMarginal(self.family, arguments)
 
     def start(self, records: Records, offset: Array) -> list[Array | float]:
+        if WITHIN in records.censored:
+            records = self._at_middles(records)
         if self._is_positive:
             records = self._positive_rows(records)
         linear = np.log(records.values) if self._is_positive else records.values / self.unit
@@ -82,6 +86,13 @@ class Continuous(ResponseFamily):
             for one in self.predictors[1:]
         ]
         return [linear_start(linear + shift, records), *others]
+
+    def _at_middles(self, records: Records) -> Records:
+        """With each interval at the middle of its part that this family can reach."""
+        low, high = records.intervals
+        reachable = Intervals(np.maximum(low, np.minimum(self.family.a, high)), high)
+        values = np.where(records.censored == WITHIN, reachable.middles, records.values)
+        return replace(records, values=values)
 
     def _positive_rows(self, records: Records) -> Records:
         """A value that is only known to exceed 0 says nothing. Any other such value is an error."""

@@ -8,7 +8,7 @@ import numpy as np
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import Derivatives, by_differences
 from lancopula.core.quiet import ignoring
-from lancopula.data.censoring import ABOVE, BELOW
+from lancopula.data.intervals import ABOVE, BELOW, WITHIN
 from lancopula.data.records import Records
 from lancopula.data.table import Column
 from lancopula.formats.nodes import Node
@@ -74,6 +74,9 @@ class ResponseFamily(ABC):
                 part = distribution.take(rows)
                 beyond = part.sf if direction == ABOVE else part.cdf
                 logs[rows] = np.log(beyond(records.values[rows]))
+        rows = records.censored == WITHIN
+        if rows.any():
+            logs[rows] = np.log(distribution.take(rows).chance_of(records.intervals.take(rows)))
         return logs
 
     def derivatives(self, records: Records, predictors: Array) -> Derivatives:

@@ -135,7 +135,7 @@ class MarginalRegression(Regression):
 
         def moved(step: Array) -> Array:
             distribution = self.family.distribution(predictors + step[:, None])
-            return pit(distribution, records.values, records.censored)
+            return pit(distribution, records.intervals)
 
         gradients = []
         designs = self.specification.designs(records.matrix)

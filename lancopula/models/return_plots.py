@@ -1,0 +1,115 @@
+"""Return curves over the data, and their bands."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from lancopula.answers import returns
+from lancopula.answers.members import Answers
+from lancopula.answers.model import JointModel
+from lancopula.core.arguments import as_mapping, floats
+from lancopula.core.errors import ArgumentError
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes, MaybeAxes
+from lancopula.data.sample import Sample
+from lancopula.inference.bootstrap import BootstrapResult
+from lancopula.models.unit_plots import draw_rows
+from lancopula.plots import canvas, units
+
+Resampled = TypeVar("Resampled", bound=Answers)
+_TITLES = {
+    "and": "Levels that both columns pass",
+    "or": "Levels that either column passes",
+    "kendall": "Levels of Kendall's return period",
+}
+
+
+class CurveRequest(NamedTuple):
+    """The arguments of `return_curve`, for several periods."""
+
+    years: object
+    per_year: float
+    kind: str
+    below: object
+    at: object
+
+    @property
+    def periods(self) -> list[float]:
+        return np.ravel(floats("years", self.years)).tolist()
+
+    def curves(self, model: JointModel) -> list[Array]:
+        """Each has shape (2, points)."""
+        arguments = self.per_year, self.kind, self.below, self.at
+        return [np.array(returns.curve_levels(model, one, *arguments)) for one in self.periods]
+
+
+class _Diagonals(NamedTuple):
+    """Parallel lines, one through each point of a fitted curve, that any other curve crosses once.
+
+    In `units`, both columns rise toward the rare corner, and a line keeps their difference.
+    """
+
+    units: Array
+    offsets: Array
+    needs_both: bool
+
+    @classmethod
+    def through(cls, curve: Array, model: JointModel, request: CurveRequest) -> Self:
+        marginals = model.marginals.in_one_row(as_mapping("at", request.at))
+        ranges = [np.ptp(one.ppf(np.array([0.05, 0.95]))) or 1.0 for one in marginals]
+        signs = np.where(returns.upper_columns(model, request.below), 1, -1)
+        units = (signs * np.array(ranges))[:, None]
+        x, y = curve / units
+        return cls(units, x - y, request.kind == "and")
+
+    def crossings(self, curve: Array) -> Array:
+        """How far along each line the curve lies. Past its ends it runs parallel to the axes."""
+        x, y = curve / self.units
+        order = np.argsort(x - y)
+        own = (x - y)[order]
+        beyond = np.abs(self.offsets - self.offsets.clip(own[0], own[-1]))
+        within = np.interp(self.offsets, own, (x + y)[order])
+        return within - beyond if self.needs_both else within + beyond
+
+    def points(self, crossings: Array) -> Array:
+        return np.array([crossings + self.offsets, crossings - self.offsets]) / 2 * self.units
+
+
+def _bands(
+    model: JointModel,
+    request: CurveRequest,
+    curves: Sequence[Array],
+    bootstrap: BootstrapResult[Resampled],
+) -> list[Array]:
+    """The outline of each curve's band."""
+    diagonals = [_Diagonals.through(curve, model, request) for curve in curves]
+
+    def crossings(fit: Answers) -> Array:
+        return np.array(list(map(_Diagonals.crossings, diagonals, request.curves(fit._model))))
+
+    bounds = bootstrap.interval(crossings)[["lower", "upper"]].to_numpy()
+    lower, upper = bounds.T.reshape(2, len(curves), -1)
+    sides = zip(diagonals, lower, upper, strict=True)
+    return [np.hstack([one.points(low), one.points(high)[:, ::-1]]) for one, low, high in sides]
+
+
+def return_curves(
+    model: JointModel,
+    sample: Sample,
+    request: CurveRequest,
+    bootstrap: BootstrapResult[Resampled] | None,
+    ax: MaybeAxes,
+) -> Axes:
+    if bootstrap is not None and getattr(bootstrap, "_sample", None) is not sample:
+        raise ArgumentError("bootstrap must be the result of this fit's own bootstrap().")
+    curves = request.curves(model)
+    bands = [] if bootstrap is None else _bands(model, request, curves, bootstrap)
+    labels = ["1 year" if period == 1 else f"{period:,g} years" for period in request.periods]
+    ax = draw_rows(model.marginals, sample, request.at, [0, 1], ax)
+    units.outlines(ax, bands)
+    title = "return period, with 95% bands" if bands else "return period"
+    is_low = request.kind == "and" and request.below is None
+    units.curves(ax, dict(zip(labels, curves, strict=True)), title, low=is_low)
+    across, up = map(str, model.names)
+    return canvas.label(ax, across, up, _TITLES[request.kind])
