@@ -92,8 +92,8 @@ class CanonicalExpansion:
     def _overlaps(self) -> dict[str, tuple[BasisPair, Array, Array]]:
         """By reference: the correlation of each of its polynomials with each function."""
         u, weights = inner_product_rule()
-        left = self._pairs.left(u) * weights[:, None]
-        right = self._pairs.right(u) * weights[:, None]
+        left = self.left(u) * weights[:, None]
+        right = self.right(u) * weights[:, None]
 
         @cache
         def polynomials(basis: PolynomialBasis) -> Array:
@@ -110,11 +110,11 @@ class CanonicalExpansion:
         """How near the functions are to the polynomials of each reference margin.
 
         The rows are the margins that ``margins="auto"`` tries and the copula's own, the nearest
-        first. ``share`` is the part of Σ ρ_n² that a diagonal series in those margins can carry,
+        first. ``share`` is the part of these pairs' Σ ρ_n² that a diagonal series in those margins can carry,
         which is 1 for their Lancaster copulas. Column n has the correlation of the nth pair of
         functions with the pair of polynomials, both of one degree, that is nearest to it.
         """
-        correlations = self._pairs.correlations
+        correlations = self.correlations.to_numpy()
         total = correlations @ correlations
         rows = {}
         for label, (_, left, right) in self._overlaps.items():
@@ -122,7 +122,7 @@ class CanonicalExpansion:
             nearest = np.sqrt(np.abs(left * right).max(axis=0))
             nearest[correlations == 0] = np.nan
             share = diagonal @ diagonal / total if total else np.nan
-            rows[label] = np.minimum(np.r_[share, nearest[: self._count]], 1)
+            rows[label] = np.minimum(np.r_[share, nearest], 1)
         headings = ["share", *range(1, self._count + 1)]
         table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="margins"), headings)
         return table.sort_values("share", ascending=False, kind="stable")
