@@ -14,7 +14,7 @@ from lancopula.data.intervals import Intervals
 
 # At the maximum no innermost interval's gradient passes 1. The search ends this close to that,
 _TOLERANCE = 1e-8
-# which takes under 200 steps for 100,000 rows of visits, current status or both with exact values.
+# which takes under 800 steps for 100,000 rows of visits, current status or both with exact values.
 _MOST_STEPS = 3000
 # Further off than this when the steps run out, the masses cannot be relied on.
 _FAILURE = 1e-3

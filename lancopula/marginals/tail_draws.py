@@ -8,6 +8,9 @@ are read as quantiles of that likelihood. Blocks of dependent rows widen the sco
 With θ = ξ / σ, S = Σ log(1 + θy) and flat priors on ξ and log σ (Zhang and Stephens, 2009):
 
     p(θ) ∝ exp(-S) (S / θ)^(1 - k),        1 / σ given θ is Gamma(k - 1) / (S / θ)
+
+The likelihood falls slowly toward heavy tails, so a flat prior puts a far quantile's upper bound at
+several times the profile likelihood's. p(θ) is therefore tilted by exp(-a ξ), with ξ = S / k.
 """
 
 import numpy as np
@@ -22,9 +25,14 @@ _NODES = 300
 _RANGE = (-12.0, 22.0)
 _DEPTH = 14
 _MOST_VALUES = 2000
-# Real tails are only nearly Pareto. This raised the coverage of far joint chances from 90% to 94%,
-# on rotated Clayton samples with normal, gamma, exponential, Student, Gumbel and Pareto margins.
-_WIDENING = 1.2
+# The a of the prior. Of 0 to 2, it is the least that kept a far quantile's upper bound within 1.5
+# times the profile likelihood's, for 25 to 200 exceedances and shapes from -0.2 to 0.5.
+_PRIOR_RATE = 1.5
+# Real tails are only nearly Pareto, which adds about this error to the shape. With it, intervals for
+# normal and Weibull columns covered 95% at 200 exceedances, where they covered 91% without it.
+_SHAPE_MISFIT = 0.05
+# Very many exceedances allow a higher threshold, so the scores are widened by no more than this.
+_MOST_WIDENING = 1.2
 
 
 class TailDraws:
@@ -48,6 +56,9 @@ class TailDraws:
         masses = scipy.special.softmax(self._log_density(t))
         self._t = t
         self._cdf = np.cumsum(masses) - masses / 2
+        shapes = self._sums(t)[1] / self._count
+        variance = np.cov(shapes, aweights=masses, ddof=0) + masses @ shapes**2 / self._count
+        self._widening = min(np.sqrt(1 + _SHAPE_MISFIT**2 / variance), _MOST_WIDENING)
 
     def _sums(self, t: Array) -> tuple[Array, Array]:
         """θ and S."""
@@ -56,12 +67,13 @@ class TailDraws:
 
     def _log_density(self, t: Array) -> Array:
         ratio, total = self._sums(t)
-        return t - total - (self._count - 1) * np.log(total / ratio)
+        log_prior = t - _PRIOR_RATE * total / self._count
+        return log_prior - total - (self._count - 1) * np.log(total / ratio)
 
     def at(self, excesses: Array, counts: Array) -> tuple[float, float]:
         """The scale and shape for a resample with these exceedances."""
         scores = [np.interp(excesses, self._excesses, one) @ counts for one in self._scores]
-        size, spread = scipy.special.ndtr(np.clip(_WIDENING * np.array(scores), -7, 7))
+        size, spread = scipy.special.ndtr(np.clip(self._widening * np.array(scores), -7, 7))
         ratio, total = self._sums(np.array(np.interp(spread, self._cdf, self._t)))
         scale = total / ratio / scipy.special.gammainccinv(self._count - 1, size)
         return float(scale), float(ratio * scale)

@@ -117,14 +117,12 @@ class Turnbull(Marginal):
 
     def notes(self, name: Label, spreads: bool) -> list[Diagnostic]:
         low, high = self.corners
-        spread = np.where(high > low, self._masses, 0)
-        if not spread.any():
+        if not (high > low).any():
             return []
-        at = spread.argmax()
         message = (
-            f"The visits cannot place {name!r} within some intervals, such as that from "
-            f"{low[at]:.6g} to {high[at]:.6g}, which holds {spread[at]:.0%}. Answers spread each "
-            "one's probability evenly across it."
+            f"The visits cannot place {name!r} within {np.sum(high > low):,} interval(s), of which "
+            f"the widest holds {self._masses[np.argmax(high - low)]:.0%} of the probability. "
+            "Answers spread it evenly across each."
         )
         return [Diagnostic("censoring", message, name)]
 

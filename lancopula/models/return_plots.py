@@ -18,6 +18,7 @@ from lancopula.models.unit_plots import draw_rows
 from lancopula.plots import canvas, units
 
 Resampled = TypeVar("Resampled", bound=Answers)
+_LINES_PAST = 30
 _TITLES = {
     "and": "Levels that both columns pass",
     "or": "Levels that either column passes",
@@ -47,11 +48,14 @@ class CurveRequest(NamedTuple):
 class _Diagonals(NamedTuple):
     """Parallel lines, one through each point of a fitted curve, that any other curve crosses once.
 
-    In `units`, both columns rise toward the rare corner, and a line keeps their difference.
+    In `units`, both columns rise toward the rare corner, and a line keeps their difference. More
+    lines lie past the ends, so that a band can be cut square where the fitted curve stops, at
+    `ends`.
     """
 
     units: Array
     offsets: Array
+    ends: Array
     needs_both: bool
 
     @classmethod
@@ -60,8 +64,12 @@ class _Diagonals(NamedTuple):
         ranges = [np.ptp(one.ppf(np.array([0.05, 0.95]))) or 1.0 for one in marginals]
         signs = np.where(returns.upper_columns(model, request.below), 1, -1)
         units = (signs * np.array(ranges))[:, None]
-        x, y = curve / units
-        return cls(units, x - y, request.kind == "and")
+        x, y = scaled = curve / units
+        past = np.ptp(x - y) * np.geomspace(0.01, 10, _LINES_PAST)
+        offsets = np.sort(np.r_[np.min(x - y) - past, x - y, np.max(x - y) + past])
+        needs_both = request.kind == "and"
+        ends = scaled.min(axis=1) if needs_both else scaled.max(axis=1)
+        return cls(units, offsets, ends[:, None], needs_both)
 
     def crossings(self, curve: Array) -> Array:
         """How far along each line the curve lies. Past its ends it runs parallel to the axes."""
@@ -73,7 +81,8 @@ class _Diagonals(NamedTuple):
         return within - beyond if self.needs_both else within + beyond
 
     def points(self, crossings: Array) -> Array:
-        return np.array([crossings + self.offsets, crossings - self.offsets]) / 2 * self.units
+        points = np.array([crossings + self.offsets, crossings - self.offsets]) / 2
+        return (np.maximum if self.needs_both else np.minimum)(points, self.ends) * self.units
 
 
 def _bands(
