@@ -194,7 +194,10 @@ UNTIL = {"a": "a_end", "b": "b_end"}
 TRUTHS = {
     "Gaussian 0.5": (lc.family("gaussian", 0.5), {"family": "gaussian"}),
     "Gumbel 2.5": (lc.family("gumbel", 2.5), {"family": "gumbel"}),
-    "Clayton 2, 180°": (lc.family("clayton", 2).rotate(180), {"family": "clayton", "rotation": 180}),
+    "Clayton 2, 180°": (
+        lc.family("clayton", 2).rotate(180),
+        {"family": "clayton", "rotation": 180},
+    ),
 }
 SCHEDULES = {
     "four irregular visits": lambda rng: np.cumsum(rng.uniform(0.2, 0.8, (ROWS, 4)), axis=1),

@@ -9,7 +9,7 @@ With θ = ξ / σ, S = Σ log(1 + θy) and flat priors on ξ and log σ (Zhang a
 
     p(θ) ∝ exp(-S) (S / θ)^(1 - k),        1 / σ given θ is Gamma(k - 1) / (S / θ)
 
-The likelihood falls slowly toward heavy tails, so a flat prior puts a far quantile's upper bound at
+The likelihood falls slowly toward heavy tails, so a flat prior can put a far quantile's upper bound at
 several times the profile likelihood's. p(θ) is therefore tilted by exp(-a ξ), with ξ = S / k.
 """
 
