@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,10 @@ from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, effective_size, equal_columns, interior
 from lancopula.core.progress import progress_bar
 from lancopula.core.quiet import ignoring
+from lancopula.core.types import Label
 from lancopula.data import frames
 from lancopula.data.filling import with_cells
+from lancopula.data.intervals import WITHIN
 
 # In a model of many columns, a median comes from so many weighted draws. Its error then adds under
 # 1% to that of the cell.
@@ -107,6 +110,12 @@ class _Gaps:
             if wanted.any():
                 self.model.checks.warn_if_censored(at, values[at, wanted], "imputation")
                 cells[name] = self.missing[at], self.model.labelled(at, values[at, wanted])
+        # Beside a missing end, a filled start would read as a lower limit.
+        for (name, direction), end in self.model.variables.censoring.found_in(
+            self.frame
+        ).flags.items():
+            if direction == WITHIN and name in cells:
+                cells[cast(Label, end)] = cells[name]
         for name, value in schema.constants.items():
             if value is not None and name in list(self.frame.columns):
                 absent = frames.column(self.frame, name).isna().to_numpy()

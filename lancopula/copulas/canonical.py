@@ -110,9 +110,9 @@ class CanonicalExpansion:
         """How near the functions are to the polynomials of each reference margin.
 
         The rows are the margins that ``margins="auto"`` tries and the copula's own, the nearest
-        first. ``share`` is the part of these pairs' Σ ρ_n² that a diagonal series in those margins can carry,
-        which is 1 for their Lancaster copulas. Column n has the correlation of the nth pair of
-        functions with the pair of polynomials, both of one degree, that is nearest to it.
+        first. ``share`` is the part of these pairs' Σ ρ_n² that a diagonal series in those margins
+        can carry, which is 1 for their Lancaster copulas. Column n has the correlation of the nth
+        pair of functions with the nearest pair of polynomials, both of one degree.
         """
         correlations = self.correlations.to_numpy()
         total = correlations @ correlations

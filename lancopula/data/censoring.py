@@ -60,7 +60,7 @@ class Censoring:
                     f"until already says how {name!r} is censored, so it takes no flag. A missing "
                     "end is right censoring, and a missing start is left censoring."
                 )
-            if np.isscalar(end) and end == name:
+            if end is None or (np.isscalar(end) and end == name):
                 raise ArgumentError(f"until[{name!r}] must name another column, with the ends.")
             flags[name, WITHIN] = end
         return cls(flags)

@@ -21,6 +21,8 @@ from lancopula.data.weights import SAMPLING_ADVICE, Weighting, to_effective_size
 
 MIN_ROWS = 5
 KEEP_ADVICE = "Leave out the columns with many gaps, or fit a pair or a vine with missing='keep'."
+# Rows are split into no more than about this many parts in all.
+_MOST_PARTS = 20_000
 UNWEIGHTED = Weighting()
 Result = TypeVar("Result")
 
@@ -198,6 +200,19 @@ class Sample:
         ranked = rank_columns(self.names, values, rows.weights, self.weight_kind)
         rows = replace(rows, codes=ranked.rows.codes, weights=ranked.rows.weights)
         return replace(ranked, rows=rows, nominal=self.nominal)
+
+    def split(self, marked: np.ndarray | bool = True) -> "Sample":
+        """With each marked row that stands for many in several parts, which can be drawn apart.
+
+        One draw for a row of great weight would be as noisy as one row's.
+        """
+        weights = self.rows.weights
+        if weights is None or self.has_sampling_weights:
+            return self
+        share = min(1, _MOST_PARTS / np.sum(weights * marked))
+        parts = np.where(marked, np.maximum(np.floor(weights * share), 1), 1).astype(np.intp)
+        rows = replace(self.rows, weights=weights / parts)
+        return replace(self, rows=rows.take(np.repeat(np.arange(len(rows)), parts)), kept=None)
 
     def thinned(self, most: int) -> "Sample":
         """At most `most` rows, ranked among themselves. The choice is the same in every call."""

@@ -10,7 +10,7 @@ from lancopula.data.table import Column, Table
 # The rows where both are zero, and those where neither is, must each be this many,
 _LEAST_ROWS = 10
 # and those where only one is must be under this share of either. These are conventions.
-_MOST_MISMATCHED = 0.02
+_MOST_MISMATCHED = 0.05
 
 
 def shared_zero_warnings(table: Table) -> list[Diagnostic]:

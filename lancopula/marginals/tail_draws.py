@@ -9,8 +9,8 @@ With θ = ξ / σ, S = Σ log(1 + θy) and flat priors on ξ and log σ (Zhang a
 
     p(θ) ∝ exp(-S) (S / θ)^(1 - k),        1 / σ given θ is Gamma(k - 1) / (S / θ)
 
-The likelihood falls slowly toward heavy tails, so a flat prior can put a far quantile's upper bound at
-several times the profile likelihood's. p(θ) is therefore tilted by exp(-a ξ), with ξ = S / k.
+The likelihood falls slowly toward heavy tails, so a flat prior can put a far quantile's upper bound
+at several times the profile likelihood's. p(θ) is therefore tilted by exp(-a ξ), with ξ = S / k.
 """
 
 import numpy as np
@@ -28,8 +28,8 @@ _MOST_VALUES = 2000
 # The a of the prior. Of 0 to 2, it is the least that kept a far quantile's upper bound within 1.5
 # times the profile likelihood's, for 25 to 200 exceedances and shapes from -0.2 to 0.5.
 _PRIOR_RATE = 1.5
-# Real tails are only nearly Pareto, which adds about this error to the shape. With it, intervals for
-# normal and Weibull columns covered 95% at 200 exceedances, where they covered 91% without it.
+# Real tails are only nearly Pareto, which adds about this error to the shape. With it, intervals
+# for normal and Weibull columns covered 95% at 200 exceedances, and without it 91%.
 _SHAPE_MISFIT = 0.05
 # Very many exceedances allow a higher threshold, so the scores are widened by no more than this.
 _MOST_WIDENING = 1.2

@@ -17,7 +17,7 @@ PAIRS = {
 }
 FEATURES = {
     "model": [*PAIRS, "vine", "varying", "multivariate"],
-    "kind": [kind for kind in KINDS if kind != "positive"],
+    "kind": [kind for kind in KINDS if kind not in ("positive", "visits", "truncated")],
     "covariates": ["plain", "adjusted"],
     "weights": ["unweighted", "frequency", "sampling"],
     "source": ["pandas", "dask"],
@@ -35,16 +35,18 @@ class Refusal(NamedTuple):
 NOT_OFFERED = [
     Refusal({"multivariate", "adjusted"}, AttributeError, "from_formula"),
     Refusal({"multivariate", "censored"}, TypeError, "events"),
+    Refusal({"multivariate", "visits"}, TypeError, "until"),
     Refusal({"multivariate", "dask"}, lc.DataError, "needs the rows in memory"),
     Refusal({"dask", "adjusted"}, lc.DataError, "needs the rows in memory"),
     Refusal({"dask", "varying"}, lc.DataError, "needs the rows in memory"),
     Refusal({"dask", "censored"}, lc.DataError, "needs the rows in memory"),
+    Refusal({"dask", "visits"}, lc.DataError, "needs the rows in memory"),
 ]
 # The same for one answer of a fit.
 ANSWERS_NOT_OFFERED = {
     "predict_proba": [
         Refusal({kind}, lc.ArgumentError, "takes too many")
-        for kind in ("continuous", "fitted", "positive", "tails", "two-part", "censored")
+        for kind in ("continuous", "fitted", "positive", "tails", "two-part", "censored", "visits")
     ],
     "mean": [Refusal({"ordered"}, lc.ArgumentError, "no mean")],
     "return_curve": [
@@ -58,7 +60,7 @@ ANSWERS_NOT_OFFERED = {
 # the grid may warn.
 WARNED_OF = [
     Refusal({"multivariate", kind}, lc.LancopulaWarning, "misses a sample Spearman's rho")
-    for kind in ("tied", "count", "binary", "ordered", "two-part")
+    for kind in ("tied", "count", "binary", "ordered", "two-part", "truncated")
 ]
 
 
@@ -80,9 +82,7 @@ class Case(NamedTuple):
     @property
     def population(self):
         columns = "xzy" if self.model in ("vine", "multivariate") else "xy"
-        return Population(
-            self.kind, columns, self.covariates == "adjusted", self.model == "varying"
-        )
+        return Population(self.kind, columns, self.covariates != "plain", self.model == "varying")
 
     def fit(self, table):
         """The fit to a pandas table, through Dask if the case asks for that."""
@@ -99,11 +99,14 @@ class Case(NamedTuple):
 
             table = dask.dataframe.from_pandas(table.reset_index(drop=True), npartitions=2)
         formula = " + ".join(columns) + (" ~ t" if self.covariates == "adjusted" else " ~ 1")
+        if self.covariates == "own formulas":
+            # One design is wider than the rest, so no column can be given another's.
+            formula = [f"{name} ~ {'s(t, k=4)' if name == 'x' else 't'}" for name in columns]
         if self.model == "varying":
             return lc.VaryingCopula.from_formula(formula, table, "t", **options)
         classes = {"vine": lc.LancasterVine, "multivariate": lc.MultivariateLancasterCopula}
         model = classes.get(self.model, lc.LancasterCopula)
-        if self.covariates == "adjusted":
+        if self.covariates != "plain":
             return model.from_formula(formula, table, **options)
         return model.fit(table, columns, **options)
 
@@ -113,7 +116,9 @@ class Case(NamedTuple):
             options.update(target="y", progress=False)
         if self.kind == "censored":
             options["events"] = {name: f"{name}_seen" for name in columns}
-        if self.kind == "censored" and self.covariates == "plain":
+        if self.kind == "visits":
+            options["until"] = {name: f"{name}_end" for name in columns}
+        if self.kind in ("censored", "visits") and self.covariates == "plain":
             options["distributions"] = "empirical"
         if self.weights != "unweighted":
             options.update(weights="weight", weight_kind=self.weights)
@@ -122,9 +127,18 @@ class Case(NamedTuple):
 
 EVERY_CASE = list(map(Case._make, product(*FEATURES.values())))
 OFFERED = [case for case in EVERY_CASE if not case.refusal()]
-# A positive family differs from the kind "fitted" only under covariates, where it is a regression.
-POSITIVE = [
-    Case(model, "positive", "adjusted", weights, "pandas", storage)
+# These differ from a feature of the grid only in a column's distribution, so a few cases do. A
+# positive family differs from the kind "fitted" only under covariates, where it is a regression.
+VARIANTS = [
+    Case(model, kind, covariates, weights, "pandas", storage)
+    for kind, covariates in (
+        ("positive", "adjusted"),
+        ("visits", "plain"),
+        ("visits", "adjusted"),
+        ("truncated", "plain"),
+        ("truncated", "own formulas"),
+        ("continuous", "own formulas"),
+    )
     for model, weights, storage in (
         ("family", "frequency", "fresh"),
         ("series", "sampling", "loaded"),
@@ -132,6 +146,17 @@ POSITIVE = [
         ("vine", "unweighted", "fresh"),
         ("varying", "frequency", "loaded"),
     )
+]
+VARIANTS += [
+    Case("ensemble", "visits", "plain", "unweighted", "pandas", "fresh"),
+    Case("ensemble", "censored", "own formulas", "frequency", "pandas", "loaded"),
+    Case("multivariate", "truncated", "plain", "unweighted", "pandas", "fresh"),
+    Case("series", "truncated", "plain", "unweighted", "dask", "fresh"),
+]
+REFUSED = [
+    *(case for case in EVERY_CASE if case.refusal()),
+    Case("multivariate", "visits", "plain", "unweighted", "pandas", "fresh"),
+    Case("maxent", "visits", "plain", "unweighted", "dask", "fresh"),
 ]
 
 

@@ -44,7 +44,7 @@ def assert_same_answers(trial, other):
     model = trial.model
     at = trial.at
     # The training rows have any flags of censoring.
-    rows = trial.table[:6] if trial.case.kind == "censored" else trial.rows(3)
+    rows = trial.table[:6] if trial.case.kind in ("censored", "visits") else trial.rows(3)
     event = {"y": trial.above(trial.limit(0.6))}
     given = trial.given("value")
     assert other.probability(event, given) == pytest.approx(model.probability(event, given))
@@ -83,6 +83,22 @@ def check_own_margins(trial):
     assert_same_answers(trial, model.with_margins(*model.distributions.values()))
 
 
+def check_canonical(trial):
+    """The population's copula is Gaussian, so its first correlation is its own r."""
+    model = trial.model
+    if trial.case.model == "varying":
+        copula = model.at(trial.at)
+    else:
+        copula = model.bivariate("x", "y") if len(trial.others) > 1 else model
+    found = copula.canonical(2, tail=0.01)
+    u, v = copula.rvs(20_000, rng=0).T
+    reached = np.mean(found.left(u) * found.right(v), axis=0)
+    assert reached == pytest.approx(found.correlations, abs=0.04)
+    if not trial.is_discrete:
+        true = trial.population.correlation(np.array(trial.at.get("t", 0)))
+        assert found.correlations[1] == pytest.approx(true, abs=0.15)
+
+
 def check_diagnostics(trial):
     table = trial.model.diagnostics
     text = " ".join((trial.model.summary().extra_txt or "").split())
@@ -97,7 +113,7 @@ def check_joint_likelihood(trial):
     model = trial.model
     case = trial.case
     is_parametric = case.kind not in ("continuous", "tied", "tails")
-    if not is_parametric or {"censored", "plain"} <= set(case):
+    if not is_parametric or (case.kind in ("censored", "visits") and "plain" in case):
         assert [model.joint_llf, model.joint_aic, model.joint_bic] == [None, None, None]
         return
     if refusal := case.refusal("joint_llf"):

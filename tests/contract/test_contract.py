@@ -15,10 +15,10 @@ from scipy import special
 import lancopula as lc
 from tests.contract import joins
 from tests.contract.grid import (
-    EVERY_CASE,
     NOT_OFFERED,
     OFFERED,
-    POSITIVE,
+    REFUSED,
+    VARIANTS,
     covering_cases,
     few_cases,
     pairs_in,
@@ -77,6 +77,17 @@ def check_risk(trial, given):
     assert found["es"] == pytest.approx(shortfall, abs=1.5 * TRUE_VALUE * true.std())
 
 
+def check_expectation(trial, given):
+    def payment(rows):
+        numbers = as_numbers(rows[["x", "y"]])
+        return (numbers["x"] * numbers["y"]).clip(-1, 4)
+
+    found = trial.model.expect(payment, trial.given(given), rng=3)
+    drawn, true = payment(trial.draws(given)), payment(trial.truth(given))
+    assert found == pytest.approx(drawn.mean(), abs=(ERRORS + 0.5) * drawn.sem())
+    assert found == pytest.approx(true.mean(), abs=TRUE_VALUE * true.std())
+
+
 def check_prediction(trial, given):
     """A prediction needs the covariate, so here a range comes with its value."""
     known = {**trial.given(given), **trial.at}
@@ -126,6 +137,26 @@ def check_return_periods(trial):
         assert chance == pytest.approx(drawn, abs=allowance(trial, chance))
     both = trial.model.return_period(levels, per_year=1, at=trial.at)
     assert trial.model.exceedance(levels, at=trial.at) == pytest.approx(1 / both)
+
+
+def check_droughts_and_kendall(trial):
+    """x is passed upward and y downward."""
+    model = trial.model
+    x, y = trial.limit(0.6), trial.limit(0.4)
+    levels = {"x": trial.label(x), "y": lc.below(trial.label(y))}
+    rows = trial.draws("range")
+    chance = 1 / model.return_period(levels, 1, "or", given=trial.given("range"))
+    drawn = ((rows["x"] > x) | (rows["y"] <= y)).mean()
+    assert chance == pytest.approx(drawn, abs=allowance(trial, chance))
+
+    rows = as_numbers(model.simulate(DRAWS, trial.at, rng=6))
+    first, second = rows["x"].to_numpy(), rows["y"].to_numpy()
+    rarities = ((first > first[:, None]) | (second < second[:, None])).mean(axis=1)
+    own = ((first > x) | (second <= y)).mean()
+    chance = 1 / model.return_period(levels, 1, "kendall", at=trial.at)
+    # Discrete rows can lie too near the levels' own rarity for these draws to tell which side.
+    least, most = ((rarities < own + step).mean() for step in (-0.02, 0.02))
+    assert least - allowance(trial, chance) <= chance <= most + allowance(trial, chance)
 
 
 def check_return_curve(trial):
@@ -225,7 +256,10 @@ def check_units(trial):
     # Half of the cases have each extreme.
     large = 1e9 if trial.case.storage == "fresh" else 1e-9
     units = {"t": 1 / large} | ({} if trial.is_discrete else {"x": 1 / large, "y": large})
-    table = trial.table.assign(**{name: trial.table[name] * unit for name, unit in units.items()})
+    ends = {f"{name}_end": units[name] for name in "xy" if trial.case.kind == "visits"}
+    table = trial.table.assign(
+        **{name: trial.table[name] * x for name, x in (units | ends).items()}
+    )
     assert_same_readings(trial, trial.case.fit(table), 1e-3, units)
 
 
@@ -248,8 +282,7 @@ def check_rows_are_answered_alone(trial):
     rows = trial.rows()
     if trial.at:
         rows = pd.concat([rows[:3], trial.model.simulate(3, {"t": -0.7}, rng=9).assign(t=-0.7)])
-    flags = {f"{name}_seen": True for name in "xyz" if trial.case.kind == "censored"}
-    rows = rows.assign(**flags).reset_index(drop=True)
+    rows = trial.as_seen(rows).reset_index(drop=True)
     simulated = trial.case.model == "multivariate"
     for answer, room in (
         (lambda table: as_numbers(trial.model.predict(table, q=0.4, column="y")), 0.03 * simulated),
@@ -264,12 +297,11 @@ def check_rows_are_answered_alone(trial):
 def check_a_table_of_rows(trial):
     """A chance in each row, the chances of each value and a filled cell are the plain answers."""
     model = trial.model
-    flags = {f"{name}_seen": True for name in "xyz" if trial.case.kind == "censored"}
-    rows = trial.rows(3).assign(**flags)
+    rows = trial.as_seen(trial.rows(3))
     limit = trial.limit(0.6)
     event = {"y": trial.above(limit)}
     chances = model.probability(event, given=rows)
-    known = rows.iloc[0].drop(["y", *flags]).to_dict()
+    known = rows.iloc[0][[*trial.others, *trial.at]].to_dict()
     room = 0.02 if trial.case.model == "multivariate" else 1e-6
     assert chances[0] == pytest.approx(model.probability(event, known), abs=room)
 
@@ -281,7 +313,8 @@ def check_a_table_of_rows(trial):
         is_above = as_numbers(each.columns.to_series()).to_numpy() > limit
         assert each.loc[:, is_above].sum(axis=1).tolist() == pytest.approx(chances, abs=room + 1e-4)
 
-    filled = as_numbers(model.impute(rows.assign(y=rows["y"].mask(rows.index >= 0)))["y"])
+    emptied = trial.as_seen(rows.assign(y=rows["y"].mask(rows.index >= 0)))
+    filled = as_numbers(model.impute(emptied)["y"])
     low, high = as_numbers(model.predict(rows, [0.47, 0.53], column="y")).to_numpy().T
     assert ((low <= filled) & (filled <= high)).all()
 
@@ -294,7 +327,7 @@ def check_the_table_is_unchanged(trial):
 CHECKS = {
     **{
         f"{check.__name__[6:]} given {given}": partial(check, given=given)
-        for check in (check_probability, check_risk, check_prediction)
+        for check in (check_probability, check_risk, check_expectation, check_prediction)
         for given in GIVEN
     },
     **{
@@ -312,7 +345,7 @@ trial_of = lru_cache(maxsize=1)(Trial)
 
 def joins_of(case):
     """A summary and a bootstrap take seconds, so a costly model has them in only one case."""
-    if case not in few_cases() and case not in POSITIVE:
+    if case not in few_cases() and case not in VARIANTS:
         return []
     in_memory = [one for one in few_cases() if one.model == case.model and one.source == "pandas"]
     is_cheap = case.model in ("series", "maxent", "family")
@@ -322,8 +355,9 @@ def joins_of(case):
 def cases_and_checks():
     """Of each slow trio of checks, a covering case runs only one unless ``-m slow`` is given."""
     places = {case: place for place, case in enumerate(covering_cases())}
-    trios = [f"risk given {given}" for given in GIVEN], ["weights", "units", "row_order"]
-    for case in [*OFFERED, *POSITIVE]:
+    trios = [[f"{name} given {given}" for given in GIVEN] for name in ("risk", "expectation")]
+    trios.append(["weights", "units", "row_order"])
+    for case in [*OFFERED, *VARIANTS]:
         for check in CHECKS:
             is_quick = case in places and all(
                 check not in trio or check == trio[places[case] % 3] for trio in trios
@@ -341,9 +375,7 @@ def test_contract(case, check):
     check(trial_of(case))
 
 
-@pytest.mark.parametrize(
-    "case", [one for one in EVERY_CASE if one.refusal() and one.storage == "fresh"], ids=str
-)
+@pytest.mark.parametrize("case", [one for one in REFUSED if one.storage == "fresh"], ids=str)
 def test_a_combination_that_is_not_offered_is_refused(case):
     with pytest.raises(case.refusal().error, match=case.refusal().message):
         case.fit(case.population.sample(power=5))
@@ -351,4 +383,4 @@ def test_a_combination_that_is_not_offered_is_refused(case):
 
 def test_the_quick_cases_have_every_offered_pair_of_features():
     assert set().union(*map(pairs_in, covering_cases())) == set().union(*map(pairs_in, OFFERED))
-    assert all(any(case.refusal() is row for case in EVERY_CASE) for row in NOT_OFFERED)
+    assert all(any(case.refusal() is row for case in REFUSED) for row in NOT_OFFERED)

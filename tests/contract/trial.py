@@ -90,6 +90,15 @@ class Trial:
         drawn = self.model.simulate(count, self.at, rng=7)
         return drawn.assign(**self.at)
 
+    def as_seen(self, rows):
+        """With the columns that say that no value is censored."""
+        names = self.population.columns
+        if self.case.kind == "visits":
+            return rows.assign(**{f"{name}_end": rows[name] for name in names})
+        return rows.assign(
+            **{f"{name}_seen": True for name in names if self.case.kind == "censored"}
+        )
+
     def readings(self, model, units=None):
         """Answers of every sort, from a fit whose columns were multiplied by `units`."""
         units = {"x": 1, "y": 1, "z": 1, "t": 1, **(units or {})}

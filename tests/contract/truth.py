@@ -34,6 +34,15 @@ def counts(z, shift):
     return stats.poisson.ppf(special.ndtr(z), 2 * np.exp(shift))
 
 
+def positive_counts(z, shift):
+    mean = 2 * np.exp(shift)
+    return stats.poisson.isf(special.ndtr(-z) * -np.expm1(-mean), mean)
+
+
+def lifetimes(z, shift):
+    return np.exp(shift) * (-special.log_ndtr(-z)) ** 0.5
+
+
 def amounts(z, shift):
     """0 with log odds -1 - shift, and otherwise lognormal."""
     beyond = special.ndtr(-z) / special.expit(1 + shift)
@@ -53,9 +62,10 @@ KINDS = {
     ),
     "two-part": Kind("two-part", amounts),
     # Under covariates it is a Weibull regression, and otherwise Kaplan-Meier.
-    "censored": Kind(
-        "weibull_min", lambda z, shift: np.exp(shift) * (-special.log_ndtr(-z)) ** 0.5
-    ),
+    "censored": Kind("weibull_min", lifetimes),
+    # The same between visits, and otherwise Turnbull.
+    "visits": Kind("weibull_min", lifetimes),
+    "truncated": Kind("truncated-poisson", positive_counts, True),
 }
 
 
@@ -111,6 +121,10 @@ class Population(NamedTuple):
             if self.kind == "censored":
                 table[f"{name}_seen"] = table[name] <= end
                 table[name] = np.minimum(table[name], end)
+            elif self.kind == "visits":
+                gap = np.where(table["length"] < 0.5, 1 / 4, 1 / 8)
+                table[name] = np.floor(table[name] / gap) * gap
+                table[f"{name}_end"] = table[name] + gap
             elif self.kind == "ordered":
                 table[name] = pd.Categorical.from_codes(table[name], dtype=GRADES)
             elif self.kind == "binary":

@@ -177,7 +177,8 @@ def test_a_formula_that_is_too_large_is_refused(terms, message):
 def test_a_formula_at_the_limit_is_read():
     from lancopula.data.terms import Terms
 
-    assert len(Terms.parse("x + y ~ " + " + ".join(f"c{n}" for n in range(500))).covariates) == 501
+    (covariates,) = Terms.parse("x + y ~ " + " + ".join(f"c{n}" for n in range(500))).covariates
+    assert len(covariates) == 501
 
 
 @pytest.mark.slow

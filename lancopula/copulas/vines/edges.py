@@ -103,10 +103,19 @@ class Edge:
 
 
 class Conditionals:
-    """Each variable's side given any set that the edges allow, found when it is first needed."""
+    """Each variable's side given any set that the edges allow, found when it is first needed.
 
-    def __init__(self, edges: Mapping[frozenset[int], Edge], sides: Mapping[int, Ends]) -> None:
+    `as_given` are other sides that the variables have where they are given, if they differ.
+    """
+
+    def __init__(
+        self,
+        edges: Mapping[frozenset[int], Edge],
+        sides: Mapping[int, Ends],
+        as_given: Sequence[Ends] = (),
+    ) -> None:
         self._edges = edges
+        self._as_given = Conditionals(edges, dict(enumerate(as_given))) if as_given else None
         self.sides = {(variable, frozenset[int]()): ends for variable, ends in sides.items()}
         self._n_measured = 0
         self._grid_bytes = 0
@@ -136,7 +145,7 @@ class Conditionals:
         low, high = own = self.sides[variable, edge.given]
         if edge.copula is None:
             return own
-        other = self.sides[edge.other(variable), edge.given]
+        other = (self._as_given or self).side(edge.other(variable), edge.given)
         top = edge.conditional(variable, other, high)
         if low is high:
             bottom = top = interior(top)

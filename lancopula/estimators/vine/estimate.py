@@ -14,6 +14,7 @@ from lancopula.core.types import Names
 from lancopula.data.sample import Sample
 from lancopula.estimators.correlation_checks import largest_spearman_gap, spread_of_sum
 from lancopula.estimators.estimate import Description, Estimate
+from lancopula.estimators.vine.censored_values import with_censored_drawn
 from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
@@ -157,12 +158,18 @@ class VineEstimate(Estimate[VineCopula]):
         settings = self.estimator
         if reselect:
             return replace(settings, progress=False).fit(sample)
+        has_draws = settings.censored and self.depth > 1
+        if has_draws:
+            sample = sample.split()
         ties = tied_intervals(sample, self.ties)
         sides = column_sides(sample, ties, settings.unranked)
+        drawn = []
+        if has_draws:
+            drawn = with_censored_drawn(self.copula, sides, settings.censored, sample.rows.counts)
         by_variables = dict(self.copula.vine.by_variables)
         edges = []
         for before, (edge, known) in zip(
-            self.edges, tree_by_tree(by_variables, sides), strict=True
+            self.edges, tree_by_tree(by_variables, sides, drawn), strict=True
         ):
             pair = pair_sample(sample, edge, known, settings.unranked)
             estimate = settings.pairs.refit(before, pair)

@@ -16,6 +16,7 @@ from lancopula.core.numerics import Array
 from lancopula.core.progress import progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
+from lancopula.estimators.vine import censored_values
 from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimate import VineEstimate, VineSettings
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means, partial_correlation
@@ -68,6 +69,8 @@ class VineEstimator(VineSettings):
     """Chooses a vine's trees, and fits its edges."""
 
     def fit(self, sample: Sample) -> VineEstimate:
+        if self.censored:
+            sample = sample.split()
         rows = sample.subset(sample.rows) if sample.is_subsample else sample
         discrete = [
             at
@@ -84,6 +87,7 @@ class VineEstimator(VineSettings):
             self,
             structure=self.structure.renumbered(positions),
             unranked=frozenset(positions[at] for at in self.unranked),
+            censored=frozenset(positions[at] for at in self.censored),
         )
         selection = _TreeSelection(
             reordered,
@@ -93,6 +97,8 @@ class VineEstimator(VineSettings):
             {positions[at]: one for at, one in ties.items()},
             [sides[at] for at in columns],
         )
+        if self.censored and len(columns) > 2:
+            selection = selection.given_draws()
         fitted = selection.best_trees() if self.shares_weak_edges else selection.trees()
         edges = [one._replace(edge=renumbered(one.edge, columns)) for one in fitted]
         if self.structure.target is not None:
@@ -119,6 +125,7 @@ class _TreeSelection:
 
     Variable i is the column `columns[i]` of `whole`, and column i of `rows`. With `factors`, a weak
     edge that agrees with that model takes its partial correlation, in place of independence.
+    `as_given` has a draw in place of each censored value.
     """
 
     estimator: VineSettings
@@ -129,12 +136,29 @@ class _TreeSelection:
     sides: Sequence[Ends]
     factors: FactorModel | None = None
     first_tree: Mapping[frozenset[int], FittedEdge] = field(default_factory=dict)
+    as_given: Sequence[Ends] = ()
 
     def __post_init__(self) -> None:
         self._dim = len(self.columns)
         self._weights = self.rows.rows.counts
         self._edges: dict[frozenset[int], Edge] = {}
-        self._known = Conditionals(self._edges, dict(enumerate(self.sides)))
+        self._known = Conditionals(self._edges, dict(enumerate(self.sides)), self.as_given)
+
+    def given_draws(self) -> "_TreeSelection":
+        """The selection in which later trees are given draws of the censored values."""
+        selection = replace(self)
+        for _ in range(censored_values.ROUNDS):
+            fitted = selection.trees()
+            first_tree = {one.edge.variables: one for one in fitted[: self._dim - 1]}
+            copula = VineCopula(self._vine(fitted), range(self._dim))
+            drawn = censored_values.with_censored_drawn(
+                copula, self.sides, self.estimator.censored, self._weights
+            )
+            selection = replace(self, first_tree=first_tree, as_given=drawn)
+        return selection
+
+    def _vine(self, edges: Sequence[FittedEdge]) -> Vine:
+        return Vine(self._dim, [one.edge for one in edges], self.ties)
 
     def best_trees(self) -> list[FittedEdge]:
         """If the edges that were dropped leave a sum too little spread, a second fit competes.
@@ -166,7 +190,7 @@ class _TreeSelection:
 
     def _simulated_scores(self, edges: Sequence[FittedEdge]) -> list[Array]:
         """The normal scores of quasi-random draws, rounded as the data are."""
-        vine = Vine(self._dim, [one.edge for one in edges], self.ties)
+        vine = self._vine(edges)
         draws = VineCopula(vine, range(self._dim)).from_uniforms(
             sobol(self._dim, _DRAWS_POWER, seed=1)
         )

@@ -55,15 +55,13 @@ _EARLY_ROWS = 4000
 _RESAMPLE_SAVING = 4
 # A row's cells are chosen among so many weighted draws, which is the fewest that a proposal makes.
 _CANDIDATES = 64
-# A row that stands for many is split into parts that are filled apart, up to about so many in all.
-_MOST_PARTS = 20_000
 
 
 def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
     """The table with a draw in each missing cell. The sample still marks which those are."""
     if table.sample.rows.missing is None:
         return table
-    sample = _split(table.sample)
+    sample = table.sample.split(np.asarray(table.sample.rows.missing.any(axis=0)))
     rng = np.random.default_rng(0)
     columns, rows = _order_by_data(sample)
     part = _arranged(sample, columns, rows)
@@ -142,18 +140,6 @@ def _is_rising(logliks: list[float]) -> bool:
         return True
     before = max(logliks[:-_PATIENCE])
     return max(logliks[-_PATIENCE:]) > before + math.sqrt(max(before, 1))
-
-
-def _split(sample: Sample) -> Sample:
-    """One draw for a row of great weight would be as noisy as one row's."""
-    weights = sample.rows.weights
-    if weights is None or sample.has_sampling_weights:
-        return sample
-    incomplete = _missing(sample).any(axis=0)
-    share = min(1, _MOST_PARTS / weights[incomplete].sum())
-    parts = np.where(incomplete, np.maximum(np.floor(weights * share), 1), 1).astype(np.intp)
-    rows = replace(sample.rows, weights=weights / parts)
-    return replace(sample, rows=rows.take(np.repeat(np.arange(len(rows)), parts)), kept=None)
 
 
 def _order_by_data(sample: Sample) -> tuple[Indices, Indices]:

@@ -94,13 +94,13 @@ def column_sides(sample: Sample, ties: Mapping[int, Ties], unranked: Collection[
 
 
 def tree_by_tree(
-    edges: Mapping[frozenset[int], Edge], sides: Sequence[Ends]
+    edges: Mapping[frozenset[int], Edge], sides: Sequence[Ends], as_given: Sequence[Ends] = ()
 ) -> Iterator[tuple[Edge, Conditionals]]:
     """Each edge with its conditionals. Those of earlier trees are let go, to save memory.
 
     An edge that is replaced in `edges` on its turn gives the conditionals of the trees above.
     """
-    known = Conditionals(edges, dict(enumerate(sides)))
+    known = Conditionals(edges, dict(enumerate(sides)), as_given)
     for edge in edges.values():
         known.forget_below(len(edge.given) - 1)
         known.side(edge.first, edge.given)

@@ -48,6 +48,8 @@ def term_tests(
     """
     tests = {}
     for name, span in terms.items():
+        if span.stop == span.start:
+            continue
         edf = float(estimate.edf[span].sum())
         columns = span.start + np.argsort(-estimate.edf[span], kind="stable")[: max(round(edf), 1)]
         errors = np.sqrt(covariance.diagonal()[columns]) + 1e-300

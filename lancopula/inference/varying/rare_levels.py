@@ -30,7 +30,9 @@ def rare_levels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals)
     formula = formula_of(marginals)
     matrix = design_of(sample, marginals)
     slices = formula.design.term_slices(VARYING).values()
-    unpenalised = [span for span in slices if (estimate.groups[span] < 0).all()]
+    # A factor with only one level has no columns.
+    filled = (span for span in slices if span.stop > span.start)
+    unpenalised = [span for span in filled if (estimate.groups[span] < 0).all()]
     none_rare = RareLevels(np.zeros((matrix.shape[1], 0)), [])
     groupings = _groupings(matrix, unpenalised)
     if not groupings:

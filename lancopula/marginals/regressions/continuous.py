@@ -71,6 +71,7 @@ class Continuous(ResponseFamily):
 
     def start(self, records: Records, offset: Array) -> list[Array | float]:
         if WITHIN in records.censored:
+            self._require_enough_visits(records)
             records = self._at_middles(records)
         if self._is_positive:
             records = self._positive_rows(records)
@@ -86,6 +87,16 @@ class Continuous(ResponseFamily):
             for one in self.predictors[1:]
         ]
         return [linear_start(linear + shift, records), *others]
+
+    def _require_enough_visits(self, records: Records) -> None:
+        """Visits show the distribution function at their own times, and nowhere else."""
+        limits = np.unique(records.intervals)
+        count = np.sum((limits > self.family.a) & (limits < np.inf))
+        if count < len(self.predictors):
+            raise DataError(
+                f"its visits fall at only {count} time(s), which cannot determine the "
+                f"{len(self.predictors)} parameters of {self.name!r}. Leave it as 'empirical'."
+            )
 
     def _at_middles(self, records: Records) -> Records:
         """With each interval at the middle of its part that this family can reach."""

@@ -105,7 +105,9 @@ class TruncatedCounts(Counts):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        if not self._is_dispersed:
+        if self._is_dispersed:
+            self.limiting_form = "a logarithmic series"
+        else:
             self.remedy = "'truncated-negbin' allows more spread."
 
     def distribution(self, predictors: Array) -> Marginal:

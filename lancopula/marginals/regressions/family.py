@@ -42,6 +42,8 @@ class ResponseFamily(ABC):
     is_discrete = True
     # What to try if it does not fit.
     remedy = ""
+    # If its last parameter can grow without limit as the main one falls: what it then becomes.
+    limiting_form = ""
 
     @classmethod
     @abstractmethod

@@ -161,7 +161,11 @@ def _undetermined(
     ends = pairwise(np.cumsum([0, *specification.sizes]))
     for design, (start, stop) in zip(designs, ends, strict=True):
         block = covariance[start:stop, start:stop]
+        if specification.family.limiting_form and start == 0:
+            # The level then falls as the last parameter grows, which is no fault of the covariates.
+            shared = covariance[:stop, stop:]
+            block = block - shared @ np.linalg.pinv(covariance[stop:, stop:]) @ shared.T
         if (np.sum(design.matrix @ block * design.matrix, axis=1) > _HUGE_ERROR**2).any():
-            spans = np.ptp(design.matrix, axis=0) * np.sqrt(block.diagonal())
+            spans = np.ptp(design.matrix, axis=0) * np.sqrt(np.abs(block.diagonal()))
             positions += list(start + np.flatnonzero(spans >= spans.max() / 3))
     return tuple(specification.coefficients[at][0] for at in positions)

@@ -167,6 +167,12 @@ class MarginalRegression(Regression):
                 f"For {name!r}, {listing(on_boundary, 3)} is at its boundary, so a simpler "
                 f"distribution than {self.name} would fit as well."
             )
+            if self.family.limiting_form and self.coefficients[self.specification.sizes[0]] > 0:
+                message = (
+                    f"For {name!r}, {self.name} is near its limit, {self.family.limiting_form}. "
+                    f"The intercept and {listing(on_boundary, 3)} cannot be told apart there, "
+                    "though the answers and the other coefficients hold."
+                )
             found.append(Diagnostic("boundary", message, name))
         held = self.constant_parts(spreads)
         if held:
