@@ -130,13 +130,12 @@ def real_means(runs):
 YEARS = 40
 # A distribution, its rows a year, and the quantile at which the tail starts.
 PEAKS = {
-    "Pareto 0.3, 80 exceedances": (stats.genpareto(0.3, 2), 4, 0.5),
-    "Pareto 0.8, 80 exceedances": (stats.genpareto(0.8, 2), 4, 0.5),
-    "Pareto −0.1, 40 exceedances": (stats.genpareto(-0.1, 2), 2, 0.5),
-    "Pareto 0.1, 24 exceedances": (stats.genpareto(0.1, 2), 2, 0.7),
-    "gamma, 120 exceedances": (stats.gamma(3), 15, 0.8),
-    "Fréchet, 60 exceedances": (stats.invweibull(4), 5, 0.7),
-    "Gumbel, 400 exceedances": (stats.gumbel_r(3), 100, 0.9),
+    "Pareto 0.25, 80 exceedances": (stats.genpareto(0.25, 3), 4, 0.5),
+    "Pareto 0.7, 60 exceedances": (stats.genpareto(0.7, 3), 3, 0.5),
+    "Pareto −0.15, 40 exceedances": (stats.genpareto(-0.15, 3), 2, 0.5),
+    "exponential, 24 exceedances": (stats.expon(3), 2, 0.7),
+    "log-logistic, 120 exceedances": (stats.fisk(5), 15, 0.8),
+    "Rayleigh, 200 exceedances": (stats.rayleigh(), 50, 0.9),
 }
 
 

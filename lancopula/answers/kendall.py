@@ -97,7 +97,7 @@ class SimulatedKendall:
         values = np.array([rows.columns[column] for column in self.columns])
         return np.where(np.array(self.upper)[:, None], values, -values)
 
-    def chance(self, levels: Array) -> float:
+    def chance_and_rarity(self, levels: Array) -> tuple[float, float]:
         # A level that is passed downward is passed by its own value too.
         limits = np.where(self.upper, levels, np.nextafter(-levels, -np.inf))[:, None]
         sampler = AdaptiveSampler(self.sampler, np.random.default_rng(self.seed))
@@ -128,7 +128,7 @@ class SimulatedKendall:
                 f"Kendall's period had to be simulated, and there was {size}. Give levels for "
                 "fewer columns, or less extreme ones.",
             )
-        return chance
+        return chance, _passing_any(points, rows.weights, limits).item() / rows.weights.sum()
 
 
 def _passing_any(points: Array, weights: Array, limits: Array) -> Array:

@@ -94,19 +94,18 @@ def _kendall_chances(
     is_plain = all(one is ANYTHING for one in conditional.known)
     if is_plain and len(passed) == 2 and len(conditional.shares) == 1:
         rarities = _chance_of_any(conditional, passed)
-        chances = list(map(KendallPair(conditional, upper).chance, rarities.flat))
+        chances = np.vectorize(KendallPair(conditional, upper).chance, [float])(rarities)
     else:
         sampler = ConditionalSampler.of(model, conditional, given)
-        rarities = _chance_of_any(conditional, passed) / chance(conditional, conditional.known)
         sides = zip(columns, upper, strict=True)
         levels = broadcast([passed[at].low if up else passed[at].high for at, up in sides])
         simulated = SimulatedKendall(sampler, columns, upper, model.seed)
-        chances = list(map(simulated.chance, np.reshape(levels, (len(columns), -1)).T))
+        chances, rarities = np.apply_along_axis(simulated.chance_and_rarity, 0, np.array(levels))
     depths = np.ones((len(passed), rarities.size))
     depths[columns] = rarities.ravel()
     corner = [column in columns and upper[columns.index(column)] for column in range(len(passed))]
-    model.checks.warn_if_far(orthants(depths, corner), np.array(chances))
-    return np.reshape(chances, rarities.shape)
+    model.checks.warn_if_far(orthants(depths, corner), chances.ravel())
+    return chances
 
 
 def upper_columns(model: JointModel, downward: object) -> list[bool]:

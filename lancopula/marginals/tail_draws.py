@@ -25,9 +25,9 @@ _NODES = 300
 _RANGE = (-12.0, 22.0)
 _DEPTH = 14
 _MOST_VALUES = 2000
-# The a of the prior. Of 0 to 2, it is the least that kept a far quantile's upper bound within 1.5
-# times the profile likelihood's, for 25 to 200 exceedances and shapes from -0.2 to 0.5.
-_PRIOR_RATE = 1.5
+# The a of the prior. Of 0 to 2, it brought a far quantile's upper bound nearest to the profile
+# likelihood's, at about its coverage, for 25 to 200 exceedances and shapes from -0.2 to 0.5.
+_PRIOR_RATE = 2.0
 # Real tails are only nearly Pareto, which adds about this error to the shape. With it, intervals
 # for normal and Weibull columns covered 95% at 200 exceedances, and without it 91%.
 _SHAPE_MISFIT = 0.05

@@ -124,7 +124,8 @@ def check_joint_likelihood(trial):
     mean = np.average(model.log_density(trial.table), weights=weights)
     assert model.joint_llf == pytest.approx(model.nobs * mean)
     estimated = sum(one.bse.notna().sum() for one in model.distributions.values())
-    if case.model != "varying":
+    # A smooth has fewer degrees of freedom than coefficients.
+    if case.model != "varying" and case.covariates != "own formulas":
         count = model.joint_aic / 2 + model.joint_llf
         assert count >= model.df_model + estimated - 0.01
     assert reloaded(model, data=False).joint_bic == pytest.approx(model.joint_bic)

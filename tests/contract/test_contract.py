@@ -181,7 +181,8 @@ def support_of(trial):
     if trial.case.kind == "ordered":
         return values, values[:0]
     has_mass = own.pmf(values, at=trial.at) > 0
-    return values[has_mass], values[~has_mass][::8]
+    # Turnbull's density has steps, which need every point.
+    return values[has_mass], values[~has_mass][:: 1 if trial.case.kind == "visits" else 8]
 
 
 def labels(trial, numbers):

@@ -85,9 +85,7 @@ def test_a_tail_is_drawn_from_its_likelihood():
     start, _, scale, _ = fitted.distributions["x"].params
     scales, shapes = np.meshgrid(scale * np.geomspace(0.3, 3, 150), np.linspace(-0.6, 2, 150))
     excesses = data.x[data.x > start].to_numpy()[:, None, None] - start
-    masses = np.exp(
-        stats.genpareto.logpdf(excesses, shapes, scale=scales).sum(axis=0) - 1.5 * shapes
-    )
+    masses = np.exp(stats.genpareto.logpdf(excesses, shapes, scale=scales).sum(axis=0) - 2 * shapes)
     draws = fitted.bootstrap(400, rng=0).draws
     for name, grid in (("scale", scales), ("shape", shapes)):
         mean = np.average(grid, weights=masses)
