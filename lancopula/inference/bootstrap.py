@@ -233,6 +233,19 @@ class BootstrapResult(Generic[Fit]):
 
         found = answer(self._make_fit(self._sample, self._estimate, self._marginals))
         estimate = floats("The answer", found).ravel()
+        draws, centre = self._answers(answer, estimate, alpha)
+        lower, upper = widest_bounds(draws, centre, alpha).T
+        table = {
+            "estimate": estimate,
+            "lower": np.minimum(lower, estimate),
+            "upper": np.maximum(upper, estimate),
+        }
+        return pd.DataFrame(table, _row_labels(found))
+
+    def _answers(
+        self, answer: Callable[[Fit], ArrayLike], estimate: Array, alpha: float
+    ) -> tuple[Array, Array]:
+        """The answer in each resample, and in the model that they centre on."""
 
         def read(sample: Sample, fitted: AnyEstimate, marginals: Marginals) -> Array:
             values = floats("The answer", answer(self._make_fit(sample, fitted, marginals))).ravel()
@@ -264,13 +277,7 @@ class BootstrapResult(Generic[Fit]):
                 "resamples, which rule out its condition. The interval is from the rest, and "
                 "is too narrow.",
             )
-        lower, upper = widest_bounds(np.reshape(draws, (-1, len(estimate))), centre, alpha).T
-        table = {
-            "estimate": estimate,
-            "lower": np.minimum(lower, estimate),
-            "upper": np.maximum(upper, estimate),
-        }
-        return pd.DataFrame(table, _row_labels(found))
+        return np.reshape(draws, (-1, len(estimate))), centre
 
     def _centre(self) -> tuple[Sample, AnyEstimate, Marginals]:
         """The model that the resamples centre on.

@@ -14,10 +14,12 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.inference.bootstrap import BootstrapResult
+from lancopula.inference.percentiles import percentiles
 from lancopula.models.unit_plots import draw_rows
 from lancopula.plots import canvas, units
 
 Resampled = TypeVar("Resampled", bound=Answers)
+_ALPHA = 0.05
 _LINES_PAST = 30
 _TITLES = {
     "and": "Levels that both columns pass",
@@ -94,11 +96,14 @@ def _bands(
     """The outline of each curve's band."""
     diagonals = [_Diagonals.through(curve, model, request) for curve in curves]
 
-    def crossings(fit: Answers) -> Array:
-        return np.array(list(map(_Diagonals.crossings, diagonals, request.curves(fit._model))))
+    def crossings(others: Sequence[Array]) -> Array:
+        return np.concatenate(list(map(_Diagonals.crossings, diagonals, others)))
 
-    bounds = bootstrap.interval(crossings)[["lower", "upper"]].to_numpy()
-    lower, upper = bounds.T.reshape(2, len(curves), -1)
+    own = crossings(curves)
+    draws, _ = bootstrap._answers(lambda fit: crossings(request.curves(fit._model)), own, _ALPHA)
+    # A correction for bias would differ from line to line, and leave the band jagged.
+    low, high = percentiles(draws, _ALPHA)
+    lower, upper = np.reshape([np.minimum(low, own), np.maximum(high, own)], (2, len(curves), -1))
     sides = zip(diagonals, lower, upper, strict=True)
     return [np.hstack([one.points(low), one.points(high)[:, ::-1]]) for one, low, high in sides]
 

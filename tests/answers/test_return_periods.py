@@ -112,9 +112,12 @@ def test_a_band_holds_its_curve_and_has_the_width_of_the_quantile_at_its_end(kin
 
     # Where a curve runs along the y axis, its x is that column's own quantile.
     end = 0 if kind != "and" else -1
-    own = result.interval(lambda one: one.return_curve(5, 10, kind, below=below).x.iloc[end])
+    ends = []
+    result.interval(
+        lambda one: ends.append(one.return_curve(5, 10, kind, below=below).x.iloc[end]) or 0
+    )
     at_end = outline[np.isclose(outline[:, 1], curve.y.iloc[end]), 0]
-    assert np.abs(at_end[:, None] - own[["lower", "upper"]].to_numpy()).min(axis=0).max() < 0.06
+    assert np.abs(at_end[:, None] - [min(ends), max(ends)]).min(axis=0).max() < 0.06
 
 
 def test_a_band_needs_the_fits_own_bootstrap():
