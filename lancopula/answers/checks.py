@@ -75,17 +75,19 @@ class Checks:
             )
             warn("beyond-range", message, name)
         elif marginal.is_empirical and has_empty and asked:
+            advice = self.marginals.advice(column, "distributions='tails'")
             message = (
                 f"No row of the sample exceeds the threshold for {name!r}, so its chance is "
-                "0. To reach beyond the sample, fit with distributions='tails'."
+                f"0. To reach beyond the sample, fit with {advice}."
             )
             warn("beyond-range", message, name)
         elif not marginal.is_empirical and (has_outside or has_empty):
             ends = self.marginals.variables.as_texts(name, np.array([first, last]))
+            advice = self.marginals.advice(column, "lancopula.tails(upper=..., lower=...)")
             message = (
                 f"A condition on {name!r} lies beyond {' to '.join(ends)}, where its "
                 f"distribution ({marginal.name}) has no values or only guesses. For a tail, use "
-                "lancopula.tails(upper=..., lower=...)."
+                f"{advice}."
             )
             warn("beyond-range", message, name)
 
@@ -121,11 +123,12 @@ class Checks:
         marginal = self.marginals[column]
         if marginal.is_empirical or marginal.supported_range[upper] != marginal.support[upper]:
             name = self.marginals.names[column]
+            advice = self.marginals.advice(column, "distributions=lancopula.tails")
             warn(
                 "beyond-range",
                 f"A chance of {chance:.2g} is beyond the sample's {self.total:,.0f} rows, and "
                 f"{name!r} has no fitted {'upper' if upper else 'lower'} tail, so "
-                "the answer cannot be relied on. Fit one with distributions=lancopula.tails.",
+                f"the answer cannot be relied on. Fit one with {advice}.",
                 name,
             )
 

@@ -70,12 +70,13 @@ def row_logs(model: JointModel, conditional: Conditional, rows: Intervals) -> Ar
     if has_censored:
         with np.errstate(divide="ignore"):
             own[is_censored] = np.log(boxes.widths[is_censored])
-    for name, marginal, logs in zip(model.names, model.marginals, own, strict=True):
-        if marginal.is_empirical and np.isinf(logs).any():
+    for column, (name, logs) in enumerate(zip(model.names, own, strict=True)):
+        if model.marginals[column].is_empirical and np.isinf(logs).any():
+            advice = model.marginals.advice(column, "distributions='smooth'")
             warn(
                 "no-density",
                 f"{np.isinf(logs).sum():,} value(s) of {name!r} are not in the sample, whose own "
-                "distribution gives them no mass. For a density, fit with distributions='smooth'.",
+                f"distribution gives them no mass. For a density, fit with {advice}.",
                 name,
             )
     # A factor of 0 wins over an infinite one.

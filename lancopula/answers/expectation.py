@@ -125,7 +125,8 @@ def _warn_if_inexact(sums: Array) -> None:
             "simulation-error",
             "The function was 0 in every simulated row. Either the model rules out anything else, "
             "as the sample's own distribution does beyond its largest value, or that is too rare "
-            "to be found. Fit with distributions='tails', or condition on it with given=.",
+            "to be found. Fit distributions that reach further, such as 'tails' or a family, or "
+            "condition on it with given=.",
         )
     elif error > _PROMISED_ERROR:
         warn(

@@ -73,6 +73,10 @@ class Marginals:
     def censored(self) -> list[int]:
         return [at for at, name in enumerate(self.names) if name in self.variables.censoring]
 
+    def advice(self, column: int, usual: str) -> str:
+        """What a message should tell the user to fit. A censored column takes only a family."""
+        return "a family, such as distributions='lognorm'" if column in self.censored else usual
+
     @property
     def unranked(self) -> list[int]:
         """The columns that cannot be ranked, so that their marginals give each row's interval."""

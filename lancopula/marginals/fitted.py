@@ -123,9 +123,10 @@ class FittedDistribution:
         """
         one = self._at(at)
         if self._marginal.values is not None:
+            advice = self._marginals.advice(self._column, "distributions='smooth'")
             raise ArgumentError(
                 f"The distribution of {self._label!r} ({self.name}) has no density. Use pmf, or "
-                "fit with distributions='smooth'."
+                f"fit with {advice}."
             )
         if isinstance(one, WholeNumbers):
             one = one.smooth

@@ -205,3 +205,24 @@ def test_what_the_visits_cannot_determine_is_refused():
     once = table.assign(x=1.0 * (table.x > 1), x_end=np.where(table.x > 1, np.inf, 1))
     with pytest.raises(lc.DataError, match="visits fall at only 1 time"):
         fit(once, until=UNTIL, distributions="weibull_min")
+
+
+@pytest.mark.filterwarnings("ignore:.*beyond the records")
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: model.log_density(pd.DataFrame({"x": [1e6], "y": [1e6]})),
+        lambda model: model.probability({"x": lc.below(-1)}),
+        lambda model: model.return_curve(1e4, per_year=1),
+    ],
+    ids=["density", "probability", "return_curve"],
+)
+@pytest.mark.parametrize("argument", ["until", "events"])
+def test_a_warning_advises_a_distribution_that_a_censored_column_can_take(argument, ask):
+    table = visited(200, exact=200 if argument == "events" else 0)
+    seen = np.arange(200) % 4 > 0
+    censoring = {argument: UNTIL if argument == "until" else {"x": seen, "y": seen}}
+    with pytest.warns(lc.LancopulaWarning, match="a family, such as distributions='lognorm'"):
+        ask(fit(table, ["x", "y"], family="gaussian", **censoring))
+    advised = fit(table, ["x", "y"], family="gaussian", distributions="lognorm", **censoring)
+    assert advised.distributions["x"].pdf(1e3) > 0
