@@ -80,7 +80,8 @@ def check_risk(trial, given):
 def check_expectation(trial, given):
     def payment(rows):
         numbers = as_numbers(rows[["x", "y"]])
-        return (numbers["x"] * numbers["y"]).clip(-1, 4)
+        # The error is held to a share of the mean, so a mean near 0 would take the most draws.
+        return 5 + (numbers["x"] * numbers["y"]).clip(-1, 4)
 
     found = trial.model.expect(payment, trial.given(given), rng=3)
     drawn, true = payment(trial.draws(given)), payment(trial.truth(given))
@@ -181,8 +182,10 @@ def support_of(trial):
     if trial.case.kind == "ordered":
         return values, values[:0]
     has_mass = own.pmf(values, at=trial.at) > 0
-    # Turnbull's density has steps, which need every point.
-    return values[has_mass], values[~has_mass][:: 1 if trial.case.kind == "visits" else 8]
+    if trial.case.kind == "visits" and not trial.population.adjusted:
+        # Turnbull's density has steps, and gaps that a grid of quantiles would bridge.
+        return values[has_mass], np.linspace(values[0], values[-1], len(values))
+    return values[has_mass], values[~has_mass][::8]
 
 
 def labels(trial, numbers):
@@ -207,7 +210,10 @@ def check_masses_and_densities(trial):
     rows = trial.rows(40).sort_values("x")
     known = rows.iloc[25].drop("y").to_dict()
     table = pd.DataFrame({**known, "y": labels(trial, np.r_[atoms, grid])})
-    joint = np.exp(trial.model.log_density(table).to_numpy())
+    with warnings.catch_warnings():
+        if not density.all():
+            warnings.filterwarnings("ignore", ".*whose own distribution gives them no mass")
+        joint = np.exp(trial.model.log_density(table).to_numpy())
     joint, heights = joint[: len(atoms)], joint[len(atoms) :]
     limit = np.sort(np.r_[atoms, grid])[
         (len(atoms) + len(grid) - 1) // 2 if len(grid) or len(atoms) > 20 else 0
