@@ -75,7 +75,7 @@ class Checks:
             )
             warn("beyond-range", message, name)
         elif marginal.is_empirical and has_empty and asked:
-            advice = self.marginals.advice(column, "distributions='tails'")
+            advice = self.marginals.distribution_to_suggest(column, "distributions='tails'")
             message = (
                 f"No row of the sample exceeds the threshold for {name!r}, so its chance is "
                 f"0. To reach beyond the sample, fit with {advice}."
@@ -83,12 +83,12 @@ class Checks:
             warn("beyond-range", message, name)
         elif not marginal.is_empirical and (has_outside or has_empty):
             ends = self.marginals.variables.as_texts(name, np.array([first, last]))
-            advice = self.marginals.advice(column, "lancopula.tails(upper=..., lower=...)")
             message = (
                 f"A condition on {name!r} lies beyond {' to '.join(ends)}, where its "
-                f"distribution ({marginal.name}) has no values or only guesses. For a tail, use "
-                f"{advice}."
+                f"distribution ({marginal.name}) has no values or only guesses."
             )
+            if column not in self.marginals.censored:
+                message += " For a tail, use lancopula.tails(upper=..., lower=...)."
             warn("beyond-range", message, name)
 
     def warn_if_censored(self, column: int, values: Array, what: str) -> bool:
@@ -123,7 +123,7 @@ class Checks:
         marginal = self.marginals[column]
         if marginal.is_empirical or marginal.supported_range[upper] != marginal.support[upper]:
             name = self.marginals.names[column]
-            advice = self.marginals.advice(column, "distributions=lancopula.tails")
+            advice = self.marginals.distribution_to_suggest(column, "distributions=lancopula.tails")
             warn(
                 "beyond-range",
                 f"A chance of {chance:.2g} is beyond the sample's {self.total:,.0f} rows, and "

@@ -72,7 +72,7 @@ def row_logs(model: JointModel, conditional: Conditional, rows: Intervals) -> Ar
             own[is_censored] = np.log(boxes.widths[is_censored])
     for column, (name, logs) in enumerate(zip(model.names, own, strict=True)):
         if model.marginals[column].is_empirical and np.isinf(logs).any():
-            advice = model.marginals.advice(column, "distributions='smooth'")
+            advice = model.marginals.distribution_to_suggest(column, "distributions='smooth'")
             warn(
                 "no-density",
                 f"{np.isinf(logs).sum():,} value(s) of {name!r} are not in the sample, whose own "

@@ -73,9 +73,11 @@ class Marginals:
     def censored(self) -> list[int]:
         return [at for at, name in enumerate(self.names) if name in self.variables.censoring]
 
-    def advice(self, column: int, usual: str) -> str:
-        """What a message should tell the user to fit. A censored column takes only a family."""
-        return "a family, such as distributions='lognorm'" if column in self.censored else usual
+    def distribution_to_suggest(self, column: int, if_uncensored: str) -> str:
+        """For a message. A censored column cannot be smoothed or given Pareto tails."""
+        if column in self.censored:
+            return "a parametric distribution, such as distributions='lognorm'"
+        return if_uncensored
 
     @property
     def unranked(self) -> list[int]:

@@ -123,7 +123,7 @@ class FittedDistribution:
         """
         one = self._at(at)
         if self._marginal.values is not None:
-            advice = self._marginals.advice(self._column, "distributions='smooth'")
+            advice = self._marginals.distribution_to_suggest(self._column, "distributions='smooth'")
             raise ArgumentError(
                 f"The distribution of {self._label!r} ({self.name}) has no density. Use pmf, or "
                 f"fit with {advice}."

@@ -5,6 +5,7 @@ Each check takes a `Trial`. The usual run takes the cases that cover every pair 
 """
 
 import warnings
+from contextlib import nullcontext
 from functools import lru_cache, partial
 
 import numpy as np
@@ -182,7 +183,7 @@ def support_of(trial):
     if trial.case.kind == "ordered":
         return values, values[:0]
     has_mass = own.pmf(values, at=trial.at) > 0
-    if trial.case.kind == "visits" and not trial.population.adjusted:
+    if own.name == "Turnbull":
         # Turnbull's density has steps, and gaps that a grid of quantiles would bridge.
         return values[has_mass], np.linspace(values[0], values[-1], len(values))
     return values[has_mass], values[~has_mass][::8]
@@ -210,9 +211,8 @@ def check_masses_and_densities(trial):
     rows = trial.rows(40).sort_values("x")
     known = rows.iloc[25].drop("y").to_dict()
     table = pd.DataFrame({**known, "y": labels(trial, np.r_[atoms, grid])})
-    with warnings.catch_warnings():
-        if not density.all():
-            warnings.filterwarnings("ignore", ".*whose own distribution gives them no mass")
+    has_gaps = own.name == "Turnbull" and not density.all()
+    with pytest.warns(lc.LancopulaWarning, match="no mass") if has_gaps else nullcontext():
         joint = np.exp(trial.model.log_density(table).to_numpy())
     joint, heights = joint[: len(atoms)], joint[len(atoms) :]
     limit = np.sort(np.r_[atoms, grid])[

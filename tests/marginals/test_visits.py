@@ -207,22 +207,41 @@ def test_what_the_visits_cannot_determine_is_refused():
         fit(once, until=UNTIL, distributions="weibull_min")
 
 
+SUGGESTION = "a parametric distribution, such as distributions='lognorm'"
+
+
+def fit_censored_by(argument, **options):
+    table = visited(200, exact=0 if argument == "until" else 200)
+    seen = np.arange(200) % 4 > 0
+    options[argument] = UNTIL if argument == "until" else {"x": seen, "y": seen}
+    return fit(table, ["x", "y"], family="gaussian", **options)
+
+
 @pytest.mark.filterwarnings("ignore:.*beyond the records")
 @pytest.mark.parametrize(
     "ask",
     [
         lambda model: model.log_density(pd.DataFrame({"x": [1e6], "y": [1e6]})),
-        lambda model: model.probability({"x": lc.below(-1)}),
+        lambda model: model.probability({"x": lc.below(-1), "y": lc.above(1e6)}),
         lambda model: model.return_curve(1e4, per_year=1),
     ],
     ids=["density", "probability", "return_curve"],
 )
-@pytest.mark.parametrize("argument", ["until", "events"])
-def test_a_warning_advises_a_distribution_that_a_censored_column_can_take(argument, ask):
-    table = visited(200, exact=200 if argument == "events" else 0)
-    seen = np.arange(200) % 4 > 0
-    censoring = {argument: UNTIL if argument == "until" else {"x": seen, "y": seen}}
-    with pytest.warns(lc.LancopulaWarning, match="a family, such as distributions='lognorm'"):
-        ask(fit(table, ["x", "y"], family="gaussian", **censoring))
-    advised = fit(table, ["x", "y"], family="gaussian", distributions="lognorm", **censoring)
-    assert advised.distributions["x"].pdf(1e3) > 0
+@pytest.mark.parametrize("argument", ["until", "events", "detected"])
+def test_a_warning_suggests_a_distribution_that_a_censored_column_can_take(argument, ask):
+    with pytest.warns(lc.LancopulaWarning, match=SUGGESTION):
+        ask(fit_censored_by(argument))
+
+
+@pytest.mark.parametrize("argument", ["events", "detected"])
+def test_kaplan_meier_refuses_a_density_with_the_same_suggestion(argument):
+    with pytest.raises(lc.ArgumentError, match=SUGGESTION):
+        fit_censored_by(argument).distributions["x"].pdf(1)
+
+
+@pytest.mark.parametrize("argument", ["until", "events", "detected"])
+def test_the_suggested_distribution_works_and_is_not_suggested_again(argument):
+    model = fit_censored_by(argument, distributions="lognorm")
+    assert model.distributions["x"].pdf(1e3) > 0
+    with pytest.warns(lc.LancopulaWarning, match=r"has no values or only guesses\.$"):
+        model.probability({"x": lc.below(-1)})
