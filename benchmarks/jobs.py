@@ -213,39 +213,52 @@ def between_visits(times, visits):
     return pd.DataFrame(np.hstack(ends), columns=[*UNTIL, *UNTIL.values()])
 
 
-def visit_trial(schedule, distribution, truth, rng):
-    copula, own = TRUTHS[truth]
+def fitter_of_visits(schedule, distribution, copula, rng):
+    """Draws a sample, and returns a function that fits it."""
     times = (-np.log1p(-copula.rvs(ROWS, rng))) ** (2 / 3)
     visits = SCHEDULES[schedule](rng)
     if distribution == "Turnbull":
-        make = partial(fit, between_visits(times, visits), until=UNTIL)
-    else:
-        x = rng.normal(size=(ROWS, 1))
-        table = between_visits(times * np.exp(0.3 * x), visits).assign(x=x)
-        options = {"until": UNTIL, "distributions": "weibull_min"}
-        make = partial(lc.LancasterCopula.from_formula, "a + b ~ x", table, **options)
+        return partial(fit, between_visits(times, visits), until=UNTIL)
+    x = rng.normal(size=(ROWS, 1))
+    table = between_visits(times * np.exp(0.3 * x), visits).assign(x=x)
+    options = {"until": UNTIL, "distributions": "weibull_min"}
+    return partial(lc.LancasterCopula.from_formula, "a + b ~ x", table, **options)
+
+
+def visit_bias(schedule, distribution, truth, rng):
+    copula, _ = TRUTHS[truth]
+    make = fitter_of_visits(schedule, distribution, copula, rng)
+    return [make(method=method).tau - copula.tau for method in ("series", "ensemble")]
+
+
+def visit_coverage(schedule, distribution, truth, rng):
+    copula, own = TRUTHS[truth]
+    make = fitter_of_visits(schedule, distribution, copula, rng)
     family = make(**own)
-    others = [make(method=method) for method in ("series", "ensemble", "maxent")]
+    maxent = make(method="maxent")
     (parameter,) = copula.params.values()
-    bounds = others[-1].dependence().loc["tau", ["lower", "upper"]].to_numpy()
+    bounds = maxent.dependence().loc["tau", ["lower", "upper"]].to_numpy()
     covered = [*covers(family.conf_int(), parameter), covers(bounds, copula.tau)]
-    return [*(one.tau - copula.tau for one in (family, *others)), *covered]
+    return [family.tau - copula.tau, maxent.tau - copula.tau, *covered]
 
 
 def visits(runs):
+    """A coverage needs more runs than a bias does, and gets three times as many."""
     irregular, fixed, single = SCHEDULES
     cells = [(irregular, "Turnbull", truth) for truth in TRUTHS]
     cells += [(irregular, "Weibull regression", truth) for truth in few(TRUTHS)]
     cells += [(fixed, "Turnbull", "Gaussian 0.5"), (fixed, "Turnbull", "Clayton 2, 180°")]
+    cells += [(single, "Turnbull", "Gumbel 2.5")]
     cells += [(single, kind, "Gaussian 0.5") for kind in ("Turnbull", "Weibull regression")]
     cells = few(cells[::-1])[::-1]
+    found = simulate(visit_bias, cells, runs), simulate(visit_coverage, cells, 3 * runs)
     rows = []
-    for cell, table in zip(cells, simulate(visit_trial, cells, runs), strict=True):
-        biases = (f"{bias:+.3f}" for bias in table.mean()[:4])
-        rows.append([*cell, *biases, *percent(table.mean()[4:], COVERAGE)])
-    header = ["schedule", "distribution", "copula", "bias of τ: family", "series", "ensemble"]
+    for cell, others, table in zip(cells, *found, strict=True):
+        biases = (f"{bias:+.3f}" for bias in [*others.mean(), *table.mean()[:2]])
+        rows.append([*cell, *biases, *percent(table.mean()[2:], COVERAGE)])
+    header = ["schedule", "distribution", "copula", "bias of τ: series", "ensemble", "family"]
     header += ["maxent", "coverage of the parameter", "of maxent's τ"]
-    print_table(f"Interval censoring at {ROWS:,} rows, {runs} runs", header, rows)
+    print_table(f"Interval censoring at {ROWS:,} rows, {runs} and {3 * runs} runs", header, rows)
 
 
 # Canonical pairs

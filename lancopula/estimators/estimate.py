@@ -125,6 +125,11 @@ class Estimate(ABC, Generic[Model]):
         return True
 
     @property
+    def is_parametric(self) -> bool:
+        """Whether named families carry the copula to where the data do not reach."""
+        return self.kind == "family"
+
+    @property
     def weighs_tails(self) -> bool:
         """Whether the fit has weighed the evidence for tail dependence."""
         return self.kind == "ensemble"

@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.data.intervals import ABOVE, BELOW, WITHIN
 from lancopula.data.sample import Sample
+from lancopula.marginals.collection import Marginals
 
 # As when under a quarter of each column is observed. This is a convention.
 _LITTLE_REACH = 0.06
 # A side that comes this close to 0 or 1 has no limit there.
 _AT_AN_END = 1e-9
+# Two columns whose visits have this rank correlation count as seen together. It is a convention.
+_SAME_VISITS = 0.9
 
 
 def _reach(sample: Sample) -> tuple[Array, float]:
@@ -66,6 +71,26 @@ def reach_warnings(sample: Sample) -> list[Diagnostic]:
     message = (
         f"The values that were seen reach only {area:.1%} of the unit square, so tau and "
         "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
+    )
+    return [Diagnostic("censoring", message)]
+
+
+def shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
+    """For a fit that has no family. A row with one visit shows the copula at just one point."""
+    visits = pd.DataFrame()
+    for at in marginals.censored:
+        records = marginals.records(sample, at)
+        low, high = records.intervals
+        is_after = high == np.inf
+        if WITHIN in records.censored and (is_after | (low == low.min())).all():
+            visits[at] = np.where(is_after, low, high)
+    is_shared = (visits.corr("spearman") > _SAME_VISITS).sum() > 1
+    if not is_shared.any():
+        return []
+    message = (
+        f"The columns {listing(sample.names[at] for at in visits.columns[is_shared])} are seen at "
+        "one shared visit in each row, which shows their copula only along one curve. So tau and "
+        "rho_s are partly extrapolated, and their intervals may be too narrow. Fit with family=."
     )
     return [Diagnostic("censoring", message)]
 

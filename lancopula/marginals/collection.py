@@ -100,10 +100,11 @@ class Marginals:
     def records(self, sample: Sample, column: int) -> Records:
         return self.variables.records(sample, column)
 
-    def transformed(self, sample: Sample) -> Sample:
+    def transformed(self, sample: Sample, drawn_from: Array | None = None) -> Sample:
         """The rows as an estimator sees them: residuals ranked, and rectangles where needed.
 
-        A missing cell's side spans the whole interval.
+        A missing cell's side spans the whole interval. For a resample, `drawn_from` are the
+        weights that its rows first had.
         """
         if any(marginal.has_residuals for marginal in self):
             values = [one.residuals(self.records(sample, at)) for at, one in enumerate(self)]
@@ -113,7 +114,9 @@ class Marginals:
             return sample
         sides = np.array(list(map(Ranks.sides, sample.ranks, sample.rows.codes)))
         for column in self.unranked:
-            sides[column] = training_pit(self[column], self.records(sample, column))
+            records = self.records(sample, column)
+            overfit = self[column].overfit(records, _own_weights(records, drawn_from))
+            sides[column] = training_pit(self[column], records) - overfit
         if sample.rows.missing is not None:
             sides = np.where(sample.rows.missing[:, None], [[0], [1]], sides)
         return sample.with_rows(sides=sides.transpose(1, 0, 2))
@@ -144,7 +147,7 @@ class Marginals:
                 part = part._replace(sample=refill(part.sample))
             each = tuple(refit(column) for refit, column in zip(refits, part.columns, strict=True))
             marginals = Marginals(part.variables, each, self.reasons)
-            return marginals.transformed(part.sample), marginals
+            return marginals.transformed(part.sample, sample.rows.counts[weights > 0]), marginals
 
         return resample
 
@@ -193,6 +196,15 @@ class Marginals:
             raise ArgumentError(
                 f"at must give every covariate, and nothing else: {listing(needed or every)}."
             )
+
+
+def _own_weights(records: Records, drawn_from: Array | None) -> Array:
+    """The weight of one observation in each row. In a resample its expected copies count too."""
+    weights = records.weights
+    if records.has_sampling_weights:
+        return weights
+    copies = 0 if drawn_from is None else (weights - 1) / drawn_from
+    return np.minimum(weights, 1 + np.maximum(copies, 0))
 
 
 def _require_width(marginal: Marginal, matrix: Array) -> None:

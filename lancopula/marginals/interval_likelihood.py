@@ -48,6 +48,19 @@ class IntervalLikelihood:
         self.lasts = self.stops.searchsorted(high, "right")
         self._weights = weights
 
+    def own_pulls(self) -> Array:
+        """How far a unit of each row's weight moves its first edge, and its last.
+
+        It is a Newton step for each edge with the others held, which is exact for one visit a row.
+        """
+        ends = np.array([self.firsts, self.lasts])
+        chances = self.edges[self.lasts] - self.edges[self.firsts]
+        curvatures = np.tile(self._weights / chances**2, 2)
+        information = np.bincount(ends.ravel(), curvatures)
+        # The outer edges are 0 and 1, whatever the rows.
+        information[[0, -1]] = np.inf
+        return np.array([-1 / chances, 1 / chances]) / information[ends]
+
     def influence(self, by_first: Array, by_last: Array) -> Array:
         """What each row adds to some terms, by moving `edges` as parameters of the likelihood.
 

@@ -232,6 +232,13 @@ class Marginal(ABC):
         """Whether the fit read the lowest and the highest value as within half a step of it."""
         return np.zeros(2, bool)
 
+    def overfit(self, records: Records, own_weights: Array) -> Array:
+        """What to take from the low and high bounds of the rows that it was fitted to.
+
+        `own_weights` are the weight of one observation in each row, with any copies of it.
+        """
+        return np.zeros((2, 1))
+
     def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
         """What each row adds to some terms, by moving this marginal and so every row's bounds.
 

@@ -106,6 +106,15 @@ class Turnbull(Marginal):
             found.append(OpenEnd(ABOVE, high[-1], self._masses[-1]))
         return found
 
+    def overfit(self, records: Records, own_weights: Array) -> Array:
+        """Half of each row's pull on its own two bounds.
+
+        The estimate bends toward every row, which explains away rows that go against the
+        dependence. Leaving the row out would err as far the other way.
+        """
+        pulls = IntervalLikelihood(records.intervals, records.weights).own_pulls()
+        return np.where(records.censored == 0, 0, pulls * own_weights / 2)
+
     def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
         found = IntervalLikelihood(records.intervals, records.weights)
         at_middle = (records.censored == 0) & _alone(found, records)[found.firsts]

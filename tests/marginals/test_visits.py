@@ -113,6 +113,70 @@ def test_a_rows_influence_on_turnbull_is_that_of_its_weight():
         assert found[0, row] == pytest.approx(table.weight @ change / 0.01, abs=3e-3)
 
 
+def test_a_rows_rectangle_takes_back_half_of_its_pull_on_turnbull():
+    table = visited(400, visits=1)
+    table["weight"] = np.random.default_rng(0).integers(500, 1000, len(table))
+    days = table.x_end.where(np.isfinite(table.x_end), table.x)
+
+    def weighted(weights):
+        return fit(table, ["x", "y"], until=UNTIL, weights=weights, family="independence")
+
+    fitted = weighted(table.weight)
+    whole = fitted.distributions["x"].cdf(days)
+    low, high = fitted._sample.rows.sides[:, 0]
+    used = np.where(np.isfinite(table.x_end), high, low)
+    for row in days.sort_values().index[100:300:40]:
+        without = weighted(table.weight - (table.index == row)).distributions["x"].cdf(days[row])
+        assert used[row] - whole[row] == pytest.approx((without - whole[row]) / 2, rel=0.01)
+
+
+STRONG = ((1, 0.85), (0.85, 1))
+
+
+def test_turnbulls_overfit_does_not_pass_for_dependence():
+    """With the plain estimate's rectangles, τ is 0.055 above that with the true distributions."""
+    gaps = []
+    for seed in range(25):
+        table = visited(300, STRONG, visits=1, seed=seed)
+        found, known = (
+            fit(table, until=UNTIL, family="frank", distributions=one)
+            for one in ("empirical", stats.weibull_min(1.5))
+        )
+        gaps.append(found.tau - known.tau)
+    assert np.mean(gaps) == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["frequency", "sampling"])
+def test_resamples_of_single_visits_centre_on_the_fit(kind):
+    """If a row's copies counted as other rows, they would lie 0.65 standard errors above it."""
+    shifts = []
+    for seed in range(8):
+        table = visited(300, STRONG, visits=1, seed=seed)
+        fitted = fit(table, until=UNTIL, family="frank", weights=np.ones(300), weight_kind=kind)
+        middle = fitted.bootstrap(39, seed, progress=False).conf_int(0.9).loc["theta"].mean()
+        shifts.append((middle - fitted.params.item()) / fitted.bse.item())
+    assert np.mean(shifts) == pytest.approx(0, abs=0.45)
+
+
+def fit_varying(table, **options):
+    table = table.assign(t=np.linspace(0, 1, len(table)))
+    return lc.VaryingCopula.from_formula("x + y ~ t", table, distributions="weibull_min", **options)
+
+
+@pytest.mark.parametrize("make", [lc.LancasterCopula.fit, lc.LancasterVine.fit, fit_varying])
+def test_one_shared_visit_needs_a_family(make):
+    table = visited(80, visits=1)
+    with pytest.warns(lc.LancopulaWarning, match="'x', 'y' are seen at one shared visit"):
+        make(table, until=UNTIL)
+    apart = table.assign(**visited(80, visits=1, seed=1)[["y", "y_end"]])
+    for quiet in (
+        make(table, until=UNTIL, family="gaussian"),
+        make(apart, until=UNTIL),
+        make(visited(80, visits=2), until=UNTIL),
+    ):
+        assert not quiet.diagnostics.message.str.contains("shared visit").any()
+
+
 @pytest.mark.parametrize("visits", [1, 3])
 def test_a_vines_second_tree_finds_no_dependence_that_is_not_there(visits):
     """Given only the middle column's interval, the other two have a τ of 0.07 to 0.14."""
@@ -142,7 +206,7 @@ def test_an_open_end_may_be_written_in_any_way(distributions):
         kept = spelt.copy()
         found = reloaded(fit(spelt, **options))
         assert (found.nobs, found.tau) == pytest.approx((200, true.tau), abs=1e-5)
-        assert found.score(spelt) == pytest.approx(true.llf / 200, abs=1e-5)
+        assert found.score(spelt) == pytest.approx(true.score(table), abs=1e-5)
         pd.testing.assert_frame_equal(spelt, kept)
 
 

@@ -50,6 +50,10 @@ class VaryingEstimate(Estimate[Copula]):
     def copula(self) -> Copula:
         return self.constant.copula
 
+    @property
+    def is_parametric(self) -> bool:
+        return self.constant.is_parametric
+
     @cached_property
     def lattice(self) -> Lattice:
         return Lattice(self.path)

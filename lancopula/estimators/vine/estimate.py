@@ -91,6 +91,10 @@ class VineEstimate(Estimate[VineCopula]):
         return VineCopula(vine, self.tie_breaks, self.estimator.unranked, self.estimator.censored)
 
     @property
+    def is_parametric(self) -> bool:
+        return bool(self.estimator.pairs.families)
+
+    @property
     def weighs_tails(self) -> bool:
         return self.estimator.pairs.method == "ensemble"
 
