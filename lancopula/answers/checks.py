@@ -75,9 +75,11 @@ class Checks:
             )
             warn("beyond-range", message, name)
         elif marginal.is_empirical and has_empty and asked:
-            advice = self.marginals.distribution_to_suggest(column, "distributions='tails'")
+            is_upper = (condition.low >= high).any()
+            tail = "'tails'" if is_upper else "lancopula.tails(lower=0.05)"
+            advice = self.marginals.distribution_to_suggest(column, f"distributions={tail}")
             message = (
-                f"No row of the sample exceeds the threshold for {name!r}, so its chance is "
+                f"No row of the sample passes the threshold for {name!r}, so its chance is "
                 f"0. To reach beyond the sample, fit with {advice}."
             )
             warn("beyond-range", message, name)

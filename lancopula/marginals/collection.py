@@ -75,9 +75,10 @@ class Marginals:
 
     def distribution_to_suggest(self, column: int, if_uncensored: str) -> str:
         """For a message. A censored column cannot be smoothed or given Pareto tails."""
-        if column in self.censored:
-            return "a parametric distribution, such as distributions='lognorm'"
-        return if_uncensored
+        if column not in self.censored:
+            return if_uncensored
+        example = "norm" if np.min(self[column].support[0]) < 0 else "lognorm"
+        return f"a parametric distribution, such as distributions={example!r}"
 
     @property
     def unranked(self) -> list[int]:

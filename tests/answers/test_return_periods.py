@@ -91,6 +91,14 @@ def test_conditions_as_levels_and_as_given():
         joint.return_period({"x": lc.between(0.4, 0.5), "y": 0.5}, 1, "kendall")
 
 
+def test_a_drought_beyond_the_sample_is_advised_a_lower_tail():
+    table = normal_pair(2000)
+    dry = {"x": lc.below(table.x.min() - 0.01)}
+    with pytest.warns(lc.LancopulaWarning, match=r"distributions=lancopula.tails\(lower=0.05\)"):
+        assert fit(table).probability(dry) == 0
+    assert fit(table, distributions=lc.tails(lower=0.05)).probability(dry) > 0
+
+
 @pytest.mark.parametrize("kind", ["and", "or", "kendall"])
 @pytest.mark.parametrize("below", [[], ["y"], ["x", "y"]])
 def test_every_point_of_a_curve_has_its_period(kind, below):

@@ -5,6 +5,7 @@ Each check takes a `Trial`. The usual run takes the cases that cover every pair 
 """
 
 import warnings
+import zlib
 from contextlib import nullcontext
 from functools import lru_cache, partial
 
@@ -360,12 +361,21 @@ def joins_of(case):
 
 
 def cases_and_checks():
-    """Of each slow trio of checks, a covering case runs only one unless ``-m slow`` is given."""
+    """Of each slow trio of checks, a covering case runs only one unless ``-m slow`` is given.
+
+    Any other case of the grid never runs more than one of the expectations, which are the slowest.
+    """
     places = {case: place for place, case in enumerate(covering_cases())}
-    trios = [[f"{name} given {given}" for given in GIVEN] for name in ("risk", "expectation")]
-    trios.append(["weights", "units", "row_order"])
+    risks = [f"risk given {given}" for given in GIVEN]
+    expectations = [f"expectation given {given}" for given in GIVEN]
+    trios = [risks, expectations, ["weights", "units", "row_order"]]
     for case in [*OFFERED, *VARIANTS]:
+        runs_all = case in places or case in VARIANTS
+        # Taking them in turn would tie each to the case's weights, which also come in threes.
+        drawn = expectations[zlib.crc32(str(case).encode()) % 3]
         for check in CHECKS:
+            if check in expectations and check != drawn and not runs_all:
+                continue
             is_quick = case in places and all(
                 check not in trio or check == trio[places[case] % 3] for trio in trios
             )

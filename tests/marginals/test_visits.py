@@ -303,6 +303,13 @@ def test_kaplan_meier_refuses_a_density_with_the_same_suggestion(argument):
         fit_censored_by(argument).distributions["x"].pdf(1)
 
 
+def test_a_censored_column_with_negative_values_is_not_advised_a_positive_family():
+    table = visited(200) - 1
+    with pytest.warns(lc.LancopulaWarning, match="such as distributions='norm'"):
+        fit(table, until=UNTIL).log_density(pd.DataFrame({"x": [-9.0], "y": [-9.0]}))
+    assert fit(table, until=UNTIL, distributions="norm").distributions["x"].pdf(-2) > 0
+
+
 @pytest.mark.parametrize("argument", ["until", "events", "detected"])
 def test_the_suggested_distribution_works_and_is_not_suggested_again(argument):
     model = fit_censored_by(argument, distributions="lognorm")
