@@ -52,6 +52,9 @@ class WorkingModel:
         self.information = patterns.T @ information @ patterns
         self.linear = linear @ patterns
 
+    def loglik(self, beta: Array) -> float:
+        return float(self.beta_linear @ beta - beta @ self.beta_information @ beta / 2)
+
     def posterior(self, deviations: Array) -> Posterior:
         precision = self.information * np.outer(deviations, deviations)
         precision.flat[:: len(deviations) + 1] += 1
@@ -115,6 +118,12 @@ class ModelAverage:
 
     beta: Array
     smoother: Array
+
+
+def full_model(prior: Prior, model: WorkingModel, fit: Posterior, beta: Array) -> ModelAverage:
+    """The penalised fit alone."""
+    scaled = prior.patterns * fit.deviations
+    return ModelAverage(beta, model.beta_information @ scaled @ fit.covariance @ scaled.T)
 
 
 def average(

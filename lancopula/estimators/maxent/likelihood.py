@@ -10,6 +10,9 @@ from lancopula.estimators.maxent.axes import Nodes
 class MomentLikelihood(Tilting):
     """The likelihood of ranks, which enter only through `moments`, the means of φ_n ψ_k."""
 
+    # If it is not, its expansion at the optimum may say nothing of other coefficients.
+    is_concave = True
+
     def __init__(self, moments: Array, across: Nodes, up: Nodes) -> None:
         self.nodes = across, up
         means = np.outer(across.scores @ across.weights, up.scores @ up.weights)

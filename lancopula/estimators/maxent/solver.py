@@ -31,6 +31,9 @@ _FIRST_DAMPING = 1e-3
 _RELAXATION = 5
 # It ends when it is under this share of the weakest penalty.
 _NEGLIGIBLE_DAMPING = 0.05
+# The expansion has failed if it misses the average's log-likelihood by more than this. On 600
+# censored copies of real pairs, 95% miss by under 1, and the worst by 400.
+_MOST_MISS = 3
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,15 @@ class _Search:
             self.damping = 0.0
         return self.damping < 1e3
 
+    def log_a_at(self, local: Quadratic, beta: Array) -> Array:
+        return self.point.log_a + local.log_a_jacobian @ (beta - self.beta)
+
+    def foresees(self, local: Quadratic, model: evidence.WorkingModel, beta: Array) -> bool:
+        """Whether the working model holds as far away as `beta`."""
+        there = self.likelihood.at(beta, self.log_a_at(local, beta))
+        lost = self.total * (there.loss - self.point.loss)
+        return lost < model.loglik(self.beta) - model.loglik(beta) + _MOST_MISS
+
 
 def solve(likelihood: MomentLikelihood, total: float, start: Solution | None = None) -> Solution:
     """Fit positively dependent moments from `total` rows, perhaps from a smaller solution."""
@@ -145,13 +157,15 @@ def solve(likelihood: MomentLikelihood, total: float, start: Solution | None = N
         if converged and (settled or count >= _TUNING_STEPS):
             break
     average = evidence.average(prior, model, fit, search.hyperparameters, search.beta)
+    if not likelihood.is_concave and not search.foresees(local, model, average.beta):
+        average = evidence.full_model(prior, model, fit, search.beta)
     return Solution(
         beta=search.beta.reshape(likelihood.size, -1),
         nodes=likelihood.nodes,
         log_a=search.point.log_a,
         hyperparameters=search.hyperparameters,
         average=average,
-        average_log_a=search.point.log_a + local.log_a_jacobian @ (average.beta - search.beta),
+        average_log_a=search.log_a_at(local, average.beta),
         top_evidence=fit.log_evidence - model.without_top_orders(fit.deviations),
         converged=bool(converged or decrement < _STALLED_DECREMENT * total),
         patterns=prior.patterns * fit.deviations,

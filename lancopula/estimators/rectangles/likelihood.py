@@ -23,6 +23,8 @@ _CURVATURE_ROWS = 2500
 class RectangleLikelihood(MomentLikelihood):
     """`correlation` is that of a Gaussian copula to start from."""
 
+    is_concave = False
+
     def __init__(self, rows: Observations, correlation: float, across: Nodes, up: Nodes) -> None:
         size = len(across.scores)
         super().__init__(np.zeros((size, size)), across, up)
