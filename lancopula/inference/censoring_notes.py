@@ -82,9 +82,12 @@ def shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnost
         records = marginals.records(sample, at)
         low, high = records.intervals
         is_after = high == np.inf
-        if WITHIN in records.censored and (is_after | (low == low.min())).all():
+        is_before = low == low.min()
+        if WITHIN in records.censored and (is_before | is_after).all():
             visits[at] = np.where(is_after, low, high)
-    is_shared = (visits.corr("spearman") > _SAME_VISITS).sum() > 1
+    are_together = visits.corr("spearman") > _SAME_VISITS
+    # Every column is together with itself.
+    is_shared = are_together.sum() > 1
     if not is_shared.any():
         return []
     message = (

@@ -177,6 +177,11 @@ def test_one_shared_visit_needs_a_family(make):
         assert not quiet.diagnostics.message.str.contains("shared visit").any()
 
 
+def test_a_comparison_of_orders_warns_of_one_shared_visit():
+    with pytest.warns(lc.LancopulaWarning, match="seen at one shared visit"):
+        lc.compare_orders(visited(200, visits=1), until=UNTIL, orders=[1, 2])
+
+
 @pytest.mark.parametrize("visits", [1, 3])
 def test_a_vines_second_tree_finds_no_dependence_that_is_not_there(visits):
     """Given only the middle column's interval, the other two have a τ of 0.07 to 0.14."""
@@ -202,10 +207,14 @@ def test_an_open_end_may_be_written_in_any_way(distributions):
     ]
     options = {"until": UNTIL, "family": "gaussian", "distributions": distributions}
     true = fit(table, **options)
+    # Only Turnbull's own rows are corrected for overfit.
+    if distributions != "empirical":
+        assert true.score(table) == pytest.approx(true.llf / 200, abs=1e-5)
     for spelt in spellings:
         kept = spelt.copy()
         found = reloaded(fit(spelt, **options))
         assert (found.nobs, found.tau) == pytest.approx((200, true.tau), abs=1e-5)
+        assert found.llf / 200 == pytest.approx(true.llf / 200, abs=1e-5)
         assert found.score(spelt) == pytest.approx(true.score(table), abs=1e-5)
         pd.testing.assert_frame_equal(spelt, kept)
 

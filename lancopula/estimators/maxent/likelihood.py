@@ -10,7 +10,7 @@ from lancopula.estimators.maxent.axes import Nodes
 class MomentLikelihood(Tilting):
     """The likelihood of ranks, which enter only through `moments`, the means of φ_n ψ_k."""
 
-    # If it is not, its expansion at the optimum may say nothing of other coefficients.
+    # The quadratic expansion of a likelihood that is not concave is checked before it is trusted.
     is_concave = True
 
     def __init__(self, moments: Array, across: Nodes, up: Nodes) -> None:

@@ -128,11 +128,12 @@ class _Search:
     def log_a_at(self, local: Quadratic, beta: Array) -> Array:
         return self.point.log_a + local.log_a_jacobian @ (beta - self.beta)
 
-    def foresees(self, local: Quadratic, model: evidence.WorkingModel, beta: Array) -> bool:
-        """Whether the working model holds as far away as `beta`."""
+    def expansion_holds(self, local: Quadratic, model: evidence.WorkingModel, beta: Array) -> bool:
+        """Whether moving to `beta` loses about as little log-likelihood as the quadratic says."""
         there = self.likelihood.at(beta, self.log_a_at(local, beta))
         lost = self.total * (there.loss - self.point.loss)
-        return lost < model.loglik(self.beta) - model.loglik(beta) + _MOST_MISS
+        expected = model.loglik(self.beta) - model.loglik(beta)
+        return lost < expected + _MOST_MISS
 
 
 def solve(likelihood: MomentLikelihood, total: float, start: Solution | None = None) -> Solution:
@@ -157,7 +158,7 @@ def solve(likelihood: MomentLikelihood, total: float, start: Solution | None = N
         if converged and (settled or count >= _TUNING_STEPS):
             break
     average = evidence.average(prior, model, fit, search.hyperparameters, search.beta)
-    if not likelihood.is_concave and not search.foresees(local, model, average.beta):
+    if not likelihood.is_concave and not search.expansion_holds(local, model, average.beta):
         average = evidence.full_model(prior, model, fit, search.beta)
     return Solution(
         beta=search.beta.reshape(likelihood.size, -1),
