@@ -35,6 +35,7 @@ from lancopula.data.suspect_values import warn_of_suspect_sample
 from lancopula.data.table import Table
 from lancopula.data.terms import Terms, formula_text
 from lancopula.data.variables import Variables
+from lancopula.data.visits import require_two_times
 from lancopula.data.weights import Weighting
 
 
@@ -156,10 +157,17 @@ class Reader:
             frames.check_reading(frame)
         return rules.classify(profiles, dtypes)
 
+    def _with_starts(self, frame: pd.DataFrame) -> pd.DataFrame:
+        filled = self.censoring.with_starts(frame)
+        for name in self.censoring.with_intervals:
+            if name in list(frame.columns):
+                require_two_times(frame, filled, name)
+        return filled
+
     def _read_columns(self, data: object, columns: ColumnNames) -> Table:
         frame = frames.as_frame(data, frames.used_columns(columns, self._auxiliary))
         names = frames.choose_columns(frame, columns, pair=self.pair, besides=self._auxiliary)
-        filled = self.censoring.with_starts(frame)
+        filled = self._with_starts(frame)
         schema, codings = self._classified(filled, names, self._rules(columns))
         if self.whole_tables and columns is None:
             for name in schema.modelled:
@@ -219,7 +227,7 @@ class Reader:
                     f"until names {name!r}, which must stand on the left of the formula as it is. "
                     "For a model of its logarithm, give distributions='lognorm'."
                 )
-        filled = self.censoring.with_starts(frame)
+        filled = self._with_starts(frame)
         schema, codings = self._classified(filled, bare, ColumnRules())
         flagged = tuple(dict.fromkeys(name for name, _ in self.censoring.flags))
         has_flags = complete(self.censoring.read(frame, flagged, codings, self.missing).flags)
