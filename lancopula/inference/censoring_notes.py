@@ -18,6 +18,9 @@ _LITTLE_REACH = 0.06
 _AT_AN_END = 1e-9
 # Two columns whose visits have this rank correlation count as seen together. It is a convention.
 _SAME_VISITS = 0.9
+# The rows between two visits, over the fewer of those before the first and after the last. For
+# Gumbel's copula, maxent's interval for τ covers 92.0% at a ratio of 0.03, and 93.4% at 0.13.
+_FEW_BETWEEN = 0.1
 
 
 def _reach(sample: Sample) -> tuple[Array, float]:
@@ -63,37 +66,57 @@ def censored_column_notes(sample: Sample) -> Iterator[Diagnostic]:
             )
 
 
-def reach_warnings(sample: Sample) -> list[Diagnostic]:
+def extrapolation_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
     """For a fit that has no family to carry it beyond the data."""
-    _, area = _reach(sample)
+    return _reach_warnings(sample) or _shared_visit_warnings(sample, marginals)
+
+
+def _reach_warnings(sample: Sample) -> list[Diagnostic]:
+    """Of more than two columns, the pair that reaches least is judged."""
+    widths = np.diff(_reach(sample)[0]).ravel()
+    narrowest = np.sort(np.argsort(widths)[:2])
+    area = widths[narrowest].prod()
     if area >= _LITTLE_REACH:
         return []
+    names = listing(sample.names[at] for at in narrowest if widths[at] < 1)
     message = (
-        f"The values that were seen reach only {area:.1%} of the unit square, so tau and "
-        "rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
+        f"The values of {names} that were seen reach only {area:.1%} of the unit square, so tau "
+        "and rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
     )
     return [Diagnostic("censoring", message)]
 
 
-def shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
-    """For a fit that has no family. A row with one visit shows the copula at just one point."""
-    visits = pd.DataFrame()
-    for at in marginals.censored:
-        records = marginals.records(sample, at)
-        low, high = records.intervals
-        is_after = high == np.inf
-        is_before = low == low.min()
-        if WITHIN in records.censored and (is_before | is_after).all():
-            visits[at] = np.where(is_after, low, high)
-    are_together = visits.corr("spearman") > _SAME_VISITS
+def _only_visits(sample: Sample, marginals: Marginals, column: int) -> Array:
+    """Each row's visit, if nearly every row of the column has just one, and otherwise NaN."""
+    records = marginals.records(sample, column)
+    low, high = records.intervals
+    is_after = high == np.inf
+    is_before = ~is_after & (low < high.min())
+    between = records.weights @ ~(is_before | is_after)
+    # Many visits also leave few rows between two, if the event is rare or comes early.
+    rarer_side = min(records.weights @ is_before, records.weights @ is_after)
+    if WITHIN not in records.censored or between > _FEW_BETWEEN * rarer_side:
+        return np.full(len(low), np.nan)
+    if not marginals[column].is_empirical:
+        # With covariates, the same day falls at a different quantile in each row.
+        rows = sample.observations()
+        low, high = rows.low[column], rows.high[column]
+    return np.select([is_after, is_before], [low, high], np.nan)
+
+
+def _shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
+    """A row with one visit shows the copula at just one point."""
+    visits = pd.DataFrame({at: _only_visits(sample, marginals, at) for at in marginals.censored})
+    are_together = visits.corr("spearman").abs() > _SAME_VISITS
     # Every column is together with itself.
     is_shared = are_together.sum() > 1
     if not is_shared.any():
         return []
     message = (
         f"The columns {listing(sample.names[at] for at in visits.columns[is_shared])} are seen at "
-        "one shared visit in each row, which shows their copula only along one curve. So tau and "
-        "rho_s are partly extrapolated, and their intervals may be too narrow. Fit with family=."
+        "one shared visit in all or most rows, which shows their copula only along one curve. So "
+        "tau and rho_s are partly extrapolated, and their intervals may be too narrow. Fit with "
+        "family=."
     )
     return [Diagnostic("censoring", message)]
 

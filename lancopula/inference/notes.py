@@ -12,7 +12,6 @@ from lancopula.data.schema import Schema
 from lancopula.estimators.table import cell_masses, kendall_of, spearman_of
 from lancopula.inference.censoring_notes import censored_column_notes as censored_column_notes
 from lancopula.inference.censoring_notes import censored_shares as censored_shares
-from lancopula.inference.censoring_notes import reach_warnings as reach_warnings
 from lancopula.inference.censoring_notes import rectangle_notes as rectangle_notes
 from lancopula.inference.replicates import has_fractional_counts
 from lancopula.inference.serial import serial_notes

@@ -304,10 +304,7 @@ class LancasterCopula(PairPlots):
         return pd.DataFrame(values, ["lower_tail", "upper_tail"], columns)
 
     def _checks(self) -> list[Diagnostic]:
-        found = [*super()._checks(), *notes.sparse_warnings(self._sample)]
-        if self.family is None:
-            found += notes.reach_warnings(self._sample)
-        return found
+        return [*super()._checks(), *notes.sparse_warnings(self._sample)]
 
     @cached_property
     def _sample_measures(self) -> Array:

@@ -40,7 +40,7 @@ from lancopula.estimators.estimate import AnyEstimate
 from lancopula.formats.tables import TextTable, number
 from lancopula.inference import likelihood
 from lancopula.inference.bootstrap import BootstrapResult
-from lancopula.inference.censoring_notes import shared_visit_warnings
+from lancopula.inference.censoring_notes import extrapolation_warnings
 from lancopula.inference.notes import ROWS_OMITTED
 from lancopula.inference.refits import Refitter
 from lancopula.inference.replicates import Replication
@@ -109,7 +109,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         sample = self._sample
         found = [*marginal_warnings(self._marginals, sample), *self._estimate.warnings(sample)]
         if not self._estimate.is_parametric:
-            found += shared_visit_warnings(sample, self._marginals)
+            found += extrapolation_warnings(sample, self._marginals)
         return found
 
     @cached_property

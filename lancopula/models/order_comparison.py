@@ -20,7 +20,7 @@ from lancopula.data.weights import Weighting
 from lancopula.estimators import folds
 from lancopula.estimators.series.candidates import default_max_order
 from lancopula.estimators.series.orders import SeriesAtOrders
-from lancopula.inference.censoring_notes import shared_visit_warnings
+from lancopula.inference.censoring_notes import extrapolation_warnings
 from lancopula.inference.likelihood import held_out, scorer
 from lancopula.io.digest import Digest
 from lancopula.marginals.checks import marginal_warnings
@@ -73,7 +73,7 @@ def compare_orders(
     reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until))
     with recording() as warnings:
         sample, marginals = fit_marginals(reader.read(source, columns), distributions)
-    for found in marginal_warnings(marginals, sample) + shared_visit_warnings(sample, marginals):
+    for found in marginal_warnings(marginals, sample) + extrapolation_warnings(sample, marginals):
         warn(*found)
     sample.require_all_rows("compare_orders")
 

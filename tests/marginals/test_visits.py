@@ -1,5 +1,7 @@
 """Interval censoring: Turnbull's estimate, the regressions, and the copula between visits."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -175,6 +177,69 @@ def test_one_shared_visit_needs_a_family(make):
         make(visited(80, visits=2), until=UNTIL),
     ):
         assert not quiet.diagnostics.message.str.contains("shared visit").any()
+
+
+def test_a_few_rows_with_more_visits_do_not_hide_one_shared_visit():
+    once, often = visited(300, visits=1), visited(300, seed=1)
+    with pytest.warns(lc.LancopulaWarning, match="seen at one shared visit"):
+        fit(pd.concat([once, often[:6]]), until=UNTIL)
+    quiet = fit(pd.concat([once, often[:60]]), until=UNTIL)
+    assert not quiet.diagnostics.message.str.contains("shared visit").any()
+
+
+def test_a_rare_event_at_many_visits_is_not_taken_for_one_visit():
+    table = visited(300, visits=12)
+    last_day = np.random.default_rng(0).uniform(0.1, 0.6, len(table))
+    for start, end in UNTIL.items():
+        is_later = table[end] > last_day
+        table[start] = table[start].mask(is_later, last_day)
+        table[end] = table[end].mask(is_later)
+    assert table.x_end.isna().mean() > 0.85
+    quiet = fit(table, until=UNTIL)
+    assert not quiet.diagnostics.message.str.contains("shared visit|wholly").any()
+
+
+def seen_on_one_day(start, slope=0):
+    rng = np.random.default_rng(0)
+    t = rng.normal(size=300)
+    times = -np.log1p(-lc.family("gaussian", 0.6).rvs(300, rng)) * np.exp(slope * t[:, None])
+    ends = np.where(times <= 1, [[[start]], [[1]]], [[[1]], [[np.inf]]])
+    return pd.DataFrame(np.hstack(ends), columns=[*UNTIL, *UNTIL.values()]).assign(t=t)
+
+
+FITS_AND_FORMULAS = {
+    "pair": partial(lc.LancasterCopula.fit, columns=["x", "y"]),
+    "vine": lc.LancasterVine.fit,
+    "orders": partial(lc.compare_orders, columns=["x", "y"], orders=[1, 2]),
+    "formula": partial(lc.LancasterCopula.from_formula, "x + y ~ 1"),
+    "varying": partial(
+        lc.VaryingCopula.from_formula, "x + y ~ 1", varying="t", distributions="expon"
+    ),
+}
+
+
+@pytest.mark.parametrize("make", FITS_AND_FORMULAS.values(), ids=FITS_AND_FORMULAS)
+def test_a_visit_on_one_day_shows_one_point_of_the_copula(make):
+    with pytest.warns(lc.LancopulaWarning, match="'x', 'y' that were seen reach only 0.0%"):
+        make(seen_on_one_day(start=0), until=UNTIL)
+    with pytest.raises(lc.DataError, match="'x' is seen only at 1.0.* follow-up began, such as 0"):
+        make(seen_on_one_day(start=np.nan), until=UNTIL)
+
+
+def test_a_vine_warns_of_the_pair_whose_events_reach_least():
+    times = pd.DataFrame(np.random.default_rng(0).uniform(size=(400, 3)), columns=[*"abc"])
+    limits = pd.Series({"a": 0.2, "b": 0.9, "c": 0.2})
+    table, events = times.clip(upper=limits, axis=1), dict((times < limits).items())
+    with pytest.warns(lc.LancopulaWarning, match="'a', 'c' that were seen reach only [34]"):
+        lc.LancasterVine.fit(table, events=events)
+    quiet = lc.LancasterVine.fit(table, events=events, family="gaussian")
+    assert not quiet.diagnostics.message.str.contains("wholly").any()
+
+
+def test_a_covariate_stretches_one_day_into_only_a_curve():
+    table = seen_on_one_day(start=0, slope=1)
+    with pytest.warns(lc.LancopulaWarning, match="seen at one shared visit"):
+        lc.LancasterCopula.from_formula("x + y ~ t", table, until=UNTIL, distributions="expon")
 
 
 def test_a_comparison_of_orders_warns_of_one_shared_visit():
