@@ -35,13 +35,16 @@ def with_starts(frame: pd.DataFrame, name: Label, end: ColumnOrValues) -> pd.Dat
 
 
 def require_two_times(frame: pd.DataFrame, filled: pd.DataFrame, name: Label) -> None:
-    """`filled` is the frame `with_starts`, in which one visit for all would pass for a constant."""
+    """Refuse a column that has missing starts and just one time, which would pass for a constant.
+
+    `filled` is what `with_starts` makes of `frame`.
+    """
     times = frames.column(filled, name).dropna()
     has_open_start = _lacks(frames.column(frame, name), -np.inf).any()
     if has_open_start and times.nunique() == 1:
         raise DataError(
             f"Every row of {name!r} is seen only at {times.iloc[0]}, and a fit needs two times. In "
-            "place of the missing starts, give the time at which follow-up began, such as 0."
+            "place of the missing starts, give the time at which follow-up began."
         )
 
 

@@ -18,8 +18,9 @@ _LITTLE_REACH = 0.06
 _AT_AN_END = 1e-9
 # Two columns whose visits have this rank correlation count as seen together. It is a convention.
 _SAME_VISITS = 0.9
-# The rows between two visits, over the fewer of those before the first and after the last. For
-# Gumbel's copula, maxent's interval for τ covers 92.0% at a ratio of 0.03, and 93.4% at 0.13.
+# A column counts as seen once if its events between two visits are at most this share of those
+# before the first visit, and of those after the last. For Gumbel's copula, maxent's interval for
+# τ covers 92.0% at a share of 0.03, and 93.4% at 0.13.
 _FEW_BETWEEN = 0.1
 
 
@@ -73,7 +74,8 @@ def extrapolation_warnings(sample: Sample, marginals: Marginals) -> list[Diagnos
 
 def _reach_warnings(sample: Sample) -> list[Diagnostic]:
     """Of more than two columns, the pair that reaches least is judged."""
-    widths = np.diff(_reach(sample)[0]).ravel()
+    box, _ = _reach(sample)
+    widths = box[:, 1] - box[:, 0]
     narrowest = np.sort(np.argsort(widths)[:2])
     area = widths[narrowest].prod()
     if area >= _LITTLE_REACH:
@@ -86,11 +88,12 @@ def _reach_warnings(sample: Sample) -> list[Diagnostic]:
     return [Diagnostic("censoring", message)]
 
 
-def _only_visits(sample: Sample, marginals: Marginals, column: int) -> Array:
+def _single_visit_times(sample: Sample, marginals: Marginals, column: int) -> Array:
     """Each row's visit, if nearly every row of the column has just one, and otherwise NaN."""
     records = marginals.records(sample, column)
     low, high = records.intervals
     is_after = high == np.inf
+    # A start that is earlier than every end is the start of follow-up, and not a visit.
     is_before = ~is_after & (low < high.min())
     between = records.weights @ ~(is_before | is_after)
     # Many visits also leave few rows between two, if the event is rare or comes early.
@@ -106,7 +109,8 @@ def _only_visits(sample: Sample, marginals: Marginals, column: int) -> Array:
 
 def _shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
     """A row with one visit shows the copula at just one point."""
-    visits = pd.DataFrame({at: _only_visits(sample, marginals, at) for at in marginals.censored})
+    times = {at: _single_visit_times(sample, marginals, at) for at in marginals.censored}
+    visits = pd.DataFrame(times)
     are_together = visits.corr("spearman").abs() > _SAME_VISITS
     # Every column is together with itself.
     is_shared = are_together.sum() > 1

@@ -203,8 +203,9 @@ def seen_on_one_day(start, slope=0):
     rng = np.random.default_rng(0)
     t = rng.normal(size=300)
     times = -np.log1p(-lc.family("gaussian", 0.6).rvs(300, rng)) * np.exp(slope * t[:, None])
-    ends = np.where(times <= 1, [[[start]], [[1]]], [[[1]], [[np.inf]]])
-    return pd.DataFrame(np.hstack(ends), columns=[*UNTIL, *UNTIL.values()]).assign(t=t)
+    starts = np.where(times <= 1, start, 1)
+    ends = np.where(times <= 1, 1, np.inf)
+    return pd.DataFrame(np.c_[starts, ends], columns=[*UNTIL, *UNTIL.values()]).assign(t=t)
 
 
 FITS_AND_FORMULAS = {
@@ -222,17 +223,19 @@ FITS_AND_FORMULAS = {
 def test_a_visit_on_one_day_shows_one_point_of_the_copula(make):
     with pytest.warns(lc.LancopulaWarning, match="'x', 'y' that were seen reach only 0.0%"):
         make(seen_on_one_day(start=0), until=UNTIL)
-    with pytest.raises(lc.DataError, match="'x' is seen only at 1.0.* follow-up began, such as 0"):
+    with pytest.raises(lc.DataError, match="'x' is seen only at 1.0.* follow-up began"):
         make(seen_on_one_day(start=np.nan), until=UNTIL)
 
 
-def test_a_vine_warns_of_the_pair_whose_events_reach_least():
+@pytest.mark.parametrize(("argument", "sign"), [("events", 1), ("detected", -1)])
+def test_a_vine_warns_of_the_pair_whose_events_reach_least(argument, sign):
     times = pd.DataFrame(np.random.default_rng(0).uniform(size=(400, 3)), columns=[*"abc"])
     limits = pd.Series({"a": 0.2, "b": 0.9, "c": 0.2})
-    table, events = times.clip(upper=limits, axis=1), dict((times < limits).items())
+    table = sign * times.clip(upper=limits, axis=1)
+    flags = {argument: dict((times < limits).items())}
     with pytest.warns(lc.LancopulaWarning, match="'a', 'c' that were seen reach only [34]"):
-        lc.LancasterVine.fit(table, events=events)
-    quiet = lc.LancasterVine.fit(table, events=events, family="gaussian")
+        lc.LancasterVine.fit(table, **flags)
+    quiet = lc.LancasterVine.fit(table, **flags, family="gaussian")
     assert not quiet.diagnostics.message.str.contains("wholly").any()
 
 
