@@ -54,3 +54,11 @@ class SimulatedDependence(Protocol):
 
         `uniforms` has an array row for each side that is not a point.
         """
+
+
+@runtime_checkable
+class MixedDependence(Protocol):
+    """What a copula adds that is a mixture in each row, whose quantiles need a search."""
+
+    def components(self, boxes: Boxes) -> Iterator[tuple[Dependence, Indices, Array]]:
+        """Each copula that some boxes are mixed from, with those boxes and its weight in them."""

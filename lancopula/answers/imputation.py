@@ -1,6 +1,6 @@
 """Filling a table's missing cells from the rest of each row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import cast
 
@@ -16,7 +16,7 @@ from lancopula.core.boxes import WeightedPoints
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, effective_size, equal_columns, interior
-from lancopula.core.progress import progress_bar
+from lancopula.core.progress import Advance, progress_bar
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Label
 from lancopula.data import frames
@@ -35,8 +35,8 @@ _FEWEST_EFFECTIVE = 5
 
 def single(model: JointModel, data: object, progress: bool) -> object:
     gaps = _Gaps.of(model, data)
-    with progress_bar(gaps.n_incomplete, "rows", progress) as bar:
-        return gaps.filled(data, gaps.typical_values(bar.update))
+    with progress_bar(gaps.n_incomplete, "rows", progress) as advance:
+        return gaps.filled(data, gaps.typical_values(advance))
 
 
 def multiple(
@@ -50,7 +50,7 @@ def multiple(
     """`models` are `count` others that the training rows could as well have given."""
     gaps = _Gaps.of(model, data)
     copies = []
-    with progress_bar(count, "imputations", progress) as bar:
+    with progress_bar(count, "imputations", progress) as advance:
         for _ in range(count):
             own = gaps
             if gaps.n_incomplete:
@@ -58,7 +58,7 @@ def multiple(
                 with ignoring(LancopulaWarning):
                     own = _Gaps.of(next(models), gaps.frame)
             copies.append(gaps.filled(data, own.drawn_values(rng)))
-            bar.update()
+            advance(1)
     return copies
 
 
@@ -123,7 +123,7 @@ class _Gaps:
                     cells[name] = absent, schema.constant(name, int(absent.sum()))
         return with_cells(data, self.frame, cells)
 
-    def typical_values(self, advance: Callable[[int], object]) -> Array:
+    def typical_values(self, advance: Advance) -> Array:
         """Each missing cell's median, or its likeliest label."""
         conditional, _, boxes, _ = self.rows
         values = np.full(self._wanted.shape, np.nan)

@@ -1,13 +1,14 @@
 """The distribution of one column given a box for each row: its quantiles, mean and masses."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from lancopula.answers.boxes import values_at
 from lancopula.answers.checks import warn_of_heavy_tail
+from lancopula.answers.dependence import MixedDependence
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import Array, Indices, blocks, interior
@@ -85,17 +86,40 @@ class Predictand:
         summed = self._discrete_means()
         if summed is not None:
             return summed
+        means, outer, spread = self._moments()
+        if (outer > _UNSETTLED * spread).any():
+            warn_of_heavy_tail(self.model.names[self.column], "mean")
+        return means
+
+    def _moments(self) -> Array:
+        """In each row: the mean, the outer scores' part in the mean deviation, and all of that."""
+        dependence = self.conditional.dependence
+        if isinstance(dependence, MixedDependence):
+            return self._mixed_moments(dependence)
         weights = scipy.special.softmax(-(_SCORES**2) / 2)
         outer = weights * (np.abs(_SCORES) > _SCORES[-1] - 1)
-        means = []
-        is_unsettled = False
+        found = []
         for values, _ in self._quantiles(scipy.special.ndtr(_SCORES)):
-            sizes = np.abs(values - np.median(values, axis=1, keepdims=True))
-            is_unsettled |= bool((sizes @ outer > _UNSETTLED * (sizes @ weights)).any())
-            means.append(values @ weights)
-        if is_unsettled:
-            warn_of_heavy_tail(self.model.names[self.column], "mean")
-        return np.concatenate(means)
+            deviations = np.abs(values - values[:, len(_SCORES) // 2, None])
+            found.append([values @ weights, deviations @ outer, deviations @ weights])
+        return np.hstack(found)
+
+    def _mixed_moments(self, dependence: MixedDependence) -> Array:
+        """A mixture's mean is the mean of its parts' means, which need no search."""
+        sums = np.zeros((3, len(self.boxes)))
+        totals = np.zeros(len(self.boxes))
+        for component, rows, weights in dependence.components(self.boxes):
+            weights = weights * component.mass(self.boxes.take(rows))
+            rows = rows[weights > 0]
+            weights = weights[weights > 0]
+            if not len(rows):
+                continue
+            marginals = [marginal.take(rows) for marginal in self.conditional.marginals]
+            conditional = replace(self.conditional, marginals=marginals, dependence=component)
+            part = replace(self, conditional=conditional, boxes=self.boxes.take(rows))
+            sums[:, rows] += weights * part._moments()
+            totals[rows] += weights
+        return sums / totals
 
     def _discrete_means(self) -> Array | None:
         """Exact sums over the column's values, if it has few enough."""

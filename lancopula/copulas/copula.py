@@ -77,10 +77,15 @@ class Copula(Surface):
             return np.log(self._pdf(u, v))
 
     def _hinv1(self, u: Array, p: Array) -> Array:
-        return invert_cdf(lambda i, v: self._hfunc1(u[i], v), lambda i, v: self._pdf(u[i], v), p)
+        return self._searched_hinv1(u, p)
 
     def _hinv2(self, p: Array, v: Array) -> Array:
-        return invert_cdf(lambda i, u: self._hfunc2(u, v[i]), lambda i, u: self._pdf(u, v[i]), p)
+        return Transposed(self)._searched_hinv1(v, p)
+
+    def _searched_hinv1(self, u: Array, p: Array, guess: Array | None = None) -> Array:
+        return invert_cdf(
+            lambda at, v: self._hfunc1(u[at], v), lambda at, v: self._pdf(u[at], v), p, guess
+        )
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         draws = rng.random((size, 2))

@@ -9,7 +9,7 @@ import numpy as np
 from lancopula.bases.classical import LEGENDRE
 from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
 from lancopula.copulas.knots import Knots
-from lancopula.core.numerics import Array, Indices, frozen
+from lancopula.core.numerics import Array, Indices, frozen, last_under
 
 
 def sinkhorn(values: Array, rows: Array, columns: Array, tolerance: float) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ class GivenSide(NamedTuple):
         return np.where(v >= 1, 1, np.clip(below, 0, 1))
 
     def ppf(self, p: Array) -> Array:
-        j = self.knots.last_under(self.cdf_at, p)
+        j = last_under(self.cdf_at, p, len(self.knots) - 1)
         left, right = (np.maximum(self.pdf_at(at), 0) for at in (j, j + 1))
         return self.knots.advance(j, left, right, np.maximum(p - self.cdf_at(j), 0))
 
@@ -143,7 +143,8 @@ class GridCopula(Transposable, TailFree):
     def _hinv1(self, u: Array, p: Array) -> Array:
         i, s = self.knots.locate(u)
         start = i * len(self.knots)
-        j = self.knots.last_under(lambda j: self._between_rows(self._along_v, start + j, s), p)
+        n_cells = len(self.knots) - 1
+        j = last_under(lambda j: self._between_rows(self._along_v, start + j, s), p, n_cells)
         at = start + j
         rest = np.maximum(p - self._between_rows(self._along_v, at, s), 0)
         left = self._between_rows(self.values, at, s)

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lancopula.copulas.box_groups import grouped
+from lancopula.copulas.one_variable import profiles
 from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal
 from lancopula.copulas.samplers import ImportanceSampler, Plan
 from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array, blocks, effective_size, equal_columns
+from lancopula.core.numerics import Array, Indices, blocks, effective_size, equal_columns
 
 # A call spends about this many draws at first,
 _BUDGET = 2**19
@@ -32,6 +33,9 @@ _TRUSTED_SIZE = 2 * LEAST_EFFECTIVE
 _MORE_DRAWS = (1, 1, 2, 4, 8)
 # until the effective sample size is this share of that number.
 _ENOUGH_EFFECTIVE = 1 / 3
+_EXACT_ADVICE = (
+    "For exact predictions of one column from the rest, fit a LancasterVine with target=."
+)
 
 
 def _first_count(n_boxes: float) -> int:
@@ -54,7 +58,12 @@ def box_mass(
             continue
         fixed_volume = np.where(boxes.known, widths, 1).prod(axis=0)
         plan = group.plan(sampler, ())
-        if plan.n_uniforms:
+        if plan.n_uniforms == 1:
+            for profile in profiles(plan, boxes):
+                at = chosen[profile.chosen]
+                mass[at] = fixed_volume[profile.chosen] * profile.masses
+                error[at] = profile.errors * mass[at]
+        elif plan.n_uniforms:
             count = _first_count(n_sharing)
             most = _MOST_DRAWS if n_sharing == len(chosen) and roles else 4 * count
             means = _mean_weights(plan, boxes, count, most, seed)
@@ -120,6 +129,9 @@ def box_quantiles(
         if plan.equal_weights:
             points, _ = plan.draw(boxes, p[:, chosen])
             result[:, chosen] = points[list(wanted)]
+        elif plan.n_uniforms == 1:
+            points, _ = plan.draw(boxes, _uniforms_for(plan, boxes, p[0, chosen])[None])
+            result[:, chosen] = points[list(wanted)]
         else:
             share = len(boxes) / n_sharing
             result[:, chosen] = _resampled(plan, boxes, list(wanted), p[0, chosen], seed, share)
@@ -145,14 +157,40 @@ def weighted_points(
     return result, weights
 
 
+def _equal_boxes(boxes: Boxes) -> tuple[list[Indices], Boxes]:
+    """The boxes in groups of equal ones, and one box for each group."""
+    rows = np.broadcast_to(boxes.rows, len(boxes))
+    groups = equal_columns(np.vstack([boxes.low, boxes.high, rows]))
+    return groups, boxes.take(np.array([group[0] for group in groups]))
+
+
+def _uniforms_for(plan: Plan, boxes: Boxes, p: Array) -> Array:
+    """For a plan that draws one variable, the uniforms that give its quantiles `p`."""
+    groups, distinct = _equal_boxes(boxes)
+    result = np.empty(len(p))
+    worst = 0.0
+    for profile in profiles(plan, distinct):
+        members = [groups[at] for at in profile.chosen]
+        asked = np.concatenate(members)
+        rows = np.repeat(np.arange(len(members)), list(map(len, members)))
+        result[asked] = profile.uniforms_at(rows, p[asked])
+        worst = max(worst, profile.errors.max())
+    if worst > _WARNING_ERROR:
+        warn(
+            "simulation-error",
+            f"This answer had to be integrated, and in places its chances are off by {worst:.0%}. "
+            f"{_EXACT_ADVICE}",
+        )
+    return result
+
+
 def _resampled(
     plan: Plan, boxes: Boxes, wanted: list[int], p: Array, seed: int, share: float
 ) -> Array:
     """`box_quantiles` for a plan whose weights vary, with this `share` of the budget of draws."""
-    rows = np.broadcast_to(boxes.rows, len(boxes))
     # Equal boxes share a proposal and its draws.
-    groups = equal_columns(np.vstack([boxes.low, boxes.high, rows]))
-    proposal = Proposal(plan, boxes.take(np.array([group[0] for group in groups])))
+    groups, distinct = _equal_boxes(boxes)
+    proposal = Proposal(plan, distinct)
     count = 2 * _first_count(len(groups) / share)
     several = len(wanted) > 1
     # Resampling gets fresh draws in rounds, so that few repeat, and they follow the caller's seed.
@@ -174,8 +212,7 @@ def _resampled(
         warn(
             "simulation-error",
             f"This answer had to be simulated, and in places rests on as few as {least_size:.0f} "
-            "effective draws. For exact predictions of one column from the rest, fit a "
-            "LancasterVine with target=.",
+            f"effective draws. {_EXACT_ADVICE}",
         )
     return result
 

@@ -1,6 +1,5 @@
 """Piecewise linear functions on knots that crowd toward 0 and 1."""
 
-from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
@@ -61,16 +60,6 @@ class Knots:
         covered = across * self.widths.take(cells)
         right = 0.5 * across * covered
         return cells, covered - right, right
-
-    def last_under(self, cdf_at: Callable[[Indices], Array], p: Array) -> Indices:
-        """By bisection, the cell in which each row's cdf, given at its knots, reaches `p`."""
-        cells = np.zeros(len(p), np.intp)
-        span = len(self) - 1
-        while span > 1:
-            half = span // 2
-            cells += half * (cdf_at(cells + half) <= p)
-            span -= half
-        return cells
 
     def advance(self, cells: Indices, left: Array, right: Array, mass: Array) -> Array:
         """The point in each cell by which a density, linear from `left` to `right`, has `mass`."""

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
+from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable, Transposed
+from lancopula.copulas.grid import GridCopula
 from lancopula.core.numerics import Array, arcsine_rule
 
 # Enough for τ to 1e-5 at τ = 0.95.
@@ -60,6 +61,19 @@ class Mixture(Copula):
 
     def _hfunc2(self, u: Array, v: Array) -> Array:
         return self._mean(lambda member: member._hfunc2(u, v))
+
+    def _hinv1(self, u: Array, p: Array) -> Array:
+        return self._inverse(self, u, p, lambda grid: grid._hinv1(u, p))
+
+    def _hinv2(self, p: Array, v: Array) -> Array:
+        return self._inverse(Transposed(self), v, p, lambda grid: grid._hinv2(p, v))
+
+    def _inverse(
+        self, oriented: Copula, u: Array, p: Array, of_grid: Callable[[Copula], Array]
+    ) -> Array:
+        """A member that is a grid has a closed form, which starts the search near its end."""
+        grid = next((one for one in self.members if isinstance(one, GridCopula)), None)
+        return oriented._searched_hinv1(u, p, None if grid is None else of_grid(grid))
 
     def _pdf_grid(self, u: Array, v: Array) -> Array:
         return self._mean(lambda member: member._pdf_grid(u, v))

@@ -6,7 +6,8 @@ from lancopula.core.numerics import Array
 
 # Under this, e^x is less than the rounding of 1.
 _NEGLIGIBLE = -37.0
-_LOG_HALF = -np.log(2)
+# Above this, the logarithm of 1 - e^x loses under two digits. Few points then need the other form.
+_FAR = -4.0
 
 
 def softplus(x: Array) -> Array:
@@ -21,9 +22,11 @@ def log_sum(x: Array, y: Array) -> Array:
 
 def log_complement(x: Array) -> Array:
     """log(1 - e^x), for x < 0 (Mächler, 2012)."""
-    near = np.minimum(x, -1e-300)
-    far = np.minimum(x, _LOG_HALF)
-    return np.where(x > _LOG_HALF, np.log(-np.expm1(near)), np.log1p(-np.exp(far)))
+    x = np.asarray(np.minimum(x, -1e-300))
+    result = np.asarray(np.log(-np.expm1(x)))
+    far = x < _FAR
+    result[far] = np.log1p(-np.exp(x[far]))
+    return result
 
 
 def log_rise(log_t: Array) -> Array:

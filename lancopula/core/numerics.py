@@ -82,6 +82,17 @@ def first_float(holds: Callable[[Array], np.ndarray], low: Array, high: Array) -
     return as_floats(passes) + 0.0
 
 
+def last_under(cdf_at: Callable[[Indices], Array], p: Array, n_cells: int) -> Indices:
+    """By bisection, the cell in which each row's cdf, given at the cells' starts, reaches `p`."""
+    cells = np.zeros(len(p), np.intp)
+    span = n_cells
+    while span > 1:
+        half = span // 2
+        cells += half * (cdf_at(cells + half) <= p)
+        span -= half
+    return cells
+
+
 def complete(table: Array) -> np.ndarray:
     """Marks the columns of an array that hold no NaN."""
     return np.asarray(~np.isnan(table).any(axis=0))
@@ -173,7 +184,10 @@ def tanh_sinh_rule(count: int, reach: float = 3.0) -> tuple[Array, Array]:
 
 
 def invert_cdf(
-    cdf: Callable[[Indices, Array], Array], pdf: Callable[[Indices, Array], Array], p: Array
+    cdf: Callable[[Indices, Array], Array],
+    pdf: Callable[[Indices, Array], Array],
+    p: Array,
+    guess: Array | None = None,
 ) -> Array:
     """Solve cdf(rows, v) = p[rows] for v in (0, 1), one distribution to each row.
 
@@ -185,19 +199,20 @@ def invert_cdf(
     target = ndtri(p)
     low = np.full(p.shape, ndtri(SMALLEST))
     high = np.full(p.shape, -ndtri(EDGE))
-    z = np.clip(target, -5, 5)
+    z = np.clip(target, -5, 5) if guess is None else ndtri(interior(guess))
     last_step = high - low
     rows: Indices = np.arange(p.size)
     for _ in range(120):
         here = z[rows]
         v = interior(ndtr(here))
+        density = normal_pdf(here)
         reached = np.clip(cdf(rows, v), 0, 1)
         above = reached > p[rows]
         high[rows[above]] = here[above]
         low[rows[~above]] = here[~above]
         with np.errstate(all="ignore"):
             score = ndtri(reached)
-            step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * normal_pdf(here))
+            step = (target[rows] - score) * normal_pdf(score) / (pdf(rows, v) * density)
         # A root on an end of its bracket is overshot by rounding, and must not cost a bisection.
         usable = (here + step >= low[rows] - _NARROWEST) & (here + step <= high[rows] + _NARROWEST)
         usable &= np.abs(step) <= 0.7 * last_step[rows]
@@ -207,7 +222,10 @@ def invert_cdf(
         step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
         z[rows] = here + step
         last_step[rows] = np.abs(step)
-        rows = rows[np.abs(step) > np.where(usable, _LAST_STEP, _NARROWEST)]
+        unsolved = np.abs(step) > np.where(usable, _LAST_STEP, _NARROWEST)
+        # Near 1, a step may be too small to move v to another float.
+        unsolved &= (np.abs(step) > 0.01) | (np.abs(step) * density > EDGE * v)
+        rows = rows[unsolved]
         if not rows.size:
             break
     return interior(ndtr(z))

@@ -123,6 +123,18 @@ def rank(values: Array, weights: Array | None = None) -> tuple[Ranks, Indices]:
     return Ranks(frozen(ordered[starts]), frozen(edges)), frozen(codes)
 
 
+def rerank(ranks: Ranks, codes: Indices, weights: Array | None = None) -> tuple[Ranks, Indices]:
+    """`rank` of the levels at `codes`. They are in order already, so counting replaces sorting."""
+    is_used = np.zeros(len(ranks.levels), bool)
+    is_used[codes] = True
+    levels = frozen(ranks.levels[is_used])
+    renumbered = np.cumsum(is_used, dtype=np.promote_types(codes.dtype, np.int32)) - 1
+    codes = frozen(renumbered.take(codes))
+    if weights is None and len(levels) == len(codes):
+        return Ranks(levels, None), codes
+    return Ranks(levels, frozen(np.r_[0.0, np.cumsum(np.bincount(codes, weights))])), codes
+
+
 def _sort(values: Array) -> tuple[Indices, Array]:
     """argsort and the sorted values.
 

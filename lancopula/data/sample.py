@@ -16,7 +16,7 @@ from lancopula.data import frames
 from lancopula.data.codings import codings_in, encoded
 from lancopula.data.numbers import as_numbers
 from lancopula.data.observations import Observations
-from lancopula.data.ranks import Ranks, rank
+from lancopula.data.ranks import Ranks, rank, rerank
 from lancopula.data.weights import SAMPLING_ADVICE, Weighting, to_effective_size
 
 MIN_ROWS = 5
@@ -192,8 +192,11 @@ class Sample:
 
     def subset(self, rows: Rows) -> "Sample":
         """Some of the rows, ranked afresh."""
-        values = [ranks.levels[codes] for ranks, codes in zip(self.ranks, rows.codes, strict=True)]
-        return self.revalued(rows, values)
+        weights = _as_fitted(rows.weights, self.weight_kind)
+        ranked = (rerank(*column, weights) for column in zip(self.ranks, rows.codes, strict=True))
+        ranks, codes = zip(*ranked, strict=True)
+        rows = replace(rows, codes=codes, weights=weights)
+        return Sample(self.names, ranks, rows, weight_kind=self.weight_kind, nominal=self.nominal)
 
     def revalued(self, rows: Rows, values: Sequence[Array]) -> "Sample":
         """Those rows with other values, such as new residuals."""
@@ -257,14 +260,20 @@ class Sample:
         return replace(self, names=some(self.names), ranks=some(self.ranks), rows=rows)
 
 
+def _as_fitted(weights: Array | None, weight_kind: str) -> Array | None:
+    """Sampling weights are scaled to their effective size, and equal ones are none."""
+    if weights is None or weight_kind != "sampling":
+        return weights
+    return None if (weights == weights[0]).all() else frozen(to_effective_size(weights))
+
+
 def rank_columns(
     names: Sequence[Hashable],
     values: Sequence[Array],
     weights: Array | None,
     weight_kind: str = "frequency",
 ) -> Sample:
-    if weights is not None and weight_kind == "sampling":
-        weights = None if (weights == weights[0]).all() else frozen(to_effective_size(weights))
+    weights = _as_fitted(weights, weight_kind)
     ranked = in_two_threads(partial(rank, weights=weights), values, len(values[0]))
     ranks, codes = zip(*ranked, strict=True)
     return Sample(tuple(names), ranks, Rows(codes, weights), weight_kind=weight_kind)

@@ -1,8 +1,9 @@
 """The bootstrap of any fit: each resample has its distributions and its copula fitted again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from lancopula.core.arguments import floats, fraction, refuse_unused
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, blocks
 from lancopula.core.points import Points
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
@@ -22,14 +23,19 @@ from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.inference import concordance, pair_bootstrap
 from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
-from lancopula.inference.refits import FIT_ERRORS, Refitter
-from lancopula.inference.replicates import Replication
+from lancopula.inference.refits import FIT_ERRORS, Refit, Refitter
+from lancopula.inference.replicates import BATCH_POINTS, Replication
 from lancopula.inference.resampling import refitted_parameters, resampled_weights
 from lancopula.inference.serial import block_length
 from lancopula.inference.unseen_tails import tail_allowance
 from lancopula.marginals.collection import Marginals
 
 Fit = TypeVar("Fit")
+Result = TypeVar("Result")
+# Resamples are worked on in batches, which share their sorting. So few in each keep a bar moving.
+_MOST_IN_BATCH = 32
+# With so many batches, a few workers end at about the same time.
+_LEAST_BATCHES = 32
 
 
 class BootstrapResult(Generic[Fit]):
@@ -60,6 +66,7 @@ class BootstrapResult(Generic[Fit]):
         refuse_unused("to a fit that has no order", reselect=reselect and not estimate.has_order)
         self._refitter = Refitter(sample, estimate, marginals, reselect)
         self.n_boot = plan.count
+        self._workers = plan.workers
         self._sample = sample
         self._estimate = self._refitter.estimate
         self._marginals = marginals
@@ -90,10 +97,23 @@ class BootstrapResult(Generic[Fit]):
         table.insert(0, "estimate", self.params)
         return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
 
-    def _refits(self, failures: list[Exception]) -> Iterator[tuple[Sample, AnyEstimate, Marginals]]:
-        return self._refitter.refits(self._weights(), failures)
+    def _of_each_refit(self, read: Callable[[Refit], Result]) -> list[Result]:
+        """`read` of the fit to each resample that can be fitted."""
+        refitter = self._refitter
+        # Found here, or each worker would find it again.
+        _ = refitter.refitted
 
-    def _report(self, failures: list[Exception]) -> None:
+        def task(weights: Array) -> Result | Exception:
+            with ignoring(LancopulaWarning):
+                refit = refitter.refit(weights)
+            return refit if isinstance(refit, Exception) else read(refit)
+
+        sizes = [1] * self.n_boot
+        return self._successes(self._workers.map(task, self._weights(), "resampling", sizes))
+
+    def _successes(self, outcomes: list[Result | Exception]) -> list[Result]:
+        """Those that are not errors. The errors are reported."""
+        failures = [one for one in outcomes if isinstance(one, Exception)]
         if len(failures) == self.n_boot:
             raise DataError(f"No resample could be fitted. The first said: {failures[0]}")
         if failures:
@@ -103,6 +123,7 @@ class BootstrapResult(Generic[Fit]):
                 "out. Intervals are from the rest, and may be too narrow. Merge rare values, or "
                 f"fit a simpler model. The first said: {failures[0]}",
             )
+        return [one for one in outcomes if not isinstance(one, Exception)]
 
     def _warn_of_cut_trees(self) -> None:
         vine = self._refitter.refitted
@@ -120,21 +141,23 @@ class BootstrapResult(Generic[Fit]):
         return self._draw()
 
     def _draw(self) -> Array:
-        draws = []
-        failures: list[Exception] = []
-        with ignoring(LancopulaWarning):
-            for batch in self._weights():
-                try:
-                    draws.append(self._statistics(batch))
-                except FIT_ERRORS:
-                    # Find which resamples of the batch are at fault, and keep the rest.
-                    for weights in batch:
-                        try:
-                            draws.append(self._statistics(weights[None]))
-                        except FIT_ERRORS as error:
-                            failures.append(error)
-        self._report(failures)
-        return np.vstack(draws)
+        size = min(-(-self.n_boot // _LEAST_BATCHES), BATCH_POINTS // len(self._sample.rows))
+        sizes = [part.stop - part.start for part in blocks(self.n_boot, min(size, _MOST_IN_BATCH))]
+        resamples = self._weights()
+        batches = (np.array(list(islice(resamples, count))) for count in sizes)
+        found = self._workers.map(self._batch_statistics, batches, "resampling", sizes)
+        return np.array(self._successes(list(chain.from_iterable(found))))
+
+    def _batch_statistics(self, weights: Array) -> list[Array | Exception]:
+        """For each row of `weights`, the values of `params` or the error that it gave."""
+        try:
+            with ignoring(LancopulaWarning):
+                return list(self._statistics(weights))
+        except FIT_ERRORS as error:
+            if len(weights) == 1:
+                return [error]
+            # Find which resamples of the batch are at fault, and keep the rest.
+            return [self._batch_statistics(row[None])[0] for row in weights]
 
     def _statistics(self, weights: Array) -> Array:
         """The values of `params` for each row of `weights`."""
@@ -247,8 +270,16 @@ class BootstrapResult(Generic[Fit]):
     ) -> tuple[Array, Array]:
         """The answer in each resample, and in the model that they centre on."""
 
-        def read(sample: Sample, fitted: AnyEstimate, marginals: Marginals) -> Array:
-            values = floats("The answer", answer(self._make_fit(sample, fitted, marginals))).ravel()
+        make_fit = self._make_fit
+
+        def read(refit: Refit) -> Array | None:
+            """None if the resample lacks the rows that meet an extreme condition."""
+            try:
+                # The fit's own answer has given any warning that there is.
+                with ignoring(LancopulaWarning):
+                    values = floats("The answer", answer(make_fit(*refit))).ravel()
+            except DataError:
+                return None
             if len(values) != len(estimate):
                 raise ArgumentError(
                     f"The function gave {len(estimate):,} number(s) for the fit and "
@@ -256,20 +287,13 @@ class BootstrapResult(Generic[Fit]):
                 )
             return values
 
-        draws = []
-        failures: list[Exception] = []
-        # The fit's own answer has given any warning that there is.
-        with ignoring(LancopulaWarning):
-            centre = estimate
-            with suppress(DataError):
-                centre = read(*self._centre())
-            for refit in self._refits(failures):
-                # A resample can lack the rows that meet an extreme condition.
-                with suppress(DataError):
-                    draws.append(read(*refit))
-        self._report(failures)
+        centre = None
+        with suppress(DataError), ignoring(LancopulaWarning):
+            centre = read(self._centre())
+        found = self._of_each_refit(read)
         self._warn_of_cut_trees()
-        fitted = self.n_boot - len(failures)
+        draws = [one for one in found if one is not None]
+        fitted = len(found)
         if len(draws) < (1 - alpha) * fitted:
             warn(
                 "failed-resamples",
@@ -277,9 +301,9 @@ class BootstrapResult(Generic[Fit]):
                 "resamples, which rule out its condition. The interval is from the rest, and "
                 "is too narrow.",
             )
-        return np.reshape(draws, (-1, len(estimate))), centre
+        return np.reshape(draws, (-1, len(estimate))), estimate if centre is None else centre
 
-    def _centre(self) -> tuple[Sample, AnyEstimate, Marginals]:
+    def _centre(self) -> Refit:
         """The model that the resamples centre on.
 
         That is not quite the fit for a Pareto tail, or for a vine, whose every edge they fit.
@@ -328,10 +352,12 @@ class BootstrapResult(Generic[Fit]):
             )
         fraction("alpha", alpha)
         points = Points.parse(u, v, self._sample.names)
-        failures: list[Exception] = []
-        copulas = (estimate.copula for _, estimate, _ in self._refits(failures))
-        values = [getattr(copula, method)(points.u, points.v) for copula in copulas]
-        self._report(failures)
+
+        def read(refit: Refit) -> Array:
+            _, estimate, _ = refit
+            return np.asarray(getattr(estimate.copula, method)(points.u, points.v))
+
+        values = self._of_each_refit(read)
         lower, upper = percentiles(np.array(values), alpha)
         return points.label(lower), points.label(upper)
 

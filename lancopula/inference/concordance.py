@@ -1,5 +1,7 @@
 """The sample's Spearman and Kendall coefficients, with ties and weights, and their errors."""
 
+import math
+
 import numpy as np
 import scipy
 
@@ -8,11 +10,14 @@ from lancopula.data.ranks import level_sums
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import RowTerms
 from lancopula.estimators.products import THETA, product_terms
+from lancopula.estimators.table import kendall_of
 from lancopula.inference import influence
 from lancopula.marginals.collection import Marginals
 
 LABELS = ("rho_s", "tau")
-# From so many unweighted rows scipy's Kendall is used.
+# A table of the two columns' values gives Kendall's τ if it has at most so many cells to a row.
+_CELLS_A_ROW = 2
+# Under so many rows, a summary takes less time over τ than it would to load scipy.stats.
 _MANY_ROWS = 50_000
 
 
@@ -62,13 +67,27 @@ def rank_correlations(sample: Sample, weights: Array) -> Array:
     return np.column_stack([spearman, kendall]) / np.sqrt(np.maximum([cubes, squares], 1e-12)).T
 
 
+def kendall(sample: Sample) -> float:
+    """The sample's own τ-b."""
+    first, second = sample.rows.codes
+    shape = [len(ranks.levels) for ranks in sample.ranks]
+    if math.prod(shape) <= _CELLS_A_ROW * len(first):
+        table = np.bincount(first * shape[1] + second, sample.rows.weights, math.prod(shape))
+        return kendall_of(table.reshape(shape).astype(float))
+    if sample.rows.weights is not None:
+        return float(rank_correlations(sample, sample.rows.weights[None])[0, 1])
+    # scipy sorts by each column, which is quickest for the smallest integers.
+    codes = (part.astype(np.min_scalar_type(max(shape))) for part in (first, second))
+    return float(scipy.stats.kendalltau(*codes, method="asymptotic").statistic)
+
+
 def sample_measures(sample: Sample) -> Array:
     """The sample's own two coefficients."""
     whole = sample.thinned(len(sample.rows))
     if whole.rows.weights is not None or len(whole.rows) < _MANY_ROWS:
         return rank_correlations(whole, whole.rows.counts[None])[0]
     spearman = np.corrcoef(np.array(whole.middles())).flat[1]
-    return np.array([spearman, scipy.stats.kendalltau(*whole.rows.codes).statistic])
+    return np.array([spearman, kendall(whole)])
 
 
 def measure_terms(part: Sample, marginals: Marginals | None = None) -> list[RowTerms]:

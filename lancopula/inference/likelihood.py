@@ -12,7 +12,9 @@ from lancopula.copulas.box_means import log_mean_over_boxes
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.rectangles import log_mean_density
+from lancopula.core.arguments import is_whole
 from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.parallel import SERIAL, Workers
 from lancopula.core.types import Splits
 from lancopula.data.bins import SMALL_BLOCK
 from lancopula.data.distributed import CUTS
@@ -75,17 +77,23 @@ def _sum_in_blocks(
 
 
 def held_out(
-    sample: Sample, cv: Splits, fit_all: Callable[[Sample], Sequence[Scorer]]
+    sample: Sample,
+    cv: Splits,
+    fit_all: Callable[[Sample], Sequence[Scorer]],
+    workers: Workers = SERIAL,
 ) -> tuple[Array, Array]:
     """Each model's log-likelihood at every test row, from fits that never saw it; and weights."""
-    scores = []
-    weights = []
-    for train, test in make_folds(sample, cv):
+
+    def scores(fold: tuple[Rows, Rows]) -> tuple[list[Array], Array]:
+        train, test = fold
         training = sample.subset(train)
         rows = _test_rectangles(test, sample, training)
-        scores.append([score(rows, test) for score in fit_all(training)])
-        weights.append(test.counts)
-    return np.hstack(scores), np.concatenate(weights)
+        return [score(rows, test) for score in fit_all(training)], test.counts
+
+    folds = make_folds(sample, cv)
+    sizes = [1] * cv if is_whole(cv) else None
+    logs, weights = zip(*workers.map(scores, folds, "folds", sizes), strict=True)
+    return np.hstack(logs), np.concatenate(weights)
 
 
 def _test_rectangles(test: Rows, sample: Sample, training: Sample) -> Observations:

@@ -38,11 +38,12 @@ def multiplier_bootstrap(
     """
     values, axes = np.linalg.eigh(factors @ factors.T)
     factors = np.hstack([factors, axes * np.sqrt(np.maximum(least - values, 0))])
-    parts = [observed[None]]
-    for size in plan.batches(factors.shape[1], "simulating"):
-        signs = 2.0 * plan.rng.integers(2, size=(size, factors.shape[1])) - 1
-        parts.append(signs @ factors.T)
-    draws = np.vstack(parts)
+
+    def batch(size: int, rng: np.random.Generator) -> Array:
+        signs = 2.0 * rng.integers(2, size=(size, factors.shape[1])) - 1
+        return signs @ factors.T
+
+    draws = np.vstack([observed, *plan.simulate(batch, factors.shape[1])])
     evidence = []
     for chosen, share in blocks:
         values, axes = np.linalg.eigh(factors[chosen] @ factors[chosen].T)

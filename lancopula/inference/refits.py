@@ -1,6 +1,6 @@
 """Any fit, made again on resamples of its rows. The bootstrap and multiple imputation share it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
@@ -47,26 +47,26 @@ class Refitter:
             return self.estimate.with_cut_trees(self._sample)
         return self.estimate
 
-    def refits(self, batches: Iterable[Array], failures: list[Exception]) -> Iterator[Refit]:
-        """The fit to each resample. The error of any that cannot be fitted joins `failures`."""
-        for batch in batches:
-            for weights in batch:
-                try:
-                    sample, marginals = self.resample(weights)
-                    estimate = self.refitted.refit_resample(sample, self._reselect)
-                except FIT_ERRORS as error:
-                    failures.append(error)
-                else:
-                    yield sample, estimate, marginals
+    def refit(self, weights: Array) -> Refit | Exception:
+        """The fit to one resample, or the error if it cannot be fitted."""
+        try:
+            sample, marginals = self.resample(weights)
+            return sample, self.refitted.refit_resample(sample, self._reselect), marginals
+        except FIT_ERRORS as error:
+            return error
 
     def first_refits(self, count: int, rng: np.random.Generator) -> Iterator[Refit]:
         """The first `count` resamples that can be fitted."""
-        plan = Replication(_MOST_TRIES * count, rng, progress=False)
-        failures: list[Exception] = []
-        batches = resampled_weights(self._sample, plan, None, int(rng.integers(2**63)))
-        refits = self.refits(batches, failures)
-        for _ in range(count):
-            found = next(refits, None)
-            if found is None:
-                raise DataError(f"Too few resamples could be fitted. The first said: {failures[0]}")
+        plan = Replication(_MOST_TRIES * count, rng)
+        failures = []
+        n_fitted = 0
+        resamples = resampled_weights(self._sample, plan, None, int(rng.integers(2**63)))
+        for found in map(self.refit, resamples):
+            if isinstance(found, Exception):
+                failures.append(found)
+                continue
             yield found
+            n_fitted += 1
+            if n_fitted == count:
+                return
+        raise DataError(f"Too few resamples could be fitted. The first said: {failures[0]}")

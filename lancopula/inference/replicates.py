@@ -1,24 +1,25 @@
 """Simulated samples that have the data's size and ties, in batches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from lancopula.core.arguments import Seed, generator, whole_number
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array, Indices, blocks
-from lancopula.core.progress import progress_bar
+from lancopula.core.parallel import SERIAL, Workers
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import make_scorer
 from lancopula.estimators.screening import orthonormal_scores
 from lancopula.estimators.sums import Products
 
+Result = TypeVar("Result")
 # A replicate is held in memory, as a few arrays of this length.
 MOST_ROWS = 5_000_000
 # A batch of about so many points stays in cache.
-_BATCH_POINTS = 2**16
+BATCH_POINTS = 2**16
 # Under this variance, the residual of a score on the lower orders is only rounding error.
 _ROUNDING_VARIANCE = 1e-16
 
@@ -31,22 +32,32 @@ class NullCopula(Protocol):
 
 @dataclass(frozen=True)
 class Replication:
-    """How many resamples to make, from which generator, and whether to show progress."""
+    """How many resamples to make, from which generator, and on which workers."""
 
     count: int
     rng: np.random.Generator
-    progress: bool
+    workers: Workers = SERIAL
 
     @classmethod
-    def of(cls, n_boot: int, rng: Seed, progress: bool) -> "Replication":
-        return cls(whole_number("n_boot", n_boot, 19, 10**6), generator(rng), progress)
+    def of(cls, n_boot: int, rng: Seed, workers: Workers) -> "Replication":
+        return cls(whole_number("n_boot", n_boot, 19, 10**6), generator(rng), workers)
 
-    def batches(self, points_each: int, what: str) -> Iterator[int]:
-        """Batch sizes that add up to `count`, with a progress bar once the work proves slow."""
-        with progress_bar(self.count, what, self.progress) as bar:
-            for part in blocks(self.count, _BATCH_POINTS // points_each):
-                yield part.stop - part.start
-                bar.update(part.stop - part.start)
+    def batch_sizes(self, points_each: int) -> list[int]:
+        """They add up to `count`."""
+        return [part.stop - part.start for part in blocks(self.count, BATCH_POINTS // points_each)]
+
+    def simulate(
+        self, batch: Callable[[int, np.random.Generator], Result], points_each: int
+    ) -> list[Result]:
+        """`batch` of each size. Each has a generator of its own, so that any worker can make it."""
+        sizes = self.batch_sizes(points_each)
+        seeds = self.rng.integers(2**63, size=len(sizes)).tolist()
+
+        def seeded(task: tuple[int, int]) -> Result:
+            size, seed = task
+            return batch(size, np.random.default_rng(seed))
+
+        return self.workers.map(seeded, zip(sizes, seeds, strict=True), "simulating", sizes)
 
 
 def has_fractional_counts(sample: Sample) -> bool:
@@ -130,9 +141,8 @@ class Replicator:
         """
         # Runs are permuted in the order of the rows, and all else in the order of the ranks.
         tables = self._tables(self._levels if block is None else self._sample.rows.codes)
-        rng = plan.rng
-        found = []
-        for size in plan.batches(self.size, "simulating"):
+
+        def batch(size: int, rng: np.random.Generator) -> list[Array]:
             pairings: Indices
             if copula is not None:
                 u, v = copula.rvs(size * self.size, rng).T.reshape(2, size, -1)
@@ -141,7 +151,9 @@ class Replicator:
                 pairings = rng.permuted(np.tile(np.arange(self.size), (size, 1)), axis=1)
             else:
                 pairings = _permuted_runs(self.size, block, size, rng)
-            found.append(self._moments(tables, pairings))
+            return self._moments(tables, pairings)
+
+        found = plan.simulate(batch, self.size)
         observed, effect = self._observed()
         stacked = map(np.vstack, zip(*found, strict=True))
         return [

@@ -9,17 +9,17 @@ from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import AnyEstimate
 from lancopula.inference.replicates import Replication
 
-# Small batches keep the tables in cache, and the bar moving when each draw is a refit.
+# Resamples are drawn in batches, as if they had at least so many rows.
 _LEAST_POINTS = 2048
 
 
 def resampled_weights(
     sample: Sample, plan: Replication, block: int | None, seed: int
 ) -> Iterator[Array]:
-    """Batches of shape (n_resamples, n_rows), drawn by rows or in circular blocks of them."""
+    """Each resample's weight for every row. They are drawn by rows or in circular blocks."""
     rng = np.random.default_rng(seed)
     count = len(sample.rows)
-    for size in plan.batches(max(count, _LEAST_POINTS), "resampling"):
+    for size in plan.batch_sizes(max(count, _LEAST_POINTS)):
         weights = np.empty((size, count))
         if block is not None:
             starts = rng.integers(count, size=(size, -(-count // block), 1))
@@ -34,7 +34,7 @@ def resampled_weights(
         if sample.has_sampling_weights:
             weights *= sample.rows.counts
             weights *= sample.total / weights.sum(axis=1, keepdims=True)
-        yield weights
+        yield from weights
 
 
 def refitted_parameters(estimate: AnyEstimate, resample: Sample, reselect: bool) -> list[float]:

@@ -14,6 +14,7 @@ from lancopula.copulas.series import TruncatedSeries, label_coefficients
 from lancopula.core.arguments import Seed, non_defaults
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.numerics import Array
+from lancopula.core.parallel import Workers
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
@@ -168,7 +169,7 @@ class LancasterCopula(PairPlots):
         censoring = Censoring.of(events, detected, until)
         reader = Reader(Weighting(weights, weight_kind), missing, censoring, can_keep=True)
         with recording() as warnings:
-            table = with_cells_filled(reader.read(data, columns), PairMethod(), progress=True)
+            table = with_cells_filled(reader.read(data, columns), PairMethod())
             sample, marginals = fit_marginals(table, distributions)
             estimate = estimator.fit(sample)
         return cls(sample, estimate, marginals)._checked(warnings)
@@ -368,13 +369,19 @@ class LancasterCopula(PairPlots):
         return Report(tables, remarks)
 
     def test_lancaster(
-        self, n_boot: int = 999, rng: Seed = None, *, margins: object = None, progress: bool = True
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        margins: object = None,
+        progress: bool = True,
+        n_jobs: int | None = None,
     ) -> HypothesisResult:
         """Test whether the data have a Lancaster copula for given margins.
 
         Parameters
         ----------
-        n_boot, rng, progress
+        n_boot, rng, progress, n_jobs
             As for `bootstrap`.
         margins : optional
             As for `fit`. By default the fit's own, or "normal" for maxent, which has none.
@@ -382,16 +389,20 @@ class LancasterCopula(PairPlots):
         chosen = (self.margins or "normal") if margins is None else margins
         specs = basis_specs(chosen, self.columns, auto=False)
         first, second = column_bases(self._sample, specs, False)
-        return hypotheses.lancaster(
-            self._sample, (first, second), Replication.of(n_boot, rng, progress)
-        )
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
+        return hypotheses.lancaster(self._sample, (first, second), plan)
 
     def test_fit(
-        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        progress: bool = True,
+        n_jobs: int | None = None,
     ) -> HypothesisResult:
         """Test the fitted model by parametric bootstrap. Arguments are as for `bootstrap`."""
-        draws = Replication.of(n_boot, rng, progress)
-        return hypotheses.goodness_of_fit(self._sample, self._estimate, draws)
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
+        return hypotheses.goodness_of_fit(self._sample, self._estimate, plan)
 
     def test_independence(
         self,
@@ -400,21 +411,29 @@ class LancasterCopula(PairPlots):
         *,
         block: int | None = None,
         progress: bool = True,
+        n_jobs: int | None = None,
     ) -> HypothesisResult:
         """Test independence, against non-monotone dependence too.
 
         Parameters
         ----------
-        n_boot, rng, progress
+        n_boot, rng, progress, n_jobs
             As for `bootstrap`.
         block : int, optional
             For two time series: permute runs of this many consecutive rows, which keeps most of
             each series' own dependence. Make it several times as long as their memory.
         """
-        return hypotheses.independence(self._sample, Replication.of(n_boot, rng, progress), block)
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
+        return hypotheses.independence(self._sample, plan, block)
 
     def test_symmetry(
-        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        progress: bool = True,
+        n_jobs: int | None = None,
     ) -> HypothesisResult:
         """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`."""
-        return hypotheses.symmetry(self._sample, Replication.of(n_boot, rng, progress))
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
+        return hypotheses.symmetry(self._sample, plan)

@@ -1,6 +1,7 @@
 """Ranking families and their rotations on one pair of columns."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 
@@ -8,14 +9,18 @@ from lancopula.catalogue import registry
 from lancopula.core.arguments import option
 from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
-from lancopula.core.progress import progress_bar
-from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label
+from lancopula.core.parallel import Workers
+from lancopula.core.progress import showing_progress
+from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label, Values
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.reading import Reader, callers_names, with_any_formula
+from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
-from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
-from lancopula.estimators.parametric.search_space import rotations_toward
+from lancopula.estimators.parametric.estimate import FamilyEstimate
+from lancopula.estimators.parametric.estimator import fit_family, sign_of_dependence
+from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
+from lancopula.inference.likelihood import log_likelihood
 from lancopula.io.digest import Digest
 from lancopula.marginals.checks import marginal_warnings
 from lancopula.marginals.fitting import fit_marginals
@@ -37,6 +42,7 @@ def compare_families(
     detected: ByColumn | None = None,
     until: ByColumn | None = None,
     progress: bool = True,
+    n_jobs: int | None = None,
 ) -> Comparison[LancasterCopula]:
     """Fit families, in each rotation that has the data's sign of dependence, and rank them.
 
@@ -51,6 +57,8 @@ def compare_families(
     criterion : {"aic", "bic"}
     progress : bool
         Whether to show a bar once the work runs past a second or two.
+    n_jobs : int, optional
+        As for `LancasterCopula.bootstrap`.
 
     Returns
     -------
@@ -58,6 +66,7 @@ def compare_families(
         With the best first. Its keys are names, followed by any rotation, as in "clayton 180".
     """
     option("criterion", criterion, ("aic", "bic"))
+    workers = Workers(n_jobs, progress)
     if families is None:
         families = list(registry.families("all").index)
     names = frames.as_names("families", families)
@@ -66,18 +75,16 @@ def compare_families(
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
     source = with_any_formula(data, columns, callers_names())
     reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until))
-    with recording() as warnings:
+    with recording() as warnings, showing_progress(progress):
         sample, marginals = fit_marginals(reader.read(source, columns), distributions)
-    digest = Digest(warnings=tuple(warnings))
     sign = sign_of_dependence(sample)
-    cases = [(kind.name, rotation) for kind in kinds for rotation in rotations_toward(kind, sign)]
+    spaces = [SearchSpace(one, {}, turn) for one in kinds for turn in rotations_toward(one, sign)]
     fits: dict[Label, LancasterCopula] = {}
-    with progress_bar(len(cases), "families", progress) as bar:
-        for name, rotation in cases:
-            estimate = FamilyEstimator(name, rotation=rotation).fit(sample)
-            fits[estimate.space.label] = LancasterCopula(sample, estimate, marginals, digest)
-            bar.update()
-    rows = [[f.df_model, f.llf, f.aic, f.bic, f.tau, *f.tail_dependence] for f in fits.values()]
+    rows = []
+    for estimate, llf, dependence in workers.map(partial(_fitted, sample), spaces, "families"):
+        fit = LancasterCopula(sample, estimate, marginals, Digest(llf, warnings=tuple(warnings)))
+        fits[estimate.space.label] = fit
+        rows.append([fit.df_model, fit.llf, fit.aic, fit.bic, *dependence])
     headings = ["df_model", "llf", "aic", "bic", "tau", "lower_tail", "upper_tail"]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="family"), headings)
     table = table.sort_values(criterion, kind="stable")
@@ -93,3 +100,10 @@ def compare_families(
         "A number after a name is its rotation."
     )
     return Comparison({key: fits[key] for key in table.index}, table, best, note)
+
+
+def _fitted(sample: Sample, space: SearchSpace) -> tuple[FamilyEstimate, float, list[Values]]:
+    """The estimate, its log-likelihood, and its τ and tail dependence."""
+    estimate = fit_family(sample, space)
+    llf = log_likelihood(estimate.scored(sample), sample)
+    return estimate, llf, [estimate.copula.tau, *estimate.copula.tail_dependence]

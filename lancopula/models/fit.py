@@ -22,6 +22,7 @@ from lancopula.core.arguments import Seed, fraction, whole_number
 from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.core.parallel import Workers
 from lancopula.core.types import (
     Axes,
     ByColumn,
@@ -320,6 +321,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         reselect: bool = False,
         block: int | None = None,
         progress: bool = True,
+        n_jobs: int | None = None,
     ) -> BootstrapResult[Self]:
         """Resample the rows, and fit the copula, the distributions and any regression again.
 
@@ -337,6 +339,10 @@ class Fit(Answers, ABC, Generic[Fitted]):
             For a time series: resample circular blocks of this many consecutive rows.
         progress : bool
             Whether to show a bar once the work runs past a second or two.
+        n_jobs : int, optional
+            The number of workers, as in scikit-learn: -1 is every core, and None is one unless
+            joblib's ``parallel_config`` says otherwise. The results do not depend on it. The
+            result's ``interval`` and bands use it too.
 
         Returns
         -------
@@ -344,7 +350,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
             With ``conf_int``, and ``interval`` for any answer. A `LancasterCopula`'s also has
             ``pdf_band`` and ``cdf_band``.
         """
-        plan = Replication.of(n_boot, rng, progress)
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return BootstrapResult(
             self._sample, self._estimate, self._marginals, type(self), plan, reselect, block
         )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
+from lancopula.core.parallel import Workers
 from lancopula.core.types import (
     Label,
     Splits,
@@ -32,7 +33,13 @@ _JOINT_NOTE = (
 )
 
 
-def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Comparison[Model]:
+def compare(
+    fits: Mapping[Key, Model],
+    *,
+    cv: Splits = DEFAULT_FOLDS,
+    progress: bool = True,
+    n_jobs: int | None = None,
+) -> Comparison[Model]:
     """Rank fits to the same rows by held-out log-likelihood, on the same folds.
 
     Each model is fitted again to each training part. It keeps its basis or family, and chooses
@@ -47,12 +54,15 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
     fits : dict
         From a name to a fit, of two columns or of many.
     cv : int, splitter or list of (train, test)
+    progress, n_jobs
+        As for `LancasterCopula.bootstrap`.
 
     Returns
     -------
     Comparison
         With the best model first.
     """
+    workers = Workers(n_jobs, progress)
     named: dict[Label, Model] = dict(fits.items()) if isinstance(fits, Mapping) else {}
     if not named or not all(isinstance(fit, Fit) for fit in named.values()):
         raise ArgumentError(
@@ -79,9 +89,11 @@ def compare(fits: Mapping[Key, Model], *, cv: Splits = DEFAULT_FOLDS) -> Compari
         rows = [{"df_model": fit.df_model, "llf": fit.llf} for fit in named.values()]
         table = pd.DataFrame(rows, index_of(named, name="model"))
     else:
-        logs, counts = held_out(
-            first._sample, cv, lambda part: [_scorer(first, fit, part) for fit in named.values()]
-        )
+
+        def scorers(training: Sample) -> list[Scorer]:
+            return [_scorer(first, fit, training) for fit in named.values()]
+
+        logs, counts = held_out(first._sample, cv, scorers, workers)
         table = held_out_table(named, logs, counts, "model")
 
     if by_joint:

@@ -1,6 +1,6 @@
 """Looking across columns and across groups."""
 
-from itertools import combinations
+from itertools import chain, combinations
 from typing import cast
 
 import numpy as np
@@ -9,23 +9,26 @@ import pandas as pd
 from lancopula.core.arguments import Seed, listing, option, refuse_unused
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
+from lancopula.core.numerics import blocks
+from lancopula.core.parallel import Workers
 from lancopula.core.polars_arrow import to_pandas
-from lancopula.core.progress import progress_bar
 from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, Formulas, MaybeAxes
 from lancopula.data import frames
 from lancopula.data.reading import FormulaData, Reader, callers_names, is_formula
-from lancopula.data.sample import UNWEIGHTED, complete_rows, read_sample
+from lancopula.data.sample import read_sample
 from lancopula.data.suspect_values import warn_of_suspect_values
 from lancopula.data.terms import Terms, formula_text
 from lancopula.data.weights import Weighting
 from lancopula.inference.equality import equal_copulas
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.replicates import Replication
-from lancopula.inference.screen import MEASURES, screen_pair
+from lancopula.inference.screen import MEASURES, Screen
 from lancopula.marginals.checks import dropped_row_warnings
 from lancopula.marginals.fitting import fit_marginals
 from lancopula.plots import canvas, charts
 
+# Enough to move a bar smoothly.
+_TASKS = 32
 _MEANINGS = {
     "strength": "strength: 0 is independence, 1 is perfect dependence of any shape",
     "rho_s": "rho_s: Spearman's rank correlation",
@@ -40,6 +43,7 @@ def pairwise(
     weights: ColumnOrValues = None,
     weight_kind: str = "frequency",
     progress: bool = True,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Screen every pair of numeric columns for dependence of any shape.
 
@@ -53,6 +57,8 @@ def pairwise(
         As for `LancasterCopula.fit`.
     progress : bool
         Whether to show a bar once the work runs past a second or two.
+    n_jobs : int, optional
+        As for `LancasterCopula.bootstrap`.
 
     Returns
     -------
@@ -67,6 +73,7 @@ def pairwise(
         ``nonmonotone``
             Whether the dependence is clear, and much stronger than ``rho_s`` suggests.
     """
+    workers = Workers(n_jobs, progress)
     weighting = Weighting(weights, weight_kind)
     frame = frames.as_frame(data, frames.used_columns(columns, weighting.columns))
     if columns is None:
@@ -77,21 +84,20 @@ def pairwise(
                 f"pairwise needs two numeric columns, and found {listing(columns) or 0}."
             )
     names = frames.choose_columns(frame, columns, pair=False)
-    weighting = Weighting(weighting.read(frame), weight_kind)
+    screen = Screen(frame, names, weighting)
+    present = {name: values[~np.isnan(values)] for name, values in screen.values.items()}
+    warn_of_suspect_values((name, values) for name, values in present.items() if len(values))
+    pairs = list(combinations(names, 2))
+    # Every task is sent the whole table, so there are few of them.
+    tasks = [pairs[part] for part in blocks(len(pairs), -(-len(pairs) // _TASKS))]
+    found = workers.map(screen.measures, tasks, "pairs", list(map(len, tasks)))
     rows = []
     problems = []
-    numbers = {name: complete_rows(frame, [name], UNWEIGHTED, "drop")[0][0] for name in names}
-    warn_of_suspect_values((name, values) for name, values in numbers.items() if len(values))
-    pairs = list(combinations(names, 2))
-    with progress_bar(len(pairs), "pairs", progress) as bar:
-        for pair in pairs:
-            try:
-                measures = screen_pair(read_sample(frame, pair, weighting))
-            except DataError as error:
-                measures = {"nobs": 0, "nonmonotone": False}
-                problems.append(str(error))
-            rows.append({"x": pair[0], "y": pair[1], **measures})
-            bar.update()
+    for pair, measures in zip(pairs, chain.from_iterable(found), strict=True):
+        if isinstance(measures, DataError):
+            problems.append(str(measures))
+            measures = {"nobs": 0, "nonmonotone": False}
+        rows.append({"x": pair[0], "y": pair[1], **measures})
     if problems:
         reasons = " ".join(list(dict.fromkeys(problems))[:3])
         warn("blank-pairs", f"Some pairs are left blank. {reasons}")
@@ -143,6 +149,7 @@ def test_equal(
     weights: ColumnOrValues = None,
     weight_kind: str = "frequency",
     progress: bool = True,
+    n_jobs: int | None = None,
 ) -> HypothesisResult:
     """Test whether two or more independent groups share one copula, whatever their margins.
 
@@ -155,7 +162,7 @@ def test_equal(
     formula : str or list of str, optional
         In place of `columns`, such as "y1 + y2 ~ age". Within each group, the covariates' effect on
         each column's mean and spread is then removed first.
-    n_boot, rng, progress
+    n_boot, rng, progress, n_jobs
         As for `LancasterCopula.bootstrap`.
 
     Returns
@@ -170,7 +177,7 @@ def test_equal(
     if formula is not None:
         columns = Terms.parse(formula_text(formula)).mentioned
     weighting = Weighting(weights, weight_kind)
-    draws = Replication.of(n_boot, rng, progress)
+    draws = Replication.of(n_boot, rng, Workers(n_jobs, progress))
     besides = [*weighting.columns, *frames.named(by)]
     frame = frames.as_frame(data, frames.used_columns(columns, besides))
     names = frames.choose_columns(frame, columns, besides=besides) if formula is None else ()

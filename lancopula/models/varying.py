@@ -18,6 +18,7 @@ from lancopula.core.arguments import Seed, as_mapping, listing, option, refuse_u
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
+from lancopula.core.parallel import Workers
 from lancopula.core.points import Points
 from lancopula.core.types import (
     Axes,
@@ -296,18 +297,22 @@ class VaryingCopula(Results[VaryingEstimate]):
         return lambda rows, held_out: again.row_logs(design[held_out.origins], rows, training.total)
 
     def test_constant(
-        self, n_boot: int = 999, rng: Seed = None, *, progress: bool = True
+        self,
+        n_boot: int = 999,
+        rng: Seed = None,
+        *,
+        progress: bool = True,
+        n_jobs: int | None = None,
     ) -> HypothesisResult:
         """Test whether the copula is the same at all values of the covariates.
 
         Parameters
         ----------
-        n_boot, rng, progress
+        n_boot, rng, progress, n_jobs
             As for `LancasterCopula.bootstrap`.
         """
-        return inference.constancy(
-            self._sample, self._estimate, self._marginals, Replication.of(n_boot, rng, progress)
-        )
+        plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
+        return inference.constancy(self._sample, self._estimate, self._marginals, plan)
 
     def _copula_report(self, alpha: float, max_rows: int) -> Report:
         sample = self._sample

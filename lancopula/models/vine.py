@@ -19,7 +19,9 @@ from lancopula.core.arguments import listing, option, probabilities, refuse_unus
 from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
+from lancopula.core.parallel import Workers
 from lancopula.core.points import table_of_points
+from lancopula.core.progress import showing_progress
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
@@ -93,6 +95,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
         progress: bool = True,
+        n_jobs: int | None = None,
     ) -> Self:
         """Fit a vine.
 
@@ -120,6 +123,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
             The most trees. "auto" stops where they show no more dependence, and None keeps all.
         progress : bool
             Whether to show a bar once the work runs past a second or two.
+        n_jobs : int, optional
+            As for `bootstrap`. The pairs of each tree are fitted side by side.
 
         Returns
         -------
@@ -127,9 +132,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
         """
         families = () if family is None else tuple(map(str, frames.as_names("family", family)))
         refuse_unused("to a fit with family=", method=bool(families) and method != "maxent")
-        estimator = VineEstimator(
-            PairMethod(method, families), truncate=truncate, progress=progress
-        )
+        estimator = VineEstimator(PairMethod(method, families), truncate=truncate)
+        workers = Workers(n_jobs, progress)
         reader = Reader(
             Weighting(weights, weight_kind),
             missing,
@@ -138,10 +142,10 @@ class LancasterVine(ManyColumns[VineEstimate]):
             whole_tables=True,
             can_keep=True,
         )
-        with recording() as warnings:
+        with recording() as warnings, showing_progress(progress):
             table = reader.read(data, columns)
             fixed = read_structure(structure, target, table.variables)
-            table = with_cells_filled(table, PairMethod(families=families), progress)
+            table = with_cells_filled(table, PairMethod(families=families), workers)
             sample, marginals = fit_marginals(table, distributions)
             if len(sample.names) < 2:
                 raise DataError("A vine needs two or more columns.")
@@ -151,7 +155,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
                 unranked=frozenset(marginals.unranked),
                 censored=frozenset(marginals.censored),
             )
-            estimate = estimator.fit(sample)
+            estimate = estimator.fit(sample, workers)
         return cls(sample, estimate, marginals)._checked(warnings)
 
     @classmethod

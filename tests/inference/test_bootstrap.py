@@ -38,6 +38,11 @@ def table():
     )
 
 
+def refits(fit, seed):
+    result = fit.bootstrap(19, seed, progress=False)
+    return map(result._refitter.refit, result._weights())
+
+
 def boot(fit, n_boot=19, **options):
     return fit.bootstrap(n_boot, rng=0, progress=False, **options)
 
@@ -101,8 +106,8 @@ def test_a_resample_is_fitted_as_its_rows_would_be(name, table):
     gapped = table.assign(b=table.b.mask(table.index == 5))
     fit = FIXED_MODELS[name](gapped)
     result = boot(fit, block=3)
-    counts = next(result._weights())[0]
-    found = type(fit)(*next(result._refits([])))
+    counts = next(result._weights())
+    found = type(fit)(*result._refitter.refit(counts))
     expected = FIXED_MODELS[name](gapped.dropna().assign(count=counts), weights="count")
 
     def parameters(model):
@@ -232,7 +237,7 @@ def test_resamples_do_not_overstate_the_weak_end_of_a_varying_copula():
         parts = [lc.family("gumbel", theta).rvs(150, rng) for theta in (1.2, 2.2)]
         rows = pd.DataFrame(np.vstack(parts), columns=["a", "b"]).assign(x=np.repeat([0, 1], 150))
         fit = varying("a + b ~ 1", rows, "x")
-        for refit in islice(fit.bootstrap(19, seed, progress=False)._refits([]), 8):
+        for refit in islice(refits(fit, seed), 8):
             shifts.append(type(fit)(*refit).at({"x": 0}).tau - fit.at({"x": 0}).tau)
     assert abs(np.mean(shifts)) < 0.016
 
@@ -331,7 +336,7 @@ def test_the_fast_paths_of_a_pair_agree_with_refitting(options, table):
 
 def test_a_resample_under_a_formula_is_not_saved_to_a_file_that_would_not_open(table, tmp_path):
     fit = varying("a + b ~ x", table, family="gaussian")
-    resampled = type(fit)(*next(fit.bootstrap(19, 0, progress=False)._refits([])))
+    resampled = type(fit)(*next(refits(fit, 0)))
     with pytest.raises(lc.StorageError, match="resamples"):
         resampled.save(tmp_path / "fit.json")
     assert not list(tmp_path.iterdir())

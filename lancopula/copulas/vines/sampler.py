@@ -38,6 +38,10 @@ class VineSampler:
     def mirrored(self, flipped: Sequence[bool]) -> "VineSampler":
         return VineSampler(self.vine.mirrored(flipped), self.tie_breaks)
 
+    @property
+    def _for_simulation(self) -> "VineSampler":
+        return VineSampler(self.vine.for_simulation, self.tie_breaks)
+
     def plan(self, roles: Sequence[Role], wanted: Sequence[int]) -> Plan:
         def rank(at: int) -> float:
             # From the end: wanted variables, those that are only in the way, ranges, and values.
@@ -49,18 +53,22 @@ class VineSampler:
         needed = set(wanted).union(*parents.values())
         sampled = [at for at in parents if at in needed and roles[at] != Role.FIXED]
         weights_vary = any(parents[at].intersection(sampled) for at in constrained)
+        equal_weights = set(sampled) == set(wanted) and not weights_vary
+        is_exact = equal_weights and len(sampled) < 2
+        sampler = self if is_exact else self._for_simulation
+        steps = sampler.vine.own_steps(steps)
 
         def draw(boxes: Boxes, uniforms: Array) -> tuple[Array, Array]:
             points = interior(boxes.middles)
             logs = np.zeros(len(boxes))
             for part in blocks(len(boxes), block_rows(self.vine.dim)):
                 by_variable = dict(zip(sampled, uniforms[:, part], strict=True))
-                logs[part] = self._draw(
+                logs[part] = sampler._draw(
                     steps, roles, boxes.take(part), by_variable, points[:, part]
                 )
             return points, logs
 
-        return Plan(len(sampled), draw, set(sampled) == set(wanted) and not weights_vary)
+        return Plan(len(sampled), draw, equal_weights)
 
     def _draw(
         self,
@@ -109,7 +117,8 @@ class VineSampler:
     def pooled_plan(self, fixed: np.ndarray) -> Plan:
         """All boxes share one order, which ends with the variables that are least often fixed."""
         times_fixed = fixed.sum(axis=1)
-        steps = self.vine.peeled(
+        sampler = self._for_simulation
+        steps = sampler.vine.peeled(
             lambda at: times_fixed[at] + self.tie_breaks[at] / (4 * len(fixed))
         )
 
@@ -118,7 +127,7 @@ class VineSampler:
             logs = np.zeros(len(boxes))
             for part in blocks(len(boxes), block_rows(self.vine.dim)):
                 own = boxes.take(part)
-                logs[part] = self._draw_pooled(steps, own, uniforms[:, part], points[:, part])
+                logs[part] = sampler._draw_pooled(steps, own, uniforms[:, part], points[:, part])
             return points, logs
 
         n_used = np.sum(~fixed, axis=0)

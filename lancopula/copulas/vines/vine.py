@@ -5,12 +5,13 @@ A discrete variable enters every pair as the whole interval of its value, as in 
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from lancopula.copulas.tabulated import for_simulation
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
 
@@ -66,6 +67,16 @@ class Vine:
             for variable in range(self.dim)
         ]
 
+    @cached_property
+    def for_simulation(self) -> "Vine":
+        """The same vine, with tables in place of any slow edges."""
+        edges = [replace(edge, copula=for_simulation(edge.copula)) for edge in self.edges]
+        return Vine(self.dim, edges, self.roundings)
+
+    def own_steps(self, steps: Steps) -> Steps:
+        """The steps of a vine of the same structure, along this one's edges."""
+        return [(at, [self.by_variables[one.variables] for one in chain]) for at, chain in steps]
+
     def mirrored(self, flipped: Sequence[bool]) -> "Vine":
         """The vine of 1 - U in the `flipped` variables, and of U in the others."""
         roundings = {
@@ -84,9 +95,7 @@ class Vine:
                 chain.append(edge)
         return chain
 
-    def peeled(
-        self, rank: Callable[[int], float], keep: set[int] | None = None
-    ) -> list[tuple[int, list[Edge]]]:
+    def peeled(self, rank: Callable[[int], float], keep: set[int] | None = None) -> Steps:
         """An order in which each variable has a chain of edges to the earlier ones.
 
         It is built from its end, taking the lowest `rank` that can go there. With `keep`, a

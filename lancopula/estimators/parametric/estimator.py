@@ -39,25 +39,28 @@ class FamilyEstimator:
 
     def fit(self, sample: Sample) -> FamilyEstimate:
         fixed = {} if self.fixed is None else self.fixed
-        space = SearchSpace(family_class(self.family), fixed, self.rotation)
-        theta = sample_theta(sample)
-        rectangles = sample.has_own_rectangles
-        near = space.near(rough_spearman(sample.observations()) if rectangles else theta[0, 0])
-        # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
-        too_slow = near is None and sample.is_subsample
-        tied = rectangles or any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
-        by_likelihood = (space.example.likelihood_is_regular and not too_slow) or tied
-        starts = space.starts()
-        if near is not None:
-            starts = near[None] if len(near) < 2 else np.vstack([near, starts])
-        # A cheaper likelihood first finds the one start for the full search.
-        if rectangles:
-            if space.free and is_quick(space):
-                starts = maximize_from(space, rough_criterion(sample), starts)[None]
-        elif by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
-            criterion = criterion_for(space, sample.thinned(_ROWS_FOR_START))
-            starts = maximize_from(space, criterion, starts)[None]
-        return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)
+        return fit_family(sample, SearchSpace(family_class(self.family), fixed, self.rotation))
+
+
+def fit_family(sample: Sample, space: SearchSpace) -> FamilyEstimate:
+    theta = sample_theta(sample)
+    rectangles = sample.has_own_rectangles
+    near = space.near(rough_spearman(sample.observations()) if rectangles else theta[0, 0])
+    # A family that knows no start is one of the paper's or a user's, whose cdf may be slow.
+    too_slow = near is None and sample.is_subsample
+    tied = rectangles or any(len(wide_ties(ranks, _BIASING_SHARE)) for ranks in sample.ranks)
+    by_likelihood = (space.example.likelihood_is_regular and not too_slow) or tied
+    starts = space.starts()
+    if near is not None:
+        starts = near[None] if len(near) < 2 else np.vstack([near, starts])
+    # A cheaper likelihood first finds the one start for the full search.
+    if rectangles:
+        if space.free and is_quick(space):
+            starts = maximize_from(space, rough_criterion(sample), starts)[None]
+    elif by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
+        criterion = criterion_for(space, sample.thinned(_ROWS_FOR_START))
+        starts = maximize_from(space, criterion, starts)[None]
+    return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)
 
 
 def sign_of_dependence(sample: Sample) -> float:

@@ -1,6 +1,6 @@
 """A copula that follows covariates, as the answers see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -47,6 +47,10 @@ class VaryingDependence:
             self.predictors[:, boxes.rows],
             lambda copula, at: PairDependence(copula).log_mean_density(boxes.take(at)),
         )
+
+    def components(self, boxes: Boxes) -> Iterator[tuple[Dependence, Indices, Array]]:
+        for copula, at, weights in self.estimate.lattice.parts(self.predictors[:, boxes.rows]):
+            yield PairDependence(copula), at, weights
 
     def draws(self, rows: Indices, rng: np.random.Generator) -> Array:
         """Each row picks one copula of its mixture."""

@@ -96,7 +96,8 @@ class VineCopula(SimulatedCopula):
     def from_uniforms(self, uniforms: Array, rows: Indices | None = None) -> Array:
         """Row k of `uniforms` drives the k-th step, whichever column that is."""
         by_column = uniforms[np.argsort([at for at, _ in self.steps])]
-        return self.vine.inverse_rosenblatt(by_column, self.steps, rows)
+        vine = self.vine.for_simulation
+        return vine.inverse_rosenblatt(by_column, vine.own_steps(self.steps), rows)
 
     @cached_property
     def _first_tree(self) -> dict[tuple[int, int], Copula]:

@@ -55,7 +55,6 @@ class VineSettings(ABC):
     structure: Structure = Structure()
     truncate: int | str | None = "auto"
     unranked: frozenset[int] = frozenset()
-    progress: bool = False
     discrete: bool = True
     shares_weak_edges: bool = True
     censored: frozenset[int] = frozenset()
@@ -161,7 +160,7 @@ class VineEstimate(Estimate[VineCopula]):
         """
         settings = self.estimator
         if reselect:
-            return replace(settings, progress=False).fit(sample)
+            return settings.fit(sample)
         has_draws = settings.censored and self.depth > 1
         if has_draws:
             sample = sample.split()

@@ -4,8 +4,9 @@ Each pair is fitted to the conditionals that the tree before gives.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,15 +14,18 @@ from lancopula.copulas.cube import sobol
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
 from lancopula.copulas.vines.vine import Ties, Vine
 from lancopula.core.numerics import Array
-from lancopula.core.progress import progress_bar
+from lancopula.core.parallel import SERIAL, Workers
+from lancopula.core.progress import Advance, progress_bar
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
+from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.vine import censored_values
 from lancopula.estimators.vine.copula import VineCopula
 from lancopula.estimators.vine.estimate import VineEstimate, VineSettings
 from lancopula.estimators.vine.factor_model import FactorModel, hermite_means, partial_correlation
 from lancopula.estimators.vine.pairs import (
     FittedEdge,
+    PairMethod,
     column_sides,
     edge_copula,
     edge_loglik,
@@ -68,7 +72,7 @@ _MOST_PARAMETERS = 0.7
 class VineEstimator(VineSettings):
     """Chooses a vine's trees, and fits its edges."""
 
-    def fit(self, sample: Sample) -> VineEstimate:
+    def fit(self, sample: Sample, workers: Workers = SERIAL) -> VineEstimate:
         if self.censored:
             sample = sample.split()
         rows = sample.subset(sample.rows) if sample.is_subsample else sample
@@ -96,6 +100,7 @@ class VineEstimator(VineSettings):
             columns,
             {positions[at]: one for at, one in ties.items()},
             [sides[at] for at in columns],
+            workers,
         )
         if self.censored and len(columns) > 2:
             selection = selection.given_draws()
@@ -134,6 +139,7 @@ class _TreeSelection:
     columns: Sequence[int]
     ties: Mapping[int, Ties]
     sides: Sequence[Ends]
+    workers: Workers
     factors: FactorModel | None = None
     first_tree: Mapping[frozenset[int], FittedEdge] = field(default_factory=dict)
     as_given: Sequence[Ends] = ()
@@ -210,18 +216,16 @@ class _TreeSelection:
         most = min(truncate, self._dim - 1) if isinstance(truncate, int) else self._dim - 1
         trees: list[list[FittedEdge]] = []
         empty = 0
-        with progress_bar(
-            sum(range(self._dim - most, self._dim)), "pairs", self.estimator.progress
-        ) as bar:
+        with progress_bar(sum(range(self._dim - most, self._dim)), "pairs") as advance:
             while len(trees) < most and (truncate != "auto" or empty < _EMPTY_TREES):
                 below = [one.edge for one in trees[-1]] if trees else []
-                trees.append(self._tree(below, bar.update))
+                trees.append(self._tree(below, advance))
                 empty = empty + 1 if _is_empty(trees[-1]) else 0
         given = max((len(edge.given) + 1 for edge in self.estimator.structure.edges), default=1)
         kept = max(len(trees) - empty, given) if truncate == "auto" else len(trees)
         return [one for tree in trees[:kept] for one in tree]
 
-    def _tree(self, below: list[Edge], advance: Callable[[], object]) -> list[FittedEdge]:
+    def _tree(self, below: list[Edge], advance: Advance) -> list[FittedEdge]:
         depth = len(below[0].given) + 1 if below else 0
         for edge in below:
             for variable in (edge.first, edge.second):
@@ -236,12 +240,20 @@ class _TreeSelection:
             edge: self._shared(edge, pvalue) or self.first_tree.get(edge.variables)
             for edge, pvalue in pvalues.items()
         }
-        exact = self._exact([one for one in pvalues if pvalues[one] <= _LEVEL and not ready[one]])
+        wanted = [edge for edge, pvalue in pvalues.items() if pvalue <= _LEVEL and not ready[edge]]
+        exact = self._exact(wanted)
+        unranked = self.estimator.unranked
+        samples = (
+            exact.get(edge) or pair_sample(self.rows, edge, self._known, unranked)
+            for edge in wanted
+        )
+        found = self.workers.run(partial(_fit_pair, self.estimator.pairs), samples, advance)
+        fits = dict(zip(wanted, found, strict=True))
+        advance(len(pvalues) - len(wanted))
         fitted = []
         for edge, pvalue in pvalues.items():
-            fitted.append(ready[edge] or self._fitted(edge, pvalue, exact.get(edge)))
+            fitted.append(ready[edge] or self._fitted(edge, pvalue, fits.get(edge)))
             self._edges[edge.variables] = fitted[-1].edge
-            advance()
         return fitted
 
     def _shared(self, edge: Edge, pvalue: float) -> FittedEdge | None:
@@ -280,17 +292,23 @@ class _TreeSelection:
         sides = (self._known.side(at, edge.given) for at in (edge.first, edge.second))
         return bool(edge.given) and any(is_wide(ends, self._weights) for ends in sides)
 
-    def _fitted(self, edge: Edge, pvalue: float, exact: Sample | None) -> FittedEdge:
-        if pvalue > _LEVEL:
+    def _fitted(
+        self, edge: Edge, pvalue: float, fit: tuple[PairEstimate, float] | None
+    ) -> FittedEdge:
+        if fit is None:
             return FittedEdge(edge, None, pvalue, 0.0)
-        sample = exact or pair_sample(self.rows, edge, self._known, self.estimator.unranked)
-        estimate = self.estimator.pairs.fit(sample)
+        estimate, edf = fit
         joined = replace(edge, copula=edge_copula(estimate, self.whole.total))
         llf = edge_loglik(joined, self._known, self._weights, self.whole.total)
         if not llf > 0:
             return FittedEdge(edge, None, pvalue, 0.0)
-        edf = estimate.degrees_of_freedom_in(sample.level_counts)
         return FittedEdge(joined, estimate, pvalue, llf, edf)
+
+
+def _fit_pair(method: PairMethod, sample: Sample) -> tuple[PairEstimate, float]:
+    """The estimate, and its degrees of freedom."""
+    estimate = method.fit(sample)
+    return estimate, estimate.degrees_of_freedom_in(sample.level_counts)
 
 
 def _is_empty(tree: Sequence[FittedEdge]) -> bool:

@@ -20,6 +20,7 @@ from lancopula.core.boxes import Boxes
 from lancopula.core.errors import LancopulaWarning
 from lancopula.core.matrices import correlation_of
 from lancopula.core.numerics import Array, Indices, interior
+from lancopula.core.parallel import SERIAL, Workers
 from lancopula.core.progress import progress_bar
 from lancopula.core.quiet import ignoring
 from lancopula.data.ranks import Ranks
@@ -57,7 +58,7 @@ _RESAMPLE_SAVING = 4
 _CANDIDATES = 64
 
 
-def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
+def with_cells_filled(table: Table, pairs: PairMethod, workers: Workers = SERIAL) -> Table:
     """The table with a draw in each missing cell. The sample still marks which those are."""
     if table.sample.rows.missing is None:
         return table
@@ -66,19 +67,19 @@ def with_cells_filled(table: Table, pairs: PairMethod, progress: bool) -> Table:
     columns, rows = _order_by_data(sample)
     part = _arranged(sample, columns, rows)
     least, most = _range_of_rounds(part)
-    with progress_bar(most + 1, "missing cells", progress) as bar, ignoring(LancopulaWarning):
+    with progress_bar(most + 1, "missing cells") as advance, ignoring(LancopulaWarning):
         part = _gaussian_start(part, rng)
-        bar.update()
+        advance(1)
         is_large = len(rows) > _LARGE * _EARLY_ROWS
         early = part.thinned(_EARLY_ROWS) if is_large else part
         logliks: list[float] = []
         while len(logliks) < least - 1 or (len(logliks) < most - 1 and _is_rising(logliks)):
-            vine = VineEstimator(pairs).fit(early)
+            vine = VineEstimator(pairs).fit(early, workers)
             logliks.append(sum(edge.llf for edge in vine.edges))
             early = _redrawn(early, vine.copula, early.ranks, rng)
-            bar.update()
+            advance(1)
         part = _redrawn(part, vine.copula, early.ranks, rng) if is_large else early
-        part = _redrawn(part, VineEstimator(pairs).fit(part).copula, part.ranks, rng)
+        part = _redrawn(part, VineEstimator(pairs).fit(part, workers).copula, part.ranks, rng)
     filled = _arranged(part, np.argsort(columns), np.argsort(rows))
     return table._replace(sample=replace(filled, n_dropped=sample.n_dropped, kept=sample.kept))
 

@@ -1,13 +1,15 @@
 """One edge of a vine: the evidence for it, its rows, and its fit."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from lancopula.catalogue.lancaster.gaussian import Gaussian
+from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.catalogue.registry import family_class
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
@@ -18,7 +20,11 @@ from lancopula.estimators.estimate import PairEstimate
 from lancopula.estimators.mean_density import mean_loss
 from lancopula.estimators.parametric.criteria import as_fitted
 from lancopula.estimators.parametric.estimate import FamilyEstimate
-from lancopula.estimators.parametric.estimator import FamilyEstimator, sign_of_dependence
+from lancopula.estimators.parametric.estimator import (
+    FamilyEstimator,
+    fit_family,
+    sign_of_dependence,
+)
 from lancopula.estimators.parametric.search_space import SearchSpace, rotations_toward
 from lancopula.estimators.products import THETA
 from lancopula.estimators.registry import estimator_for
@@ -243,19 +249,19 @@ class PairMethod:
 
     method: str = "maxent"
     families: tuple[str, ...] = ()
+    # Another process does not know a user's family by its name.
+    _kinds: tuple[type[ParametricCopula], ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         estimator_for(self.method)
-        for name in self.families:
-            family_class(name)
+        vars(self)["_kinds"] = tuple(map(family_class, self.families))
 
     def __str__(self) -> str:
         return ", ".join(self.families) or self.method
 
     def like_gaussian(self, correlation: float) -> FamilyEstimate | None:
         """The Gaussian copula; or if it is not among the families, the first at a like strength."""
-        name = "gaussian" if "gaussian" in self.families or not self.families else self.families[0]
-        kind = family_class(name)
+        kind = Gaussian if Gaussian in self._kinds or not self._kinds else self._kinds[0]
         rho_s = 6 / np.pi * np.arcsin(correlation / 2)
         if kind._start_for_tau(0.5) is None:
             return None
@@ -269,9 +275,9 @@ class PairMethod:
             return estimator_for(self.method).fit(sample)
         sign = sign_of_dependence(sample)
         fits = [
-            FamilyEstimator(name, rotation=rotation).fit(sample)
-            for name in self.families
-            for rotation in rotations_toward(family_class(name), sign)
+            fit_family(sample, SearchSpace(kind, {}, rotation))
+            for kind in self._kinds
+            for rotation in rotations_toward(kind, sign)
         ]
         if len(fits) == 1:
             return fits[0]

@@ -1,0 +1,184 @@
+"""The calls that people wait for, each beside its peer: python -m benchmarks.waiting [parts]
+
+Run it on a quiet machine. Every library gets one thread. Ours and the peer's call are timed in
+turn, and each keeps its best time.
+"""
+
+import os
+import pickle
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyvinecopulib as pv
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+import lancopula as lc
+from benchmarks import tables
+from benchmarks.common import (
+    TINY,
+    choice,
+    few,
+    print_table,
+    run_parts,
+    seconds,
+    seeded,
+    tll,
+    tll_vine,
+)
+from benchmarks.truths import STANDARD
+from benchmarks.vines import TRAINING_ROWS, all_families_vine, factors, real_table
+
+fit_vine = partial(lc.LancasterVine.fit, progress=False)
+PAIR_TRUTHS = ("Gaussian 0.5", "Clayton 1", "V shape")
+REAL_TABLES = 40
+
+
+def size(rows):
+    return 200 if TINY else rows
+
+
+def pair_sample(truth, rows):
+    return STANDARD[truth].rvs(size(rows), seeded("waiting", truth, rows))
+
+
+def many(rows, columns):
+    values = factors(size(rows), 3 if TINY else columns)
+    return pd.DataFrame(values).add_prefix("x")
+
+
+def in_turn(ours, peer, runs):
+    return np.min([(seconds(ours), seconds(peer)) for _ in range(runs)], axis=0)
+
+
+def report(title, peer, cases, runs):
+    """`cases` has a name, our call and the peer's call."""
+    rows = []
+    for name, *calls in cases:
+        ours, theirs = in_turn(*calls, runs)
+        rows.append([name, f"{ours:.4f}", f"{theirs:.4f}", f"{ours / theirs:.2f}"])
+    print_table(title, ["case", "seconds", peer, "ratio"], rows)
+
+
+def predict_cases():
+    for columns in few((5, 10), 1):
+        table = many(2000, columns)
+        vine = fit_vine(table, target="x0")
+        rows = table[:1000]
+        for column in few(table.columns[1:][:: columns // 5], 1):
+            name = f"{columns} columns, {column}"
+            yield name, partial(vine.predict, rows, column=column), partial(vine.predict, rows)
+
+
+def predict(runs):
+    report("predict of another column, 1,000 rows", "the target's", predict_cases(), runs)
+
+
+def pairwise_cases():
+    table = many(10_000, 42)
+    gaps = seeded("gaps").random(table.shape) < 0.05
+    kinds = {"continuous": table, "rounded": (2 * table).round(), "5% missing": table.mask(gaps)}
+    for name, frame in kinds.items():
+        yield name, partial(lc.pairwise, frame, progress=False), partial(frame.corr, "kendall")
+
+
+def pairwise(runs):
+    report("pairwise, 42 columns of 10,000 rows", "pandas' Kendall", pairwise_cases(), runs)
+
+
+def families_cases():
+    for truth in few(PAIR_TRUTHS, 1):
+        values = pair_sample(truth, 2000)
+        yield truth, partial(lc.compare_families, values, progress=False), partial(choice, values)
+
+
+def families(runs):
+    report("compare_families, 2,000 rows", "pyvinecopulib's choice", families_cases(), runs)
+
+
+def ensemble_cases():
+    count = size(30_000)
+    for columns in few((5, 10), 1):
+        table = many(2000, columns)
+        # Every call is a fit's first, and so pays for any table that a later one would reuse.
+        fresh = partial(pickle.loads, pickle.dumps(fit_vine(table, method="ensemble")))
+        ones = np.ones(table.shape[1])
+        peer = partial(all_families_vine(table.to_numpy()).sample, count)
+        yield f"{columns} columns, draws", lambda fresh=fresh: fresh().rvs(count, 0), peer
+        yield f"{columns} columns, risk", lambda fresh=fresh, ones=ones: fresh().risk(ones), peer
+
+
+def ensemble(runs):
+    peer = "30,000 draws of the all-families vine"
+    report("An ensemble vine's 30,000 draws, and its risk", peer, ensemble_cases(), runs)
+
+
+def vine_cases():
+    values = many(2000, 10).to_numpy()
+    yield "fit, 2,000 rows", partial(fit_vine, values), partial(tll_vine, values)
+    points = np.asfortranarray(pv.to_pseudo_obs(many(100_000, 10).to_numpy()))
+    ours = partial(fit_vine(values).logpdf, points)
+    yield "logpdf, 100,000 points", ours, partial(tll_vine(values).pdf, points)
+
+
+def vine(runs):
+    report("A vine of 10 columns", "TLL vine", vine_cases(), runs)
+
+
+def real_cases(found=tables.listed):
+    cases = [(*key, columns) for key, columns in found().items() if len(columns) >= 4]
+    for package, item, columns in few(cases, 1)[:REAL_TABLES]:
+        values = real_table(package, item, columns)[:TRAINING_ROWS]
+        yield f"{package}/{item}", partial(fit_vine, values), partial(tll_vine, values)
+
+
+def real(runs):
+    rows = []
+    others = partial(tables.others, 10 if TINY else 5 * REAL_TABLES)
+    for name, found in (("listed", tables.listed), ("others", others)):
+        times = np.array([in_turn(*calls, runs) for _, *calls in real_cases(found)])
+        ratios = times[:, 0] / times[:, 1]
+        figures = *times.mean(axis=0), np.median(ratios), ratios.min(), ratios.max()
+        rows.append([f"{len(times)} {name}", *(f"{figure:.2f}" for figure in figures)])
+    header = ["tables", "mean seconds", "TLL vine", "median ratio", "least", "most"]
+    print_table("Vines of real tables, with 4 to 6 columns and up to 1,000 rows", header, rows)
+
+
+def maxent_cases():
+    def fit(values):
+        lc.LancasterCopula.fit(values, method="maxent").pdf(0.3, 0.7)
+
+    for truth in few(STANDARD):
+        values = pair_sample(truth, 1000)
+        yield truth, partial(fit, values), partial(tll, values)
+
+
+def maxent(runs):
+    report("A maxent pair, 1,000 rows", "TLL", maxent_cases(), 5 * runs)
+
+
+def varying_cases():
+    rng = seeded("varying")
+    x = rng.random(size(2000))
+    first, noise = rng.standard_normal((2, len(x)))
+    table = pd.DataFrame({"x": x, "a": first, "b": x * first + noise})
+    rows = table[:1000]
+    quantiles = partial(stats.norm.ppf, rng.random(size(10**6)))
+    for options in few(({"method": "maxent"}, {"method": "series"}, {"family": "clayton"})):
+        fit = lc.VaryingCopula.from_formula("a + b ~ s(x)", table, **options)
+        yield ", ".join(options.values()), partial(fit.predict, rows, q="mean"), quantiles
+
+
+def varying(runs):
+    title = "A varying copula's predict(q='mean'), 1,000 rows"
+    report(title, "a million normal quantiles", varying_cases(), runs)
+
+
+if __name__ == "__main__":
+    os.environ["LANCOPULA_NUM_THREADS"] = "1"
+    warnings.simplefilter("ignore", lc.LancopulaWarning)
+    parts = predict, pairwise, families, ensemble, vine, real, maxent, varying
+    with threadpool_limits(1):
+        run_parts(__doc__, parts, 3)

@@ -1,0 +1,122 @@
+"""Masses and quantiles within boxes that leave one variable to draw, by quadrature.
+
+A plan turns a uniform into a point and a weight. Against the uniform's normal score, the weight is
+a smooth bump, for which the trapezoid rule converges geometrically. Between nodes its logarithm is
+taken as a line. A box gets twice the nodes until that no longer changes its distribution.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from lancopula.copulas.samplers import Plan
+from lancopula.core.boxes import Boxes
+from lancopula.core.numerics import LOG_ROOT_2PI, Array, Indices, blocks, interior, last_under
+from lancopula.core.progress import progress_bar
+
+# The normal score is this times sinh(t), for even steps of t, and reaches as far as a float can.
+_SCALE = 2.2
+_LAST_T = np.arcsinh(8 / _SCALE)
+# At first the nodes are 0.14 apart in the middle. That shows a ridge with a correlation of 0.999.
+_FIRST_STEPS = 64
+_MOST_STEPS = 4096
+# A box is settled once half of its nodes give every chance to within this.
+_TOLERANCE = 0.003
+# These bound the memory.
+_BOXES_AT_ONCE = 512
+_POINTS_AT_ONCE = 2**15
+# A weight of 0 counts as this many logs under the largest.
+_DEEPEST = 700
+
+
+class Profile(NamedTuple):
+    """The log weights of the `chosen` boxes at even steps of t, with shape (boxes, nodes).
+
+    They are less `log_scale`, which is the largest. `errors` bound those of the chances.
+    """
+
+    chosen: Indices
+    logs: Array
+    log_scale: Array
+    errors: Array
+
+    @property
+    def masses(self) -> Array:
+        step = 2 * _LAST_T / (self.logs.shape[1] - 1)
+        return np.exp(self.logs).sum(axis=1) * step * np.exp(self.log_scale)
+
+    def uniforms_at(self, rows: Indices, p: Array) -> Array:
+        """The uniforms under which the boxes `rows` have the shares `p` of their masses."""
+        is_upper = p > 0.5
+        t = np.empty(len(p))
+        t[~is_upper] = _reached(self.logs, rows[~is_upper], p[~is_upper])
+        # Summed from the top, an upper tail keeps its digits.
+        t[is_upper] = -_reached(self.logs[:, ::-1], rows[is_upper], 1 - p[is_upper])
+        return interior(scipy.special.ndtr(_SCALE * np.sinh(t)))
+
+
+def profiles(plan: Plan, boxes: Boxes) -> Iterator[Profile]:
+    """Some boxes at a time, until each has been given once."""
+    with progress_bar(len(boxes), "rows") as advance:
+        for part in blocks(len(boxes), _BOXES_AT_ONCE):
+            yield from _refined(plan, boxes, np.arange(part.start, part.stop))
+            advance(part.stop - part.start)
+
+
+def _refined(plan: Plan, boxes: Boxes, chosen: Indices) -> Iterator[Profile]:
+    t = np.linspace(-_LAST_T, _LAST_T, _FIRST_STEPS + 1)
+    logs = _log_weights(plan, boxes.take(chosen), t)
+    while True:
+        log_scale = logs.max(axis=1)
+        scaled = np.maximum(logs - np.nan_to_num(log_scale, neginf=0)[:, None], -_DEEPEST)
+        errors = _errors(scaled)
+        done = (errors < _TOLERANCE) | (len(t) > _MOST_STEPS)
+        if done.any():
+            yield Profile(chosen[done], scaled[done], log_scale[done], errors[done])
+        if done.all():
+            return
+        chosen = chosen[~done]
+        t = np.linspace(-_LAST_T, _LAST_T, 2 * len(t) - 1)
+        finer = np.empty((len(chosen), len(t)))
+        finer[:, ::2] = logs[~done]
+        finer[:, 1::2] = _log_weights(plan, boxes.take(chosen), t[1::2])
+        logs = finer
+
+
+def _log_weights(plan: Plan, boxes: Boxes, t: Array) -> Array:
+    """As densities in t."""
+    z = _SCALE * np.sinh(t)
+    uniforms = interior(scipy.special.ndtr(z))
+    logs = np.empty((len(boxes), len(t)))
+    for part in blocks(len(boxes), _POINTS_AT_ONCE // len(t)):
+        rows = np.repeat(np.arange(part.start, part.stop), len(t))
+        _, found = plan.draw(boxes.take(rows), np.resize(uniforms, (1, len(rows))))
+        logs[part] = found.reshape(-1, len(t))
+    return logs + np.log(_SCALE * np.cosh(t)) - z * z / 2 - LOG_ROOT_2PI
+
+
+def _errors(logs: Array) -> Array:
+    """The share of the mass that moves if every other node is found from its neighbours."""
+    weights = np.exp(logs)
+    padded = np.pad(logs[:, ::2], [(0, 0), (1, 1)], "reflect", reflect_type="odd")
+    cubic = (9 * (padded[:, 1:-2] + padded[:, 2:-1]) - padded[:, :-3] - padded[:, 3:]) / 16
+    missed = np.abs(np.exp(np.minimum(cubic, 1)) - weights[:, 1::2])
+    return missed.sum(axis=1) / weights.sum(axis=1)
+
+
+def _reached(logs: Array, rows: Indices, p: Array) -> Array:
+    """The t at which the integrals from the first node reach the shares `p` of their totals."""
+    highest = np.maximum(logs[:, 1:], logs[:, :-1])
+    integrals = np.exp(highest) * scipy.special.exprel(-np.abs(np.diff(logs)))
+    sums = np.pad(np.cumsum(integrals, axis=1), [(0, 0), (1, 0)])
+    n_steps = logs.shape[1] - 1
+    wanted = p * sums[rows, -1]
+    cells = last_under(lambda at: sums[rows, at], wanted, n_steps)
+    start = logs[rows, cells]
+    slopes = logs[rows, cells + 1] - start
+    slopes = np.where(np.abs(slopes) < 1e-9, 1e-9, slopes)
+    rest = (wanted - sums[rows, cells]) * np.exp(-start)
+    across = np.clip(np.log1p(np.maximum(slopes * rest, -1 + 1e-15)) / slopes, 0, 1)
+    return _LAST_T * (2 * (cells + across) / n_steps - 1)
