@@ -99,19 +99,14 @@ class GridCopula(Transposable, TailFree):
     def _between_rows(self, table: Array, at: Indices, across: Array) -> Array:
         """A table's entries at the flat positions `at`, interpolated toward the next row."""
         low = table.take(at)
-        return low + across * (table.take(at + len(self.knots)) - low)
+        return low + across * (table.ravel()[len(self.knots) :].take(at) - low)
 
     def _pdf(self, u: Array, v: Array) -> Array:
-        i, s = self.knots.locate(u)
-        j, t = self.knots.locate(v)
-        at = i * len(self.knots) + j
-        left = self._between_rows(self.values, at, s)
-        right = self._between_rows(self.values, at + 1, s)
-        return left * (1 - t) + right * t
+        return GridPoints(self, u, v).pdf
 
     def _pdf_grid(self, u: Array, v: Array) -> Array:
-        rows = self.knots.interpolate(self.values.T, u).T
-        return rows @ self.knots.hats(v)
+        columns = self.knots.interpolate(self.values.T, v)
+        return self.knots.interpolate(columns.T, u)
 
     @staticmethod
     def _up_to_v(whole: Array, density: Array, at: Indices, left: Array, right: Array) -> Array:
@@ -134,11 +129,7 @@ class GridCopula(Transposable, TailFree):
         return rows @ self.knots.hat_integrals(v)
 
     def _hfunc1(self, u: Array, v: Array) -> Array:
-        i, s = self.knots.locate(u)
-        j, *across = self.knots.partial_masses(v)
-        at = i * len(self.knots) + j
-        low = self._up_to_v(self._along_v, self.values, at, *across)
-        return low + s * (self._up_to_v(self._along_v[1:], self.values[1:], at, *across) - low)
+        return GridPoints(self, u, v).hfunc1()
 
     def _hinv1(self, u: Array, p: Array) -> Array:
         i, s = self.knots.locate(u)
@@ -191,3 +182,36 @@ class GridCopula(Transposable, TailFree):
         u, weights = self.knots.rule(2)
         mixed = (self.knots.hat_integrals(u) * weights) @ self.knots.hats(u).T
         return float(4 * np.sum((mixed.T @ self.values @ mixed) * self.values) - 1)
+
+
+class GridPoints:
+    """Points on a grid. Their cells are found once, for the density and both h-functions."""
+
+    def __init__(self, grid: GridCopula, u: Array, v: Array) -> None:
+        self._grid = grid
+        count = len(grid.knots)
+        self._i, self._s = grid.knots.locate(u)
+        self._j, self._t = grid.knots.locate(v)
+        self._at = self._i * count + self._j
+        flat = grid.values.ravel()
+        self._corner = flat.take(self._at)
+        self._next_v = flat[1:].take(self._at)
+        next_u = flat[count:].take(self._at)
+        opposite = flat[count + 1 :].take(self._at)
+        # The density at u, on the knots either side of v.
+        self._below = self._corner + self._s * (next_u - self._corner)
+        above = self._next_v + self._s * (opposite - self._next_v)
+        self.pdf = self._below * (1 - self._t) + above * self._t
+
+    def hfunc1(self) -> Array:
+        grid = self._grid
+        up_to_knot = grid._between_rows(grid._along_v, self._at, self._s)
+        covered = self._t * grid.knots.widths.take(self._j)
+        return up_to_knot + 0.5 * covered * (self._below + self.pdf)
+
+    def hfunc2(self) -> Array:
+        grid = self._grid._transposed
+        up_to_knot = grid._between_rows(grid._along_v, self._j * len(grid.knots) + self._i, self._t)
+        at_knot = self._corner + self._t * (self._next_v - self._corner)
+        covered = self._s * grid.knots.widths.take(self._i)
+        return up_to_knot + 0.5 * covered * (at_knot + self.pdf)

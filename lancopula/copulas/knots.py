@@ -76,9 +76,12 @@ class Knots:
         return result
 
     def interpolate(self, values: Array, u: Array) -> Array:
-        """The function at `u`, along the last axis."""
+        """The function at `u`, along the first axis of a table, whose rows are quick to copy."""
         cells, across = self.locate(u)
-        return values[..., cells] * (1 - across) + values[..., cells + 1] * across
+        values = np.ascontiguousarray(values)
+        result = values[cells] * (1 - across[:, None])
+        result += values[cells + 1] * across[:, None]
+        return result
 
     def integrate(self, values: Array, u: Array) -> Array:
         """Its integral from 0 to `u`, along the last axis."""
@@ -88,7 +91,11 @@ class Knots:
 
     def hats(self, u: Array) -> Array:
         """Each hat function at `u`, with shape (knots, len(u))."""
-        return self.interpolate(np.eye(len(self)), u)
+        cells, across = self.locate(u)
+        hats = np.zeros((len(self), len(u)))
+        hats[cells, np.arange(len(u))] = 1 - across
+        hats[cells + 1, np.arange(len(u))] = across
+        return hats
 
     def hat_integrals(self, u: Array) -> Array:
         """Their integrals from 0 to `u`."""

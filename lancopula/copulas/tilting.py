@@ -9,9 +9,9 @@ closed form given a, and what is left is convex in (β, log a).
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from lancopula.copulas.grid import sinkhorn
+from lancopula.core.matrices import Cholesky
 from lancopula.core.numerics import Array
 
 
@@ -123,35 +123,9 @@ class Tilting:
         # The outer product fixes the constant that can pass between a and b.
         in_a = np.outer(wanted, wanted) - joint @ point.conditional.T
         in_a += np.diag(margin + 1e-9 * (margin + wanted))
-        inverse, _ = inverse_of_definite(in_a)
+        inverse = Cholesky(in_a).inverse()
         jacobian = -inverse @ mixed.T
         step = inverse @ (wanted - margin)
         descent = (self.moments - (means * weights) @ right.T).ravel() - mixed @ step
         hessian = in_beta.reshape(self.size**2, -1) + mixed @ jacobian
         return Quadratic(hessian, descent, step, jacobian)
-
-
-def inverse_of_definite(matrix: Array) -> tuple[Array, float]:
-    """The inverse and the log determinant, with the diagonal raised if rounding calls for it."""
-    for ridge in 100.0 ** np.arange(-7, 3):
-        try:
-            factor = np.asarray(np.linalg.cholesky(matrix), float)
-            break
-        except np.linalg.LinAlgError:
-            matrix = matrix + np.diag(ridge * np.abs(matrix.diagonal()))
-    else:
-        factor = np.diag(np.sqrt(np.abs(matrix.diagonal())))
-    root = _inverse_of_lower(factor)
-    return root.T @ root, float(2 * np.log(factor.diagonal()).sum())
-
-
-def _inverse_of_lower(factor: Array) -> Array:
-    """By halves. On a large matrix scipy would start threads, which then fight with numpy's."""
-    if len(factor) <= 64:
-        return scipy.linalg.lapack.dtrtri(factor, lower=True)[0]
-    half = len(factor) // 2
-    inverse = np.zeros(factor.shape)
-    inverse[:half, :half] = _inverse_of_lower(factor[:half, :half])
-    inverse[half:, half:] = _inverse_of_lower(factor[half:, half:])
-    inverse[half:, :half] = -inverse[half:, half:] @ factor[half:, :half] @ inverse[:half, :half]
-    return inverse

@@ -41,10 +41,18 @@ class ContingencyTable:
         first, second = (
             Cells(one.ranks, np.r_[one.starts[:-1:count], one.starts[-1]]) for one in self.cells
         )
-        both = np.array([self.counts, self.left_out])
-        for axis in (2, 1):
-            both = np.add.reduceat(both, np.arange(0, both.shape[axis], count), axis)
-        return ContingencyTable((first, second), *both)
+
+        def merged_rows(table: Array) -> Array:
+            sums = table[::count].copy()
+            for start in range(1, count):
+                rows = table[start::count]
+                sums[: len(rows)] += rows
+            return sums
+
+        counts, left_out = (
+            merged_rows(merged_rows(one).T).T for one in (self.counts, self.left_out)
+        )
+        return ContingencyTable((first, second), counts, left_out)
 
     def masses(self, copula: Copula) -> Array:
         return cell_masses(copula, self.cells[0].edges, self.cells[1].edges)

@@ -69,6 +69,8 @@ def censored_column_notes(sample: Sample) -> Iterator[Diagnostic]:
 
 def extrapolation_warnings(sample: Sample, marginals: Marginals) -> list[Diagnostic]:
     """For a fit that has no family to carry it beyond the data."""
+    if sample.rows.censored is None:
+        return []
     return _reach_warnings(sample) or _shared_visit_warnings(sample, marginals)
 
 

@@ -1,6 +1,6 @@
 """A vine's edges, and the conditional distributions that they pass from tree to tree."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lancopula.copulas.copula import Copula, Transposed
-from lancopula.copulas.grid import GivenSide, GridCopula
+from lancopula.copulas.grid import GivenSide, GridCopula, GridPoints
 from lancopula.copulas.rectangles import (
     given_first,
     is_narrow,
@@ -28,7 +28,7 @@ _LEAST_WIDTH = 1e-9
 
 
 def _clipped(u: Array) -> Array:
-    return np.clip(u, SMALLEST, 1 - EDGE)
+    return np.minimum(np.maximum(u, SMALLEST), 1 - EDGE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,14 +166,22 @@ class Conditionals:
             self._grid_bytes = sum(grid.values.nbytes for grid in grids)
         return self._grid_bytes > _MOST_GRID_BYTES
 
-    def log_density(self, edge: Edge) -> Array | float:
+    def log_density(self, edge: Edge, passed_on: Collection[int] = ()) -> Array | float:
+        """A grid also finds the sides of the variables that are `passed_on` to the next tree."""
         if edge.copula is None:
             return 0.0
         u = self.side(edge.first, edge.given)
         v = self.side(edge.second, edge.given)
-        if u[0] is u[1] and v[0] is v[1]:
+        if u[0] is not u[1] or v[0] is not v[1]:
+            return log_mean_density(edge.copula, *np.stack([u, v], axis=1))
+        if not isinstance(edge.copula, GridCopula) or not passed_on or self._is_large():
             return edge.copula._logpdf(u[0], v[0])
-        return log_mean_density(edge.copula, *np.stack([u, v], axis=1))
+        points = GridPoints(edge.copula, u[0], v[0])
+        for variable in passed_on:
+            found = _clipped(points.hfunc1() if variable == edge.second else points.hfunc2())
+            self.sides[variable, edge.variables - {variable}] = found, found
+        with np.errstate(divide="ignore"):
+            return np.log(points.pdf)
 
     def log_density_along(self, variable: int, chain: Sequence[Edge]) -> Array | float:
         """The sum of `log_density` over a variable's chain of edges.

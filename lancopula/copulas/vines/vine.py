@@ -122,7 +122,20 @@ class Vine:
 
     def log_density(self, sides: Sequence[Ends]) -> Array:
         conditionals = Conditionals(self.by_variables, dict(enumerate(sides)))
-        return np.zeros(len(sides[0][0])) + sum(map(conditionals.log_density, self.edges))
+        logs = np.zeros(len(sides[0][0]))
+        for edge in self.edges:
+            logs += conditionals.log_density(edge, self._passed_on.get(edge.variables, ()))
+        return logs
+
+    @cached_property
+    def _passed_on(self) -> dict[frozenset[int], set[int]]:
+        """For each edge's variables, those whose conditional a dependent edge above it needs."""
+        needed: dict[frozenset[int], set[int]] = {}
+        for edge in reversed(self.edges):
+            own = {edge.first, edge.second} if edge.copula else needed.get(edge.variables, ())
+            for variable in own:
+                needed.setdefault(edge.given | {variable}, set()).add(variable)
+        return needed
 
     def logpdf(self, points: Array) -> Array:
         rows = np.zeros(points.shape[1], np.intp)

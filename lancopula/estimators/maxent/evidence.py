@@ -6,11 +6,12 @@ b and H are the log-likelihood's gradient and information, in units of the prior
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
 
-from lancopula.copulas.tilting import inverse_of_definite
+from lancopula.core.matrices import Cholesky
 from lancopula.core.numerics import Array
 from lancopula.estimators.maxent.prior import FREE_VARIANCE, Prior
 
@@ -31,8 +32,12 @@ class Posterior:
 
     deviations: Array
     mean: Array
-    covariance: Array
+    precision: Cholesky
     log_evidence: float
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.precision.inverse()
 
     @property
     def weights(self) -> Array:
@@ -58,10 +63,12 @@ class WorkingModel:
     def posterior(self, deviations: Array) -> Posterior:
         precision = self.information * np.outer(deviations, deviations)
         precision.flat[:: len(deviations) + 1] += 1
-        covariance, log_determinant = inverse_of_definite(precision)
+        factor = Cholesky(precision)
         linear = deviations * self.linear
-        mean = covariance @ linear
-        return Posterior(deviations, mean, covariance, float(mean @ linear - log_determinant) / 2)
+        mean = factor.solve(linear)
+        return Posterior(
+            deviations, mean, factor, float(mean @ linear - factor.log_determinant) / 2
+        )
 
     def damped(self, deviations: Array, weights: Array, damping: float) -> Array:
         """The best weights if moving β away from where `weights` put it has a cost too."""

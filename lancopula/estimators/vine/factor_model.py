@@ -152,9 +152,11 @@ def _factored(seen: Array, factors: int, parents: Indices) -> Array:
     regressors = np.column_stack(
         [np.where(has_parent, parents, dim + factors), np.tile(dim + np.arange(factors), (dim, 1))]
     )
+    moments = scipy.linalg.block_diag(seen, unexplained, 1)
     for _ in range(_STEPS if factors else 1):
-        lift = np.vstack([np.eye(dim), to_factors, np.zeros(dim)])
-        moments = lift @ seen @ lift.T + scipy.linalg.block_diag(0 * seen, unexplained, 1)
+        moments[dim:-1, :dim] = to_factors @ seen
+        moments[:dim, dim:-1] = moments[dim:-1, :dim].T
+        moments[dim:-1, dim:-1] = moments[dim:-1, :dim] @ to_factors.T + unexplained
         among = moments[regressors[:, :, None], regressors[:, None]]
         across = moments[own[:, None], regressors]
         coefficients = np.linalg.solve(among, across[:, :, None])[:, :, 0]
