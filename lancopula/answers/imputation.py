@@ -33,9 +33,9 @@ _ROUGH_SHARE = 0.05
 _FEWEST_EFFECTIVE = 5
 
 
-def single(model: JointModel, data: object, progress: bool) -> object:
+def single(model: JointModel, data: object) -> object:
     gaps = _Gaps.of(model, data)
-    with progress_bar(gaps.n_incomplete, "rows", progress) as advance:
+    with progress_bar(gaps.n_incomplete, "rows") as advance:
         return gaps.filled(data, gaps.typical_values(advance))
 
 
@@ -45,12 +45,11 @@ def multiple(
     count: int,
     data: object,
     rng: np.random.Generator,
-    progress: bool,
 ) -> list[object]:
     """`models` are `count` others that the training rows could as well have given."""
     gaps = _Gaps.of(model, data)
     copies = []
-    with progress_bar(count, "imputations", progress) as advance:
+    with progress_bar(count, "imputations") as advance:
         for _ in range(count):
             own = gaps
             if gaps.n_incomplete:

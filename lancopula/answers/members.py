@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from typing import Self, TypeVar, cast, overload
 
@@ -15,6 +16,7 @@ from lancopula.answers import (
     draws,
     expectation,
     imputation,
+    lazy,
     predictions,
     probabilities,
     quantiles,
@@ -26,8 +28,9 @@ from lancopula.answers.model import JointModel
 from lancopula.core.arguments import Seed, generator, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.core.progress import showing_progress
 from lancopula.core.types import ByColumn, ColumnNames, Label
-from lancopula.data.frames import is_table
+from lancopula.data.frames import is_distributed, is_table
 
 Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
 AnyTable = TypeVar("AnyTable")
@@ -167,8 +170,10 @@ class Answers:
         Returns
         -------
         Series, or a DataFrame with a column for each `q`
+            For a Dask frame it is a lazy one of Dask's.
         """
-        return predictions.predict(self._model, data, q, column, at)
+        answer = partial(predictions.predict, self._model, q=q, column=column, at=at)
+        return lazy.by_row(answer, data)
 
     def predict_proba(
         self, data: object, column: Label = None, *, at: ByColumn | None = None
@@ -204,8 +209,8 @@ class Answers:
 
         Parameters
         ----------
-        data : DataFrame, or a Polars or Arrow table
-            It needs the fit's columns, and any covariates.
+        data : DataFrame, or a Polars, Arrow or Dask table
+            It needs the fit's columns, and any covariates. For Dask the result is lazy.
         draws : int, optional
             By default each cell holds its median, or its likeliest label. That is the best guess,
             but it understates the spread. For multiple imputation, give the number of copies. In
@@ -220,13 +225,18 @@ class Answers:
         -------
         A table of the kind that was given, with its index and types; or a list of `draws` of them
         """
-        if draws is None:
-            refuse_unused("without draws", rng=rng is not None)
-            return imputation.single(self._model, data, progress)
-        count = whole_number("draws", draws, 1)
-        random = generator(rng)
-        models = self._plausible_models(count, random)
-        return imputation.multiple(self._model, models, count, data, random, progress)
+        model = self._model
+        with showing_progress(progress):
+            if draws is None:
+                refuse_unused("without draws", rng=rng is not None)
+                fill = lazy.imputed if is_distributed(data) else imputation.single
+                return fill(model, data)
+            count = whole_number("draws", draws, 1)
+            random = generator(rng)
+            models = self._plausible_models(count, random)
+            if is_distributed(data):
+                return lazy.drawn_copies(model, models, count, data, random)
+            return imputation.multiple(model, models, count, data, random)
 
     def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
         """Models that differ by as much as this one is uncertain. A given one is certain."""
@@ -385,7 +395,8 @@ class Answers:
         Parameters
         ----------
         data : DataFrame, dict or array
+            For a Dask frame the result is a lazy Dask Series.
         at : dict, optional
             Values of covariates. They hold in every row, in place of any in `data`.
         """
-        return densities.log_density(self._model, data, at)
+        return lazy.by_row(partial(densities.log_density, self._model, at=at), data)

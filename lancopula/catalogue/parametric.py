@@ -43,6 +43,8 @@ class ParametricCopula(ClosedForms, Wrapper):
     _search_limits: ClassVar[dict[str, float]] = {}
     # Parameters whose open lower end is a proper limit, which a search should come close to.
     _vanishing: ClassVar[tuple[str, ...]] = ()
+    # Whether its density is slow at scattered points, and quick on a grid.
+    _has_quick_grid: ClassVar[bool] = False
     # Parameters that may be left out. At these values they are not shown.
     _defaults: ClassVar[dict[str, float]] = {}
     # The values, perhaps as limits, at which the family is independence. None means "find out".

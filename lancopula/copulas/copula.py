@@ -82,6 +82,9 @@ class Copula(Surface):
     def _hinv2(self, p: Array, v: Array) -> Array:
         return Transposed(self)._searched_hinv1(v, p)
 
+    def _hinv1_grid(self, u: Array, p: Array) -> Array:
+        return Points(u[:, None], p).in_blocks(self._hinv1, self._block)
+
     def _searched_hinv1(self, u: Array, p: Array, guess: Array | None = None) -> Array:
         return invert_cdf(
             lambda at, v: self._hfunc1(u[at], v), lambda at, v: self._pdf(u[at], v), p, guess
@@ -141,7 +144,7 @@ class Copula(Surface):
         support to the ends of the rule, where it does no harm.
         """
         u, weights = tanh_sinh_rule(count, 2.7)
-        return u, interior(Points(u[:, None], u).in_blocks(self._hinv1, self._block)), weights
+        return u, interior(self._hinv1_grid(u, u)), weights
 
     def _theta(self, degree: int) -> Array:
         """E[L_n(U) L_k(V)] for n and k from 0 to `degree`."""

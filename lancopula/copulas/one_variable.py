@@ -14,7 +14,6 @@ import scipy
 from lancopula.copulas.samplers import Plan
 from lancopula.core.boxes import Boxes
 from lancopula.core.numerics import LOG_ROOT_2PI, Array, Indices, blocks, interior, last_under
-from lancopula.core.progress import progress_bar
 
 # The normal score is this times sinh(t), for even steps of t, and reaches as far as a float can.
 _SCALE = 2.2
@@ -59,10 +58,8 @@ class Profile(NamedTuple):
 
 def profiles(plan: Plan, boxes: Boxes) -> Iterator[Profile]:
     """Some boxes at a time, until each has been given once."""
-    with progress_bar(len(boxes), "rows") as advance:
-        for part in blocks(len(boxes), _BOXES_AT_ONCE):
-            yield from _refined(plan, boxes, np.arange(part.start, part.stop))
-            advance(part.stop - part.start)
+    for part in blocks(len(boxes), _BOXES_AT_ONCE):
+        yield from _refined(plan, boxes, np.arange(part.start, part.stop))
 
 
 def _refined(plan: Plan, boxes: Boxes, chosen: Indices) -> Iterator[Profile]:

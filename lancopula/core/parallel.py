@@ -52,7 +52,7 @@ class Workers:
         The items of an iterator are made only as the workers need them.
         """
         total = length_hint(items) if sizes is None else sum(sizes)
-        with progress_bar(total, what, self.progress) as advance:
+        with showing_progress(self.progress), progress_bar(total, what) as advance:
             return self.run(function, items, advance, sizes)
 
     def run(

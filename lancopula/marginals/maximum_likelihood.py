@@ -87,6 +87,8 @@ def refitted(
     family: ScipyFamily, ranks: Ranks, start: Arguments, free: Mapping[str, float]
 ) -> Arguments:
     """The same for a resample, from the `start` that suited the whole sample."""
+    if len(ranks.levels) == 1:
+        raise DataError(f"A column is constant, and so has no {family.name!r} distribution.")
     held = {name: value for name, value in start.items() if name not in free}
     likelihood = _FamilyLikelihood.of(family, ranks, held, _MOST_VALUES)
     with ignoring(), np.errstate(all="ignore"):

@@ -117,12 +117,11 @@ def test_blocks_allow_for_serial_dependence():
 
 
 def test_the_progress_bar_waits_and_can_be_switched_off(monkeypatch, capsys):
-    import tqdm
-
-    fitted, real = fit(normal_pair(100)), tqdm.tqdm
+    fitted = fit(normal_pair(100))
+    monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 1000)
     fitted.bootstrap(19)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(tqdm, "tqdm", lambda **options: real(**{**options, "delay": 0}))
+    monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 0)
     fitted.bootstrap(19, progress=False)
     assert not capsys.readouterr().err
     fitted.bootstrap(19)

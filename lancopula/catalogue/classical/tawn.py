@@ -9,7 +9,7 @@ from lancopula.catalogue.parameters import AT_LEAST_ONE, Interval
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.core.logs import log_sum
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import EDGE, Array, integrate_pieces
 
 
 class Tawn(ParametricCopula):
@@ -77,3 +77,18 @@ class _ExactTawn(LevelCopula):
     def _cdf(self, u: Array, v: Array) -> Array:
         a, over_a, _ = self._parts(Level(u), Level(v))
         return u ** (1 - self.psi1) * v ** (1 - self.psi2) * np.exp(-np.exp(a + over_a))
+
+    def _kendall(self) -> float:
+        """1 - ∫ ℓ_x ℓ_y / ℓ² along x + y = 1, in two pieces that meet on the ridge."""
+
+        def integrand(x: Array) -> Array:
+            x = np.clip(x, EDGE, 1 - EDGE)
+            first = Level(-np.expm1(-x), upper=True)
+            second = Level(-np.expm1(x - 1), upper=True)
+            a, over_a, over_b = self._parts(first, second)
+            logs = self._log_partial(self.psi1, over_a) + self._log_partial(self.psi2, over_b)
+            whole = (1 - self.psi1) * x + (1 - self.psi2) * (1 - x) + np.exp(a + over_a)
+            return np.exp(logs) / whole**2
+
+        breaks = np.array([[0], [self.psi2 / (self.psi1 + self.psi2)], [1]])
+        return 1 - integrate_pieces(integrand, list(breaks)).item()

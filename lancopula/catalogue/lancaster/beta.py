@@ -83,6 +83,9 @@ class Triangle(CorneredCopula, Transposable, TailFree):
     def _hinv1(self, u: Array, p: Array) -> Array:
         return self.y_margin.cdf((1 - self.x_margin.ppf(u)) * p ** (1 / self.b))
 
+    def _hinv1_grid(self, u: Array, p: Array) -> Array:
+        return self._hinv1(u[:, None], p)
+
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         x, y, _ = rng.dirichlet([self.a, self.b, 1], size).T
         return np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])

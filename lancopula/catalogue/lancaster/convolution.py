@@ -14,7 +14,7 @@ from lancopula.catalogue.parameters import POSITIVE, Interval, ParameterValues
 from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.arguments import refuse_unused
-from lancopula.core.numerics import Array, integrate_pieces, interior
+from lancopula.core.numerics import Array, integrate_pieces, interior, tanh_sinh_rule
 
 
 class Convolution(Family):
@@ -110,6 +110,10 @@ class _Sum(CorneredCopula, TailFree):
     def _hinv1(self, u: Array, p: Array) -> Array:
         return self.total.cdf(self.start.ppf(u) + self.step.ppf(p))
 
+    def _hinv1_grid(self, u: Array, p: Array) -> Array:
+        sums = np.add.outer(self.start.ppf(u), self.step.ppf(p))
+        return self.total.cdf(sums.ravel()).reshape(sums.shape)
+
     def _cdf(self, u: Array, v: Array) -> Array:
         s = self.total.ppf(v)
         stop = np.minimum(u, self.start.cdf(s - self.step.support[0]))
@@ -136,6 +140,24 @@ class GammaSum(_Sum):
 
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self.start.cdf(self.total.ppf(v) * scipy.special.betaincinv(self.a, self.b, p))
+
+    def _kendall(self) -> float:
+        """P(|U - U'| > |V - V'|), for two independent pairs.
+
+        Each difference is its sum times a root of a beta(1/2, shape), and the sums' share is beta.
+        Of those three variables, the one with the smoother cdf is integrated exactly.
+        """
+        beta_cdf = scipy.special.betainc
+        beta_quantile = scipy.special.betaincinv
+        p, weights = tanh_sinh_rule(81)
+        first = np.sqrt(beta_quantile(0.5, self.a, p))[:, None]
+        if self.b < 8:
+            second = np.sqrt(beta_quantile(0.5, self.b, p))
+            chances = beta_cdf(2 * self.b, 2 * self.a, first / (first + second))
+        else:
+            share = interior(beta_quantile(2 * self.a, 2 * self.b, p))
+            chances = beta_cdf(0.5, self.b, np.minimum(first * share / (1 - share), 1) ** 2)
+        return float(weights @ chances @ weights)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         x = rng.standard_gamma(self.a, size)

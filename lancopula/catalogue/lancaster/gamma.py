@@ -1,6 +1,7 @@
 """The bivariate gamma family, which holds those of Kibble (1941) and Downton (1970)."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 import scipy
@@ -15,6 +16,9 @@ from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, Indices, blocks, sums_from_end
 
+# This bounds the memory of a grid of densities.
+_MOST_GRID_TERMS = 2**20
+
 
 class GammaFamily(Family):
     """Gamma margins, with ρ_n = lam^n sqrt((beta)_n / (alpha)_n); Kibble-Moran if equal."""
@@ -27,6 +31,7 @@ class GammaFamily(Family):
     }
     _independent_at = {"lam": 0}
     _search_limits = {"alpha": 100, "beta": 50, "lam": 0.98}
+    _has_quick_grid = True
     alpha: float
     beta: float
     lam: float
@@ -168,11 +173,26 @@ class GammaMixture(CorneredCopula, TailFree):
         padded = np.r_[np.zeros(high), self._count_probabilities(self.alpha - self.beta, high)]
         toeplitz = np.lib.stride_tricks.sliding_window_view(padded, high)[:0:-1, low:]
         products = [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)]
-        return np.sum(products, axis=0)
+        return reduce(np.add, products)
 
     def log_density(self, first: Level, second: Level) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(self._sum(first, second))
+
+    def _pdf_grid(self, u: Array, v: Array) -> Array:
+        """Each term is a function of u times one of v, so the sum is a product of matrices."""
+        x = self.x_margin.ppf(u)
+        y = self.y_margin.ppf(v)
+        scale = 1 - self.lam
+        peak = max(x.max(), np.sqrt(x.max() * y.max())) / scale
+        k: Array = np.arange(int(peak + 9 * np.sqrt(peak) + 25), dtype=float)
+        if len(k) * max(len(u), len(v)) > _MOST_GRID_TERMS:
+            return super()._pdf_grid(u, v)
+        x_terms = _gamma_densities(self.alpha + k, x / scale, self.x_margin.logpdf(x))
+        y_terms = _gamma_densities(self.beta + k, y / scale, self.y_margin.logpdf(y))
+        y_terms *= self._count_probabilities(self.beta, len(k))
+        x_terms[x_terms < 1e-200] = 0
+        return x_terms @ self._add_count(y_terms, 0).T / scale**2
 
     def _cdf(self, u: Array, v: Array) -> Array:
         return self._sum(Level(u), Level(v), integrate_x=True, integrate_y=True)

@@ -5,6 +5,7 @@ tied rows as rectangles. Minimum distance minimises Σ (θ_nk - θ̂_nk)² up to
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -43,6 +44,8 @@ EDGE_CELLS = 12
 _PARTITIONED_CELLS = 96
 # For rectangles. A slow family gets half as many, which also smooths the edge of a support.
 _GRID_CELLS = 48
+# With so many a side, the gamma family's log density is mostly within 1e-7.
+_CHEBYSHEV_NODES = 32
 
 
 def model_theta(copula: Copula) -> Array:
@@ -130,6 +133,27 @@ class GridCriterion:
     def logs(self, unrotated: Copula, rotation: int = 0) -> Array:
         density = cell_density(as_fitted(unrotated, self.weights.sum()), self._edges)
         return np.log(self._grid.mean(np.ascontiguousarray(np.rot90(density, rotation // 90))))
+
+
+class InterpolatedCriterion:
+    """Each row's log density, from a Chebyshev series in the normal scores of its middle.
+
+    The density is needed only on a small grid, however many rows there are.
+    """
+
+    def __init__(self, rows: Observations) -> None:
+        scores = scipy.special.ndtri(rows.middles)
+        reach = np.abs(scores).max()
+        nodes = np.polynomial.chebyshev.chebpts1(_CHEBYSHEV_NODES)
+        polynomials = partial(np.polynomial.chebyshev.chebvander, deg=_CHEBYSHEV_NODES - 1)
+        self._from_nodes = polynomials(scores / reach) @ np.linalg.inv(polynomials(nodes))
+        self._u = scipy.special.ndtr(reach * nodes)
+        self.weights = rows.weights
+
+    def logs(self, unrotated: Copula, rotation: int = 0) -> Array:
+        density = np.rot90(unrotated._pdf_grid(self._u, self._u), rotation // 90)
+        first, second = self._from_nodes
+        return np.einsum("rn,rn->r", first @ np.log(np.maximum(density, 1e-300)), second)
 
 
 def is_quick(space: SearchSpace) -> bool:

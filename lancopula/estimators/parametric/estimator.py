@@ -7,11 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from lancopula.catalogue.registry import family_class
+from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
 from lancopula.estimators.blend import wide_ties
 from lancopula.estimators.parametric.criteria import (
+    InterpolatedCriterion,
+    RowCriterion,
     criterion_for,
     is_quick,
+    logs_at,
     maximize_from,
     rough_criterion,
 )
@@ -26,6 +30,12 @@ _BIASING_SHARE = 0.03
 _MANY_ROWS = 5000
 # The size of that part.
 _ROWS_FOR_START = 2000
+# An interpolated likelihood holds 64 numbers for each of at most so many rows.
+_MOST_INTERPOLATED = 200_000
+# Its maximum is the fit if its errors add up to under this, which moves no estimate by a hundredth
+# of a standard error. It is the only start if they are under the second a row.
+_NEGLIGIBLE_LOGLIK = 5e-3
+_FAIR_ERROR = 0.01
 # Within this many standard errors of 0, Spearman's ρ does not rule out either sign.
 _STANDARD_ERRORS = 3
 
@@ -57,10 +67,30 @@ def fit_family(sample: Sample, space: SearchSpace) -> FamilyEstimate:
     if rectangles:
         if space.free and is_quick(space):
             starts = maximize_from(space, rough_criterion(sample), starts)[None]
-    elif by_likelihood and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
+    elif by_likelihood and _can_interpolate(space, sample):
+        point, error = _interpolated_maximum(space, sample, starts)
+        if error * sample.total < _NEGLIGIBLE_LOGLIK:
+            return FamilyEstimate(theta, space, space.parameters(point), point, by_likelihood)
+        starts = point[None] if error < _FAIR_ERROR else np.vstack([point, starts])
+    if by_likelihood and not rectangles and len(sample.rows) > _MANY_ROWS and len(starts) > 1:
         criterion = criterion_for(space, sample.thinned(_ROWS_FOR_START))
         starts = maximize_from(space, criterion, starts)[None]
     return FamilyEstimate.search(sample, theta, space, by_likelihood, starts)
+
+
+def _can_interpolate(space: SearchSpace, sample: Sample) -> bool:
+    fits_in_memory = len(sample.rows) <= _MOST_INTERPOLATED and not sample.is_subsample
+    return space.kind._has_quick_grid and bool(space.free) and fits_in_memory
+
+
+def _interpolated_maximum(space: SearchSpace, sample: Sample, starts: Array) -> tuple[Array, float]:
+    """The best point of the interpolated likelihood, and that likelihood's error a row there."""
+    rows = sample.observations().distinct()[0]
+    interpolated = InterpolatedCriterion(rows)
+    point = maximize_from(space, interpolated, starts)
+    exact = logs_at(space, RowCriterion(rows, sample.total))(point)
+    error = np.average(np.abs(exact - logs_at(space, interpolated)(point)), weights=rows.weights)
+    return point, float(error)
 
 
 def sign_of_dependence(sample: Sample) -> float:

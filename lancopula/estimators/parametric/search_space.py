@@ -10,7 +10,7 @@ from lancopula.catalogue.parameters import Interval, ParameterValues
 from lancopula.catalogue.parametric import ROTATIONS, ParametricCopula
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, LancopulaWarning
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, gauss_rule
 from lancopula.core.quiet import ignoring
 from lancopula.estimators.parametric.scales import OPEN_GAP, Bounded, HalfLine, WholeLine
 
@@ -173,8 +173,11 @@ def rotations_toward(kind: type[ParametricCopula], rho_s: float) -> list[int]:
     if kind._rotations == (0,) or not rho_s:
         return list(kind._rotations)
     # A family that knows where to start is positively dependent until it is rotated.
-    own = 1
+    own = 1.0
     if kind._start_for_tau(0.5) is None:
-        own = SearchSpace(kind, {}, 0).example._theta(1)[1, 1]
+        # Spearman's ρ is 12 ∫∫ (C - uv), and a rough rule gives its sign.
+        u, weights = gauss_rule(6)
+        cdf = SearchSpace(kind, {}, 0).example.cdf(u[:, None], u)
+        own = float(weights @ (cdf - np.outer(u, u)) @ weights)
     signs = {degrees: (-1) ** (degrees // 90) for degrees in kind._rotations}
     return [degrees for degrees, sign in signs.items() if own * rho_s * sign > -1e-9]
