@@ -96,9 +96,7 @@ def arguments(fit, rows, folder):
             "expect": (lambda draws: (draws[first] + draws[last]).clip(0, 5),),
             "risk": (dict.fromkeys(levels, 1),),
             "simulation_error": (lambda one: one.exceedance(levels),),
-            "with_margins": [stats.norm()] * 2
-            if len(names) == 2
-            else ([stats.norm()] * len(names),),
+            "with_margins": [stats.norm()] * len(names),
             "bivariate": (first, last),
             "pair": (0,),
             "at": (at,),

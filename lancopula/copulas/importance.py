@@ -10,7 +10,7 @@ import numpy as np
 from lancopula.copulas.box_groups import grouped
 from lancopula.copulas.one_variable import profiles
 from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal
-from lancopula.copulas.samplers import ImportanceSampler, Plan
+from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
 from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array, Indices, blocks, effective_size, equal_columns
@@ -21,6 +21,8 @@ _BUDGET = 2**19
 _LEAST_FIRST_DRAWS = 256
 # and at most this many.
 _MOST_FIRST_DRAWS = 4096
+# With one variable to draw, the chances of a few events share so many nodes of quadrature.
+_NODES = 2**15
 # A box gets four times as many draws until its relative error is under this,
 _TARGET_ERROR = 0.01
 # or until it has had this many. Among rows with many patterns of missing cells, it gets more once.
@@ -59,7 +61,9 @@ def box_mass(
         fixed_volume = np.where(boxes.known, widths, 1).prod(axis=0)
         plan = group.plan(sampler, ())
         if plan.n_uniforms == 1:
-            for profile in profiles(plan, boxes):
+            # Only an event has a budget, so that a row's density is the same in any table.
+            budget = _NODES // n_sharing if roles and Role.RANGE in roles else 0
+            for profile in profiles(plan, boxes, budget):
                 at = chosen[profile.chosen]
                 mass[at] = fixed_volume[profile.chosen] * profile.masses
                 error[at] = profile.errors * mass[at]

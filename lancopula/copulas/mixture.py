@@ -8,8 +8,10 @@ from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable, Tra
 from lancopula.copulas.grid import GridCopula
 from lancopula.core.numerics import Array, arcsine_rule
 
-# Enough for τ to 1e-5 at τ = 0.95.
-_KENDALL_NODES = 256
+# τ is integrated on so many nodes in turn, until two rules agree this well. The last is enough for
+# that at τ = 0.95.
+_KENDALL_NODES = (48, 72, 128, 256)
+_KENDALL_ERROR = 1e-5
 
 
 class Product(Transposable, TailFree):
@@ -86,9 +88,14 @@ class Mixture(Copula):
 
     def _kendall(self) -> float:
         """1 - 4 ∫∫ h1 h2, which needs no inverse."""
-        u, weights = arcsine_rule(_KENDALL_NODES)
-        products = self.hfunc1(u[:, None], u) * self.hfunc2(u[:, None], u)
-        return float(1 - 4 * weights @ products @ weights)
+        tau = np.inf
+        for u, weights in map(arcsine_rule, _KENDALL_NODES):
+            before = tau
+            products = self.hfunc1(u[:, None], u) * self.hfunc2(u[:, None], u)
+            tau = float(1 - 4 * weights @ products @ weights)
+            if abs(tau - before) < _KENDALL_ERROR:
+                break
+        return tau
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         counts = rng.multinomial(size, self.shares)

@@ -2,7 +2,7 @@
 
 A plan turns a uniform into a point and a weight. Against the uniform's normal score, the weight is
 a smooth bump, for which the trapezoid rule converges geometrically. Between nodes its logarithm is
-taken as a line. A box gets twice the nodes until that no longer changes its distribution.
+interpolated. A box gets twice the nodes until that no longer changes its distribution.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,8 @@ _BOXES_AT_ONCE = 512
 _POINTS_AT_ONCE = 2**15
 # A weight of 0 counts as this many logs under the largest.
 _DEEPEST = 700
+# Beside a jump a cubic would rise far above its nodes. At a settled peak it rises less than this.
+_OVERSHOOT = 0.2
 
 
 class Profile(NamedTuple):
@@ -48,22 +50,29 @@ class Profile(NamedTuple):
 
     def uniforms_at(self, rows: Indices, p: Array) -> Array:
         """The uniforms under which the boxes `rows` have the shares `p` of their masses."""
+        highest = np.maximum(self.logs[:, 1:], self.logs[:, :-1])
+        logs = _interleaved(self.logs, np.minimum(_halfway(self.logs), highest + _OVERSHOOT))
+        logs = np.maximum(logs, -_DEEPEST)
         is_upper = p > 0.5
         t = np.empty(len(p))
-        t[~is_upper] = _reached(self.logs, rows[~is_upper], p[~is_upper])
+        t[~is_upper] = _reached(logs, rows[~is_upper], p[~is_upper])
         # Summed from the top, an upper tail keeps its digits.
-        t[is_upper] = -_reached(self.logs[:, ::-1], rows[is_upper], 1 - p[is_upper])
+        t[is_upper] = -_reached(logs[:, ::-1], rows[is_upper], 1 - p[is_upper])
         return interior(scipy.special.ndtr(_SCALE * np.sinh(t)))
 
 
-def profiles(plan: Plan, boxes: Boxes) -> Iterator[Profile]:
-    """Some boxes at a time, until each has been given once."""
+def profiles(plan: Plan, boxes: Boxes, budget: int = 0) -> Iterator[Profile]:
+    """Some boxes at a time, until each has been given once.
+
+    If a `budget` of nodes for each box allows it, they start finer than they need to.
+    """
+    steps = int(np.clip(2 ** budget.bit_length() // 2, _FIRST_STEPS, _MOST_STEPS))
     for part in blocks(len(boxes), _BOXES_AT_ONCE):
-        yield from _refined(plan, boxes, np.arange(part.start, part.stop))
+        yield from _refined(plan, boxes, np.arange(part.start, part.stop), steps)
 
 
-def _refined(plan: Plan, boxes: Boxes, chosen: Indices) -> Iterator[Profile]:
-    t = np.linspace(-_LAST_T, _LAST_T, _FIRST_STEPS + 1)
+def _refined(plan: Plan, boxes: Boxes, chosen: Indices, steps: int) -> Iterator[Profile]:
+    t = np.linspace(-_LAST_T, _LAST_T, steps + 1)
     logs = _log_weights(plan, boxes.take(chosen), t)
     while True:
         log_scale = logs.max(axis=1)
@@ -76,10 +85,7 @@ def _refined(plan: Plan, boxes: Boxes, chosen: Indices) -> Iterator[Profile]:
             return
         chosen = chosen[~done]
         t = np.linspace(-_LAST_T, _LAST_T, 2 * len(t) - 1)
-        finer = np.empty((len(chosen), len(t)))
-        finer[:, ::2] = logs[~done]
-        finer[:, 1::2] = _log_weights(plan, boxes.take(chosen), t[1::2])
-        logs = finer
+        logs = _interleaved(logs[~done], _log_weights(plan, boxes.take(chosen), t[1::2]))
 
 
 def _log_weights(plan: Plan, boxes: Boxes, t: Array) -> Array:
@@ -97,10 +103,21 @@ def _log_weights(plan: Plan, boxes: Boxes, t: Array) -> Array:
 def _errors(logs: Array) -> Array:
     """The share of the mass that moves if every other node is found from its neighbours."""
     weights = np.exp(logs)
-    padded = np.pad(logs[:, ::2], [(0, 0), (1, 1)], "reflect", reflect_type="odd")
-    cubic = (9 * (padded[:, 1:-2] + padded[:, 2:-1]) - padded[:, :-3] - padded[:, 3:]) / 16
-    missed = np.abs(np.exp(np.minimum(cubic, 1)) - weights[:, 1::2])
+    missed = np.abs(np.exp(np.minimum(_halfway(logs[:, ::2]), 1)) - weights[:, 1::2])
     return missed.sum(axis=1) / weights.sum(axis=1)
+
+
+def _halfway(logs: Array) -> Array:
+    """Between each two nodes, by the cubic through four."""
+    padded = np.pad(logs, [(0, 0), (1, 1)], "reflect", reflect_type="odd")
+    return (9 * (padded[:, 1:-2] + padded[:, 2:-1]) - padded[:, :-3] - padded[:, 3:]) / 16
+
+
+def _interleaved(nodes: Array, between: Array) -> Array:
+    result = np.empty((len(nodes), 2 * nodes.shape[1] - 1))
+    result[:, ::2] = nodes
+    result[:, 1::2] = between
+    return result
 
 
 def _reached(logs: Array, rows: Indices, p: Array) -> Array:

@@ -11,7 +11,7 @@ import lancopula as lc
 
 ROOT = Path(__file__).parents[2]
 # These pass on a code that was written out elsewhere.
-RELAYED = {"code", "*found", "code.text()"}
+RELAYED = {"code", "*found", "code.text()", "warning.code"}
 
 
 def code_arguments():
