@@ -1,6 +1,7 @@
 """`n_jobs` changes no result, and progress, warnings and Ctrl-C work under it."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -207,22 +208,17 @@ def test_a_number_of_workers_that_makes_no_sense_is_refused(n_jobs):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_one_bar_counts_every_resample(n_jobs, monkeypatch, capfd):
-    import tqdm
-
-    bars = []
-
-    class Recorded(tqdm.tqdm):
-        def __init__(self, **options):
-            super().__init__(**options)
-            bars.append(self)
-
     vine = lc.LancasterVine.fit(THREE)
-    monkeypatch.setattr(tqdm, "tqdm", Recorded)
     monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 0)
-    assert len(vine.bootstrap(19, 0, n_jobs=n_jobs, progress=False).draws) == 19
+    monkeypatch.setattr("lancopula.core.progress._REDRAW_SECONDS", 0)
+    vine.bootstrap(19, 0, n_jobs=n_jobs, progress=False).interval(lambda fit: fit.edges.tau)
     assert not capfd.readouterr().err
-    assert len(vine.bootstrap(19, 0, n_jobs=n_jobs).draws) == 19
-    assert [(bar.desc, bar.n, bar.total) for bar in bars] == [("resampling", 19, 19)]
+    result = vine.bootstrap(19, 0, n_jobs=n_jobs)
+    capfd.readouterr()
+    assert len(result.draws) == 19
+    shown = re.findall(r"(\w+): .*?(\d+)/(\d+)", capfd.readouterr().err)
+    assert {(what, total) for what, _, total in shown} == {("resampling", "19")}
+    assert {int(done) for _, done, _ in shown} >= set(range(1, 20))
 
 
 INTERRUPTED = """

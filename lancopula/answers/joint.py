@@ -23,6 +23,7 @@ from lancopula.core.arguments import Seed, floats, generator, listing, refuse_un
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, complete, interior
 from lancopula.core.points import Points, labelled, table_of_points
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ByColumn, ColumnNames, Label, Names, Values
 from lancopula.data import frames
 from lancopula.data.codings import Coding, encoded
@@ -49,6 +50,7 @@ class _Bivariate(Protocol):
     def cdf(self, u: Array, v: Array) -> Values: ...
 
 
+@shows_progress
 class JointDistribution(Answers):
     """A copula and one distribution for each column. It has every answer that a fit has.
 

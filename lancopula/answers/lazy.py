@@ -12,7 +12,7 @@ import pandas as pd
 from lancopula.answers import imputation
 from lancopula.answers.model import JointModel
 from lancopula.core.errors import LancopulaWarning
-from lancopula.core.progress import progress_bar, showing_progress
+from lancopula.core.progress import progress_bar, progress_line
 from lancopula.core.quiet import ignoring
 from lancopula.data import frames
 
@@ -33,7 +33,7 @@ class _Task:
         return self.name
 
     def __call__(self, rows: pd.DataFrame, partition_info: Mapping[str, int]) -> object:
-        with showing_progress(False):
+        with progress_line("partition", shown=False):
             return self.answer(rows, partition_info["number"])
 
 

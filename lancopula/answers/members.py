@@ -28,7 +28,7 @@ from lancopula.answers.model import JointModel
 from lancopula.core.arguments import Seed, generator, refuse_unused, whole_number
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.progress import showing_progress
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ByColumn, ColumnNames, Label
 from lancopula.data.frames import is_distributed, is_table
 
@@ -38,6 +38,7 @@ AnyTable = TypeVar("AnyTable")
 _REPEATS = 8
 
 
+@shows_progress
 class Answers:
     """A condition is a number, meaning equal to it, or one of `above`, `below` and `between`."""
 
@@ -226,17 +227,16 @@ class Answers:
         A table of the kind that was given, with its index and types; or a list of `draws` of them
         """
         model = self._model
-        with showing_progress(progress):
-            if draws is None:
-                refuse_unused("without draws", rng=rng is not None)
-                fill = lazy.imputed if is_distributed(data) else imputation.single
-                return fill(model, data)
-            count = whole_number("draws", draws, 1)
-            random = generator(rng)
-            models = self._plausible_models(count, random)
-            if is_distributed(data):
-                return lazy.drawn_copies(model, models, count, data, random)
-            return imputation.multiple(model, models, count, data, random)
+        if draws is None:
+            refuse_unused("without draws", rng=rng is not None)
+            fill = lazy.imputed if is_distributed(data) else imputation.single
+            return fill(model, data)
+        count = whole_number("draws", draws, 1)
+        random = generator(rng)
+        models = self._plausible_models(count, random)
+        if is_distributed(data):
+            return lazy.drawn_copies(model, models, count, data, random)
+        return imputation.multiple(model, models, count, data, random)
 
     def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
         """Models that differ by as much as this one is uncertain. A given one is certain."""

@@ -11,7 +11,7 @@ from lancopula.answers.checks import warn_of_heavy_tail
 from lancopula.answers.dependence import MixedDependence
 from lancopula.answers.model import Conditional, JointModel
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import Array, Indices, blocks, interior
+from lancopula.core.numerics import Array, Indices, blocks, counted_blocks, interior
 from lancopula.data.codings import LabelCoding
 from lancopula.marginals.marginal import MOST_ATOMS, Atoms
 
@@ -35,7 +35,7 @@ class Predictand:
 
     def _quantiles(self, levels: Array) -> Iterator[tuple[Array, Array]]:
         """For some rows at a time: the quantiles, and the marginal's chance of lying below each."""
-        for part in blocks(len(self.boxes), _BLOCK_POINTS // len(levels)):
+        for part in counted_blocks(len(self.boxes), _BLOCK_POINTS // len(levels), "rows"):
             rows = np.repeat(np.arange(part.start, part.stop), len(levels))
             boxes = self.boxes.take(rows)
             upper = boxes.upper[self.column]
@@ -65,7 +65,7 @@ class Predictand:
     def chances(self, values: Array) -> Array:
         """Of each of a discrete column's values, with one array row for each box."""
         found = []
-        for part in blocks(len(self.boxes), _BLOCK_POINTS // len(values)):
+        for part in counted_blocks(len(self.boxes), _BLOCK_POINTS // len(values), "rows"):
             rows = np.arange(part.start, part.stop)
             marginal = self.conditional.marginals[self.column].take(rows)
             masses = self._masses(rows, marginal.atoms_at(values))

@@ -25,6 +25,7 @@ from lancopula.core.arguments import Seed, floats, fraction, generator, probabil
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
 from lancopula.core.points import Kernel, Points
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ColumnNames, Values, pointwise
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ _LEAST_NODES = 37
 _NODES_AN_ORDER = 8
 
 
+@shows_progress
 class Copula(Surface):
     """A bivariate copula: the interface of every fit and every family.
 

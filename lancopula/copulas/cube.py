@@ -18,8 +18,9 @@ from lancopula.copulas.samplers import DensitySampler, ImportanceSampler
 from lancopula.core.arguments import Seed, generator, listing, suggestion, whole_number
 from lancopula.core.boxes import Boxes
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, blocks, interior
+from lancopula.core.numerics import Array, counted_blocks, interior
 from lancopula.core.points import labelled, table_of_points
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ColumnNames, Figure, Label, Names, Values, index_of
 from lancopula.plots import canvas, density, rows
 
@@ -45,6 +46,7 @@ def _within_bounds(sides: Array, mass: Array) -> Array:
     return np.clip(mass, lower, sides.min(axis=0))
 
 
+@shows_progress
 class CubeDensity(ABC):
     """A function on the unit cube that plays the part of a density.
 
@@ -92,7 +94,7 @@ class CubeDensity(ABC):
         array, index = table_of_points(u, self.columns, self.dim)
         flat = array.reshape(-1, self.dim)
         values = np.empty(len(flat))
-        for part in blocks(len(flat), 2048):
+        for part in counted_blocks(len(flat), 2048, "points"):
             points = flat[part].T
             clamped = np.ascontiguousarray(np.clip(np.nan_to_num(points, nan=0.5), 0, 1))
             found = kernel(clamped)
@@ -102,6 +104,7 @@ class CubeDensity(ABC):
         return labelled(values.reshape(array.shape[:-1]), index)
 
 
+@shows_progress
 class MultivariateCopula(CubeDensity):
     """A copula in any number of variables."""
 

@@ -13,7 +13,14 @@ from lancopula.copulas.proposal import LEAST_EFFECTIVE, SCRAMBLINGS, Proposal
 from lancopula.copulas.samplers import ImportanceSampler, Plan, Role
 from lancopula.core.boxes import Boxes, WeightedPoints
 from lancopula.core.diagnostics import warn
-from lancopula.core.numerics import Array, Indices, blocks, effective_size, equal_columns
+from lancopula.core.numerics import (
+    Array,
+    Indices,
+    blocks,
+    counted_blocks,
+    effective_size,
+    equal_columns,
+)
 
 # A call spends about this many draws at first,
 _BUDGET = 2**19
@@ -96,7 +103,7 @@ def _mean_weights(plan: Plan, boxes: Boxes, count: int, most: int, seed: int) ->
     target = _TARGET_ERROR if count == _MOST_FIRST_DRAWS else 2.5 * _TARGET_ERROR
     adapting = False
     while len(unsettled) and count <= most:
-        for part in blocks(len(unsettled), _BUDGET // 4 // count):
+        for part in counted_blocks(len(unsettled), _BUDGET // 4 // count, "probabilities"):
             chosen = unsettled[part]
             if adapting:
                 proposal.adapt(chosen, min(count, _MOST_FIRST_DRAWS), seed)
@@ -201,7 +208,7 @@ def _resampled(
     per_round = count // 4 if several else len(p)
     result = np.empty((len(wanted), len(p)))
     least_size = np.inf
-    for part in blocks(len(groups), _BUDGET // 4 // count):
+    for part in counted_blocks(len(groups), _BUDGET // 4 // count, "rows"):
         chosen = np.arange(part.start, part.stop)
         proposal.adapt(chosen, count // 2, seed)
         for start in range(0, max(map(len, groups[part])), per_round):

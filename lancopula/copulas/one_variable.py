@@ -13,7 +13,15 @@ import scipy
 
 from lancopula.copulas.samplers import Plan
 from lancopula.core.boxes import Boxes
-from lancopula.core.numerics import LOG_ROOT_2PI, Array, Indices, blocks, interior, last_under
+from lancopula.core.numerics import (
+    LOG_ROOT_2PI,
+    Array,
+    Indices,
+    blocks,
+    counted_blocks,
+    interior,
+    last_under,
+)
 
 # The normal score is this times sinh(t), for even steps of t, and reaches as far as a float can.
 _SCALE = 2.2
@@ -67,7 +75,7 @@ def profiles(plan: Plan, boxes: Boxes, budget: int = 0) -> Iterator[Profile]:
     If a `budget` of nodes for each box allows it, they start finer than they need to.
     """
     steps = int(np.clip(2 ** budget.bit_length() // 2, _FIRST_STEPS, _MOST_STEPS))
-    for part in blocks(len(boxes), _BOXES_AT_ONCE):
+    for part in counted_blocks(len(boxes), _BOXES_AT_ONCE, "rows"):
         yield from _refined(plan, boxes, np.arange(part.start, part.stop), steps)
 
 

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from lancopula.core.arguments import option
 from lancopula.core.numerics import Array, interior, normal_pdf
 from lancopula.core.points import Kernel, Points, is_interior
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import Axes, Levels, MaybeAxes, Names, Values, pointwise
 from lancopula.plots.density import DRAWERS, DensityGrid
 
 SCALES = ("uniform", "normal")
 
 
+@shows_progress
 class Surface(ABC):
     """A function on the unit square that plays the part of a density.
 

@@ -9,6 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from lancopula.core.progress import progress_bar, pulse
+
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 
@@ -30,7 +32,17 @@ _NARROWEST = 1e-13
 def blocks(count: int, size: int) -> Iterator[slice]:
     """Slices that cover range(count), each at most `size` long."""
     size = max(size, 1)
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    for start in range(0, count, size):
+        pulse()
+        yield slice(start, min(start + size, count))
+
+
+def counted_blocks(count: int, size: int, what: str) -> Iterator[slice]:
+    """The same, under a progress bar that moves on as each block is finished."""
+    with progress_bar(count if count > size else 1, what) as advance:
+        for part in blocks(count, size):
+            yield part
+            advance(part.stop - part.start)
 
 
 def block_rows(width: int) -> int:
@@ -203,6 +215,7 @@ def invert_cdf(
     last_step = high - low
     rows: Indices = np.arange(p.size)
     for _ in range(120):
+        pulse()
         here = z[rows]
         v = interior(ndtr(here))
         density = normal_pdf(here)

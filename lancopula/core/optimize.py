@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from lancopula.core.numerics import Array
+from lancopula.core.progress import pulse
 
 State = TypeVar("State")
 # A search direction: from a step's length, to the objective there and the state that goes with it.
@@ -34,6 +35,7 @@ def backtrack(
     None if `tries` of them fail. An objective of NaN fails.
     """
     for length in shrink ** np.arange(tries):
+        pulse()
         value, state = line(length)
         if value >= required:
             return AcceptedStep(length, value, state)

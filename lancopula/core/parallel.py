@@ -17,7 +17,7 @@ from typing import TypeVar
 from lancopula.core.arguments import is_whole
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, LancopulaWarning
-from lancopula.core.progress import Advance, progress_bar, showing_progress
+from lancopula.core.progress import Advance, progress_bar, progress_line
 from lancopula.core.quiet import collecting
 
 Item = TypeVar("Item")
@@ -52,7 +52,7 @@ class Workers:
         The items of an iterator are made only as the workers need them.
         """
         total = length_hint(items) if sizes is None else sum(sizes)
-        with showing_progress(self.progress), progress_bar(total, what) as advance:
+        with progress_line(what, self.progress), progress_bar(total, what) as advance:
             return self.run(function, items, advance, sizes)
 
     def run(
@@ -112,9 +112,14 @@ def _task(key: str, function: Callable[[Item], Result], item: Item) -> tuple[Res
     """A thread of the caller's process warns for itself. Any other worker sends its warnings."""
     context = _CALLERS.get((os.getpid(), key))
     if context is not None:
-        return context.copy().run(function, item), []
-    with collecting() as caught, showing_progress(False):
-        return function(item), caught
+        return context.copy().run(_without_progress, function, item), []
+    with collecting() as caught:
+        return _without_progress(function, item), caught
+
+
+def _without_progress(function: Callable[[Item], Result], item: Item) -> Result:
+    with progress_line("task", shown=False):
+        return function(item)
 
 
 def _give_again(warning: Warning) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from lancopula.core import progress
 from lancopula.core.arguments import listing, option, suggestion
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import complete
@@ -52,6 +53,8 @@ class FormulaData(NamedTuple):
 def callers_names() -> Mapping[str, object]:
     """The names that a formula may use: those of whoever called the function that calls this."""
     caller = sys._getframe(2)
+    while caller.f_back and caller.f_globals is vars(progress):
+        caller = caller.f_back
     return ChainMap(dict(caller.f_locals), caller.f_globals)
 
 

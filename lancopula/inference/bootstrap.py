@@ -15,6 +15,7 @@ from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError, LancopulaWarning
 from lancopula.core.numerics import Array, blocks
 from lancopula.core.points import Points
+from lancopula.core.progress import progress_line
 from lancopula.core.quiet import ignoring
 from lancopula.core.types import Values
 from lancopula.data.sample import Sample
@@ -254,9 +255,10 @@ class BootstrapResult(Generic[Fit]):
         if not callable(answer):
             raise ArgumentError("interval takes a function of the fit, as in lambda fit: fit.tau.")
 
-        found = answer(self._make_fit(self._sample, self._estimate, self._marginals))
-        estimate = floats("The answer", found).ravel()
-        draws, centre = self._answers(answer, estimate, alpha)
+        with progress_line("interval", self._workers.progress):
+            found = answer(self._make_fit(self._sample, self._estimate, self._marginals))
+            estimate = floats("The answer", found).ravel()
+            draws, centre = self._answers(answer, estimate, alpha)
         lower, upper = widest_bounds(draws, centre, alpha).T
         table = {
             "estimate": estimate,

@@ -11,6 +11,7 @@ from lancopula.core.arguments import as_mapping, floats, option, probabilities
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.points import labelled
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import Axes, ByColumn, MaybeAxes, Values
 from lancopula.data.cells import Cells
 from lancopula.data.intervals import ABOVE
@@ -34,6 +35,7 @@ _THRESHOLDS = 25
 _WIDEST_TAIL = 0.3
 
 
+@shows_progress
 class FittedDistribution:
     """A column's own distribution: ``fit.distributions[column]``.
 

@@ -15,6 +15,7 @@ from lancopula.core.arguments import Seed, non_defaults
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.numerics import Array
 from lancopula.core.parallel import Workers
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
@@ -51,6 +52,7 @@ from lancopula.models.plotting import PairPlots, criterion_of
 from lancopula.report import summary
 
 
+@shows_progress
 class LancasterCopula(PairPlots):
     """A copula fitted to two columns. Make one with `fit` or `from_formula`.
 

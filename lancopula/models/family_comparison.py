@@ -10,7 +10,7 @@ from lancopula.core.arguments import option
 from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.parallel import Workers
-from lancopula.core.progress import showing_progress
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label, Values
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
@@ -28,6 +28,7 @@ from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.comparison import Comparison
 
 
+@shows_progress
 def compare_families(
     data: object,
     columns: ColumnNames = None,
@@ -75,7 +76,7 @@ def compare_families(
         raise ArgumentError("families is empty. Name some, as in families=['clayton', 'gumbel'].")
     source = with_any_formula(data, columns, callers_names())
     reader = Reader(Weighting(weights, weight_kind), missing, Censoring.of(events, detected, until))
-    with recording() as warnings, showing_progress(progress):
+    with recording() as warnings:
         sample, marginals = fit_marginals(reader.read(source, columns), distributions)
     sign = sign_of_dependence(sample)
     spaces = [SearchSpace(one, {}, turn) for one in kinds for turn in rotations_toward(one, sign)]

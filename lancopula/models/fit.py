@@ -23,6 +23,7 @@ from lancopula.core.diagnostics import Diagnostic, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.parallel import Workers
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     Axes,
     ByColumn,
@@ -67,6 +68,7 @@ class Report(NamedTuple):
     notes: list[Diagnostic]
 
 
+@shows_progress
 class Fit(Answers, ABC, Generic[Fitted]):
     """An immutable fit: the sample, the copula's estimate, and the columns' marginals.
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 
+from lancopula.core.progress import shows_progress
 from lancopula.io.fits import read_fit
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.multivariate import MultivariateLancasterCopula
@@ -17,6 +18,7 @@ _CLASSES: dict[str, type] = {
 }
 
 
+@shows_progress
 def load(
     path: str | os.PathLike[str], *, namespace: Mapping[str, object] | None = None
 ) -> LancasterCopula | LancasterVine | VaryingCopula | MultivariateLancasterCopula:

@@ -9,6 +9,7 @@ from lancopula.copulas.copula import Copula, Tails
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
+from lancopula.core.progress import shows_progress
 from lancopula.data.codings import LabelCoding
 from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
@@ -23,6 +24,7 @@ _LEAST_TICKED = 0.06
 Simulated = TypeVar("Simulated", bound=Estimate[SimulatedCopula])
 
 
+@shows_progress
 class ManyColumns(Fit[Simulated], MultivariateCopula):
     @property
     def _copula(self) -> SimulatedCopula:

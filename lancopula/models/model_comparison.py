@@ -10,6 +10,7 @@ import pandas as pd
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.parallel import Workers
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     Label,
     Splits,
@@ -33,6 +34,7 @@ _JOINT_NOTE = (
 )
 
 
+@shows_progress
 def compare(
     fits: Mapping[Key, Model],
     *,

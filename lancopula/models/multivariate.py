@@ -12,6 +12,7 @@ from lancopula.core.arguments import refuse_unused
 from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits
 from lancopula.data import frames
 from lancopula.data.reading import Reader
@@ -29,6 +30,7 @@ from lancopula.models.results import Results
 from lancopula.report import summary
 
 
+@shows_progress
 class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[MultivariateEstimate]):
     """A copula fitted to three or more columns, or to two blocks of columns. Make one with `fit`.
 

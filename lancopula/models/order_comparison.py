@@ -6,6 +6,7 @@ import numpy as np
 
 from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
@@ -31,6 +32,7 @@ from lancopula.models.comparison import DEFAULT_FOLDS, Comparison, held_out_tabl
 _DEFAULT_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
 
+@shows_progress
 def compare_orders(
     data: object,
     columns: ColumnNames = None,

@@ -8,6 +8,7 @@ from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import option, refuse_unused
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import Axes, ByColumn, Figure, Label, Levels, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Ordered, PairEstimate
@@ -43,6 +44,7 @@ def criterion_of(estimate: PairEstimate, sample: Sample) -> CriterionCurve | Non
     return CriterionCurve(estimate.lscv, estimate.order, sample.names)
 
 
+@shows_progress
 class PairPlots(Results[PairEstimate], Wrapper):
     """A fitted pair's methods for drawing itself."""
 

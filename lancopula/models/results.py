@@ -9,6 +9,7 @@ import pandas as pd
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
 from lancopula.core.numerics import Array
+from lancopula.core.progress import shows_progress
 from lancopula.core.wald import normal_pvalues
 from lancopula.inference import influence
 from lancopula.inference.errors import parameter_factors
@@ -18,6 +19,7 @@ from lancopula.models.fit import Fit, Fitted
 from lancopula.report.records import Coefficients
 
 
+@shows_progress
 class Results(Fit[Fitted]):
     def _coefficients(self, alpha: float) -> Coefficients:
         found = self._estimate.parameters

@@ -12,6 +12,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import blocks
 from lancopula.core.parallel import Workers
 from lancopula.core.polars_arrow import to_pandas
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, Formulas, MaybeAxes
 from lancopula.data import frames
 from lancopula.data.reading import FormulaData, Reader, callers_names, is_formula
@@ -36,6 +37,7 @@ _MEANINGS = {
 }
 
 
+@shows_progress
 def pairwise(
     data: object,
     columns: ColumnNames = None,
@@ -138,6 +140,7 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     return canvas.label(ax, _MEANINGS[value], title=title)
 
 
+@shows_progress
 def test_equal(
     data: object,
     columns: ColumnNames = None,

@@ -20,6 +20,7 @@ from lancopula.core.errors import ArgumentError, DataError, StorageError
 from lancopula.core.numerics import Array, complete
 from lancopula.core.parallel import Workers
 from lancopula.core.points import Points
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     Axes,
     ByColumn,
@@ -69,6 +70,7 @@ CovariateRows: TypeAlias = ByColumn | pd.DataFrame
 _DEPENDENCE = ["tau", "tau_lower", "tau_upper", "rho_s", "rho_s_lower", "rho_s_upper"]
 
 
+@shows_progress
 class VaryingCopula(Results[VaryingEstimate]):
     """A copula of two columns that changes with covariates. Make one with `from_formula`.
 

@@ -21,7 +21,7 @@ from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array, block_rows, blocks, complete, interior
 from lancopula.core.parallel import Workers
 from lancopula.core.points import table_of_points
-from lancopula.core.progress import showing_progress
+from lancopula.core.progress import shows_progress
 from lancopula.core.types import (
     ByColumn,
     ColumnNames,
@@ -61,6 +61,7 @@ _EDGE_COLUMNS = [
 ]
 
 
+@shows_progress
 class LancasterVine(ManyColumns[VineEstimate]):
     """A copula of many columns, built from copulas of pairs. Make one with `fit` or `from_formula`.
 
@@ -142,7 +143,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
             whole_tables=True,
             can_keep=True,
         )
-        with recording() as warnings, showing_progress(progress):
+        with recording() as warnings:
             table = reader.read(data, columns)
             fixed = read_structure(structure, target, table.variables)
             table = with_cells_filled(table, PairMethod(families=families), workers)

@@ -68,7 +68,6 @@ class BaseVine(BaseEstimator):
             truncate=self.truncate,
             distributions=self.distributions,
             missing="keep",
-            progress=False,
         )
 
     def _fit_target(self, table: pd.DataFrame, y: np.ndarray | pd.Categorical) -> None:

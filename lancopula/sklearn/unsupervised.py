@@ -46,7 +46,7 @@ class VineImputer(OneToOneFeatureMixin, TransformerMixin, BaseVine):
         """A copy of X with its cells filled: an array if it is all numbers, or else a DataFrame."""
         table = self._table(X, reset=False)
         with as_held_out():
-            filled = self.vine_.impute(table, progress=False)
+            filled = self.vine_.impute(table)
         # An array of objects would lose the types that a later step goes by.
         is_numeric = all(dtype.kind in "iuf" for dtype in filled.dtypes)
         return filled.to_numpy(float, na_value=np.nan) if is_numeric else filled

@@ -13,7 +13,7 @@ import numpy as np
 
 from lancopula.copulas.tabulated import for_simulation
 from lancopula.copulas.vines.edges import Conditionals, Edge, Ends
-from lancopula.core.numerics import Array, Indices, block_rows, blocks, interior
+from lancopula.core.numerics import Array, Indices, block_rows, counted_blocks, interior
 
 # The variables in an order, each with the edges that condition it on those before it.
 Steps: TypeAlias = Sequence[tuple[int, list[Edge]]]
@@ -193,7 +193,7 @@ class Vine:
         if rows is None:
             rows = np.zeros(uniforms.shape[1], np.intp)
         result = np.empty(uniforms.shape)
-        for part in blocks(len(rows), block_rows(self.dim)):
+        for part in counted_blocks(len(rows), block_rows(self.dim), "draws"):
             given = Conditionals(self.by_variables, {})
             for at, chain in steps:
                 p = uniforms[at, part]
