@@ -4,10 +4,14 @@ Run it on a quiet machine. Every library gets one thread. Ours and the peer's ca
 turn, and each keeps its best time.
 """
 
+import cProfile
 import os
 import pickle
+import pstats
 import warnings
 from functools import partial
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -89,9 +93,12 @@ def pairwise(runs):
 
 
 def families_cases():
+    shared = ["gaussian", *lc.families("classical").index]
     for truth in few(PAIR_TRUTHS, 1):
         values = pair_sample(truth, 2000)
-        yield truth, partial(lc.compare_families, values, progress=False), partial(choice, values)
+        ours = partial(lc.compare_families, values, progress=False)
+        yield f"{truth}, all families", ours, partial(choice, values)
+        yield f"{truth}, the peer's", partial(ours, families=shared), partial(choice, values)
 
 
 def families(runs):
@@ -176,9 +183,70 @@ def varying(runs):
     report(title, "a million normal quantiles", varying_cases(), runs)
 
 
+def cores_cases():
+    pair = pair_sample("Clayton 1", 1000)
+    table = many(2000, 10)
+    draws = 19 if TINY else 999
+
+    def interval(fit, count, **jobs):
+        return fit.bootstrap(count, 0, **jobs).interval(lambda one: one.tail_concentration(0.05))
+
+    yield (
+        "bootstrap of the series, 999 draws",
+        partial(lc.LancasterCopula.fit(pair).bootstrap, draws),
+    )
+    gumbel = lc.LancasterCopula.fit(pair, family="gumbel")
+    yield "bootstrap of a family, 999 draws", partial(gumbel.bootstrap, draws)
+    ensemble = lc.LancasterCopula.fit(pair, method="ensemble")
+    yield "an ensemble's interval, 49 draws", partial(interval, ensemble, min(draws, 49))
+    small = fit_vine(table.iloc[:, :4])
+    yield "a vine's interval, 49 draws", partial(interval, small, min(draws, 49))
+    yield "an ensemble's test_fit", partial(ensemble.test_fit, draws)
+    yield "a vine's fit, 10 columns", partial(lc.LancasterVine.fit, table)
+    yield "an ensemble vine's fit", partial(lc.LancasterVine.fit, table, method="ensemble")
+    yield "pairwise", partial(lc.pairwise, many(10_000, 42))
+    yield "compare_families", partial(lc.compare_families, pair)
+
+
+def cores(runs):
+    """The workers are already running, except in the first of the runs."""
+    cases = (
+        (name, *(partial(call, n_jobs=count, progress=False) for count in (1, 2)))
+        for name, call in few(cores_cases(), 1)
+    )
+    report("One core over two", "on two cores", cases, runs)
+
+
+STAGES = {
+    "choosing the penalty": ("evidence.py", "tune"),
+    "Newton's Hessian": ("tilting.py", "expand"),
+    "line searches": ("solver.py", "move"),
+    "the rest of Newton's method": ("solver.py", "solve"),
+    "making the grid": ("density.py", "grid_copula"),
+    "trying kernels": ("blend.py", "blended"),
+}
+
+
+def profile(runs):
+    """Where the fits that are slower than their peers spend their time."""
+    columns = []
+    for cases in (maxent_cases(), islice(vine_cases(), 1), real_cases()):
+        calls = [ours for _, ours, _ in cases]
+        with cProfile.Profile() as profiler:
+            for call in calls:
+                call()
+        found = pstats.Stats(profiler)
+        times = {(Path(file).name, name): one[3] for (file, _, name), one in found.stats.items()}
+        shares = np.array([times.get(stage, 0) for stage in STAGES.values()]) / found.total_tt
+        shares[3] -= shares[:3].sum()
+        columns.append([f"{share:.0%}" for share in (*shares, 1 - shares.sum())])
+    rows = zip([*STAGES, "all else"], *columns, strict=True)
+    print_table("Shares of the time", ["stage", "maxent pair", "vine of 10", "real vines"], rows)
+
+
 if __name__ == "__main__":
     os.environ["LANCOPULA_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore", lc.LancopulaWarning)
-    parts = predict, pairwise, families, ensemble, vine, real, maxent, varying
+    parts = predict, pairwise, families, ensemble, vine, real, maxent, varying, cores, profile
     with threadpool_limits(1):
         run_parts(__doc__, parts, 3)
