@@ -38,6 +38,7 @@ from benchmarks.vines import TRAINING_ROWS, all_families_vine, factors, real_tab
 fit_vine = partial(lc.LancasterVine.fit, progress=False)
 PAIR_TRUTHS = ("Gaussian 0.5", "Clayton 1", "V shape")
 REAL_TABLES = 40
+REAL_PAIRS = 15
 
 
 def size(rows):
@@ -103,6 +104,15 @@ def families_cases():
 
 def families(runs):
     report("compare_families, 2,000 rows", "pyvinecopulib's choice", families_cases(), runs)
+    ratios = []
+    for key, columns in few(tables.others(2 if TINY else REAL_PAIRS).items(), 1):
+        values = tables.random_pair(*key, columns).to_numpy()[: size(2000)]
+        ours = partial(lc.compare_families, values, progress=False)
+        ratios.append(np.divide(*in_turn(ours, partial(choice, values), 1)))
+    print(
+        f"\nOn {len(ratios)} real pairs, whose ties only we allow for, the median ratio is "
+        f"{np.median(ratios):.0f}, and the highest {max(ratios):.0f}."
+    )
 
 
 def ensemble_cases():
@@ -195,6 +205,8 @@ def cores_cases():
         "bootstrap of the series, 999 draws",
         partial(lc.LancasterCopula.fit(pair).bootstrap, draws),
     )
+    large = lc.LancasterCopula.fit(pair_sample("Clayton 1", 10_000))
+    yield "the same on 10,000 rows", partial(large.bootstrap, draws)
     gumbel = lc.LancasterCopula.fit(pair, family="gumbel")
     yield "bootstrap of a family, 999 draws", partial(gumbel.bootstrap, draws)
     ensemble = lc.LancasterCopula.fit(pair, method="ensemble")

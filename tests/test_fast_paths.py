@@ -194,3 +194,8 @@ def test_the_gamma_familys_fit_is_at_the_peak_of_the_exact_likelihood(parameters
     bounds = [(0, 50), (0.05, 50), (0, 0.98)]
     best = optimize.minimize(loss, [alpha - beta, beta, lam], bounds=bounds)
     assert fit.llf == pytest.approx(-best.fun, abs=1e-3)
+
+
+def test_the_gamma_familys_short_series_for_tau_against_the_general_integral():
+    copula = lc.family("gamma", 0.3, 0.1, 0.8)
+    assert copula.tau == pytest.approx(copula._inner._kendall(), abs=1e-7)

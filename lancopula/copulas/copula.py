@@ -150,7 +150,10 @@ class Copula(Surface):
 
     def _theta(self, degree: int) -> Array:
         """E[L_n(U) L_k(V)] for n and k from 0 to `degree`."""
-        u, v, weights = self._quantile_rule(_LEAST_NODES + _NODES_AN_ORDER * degree)
+        return self._theta_by_quantiles(degree, _LEAST_NODES + _NODES_AN_ORDER * degree)
+
+    def _theta_by_quantiles(self, degree: int, n_nodes: int) -> Array:
+        u, v, weights = self._quantile_rule(n_nodes)
         rows = max(1, 2**21 // (len(u) * (degree + 1)))
         conditional = [
             LEGENDRE.scores(part.ravel(), degree).reshape(-1, *part.shape) @ weights

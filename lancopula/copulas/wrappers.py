@@ -86,10 +86,14 @@ class Rotated(Wrapper):
         return draws
 
     def _theta(self, degree: int) -> Array:
-        theta = self.original._theta(degree)
-        for _ in range(self.quarters):
-            theta = (theta * (-1.0) ** np.arange(degree + 1)).T
-        return theta
+        return rotated_theta(self.original._theta(degree), self.quarters)
 
     def _kendall(self) -> float:
         return (-1) ** self.quarters * self.original._kendall()
+
+
+def rotated_theta(theta: Array, quarters: int) -> Array:
+    """The Legendre coefficients from order 0, after so many quarter turns."""
+    for _ in range(quarters):
+        theta = (theta * (-1.0) ** np.arange(len(theta))).T
+    return theta

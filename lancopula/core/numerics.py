@@ -27,6 +27,8 @@ _STRIP = 264
 _LAST_STEP = 1e-9
 # or at a bracket of this width, which is some hundred times the rounding error.
 _NARROWEST = 1e-13
+# A cdf that is found through logarithms has about this relative error.
+_ROUNDING = 32 * EDGE
 
 
 def blocks(count: int, size: int) -> Iterator[slice]:
@@ -232,7 +234,7 @@ def invert_cdf(
         # Far out in a tail, a cdf with no relative accuracy can suggest a step of nearly 0.
         usable &= (np.abs(step) > 1e-6) | (np.abs(target[rows] - score) < 1e-3)
         step = np.where(usable, step, (low[rows] + high[rows]) / 2 - here)
-        step[np.abs(reached - p[rows]) <= 4 * EDGE * p[rows]] = 0
+        step[np.abs(reached - p[rows]) <= _ROUNDING * p[rows]] = 0
         z[rows] = here + step
         last_step[rows] = np.abs(step)
         unsolved = np.abs(step) > np.where(usable, _LAST_STEP, _NARROWEST)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,8 @@ class Family(ParametricCopula):
     To add a family, set `name` and `parameters` as for any `ParametricCopula`, and write
     `reference_margins` and `coefficient`. The series is summed for whatever has no closed form.
     """
+
+    _negligible_for_tau: ClassVar[float] = sequences.NEGLIGIBLE
 
     @abstractmethod
     def reference_margins(self) -> tuple[object, object]:
@@ -98,7 +100,7 @@ class Family(ParametricCopula):
         return Expansion(self._bases, terms).theta(degree)
 
     def _kendall(self) -> float:
-        terms = sequences.converged(self._sequence)
+        terms = sequences.converged(self._sequence, self._negligible_for_tau)
         if terms is None:
             return self._inner._kendall()
         return Expansion(self._bases, terms).kendall()

@@ -18,6 +18,8 @@ from lancopula.core.numerics import Array, Indices, blocks, sums_from_end
 
 # This bounds the memory of a grid of densities.
 _MOST_GRID_TERMS = 2**20
+# The terms under this add less than 1e-7 to τ, as measured for shapes from 0.05 to 20.
+_LAST_TERM_OF_TAU = 2e-5
 
 
 class GammaFamily(Family):
@@ -32,6 +34,7 @@ class GammaFamily(Family):
     _independent_at = {"lam": 0}
     _search_limits = {"alpha": 100, "beta": 50, "lam": 0.98}
     _has_quick_grid = True
+    _negligible_for_tau = _LAST_TERM_OF_TAU
     alpha: float
     beta: float
     lam: float
@@ -53,6 +56,7 @@ class Downton(Family):
     parameters = {"rho": Interval(0, 1, "left")}
     _independent_at = {"rho": 0}
     _search_limits = {"rho": 0.995}
+    _negligible_for_tau = _LAST_TERM_OF_TAU
     rho: float
 
     def reference_margins(self) -> tuple[str, str]:

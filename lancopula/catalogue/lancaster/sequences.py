@@ -16,7 +16,7 @@ from lancopula.core.numerics import Array, interior, sums_from_end
 # So many terms are summed for a tail that has no closed form.
 LONG = 2**16
 # A smaller coefficient is lost in the rounding of the series' leading 1.
-_NEGLIGIBLE = 1e-15
+NEGLIGIBLE = 1e-15
 
 
 def evaluate(coefficient: Callable[[Array], Array], count: int) -> Array:
@@ -41,9 +41,9 @@ def tail_sums(sequence: Array) -> Array:
     return np.r_[sums_from_end(squares), 0] + rest
 
 
-def converged(sequence: Array) -> Array | None:
+def converged(sequence: Array, negligible: float = NEGLIGIBLE) -> Array | None:
     """The sequence without its negligible end, or None if it has not yet become negligible."""
-    count = int(np.flatnonzero(np.r_[True, np.abs(sequence) > _NEGLIGIBLE])[-1])
+    count = int(np.flatnonzero(np.r_[True, np.abs(sequence) > negligible])[-1])
     return sequence[:count] if count < 0.98 * len(sequence) else None
 
 

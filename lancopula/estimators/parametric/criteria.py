@@ -16,9 +16,9 @@ from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.levels import Level, LevelCopula
 from lancopula.copulas.mixture import Mixture, Product
-from lancopula.copulas.wrappers import Rotated
+from lancopula.copulas.wrappers import Rotated, rotated_theta
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, gauss_rule
 from lancopula.core.optimize import Maximum, maximize
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
@@ -32,6 +32,8 @@ _Axis = TypeVar("_Axis")
 # Minimum distance matches θ_nk up to this order.
 _DEGREE = 4
 MATCHED = legendre_products(_DEGREE)
+# The search for the nearest θ starts on a rule of so many nodes, which is several times quicker.
+_ROUGH_NODES = 29
 # The loss at a point that the family refuses: finite, so that the optimiser can step back.
 _REFUSED = 1e6
 # A search ends when this little log-likelihood is left: under a thousandth of a standard error.
@@ -46,6 +48,7 @@ _PARTITIONED_CELLS = 96
 _GRID_CELLS = 48
 # With so many a side, the gamma family's log density is mostly within 1e-7.
 _CHEBYSHEV_NODES = 32
+_TIE_NODES = 3
 
 
 def model_theta(copula: Copula) -> Array:
@@ -136,13 +139,16 @@ class GridCriterion:
 
 
 class InterpolatedCriterion:
-    """Each row's log density, from a Chebyshev series in the normal scores of its middle.
+    """Each row's log density, from a Chebyshev series in the normal scores.
 
-    The density is needed only on a small grid, however many rows there are.
+    The density is needed only on a small grid, however many rows there are. A tied row takes its
+    mean over a few points of its rectangle.
     """
 
     def __init__(self, rows: Observations) -> None:
-        scores = scipy.special.ndtri(rows.middles)
+        across, weights = gauss_rule(_TIE_NODES if rows.widths.any() else 1)
+        self._shares = np.outer(weights, weights).ravel()
+        scores = scipy.special.ndtri(rows.low[..., None] + rows.widths[..., None] * across)
         reach = np.abs(scores).max()
         nodes = np.polynomial.chebyshev.chebpts1(_CHEBYSHEV_NODES)
         polynomials = partial(np.polynomial.chebyshev.chebvander, deg=_CHEBYSHEV_NODES - 1)
@@ -153,7 +159,10 @@ class InterpolatedCriterion:
     def logs(self, unrotated: Copula, rotation: int = 0) -> Array:
         density = np.rot90(unrotated._pdf_grid(self._u, self._u), rotation // 90)
         first, second = self._from_nodes
-        return np.einsum("rn,rn->r", first @ np.log(np.maximum(density, 1e-300)), second)
+        along = first.reshape(-1, _CHEBYSHEV_NODES) @ np.log(np.maximum(density, 1e-300))
+        logs = np.einsum("ran,rbn->rab", along.reshape(first.shape), second).reshape(len(first), -1)
+        peaks = logs.max(axis=1)
+        return peaks + np.log(np.exp(logs - peaks[:, None]) @ self._shares)
 
 
 def is_quick(space: SearchSpace) -> bool:
@@ -208,13 +217,26 @@ def match_theta(space: SearchSpace, target: Array, starts: Array) -> Array:
     """The point whose θ_nk are nearest to `target`, by Gauss-Newton steps."""
     target = target[:_DEGREE, :_DEGREE].ravel()
 
-    def residuals(point: Array) -> Array:
+    def residuals(theta_of: Callable[[Array], Array], point: Array) -> Array:
         try:
-            return model_theta(space.copula(point)) - target
+            return theta_of(point) - target
         except ArgumentError:
             return np.full(len(target), _REFUSED)
 
-    start = min(starts, key=lambda at: np.sum(residuals(at) ** 2)) if len(starts) > 1 else starts[0]
-    return scipy.optimize.least_squares(
-        residuals, start, bounds=tuple(space.bounds.T), method="dogbox", ftol=1e-9, gtol=1e-10
-    ).x
+    def nearest(theta_of: Callable[[Array], Array], starts: Array, tolerance: float) -> Array:
+        gaps = partial(residuals, theta_of)
+        start = min(starts, key=lambda at: np.sum(gaps(at) ** 2)) if len(starts) > 1 else starts[0]
+        bounds = tuple(space.bounds.T)
+        return scipy.optimize.least_squares(
+            gaps, start, bounds=bounds, method="dogbox", ftol=tolerance, gtol=1e-10
+        ).x
+
+    if len(starts) > 1:
+        starts = nearest(partial(_rough_theta, space), starts, 1e-7)[None]
+    return nearest(lambda at: model_theta(space.copula(at)), starts, 1e-9)
+
+
+def _rough_theta(space: SearchSpace, point: Array) -> Array:
+    """`model_theta` to about 1e-3, by a coarse rule."""
+    theta = space.unrotated(point)._inner._theta_by_quantiles(_DEGREE, _ROUGH_NODES)
+    return rotated_theta(theta, space.rotation // 90)[1:, 1:].ravel()

@@ -30,8 +30,8 @@ _BIASING_SHARE = 0.03
 _MANY_ROWS = 5000
 # The size of that part.
 _ROWS_FOR_START = 2000
-# An interpolated likelihood holds 64 numbers for each of at most so many rows.
-_MOST_INTERPOLATED = 200_000
+# An interpolated likelihood holds up to 200 numbers for each of at most so many rows.
+_MOST_INTERPOLATED = 100_000
 # Its maximum is the fit if its errors add up to under this, which moves no estimate by a hundredth
 # of a standard error. It is the only start if they are under the second a row.
 _NEGLIGIBLE_LOGLIK = 5e-3
