@@ -59,6 +59,12 @@ def test_a_column_that_is_not_the_target_against_its_density_on_a_fine_grid(tabl
         )
 
 
+def test_simulation_error_shows_the_error_of_the_quadrature():
+    vine = lc.LancasterVine.fit(chain(0.6), structure=list("abcd"), distributions="norm")
+    errors = vine.simulation_error(lambda fit: fit.predict(chain(0.6)[:20], column="b"))
+    assert 0 < errors.min() < errors.max() < 3e-3
+
+
 def mixture(strength):
     members = [
         lc.family("clayton", strength).rotate(90),

@@ -23,7 +23,7 @@ from lancopula.copulas.statsmodels_adapter import StatsmodelsCopula
 from lancopula.copulas.surface import Surface, outside
 from lancopula.core.arguments import Seed, floats, fraction, generator, probabilities, whole_number
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, flip, interior, invert_cdf, tanh_sinh_rule
+from lancopula.core.numerics import Array, Deferred, flip, interior, invert_cdf, tanh_sinh_rule
 from lancopula.core.points import Kernel, Points
 from lancopula.core.progress import shows_progress
 from lancopula.core.types import ColumnNames, Values, pointwise
@@ -92,10 +92,9 @@ class Copula(Surface):
             lambda at, v: self._hfunc1(u[at], v), lambda at, v: self._pdf(u[at], v), p, guess
         )
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        draws = rng.random((size, 2))
-        draws[:, 1] = np.asarray(self.hinv1(draws[:, 0], draws[:, 1]))
-        return draws
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
+        u, p = rng.random((size, 2)).T
+        return lambda: np.column_stack([u, self.hinv1(u, p)])
 
     def _mirrored(self, corner: Corner) -> "Copula":
         """The copula with 1 - U in place of U, or 1 - V in place of V, or both.
@@ -229,7 +228,7 @@ class Copula(Surface):
         -------
         ndarray of shape (size, 2)
         """
-        return interior(self._rvs(whole_number("size", size), generator(rng)))
+        return interior(self._deferred_rvs(whole_number("size", size), generator(rng))())
 
     @cached_property
     def rho_s(self) -> float:

@@ -11,7 +11,7 @@ from lancopula.bases.functions import SeriesBasis, reflection_signs
 from lancopula.bases.polynomials import PolynomialBasis
 from lancopula.bases.projection import concordance_matrix, legendre_projection
 from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable
-from lancopula.core.numerics import Array, block_rows
+from lancopula.core.numerics import Array, Deferred, block_rows
 
 # One inversion costs about as much as this many evaluations of the density.
 _MOST_REJECTIONS = 12
@@ -136,10 +136,10 @@ class ExpansionCopula(Transposable, TailFree):
         terms = np.ascontiguousarray(self.expansion.terms.T)
         return ExpansionCopula(Expansion(self.expansion.bases[::-1], terms))
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
         ceiling = 1 + self.expansion.bound()
         if ceiling > _MOST_REJECTIONS:
-            return super()._rvs(size, rng)
+            return super()._deferred_rvs(size, rng)
         # Rejection is exact, and cheaper than inversion while the density's bound is low.
         draws = np.empty((size, 2))
         filled = 0
@@ -148,7 +148,7 @@ class ExpansionCopula(Transposable, TailFree):
             kept = np.flatnonzero(threshold * ceiling < self._pdf(u, v))[: size - filled]
             draws[filled : filled + len(kept)] = np.column_stack([u[kept], v[kept]])
             filled += len(kept)
-        return draws
+        return lambda: draws
 
     def _mirrored(self, corner: Corner) -> Copula:
         bases = list(self.expansion.bases)

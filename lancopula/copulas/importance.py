@@ -1,6 +1,7 @@
 """Probabilities of boxes, and quantiles and draws within them, by importance sampling.
 
-The errors are relative to the answer, however small it is.
+The errors are relative to the answer, however small it is. Where only one variable must be drawn,
+quadrature takes over.
 """
 
 from collections.abc import Iterator, Sequence
@@ -70,7 +71,7 @@ def box_mass(
         if plan.n_uniforms == 1:
             # Only an event has a budget, so that a row's density is the same in any table.
             budget = _NODES // n_sharing if roles and Role.RANGE in roles else 0
-            for profile in profiles(plan, boxes, budget):
+            for profile in profiles(plan, boxes, seed, budget):
                 at = chosen[profile.chosen]
                 mass[at] = fixed_volume[profile.chosen] * profile.masses
                 error[at] = profile.errors * mass[at]
@@ -141,7 +142,7 @@ def box_quantiles(
             points, _ = plan.draw(boxes, p[:, chosen])
             result[:, chosen] = points[list(wanted)]
         elif plan.n_uniforms == 1:
-            points, _ = plan.draw(boxes, _uniforms_for(plan, boxes, p[0, chosen])[None])
+            points, _ = plan.draw(boxes, _uniforms_for(plan, boxes, p[0, chosen], seed)[None])
             result[:, chosen] = points[list(wanted)]
         else:
             share = len(boxes) / n_sharing
@@ -175,12 +176,12 @@ def _equal_boxes(boxes: Boxes) -> tuple[list[Indices], Boxes]:
     return groups, boxes.take(np.array([group[0] for group in groups]))
 
 
-def _uniforms_for(plan: Plan, boxes: Boxes, p: Array) -> Array:
+def _uniforms_for(plan: Plan, boxes: Boxes, p: Array, seed: int) -> Array:
     """For a plan that draws one variable, the uniforms that give its quantiles `p`."""
     groups, distinct = _equal_boxes(boxes)
     result = np.empty(len(p))
     worst = 0.0
-    for profile in profiles(plan, distinct):
+    for profile in profiles(plan, distinct, seed):
         members = [groups[at] for at in profile.chosen]
         asked = np.concatenate(members)
         rows = np.repeat(np.arange(len(members)), list(map(len, members)))

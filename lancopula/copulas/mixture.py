@@ -6,7 +6,7 @@ import numpy as np
 
 from lancopula.copulas.copula import Copula, Corner, TailFree, Transposable, Transposed
 from lancopula.copulas.grid import GridCopula
-from lancopula.core.numerics import Array, arcsine_rule
+from lancopula.core.numerics import Array, Deferred, arcsine_rule
 
 # τ is integrated on so many nodes in turn, until two rules agree this well. The last is enough for
 # that at τ = 0.95.
@@ -97,10 +97,14 @@ class Mixture(Copula):
                 break
         return tau
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
         counts = rng.multinomial(size, self.shares)
-        parts = [one.rvs(count, rng) for one, count in zip(self.members, counts, strict=True)]
-        return parts[0] if len(parts) == 1 else np.vstack(parts)[rng.permutation(size)]
+        members = zip(self.members, counts, strict=True)
+        parts = [member._deferred_rvs(count, rng) for member, count in members]
+        if len(parts) == 1:
+            return parts[0]
+        order = rng.permutation(size)
+        return lambda: np.vstack([part() for part in parts])[order]
 
     def _mirrored(self, corner: Corner) -> Copula:
         return Mixture([member._mirrored(corner) for member in self.members], self.shares)

@@ -31,6 +31,7 @@ _FIRST_STEPS = 64
 _MOST_STEPS = 4096
 # A box is settled once half of its nodes give every chance to within this.
 _TOLERANCE = 0.003
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 # These bound the memory.
 _BOXES_AT_ONCE = 512
 _POINTS_AT_ONCE = 2**15
@@ -43,13 +44,15 @@ _OVERSHOOT = 0.2
 class Profile(NamedTuple):
     """The log weights of the `chosen` boxes at even steps of t, with shape (boxes, nodes).
 
-    They are less `log_scale`, which is the largest. `errors` bound those of the chances.
+    They are less `log_scale`, which is the largest. `errors` bound those of the chances. The steps
+    are centred on `shift`.
     """
 
     chosen: Indices
     logs: Array
     log_scale: Array
     errors: Array
+    shift: float
 
     @property
     def masses(self) -> Array:
@@ -66,34 +69,39 @@ class Profile(NamedTuple):
         t[~is_upper] = _reached(logs, rows[~is_upper], p[~is_upper])
         # Summed from the top, an upper tail keeps its digits.
         t[is_upper] = -_reached(logs[:, ::-1], rows[is_upper], 1 - p[is_upper])
-        return interior(scipy.special.ndtr(_SCALE * np.sinh(t)))
+        return interior(scipy.special.ndtr(_SCALE * np.sinh(t + self.shift)))
 
 
-def profiles(plan: Plan, boxes: Boxes, budget: int = 0) -> Iterator[Profile]:
+def profiles(plan: Plan, boxes: Boxes, seed: int, budget: int = 0) -> Iterator[Profile]:
     """Some boxes at a time, until each has been given once.
 
-    If a `budget` of nodes for each box allows it, they start finer than they need to.
+    If a `budget` of nodes for each box allows it, they start finer than they need to. The `seed`
+    moves the nodes, so that other seeds show the error.
     """
     steps = int(np.clip(2 ** budget.bit_length() // 2, _FIRST_STEPS, _MOST_STEPS))
+    shift = (seed * _GOLDEN_RATIO) % 1 * 2 * _LAST_T / steps
     for part in counted_blocks(len(boxes), _BOXES_AT_ONCE, "rows"):
-        yield from _refined(plan, boxes, np.arange(part.start, part.stop), steps)
+        yield from _refined(plan, boxes, np.arange(part.start, part.stop), steps, shift)
 
 
-def _refined(plan: Plan, boxes: Boxes, chosen: Indices, steps: int) -> Iterator[Profile]:
+def _refined(
+    plan: Plan, boxes: Boxes, chosen: Indices, steps: int, shift: float
+) -> Iterator[Profile]:
     t = np.linspace(-_LAST_T, _LAST_T, steps + 1)
-    logs = _log_weights(plan, boxes.take(chosen), t)
+    logs = _log_weights(plan, boxes.take(chosen), t + shift)
     while True:
         log_scale = logs.max(axis=1)
         scaled = np.maximum(logs - np.nan_to_num(log_scale, neginf=0)[:, None], -_DEEPEST)
         errors = _errors(scaled)
         done = (errors < _TOLERANCE) | (len(t) > _MOST_STEPS)
         if done.any():
-            yield Profile(chosen[done], scaled[done], log_scale[done], errors[done])
+            yield Profile(chosen[done], scaled[done], log_scale[done], errors[done], shift)
         if done.all():
             return
         chosen = chosen[~done]
         t = np.linspace(-_LAST_T, _LAST_T, 2 * len(t) - 1)
-        logs = _interleaved(logs[~done], _log_weights(plan, boxes.take(chosen), t[1::2]))
+        between = _log_weights(plan, boxes.take(chosen), t[1::2] + shift)
+        logs = _interleaved(logs[~done], between)
 
 
 def _log_weights(plan: Plan, boxes: Boxes, t: Array) -> Array:

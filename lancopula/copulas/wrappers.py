@@ -7,7 +7,7 @@ import numpy as np
 
 from lancopula.copulas.canonical_pairs import CanonicalPairs
 from lancopula.copulas.copula import Copula, Corner, Transposed
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Deferred
 
 
 class Wrapper(Copula):
@@ -48,8 +48,8 @@ class Wrapper(Copula):
     def _hinv2(self, p: Array, v: Array) -> Array:
         return self._inner._hinv2(p, v)
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        return self._inner._rvs(size, rng)
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
+        return self._inner._deferred_rvs(size, rng)
 
     def _theta(self, degree: int) -> Array:
         return self._inner._theta(degree)
@@ -79,11 +79,16 @@ class Rotated(Wrapper):
         mirrored = self.original._mirrored((self.quarters >= 2, self.quarters <= 2))
         return Transposed(mirrored) if self.quarters % 2 else mirrored
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
-        draws = self.original._rvs(size, rng)
-        for _ in range(self.quarters):
-            draws = np.column_stack([1 - draws[:, 1], draws[:, 0]])
-        return draws
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
+        unrotated = self.original._deferred_rvs(size, rng)
+
+        def rotated() -> Array:
+            draws = unrotated()
+            for _ in range(self.quarters):
+                draws = np.column_stack([1 - draws[:, 1], draws[:, 0]])
+            return draws
+
+        return rotated
 
     def _theta(self, degree: int) -> Array:
         return rotated_theta(self.original._theta(degree), self.quarters)

@@ -13,6 +13,8 @@ from lancopula.core.progress import progress_bar, pulse
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
+# Draws whose random numbers have been taken. The rest of the work can be done on any worker.
+Deferred: TypeAlias = Callable[[], Array]
 
 # The gap between 1 and the float below it. An unbounded function is read this far from an edge.
 EDGE = 2.0**-53

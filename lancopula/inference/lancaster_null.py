@@ -18,7 +18,7 @@ from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.lancaster.gamma import GammaFamily
 from lancopula.catalogue.lancaster.gaussian import Gaussian
 from lancopula.copulas.mixture import Mixture
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Deferred, interior
 from lancopula.data.sample import Sample, rank_columns
 from lancopula.estimators.mean_density import finite_logs, mean_loss
 from lancopula.estimators.series.estimator import SeriesEstimator
@@ -40,9 +40,14 @@ class _Oriented:
     reflected: list[bool]
     columns: list[int]
 
-    def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        draws = self.plain.rvs(size, rng)[:, self.columns]
-        return np.where(self.reflected, 1 - draws, draws)
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
+        plain = self.plain._deferred_rvs(size, rng)
+
+        def oriented() -> Array:
+            draws = interior(plain())[:, self.columns]
+            return np.where(self.reflected, 1 - draws, draws)
+
+        return oriented
 
 
 def null_copula(sample: Sample, bases: tuple[PolynomialBasis, PolynomialBasis]) -> NullCopula:

@@ -39,11 +39,11 @@ def multiplier_bootstrap(
     values, axes = np.linalg.eigh(factors @ factors.T)
     factors = np.hstack([factors, axes * np.sqrt(np.maximum(least - values, 0))])
 
-    def batch(size: int, rng: np.random.Generator) -> Array:
-        signs = 2.0 * rng.integers(2, size=(size, factors.shape[1])) - 1
-        return signs @ factors.T
+    def signs(size: int, rng: np.random.Generator) -> Array:
+        return 2.0 * rng.integers(2, size=(size, factors.shape[1])) - 1
 
-    draws = np.vstack([observed, *plan.simulate(batch, factors.shape[1])])
+    replicates = plan.simulate(signs, lambda drawn: drawn @ factors.T, factors.shape[1])
+    draws = np.vstack([observed, *replicates])
     evidence = []
     for chosen, share in blocks:
         values, axes = np.linalg.eigh(factors[chosen] @ factors[chosen].T)

@@ -8,13 +8,14 @@ import numpy as np
 
 from lancopula.core.arguments import Seed, generator, whole_number
 from lancopula.core.errors import DataError
-from lancopula.core.numerics import Array, Indices, blocks
+from lancopula.core.numerics import Array, Deferred, Indices, blocks, interior
 from lancopula.core.parallel import SERIAL, Workers
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import make_scorer
 from lancopula.estimators.screening import orthonormal_scores
 from lancopula.estimators.sums import Products
 
+Drawn = TypeVar("Drawn")
 Result = TypeVar("Result")
 # A replicate is held in memory, as a few arrays of this length.
 MOST_ROWS = 5_000_000
@@ -25,9 +26,9 @@ _ROUNDING_VARIANCE = 1e-16
 
 
 class NullCopula(Protocol):
-    """A copula that a test draws from. `rvs` has shape (size, 2)."""
+    """A copula that a test draws from. The draws have shape (size, 2)."""
 
-    def rvs(self, size: int, rng: np.random.Generator) -> Array: ...
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred: ...
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,15 @@ class Replication:
         return [part.stop - part.start for part in blocks(self.count, BATCH_POINTS // points_each)]
 
     def simulate(
-        self, batch: Callable[[int, np.random.Generator], Result], points_each: int
+        self,
+        draw: Callable[[int, np.random.Generator], Drawn],
+        finish: Callable[[Drawn], Result],
+        points_each: int,
     ) -> list[Result]:
-        """`batch` of each size. Each has a generator of its own, so that any worker can make it."""
+        """For each batch, `draw` takes its random numbers in turn, and any worker can `finish`."""
         sizes = self.batch_sizes(points_each)
-        seeds = self.rng.integers(2**63, size=len(sizes)).tolist()
-
-        def seeded(task: tuple[int, int]) -> Result:
-            size, seed = task
-            return batch(size, np.random.default_rng(seed))
-
-        return self.workers.map(seeded, zip(sizes, seeds, strict=True), "simulating", sizes)
+        drawn = (draw(size, self.rng) for size in sizes)
+        return self.workers.map(finish, drawn, "simulating", sizes)
 
 
 def has_fractional_counts(sample: Sample) -> bool:
@@ -142,18 +141,21 @@ class Replicator:
         # Runs are permuted in the order of the rows, and all else in the order of the ranks.
         tables = self._tables(self._levels if block is None else self._sample.rows.codes)
 
-        def batch(size: int, rng: np.random.Generator) -> list[Array]:
-            pairings: Indices
+        def draw(size: int, rng: np.random.Generator) -> Deferred | Indices:
             if copula is not None:
-                u, v = copula.rvs(size * self.size, rng).T.reshape(2, size, -1)
-                pairings = np.take_along_axis(v, u.argsort(axis=1), axis=1).argsort(axis=1)
-            elif block is None:
-                pairings = rng.permuted(np.tile(np.arange(self.size), (size, 1)), axis=1)
-            else:
-                pairings = _permuted_runs(self.size, block, size, rng)
+                return copula._deferred_rvs(size * self.size, rng)
+            if block is None:
+                return rng.permuted(np.tile(np.arange(self.size), (size, 1)), axis=1)
+            return _permuted_runs(self.size, block, size, rng)
+
+        def moments(drawn: Deferred | Indices) -> list[Array]:
+            if not callable(drawn):
+                return self._moments(tables, drawn)
+            u, v = interior(drawn()).T.reshape(2, -1, self.size)
+            pairings = np.take_along_axis(v, u.argsort(axis=1), axis=1).argsort(axis=1)
             return self._moments(tables, pairings)
 
-        found = plan.simulate(batch, self.size)
+        found = plan.simulate(draw, moments, self.size)
         observed, effect = self._observed()
         stacked = map(np.vstack, zip(*found, strict=True))
         return [

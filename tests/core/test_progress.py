@@ -1,6 +1,9 @@
 """Every public call has one line of progress, which a quick call never shows."""
 
 import inspect
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -73,3 +76,25 @@ def test_only_the_outermost_loop_has_the_bar_and_an_error_leaves_no_line_behind(
             nested()
         shown = capsys.readouterr().err
         assert "outer" in shown and "2/3" in shown and "inner" not in shown
+
+
+def test_tqdms_own_switch_turns_every_line_off():
+    script = (
+        "import lancopula as lc; from lancopula.core import progress; progress._DELAY_SECONDS = 0; "
+        "lc.LancasterCopula.fit(lc.family('gumbel', 2).rvs(100, 0))"
+    )
+
+    def shown(switch):
+        run = [sys.executable, "-c", script]
+        return subprocess.run(run, env=os.environ | switch, capture_output=True, check=True).stderr
+
+    assert not shown({"TQDM_DISABLE": "1"})
+    assert b"fit: " in shown({"TQDM_DISABLE": ""})
+
+
+def test_a_formula_still_sees_the_names_of_its_caller():
+    def halved(values):
+        return values / 2
+
+    fit = lc.LancasterCopula.from_formula("~ halved(a) + b", dict(zip("ab", ROWS.T, strict=True)))
+    assert fit.columns == ("halved(a)", "b")

@@ -9,7 +9,7 @@ from lancopula.catalogue.lancaster.family import Family
 from lancopula.catalogue.parameters import POSITIVE
 from lancopula.copulas.copula import Copula, TailFree, Transposable
 from lancopula.copulas.levels import CorneredCopula, Level
-from lancopula.core.numerics import Array
+from lancopula.core.numerics import Array, Deferred
 
 
 class BetaFamily(Family):
@@ -86,9 +86,9 @@ class Triangle(CorneredCopula, Transposable, TailFree):
     def _hinv1_grid(self, u: Array, p: Array) -> Array:
         return self._hinv1(u[:, None], p)
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
         x, y, _ = rng.dirichlet([self.a, self.b, 1], size).T
-        return np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
+        return lambda: np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
 
 
 def _value_and_rest(margin: Beta, level: Level) -> Array:

@@ -14,7 +14,7 @@ from lancopula.catalogue.parameters import POSITIVE, Interval, ParameterValues
 from lancopula.copulas.copula import Copula, Corner, TailFree
 from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.arguments import refuse_unused
-from lancopula.core.numerics import Array, integrate_pieces, interior, tanh_sinh_rule
+from lancopula.core.numerics import Array, Deferred, integrate_pieces, interior, tanh_sinh_rule
 
 
 class Convolution(Family):
@@ -159,10 +159,10 @@ class GammaSum(_Sum):
             chances = beta_cdf(0.5, self.b, np.minimum(first * share / (1 - share), 1) ** 2)
         return float(weights @ chances @ weights)
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
         x = rng.standard_gamma(self.a, size)
         added = rng.standard_gamma(self.b, size)
-        return np.column_stack([self.start.cdf(x), self.total.cdf(x + added)])
+        return lambda: np.column_stack([self.start.cdf(x), self.total.cdf(x + added)])
 
 
 class HyperbolicSum(_Sum):

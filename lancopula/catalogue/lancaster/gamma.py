@@ -14,7 +14,7 @@ from lancopula.catalogue.parameters import POSITIVE, Interval
 from lancopula.copulas.copula import Copula, TailFree
 from lancopula.copulas.levels import CorneredCopula, Level
 from lancopula.core.errors import ArgumentError
-from lancopula.core.numerics import Array, Indices, blocks, sums_from_end
+from lancopula.core.numerics import Array, Deferred, Indices, blocks, sums_from_end
 
 # This bounds the memory of a grid of densities.
 _MOST_GRID_TERMS = 2**20
@@ -207,11 +207,11 @@ class GammaMixture(CorneredCopula, TailFree):
     def given_second(self, first: Level, second: Level) -> Array:
         return self._sum(first, second, integrate_x=True)
 
-    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+    def _deferred_rvs(self, size: int, rng: np.random.Generator) -> Deferred:
         shape = self.beta + rng.negative_binomial(self.beta, 1 - self.lam, size)
         x, y = (1 - self.lam) * rng.standard_gamma(shape, (2, size))
         x += rng.standard_gamma(self.alpha - self.beta, size)
-        return np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
+        return lambda: np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
 
 
 def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
