@@ -85,6 +85,8 @@ def test_an_outline_ignores_how_text_arrives_but_not_what_is_printed():
 @pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run_and_were_saved_with_their_outputs(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    # Whether a line of progress appears depends on the machine.
+    monkeypatch.setenv("TQDM_DISABLE", "1")
     # A first use of matplotlib would otherwise report building its font cache.
     import matplotlib.font_manager  # noqa: F401
 

@@ -47,8 +47,9 @@ class Answers:
     def simulation_error(self, answer: Callable[[Self], Answer]) -> Answer:
         """The standard error that simulation leaves in an answer. It is 0 if the answer is exact.
 
-        A model of many columns must simulate some answers. This asks the same question several
-        times with other random numbers. It says nothing of the error in the fit itself.
+        A model of many columns must simulate some answers, or find them on a grid. This asks the
+        same question several times, with other random numbers or grids. It says nothing of the
+        error in the fit itself.
 
         Parameters
         ----------
