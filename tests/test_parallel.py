@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lancopula as lc
 from lancopula.core.diagnostics import muted, recording, warn
@@ -91,8 +92,7 @@ CALLS = {
 
 
 def assert_same(found, expected):
-    """To rounding, since a worker's linear algebra has fewer threads."""
-    np.testing.assert_allclose(np.asarray(found, float), np.asarray(expected, float), 1e-9, 1e-12)
+    np.testing.assert_array_equal(np.asarray(found, float), np.asarray(expected, float))
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
@@ -106,6 +106,32 @@ def test_workers_give_the_same_result(call, monkeypatch):
     assert used
     with joblib.parallel_config("threading", n_jobs=3):
         assert_same(call(), expected)
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"n_jobs": 1},
+        {"n_jobs": 2, "backend": "threading"},
+        {"n_jobs": 2, "backend": "loky", "inner_max_num_threads": 2},
+    ],
+)
+def test_a_task_has_one_blas_thread_and_the_callers_are_restored(config):
+    def after_a_nested_call(_):
+        lc.pairwise(THREE, n_jobs=1)
+        return blas_threads()
+
+    pair()
+    with threadpool_limits(2, "blas"), joblib.parallel_config(**config):
+        assert blas_threads() == {2}
+        assert Workers(None).map(after_a_nested_call, range(4), "tasks") == [{1}] * 4
+        with pytest.raises(ZeroDivisionError):
+            Workers(None).map(lambda number: 1 / number, range(4), "tasks")
+        assert blas_threads() == {2}
 
 
 def process_ids(**jobs):

@@ -1,6 +1,7 @@
 """`n_jobs`: tasks on other cores or machines, through joblib.
 
-A task must not depend on how many workers there are. Then the results do not either.
+A task must not depend on how many workers there are. Then the results do not either. So its linear
+algebra has one thread wherever it runs: a search can turn other rounding into another fourth digit.
 """
 
 import os
@@ -15,6 +16,7 @@ from operator import length_hint
 from typing import TypeVar
 
 from lancopula.core.arguments import is_whole
+from lancopula.core.blas import one_blas_thread
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, LancopulaWarning
 from lancopula.core.progress import Advance, progress_bar, progress_line
@@ -68,9 +70,10 @@ class Workers:
         found = map(function, items) if is_serial else self._from_workers(function, items, given)
         results = []
         try:
-            for result, size in zip(found, sizes or repeat(1), strict=False):
-                results.append(result)
-                advance(size)
+            with one_blas_thread():
+                for result, size in zip(found, sizes or repeat(1), strict=False):
+                    results.append(result)
+                    advance(size)
         finally:
             for warning in given:
                 _give_again(warning)
@@ -113,7 +116,7 @@ def _task(key: str, function: Callable[[Item], Result], item: Item) -> tuple[Res
     context = _CALLERS.get((os.getpid(), key))
     if context is not None:
         return context.copy().run(_without_progress, function, item), []
-    with collecting() as caught:
+    with collecting() as caught, one_blas_thread():
         return _without_progress(function, item), caught
 
 
