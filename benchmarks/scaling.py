@@ -1,7 +1,7 @@
 """Every public call at its usual size and at ten times that: python -m benchmarks.scaling [words]
 
-The usual size is 1,000 rows, both to fit and to ask about. It lists the calls that take over half a
-second, how much they grow, and whether they show progress. Words choose the calls that hold one.
+The usual size is 1,000 rows, both to fit and to ask about. It lists the calls that are slow or grow
+fast, and whether they show progress. Words choose the calls that hold one.
 """
 
 import argparse
@@ -28,6 +28,9 @@ from lancopula import sklearn
 
 USUAL_ROWS = 1000
 LISTED_SECONDS = 0 if TINY else 0.5
+# A quicker call is listed if it grows by more than this, and is long enough to be timed.
+LISTED_GROWTH = 15
+TIMEABLE_SECONDS = 0.03
 PAIR, MANY = ["a", "b"], ["a", "b", "c", "d", "e"]
 pair = lc.LancasterCopula.fit
 vine = lc.LancasterVine.fit
@@ -191,6 +194,7 @@ def main(words):
         + ["yes" if large.has_bar else "no"]
         for name, (usual, large) in times.items()
         if max(usual.seconds, large.seconds) > LISTED_SECONDS
+        or large.seconds > max(LISTED_GROWTH * usual.seconds, TIMEABLE_SECONDS)
     ]
     header = ["call", "seconds", "at ten times the rows", "growth", "bar"]
     print_table(f"The slow ones among {len(times)} calls", header, rows)

@@ -11,6 +11,7 @@ from lancopula.copulas.copula import Copula
 from lancopula.copulas.mixture import Mixture, Product
 from lancopula.copulas.tabulated import Tabulated
 from lancopula.data.ranks import rank, rerank
+from lancopula.inference.concordance import concordance
 
 Z = np.linspace(-7, 7, 14_001)
 
@@ -205,3 +206,14 @@ def test_the_gamma_familys_fit_is_at_the_peak_of_the_exact_likelihood(parameters
 def test_the_gamma_familys_short_series_for_tau_against_the_general_integral():
     copula = lc.family("gamma", 0.3, 0.1, 0.8)
     assert copula.tau == pytest.approx(copula._inner._kendall(), abs=1e-7)
+
+
+def test_each_rows_concordance_against_a_sum_over_all_pairs():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        count = rng.integers(1, 40)
+        x, y = (rng.integers(rng.integers(1, 50), size=count) for _ in range(2))
+        weights = rng.integers(3, size=(2, count)) * rng.random(count)
+        signs = np.sign(np.subtract.outer(x, x)) * np.sign(np.subtract.outer(y, y))
+        assert concordance(x, y, weights) == pytest.approx(weights @ signs, abs=1e-12)
+        assert concordance(x, y, weights[0]) == pytest.approx(weights[0] @ signs, abs=1e-12)

@@ -22,32 +22,64 @@ _MANY_ROWS = 50_000
 
 
 def concordance(first: Indices, second: Indices, weights: Array) -> Array:
-    """Σ_j w_j sign(x_i - x_j) sign(y_i - y_j) for each row i, along the last axis of `weights`.
+    """Σ_j w_j sign(x_i - x_j) sign(y_i - y_j) for each row i, along the last axis of `weights`."""
+    cells = second.astype(np.int64) * (int(first.max()) + 1) + first
+    order = np.argsort(cells)
+    weights = weights.take(order, axis=-1)
+    # In this order, two rows that tie in y alone pass for concordant.
+    tied = _run_sums(second[order], weights) - _run_sums(cells[order], weights)
+    return _unsorted(_concordance_with_position(first[order], weights) - tied, order)
 
-    Two levels of x first differ in one bit. For each bit, rows that agree on all higher bits are
-    sorted by y, and running sums give the weight below and above each row in the other half.
+
+def _run_sums(keys: Indices, weights: Array) -> Array:
+    """For each row, the weight of its run of equal keys."""
+    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    if len(starts) == len(keys):
+        return weights
+    sums = np.add.reduceat(weights, starts, axis=-1)
+    return np.repeat(sums, np.diff(starts, append=len(keys)), axis=-1)
+
+
+def _unsorted(values: Array, order: Indices) -> Array:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return values.take(places, axis=-1)
+
+
+def _concordance_with_position(codes: Indices, weights: Array) -> Array:
+    """Σ_j w_j sign(x_i - x_j) sign(i - j) for each row i, with no sorting or searching.
+
+    Two codes first differ in one bit. From the highest bit down, the rows with a 0 are moved ahead
+    of those with a 1, as in a wavelet matrix. Rows that agree on all higher bits are then a run in
+    each half, and running sums give the weight before and after a row in the other half's run.
     """
+    count = len(codes)
+    order = np.arange(count)
+    # The start of each row's run, the row's own place, and the run's end.
+    marks = np.array([np.zeros_like(order), order, np.full(count, count)])
     result = np.zeros(weights.shape)
-    stride = int(second.max()) + 1
-    for bit in range(int(first.max()).bit_length()):
-        half = first.astype(np.int64) >> bit
-        keys = half * stride + second
-        order = np.argsort(keys)
-        running = np.zeros((*weights.shape[:-1], len(keys) + 1))
-        np.cumsum(weights.take(order, axis=-1), axis=-1, out=running[..., 1:])
-        ordered = keys[order]
-        other = half ^ 1
-        half_starts = ordered.searchsorted(stride * np.arange(other.max() + 2))
-        own_level = other * stride + second
-        marks = (
-            half_starts[other],
-            ordered.searchsorted(own_level),
-            ordered.searchsorted(own_level, "right"),
-            half_starts[other + 1],
-        )
-        start, low, high, stop = (running.take(mark, axis=-1) for mark in marks)
-        result += (low + high - start - stop) * np.where(half & 1, 1.0, -1.0)
-    return result
+    running = np.zeros((*weights.shape[:-1], count + 1))
+    for bit in reversed(range(int(codes.max()).bit_length())):
+        is_zero = (codes & (1 << bit)) == 0
+        moved = np.r_[np.flatnonzero(is_zero), np.flatnonzero(~is_zero)]
+        codes = codes.take(moved)
+        order = order.take(moved)
+        weights = weights.take(moved, axis=-1)
+        result = result.take(moved, axis=-1)
+        np.cumsum(weights, axis=-1, out=running[..., 1:])
+
+        zeros_before = np.r_[0, np.cumsum(is_zero)]
+        n_zeros = zeros_before[-1]
+        old_marks = marks.take(moved, axis=1)
+        marks = zeros_before.take(old_marks)
+        other = old_marks - marks + n_zeros
+        ones = np.s_[..., n_zeros:]
+        marks[ones], other[ones] = other[ones], marks[ones].copy()
+        start, own, stop = (running.take(mark, axis=-1) for mark in other)
+        before_less_after = 2 * own - start - stop
+        result[..., :n_zeros] -= before_less_after[..., :n_zeros]
+        result[ones] += before_less_after[ones]
+    return _unsorted(result, order)
 
 
 def rank_correlations(sample: Sample, weights: Array) -> Array:
