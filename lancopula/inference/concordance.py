@@ -54,14 +54,14 @@ def _concordance_with_position(codes: Indices, weights: Array) -> Array:
     each half, and running sums give the weight before and after a row in the other half's run.
     """
     count = len(codes)
-    order = np.arange(count)
+    order: Indices = np.arange(count)
     # The start of each row's run, the row's own place, and the run's end.
     marks = np.array([np.zeros_like(order), order, np.full(count, count)])
     result = np.zeros(weights.shape)
     running = np.zeros((*weights.shape[:-1], count + 1))
     for bit in reversed(range(int(codes.max()).bit_length())):
         is_zero = (codes & (1 << bit)) == 0
-        moved = np.r_[np.flatnonzero(is_zero), np.flatnonzero(~is_zero)]
+        moved: Indices = np.r_[np.flatnonzero(is_zero), np.flatnonzero(~is_zero)]
         codes = codes.take(moved)
         order = order.take(moved)
         weights = weights.take(moved, axis=-1)

@@ -122,6 +122,7 @@ def test_the_progress_bar_waits_and_can_be_switched_off(monkeypatch, capsys):
     fitted.bootstrap(19)
     assert not capsys.readouterr().err
     monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("lancopula.core.progress._REDRAW_SECONDS", 0)
     fitted.bootstrap(19, progress=False)
     assert not capsys.readouterr().err
     fitted.bootstrap(19)
