@@ -106,6 +106,7 @@ def test_a_family_with_an_edge_has_a_likelihood_and_wins_on_its_own_data(name):
 
 def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):
     monkeypatch.setattr("lancopula.core.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("lancopula.core.progress._REDRAW_SECONDS", 0)
     table = np.random.default_rng(0).random((50, 3))
     lc.pairwise(table, progress=False)
     assert not capsys.readouterr().err
