@@ -191,7 +191,7 @@ def main(words):
             f"{large.seconds:.2f}",
             f"{large.seconds / usual.seconds:.1f}",
         ]
-        + ["yes" if large.has_bar else "no"]
+        + ["yes" if max(usual, large, key=lambda run: run.seconds).has_bar else "no"]
         for name, (usual, large) in times.items()
         if max(usual.seconds, large.seconds) > LISTED_SECONDS
         or large.seconds > max(LISTED_GROWTH * usual.seconds, TIMEABLE_SECONDS)
