@@ -217,3 +217,12 @@ def test_each_rows_concordance_against_a_sum_over_all_pairs():
         signs = np.sign(np.subtract.outer(x, x)) * np.sign(np.subtract.outer(y, y))
         assert concordance(x, y, weights) == pytest.approx(weights @ signs, abs=1e-12)
         assert concordance(x, y, weights[0]) == pytest.approx(weights[0] @ signs, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["pdf", "cdf", "hfunc1", "hfunc2"])
+def test_tied_points_of_the_gamma_family_get_what_each_would_alone(method):
+    evaluate = getattr(lc.family("gamma", 12, 3, 0.9), method)
+    rng = np.random.default_rng(0)
+    u = rng.choice([1e-6, 0.3, 0.31, 0.9, 1 - 1e-6], 30)
+    v = rng.random(30)
+    assert evaluate(u, v) == pytest.approx(list(map(evaluate, u, v)), rel=1e-9)

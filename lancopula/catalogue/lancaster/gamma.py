@@ -1,7 +1,6 @@
 """The bivariate gamma family, which holds those of Kibble (1941) and Downton (1970)."""
 
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 import scipy
@@ -18,6 +17,8 @@ from lancopula.core.numerics import Array, Deferred, Indices, blocks, sums_from_
 
 # This bounds the memory of a grid of densities.
 _MOST_GRID_TERMS = 2**20
+# A smaller term counts as 0, since subnormal numbers would slow the products several times over.
+_NEGLIGIBLE_TERM = 1e-200
 # The terms under this add less than 1e-7 to τ, as measured for shapes from 0.05 to 20.
 _LAST_TERM_OF_TAU = 2e-5
 
@@ -132,6 +133,7 @@ class GammaMixture(CorneredCopula, TailFree):
         bands = (np.sqrt(x) // 3).astype(int)
         for band in np.unique(bands):
             members = np.flatnonzero(bands == band)
+            members = members[np.argsort(x[members])]
             for part in blocks(len(members), int(2**19 / high[members].max())):
                 rows = members[part]
                 yield rows, int(low[rows].min()), int(high[rows].max())
@@ -151,33 +153,45 @@ class GammaMixture(CorneredCopula, TailFree):
         y = y / scale
         result = np.empty(len(x))
         for rows, low, high in self._windows(x, y, beyond):
-            k = np.arange(high)
             # A gamma cdf is the sum of the densities of all larger shapes.
-            x_terms = _gamma_densities(self.alpha + k[low:] + integrate_x, x[rows], log_x[rows])
+            n_counts = high if integrate_y and second.upper else min(high, _last_count(y[rows]))
+            k = np.arange(n_counts)
             y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
             if integrate_y and second.upper:
                 y_terms = _upper_tails(self.beta, y[rows], y_terms)
             elif integrate_y:
                 y_terms = sums_from_end(y_terms)
-                y_terms += scipy.special.gammainc(self.beta + high, y[rows])[:, None]
-            y_terms *= self._count_probabilities(self.beta, high)
+                y_terms += scipy.special.gammainc(self.beta + n_counts, y[rows])[:, None]
+            y_terms = self._weighted_by_k(y_terms)
+
+            # The mean over J is the slow part, so tied points share it.
+            _, firsts, copies = np.unique(x[rows], return_index=True, return_inverse=True)
+            distinct = rows[firsts]
+            shapes = self.alpha + np.arange(low, high) + integrate_x
+            x_terms = _gamma_densities(shapes, x[distinct], log_x[distinct])
             if beyond:
-                x_terms = _upper_tails(self.alpha, x[rows], x_terms)
-            elif integrate_x:
-                y_terms = np.cumsum(y_terms, axis=1)
-            result[rows] = np.einsum("pn,pn->p", x_terms, self._add_count(y_terms, low))
+                x_terms = _upper_tails(self.alpha, x[distinct], x_terms)
+            given_k = self._mean_over_j(x_terms, low, y_terms.shape[1], integrate_x and not beyond)
+            result[rows] = np.einsum("pn,pn->p", given_k[copies], y_terms)
         return result
 
-    def _add_count(self, terms: Array, low: int) -> Array:
-        """Convolve with the distribution of J, keeping the counts from `low`."""
-        # Subnormal numbers would slow the products several times over.
-        terms[terms < 1e-200] = 0
-        high = terms.shape[1]
-        used = np.flatnonzero(np.r_[True, terms.any(axis=0)])[-1]
-        padded = np.r_[np.zeros(high), self._count_probabilities(self.alpha - self.beta, high)]
+    def _weighted_by_k(self, terms: Array) -> Array:
+        """The terms times the chance of each K, up to the last K that matters."""
+        terms = terms * self._count_probabilities(self.beta, terms.shape[1])
+        terms[terms < _NEGLIGIBLE_TERM] = 0
+        return terms[:, : np.flatnonzero(terms.any(axis=0)).max(initial=0) + 1]
+
+    def _mean_over_j(self, terms: Array, low: int, n_counts: int, summed: bool = False) -> Array:
+        """For each K under `n_counts`, the mean of `terms`, which are for K + J from `low` on.
+
+        If `summed`, each term counts together with all that follow it.
+        """
+        high = low + terms.shape[1]
+        chances = self._count_probabilities(self.alpha - self.beta, high)
+        padded = np.r_[np.zeros(high), np.cumsum(chances) if summed else chances]
         toeplitz = np.lib.stride_tricks.sliding_window_view(padded, high)[:0:-1, low:]
-        products = [terms[:, k] @ toeplitz[k].copy() for k in blocks(max(used, 1), 1024)]
-        return reduce(np.add, products)
+        terms[terms < _NEGLIGIBLE_TERM * terms.max(axis=1, keepdims=True)] = 0
+        return np.hstack([terms @ toeplitz[k].copy().T for k in blocks(n_counts, 1024)])
 
     def log_density(self, first: Level, second: Level) -> Array:
         with np.errstate(divide="ignore"):
@@ -194,9 +208,8 @@ class GammaMixture(CorneredCopula, TailFree):
             return super()._pdf_grid(u, v)
         x_terms = _gamma_densities(self.alpha + k, x / scale, self.x_margin.logpdf(x))
         y_terms = _gamma_densities(self.beta + k, y / scale, self.y_margin.logpdf(y))
-        y_terms *= self._count_probabilities(self.beta, len(k))
-        x_terms[x_terms < 1e-200] = 0
-        return x_terms @ self._add_count(y_terms, 0).T / scale**2
+        y_terms = self._weighted_by_k(y_terms)
+        return self._mean_over_j(x_terms, 0, y_terms.shape[1]) @ y_terms.T / scale**2
 
     def _cdf(self, u: Array, v: Array) -> Array:
         return self._sum(Level(u), Level(v), integrate_x=True, integrate_y=True)
@@ -212,6 +225,12 @@ class GammaMixture(CorneredCopula, TailFree):
         x, y = (1 - self.lam) * rng.standard_gamma(shape, (2, size))
         x += rng.standard_gamma(self.alpha - self.beta, size)
         return lambda: np.column_stack([self.x_margin.cdf(x), self.y_margin.cdf(y)])
+
+
+def _last_count(y: Array) -> int:
+    """Past this shape, a gamma density at any of `y` is negligible, by Bernstein's inequality."""
+    depth = -np.log(_NEGLIGIBLE_TERM)
+    return int(y.max() + np.sqrt(2 * depth * y.max()) + 2 * depth / 3)
 
 
 def _gamma_densities(shapes: Array, x: Array, log_divisor: Array) -> Array:
