@@ -13,6 +13,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pyvinecopulib as pv
@@ -193,6 +194,16 @@ def varying(runs):
     report(title, "a million normal quantiles", varying_cases(), runs)
 
 
+def arithmetic(_):
+    values = np.linspace(0, 1, 10_000)
+    return sum(np.exp(values).cumsum().sum() for _ in range(size(1000)))
+
+
+def plain_arithmetic(n_jobs, progress):
+    """The most that a second core can give on this machine."""
+    joblib.Parallel(n_jobs)(map(joblib.delayed(arithmetic), range(32)))
+
+
 def cores_cases():
     pair = pair_sample("Clayton 1", 1000)
     table = many(2000, 10)
@@ -218,6 +229,7 @@ def cores_cases():
     yield "an ensemble vine's fit", partial(lc.LancasterVine.fit, table, method="ensemble")
     yield "pairwise", partial(lc.pairwise, many(10_000, 42))
     yield "compare_families", partial(lc.compare_families, pair)
+    yield "plain arithmetic, for comparison", plain_arithmetic
 
 
 def cores(runs):
@@ -226,7 +238,7 @@ def cores(runs):
         (name, *(partial(call, n_jobs=count, progress=False) for count in (1, 2)))
         for name, call in few(cores_cases(), 1)
     )
-    report("One core over two", "on two cores", cases, runs)
+    report("One core over two", "on two cores", cases, 2 * runs)
 
 
 STAGES = {
