@@ -194,14 +194,14 @@ def varying(runs):
     report(title, "a million normal quantiles", varying_cases(), runs)
 
 
-def arithmetic(_):
+def busy_task(_):
     values = np.linspace(0, 1, 10_000)
     return sum(np.exp(values).cumsum().sum() for _ in range(size(1000)))
 
 
 def plain_arithmetic(n_jobs, progress):
     """The most that a second core can give on this machine."""
-    joblib.Parallel(n_jobs)(map(joblib.delayed(arithmetic), range(32)))
+    joblib.Parallel(n_jobs)(map(joblib.delayed(busy_task), range(32)))
 
 
 def cores_cases():

@@ -1,7 +1,8 @@
 """`n_jobs`: tasks on other cores or machines, through joblib.
 
 A task must not depend on how many workers there are. Then the results do not either. So its linear
-algebra has one thread wherever it runs: a search can turn other rounding into another fourth digit.
+algebra has one thread wherever it runs. More would round differently, and an optimiser can magnify
+that to the fourth digit.
 """
 
 import os

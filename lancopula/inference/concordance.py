@@ -27,23 +27,17 @@ def concordance(first: Indices, second: Indices, weights: Array) -> Array:
     order = np.argsort(cells)
     weights = weights.take(order, axis=-1)
     # In this order, two rows that tie in y alone pass for concordant.
-    tied = _run_sums(second[order], weights) - _run_sums(cells[order], weights)
-    return _unsorted(_concordance_with_position(first[order], weights) - tied, order)
+    tied = _tied_weight(second[order], weights) - _tied_weight(cells[order], weights)
+    sums = _concordance_with_position(first[order], weights) - tied
+    return sums.take(np.argsort(order), axis=-1)
 
 
-def _run_sums(keys: Indices, weights: Array) -> Array:
-    """For each row, the weight of its run of equal keys."""
-    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    if len(starts) == len(keys):
+def _tied_weight(values: Indices, weights: Array) -> Array:
+    """For each row, the weight of the rows that have its value. `values` are sorted."""
+    levels = np.cumsum(np.diff(values, prepend=values[0]) > 0, dtype=np.intp)
+    if levels[-1] == len(levels) - 1:
         return weights
-    sums = np.add.reduceat(weights, starts, axis=-1)
-    return np.repeat(sums, np.diff(starts, append=len(keys)), axis=-1)
-
-
-def _unsorted(values: Array, order: Indices) -> Array:
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order))
-    return values.take(places, axis=-1)
+    return level_sums(weights, levels).take(levels, axis=-1)
 
 
 def _concordance_with_position(codes: Indices, weights: Array) -> Array:
@@ -70,16 +64,17 @@ def _concordance_with_position(codes: Indices, weights: Array) -> Array:
 
         zeros_before = np.r_[0, np.cumsum(is_zero)]
         n_zeros = zeros_before[-1]
-        old_marks = marks.take(moved, axis=1)
-        marks = zeros_before.take(old_marks)
-        other = old_marks - marks + n_zeros
-        ones = np.s_[..., n_zeros:]
-        marks[ones], other[ones] = other[ones], marks[ones].copy()
-        start, own, stop = (running.take(mark, axis=-1) for mark in other)
+        marks = marks.take(moved, axis=1)
+        among_zeros = zeros_before.take(marks)
+        among_ones = n_zeros + marks - among_zeros
+        marks = np.hstack([among_zeros[:, :n_zeros], among_ones[:, n_zeros:]])
+        in_other_half = np.hstack([among_ones[:, :n_zeros], among_zeros[:, n_zeros:]])
+
+        start, own, stop = np.moveaxis(running.take(in_other_half, axis=-1), -2, 0)
         before_less_after = 2 * own - start - stop
         result[..., :n_zeros] -= before_less_after[..., :n_zeros]
-        result[ones] += before_less_after[ones]
-    return _unsorted(result, order)
+        result[..., n_zeros:] += before_less_after[..., n_zeros:]
+    return result.take(np.argsort(order), axis=-1)
 
 
 def rank_correlations(sample: Sample, weights: Array) -> Array:

@@ -153,9 +153,9 @@ class GammaMixture(CorneredCopula, TailFree):
         y = y / scale
         result = np.empty(len(x))
         for rows, low, high in self._windows(x, y, beyond):
-            # A gamma cdf is the sum of the densities of all larger shapes.
             n_counts = high if integrate_y and second.upper else min(high, _last_count(y[rows]))
             k = np.arange(n_counts)
+            # A gamma cdf is the sum of the densities of all larger shapes.
             y_terms = _gamma_densities(self.beta + k + integrate_y, y[rows], log_y[rows])
             if integrate_y and second.upper:
                 y_terms = _upper_tails(self.beta, y[rows], y_terms)
@@ -171,7 +171,8 @@ class GammaMixture(CorneredCopula, TailFree):
             x_terms = _gamma_densities(shapes, x[distinct], log_x[distinct])
             if beyond:
                 x_terms = _upper_tails(self.alpha, x[distinct], x_terms)
-            given_k = self._mean_over_j(x_terms, low, y_terms.shape[1], integrate_x and not beyond)
+            summed = integrate_x and not beyond
+            given_k = self._mean_over_j(x_terms, low, y_terms.shape[1], summed)
             result[rows] = np.einsum("pn,pn->p", given_k[copies], y_terms)
         return result
 
@@ -179,7 +180,8 @@ class GammaMixture(CorneredCopula, TailFree):
         """The terms times the chance of each K, up to the last K that matters."""
         terms = terms * self._count_probabilities(self.beta, terms.shape[1])
         terms[terms < _NEGLIGIBLE_TERM] = 0
-        return terms[:, : np.flatnonzero(terms.any(axis=0)).max(initial=0) + 1]
+        last = np.flatnonzero(terms.any(axis=0)).max(initial=0)
+        return terms[:, : last + 1]
 
     def _mean_over_j(self, terms: Array, low: int, n_counts: int, summed: bool = False) -> Array:
         """For each K under `n_counts`, the mean of `terms`, which are for K + J from `low` on.
