@@ -1,5 +1,7 @@
 """Samples and references that owe nothing to lancopula's own numerics."""
 
+from html.parser import HTMLParser
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -139,3 +141,27 @@ class OwnClayton(lc.ParametricCopula):
         total = np.logaddexp.reduce(-a * logs, axis=0)
         total += np.log1p(-np.exp(-total))
         return np.log1p(a) - (1 + a) * logs.sum(axis=0) - (2 + 1 / a) * total
+
+
+class VisibleText(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.text, self.tags = "", set()
+        self.feed(markup)
+
+    def handle_data(self, data):
+        self.text += data
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+
+def assert_readable(figure):
+    """Every panel shows something, and no legend lies over a panel or its title."""
+    figure.canvas.draw()
+    for ax in figure.axes:
+        assert ax.has_data()
+        if ax.get_legend():
+            box = ax.get_legend().get_window_extent()
+            assert box.y0 >= ax.bbox.y1 - 1
+            assert not ax.get_title() or ax.title.get_window_extent().y0 >= box.y1 - 1

@@ -101,7 +101,7 @@ def test_a_family_with_an_edge_has_a_likelihood_and_wins_on_its_own_data(name):
     fits = {one: fit(draws, family=one) for one in (name, "gaussian")}
     assert lc.compare(fits).best == name
     assert fits[name].aic < fits["gaussian"].aic
-    assert "fall outside" in fits[name].summary().extra_txt
+    assert "fall outside" in " ".join(fits[name].diagnostics["message"])
 
 
 def test_pairwise_shows_progress_when_it_is_slow(monkeypatch, capsys):

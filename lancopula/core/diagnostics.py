@@ -4,6 +4,7 @@ The manual lists each code once, with its remedy, and a test keeps that list com
 """
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -17,14 +18,30 @@ from lancopula.core.quiet import is_ignored
 from lancopula.core.types import Label
 
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+# Quoted text is matched too, so that a full stop in a column's name ends no sentence.
+_QUOTE_OR_STOP = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|[.:] """)
+# What a numbered note has of an 80-column line.
+_HEADLINE_WIDTH = 76
 
 
 class Diagnostic(NamedTuple):
-    """Something that the user should know about a result. `column` is None if it is about all."""
+    """Something that the user should know about a result. `column` is None if it is about all.
+
+    A printed summary shows only the `headline` of `message`, so that must fit on a line.
+    """
 
     code: str
     message: str
     column: Label = None
+
+    @property
+    def headline(self) -> str:
+        """The first sentence. If that is too long for a line, it stops at any colon."""
+        stops = [found for found in _QUOTE_OR_STOP.finditer(self.message) if found[0][-1] == " "]
+        end = next((found.start() + 1 for found in stops if found[0] == ". "), len(self.message))
+        if end > _HEADLINE_WIDTH and stops:
+            return self.message[: stops[0].start()] + "."
+        return self.message[:end]
 
 
 _RECORD: ContextVar[list[Diagnostic] | None] = ContextVar("warnings given", default=None)

@@ -23,6 +23,8 @@ Summary: TypeAlias = "statsmodels.iolib.summary.Summary"
 Label: TypeAlias = Hashable
 # How many contour levels, or their values.
 Levels: TypeAlias = int | Sequence[float] | np.ndarray | None
+# Which columns have a log axis: None for those with a long tail, all or none, or those named.
+LogAxes: TypeAlias = bool | Label | Sequence[Label]
 Names: TypeAlias = tuple[Label, ...]
 ColumnNames: TypeAlias = Iterable[Label] | None
 ColumnOrValues: TypeAlias = Label | ArrayLike

@@ -130,9 +130,8 @@ def constants_in(sample: Sample, codings: Mapping[Label, Coding]) -> dict[Label,
             values = codings[name].decode(ranks.levels) if name in codings else ranks.levels
             found[name] = values.tolist()[0]
             message = (
-                f"Column {name!r} is carried as a constant, since it holds {found[name]!r} in "
-                "every row that is used. Its other values are in rows that were dropped or have "
-                "no weight."
+                f"Column {name!r} is carried as a constant. It holds {found[name]!r} in every row "
+                "that is used. Its other values are in rows that were dropped or have no weight."
             )
             warn("left-out-column", message, name)
     return found
@@ -143,7 +142,7 @@ def warn_if_numbered_rows(name: Label, values: pd.Series) -> None:
     if values.dtype.kind in "iu" and _IDENTIFIER_NAME.fullmatch(str(name)) and values.is_unique:
         warn(
             "suspect-values",
-            f"Column {name!r} looks like an identifier, but holds numbers, so it is modelled. "
-            "Leave it out with columns=, or make it the index.",
+            f"Column {name!r} looks like an identifier. It holds numbers, so it is modelled. Leave "
+            "it out with columns=, or make it the index.",
             name,
         )

@@ -424,9 +424,8 @@ class Design:
 def _warn_of_other_rows(term: str) -> None:
     warn(
         "formula-term",
-        f"The term {term} gives a row a value that depends on the other rows, so in new rows it "
-        "does not mean what it did in the fit. Use center() or standardize(), or compute it as a "
-        "column of its own.",
+        f"The term {term} depends on the other rows. So in new rows it does not mean what it did "
+        "in the fit. Use center() or standardize(), or compute it as a column of its own.",
     )
 
 

@@ -110,8 +110,8 @@ class Formula(Variables):
         for smooth, groups in design.smooths_without_levels():
             warn(
                 "smooth-without-level",
-                f"{smooth} gives each group its own curve, but every curve is centred, so the "
-                f"groups are held to one level. To let that differ too, add the term {groups}.",
+                f"In {smooth} the groups are held to one level: each has its own curve, but every "
+                f"curve is centred. To let the level differ too, add the term {groups}.",
             )
         return cls(design, weights), used, counts
 

@@ -14,9 +14,9 @@ def warn_if_monotone(sample: Sample) -> None:
         if _is_monotone(sample, i, j, 100) and _is_monotone(sample, i, j):
             warn(
                 "perfect-dependence",
-                f"{first!r} and {second!r} are perfectly dependent: each is a "
-                "monotone function of the other. That copula has no density, so the fit can only "
-                "approximate it. Check that these are the columns you meant.",
+                f"{first!r} and {second!r} are perfectly dependent. Each is a monotone function of "
+                "the other. That copula has no density, so the fit can only approximate it. Check "
+                "that these are the columns you meant.",
             )
 
 

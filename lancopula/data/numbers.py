@@ -94,7 +94,7 @@ def _warn_if_merged(whole: pd.Series, floats: Array, name: Label) -> None:
     if lost:
         warn(
             "lost-precision",
-            f"Column {name!r} holds integers too long for a float, and {lost:,} distinct values "
+            f"Column {name!r} holds integers too long for a float. So {lost:,} distinct values "
             "become ties. Subtract the column's smallest value first.",
             name,
         )

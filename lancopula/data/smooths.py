@@ -114,6 +114,11 @@ def split_label(label: str) -> tuple[str, int]:
     return _SMOOTH_COLUMN.sub(r"\1", label), first + int(found[2])
 
 
+def smooth_names(labels: Sequence[str]) -> list[str]:
+    """For each column of a design, the smooth that it is part of, or else empty text."""
+    return [name if position >= 0 else "" for name, position in map(split_label, labels)]
+
+
 def penalty_groups(labels: Sequence[str]) -> Indices:
     """Each smooth's curved columns are one group. All other columns have -1."""
     split = list(map(split_label, labels))

@@ -55,7 +55,7 @@ def warn_of_respelt_labels(name: Hashable, labels: Iterable[object]) -> None:
         if first != label:
             warn(
                 "suspect-values",
-                f"Column {name!r} holds both {first!r} and {label!r}, which are taken as two "
+                f"Column {name!r} holds both {first!r} and {label!r}. They are taken as two "
                 "groups. If they are one, spell them alike, as with "
                 ".str.normalize('NFKC').str.strip(' .').str.lower().",
                 name,
@@ -87,7 +87,7 @@ def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
         shown = " and ".join(list(totals.values())[:3])
         warn(
             "suspect-values",
-            f"One row looks like a row of totals: it holds {shown}, the sum of the other rows. "
+            f"One row looks like a row of totals. It holds {shown}, the sum of the other rows. "
             "If it is one, drop it, as with pandas.read_csv(..., skipfooter=1).",
         )
     for name, (levels, counts) in columns.items():
@@ -96,8 +96,8 @@ def _warn(columns: dict[Hashable, tuple[Array, np.ndarray]]) -> None:
                 code = f"{levels[end]:.10g}"
                 warn(
                     "suspect-values",
-                    f"Column {name!r} holds {code} in {counts[end]:,.0f} row(s), apart from all "
-                    "its other values. If that is a code for a missing value, mark it first: "
+                    f"Column {name!r} holds {code} in {counts[end]:,.0f} row(s), far from the "
+                    "rest. If that is a code for a missing value, mark it first: "
                     f".replace({code}, np.nan).",
                     name,
                 )

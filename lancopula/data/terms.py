@@ -330,9 +330,9 @@ def _content(values: pd.Series) -> str:
 def _warn_of_dates(name: Label, values: pd.Series) -> None:
     warn(
         "dates-as-factor",
-        f"Column {name!r} holds dates, and is taken as a factor with {values.nunique():,} levels. "
-        "If you mean that, put it inside C(). For a trend, put it inside s(), or use days since "
-        "the first date.",
+        f"Column {name!r} holds dates, and is taken as a factor. It has {values.nunique():,} "
+        "levels. If you mean that, put it inside C(). For a trend, put it inside s(), or use days "
+        "since the first date.",
         name,
     )
 

@@ -57,8 +57,8 @@ class Blend:
         if self.share <= 0:
             return []
         note = (
-            f"The rows have finer structure than the series can follow, so {self.share:.0%} of the "
-            "density is the sample's own table, smoothed as far as cross-validation prefers."
+            f"{self.share:.0%} of the density is the sample's own table, smoothed. The rows have "
+            "finer structure than the series can follow, and cross-validation chose the smoothing."
         )
         return [Diagnostic("explanation", note)]
 

@@ -36,8 +36,8 @@ def largest_spearman_gap(sample: Sample, draws: Array) -> tuple[float, str]:
     i, j = sorted(np.unravel_index(gaps.argmax(), gaps.shape))
     has_sign = not (sample.are_nominal[i] or sample.are_nominal[j])
     sentence = (
-        f"The model misses a sample Spearman's rho: for {sample.names[i]!r} and "
-        f"{sample.names[j]!r} it gives {correlation(model[i, j], 2, has_sign)}, where the sample "
-        f"has {correlation(seen[i, j], 2, has_sign)}."
+        f"The model misses a sample Spearman's rho by {gaps[i, j]:.2f}. For {sample.names[i]!r} "
+        f"and {sample.names[j]!r} it gives {correlation(model[i, j], 2, has_sign)}, where the "
+        f"sample has {correlation(seen[i, j], 2, has_sign)}."
     )
     return float(gaps[i, j]), sentence

@@ -56,9 +56,8 @@ _REPORTED = legendre_products(CHECKED_ORDER)
 # With fewer effective parameters than this, even β_11 has been shrunk.
 _UNSHRUNK = 0.95
 _NOT_CONVERGED = (
-    "The maximum-entropy fit did not converge at the size it aimed for, so it uses a smaller "
-    "basis. This happens when the rows lie almost on a curve: model that curve first, and fit "
-    "the copula of the residuals."
+    "The maximum-entropy fit did not converge, so it uses a smaller basis. This happens when the "
+    "rows lie almost on a curve: model that curve first, and fit the copula of the residuals."
 )
 
 
@@ -245,20 +244,12 @@ class MaxentEstimate(ReportsTheta, Ordered):
             ("Method", "maximum entropy"),
             ("Basis size N", str(self.order)),
             ("Choice of N", self.chosen_by),
-            ("Penalty", "by evidence"),
-            ("Kernel share", f"{self.blend.share:.0%}"),
-            ("Converged", "yes" if self.converged else "NO"),
-            ("Scores", "ranks"),
         ]
         name = f"method=maxent, N={self.order}"
         return Description("Maximum-Entropy Copula Results", name, rows)
 
     def notes(self, sample: Sample) -> list[Diagnostic]:
-        penalty = (
-            "The coefficients are the sample's, so their intervals hold whatever the penalty. The "
-            "fitted density is shrunk toward a Gaussian copula; Df Model counts what is left."
-        )
-        return [*self.blend.notes(), Diagnostic("explanation", penalty)]
+        return self.blend.notes()
 
     def warnings(self, sample: Sample) -> list[Diagnostic]:
         if self.converged:

@@ -25,7 +25,7 @@ def symbols(*labels: str) -> list[str]:
 
 @dataclass(frozen=True)
 class TextTable:
-    """Rows of text. With no `header`, each row is two pairs of a label and a value.
+    """Rows of text. With no `header`, each row is one or two pairs of a label and a value.
 
     `marked` is the position of a row to set in bold. `footnote` explains the table's marks where a
     summary's notes are left out, as in LaTeX.
@@ -68,6 +68,11 @@ def numbers(values: Iterable[float], *decimals: int) -> list[str]:
     return list(map(number, values, cycle(decimals)))
 
 
+def digits(*values: float) -> list[str]:
+    """Cells with four significant digits, for numbers in the data's units."""
+    return ["" if math.isnan(value) else f"{value:.4g}" for value in values]
+
+
 def correlation(value: float, decimals: int, has_sign: bool) -> str:
     """One with a column that has no order has a strength, and no sign."""
     return (
@@ -106,7 +111,11 @@ def _text_row(table: TextTable, row: list[str], widths: list[int]) -> list[str]:
     """The lines of one row, which are several if a cell wraps."""
     cells = []
     for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
-        parts = textwrap.wrap(cell, max(width - 1, 1), break_on_hyphens=False)
+        # The later lines of a row's name are indented, to tell them from the next row.
+        hang = "  " if column == 0 and width > 3 else ""
+        parts = textwrap.wrap(
+            cell, max(width - 1, 1), subsequent_indent=hang, break_on_hyphens=False
+        )
         if table.is_label(column):
             indent = "   " if column else ""
             parts = [(indent + part).ljust(width) for part in parts]
@@ -127,7 +136,8 @@ def _html_row(table: TextTable, cells: Sequence[str], tag: str, marked: bool = F
         if table.is_label(column):
             row += f'<th style="text-align:left;padding:2px 10px;white-space:nowrap">{text}</th>'
         else:
-            row += f'<{tag} style="text-align:right;padding:2px 10px">{text}</{tag}>'
+            side = "right" if table.header or len(cells) > 2 else "left"
+            row += f'<{tag} style="text-align:{side};padding:2px 10px">{text}</{tag}>'
     return row + "</tr>"
 
 
@@ -140,6 +150,21 @@ def as_html(table: TextTable) -> str:
         lines.append(f"<thead>{_html_row(table, table.header, 'th')}</thead>")
     body = (_html_row(table, row, "td", at == table.marked) for at, row in enumerate(table.rows))
     return "\n".join([*lines, "<tbody>", *body, "</tbody></table>"])
+
+
+def html_fragment(parts: Iterable[str]) -> str:
+    """Tables and paragraphs as one block, which MathJax leaves alone."""
+    body = "\n".join(parts)
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+def html_paragraph(text: str, details: str = "") -> str:
+    """Any `details` open at a click."""
+    style = 'style="max-width:46em;margin:0.3em 0"'
+    if not details:
+        return f"<p {style}>{escape_html(text)}</p>"
+    summary = f"<summary>{escape_html(text)}</summary>"
+    return f"<details {style}>{summary} {escape_html(details)}</details>"
 
 
 def _csv_cell(cell: str) -> str:

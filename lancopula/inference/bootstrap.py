@@ -21,6 +21,8 @@ from lancopula.core.types import Values
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import AnyEstimate, PairEstimate
 from lancopula.estimators.vine.estimate import VineEstimate
+from lancopula.formats import latex, tables
+from lancopula.formats.tables import Symbol, TextTable, numbers
 from lancopula.inference import concordance, pair_bootstrap
 from lancopula.inference.errors import as_ranks, rank_measures
 from lancopula.inference.percentiles import percentiles, widest_bounds
@@ -37,6 +39,8 @@ Result = TypeVar("Result")
 _MOST_IN_BATCH = 32
 # With so many batches, a few workers end at about the same time.
 _LEAST_BATCHES = 32
+# As many as pandas shows of a table.
+_SHOWN_ROWS = 60
 
 
 class BootstrapResult(Generic[Fit]):
@@ -84,7 +88,8 @@ class BootstrapResult(Generic[Fit]):
         if is_quick and isinstance(estimate, PairEstimate):
             self._draws = self._draw()
 
-    def __repr__(self) -> str:
+    @property
+    def _heading(self) -> str:
         kind = "rows" if self._block is None else f"circular blocks of {self._block} rows"
         heading = f"Bootstrap of {kind}: {self.n_boot:,} draws"
         if self._reselect:
@@ -93,10 +98,38 @@ class BootstrapResult(Generic[Fit]):
             heading += ", at the fitted N"
         elif isinstance(self._estimate, VineEstimate):
             heading += ", at the fitted structure"
+        return heading
+
+    def _estimates(self) -> pd.DataFrame:
         table = self.conf_int().set_axis(["[0.025", "0.975]"], axis=1)
         table.insert(0, "std err", self.bse)
         table.insert(0, "estimate", self.params)
-        return f"{heading}\n{table.to_string(float_format='{:.4f}'.format, max_rows=60)}"
+        return table
+
+    def _table(self, most: int | None = None) -> TextTable:
+        found = self._estimates()
+        rows = [[Symbol(label), *numbers(row, 4)] for label, row in found[:most].iterrows()]
+        heading = "" if len(rows) == len(found) else f"first {len(rows)} of {len(found):,}"
+        return TextTable(rows, [heading, *found], self._heading)
+
+    def __repr__(self) -> str:
+        table = self._estimates().to_string(float_format="{:.4f}".format, max_rows=_SHOWN_ROWS)
+        return f"{self._heading}\n{table}"
+
+    def _repr_html_(self) -> str:
+        return tables.html_fragment([tables.as_html(self._table(_SHOWN_ROWS))])
+
+    def as_text(self) -> str:
+        """`params` with their errors and 95% intervals, as plain text."""
+        return f"{self._heading}\n{self._estimates().to_string(float_format='{:.4f}'.format)}"
+
+    def as_html(self) -> str:
+        """The same as an HTML fragment."""
+        return tables.html_fragment([tables.as_html(self._table())])
+
+    def as_latex(self) -> str:
+        """The same as a captioned LaTeX table, for the booktabs package."""
+        return latex.floats([self._table()])
 
     def _of_each_refit(self, read: Callable[[Refit], Result]) -> list[Result]:
         """`read` of the fit to each resample that can be fitted."""

@@ -24,7 +24,7 @@ _SAME_VISITS = 0.9
 _FEW_BETWEEN = 0.1
 
 
-def _reach(sample: Sample) -> tuple[Array, float]:
+def reach_of(sample: Sample) -> tuple[Array, float]:
     """The box in which values were observed, as a row (low, high) for each column; and its area."""
     reach = np.tile([0.0, 1.0], (len(sample.names), 1))
     if sample.rows.censored is not None:
@@ -48,7 +48,7 @@ def censored_shares(sample: Sample) -> list[tuple[str, str]]:
         return []
     shares = (sample.rows.censored != 0) @ sample.rows.counts / sample.total
     rows = [(f"Censored, {axis}", f"{share:.1%}") for axis, share in zip("uv", shares, strict=True)]
-    return [*rows, ("Area reached", f"{_reach(sample)[1]:.0%}")]
+    return [*rows, ("Area reached", f"{reach_of(sample)[1]:.0%}")]
 
 
 def censored_column_notes(sample: Sample) -> Iterator[Diagnostic]:
@@ -56,13 +56,13 @@ def censored_column_notes(sample: Sample) -> Iterator[Diagnostic]:
     if sample.rows.censored is None:
         return
     shares = (sample.rows.censored != 0) @ sample.rows.counts / sample.total
-    for name, share, (low, high) in zip(sample.names, shares, _reach(sample)[0], strict=True):
+    for name, share, (low, high) in zip(sample.names, shares, reach_of(sample)[0], strict=True):
         if share:
             yield Diagnostic(
                 "censoring",
-                f"{share:.0%} of {name!r} is censored, which is taken to be independent of the "
-                f"values. Those that were seen reach from its {low:.0%} to its {high:.0%} "
-                "quantile. Beyond that the copula is extrapolated.",
+                f"{share:.0%} of {name!r} is censored, so the copula is partly extrapolated. The "
+                f"values that were seen reach from its {low:.0%} to its {high:.0%} quantile. "
+                "Censoring is taken to be independent of the values.",
                 name,
             )
 
@@ -76,7 +76,7 @@ def extrapolation_warnings(sample: Sample, marginals: Marginals) -> list[Diagnos
 
 def _reach_warnings(sample: Sample) -> list[Diagnostic]:
     """Of more than two columns, the pair that reaches least is judged."""
-    box, _ = _reach(sample)
+    box, _ = reach_of(sample)
     widths = box[:, 1] - box[:, 0]
     narrowest = np.sort(np.argsort(widths)[:2])
     area = widths[narrowest].prod()
@@ -84,8 +84,9 @@ def _reach_warnings(sample: Sample) -> list[Diagnostic]:
         return []
     names = listing(sample.names[at] for at in narrowest if widths[at] < 1)
     message = (
-        f"The values of {names} that were seen reach only {area:.1%} of the unit square, so tau "
-        "and rho_s are almost wholly extrapolated. Rely only on answers within the follow-up."
+        "Under this censoring, tau and rho_s are almost wholly extrapolated. The values of "
+        f"{names} that were seen reach only {area:.1%} of the unit square. Rely only on answers "
+        "within the follow-up."
     )
     return [Diagnostic("censoring", message)]
 
@@ -119,28 +120,28 @@ def _shared_visit_warnings(sample: Sample, marginals: Marginals) -> list[Diagnos
     if not is_shared.any():
         return []
     message = (
-        f"The columns {listing(sample.names[at] for at in visits.columns[is_shared])} are seen at "
-        "one shared visit in all or most rows, which shows their copula only along one curve. So "
-        "tau and rho_s are partly extrapolated, and their intervals may be too narrow. Fit with "
-        "family=."
+        "One shared visit shows the copula only along one curve. The columns "
+        f"{listing(sample.names[at] for at in visits.columns[is_shared])} are seen at one shared "
+        "visit in all or most rows. So tau and rho_s are partly extrapolated, and their intervals "
+        "may be too narrow. Fit with family=."
     )
     return [Diagnostic("censoring", message)]
 
 
 def rectangle_notes(sample: Sample, family: bool) -> Iterator[Diagnostic]:
     if sample.rows.censored is not None:
-        (u, v), area = _reach(sample)
+        (u, v), area = reach_of(sample)
         yield Diagnostic(
             "censoring",
-            f"The values that were seen reach u from {u[0]:.2f} to {u[1]:.2f} and v from "
-            f"{v[0]:.2f} to {v[1]:.2f}, which is {area:.0%} of the square. Beyond that the "
-            "copula, and so a part of tau and of any tail dependence, is extrapolated. Censoring "
-            "is taken to be independent of the values.",
+            f"The values seen reach {area:.0%} of the square, and the rest is extrapolated. They "
+            f"reach u from {u[0]:.2f} to {u[1]:.2f} and v from {v[0]:.2f} to {v[1]:.2f}. So a part "
+            "of tau and of any tail dependence is extrapolated too. Censoring is taken to be "
+            "independent of the values.",
         )
     if sample.has_own_rectangles:
+        model = "this family" if family else "maxent"
         yield Diagnostic(
             "explanation",
-            "Each row is a rectangle in the unit square, so the sample has no ranks. Its "
-            "coefficients and rank correlations are those of the rows spread over their "
-            f"rectangles by {'this family' if family else 'a maximum-entropy fit'}.",
+            f"The sample's figures spread each row over its rectangle, by {model}. A count under "
+            "covariates or a censored value has no rank, but only a range of the unit interval.",
         )

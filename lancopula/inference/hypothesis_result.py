@@ -9,7 +9,7 @@ import pandas as pd
 
 from lancopula.core.numerics import Array
 from lancopula.data.sample import Sample
-from lancopula.formats import latex
+from lancopula.formats import latex, tables
 from lancopula.formats.tables import Symbol, TextTable, number, symbols
 
 # A replicate within this share of the data's statistic ties with it. On a column with a few rare
@@ -43,16 +43,20 @@ class HypothesisResult:
     coefficients: pd.DataFrame
     groups: pd.DataFrame | None = None
 
-    def __repr__(self) -> str:
+    @property
+    def _facts(self) -> dict[str, str]:
         pvalue = f"{self.pvalue:.4g}"
         if self.pvalue * self.n_boot < 1:
             pvalue += " (the least that this many draws can give)"
-        facts = [
-            f"Null:       {self.null}",
-            f"Method:     {self.method}, {self.n_boot:,} draws",
-            f"Statistic:  {self.statistic:.4g}",
-            f"p-value:    {pvalue}",
-        ]
+        return {
+            "Null": self.null,
+            "Method": f"{self.method}, {self.n_boot:,} draws",
+            "Statistic": f"{self.statistic:.4g}",
+            "p-value": pvalue,
+        }
+
+    def __repr__(self) -> str:
+        facts = [f"{name}:".ljust(12) + fact for name, fact in self._facts.items()]
         lines = [self.title, "=" * len(self.title)]
         lines += [textwrap.fill(fact, 80, subsequent_indent=" " * 12) for fact in facts]
         if self.groups is not None:
@@ -64,16 +68,30 @@ class HypothesisResult:
         """The result as plain text."""
         return repr(self)
 
+    def as_html(self) -> str:
+        """The result as an HTML fragment. A notebook shows this."""
+        facts = [[f"{name}:", fact] for name, fact in self._facts.items()]
+        parts = [TextTable(facts, title=self.title), *self._details()]
+        return tables.html_fragment(map(tables.as_html, parts))
+
+    _repr_html_ = as_html
+
     def as_latex(self) -> str:
         """The result as a captioned LaTeX table, for the booktabs package."""
         outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
         header = symbols("statistic", "p", "draws")
         footnote = f"Null hypothesis: {self.null}."
-        tables = [TextTable([outcome], header, self.title, footnote=footnote)]
-        if self.groups is not None:
-            tables.append(_table("group", self.groups.rename(columns={"std_err": "std err"}), str))
-        tables.append(_table("largest departures", self.coefficients.head(4), Symbol))
-        return latex.floats(tables)
+        first = TextTable([outcome], header, self.title, footnote=footnote)
+        return latex.floats([first, *self._details()])
+
+    def _details(self) -> list[TextTable]:
+        departures = _table("largest departures", self.coefficients.head(4), Symbol)
+        if self.groups is None:
+            return [departures]
+        return [
+            _table("group", self.groups.rename(columns={"std_err": "std err"}), str),
+            departures,
+        ]
 
 
 def _table(name: str, frame: pd.DataFrame, label: type[str]) -> TextTable:

@@ -28,7 +28,7 @@ _FEW_JOINT_ROWS = 5
 _FEW_MISSING = 0.05
 ROWS_OMITTED = Diagnostic(
     "explanation",
-    "This fit was saved without its rows, so the checks that need them are not shown.",
+    "This fit was saved without its rows, so some checks are not shown.",
 )
 
 
@@ -40,23 +40,24 @@ def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagn
         if is_tied and not sample.has_own_rectangles:
             yield Diagnostic(
                 "ties",
-                f"Ties are heavy in {name!r}: it has {len(ranks.levels):,} distinct values, and "
-                f"one holds {ranks.counts.max() / ranks.total:.0%} of the rows. The data say "
-                "nothing of the copula within a tie. Use unrounded values if you have them.",
+                f"Ties are heavy in {name!r}: one value holds "
+                f"{ranks.counts.max() / ranks.total:.0%} of the rows. It has {len(ranks.levels):,} "
+                "distinct values, and the data say nothing of the copula within a tie. Use "
+                "unrounded values if you have them.",
                 name,
             )
     if has_fractional_counts(sample):
         yield Diagnostic(
             "fractional-weights",
-            "The weights are not whole numbers, yet they count as repeated rows. If they come from "
-            "a survey or a decay, the intervals here are too narrow: give weight_kind='sampling'.",
+            "The weights are not whole numbers: for a survey, give weight_kind='sampling'. They "
+            "now count as repeated rows, so for a survey or a decay the intervals are too narrow.",
         )
     yield from serial_notes(sample, take_blocks)
     if sample.is_subsample:
         yield Diagnostic(
             "explanation",
-            "The data were read in partitions. Standard errors and the sample's rank correlations "
-            f"come from {len(sample.rows):,} random rows; the fit itself used all.",
+            f"The data were read in partitions, and errors are from {len(sample.rows):,} rows. "
+            "Those are random, and give the sample's rank correlations too. The fit used all.",
         )
 
 
@@ -64,8 +65,8 @@ def missing_cell_error_notes(schema: Schema) -> list[Diagnostic]:
     if max((schema.missing_shares or {}).values(), default=0) <= _FEW_MISSING:
         return []
     message = (
-        "The standard errors leave out the error that missing cells add to the columns' "
-        "distributions, so they are somewhat too small. Use bootstrap()."
+        "With missing cells the errors are somewhat too small: use bootstrap(). They leave out "
+        "the error that those cells add to the columns' distributions."
     )
     return [Diagnostic("unreliable-interval", message)]
 
@@ -76,10 +77,10 @@ def tie_notes(sample: Sample, copula: Copula) -> Iterator[Diagnostic]:
         masses = cell_masses(copula, first.edges, second.edges)
         yield Diagnostic(
             "explanation",
-            "The model's rank correlations are those of a continuous copula behind the ties, and "
-            "the sample's are those of the tied values, so they differ even for a perfect fit. "
-            f"Rounded as the data are, the model has a Spearman's rho of {spearman_of(masses):.3f} "
-            f"and a Kendall's tau of {kendall_of(masses):.3f}: compare those with the sample's.",
+            f"Rounded as the data are, the model has tau {kendall_of(masses):.3f} and rho_s "
+            f"{spearman_of(masses):.3f}. Compare those with the sample's, which are of the tied "
+            "values. The model's own are of a continuous copula behind the ties, so they differ "
+            "even for a perfect fit.",
         )
 
 

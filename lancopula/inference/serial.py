@@ -49,9 +49,10 @@ def serial_notes(sample: Sample, take_blocks: str = "bootstrap") -> list[Diagnos
     column = max(found, key=lambda at: abs(found[at]))
     name = sample.names[column]
     message = (
-        f"The rows look serially dependent: the ranks of {name!r}, or their spread, have an "
-        f"autocorrelation of {found[column]:.2f}. Standard errors and tests assume independent "
-        f"rows, and are too confident otherwise. For a time series, give block= to {take_blocks}."
+        "The rows look serially dependent, so errors are too small: use block=. The ranks of "
+        f"{name!r}, or their spread, have an autocorrelation of {found[column]:.2f}. Standard "
+        "errors and tests assume independent rows. For a time series, give block= to "
+        f"{take_blocks}."
     )
     return [Diagnostic("serial-dependence", message, name)]
 

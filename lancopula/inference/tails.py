@@ -1,18 +1,23 @@
-"""An interval for an ensemble's tail dependence, from its members' weights and errors.
+"""Intervals for the tail dependence of a family, and of an ensemble.
 
-Each member gives a distribution for λ, held as quantiles of shape (2, n_quantiles) for the two
-tails. A family's is its estimate, give or take its standard error. maxent has no tail dependence by
-its form and not by any evidence, so its λ is either 0 or anything up to what the sample still shows
-at its far end. The interval is read from the mixture of these distributions.
+Each member of an ensemble gives a distribution for λ, held as quantiles of shape (2, n_quantiles)
+for the two tails. A family's is its estimate, give or take its standard error. maxent has no tail
+dependence by its form and not by any evidence, so its λ is either 0 or anything up to what the
+sample still shows at its far end. The interval is read from the mixture of these distributions.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from lancopula.copulas.copula import LOWER, UPPER
 from lancopula.core.arguments import fraction
 from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
+from lancopula.core.wald import normal_interval
 from lancopula.data.sample import Sample
 from lancopula.estimators.ensemble.estimator import EnsembleEstimate
 from lancopula.estimators.parametric.estimate import FamilyEstimate
@@ -77,14 +82,29 @@ def _noise(gradient: Array, covariance: Array) -> Array:
     return np.outer(np.minimum(errors, _MOST_ERROR), scipy.special.ndtri(_QUANTILES))
 
 
+def _limits(family: FamilyEstimate, point: Array) -> Array:
+    copula = family.space.copula(point)
+    return np.array([copula._tail_limit(corner) for corner in (LOWER, UPPER)])
+
+
+def family_intervals(
+    family: FamilyEstimate, covariance: Callable[[], ArrayLike], alpha: float
+) -> Array:
+    """Bounds for a family's two coefficients, by the delta method. One that is fixed has NaN."""
+    bounds = np.full((2, 2), np.nan)
+    gradient = family.jacobian(partial(_limits, family))
+    varies = gradient.any(axis=0)
+    if varies.any():
+        gradient = np.linalg.pinv(family.jacobian(family.space.free_values)) @ gradient
+        errors = np.sqrt(np.abs(np.diag(gradient.T @ np.asarray(covariance()) @ gradient)))
+        bounds[varies] = normal_interval(_limits(family, family.point), errors, alpha)[varies]
+    return np.clip(bounds, 0, 1)
+
+
 def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
     """Quantiles of a family's two coefficients."""
-
-    def limits(point: Array) -> Array:
-        return np.array([family.space.copula(point)._tail_limit(at) for at in (LOWER, UPPER)])
-
-    estimates = limits(family.point)[:, None]
-    gradient = family.jacobian(limits)
+    estimates = _limits(family, family.point)[:, None]
+    gradient = family.jacobian(partial(_limits, family))
     if not gradient.any():
         return np.repeat(estimates, len(_QUANTILES), axis=1)
     if sample.has_own_rectangles:
@@ -99,12 +119,13 @@ def _family_quantiles(sample: Sample, family: FamilyEstimate) -> Array:
 
 
 def tail_notes(intervals: Array) -> list[Diagnostic]:
+    """For an ensemble, from the bounds of its two tails."""
     return [
         Diagnostic(
             "uncertain-tail",
-            f"The data cannot tell whether there is any {side} tail dependence: it may be 0, or as "
+            f"The data cannot tell whether there is any {side} tail dependence. It may be 0, or as "
             f"high as {high:.2f}. Answers far beyond the sample in that corner are uncertain too.",
         )
-        for side, (low, high, _) in zip(("lower", "upper"), intervals, strict=True)
+        for side, (low, high) in zip(("lower", "upper"), intervals, strict=True)
         if low <= NEGLIGIBLE and high > 5 * NEGLIGIBLE
     ]

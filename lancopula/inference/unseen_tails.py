@@ -13,6 +13,7 @@ from lancopula.core.numerics import Array, interior, midpoints
 from lancopula.data.sample import Sample
 from lancopula.estimators.scores import rank_cells
 from lancopula.estimators.sums import Products
+from lancopula.inference.corners import corner_share
 
 # Corners are looked at with about this many rows along a side,
 _CORNER_ROWS = (15, 50)
@@ -25,17 +26,6 @@ _CLEAR = 0.004
 _EXCESS = 1.2
 # and more than this few.
 _LEAST_ROWS = 3
-
-
-def corner_share(sample: Sample, q: float, upper: tuple[bool, ...]) -> float:
-    """The share of rows in a corner of side `q`. A tied row counts by the part of its cell."""
-    inside = sample.rows.counts / sample.rows.counts.sum()
-    for ranks, codes, high in zip(sample.ranks, sample.rows.codes, upper, strict=True):
-        low = ranks.below(codes) / sample.total
-        top = ranks.below(codes + 1) / sample.total
-        overlap = top - 1 + q if high else q - low
-        inside *= np.clip(overlap / (top - low), 0, 1)
-    return float(inside.sum())
 
 
 def heavy_corner_notes(sample: Sample, copula: Copula, remedy: str) -> list[Diagnostic]:
@@ -60,9 +50,9 @@ def heavy_corner_notes(sample: Sample, copula: Copula, remedy: str) -> list[Diag
         for name, high in zip(sample.names, upper, strict=True)
     )
     message = (
-        f"The data's joint tails are heavier than the model's: {sample.total * share:,.0f} rows "
-        f"have {' and '.join(sides)}, where it expects {sample.total * box:,.1f}. It understates "
-        f"joint extremes. {remedy}"
+        "The data's joint tails are heavier than the model's, which understates them. "
+        f"{sample.total * share:,.0f} rows have {' and '.join(sides)}, where it expects "
+        f"{sample.total * box:,.1f}. {remedy}"
     )
     return [Diagnostic("tail-dependence", message)]
 

@@ -98,7 +98,7 @@ def _dependent_censoring(records: dict[Label, Records]) -> list[Diagnostic]:
     never_both = is_timed and expected >= _LEAST_ROWS and not seen.all(axis=0).any()
     if len(ended) == 2 or never_both:
         message = (
-            f"{first!r} and {second!r} look like competing risks: once one event is seen, the "
+            f"{first!r} and {second!r} look like competing risks. Once one event is seen, the "
             "other is not. Their dependence cannot be identified from such data (Tsiatis, 1975), "
             "so the copula and its errors mean nothing."
         )

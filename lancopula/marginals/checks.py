@@ -39,7 +39,7 @@ def marginal_notes(marginals: Marginals, spreads: bool) -> list[Diagnostic]:
     found = schema_notes(marginals.variables)
     for name, marginal, reason in zip(marginals.names, marginals, marginals.reasons, strict=False):
         if reason:
-            message = f"The distribution of {name!r} is {marginal.name}, because {reason}."
+            message = f"The distribution of {name!r} is {marginal.name}: {reason}."
             found.append(Diagnostic("explanation", message, name))
         found += marginal.notes(name, spreads)
     return found

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from lancopula.core.arguments import as_mapping, floats, option, probabilities
+from lancopula.core.arguments import as_mapping, floats, option, probabilities, refuse_unused
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.points import labelled
@@ -26,7 +26,7 @@ from lancopula.marginals.pit import CHECKED_LEVELS, column_pit, share_below
 from lancopula.marginals.tails import WithTails
 from lancopula.marginals.turnbull import Turnbull
 from lancopula.marginals.whole_numbers import WholeNumbers, before_rounding
-from lancopula.plots import canvas, units
+from lancopula.plots import canvas, scales, units
 
 # A plot shows at most this many points.
 _MOST_POINTS = 400
@@ -184,7 +184,14 @@ class FittedDistribution:
         table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="quantile"), headings)
         return table.drop_duplicates("threshold")
 
-    def plot(self, kind: str = "qq", ax: MaybeAxes = None, *, side: str | None = None) -> Axes:
+    def plot(
+        self,
+        kind: str = "qq",
+        ax: MaybeAxes = None,
+        *,
+        side: str | None = None,
+        log: bool | None = None,
+    ) -> Axes:
         """Draw a check of the distribution.
 
         Parameters
@@ -197,18 +204,22 @@ class FittedDistribution:
         ax : matplotlib Axes, optional
         side : {"upper", "lower"}, optional
             Which tail.
+        log : bool, optional
+            Whether the column's axes are logarithmic. By default they are for a plot of quantiles,
+            if the column has a long tail and no negative value.
         """
         self._sample.require_rows("A plot of the data")
         sign, tail = self._tail(side)
         self._marginals.variables.require_order([self._label], "a plot of quantiles")
         label = self._marginals.variables.axis_label(self._label)
         if option("kind", kind, ("qq", "threshold")) == "threshold":
+            ax = self._axes(ax, bool(log), "x")
             table = self.thresholds(side)
             x, shape, error = table[["threshold", "shape", "shape_error"]].to_numpy().T
             ax = units.stability(ax, x, shape, 1.96 * error, tail.threshold if tail else None)
             return canvas.label(ax, f"threshold of {label}", "Pareto shape", "Choice of threshold")
         if self._column in self._marginals.unranked:
-            return self._probability_plot(ax)
+            return self._probability_plot(ax, log)
         ranks = self._sample.ranks[self._column]
         shown = Cells.of(ranks, _MOST_POINTS).starts[:-1]
         if tail:
@@ -218,18 +229,41 @@ class FittedDistribution:
         count = ranks.total
         # The distribution of a uniform order statistic gives a band for each point.
         band = scipy.special.betaincinv(count * u + 0.5, count * (1 - u) + 0.5, [[0.025], [0.975]])
-        ax = units.quantiles(
-            ax, self._marginal.ppf(u), ranks.levels[shown], self._marginal.ppf(band)
-        )
+        model = self._marginal.ppf(u)
+        ax = self._axes(ax, log, "xy", np.r_[model, ranks.levels[shown]])
+        ax = units.quantiles(ax, model, ranks.levels[shown], self._marginal.ppf(band))
         title = f"{tail.side.capitalize()} tail of {label}" if tail else f"Quantiles of {label}"
         return canvas.label(ax, f"model ({self.name})", "sample", title)
 
-    def _probability_plot(self, ax: MaybeAxes) -> Axes:
+    def _axes(
+        self, ax: MaybeAxes, log: bool | None, sides: str, drawn: Array | None = None
+    ) -> Axes:
+        """With log scales on `sides` if they are wanted. `drawn` is by default the sample."""
+        values = self._sample.values(self._column)
+        drawn = values if drawn is None else drawn
+        is_possible = drawn.min() >= 0 and self._label not in self._marginals.variables.codings
+        if log and not is_possible:
+            raise scales.refusal(self._label)
+        ax = canvas.axes(ax)
+        if log or (log is None and is_possible and scales.has_long_tail(values)):
+            for side in scales.SIDES:
+                if side in sides:
+                    scales.use_log(ax, side, drawn)
+        return ax
+
+    def _probability_plot(self, ax: MaybeAxes, log: bool | None) -> Axes:
         marginal = self._marginal
         label = str(self._label)
+        if isinstance(marginal, KaplanMeier | Turnbull):
+            ax = self._axes(ax, bool(log), "x")
+        else:
+            refuse_unused("to a plot of probabilities", log=bool(log))
         if isinstance(marginal, KaplanMeier):
+            records = self._marginals.records(self._sample, self._column)
+            censored = np.unique(records.values[records.censored != 0])
             survival = np.minimum(marginal.sf(marginal.values), 1)
-            ax = units.staircase(ax, marginal.values, survival, marginal.direction == ABOVE)
+            is_open = marginal.direction == ABOVE
+            ax = units.staircase(ax, marginal.values, survival, is_open, censored)
             title = f"Kaplan-Meier curve of {label}"
             return canvas.label(ax, label, "chance of a higher value", title)
         if isinstance(marginal, Turnbull):

@@ -140,8 +140,8 @@ class LeastSquares(Regression):
             where = "negative"
             remedy = "Give it a positive family, as in distributions='lognorm' or 'gamma'."
         message = (
-            f"Least squares makes {share:.0%} of the values of {column.name!r} {where}, though no "
-            f"row is. Draws, quantiles and probabilities in its units are then wrong. {remedy}"
+            f"Least squares makes {share:.0%} of the values of {column.name!r} {where}. No row is, "
+            f"so draws, quantiles and probabilities in its units are wrong. {remedy}"
         )
         return [Diagnostic("impossible-values", message, column.name)]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lancopula.core.arguments import listing
 from lancopula.core.diagnostics import warn
+from lancopula.core.matrices import correlation_of
 from lancopula.core.normal_equations import RANK_TOLERANCE, normal_root, scaled_svd
 from lancopula.core.numerics import Array, Indices
 from lancopula.core.penalised import (
@@ -39,6 +40,13 @@ class LinearFit:
         """For a resample, which may lack a rare level. That level keeps its coefficient."""
         found = least_squares_from(self.coefficients, values, matrix, weights, self.penalties)
         return replace(self, coefficients=found)
+
+    def correlation(self, matrix: Array, weights: Array) -> Array:
+        """Of the coefficients."""
+        root = normal_root(matrix, weights, self.penalties)
+        # In these units no square overflows, whatever a covariate's own.
+        root = root / np.maximum(np.abs(root).max(axis=1, keepdims=True), 1e-300)
+        return correlation_of(root @ root.T)
 
     def write(self) -> dict[str, object]:
         return {
@@ -148,7 +156,7 @@ def warn_if_collinear(matrix: Array, regressors: Regressors) -> None:
         involved = labels[np.abs(null_space).max(axis=0) > 1e-6].tolist()
         warn(
             "collinear",
-            f"The covariates are collinear: their {len(labels)} columns have rank "
+            f"The covariates are collinear. Their {len(labels)} columns have rank "
             f"{len(labels) - len(null_space)}. The coefficients of {listing(involved)} cannot be "
             "told apart. Drop a redundant term; or, if none is, centre the covariate before "
             "taking its powers.",
@@ -166,6 +174,6 @@ def warn_if_fitted_exactly(records: Records, regressors: Regressors) -> None:
     if is_exact.sum() > 1 and np.average(is_exact, weights=weights) > _MANY_EXACT:
         warn(
             "exact-rows",
-            f"The covariates fit {is_exact.sum():,} rows exactly, as they do the single row of a "
-            "level. Those rows have no residuals, and distort the copula. Merge rare levels.",
+            f"The covariates fit {is_exact.sum():,} rows exactly, which distorts the copula. Such "
+            "a row, as the only one of its level is, has no residuals. Merge rare levels.",
         )

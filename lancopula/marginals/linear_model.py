@@ -146,7 +146,7 @@ def _warn_if_discrete(column: Column) -> None:
         ranks = column.ranks
         warn(
             "discrete-least-squares",
-            f"{column.name!r} looks like a count or another discrete outcome: one value holds "
+            f"{column.name!r} looks like a count or another discrete outcome. One value holds "
             f"{ranks.counts.max() / ranks.total:.0%} of the rows. Least squares does not remove "
             "the covariates' effect from such a response, so the residuals can show a dependence "
             "that is not there, and draws can be impossible values. Give it a distribution, such "

@@ -176,7 +176,7 @@ class ScipyMarginal(Marginal):
             return self._impossible_records(column) or miscalibration(self, column)
         if not self.at_maximum:
             message = (
-                f"The distribution of {column.name!r} did not converge: the likelihood of "
+                f"The distribution of {column.name!r} did not converge. The likelihood of "
                 f"{self.family.name} has no maximum here, or none was found. Its parameters should "
                 f"not be relied on. {_ADVICE}"
             )

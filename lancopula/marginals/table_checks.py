@@ -29,8 +29,8 @@ def missing_cell_warnings(sample: Sample) -> list[Diagnostic]:
     if together[i, j] < min(_FEW_JOINT_ROWS, sample.total / 2):
         message = (
             f"{sample.names[i]!r} and {sample.names[j]!r} are both present in only "
-            f"{together[i, j]:.0f} row(s), so the data say next to nothing of their dependence. "
-            "Rely on no answer that joins them."
+            f"{together[i, j]:.0f} row(s). The data say next to nothing of their dependence, so "
+            "rely on no answer that joins them."
         )
         found.append(Diagnostic("missing-cells", message))
     for name, codes, absent in zip(sample.names, sample.rows.codes, missing, strict=True):
@@ -38,9 +38,9 @@ def missing_cell_warnings(sample: Sample) -> list[Diagnostic]:
         filled = np.bincount(codes, weights * absent)
         if _is_piled_up(seen, filled) or _is_piled_up(seen[::-1], filled[::-1]):
             message = (
-                f"Many missing cells of {name!r} seem to lie beyond the values that were seen, "
-                "since they are missing where the other columns are extreme. They are held within "
-                "the range seen, so the column's distribution is too narrow on that side."
+                f"Many missing cells of {name!r} seem to lie beyond the values seen. They are "
+                "missing where the other columns are extreme. They are held within the range seen, "
+                "so the column's distribution is too narrow on that side."
             )
             found.append(Diagnostic("missing-cells", message, name))
     return found
@@ -64,12 +64,12 @@ def schema_notes(variables: Variables) -> list[Diagnostic]:
         elif isinstance(coding, LabelCoding) and coding.is_nominal:
             found.append((_order_note(name, coding), name))
     if schema.constants:
-        found.append((f"Constant, and carried as they are: {listing(schema.constants)}.", None))
+        found.append((f"Constant, and carried as they are: {listing(schema.constants, 3)}.", None))
     gaps = {name: share for name, share in (schema.missing_shares or {}).items() if share}
     if gaps:
         worst = max(gaps, key=gaps.__getitem__)
         message = (
-            f"Cells are missing in {len(gaps)} column(s), most of all in {worst!r} "
+            f"Cells are missing in {len(gaps)} column(s), most in {worst!r} "
             f"({gaps[worst]:.0%}). They are taken to be missing at random, given the rest of "
             "their row."
         )
@@ -80,8 +80,8 @@ def schema_notes(variables: Variables) -> list[Diagnostic]:
 def _order_note(name: object, coding: LabelCoding) -> str:
     if len(coding.labels) == 2:
         low, high = coding.labels
-        return f"In {name!r}, the sign of a correlation counts {high!r} as higher than {low!r}."
+        return f"In {name!r}, a correlation counts {high!r} as higher than {low!r}."
     return (
-        f"{name!r} has no order, so its correlations have no sign, and are marked ±. They are "
+        f"{name!r} has no order, so its correlations have no sign. They are marked ±, and are "
         f"those of the order that the fit chose: {listing(coding.labels, 8)}."
     )

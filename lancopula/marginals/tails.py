@@ -164,9 +164,9 @@ class WithTails(Marginal):
             if tail.is_abrupt:
                 message = (
                     f"The distribution of {column.name!r} has a Pareto shape of "
-                    f"{tail.shape.value:.2f} in its {tail.side} tail, which ends abruptly. The "
-                    "standard errors fail there, and the end point is close to the most extreme "
-                    "row. If the column has a bound, use distributions='smooth'."
+                    f"{tail.shape.value:.2f}: its {tail.side} tail ends abruptly. The standard "
+                    "errors fail there, and the end point is close to the most extreme row. If the "
+                    "column has a bound, use distributions='smooth'."
                 )
                 found.append(Diagnostic("abrupt-tail", message, column.name))
         return found

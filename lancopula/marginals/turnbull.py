@@ -129,9 +129,9 @@ class Turnbull(Marginal):
         if not (high > low).any():
             return []
         message = (
-            f"The visits cannot place {name!r} within {np.sum(high > low):,} interval(s), of which "
-            f"the widest holds {self._masses[np.argmax(high - low)]:.0%} of the probability. "
-            "Answers spread it evenly across each."
+            f"The visits cannot place {name!r} within {np.sum(high > low):,} interval(s). The "
+            f"widest holds {self._masses[np.argmax(high - low)]:.0%} of the probability. Answers "
+            "spread it evenly across each."
         )
         return [Diagnostic("censoring", message, name)]
 

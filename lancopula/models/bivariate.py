@@ -11,7 +11,7 @@ from lancopula.bases.polynomials import BasisPair
 from lancopula.catalogue.parametric import ParametricCopula
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.series import TruncatedSeries, label_coefficients
-from lancopula.core.arguments import Seed, non_defaults
+from lancopula.core.arguments import Seed, non_defaults, whole_number
 from lancopula.core.diagnostics import Diagnostic, recording
 from lancopula.core.numerics import Array
 from lancopula.core.parallel import Workers
@@ -25,6 +25,7 @@ from lancopula.core.types import (
     Order,
     OrderChoice,
     Splits,
+    Summary,
 )
 from lancopula.core.wald import normal_interval
 from lancopula.data.censoring import Censoring
@@ -48,8 +49,9 @@ from lancopula.inference.unseen_tails import heavy_corner_notes
 from lancopula.io.digest import Digest
 from lancopula.marginals.fitting import fit_marginals
 from lancopula.models.fit import Report
+from lancopula.models.pair_summary import pair_tails
 from lancopula.models.plotting import PairPlots, criterion_of
-from lancopula.report import summary
+from lancopula.report import dependence, summary
 
 
 @shows_progress
@@ -67,6 +69,9 @@ class LancasterCopula(PairPlots):
     >>> round(fit.rho_s, 2)
     0.45
     """
+
+    # So few keep the summary on one screen.
+    _shown_rows = 6
 
     @classmethod
     def fit(
@@ -253,6 +258,22 @@ class LancasterCopula(PairPlots):
         """The sample's Legendre coefficients θ̂_nk, indexed from 1, for every kind of fit."""
         return label_coefficients(self._estimate.theta)
 
+    def theta_table(self, max_order: int = 6) -> Summary:
+        """`theta` as a table for a paper, with standard errors for those that are in `params`.
+
+        Parameters
+        ----------
+        max_order : int
+            The most rows and columns, up to 8.
+
+        Returns
+        -------
+        statsmodels Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """
+        size = whole_number("max_order", max_order, 1, 8)
+        return summary.theta_matrix(self.theta.iloc[:size, :size], self.bse, self.columns)
+
     @property
     def lscv(self) -> pd.DataFrame | None:
         """The criterion at each order tried, indexed by N or by (N1, N2). Lower is better."""
@@ -343,22 +364,24 @@ class LancasterCopula(PairPlots):
         estimate = self._estimate
         names = [("Variable u", str(self.columns[0])), ("Variable v", str(self.columns[1]))]
         described = self._marginals.variables.described + names
-        tables = [self._header(described, *notes.censored_shares(sample))]
-        tail_bounds = np.full((2, 3), np.nan)
+        found = pair_tails(sample, estimate, self.cov_params, alpha)
+        tables = [
+            self._header(described, *notes.censored_shares(sample)),
+            dependence.of_pair(self.dependence(alpha), found, alpha),
+        ]
+        remarks = []
         if isinstance(estimate, EnsembleEstimate):
             tables.append(summary.members(estimate.members))
-            if not sample.rows_omitted:
-                tail_bounds = tails.tail_intervals(sample, estimate, alpha)
-        coefficients = self._coefficients(alpha)
-        listed, on_list = summary.coefficients(coefficients, max_rows, "Use bootstrap().")
-        limits = np.column_stack([np.array(self.tail_dependence), tail_bounds[:, :2]])
-        tables += [*listed, summary.dependence(self.dependence(alpha), limits, alpha)]
-
-        remarks = []
+            remarks += tails.tail_notes(found.limits[:, 1:])
+        listed, on_list = summary.coefficients(
+            self._coefficients(alpha),
+            max_rows,
+            "use bootstrap().",
+            are_samples=isinstance(estimate, MaxentEstimate | EnsembleEstimate),
+        )
         if not sample.rows_omitted:
             ranked = as_ranks(estimate, sample)
-            remarks = [
-                *tails.tail_notes(tail_bounds),
+            remarks += [
                 *estimate.notes(ranked),
                 *notes.rectangle_notes(sample, self.family is not None),
                 *heavy_corner_notes(ranked, self, estimate.description.tail_remedy),
@@ -366,9 +389,7 @@ class LancasterCopula(PairPlots):
                 *notes.tie_notes(ranked, self),
             ]
         remarks += [*on_list, *notes.missing_cell_error_notes(self._marginals.variables.schema)]
-        if self._marginals.follow_covariates:
-            remarks.append(summary.ADJUSTMENT_NOTE)
-        return Report(tables, remarks)
+        return Report([*tables, *listed], remarks)
 
     def test_lancaster(
         self,

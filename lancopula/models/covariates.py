@@ -16,6 +16,8 @@ from lancopula.plots import canvas, charts, density
 
 _SHOWN_QUANTILES = (0.1, 0.5, 0.9)
 _CURVE_POINTS = 60
+# A rug with more lines than this would be solid.
+_MOST_IN_RUG = 300
 # More curves or panels than these cannot be read.
 _MOST_LEVELS = 8
 _MOST_PANELS = 12
@@ -23,9 +25,12 @@ _MEASURES = {"tau": "Kendall's tau", "rho_s": "Spearman's rho"}
 
 
 class Covariates:
-    def __init__(self, formula: Formula) -> None:
+    """Without `has_rows`, the formula holds only stand-ins for the training rows."""
+
+    def __init__(self, formula: Formula, has_rows: bool) -> None:
+        self._has_rows = has_rows
         self._frame = formula.frame
-        self._names = formula.design.sources(VARYING)
+        self.names = formula.design.sources(VARYING)
         self._table = formula.design.training[formula.training.known]
         self._kinds = formula.design.kinds
 
@@ -47,7 +52,7 @@ class Covariates:
     def _typical(self) -> dict[Label, object]:
         """The median of each number, and the commonest of each label."""
         typical = {}
-        for name in self._names:
+        for name in self.names:
             if self._is_continuous(name):
                 typical[name] = self._values(name, [0.5])[0]
             else:
@@ -56,8 +61,8 @@ class Covariates:
 
     def _chosen(self, along: Label) -> Label:
         if along is None:
-            return max(self._names, key=self._is_continuous)
-        return option("along", along, self._names)
+            return max(self.names, key=self._is_continuous)
+        return option("along", along, self.names)
 
     def _grid(self, name: Label) -> list[object]:
         """Even steps across a number or a date; or all of a label's values."""
@@ -70,7 +75,7 @@ class Covariates:
     def examples(self, most: int) -> tuple[list[str], pd.DataFrame]:
         """Each covariate at a few of its values, with the others at typical ones."""
         typical = self._typical()
-        cases = [(name, value) for name in self._names for value in self._values(name)][:most]
+        cases = [(name, value) for name in self.names for value in self._values(name)][:most]
         rows = pd.DataFrame([{**typical, name: value} for name, value in cases])
         return [_equation(*case) for case in cases], rows
 
@@ -89,7 +94,7 @@ class Covariates:
         is_numeric = self._is_continuous(along)
         groups: dict[str | None, dict[Label, object]] = {None: {}}
         if by is not None:
-            option("by", by, [name for name in self._names if name != along])
+            option("by", by, [name for name in self.names if name != along])
             groups = {
                 _equation(by, value): {by: value} for value in self._values(by)[:_MOST_LEVELS]
             }
@@ -100,13 +105,28 @@ class Covariates:
             table = dependence(pd.DataFrame({**others, **group, along: x}))
             bounds = table[[measure, f"{measure}_lower", f"{measure}_upper"]].to_numpy().T
             charts.band(ax, x if is_numeric else None, bounds, index, len(groups), label)
+            if is_numeric and self._has_rows:
+                self._rug(ax, along, group, index)
         if not is_numeric:
             canvas.ticks(ax.xaxis, list(map(str, x)))
         title = "Dependence, with 95% bounds"
-        held = [_equation(name, others[name]) for name in self._names if name not in (along, by)]
+        held = [_equation(name, others[name]) for name in self.names if name not in (along, by)]
         if held:
             title += f"\nat {', '.join(held)}"
         return canvas.label(ax, str(along), _MEASURES[measure], title)
+
+    def _rug(self, ax: Axes, along: Label, group: Mapping[Label, object], index: int) -> None:
+        """A label's curve has its own rows. The curves of a number share one rug."""
+        values = self._table[along]
+        colour = canvas.GREY
+        for name, value in group.items():
+            if not self._is_continuous(name):
+                values = values[self._table[name] == value]
+                colour = canvas.LINES[index % len(canvas.LINES)]
+            elif index:
+                return
+        levels = np.linspace(0, 1, min(len(values), _MOST_IN_RUG))
+        canvas.rug(ax, values.quantile(levels, interpolation="nearest").tolist(), colour)
 
     def panels(
         self,
@@ -130,7 +150,7 @@ class Covariates:
         density.side_by_side([one._density_grid(scale, names) for one in copulas], axes, levels)
         for ax, row, copula in zip(axes, rows, copulas, strict=True):
             shown = ", ".join(
-                _equation(name, value) for name, value in row.items() if name in self._names
+                _equation(name, value) for name, value in row.items() if name in self.names
             )
             canvas.label(ax, title=f"{shown}\ntau = {copula.tau:.2f}")
         return figure

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from lancopula.answers.dependence import Dependence
 from lancopula.answers.joint import JointDistribution
 from lancopula.answers.members import Answers
 from lancopula.answers.model import JointModel
+from lancopula.answers.parsing import position_of
 from lancopula.copulas.copula import Copula
 from lancopula.copulas.cube import MultivariateCopula
 from lancopula.core.arguments import Seed, fraction, whole_number
@@ -29,12 +30,15 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Figure,
     Label,
+    LogAxes,
     MaybeAxes,
     Names,
     Summary,
 )
 from lancopula.data.censoring import Censoring
+from lancopula.data.frames import as_names
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.weights import Weighting
@@ -52,13 +56,15 @@ from lancopula.marginals.collection import Marginals
 from lancopula.marginals.fitted import FittedDistribution
 from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.new_rows import observe
+from lancopula.models.column_plots import require_few
 from lancopula.models.column_summary import column_tables
+from lancopula.models.fit_checks import Panel, column_panels, figure_of
 from lancopula.models.return_plots import CurveRequest, return_curves
-from lancopula.report import summary
+from lancopula.report import notes, summary
 
 Fitted = TypeVar("Fitted", bound=AnyEstimate, covariant=True)
-# A summary lists this many rows of a table unless it is told otherwise.
-_SHOWN_ROWS = 25
+# Three rows of panels.
+_CHECKED_COLUMNS = 9
 
 
 class Report(NamedTuple):
@@ -79,6 +85,8 @@ class Fit(Answers, ABC, Generic[Fitted]):
     _estimate: Fitted
     _marginals: Marginals
     _digest: Digest
+    # A summary lists this many rows of a table unless it is told otherwise.
+    _shown_rows: ClassVar[int] = 12
 
     def __init__(
         self,
@@ -192,17 +200,20 @@ class Fit(Answers, ABC, Generic[Fitted]):
     def _notes(self, report: Report) -> list[Diagnostic]:
         omitted = [ROWS_OMITTED] if self._sample.rows_omitted else []
         on_columns = marginal_notes(self._marginals, spreads=self._estimate.kind == "varying")
-        return [*omitted, *self._warnings, *report.notes, *on_columns]
+        return notes.gravest_first(self._warnings, [*omitted, *report.notes, *on_columns])
 
-    def summary(self, alpha: float = 0.05, max_rows: int = _SHOWN_ROWS) -> Summary:
-        """The fit as tables, with notes where there is something to know.
+    def summary(self, alpha: float = 0.05, max_rows: int | None = None) -> Summary:
+        """The fit as tables: what was fitted, the dependence, the coefficients and the columns.
+
+        Any notes follow, the gravest first. `diagnostics` has each in full.
 
         Parameters
         ----------
         alpha : float
             One minus the level of the intervals.
-        max_rows : int
-            The most rows in any list: of coefficients, edges, pairs or values of covariates.
+        max_rows : int, optional
+            The most rows in any list: of coefficients, edges, pairs or values of covariates. By
+            default it is 6 for a `LancasterCopula`, and 12 for any other fit.
 
         Returns
         -------
@@ -210,19 +221,20 @@ class Fit(Answers, ABC, Generic[Fitted]):
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
         fraction("alpha", alpha)
-        report = self._copula_report(alpha, whole_number("max_rows", max_rows, 1))
-        tables = [*report.tables, *column_tables(self._marginals, alpha)]
-        return summary.document(tables, self._notes(report))
+        most = self._shown_rows if max_rows is None else whole_number("max_rows", max_rows, 1)
+        report = self._copula_report(alpha, most)
+        tables = [*report.tables, *column_tables(self._marginals, self._sample, alpha)]
+        return summary.document(tables, notes.shown(self._notes(report)))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each thing that the fit warned of, or that its summary notes.
+        """A row for each thing that the fit warned of, or that its summary notes, gravest first.
 
         The columns are ``code``, ``column`` and ``message``. ``column`` is None for a row about the
         whole fit. A warning has the same ``code``, and the manual lists each with its remedy.
         """
-        notes = self._notes(self._copula_report(0.05, _SHOWN_ROWS))
-        rows = [(note.code, note.column, note.message) for note in notes]
+        found = self._notes(self._copula_report(0.05, self._shown_rows))
+        rows = [(note.code, note.column, note.message) for note in found]
         return pd.DataFrame(rows, columns=["code", "column", "message"], dtype=object)
 
     def _repr_html_(self) -> str:
@@ -367,6 +379,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         below: ColumnNames = None,
         at: ByColumn | None = None,
         bootstrap: BootstrapResult[Self] | None = None,
+        log: LogAxes = None,
     ) -> Axes:
         """Draw return curves over the data, for a fit of two columns.
 
@@ -378,9 +391,39 @@ class Fit(Answers, ABC, Generic[Fitted]):
         ax : matplotlib Axes, optional
         bootstrap : BootstrapResult, optional
             This fit's own, from which each curve gets a pointwise 95% band.
+        log : bool or list of columns, optional
+            Which axes are logarithmic. By default, that of a column with a long tail and no
+            negative value.
         """
         request = CurveRequest(years, per_year, kind, below, at)
-        return return_curves(self._model, self._sample, request, bootstrap, ax)
+        return return_curves(self._model, self._sample, request, bootstrap, ax, log)
+
+    @abstractmethod
+    def _copula_panels(self) -> list[Panel]:
+        """The plots that check the copula."""
+
+    def plot_diagnostics(self, columns: ColumnNames = None) -> Figure:
+        """The plots that check the copula, and then one for each column's own distribution.
+
+        Parameters
+        ----------
+        columns : list, optional
+            Whose distributions to check. By default all; or of more than nine, those that the fit
+            warned of and then the first.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        self._sample.require_rows("A plot of the data")
+        if columns is None:
+            warned = {found.column for found in self._warnings}
+            columns = sorted(self.columns, key=lambda name: name not in warned)[:_CHECKED_COLUMNS]
+        variables = self._marginals.variables
+        shown = [position_of(variables, name, "columns") for name in as_names("columns", columns)]
+        require_few(shown)
+        on_columns = column_panels(self._model, self._sample, shown)
+        return figure_of([*self._copula_panels(), *on_columns])
 
     def _plausible_models(self, count: int, rng: np.random.Generator) -> Iterator[JointModel]:
         if self._sample.rows_omitted:

@@ -1,6 +1,7 @@
 """What the fits to many columns share."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,14 +11,19 @@ from lancopula.copulas.cube import MultivariateCopula
 from lancopula.copulas.samplers import ImportanceSampler
 from lancopula.core.numerics import Array
 from lancopula.core.progress import shows_progress
+from lancopula.core.types import Axes
+from lancopula.core.wald import critical_value
 from lancopula.data.codings import LabelCoding
 from lancopula.estimators.estimate import Estimate
 from lancopula.estimators.simulated import SimulatedCopula
 from lancopula.formats.tables import TextTable
-from lancopula.inference.concordance import sample_measures
+from lancopula.inference import concordance, influence
 from lancopula.models.fit import Fit
-from lancopula.models.plotting import shown_rows
-from lancopula.report import summary
+from lancopula.models.fit_checks import Panel, pair_panels
+from lancopula.models.plotting import overlay_rows, shown_rows
+from lancopula.plots import canvas, density
+from lancopula.report import dependence
+from lancopula.report.records import PairMeasures
 
 # A label of fewer rows than this would overlap its neighbour's on an axis.
 _LEAST_TICKED = 0.06
@@ -66,11 +72,40 @@ class ManyColumns(Fit[Simulated], MultivariateCopula):
         """The limit of C(q, ..., q) / q, and its mirror."""
         return self._copula.tail_dependence
 
-    def _pair_table(self, most: int) -> TextTable:
-        sample = self._sample
-        is_ranked = not (sample.rows_omitted or sample.has_own_rectangles)
+    def _copula_panels(self) -> list[Panel]:
+        overall = pair_panels(self._model, self._sample)
+        strongest = dependence.strongest_pairs(self._spearman, 3 - len(overall))
+        return [*overall, *(partial(self._draw_pair, list(pair)) for pair in strongest)]
+
+    def _draw_pair(self, pair: list[int], ax: Axes) -> None:
+        names = tuple(self.columns[at] for at in pair)
+        density.contour(self._bivariate(*pair)._density_grid(names=names), ax)
+        part = self._sample.pair(*pair)
+        if self._sample.rows.missing is not None:
+            known = ~self._sample.rows.missing[pair].any(axis=0)
+            part = replace(part, rows=part.rows.take(np.flatnonzero(known)))
+        if len(part.rows) > 1:
+            overlay_rows(ax, part)
+        canvas.label(ax, title="A strong pair, with its data")
+
+    def _pair_table(self, alpha: float, most: int) -> TextTable:
         measures = {}
-        for pair in summary.strongest_pairs(self._spearman, most):
-            rho_s, tau = sample_measures(sample.pair(*pair)) if is_ranked else (np.nan, np.nan)
-            measures[pair] = self._spearman[pair], rho_s, self._kendall[pair], tau
-        return summary.pairs(self.columns, measures, self._marginals.variables.unsigned)
+        for pair in dependence.strongest_pairs(self._spearman, most):
+            model = self._kendall[pair], self._spearman[pair]
+            measures[pair] = PairMeasures(model, *self._sample_measures(pair, alpha))
+        unordered = self._marginals.variables.unsigned
+        return dependence.of_pairs(self.columns, measures, unordered, alpha)
+
+    def _sample_measures(self, pair: tuple[int, int], alpha: float) -> tuple[Array, Array]:
+        """The sample's τ and ρ_S with their margins of error, where its rows are ranks."""
+        sample = self._sample
+        values = np.full(2, np.nan)
+        errors = np.full(2, np.nan)
+        if not (sample.rows_omitted or sample.has_own_rectangles):
+            part = sample.pair(*pair)
+            values = concordance.sample_measures(part)[::-1]
+            # A filled cell would pass for evidence.
+            if sample.rows.missing is None:
+                factors = influence.error_factors(part, concordance.measure_terms, 2)
+                errors = influence.standard_errors(factors)[::-1]
+        return values, critical_value(alpha) * errors

@@ -156,10 +156,10 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
             ("Margin error", number(self.margin_error)),
             ("Tail depend.", "{:g} lower, {:g} upper".format(*self.tail_dependence)),
         )
-        remedy = "Judge the model by score() on held-out rows."
+        remedy = "judge by score() on new rows."
         listed, on_list = summary.coefficients(self._coefficients(alpha), max_rows, remedy)
         remarks = [*data_notes(sample), *self._estimate.notes(sample), *on_list]
-        return Report([header, *listed, self._pair_table(max_rows)], remarks)
+        return Report([header, self._pair_table(alpha, max_rows), *listed], remarks)
 
 
 def _read_blocks(blocks: Sequence[Iterable[Label]]) -> tuple[list[Label], tuple[int, int]]:

@@ -1,20 +1,25 @@
 """A fitted pair's plots, and the records that they are drawn from."""
 
+from functools import cached_property, partial
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from lancopula.copulas.copula import Corner
 from lancopula.copulas.wrappers import Wrapper
 from lancopula.core.arguments import option, refuse_unused
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.progress import shows_progress
-from lancopula.core.types import Axes, ByColumn, Figure, Label, Levels, MaybeAxes
+from lancopula.core.types import Axes, ByColumn, Label, Levels, LogAxes, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.estimators.estimate import Ordered, PairEstimate
+from lancopula.inference.censoring_notes import reach_of
+from lancopula.inference.corners import corner_share, splits_a_tie
 from lancopula.inference.errors import as_ranks
-from lancopula.inference.unseen_tails import corner_share
 from lancopula.models import unit_plots
+from lancopula.models.fit_checks import Panel
 from lancopula.models.results import Results
 from lancopula.plots import canvas, density, rows
 from lancopula.report import diagnostics
@@ -38,6 +43,13 @@ def shown_rows(sample: Sample) -> tuple[Array, Array]:
     return boxes.low, boxes.high
 
 
+def overlay_rows(ax: Axes, sample: Sample, scale: str = "uniform") -> None:
+    """Draw a pair's rows over its density."""
+    ends = shown_rows(sample)
+    low, high = scipy.special.ndtri(ends) if scale == "normal" else ends
+    rows.overlay(ax, low, high)
+
+
 def criterion_of(estimate: PairEstimate, sample: Sample) -> CriterionCurve | None:
     if not isinstance(estimate, Ordered) or estimate.lscv is None:
         return None
@@ -55,6 +67,7 @@ class PairPlots(Results[PairEstimate], Wrapper):
         *,
         scale: str = "uniform",
         levels: Levels = None,
+        log: LogAxes = None,
     ) -> Axes:
         """Draw the fit.
 
@@ -70,6 +83,9 @@ class PairPlots(Results[PairEstimate], Wrapper):
             density over the rows, in the columns' own units.
         levels : int or list of float, optional
             For a density: how many contour levels, or their values.
+        log : bool or list of columns, optional
+            For scale="data": which axes are logarithmic. By default, that of a column with a long
+            tail and no negative value.
 
         Returns
         -------
@@ -77,28 +93,29 @@ class PairPlots(Results[PairEstimate], Wrapper):
         """
         if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
             refuse_unused("to scale='data'", levels=levels is not None)
-            return unit_plots.contours(self._model, self._sample, ax)
+            return unit_plots.contours(self._model, self._sample, ax, log)
+        refuse_unused("without scale='data'", log=log is not None)
         if option("kind", kind, [*density.DRAWERS, "data", *_CHARTS]) in _CHARTS:
             refuse_unused(f"to kind={kind!r}", scale=scale != "uniform", levels=levels is not None)
             return self._chart(kind, ax)
         if kind != "data":
             return super().plot(kind, ax, scale=scale, levels=levels)
         ax = super().plot("contour", ax, scale=scale, levels=levels)
-        ends = shown_rows(self._sample)
-        low, high = scipy.special.ndtri(ends) if scale == "normal" else ends
-        rows.overlay(ax, low, high)
+        overlay_rows(ax, self._sample, scale)
         return canvas.label(ax, title="Data over the fitted density")
 
-    def plot_diagnostics(self) -> Figure:
-        """The plots that check a fit, in one matplotlib Figure."""
-        kinds = [k for k in _CHARTS if k != "lscv" or criterion_of(self._estimate, self._sample)]
-        figure, (uniform, normal, *others) = canvas.panels(len(kinds) + 2, 3, (4.5, 3.8))
-        self.plot("data", uniform)
-        self.plot("data", normal, scale="normal")
-        canvas.label(normal, title="The same, in normal scores")
-        for kind, ax in zip(kinds, others, strict=True):
-            self._chart(kind, ax)
-        return figure
+    def _copula_panels(self) -> list[Panel]:
+        def in_normal_scores(ax: Axes) -> None:
+            self.plot("data", ax, scale="normal")
+            canvas.label(ax, title="The same, in normal scores")
+
+        kinds = ["tails", "theta"]
+        if len(self.params):
+            kinds.append("coefficients")
+        if criterion_of(self._estimate, self._sample):
+            kinds.append("lscv")
+        charts = [partial(self._chart, kind) for kind in kinds]
+        return [partial(self.plot, "data"), in_normal_scores, *charts]
 
     def plot_predictions(
         self,
@@ -107,6 +124,7 @@ class PairPlots(Results[PairEstimate], Wrapper):
         *,
         column: Label = None,
         at: ByColumn | None = None,
+        log: LogAxes = None,
     ) -> Axes:
         """Draw one variable's conditional quantiles against the other, over the data.
 
@@ -117,8 +135,11 @@ class PairPlots(Results[PairEstimate], Wrapper):
         ax : matplotlib Axes, optional
         at : dict, optional
             The value of every covariate, if there are any.
+        log : bool or list of columns, optional
+            Which axes are logarithmic. By default, that of a column with a long tail and no
+            negative value.
         """
-        return unit_plots.predicted(self._model, self._sample, q, column, at, ax)
+        return unit_plots.predicted(self._model, self._sample, q, column, at, ax, log)
 
     def _chart(self, kind: str, ax: MaybeAxes) -> Axes:
         if kind == "coefficients":
@@ -139,9 +160,24 @@ class PairPlots(Results[PairEstimate], Wrapper):
         q = np.geomspace(np.clip(5 / len(self._sample.rows), 1e-4, 0.2), 0.5, 20)
         corners = [(False, not rising), (True, rising)]
         model = [self._mirrored(corner).cdf(q, q) / q for corner in corners]
-        data = [[corner_share(ranked, level, c) / level for level in q] for c in corners]
+        data = [[self._seen_concentration(ranked, level, c) for level in q] for c in corners]
         x, fitted, seen = (np.r_[low, high[::-1]] for low, high in ((q, 1 - q), model, data))
         # Of the rows that are extreme in one column, a binomial number are so in the other.
         extreme = np.round(ranked.total * np.minimum(x, 1 - x)).clip(1)
         band = scipy.stats.binom.ppf([[0.025], [0.975]], extreme, fitted.clip(0, 1)) / extreme
+        band[:, np.isnan(seen)] = np.nan
         return TailCurve(x, fitted, band, seen, rising, self.columns)
+
+    def _seen_concentration(self, ranked: Sample, q: float, corner: Corner) -> float:
+        """NaN where the count would be the fit's own guess: in a tie, or past the last event."""
+        cuts = np.where(corner, 1 - q, q)
+        low, high = self._reach.T
+        if ((cuts < low) | (cuts > high)).any():
+            return np.nan
+        if not self._sample.has_own_rectangles and splits_a_tie(ranked, q, corner):
+            return np.nan
+        return corner_share(ranked, q, corner) / q
+
+    @cached_property
+    def _reach(self) -> Array:
+        return reach_of(self._sample)[0]

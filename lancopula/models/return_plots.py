@@ -11,12 +11,12 @@ from lancopula.answers.model import JointModel
 from lancopula.core.arguments import as_mapping, floats
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
-from lancopula.core.types import Axes, MaybeAxes
+from lancopula.core.types import Axes, LogAxes, MaybeAxes
 from lancopula.data.sample import Sample
 from lancopula.inference.bootstrap import BootstrapResult
 from lancopula.inference.percentiles import percentiles
-from lancopula.models.unit_plots import draw_rows
-from lancopula.plots import canvas, units
+from lancopula.models.unit_plots import axes_with_rows, rows_at
+from lancopula.plots import units
 
 Resampled = TypeVar("Resampled", bound=Answers)
 _ALPHA = 0.05
@@ -114,16 +114,16 @@ def return_curves(
     request: CurveRequest,
     bootstrap: BootstrapResult[Resampled] | None,
     ax: MaybeAxes,
+    log: LogAxes,
 ) -> Axes:
     if bootstrap is not None and getattr(bootstrap, "_sample", None) is not sample:
         raise ArgumentError("bootstrap must be the result of this fit's own bootstrap().")
     curves = request.curves(model)
     bands = [] if bootstrap is None else _bands(model, request, curves, bootstrap)
     labels = ["1 year" if period == 1 else f"{period:,g} years" for period in request.periods]
-    ax = draw_rows(model.marginals, sample, request.at, [0, 1], ax)
-    units.outlines(ax, bands)
-    title = "return period, with 95% bands" if bands else "return period"
-    is_low = request.kind == "and" and request.below is None
-    units.curves(ax, dict(zip(labels, curves, strict=True)), title, low=is_low)
-    across, up = map(str, model.names)
-    return canvas.label(ax, across, up, _TITLES[request.kind])
+    rows = rows_at(model.marginals, sample, request.at)
+    marginals = model.marginals.in_one_row(as_mapping("at", request.at))
+    axes = axes_with_rows(model.variables, rows, marginals, [0, 1], ax, log)
+    units.outlines(axes.ax, bands)
+    units.curves(axes.ax, dict(zip(labels, curves, strict=True)))
+    return axes.finish(_TITLES[request.kind] + (", with 95% bands" if bands else ""))

@@ -5,11 +5,12 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from lancopula.core.arguments import Seed, listing, option, refuse_unused
 from lancopula.core.diagnostics import warn
 from lancopula.core.errors import ArgumentError, DataError
-from lancopula.core.numerics import blocks
+from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.parallel import Workers
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import shows_progress
@@ -31,7 +32,7 @@ from lancopula.plots import canvas, charts
 # Enough to move a bar smoothly.
 _TASKS = 32
 _MEANINGS = {
-    "strength": "strength: 0 is independence, 1 is perfect dependence of any shape",
+    "strength": "strength of any shape, from 0 to 1, with the sign of rho_s",
     "rho_s": "rho_s: Spearman's rank correlation",
     "tau": "tau: Kendall's rank correlation",
 }
@@ -108,7 +109,10 @@ def pairwise(
 
 
 def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = None) -> Axes:
-    """A heat map of the result of `pairwise`, with non-monotone pairs outlined.
+    """A heat map of the result of `pairwise`: red for a rising pair, and blue for a falling one.
+
+    Related columns stand together. A pair that is not monotone is outlined, and its sign means
+    little.
 
     Parameters
     ----------
@@ -116,6 +120,7 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     value : {"strength", "rho_s", "tau"}
         The strength is sqrt(s / (1 + s)), where s is the sum of the squared Legendre coefficients
         less their noise. It is about abs(r) for a Gaussian copula, and never under abs(rho_s).
+        It is drawn with the sign of rho_s.
     ax : matplotlib Axes, optional
 
     Returns
@@ -126,18 +131,30 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     table = to_pandas(table)
     if not {"x", "y", *MEASURES} <= set(getattr(table, "columns", ())):
         raise ArgumentError("plot_pairwise takes the table that pairwise(data) returns.")
+    if table.empty:
+        raise ArgumentError("plot_pairwise needs a table with at least one pair.")
     names = list(dict.fromkeys(table[["x", "y"]].to_numpy().ravel()))
     x, y = (np.array([names.index(name) for name in table[side]]) for side in "xy")
-    flagged = table["nonmonotone"].to_numpy(bool)
+    signs = np.where(table["rho_s"] < 0, -1, 1)
     values = np.full((len(names), len(names)), np.nan)
-    values[x, y] = values[y, x] = table[value]
-    labels = [str(name) for name in names]
-    ax = charts.matrix(ax, values, labels, labels, value, signed=value != "strength")
+    values[x, y] = values[y, x] = table[value] * signs if value == "strength" else table[value]
+    order = _clustered(values)
+    x, y = np.argsort(order)[[x, y]]
+    labels = [str(names[at]) for at in order]
+    flagged = table["nonmonotone"].to_numpy(bool)
+    ax = charts.matrix(ax, values[np.ix_(order, order)], labels, labels, value)
     charts.outline(ax, np.r_[x[flagged], y[flagged]], np.r_[y[flagged], x[flagged]])
     title = "Pairwise dependence"
     if flagged.any():
         title += "\noutlined: not monotone"
     return canvas.label(ax, _MEANINGS[value], title=title)
+
+
+def _clustered(values: Array) -> Indices:
+    """An order of the columns in which the strongly dependent ones are neighbours."""
+    distances = 1 - np.abs(np.nan_to_num(values[np.triu_indices(len(values), 1)]))
+    tree = scipy.cluster.hierarchy.linkage(distances.clip(0), "average", optimal_ordering=True)
+    return scipy.cluster.hierarchy.leaves_list(tree)
 
 
 @shows_progress

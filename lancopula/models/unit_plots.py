@@ -1,7 +1,9 @@
 """From a fit to its plots in the data's own units."""
 
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,17 +15,20 @@ from lancopula.answers.boxes import orthants
 from lancopula.answers.model import JointModel, table_of
 from lancopula.answers.parsing import position_of
 from lancopula.core.arguments import as_mapping, floats
-from lancopula.core.numerics import Array, Indices
-from lancopula.core.types import Axes, Label, MaybeAxes
-from lancopula.data.intervals import Intervals, stacked
+from lancopula.core.diagnostics import muted
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes, Label, LogAxes, MaybeAxes
+from lancopula.data.intervals import ABOVE, BELOW, Intervals, stacked
 from lancopula.data.sample import Sample
 from lancopula.data.variables import Variables
 from lancopula.marginals.collection import Marginals
 from lancopula.marginals.empirical import Empirical
 from lancopula.marginals.location_scale import LocationScale
+from lancopula.marginals.marginal import Marginal
 from lancopula.marginals.point_masses import smoothed
 from lancopula.marginals.whole_numbers import before_rounding
-from lancopula.plots import canvas, units
+from lancopula.models.unit_axes import UnitAxes
+from lancopula.plots import units
 
 _REGIONS = (0.5, 0.9, 0.99)
 _MOST_POINTS = 5000
@@ -37,47 +42,78 @@ _STEPS = 25
 _AVERAGED_ROWS = 300
 # The steps end at this quantile, since the sample's chance of passing its largest value is 0.
 _TOP = 0.995
+# Without rows, the quantiles at these levels stand for a column.
+_SOME_LEVELS = np.linspace(0.001, 0.999, 500)
 
 
-def _shown(sample: Sample) -> tuple[Array, Indices]:
-    """The values or residuals to draw, and their rows. Of many: the outermost, and some others."""
+class Rows(NamedTuple):
+    """Rows to draw, as the low and high ends of their values, each of shape (2, rows)."""
+
+    low: Array
+    high: Array
+    weights: Array
+
+
+def _shown(sample: Sample) -> Sample:
+    """Of many rows: the outermost, and some others."""
     sample = sample.without_incomplete_rows()
     order = sample.canonical_order
-    points = np.array([sample.values(0), sample.values(1)])
     if len(order) > _MOST_POINTS:
+        points = np.array([sample.values(0), sample.values(1)])
         outer = np.argsort(points[:, order], axis=1)[:, np.r_[:100, -100:0]].ravel()
         others = np.random.default_rng(0).choice(len(order), _MOST_POINTS, replace=False)
-        order = order[np.r_[outer, others]]
-    return points[:, order], order
+        order = order[np.union1d(outer, others)]
+    return replace(sample, rows=sample.rows.take(order))
 
 
-def draw_rows(
-    marginals: Marginals, sample: Sample, at: object, columns: list[int], ax: MaybeAxes
-) -> Axes:
-    """With the `columns` across and up. A censored row is drawn as an arrow.
+def _as_rows(shown: Sample, points: Array) -> Rows:
+    if shown.rows.censored is None:
+        return Rows(points, points, shown.rows.counts)
+    low, high = Intervals.of(points, shown.rows.censored, shown.rows.ends)
+    return Rows(low, high, shown.rows.counts)
 
-    Under covariates the residuals are moved to `at`. Other rows cannot be moved, or shown.
-    """
-    ax = canvas.axes(ax)
+
+def rows_at(marginals: Marginals, sample: Sample, at: object) -> Rows | None:
+    """Under covariates the residuals are moved to `at`. Other rows cannot be moved, or shown."""
     adjusted = [column for column, one in enumerate(marginals) if one.regressor_labels]
     if sample.rows_omitted or not all(marginals[column].has_residuals for column in adjusted):
-        return ax
-    points, rows = _shown(sample)
+        return None
+    shown = _shown(sample)
+    points = np.array([shown.values(0), shown.values(1)])
     for column in adjusted:
         marginal = marginals[column]
         matrix = marginals.variables.own_design(column, as_mapping("at", at))
         moved = cast(LocationScale, marginal.with_baseline(marginal.baseline, matrix))
         points[column] = moved.from_residuals(points[column])
-    if sample.rows.censored is None:
-        units.scatter(ax, points[columns])
-        return ax
-    shown = sample.rows.take(rows)
-    low, high = Intervals.of(points, sample.rows.censored[:, rows], shown.ends)
-    units.recorded(ax, low[columns], high[columns], np.ones(len(rows)))
-    return ax
+    return _as_rows(shown, points)
 
 
-def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
+def axes_with_rows(
+    variables: Variables,
+    rows: Rows | None,
+    marginals: Sequence[Marginal],
+    columns: list[int],
+    ax: MaybeAxes,
+    log: LogAxes,
+) -> UnitAxes:
+    """With the `columns` across and up. Without `rows`, the `marginals` set the scales."""
+    if rows is None:
+        values = [marginals[column].ppf(_SOME_LEVELS) for column in columns]
+        return UnitAxes.of(ax, variables, columns, values, log)
+    low = rows.low[columns]
+    high = rows.high[columns]
+    axes = UnitAxes.of(ax, variables, columns, list(np.hstack([low, high])), log)
+    units.recorded(axes.ax, low, high, rows.weights)
+    return axes
+
+
+def _followed_range(marginal: Marginal) -> tuple[float, float]:
+    """A Kaplan-Meier or Turnbull column says nothing at or past an open end."""
+    ends = {end.direction: end.value for end in marginal.open_ends}
+    return ends.get(BELOW, -np.inf), ends.get(ABOVE, np.inf)
+
+
+def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes, log: LogAxes) -> Axes:
     """For columns that have no joint density: the chance of passing both values."""
     sample.require_rows("A plot of the data")
     part = sample.without_incomplete_rows().thinned(_MOST_POINTS)
@@ -91,65 +127,92 @@ def _exceedances(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
     *own, numbers = np.broadcast_arrays(first.sf(x[:, None])[:, None], second.sf(y[:, None]), rows)
     boxes = orthants(np.reshape(own, (2, -1)), (True, True), numbers.ravel())
     chances = conditional.dependence.mass(boxes).reshape(numbers.shape).mean(axis=2)
-    ax = canvas.axes(ax)
-    units.recorded(ax, recorded.low, recorded.high, part.rows.counts)
-    units.labelled_contours(ax, x, y, chances)
-    across, up = map(str, model.names)
-    return canvas.label(ax, across, up, "Fitted chance of exceeding both values")
+    shown = Rows(recorded.low, recorded.high, part.rows.counts)
+    axes = axes_with_rows(model.variables, shown, (), [0, 1], ax, log)
+    units.labelled_contours(axes.ax, x, y, chances)
+    return axes.finish("Fitted chance of exceeding both values")
 
 
-def contours(model: JointModel, sample: Sample, ax: MaybeAxes) -> Axes:
-    """Each line bounds the smallest region that has a given probability."""
+def contours(model: JointModel, sample: Sample, ax: MaybeAxes, log: LogAxes) -> Axes:
+    """Each line bounds the region that has a given probability and looks smallest on the axes."""
     names = model.names
     baselines = (before_rounding(marginal.baseline) for marginal in model.marginals)
     each = tuple(smoothed(one.ranks) if isinstance(one, Empirical) else one for one in baselines)
     if sample.has_own_rectangles or any(one.values is not None for one in each):
-        return _exceedances(model, sample, ax)
+        return _exceedances(model, sample, ax, log)
     plain = replace(model, marginals=Marginals(Variables(names), each))
     u = scipy.special.ndtr(np.linspace(-_OUTER_SCORE, _OUTER_SCORE, _GRID))
-    axes = []
-    for marginal in each:
+    rows = None
+    if not sample.rows_omitted:
+        shown = _shown(sample)
+        rows = _as_rows(shown, np.array([shown.values(0), shown.values(1)]))
+    axes = axes_with_rows(model.variables, rows, each, [0, 1], ax, log)
+    sides = []
+    widths = []
+    for marginal, axis in zip(each, (axes.ax.xaxis, axes.ax.yaxis), strict=True):
         values = np.unique(marginal.ppf(u))
-        axes.append(values[marginal.mass(values) == 0])
-    x, y = axes
+        values = values[marginal.mass(values) == 0]
+        if axis.get_scale() != "linear":
+            values = values[values > 0]
+        sides.append(values)
+        widths.append(np.gradient(axis.get_transform().transform(values)))
+    x, y = sides
     grid = table_of(names, [np.repeat(x, len(y)), np.tile(y, len(x))])
     density = np.exp(densities.log_density(plain, grid).to_numpy()).reshape(len(x), -1)
     masses = density * np.outer(np.gradient(x), np.gradient(y))
-    density = scipy.ndimage.gaussian_filter(density, _BLUR, mode="nearest")
+    density = scipy.ndimage.gaussian_filter(masses / np.outer(*widths), _BLUR, mode="nearest")
     order = np.argsort(-density, axis=None)
     inside = np.cumsum(masses.flat[order])
     heights = density.flat[order]
-    levels = {f"{p:.0%}": heights[inside.searchsorted(p * inside[-1])] for p in _REGIONS}
-    ax = canvas.axes(ax)
-    if not sample.rows_omitted:
-        units.scatter(ax, _shown(sample)[0])
-    units.regions(ax, x, y, density, levels)
-    across, up = (
-        f"{name} (residual)" if marginal.regressor_labels else str(name)
-        for name, marginal in zip(names, model.marginals, strict=True)
-    )
-    return canvas.label(ax, across, up, "Fitted joint density")
+    levels = {f"{p:.0%} inside": heights[inside.searchsorted(p * inside[-1])] for p in _REGIONS}
+    units.regions(axes.ax, x, y, density, levels)
+    suffixes = [" (residual)" if one.regressor_labels else "" for one in model.marginals]
+    title = "Fitted joint density"
+    if any(one.mass(one.ppf(u)).any() for one in each):
+        title += ", apart from point masses"
+    return axes.finish(title, suffixes)
 
 
 def predicted(
-    model: JointModel, sample: Sample, q: ArrayLike, column: Label, at: object, ax: MaybeAxes
+    model: JointModel,
+    sample: Sample,
+    q: ArrayLike,
+    column: Label,
+    at: object,
+    ax: MaybeAxes,
+    log: LogAxes,
 ) -> Axes:
     """One column's conditional quantiles, or its mean, against the other."""
     target = 1 if column is None else position_of(model.variables, column, "column")
     other = 1 - target
     across = model.names[other]
     up = model.names[target]
-    given = model.marginals.in_one_row(as_mapping("at", at))[other]
+    marginals = model.marginals.in_one_row(as_mapping("at", at))
+    rows = rows_at(model.marginals, sample, at)
     edge = -scipy.special.ndtri(max(1 / sample.total, 1e-4))
-    x = given.ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
-    x = np.unique(np.clip(x, *given.supported_range))
+    x = marginals[other].ppf(scipy.special.ndtr(np.linspace(-edge, edge, 120)))
+    x = np.clip(x, *marginals[other].supported_range)
+    if rows is not None and other in model.marginals.censored:
+        # A family runs far past the follow-up, which would squeeze the rows into a corner.
+        ends = np.r_[rows.low[other], rows.high[other]]
+        x = np.clip(x, ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max())
+    low, high = _followed_range(marginals[other])
+    x = np.unique(x[(low < x) & (x < high)])
     # Categories are drawn at their numbers.
     variables = model.variables.declared({}, model.variables.censoring)
     numeric = replace(model, marginals=replace(model.marginals, variables=variables))
-    found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
+    # A curve stops where the follow-up does, so there is nothing to warn of.
     is_mean = isinstance(q, str)
-    labels = [str(q)] if is_mean else [f"{level:g}" for level in np.ravel(floats("q", q))]
-    lines = {label: np.array([x, y]) for label, y in zip(labels, found.T.to_numpy(), strict=True)}
-    ax = draw_rows(model.marginals, sample, at, [other, target], ax)
-    units.curves(ax, lines, "" if is_mean else "quantile")
-    return canvas.label(ax, str(across), str(up), f"{up} given {across}")
+    with nullcontext() if is_mean else muted("beyond-follow-up"):
+        found = pd.DataFrame(predictions.predict(numeric, pd.DataFrame({across: x}), q, up, at))
+    low, high = _followed_range(marginals[target])
+    found = found.where((low < found) & (found < high))
+    labels = [str(q)]
+    if not is_mean:
+        labels = [f"{100 * level:g}% quantile" for level in np.ravel(floats("q", q))]
+    lines = {}
+    for label, y in zip(labels, found.T.to_numpy(), strict=True):
+        lines[f"{label}: not reached" if np.isnan(y).all() else label] = np.array([x, y])
+    axes = axes_with_rows(model.variables, rows, marginals, [other, target], ax, log)
+    units.curves(axes.ax, lines)
+    return axes.finish(f"{up} given {across}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Literal, Self, TypeAlias, cast, overload
 
@@ -33,6 +33,7 @@ from lancopula.core.types import (
     MaybeAxes,
     Values,
 )
+from lancopula.core.wald import TermTest
 from lancopula.data.censoring import Censoring
 from lancopula.data.design import VARYING
 from lancopula.data.formula import Formula
@@ -40,6 +41,7 @@ from lancopula.data.observations import Observations
 from lancopula.data.reading import FormulaData, Reader, callers_names
 from lancopula.data.records import Regressors
 from lancopula.data.sample import Sample
+from lancopula.data.smooths import smooth_names
 from lancopula.data.terms import VARIES, Terms, formula_text, sides_of
 from lancopula.data.weights import Weighting
 from lancopula.estimators.parametric.estimate import FamilyEstimate
@@ -51,6 +53,7 @@ from lancopula.estimators.varying.estimator import fit_varying
 from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
 from lancopula.inference import varying as inference
+from lancopula.inference.corners import TAIL_LEVEL
 from lancopula.inference.hypothesis_result import HypothesisResult
 from lancopula.inference.likelihood import Scorer
 from lancopula.inference.replicates import Replication
@@ -62,11 +65,15 @@ from lancopula.marginals.marginal import Marginal
 from lancopula.models.bivariate import LancasterCopula
 from lancopula.models.covariates import Covariates
 from lancopula.models.fit import Report
+from lancopula.models.fit_checks import Panel
 from lancopula.models.results import Results
-from lancopula.report import summary
+from lancopula.models.varying_checks import strength_panels
+from lancopula.report import dependence, regressions
 from lancopula.report.records import Regressed
 
 CovariateRows: TypeAlias = ByColumn | pd.DataFrame
+# plot_diagnostics draws the dependence along so many covariates.
+_MOST_CURVES = 4
 _DEPENDENCE = ["tau", "tau_lower", "tau_upper", "rho_s", "rho_s_lower", "rho_s_upper"]
 
 
@@ -158,6 +165,10 @@ class VaryingCopula(Results[VaryingEstimate]):
     @property
     def _formula(self) -> Formula:
         return inference.formula_of(self._marginals)
+
+    @property
+    def _covariates(self) -> Covariates:
+        return Covariates(self._formula, not self._sample.rows_omitted)
 
     def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         return VaryingDependence(self._estimate, self._formula.design)
@@ -321,10 +332,14 @@ class VaryingCopula(Results[VaryingEstimate]):
         terms = self._formula.design.text.partition(VARIES)[2]
         described = [*self._formula.described, ("Copula terms", terms)]
         header = self._header(described, *notes.censored_shares(sample))
-        labels, rows = Covariates(self._formula).examples(max_rows)
-        examples = summary.dependence_at(labels, self.dependence(rows, alpha), alpha)
-        remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample), summary.TERMS_NOTE]
-        return Report([header, *self._regression_tables(alpha), examples], remarks)
+        labels, rows = self._covariates.examples(max_rows)
+        _, matrix = self._design(rows)
+        parts = self._estimate, self._covariance, matrix, alpha
+        measures = inference.bands(*parts).T
+        tails = inference.tail_bands(*parts).T
+        examples = dependence.at_covariates(labels, measures, tails, TAIL_LEVEL, alpha)
+        tables = [header, *examples, *self._regression_tables(alpha)]
+        return Report(tables, notes.serial_notes(sample))
 
     def _regression_tables(self, alpha: float) -> list[TextTable]:
         """The coefficients of the strength; then the tests of the terms, and each shape's edf."""
@@ -336,17 +351,27 @@ class VaryingCopula(Results[VaryingEstimate]):
             found.values[:shown],
             self._standard_errors[:shown],
             estimate.edf[:shown],
-            np.array(found.labels)[np.isnan(found.nulls)].tolist(),
+            smooth_names(found.labels[:shown]),
+            untested=np.array(found.labels)[np.isnan(found.nulls)].tolist(),
         )
         slices = self._formula.design.term_slices(VARYING)
         tests = inference.term_tests(estimate, self._covariance, slices)
         tests.pop("Intercept", None)
         shapes = [] if estimate.path.is_exact else estimate.path.names[1:]
         edf = estimate.edf[shown:].reshape(len(shapes), len(estimate.labels) + 1).sum(axis=1)
-        return [
-            summary.regression(f"The copula's {estimate.path.names[0]}", strength, alpha),
-            summary.terms(tests, dict(zip(shapes, edf.tolist(), strict=True))),
-        ]
+        for name, total in zip(shapes, edf, strict=True):
+            tests[f"{name}, all terms"] = TermTest(total, np.nan, np.nan)
+        title = f"The copula's {estimate.path.names[0]}"
+        if not estimate.path.is_exact:
+            title += ", on the scale of Fisher's z"
+        return [regressions.regression(title, strength, alpha), *regressions.terms("term", tests)]
+
+    def _copula_panels(self) -> list[Panel]:
+        def draw_curve(name: Label, ax: Axes) -> None:
+            self.plot("tau", ax, along=name)
+
+        curves = [partial(draw_curve, name) for name in self._covariates.names[:_MOST_CURVES]]
+        return [*curves, *strength_panels(self._sample, self._estimate, self._marginals)]
 
     @overload
     def plot(
@@ -404,7 +429,7 @@ class VaryingCopula(Results[VaryingEstimate]):
         -------
         matplotlib Axes, or for "contours" a Figure
         """
-        covariates = Covariates(self._formula)
+        covariates = self._covariates
         if option("kind", kind, ("tau", "rho_s", "contours", "contour")).startswith("contour"):
             refuse_unused("to kind='contours'", ax=ax is not None, by=by is not None)
             return covariates.panels(self.at, along, at, scale, self.columns, levels)

@@ -29,6 +29,7 @@ from lancopula.core.types import (
     Figure,
     Formulas,
     Label,
+    LogAxes,
     Names,
 )
 from lancopula.data import frames
@@ -42,7 +43,9 @@ from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.missing_cells import with_cells_filled
 from lancopula.estimators.vine.pairs import PairMethod
+from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
+from lancopula.inference.corners import TAIL_LEVEL, model_concentrations
 from lancopula.io.export import to_vinecop
 from lancopula.marginals.fitting import fit_marginals
 from lancopula.marginals.marginal import Marginal
@@ -57,7 +60,7 @@ if TYPE_CHECKING:
 
 _EDGE_COLUMNS = [
     *("tree", "first", "second", "given"),
-    *("copula", "tau", "rho_s", "df_model", "llf", "pvalue"),
+    *("copula", "tau", "rho_s", "df_model", "llf", "pvalue", "lower_tail", "upper_tail"),
 ]
 
 
@@ -226,7 +229,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
         ``copula`` says what was fitted, and ``tau``, ``rho_s``, ``df_model`` and ``llf`` describe
         it. ``pvalue`` is that of a test of independence, before any allowance for the edge being
         chosen. A ``copula`` marked "shared" has its strength from all the columns together.
-        For labels with no order, the signs are those of the order that the fit chose.
+        ``lower_tail`` and ``upper_tail`` are its tail dependence, which is 0 for maxent and the
+        series. For labels with no order, the signs are those of the order that the fit chose.
         """
         return self._edges.copy()
 
@@ -245,9 +249,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
             given = tuple(names[at] for at in sorted(edge.given))
             joined = len(given) + 1, names[edge.first], names[edge.second], given
             measures = copula.tau, copula._theta(1)[1, 1]
-            rows.append(
-                [*joined, kind, *measures, fitted.degrees_of_freedom, fitted.llf, fitted.pvalue]
-            )
+            evidence = fitted.degrees_of_freedom, fitted.llf, fitted.pvalue
+            rows.append([*joined, kind, *measures, *evidence, *copula.tail_dependence])
         return pd.DataFrame(rows, columns=_EDGE_COLUMNS)
 
     def pair(self, edge: int) -> Copula:
@@ -305,37 +308,57 @@ class LancasterVine(ManyColumns[VineEstimate]):
         described = self._marginals.variables.described or named
         if self.target is not None:
             described.append(("Target", str(self.target)))
-        edges, on_edges = vines.edge_table(
-            self._edges, max_rows, self._marginals.variables.unsigned
-        )
-        remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample), *on_edges]
+        tables = [self._header(described), self._pair_table(alpha, max_rows)]
+        remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample)]
         remarks += notes.censored_column_notes(sample)
-        return Report([self._header(described), *edges, self._pair_table(max_rows)], remarks)
+        return Report([*tables, *self._edge_table(max_rows)], remarks)
+
+    def _edge_table(self, most: int) -> list[TextTable]:
+        """Where no edge has tail dependence, the tails are shown short of the limit."""
+        shown = vines.strongest_edges(self._edges, most)
+        tails = ["lower_tail", "upper_tail"]
+        level = 0.0
+        if len(shown) and not self._edges[tails].to_numpy().any():
+            level = TAIL_LEVEL
+            found = [model_concentrations(self.pair(at), tau) for at, tau in shown["tau"].items()]
+            shown[tails] = np.array(found)
+        unordered = self._marginals.variables.unsigned
+        return vines.edge_table(shown, len(self._edges), level, unordered)
 
     def plot(
-        self, kind: str = "trees", *, trees: int = 3, columns: Sequence[Label] | None = None
+        self,
+        kind: str = "trees",
+        *,
+        trees: int = 3,
+        columns: Sequence[Label] | None = None,
+        log: LogAxes = None,
     ) -> Figure:
         """Draw the vine.
 
         Parameters
         ----------
         kind : {"trees", "pairs", "columns"}
-            The first trees, with Kendall's τ on each edge; the model's density for each pair of
-            columns, under the data; or each column's drawn values beside its real ones.
+            The first trees, with Kendall's τ on each edge, as indented lists past seven columns;
+            the model's density for each pair of columns, under the data; or each column's drawn
+            values beside its real ones.
         trees : int
             How many trees to draw.
         columns : list, optional
             Which columns, by default all. "pairs" takes two to ten.
+        log : bool or list of columns, optional
+            For "columns": which axes are logarithmic. By default, that of a column with a long
+            tail and no negative value.
 
         Returns
         -------
         matplotlib Figure
         """
-        if option("kind", kind, ("trees", "pairs", "columns")) == "pairs":
-            return super().plot(columns=columns)
-        if kind == "columns":
+        if option("kind", kind, ("trees", "pairs", "columns")) == "columns":
             shown = self._positions(self.columns if columns is None else columns)
-            return drawn_beside_real(self._model, self._sample, shown)
+            return drawn_beside_real(self._model, self._sample, shown, log)
+        refuse_unused(f"to kind={kind!r}", log=log is not None)
+        if kind == "pairs":
+            return super().plot(columns=columns)
         refuse_unused("to kind='trees'", columns=columns is not None)
         if not self._estimate.edges:
             raise ArgumentError(

@@ -3,29 +3,37 @@
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from lancopula.core.errors import ArgumentError, MissingDependencyError
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, Figure, Label, MaybeAxes
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axis import Axis
     from matplotlib.markers import MarkerStyle
     from mpl_toolkits.mplot3d import Axes3D
 
-# The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
+# The Okabe-Ito colours, a purple and two matplotlib maps, all safe for colour-blind readers.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 VERMILION = "#D55E00"
 GREY = "#666666"
+PURPLE = "#8E4585"
 YELLOW = "#F0E442"
 LINES = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", "#56B4E9", "black")
 SEQUENTIAL = "viridis_r"
 DIVERGING = "RdBu_r"
 # At matplotlib's default size of type.
 _LETTERS_AN_INCH = 12.5
+_SMALL_LETTERS_AN_INCH = 17
+# A legend's mark and gaps take the room of so many letters.
+_KEY_LETTERS = 5
 # A tick's label wraps at about two inches of that type.
 _TICK_LETTERS = 26
 
@@ -40,11 +48,13 @@ def pyplot() -> ModuleType:
     return matplotlib.pyplot
 
 
-def axes(ax: MaybeAxes, projection: str | None = None) -> Axes:
-    """The user's axes, or new ones."""
+def axes(
+    ax: MaybeAxes, projection: str | None = None, size: tuple[float, float] | None = None
+) -> Axes:
+    """The user's axes, or new ones of `size` inches."""
     if ax is not None:
         return ax
-    figure = pyplot().figure(figsize=(5.4, 4.4), layout="compressed")
+    figure = pyplot().figure(figsize=size or (5.4, 4.4), layout="compressed")
     return figure.add_subplot(projection=projection)
 
 
@@ -54,12 +64,57 @@ def axes_3d(ax: MaybeAxes) -> "Axes3D":
     return axes(ax, "3d")
 
 
-def panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` axes, each of `size` inches, in rows of `columns`."""
+def panels(
+    count: int, columns: int, size: tuple[float, float], even: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes, each of `size` inches, in rows of up to `columns`.
+
+    If `even`, the rows share the panels out, and a short row widens its own to leave no gap.
+    """
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = pyplot().figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+    if not even:
+        return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+    found = []
+    for row, strip in enumerate(figure.subfigures(rows, 1, squeeze=False).ravel()):
+        length = count // rows + (row < count % rows)
+        found += [strip.add_subplot(1, length, at + 1) for at in range(length)]
+    return figure, found
+
+
+def legend(ax: Axes, handles: "Sequence[Artist] | None" = None) -> None:
+    """A key between the plot and its title, where it can cover nothing."""
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
+    if not handles:
+        return
+    letters = max(len(str(one.get_label())) for one in handles) + _KEY_LETTERS
+    inches = ax.bbox.width / ax.figure.dpi
+    fitting = max(int(_SMALL_LETTERS_AN_INCH * inches / letters), 1)
+    rows = math.ceil(len(handles) / fitting)
+    key = ax.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=math.ceil(len(handles) / rows),
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        borderpad=0.3,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.5,
+    )
+    for text in key.get_texts():
+        text.set_parse_math(False)
+    _set_title(ax, ax.get_title())
+
+
+def _set_title(ax: Axes, text: str, parse_math: bool = False) -> None:
+    """Above any legend."""
+    key = ax.get_legend()
+    points = 0 if key is None else key.get_window_extent().height * 72 / ax.figure.dpi
+    ax.set_title(text, parse_math=parse_math, pad=points + 4 if points else None)
 
 
 def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> Axes:
@@ -70,7 +125,7 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
     for setter, text, inches in (
         (ax.set_xlabel, x, width),
         (ax.set_ylabel, y, side),
-        (ax.set_title, title, width),
+        (partial(_set_title, ax), title, width),
     ):
         if text is not None:
             setter(wrapped(text, max(int(_LETTERS_AN_INCH * inches), 16)), parse_math=False)
@@ -105,6 +160,12 @@ def label_ticks(axis: "Axis", positions: Mapping[str, float], upright: bool = Fa
         places = list(positions.values())
         rotation = 90 if upright else 0
         axis.set_ticks(places, texts, parse_math=False, rotation=rotation, fontsize="small")
+
+
+def rug(ax: Axes, values: "Sequence[Any] | np.ndarray", colour: str = GREY) -> None:
+    """A short line on the x axis at each value."""
+    transform = ax.get_xaxis_transform()
+    ax.vlines(values, 0, 0.03, transform=transform, color=colour, linewidth=0.6, alpha=0.35)
 
 
 def shade(ax: Axes, x: Array, low: Array, high: Array, label: str = "95% band") -> None:

@@ -86,7 +86,7 @@ def surface(grid: DensityGrid, given: MaybeAxes, levels: Levels = None) -> Axes:
     ax.view_init(elev=26, azim=-62)
     ax.set_box_aspect(None, zoom=0.86)
     if marked.any():
-        ax.legend(handles=[_negative_patch()], loc="upper left", fontsize="small")
+        canvas.legend(ax, [_negative_patch()])
     return canvas.label(ax, *map(canvas.shortened, grid.labels))
 
 
@@ -130,7 +130,7 @@ def _finish(grid: DensityGrid, ax: Axes) -> Axes:
     lowest = grid.values.min()
     if lowest < 0:
         ax.contourf(*grid.xyz, [2 * lowest, 0], colors=[canvas.YELLOW], hatches=["///"], zorder=2.1)
-        ax.legend(handles=[_negative_patch("///")], loc="upper center", fontsize="small")
+        canvas.legend(ax, [_negative_patch("///")])
     ax.set(xlim=grid.limits, ylim=grid.limits, aspect="equal")
     return canvas.label(ax, *grid.labels)
 

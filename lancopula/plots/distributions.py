@@ -12,8 +12,8 @@ from lancopula.plots import canvas
 def shares(ax: Axes, labels: Sequence[str], real: Array, drawn: Array) -> None:
     """A pair of bars for each label, with the first at the top."""
     places = np.arange(len(labels))
-    ax.barh(places - 0.2, real, 0.4, color=canvas.GREY, alpha=0.55)
-    ax.barh(places + 0.2, drawn, 0.4, color=canvas.BLUE)
+    ax.barh(places - 0.2, real, 0.4, color=canvas.GREY, alpha=0.55, label="real")
+    ax.barh(places + 0.2, drawn, 0.4, color=canvas.BLUE, label="drawn")
     ax.set_yticks(places, list(map(canvas.shortened, labels)), parse_math=False, fontsize="small")
     ax.invert_yaxis()
     canvas.label(ax, x="share of the rows")
@@ -21,8 +21,10 @@ def shares(ax: Axes, labels: Sequence[str], real: Array, drawn: Array) -> None:
 
 def histograms(ax: Axes, edges: np.ndarray, real: Array, drawn: Array) -> None:
     """The share in each bin: filled for the real rows, and as an outline for the drawn ones."""
-    ax.fill_between(edges, np.r_[real, 0], step="post", color=canvas.GREY, alpha=0.55, linewidth=0)
-    ax.step(np.r_[edges[:1], edges], np.r_[0, drawn, 0], where="post", color=canvas.BLUE)
+    filled = np.r_[real, 0]
+    ax.fill_between(edges, filled, step="post", color=canvas.GREY, alpha=0.55, lw=0, label="real")
+    outline = np.r_[0, drawn, 0]
+    ax.step(np.r_[edges[:1], edges], outline, where="post", color=canvas.BLUE, label="drawn")
     ax.set_ylim(bottom=0)
     if edges.dtype.kind == "M":
         from matplotlib import dates

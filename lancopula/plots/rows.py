@@ -4,6 +4,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.core.types import Axes
+from lancopula.plots import canvas
 
 # A side under this share of the axis would look like a point.
 _VISIBLE = 0.012
@@ -28,7 +29,7 @@ def overlay(ax: Axes, low: Array, high: Array, small: bool = False) -> None:
     if rectangles.size:
         _rectangles(ax, rectangles, small)
     if wide.any() and not small:
-        ax.legend(fontsize="x-small", loc="upper left", framealpha=0.9)
+        canvas.legend(ax)
 
 
 def _distinct(ends: Array) -> tuple[Array, np.ndarray]:

@@ -10,28 +10,19 @@ from lancopula.core.numerics import Array
 from lancopula.core.types import Axes, MaybeAxes
 from lancopula.plots import canvas
 
-
-def scatter(ax: Axes, points: Array) -> None:
-    """Grey dots at `points`, of shape (2, rows)."""
-    x, y = points
-    size = np.clip(6000 / len(x), 3, 14)
-    ax.scatter(x, y, size, color=canvas.GREY, alpha=0.45, linewidths=0)
+# In square points.
+_LARGEST_MARK = 300
+# If the marks are fewer than this share of the rows, the legend explains the larger ones.
+_MOSTLY_DISTINCT = 0.9
 
 
-def curves(ax: Axes, lines: Mapping[str, Array], title: str, low: bool = False) -> None:
-    """Labelled curves, each of shape (2, points). If `low`, the legend is at the lower left."""
+def curves(ax: Axes, lines: Mapping[str, Array]) -> None:
+    """Labelled curves, each of shape (2, points). In the legend they come before any marks."""
     marks = ax.get_legend_handles_labels()[0]
     handles = []
     for colour, (label, line) in zip(cycle(canvas.LINES), lines.items()):
         handles += ax.plot(*line, color=colour, label=label)
-    # The title is about the curves, so they come before any marks for the rows.
-    ax.legend(
-        handles=[*handles, *marks],
-        title=title,
-        loc="lower left" if low else "best",
-        fontsize="small",
-        title_fontsize="small",
-    )
+    canvas.legend(ax, [*handles, *marks])
 
 
 def outlines(ax: Axes, bands: Sequence[Array]) -> None:
@@ -42,10 +33,10 @@ def outlines(ax: Axes, bands: Sequence[Array]) -> None:
 
 def regions(ax: Axes, x: Array, y: Array, density: Array, levels: Mapping[str, float]) -> None:
     """Contour lines of `density[i, j]` at (x[i], y[j]), each with its entry in a legend."""
-    for colour, (label, level) in zip(canvas.LINES, levels.items(), strict=False):
+    for colour, level in zip(canvas.LINES, levels.values(), strict=False):
         ax.contour(x, y, density.T, [level], colors=colour, linewidths=1.4)
-        ax.plot([], [], color=colour, label=label)
-    ax.legend(title="probability inside", fontsize="small", title_fontsize="small")
+    curves(ax, dict.fromkeys(levels, np.zeros((2, 0))))
+    ax.use_sticky_edges = False
 
 
 def stability(ax: MaybeAxes, x: Array, y: Array, margin: Array, chosen: float | None) -> Axes:
@@ -55,7 +46,7 @@ def stability(ax: MaybeAxes, x: Array, y: Array, margin: Array, chosen: float | 
     ax.plot(x, y, "o-", color=canvas.BLUE, markersize=3)
     if chosen is not None:
         ax.axvline(chosen, color=canvas.VERMILION, label="threshold in use")
-    ax.legend(fontsize="small")
+    canvas.legend(ax)
     return ax
 
 
@@ -65,15 +56,21 @@ def quantiles(ax: MaybeAxes, model: Array, sample: Array, band: Array) -> Axes:
     canvas.shade(ax, model, *band)
     ax.plot(model, model, color=canvas.BLUE, linewidth=1)
     ax.plot(model, sample, "o", color="black", markersize=3)
-    ax.legend(fontsize="small")
+    canvas.legend(ax)
     return ax
 
 
-def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool) -> Axes:
-    """A falling step function. If it is `open_ended`, its last fall is not known."""
+def staircase(ax: MaybeAxes, x: Array, y: Array, open_ended: bool, censored: Array) -> Axes:
+    """A falling step function, with a mark at each `censored` value.
+
+    If it is `open_ended`, its last fall is not known.
+    """
     ax = canvas.axes(ax)
-    last = y[-2] if open_ended else y[-1]
-    ax.step(np.r_[x[0], x], np.r_[1, y[:-1], last], where="post", color=canvas.BLUE)
+    heights = np.r_[1, y[:-1], y[-2] if open_ended else y[-1]]
+    ax.step(np.r_[x[0], x], heights, where="post", color=canvas.BLUE)
+    at_marks = heights[x.searchsorted(censored, "right")]
+    ax.plot(censored, at_marks, "|", color=canvas.PURPLE, markersize=7, label="censored")
+    canvas.legend(ax)
     ax.set_ylim(0, 1.02)
     return ax
 
@@ -96,7 +93,7 @@ def unresolved_steps(ax: MaybeAxes, starts: Array, stops: Array, heights: Array)
         label="the curve may be anywhere here",
     )
     ax.set_ylim(0, 1.02)
-    ax.legend(fontsize="small")
+    canvas.legend(ax)
     return ax
 
 
@@ -110,7 +107,10 @@ def recorded(ax: Axes, low: Array, high: Array, weights: Array) -> None:
     rows = np.vstack([middles, flags, (low < high).any(axis=0)])
     distinct, inverse = np.unique(rows, axis=1, return_inverse=True)
     counts = np.bincount(inverse.ravel(), weights) / weights.mean()
-    sizes = np.maximum(counts * min(10, 250 / counts.max()), 4)
+    least = np.clip(6000 / len(weights), 4, 14)
+    # Areas grow more slowly than counts, so that one large tie does not dwarf the rest.
+    power = min(0.75, np.log(_LARGEST_MARK / least) / np.log(max(counts.max(), 2)))
+    sizes = least * np.maximum(counts, 1) ** power
     x, y = distinct[:2]
     dots = partial(ax.scatter, alpha=0.55, linewidths=0)
     for kind in np.unique(distinct[2:], axis=1).T:
@@ -118,7 +118,7 @@ def recorded(ax: Axes, low: Array, high: Array, weights: Array) -> None:
         at = (distinct[2:] == kind[:, None]).all(axis=0)
         if across or up:
             arrow = canvas.arrowhead(np.degrees(np.arctan2(up, across)) - 90)
-            dots(x[at], y[at], np.maximum(2.5 * sizes[at], 28), marker=arrow, color=canvas.ORANGE)
+            dots(x[at], y[at], 2 * sizes[at] + 30, marker=arrow, color=canvas.PURPLE)
         elif is_wide:
             dots(
                 x[at],
@@ -131,9 +131,10 @@ def recorded(ax: Axes, low: Array, high: Array, weights: Array) -> None:
         else:
             dots(x[at], y[at], sizes[at], marker="o", color=canvas.GREY)
     if flags.any():
-        ax.scatter([], [], marker=">", color=canvas.ORANGE, label="censored")
-    if (low < high).any():
-        ax.legend(fontsize="small")
+        ax.scatter([], [], marker=">", color=canvas.PURPLE, label="censored")
+    if distinct.shape[1] < _MOSTLY_DISTINCT * len(weights):
+        dots([], [], 70, color=canvas.GREY, label="tied rows")
+    canvas.legend(ax)
 
 
 def labelled_contours(ax: Axes, x: Array, y: Array, chances: Array) -> None:

@@ -24,7 +24,7 @@ def criterion(lscv: CriterionCurve, ax: MaybeAxes) -> Axes:
         if low < high < values.max():
             margin = 0.08 * (high - low)
             ax.set_ylim(low - margin, high + margin)
-        ax.legend()
+        canvas.legend(ax)
         return canvas.label(ax, "order N", "LSCV (lower is better)", "Cross-validation")
     top = max(np.quantile(values, 0.7), low + 1e-9)
     image = ax.imshow(values.T, origin="lower", cmap=canvas.SEQUENTIAL, vmax=top)
@@ -32,7 +32,7 @@ def criterion(lscv: CriterionCurve, ax: MaybeAxes) -> Axes:
     _ring(ax, *lscv.order, lscv.order)
     canvas.ticks(ax.xaxis, range(len(values)))
     canvas.ticks(ax.yaxis, range(len(values.T)))
-    ax.legend(loc="upper right")
+    canvas.legend(ax)
     first, second = lscv.names
     return canvas.label(ax, f"N1 ({first})", f"N2 ({second})", "Cross-validation")
 
@@ -59,7 +59,7 @@ def coefficients(found: Coefficients, ax: MaybeAxes) -> Axes:
 def theta(values: Array, names: Names, ax: MaybeAxes) -> Axes:
     """The sample's Legendre coefficients, as a heat map."""
     rows, columns = (range(1, size + 1) for size in values.shape)
-    ax = charts.matrix(ax, values, rows, columns, "theta[n,k]", signed=True)
+    ax = charts.matrix(ax, values, rows, columns, "theta[n,k]")
     return canvas.label(ax, f"k ({names[1]})", f"n ({names[0]})", "Sample Legendre coefficients")
 
 
@@ -68,15 +68,16 @@ def tails(curve: TailCurve, ax: MaybeAxes) -> Axes:
     ax = canvas.axes(ax)
     q = curve.quantiles
     ax.plot(q, curve.model, color=canvas.BLUE, label="model")
-    ax.plot(q, curve.data, "o", color=canvas.VERMILION, markersize=3, label="data")
-    canvas.shade(ax, q, *curve.band)
+    if np.isfinite(curve.data).any():
+        ax.plot(q, curve.data, "o", color=canvas.VERMILION, markersize=3, label="data")
+        canvas.shade(ax, q, *curve.band)
     ax.plot(q, np.minimum(q, 1 - q), ":", color=canvas.GREY, label="independence")
     ax.set(xscale="logit", ylim=(-0.02, 1.02))
     marks = [mark for mark in (1e-4, 1e-3, 0.01, 0.1) if mark >= q[0] / 1.5][:3]
     marks = [*marks, 0.5, *np.subtract(1, marks[::-1])]
     ax.set_xticks(marks, [f"{mark:g}" for mark in marks], fontsize="small")
     ax.set_xticks([], minor=True)
-    ax.legend(fontsize="small", ncols=2)
+    canvas.legend(ax)
     first, second = curve.names
     chance = f"chance that {second} is as extreme"
     if not curve.rising:

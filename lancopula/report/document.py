@@ -6,8 +6,12 @@ from collections.abc import Sequence
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.formats import latex, tables
 from lancopula.formats.tables import DOUBLE_RULE, TextTable
+
+_PAGE_WIDTH = 80
+_IN_FULL = "The fit's diagnostics give each note in full, with its remedy."
 
 
 class SafeTable(SimpleTable):
@@ -34,14 +38,27 @@ class SafeTable(SimpleTable):
 
 
 class Document(Summary):
-    """Tables and numbered notes. It shows itself in a notebook."""
+    """Tables, a legend and numbered notes. It shows itself in a notebook.
 
-    def __init__(self, parts: Sequence[TextTable], notes: Sequence[str]) -> None:
+    Text has the headline of each note, and HTML opens the whole at a click.
+    """
+
+    def __init__(
+        self, parts: Sequence[TextTable], notes: Sequence[Diagnostic], legend: str
+    ) -> None:
         super().__init__()
         self.tables: list[SafeTable] = list(map(SafeTable, parts))
         self._parts = parts
-        numbered = [tables.printable(f"[{at}] {note}") for at, note in enumerate(notes, 1)]
-        self.extra_txt = "\n".join(["Notes:", *numbered]) if notes else None
+        self._details = {}
+        for position, note in enumerate(notes, 1):
+            line = tables.printable(f"[{position}] {note.headline}")
+            self._details[line] = "" if note.message == note.headline else note.message
+        lines = [tables.printable(legend)] if legend else []
+        if notes:
+            lines += ["Notes:", *self._details]
+        if any(self._details.values()):
+            lines.append(_IN_FULL)
+        self.extra_txt = "\n".join(lines) or None
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -57,16 +74,16 @@ class Document(Summary):
         if self._notes:
             text += "\n"
         for note in self._notes:
-            text += "\n" + textwrap.fill(note, tables.WIDTH, subsequent_indent="    ")
+            text += "\n" + textwrap.fill(note, _PAGE_WIDTH, subsequent_indent="    ")
         return text
 
     def as_html(self) -> str:
         """An HTML fragment."""
         parts = [table.as_html() for table in self.tables]
-        for note in map(tables.escape_html, self._notes):
-            parts.append(f'<p style="max-width:46em;margin:0.3em 0">{note}</p>')
-        body = "\n".join(parts)
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+        for line in self._notes:
+            if line != _IN_FULL:
+                parts.append(tables.html_paragraph(line, self._details.get(line, "")))
+        return tables.html_fragment(parts)
 
     def as_latex(self) -> str:
         """Captioned tables for a paper, without the notes. They need the booktabs package."""

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.types import Axes, Figure, Label, Levels, Summary
 from lancopula.formats.tables import TextTable, numbers, symbols
 from lancopula.plots import canvas, charts, density
@@ -53,7 +52,7 @@ def summarize(table: pd.DataFrame, note: str) -> Summary:
     header = symbols(table.index.name, *headings)
     title = f"Comparison of {_PLURALS[table.index.name]}"
     part = TextTable(rows, header, title, marked=table["best"].argmax(), footnote=note)
-    return document([part], [Diagnostic("explanation", note)])
+    return document([part], legend=note)
 
 
 def panel_titles(table: pd.DataFrame) -> dict[Label, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lancopula.core.numerics import Array
 from lancopula.core.types import Names, Order
+from lancopula.core.wald import TermTest, term_test
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,52 @@ class Coefficients:
 class Regressed(NamedTuple):
     """A regression's coefficients. `edf` is each one's share of the degrees of freedom.
 
-    Those in `untested` have no z statistic, since a value of 0 would mean nothing.
+    `smooths` names the smooth that each is part of, if any, and their tests need the coefficients'
+    `correlation`. Those in `untested` have no z statistic, since a value of 0 would mean nothing.
     """
 
     labels: Sequence[str]
     values: Array
     errors: Array
     edf: Array
+    smooths: Sequence[str]
+    correlation: Array | None = None
     untested: Collection[str] = ()
+
+    def plain_terms(self) -> dict[str, tuple[float, float]]:
+        """The value and the error of each coefficient that is in no smooth."""
+        rows = zip(self.labels, self.values, self.errors, self.smooths, strict=True)
+        return {label: (value, error) for label, value, error, smooth in rows if not smooth}
+
+    def smooth_tests(self, prefix: str) -> dict[str, TermTest]:
+        tests = {}
+        for name in dict.fromkeys(filter(None, self.smooths)):
+            own = np.flatnonzero(np.array(self.smooths) == name)
+            z = self.values[own] / (self.errors[own] + 1e-300)
+            correlation = None if self.correlation is None else self.correlation[np.ix_(own, own)]
+            tests[prefix + name] = term_test(z, correlation, self.edf[own])
+        return tests
+
+
+class PairTails(NamedTuple):
+    """The lower and the upper tail of u, one to a row. If not `is_rising`, v is at its other end.
+
+    `concentrations` are at `level`: the model's, the sample's, its error and its two bounds.
+    `limits` hold the tail dependence and its two bounds. What is not known is NaN.
+    """
+
+    level: float
+    is_rising: bool
+    concentrations: Array
+    limits: Array
+
+
+class PairMeasures(NamedTuple):
+    """τ and ρ_S in a model and in the sample, and the sample's margins of error, or NaN."""
+
+    model: tuple[float, float]
+    sample: Array
+    margins: Array
 
 
 @dataclass(frozen=True)
@@ -64,7 +103,8 @@ class CriterionCurve:
 class TailCurve:
     """Tail concentration by quantile: along the main diagonal if `rising`, or else the other.
 
-    `band` holds the bounds within which the model expects the data, 95 times in 100.
+    `band` holds the bounds within which the model expects the data, 95 times in 100. Both are
+    NaN where ties or censoring hide the sample's own value.
     """
 
     quantiles: Array

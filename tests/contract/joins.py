@@ -7,6 +7,7 @@ import pytest
 import lancopula as lc
 from tests.contract.trial import reloaded
 from tests.contract.truth import as_numbers
+from tests.support import VisibleText, assert_readable
 
 assert_equal = pd.testing.assert_frame_equal
 
@@ -101,12 +102,21 @@ def check_canonical(trial):
 
 def check_diagnostics(trial):
     table = trial.model.diagnostics
-    text = " ".join((trial.model.summary().extra_txt or "").split())
+    summary = trial.model.summary()
+    text = VisibleText(summary.as_html()).text
     assert list(table) == ["code", "column", "message"]
-    assert bool(text) == bool(len(table))
+    assert bool(summary.extra_txt) == bool(len(table))
     assert all(message in text for message in table["message"])
+    assert max(map(len, (summary.extra_txt or "").split("\n"))) <= 80
     assert set(table["column"]) <= {None, *trial.model.columns}
     assert_equal(table, trial.fresh.diagnostics)
+
+
+def check_plot_diagnostics(trial):
+    figure = trial.model.plot_diagnostics()
+    assert_readable(figure)
+    titles = " ".join(ax.get_title() for ax in figure.axes)
+    assert all(str(name) in titles for name in trial.model.columns)
 
 
 def check_joint_likelihood(trial):

@@ -101,7 +101,7 @@ def test_no_fit_is_below_independence_or_has_an_unjustified_density(seed):
 def test_smooth_data_get_no_kernel_even_when_rows_are_repeated():
     data = v_pair(800)
     for weights in (None, np.random.default_rng(0).poisson(1, 800)):
-        assert "own table" not in fit(data, method="maxent", weights=weights).summary().extra_txt
+        assert "own table" not in fit(data, method="maxent", weights=weights).summary().as_text()
 
 
 @pytest.mark.parametrize("seed", range(5))

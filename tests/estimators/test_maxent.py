@@ -96,7 +96,7 @@ def test_says_so_when_it_does_not_converge(monkeypatch):
     monkeypatch.setattr(solver, "_MOST_STEPS", 1)
     with pytest.warns(lc.LancopulaWarning, match="did not converge"):
         fitted = maxent(v_pair(2000))
-    assert "NO" in fitted.summary().as_text()
+    assert "did not converge" in fitted.summary().as_text()
 
 
 def test_reflecting_or_exchanging_the_columns_does_the_same_to_the_fit():

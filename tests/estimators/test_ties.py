@@ -130,4 +130,4 @@ def test_many_columns_take_the_mass_of_a_box():
 def test_the_summary_rounds_the_model_as_the_data_were():
     data = SHAPES["rare events"](normal_pair(3000, 0.7))
     notes, phi = fit(data, family="gaussian").summary().extra_txt, data.corr().iloc[0, 1]
-    assert f"Spearman's rho of {phi:.3f} and a Kendall's tau of {phi:.3f}" in notes
+    assert f"tau {phi:.3f} and rho_s {phi:.3f}" in notes

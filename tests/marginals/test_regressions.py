@@ -140,8 +140,8 @@ def test_a_smooth_follows_a_curve_and_leaves_a_line_straight():
         assert fitted.distributions["b"].ppf(0.5, at={"x": at}) == pytest.approx(
             np.cos(7 * at), abs=0.06
         )
-    freedoms = from_formula("b + c ~ s(x)", data, **QUICK).summary().tables[-1].data[2]
-    assert float(freedoms[1]) > 6 and float(freedoms[3]) < 2.5
+    _, curved, straight = from_formula("b + c ~ s(x)", data, **QUICK).summary().tables[-1].data
+    assert float(curved[1]) > 6 and float(straight[1]) < 2.5
 
 
 @pytest.fixture(scope="module")

@@ -137,7 +137,8 @@ def test_a_missed_correlation_warns_at_the_call_and_noise_does_not():
         fitted = fit(strong)
     gap = (fitted.rho_s - strong.corr("spearman")).abs()
     assert f"'{gap.max().idxmax()}'" in str(caught[0].message)
-    assert str(caught[0].message) in fitted.summary().extra_txt
+    assert str(caught[0].message) == fitted.diagnostics["message"][0]
+    assert "[1] The model misses a sample" in fitted.summary().extra_txt
     assert fit(np.random.default_rng(0).random((200, 4))).rho_s.abs().iloc[0, 1] < 0.1
 
 

@@ -39,7 +39,8 @@ def test_everything_compiles_within_the_page(tmp_path):
     data = normal_pair(200).assign(group=np.resize(["a&b", "[τ]"], 200))
     parts += [lc.compare_orders(data, ["x", "y"]), lc.test_equal(data, by="group", n_boot=19)]
     for name in AWKWARD_NAMES:
-        fitted = fit(data.rename(columns={"x": name}), [name, "y"])
+        fitted = fit(data.rename(columns={"x": name}), [name, "y"], distributions="norm")
+        parts += [fitted.theta_table(8), fitted.bootstrap(19)]
         parts += [fitted.summary(), fitted.test_independence(19), lc.compare({name: fitted})]
     body = "\n\\clearpage\n".join(part.as_latex() for part in parts)
     head = r"\documentclass{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs}"

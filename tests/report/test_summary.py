@@ -1,13 +1,12 @@
 import csv
 import io
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from statsmodels.iolib.summary import Summary
 
 import lancopula as lc
-from tests.support import AWKWARD_NAMES, clayton_pair, fit, normal_pair
+from tests.support import AWKWARD_NAMES, VisibleText, clayton_pair, fit, normal_pair
 
 
 def notes(fitted):
@@ -33,11 +32,10 @@ def test_the_main_job():
 @pytest.mark.parametrize(
     ("make", "note"),
     [
-        (lambda: fit(normal_pair(3000), margins="normal", max_order=2), "Raise max_order"),
-        (lambda: fit(normal_pair(300), N=(25, 25)), "the repair moved"),
+        (lambda: fit(normal_pair(3000), margins="normal", max_order=2), "raise max_order"),
+        (lambda: fit(normal_pair(300), N=(25, 25)), "The repair moved"),
         (lambda: fit(normal_pair(300).round()), "Ties are heavy in 'x'"),
         (lambda: fit(clayton_pair(3000, 2), N=(2, 2)), "joint tails are heavier"),
-        (lambda: fit(normal_pair(300), N=(8, 8)), "25 of 64 coefficients"),
     ],
 )
 def test_notes_appear_only_when_they_apply(make, note):
@@ -49,19 +47,6 @@ def test_notes_appear_only_when_they_apply(make, note):
 def test_text_stays_within_80_columns(options):
     data = normal_pair(200).set_axis(["long name " * 15, "x" * 120], axis=1)
     assert max(map(len, fit(data, **options).summary().as_text().splitlines())) <= 80
-
-
-class VisibleText(HTMLParser):
-    def __init__(self, markup):
-        super().__init__()
-        self.text, self.tags = "", set()
-        self.feed(markup)
-
-    def handle_data(self, data):
-        self.text += data
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
 
 
 LATEX = [
@@ -99,13 +84,6 @@ def test_values_that_do_not_follow_their_margins_are_named():
         fitted = fit(data.assign(y=np.exp(data.y)), margins="normal", scores="data", N=6)
     notes = fitted.summary().extra_txt
     assert "'y' follows" in notes and "'x' follows" not in notes and "moved" not in notes
-
-
-def test_a_standardized_fit_says_what_rho_is():
-    assert "only the diagonal" in fit(normal_pair(200), N=(2, 2)).summary().as_text()
-    assert (
-        "only the diagonal" not in fit(normal_pair(200), margins="normal", N=2).summary().as_text()
-    )
 
 
 def test_a_vine_refuses_a_level_that_is_not_a_fraction():

@@ -186,7 +186,7 @@ class EnsembleEstimate(ReportsTheta):
     @property
     def description(self) -> Description:
         name, (weight, _) = next(iter(self.members.items()))
-        rows = [("Method", "ensemble"), ("Heaviest", f"{name}, {weight:.0%}"), ("Scores", "ranks")]
+        rows = [("Method", "ensemble"), ("Heaviest", f"{name}, {weight:.0%}")]
         remedy = "Compare a family that has tail dependence in that corner, with compare_families."
         return Description("Ensemble Copula Results", "method=ensemble", rows, remedy)
 
@@ -195,9 +195,7 @@ class EnsembleEstimate(ReportsTheta):
         return bool(self.weights[0] > 0.5)
 
     def notes(self, sample: Sample) -> list[Diagnostic]:
-        notes = self.smooth.blend.notes() if self._mostly_maxent else []
-        message = "The coefficients are the sample's, so their intervals hold whatever the weights."
-        return [*notes, Diagnostic("explanation", message)]
+        return self.smooth.blend.notes() if self._mostly_maxent else []
 
     def warnings(self, sample: Sample) -> list[Diagnostic]:
         return self.smooth.warnings(sample) if self._mostly_maxent else []

@@ -176,20 +176,10 @@ class MultivariateEstimate(Estimate[SeriesDensity]):
         return Description("Multivariate Lancaster Copula Results", name, rows)
 
     def notes(self, sample: Sample) -> list[Diagnostic]:
-        notes = []
-        if self.validation and self.degree == len(self.lscv) - 1:
-            message = f"LSCV stopped at the highest degree tried, {self.degree}. Raise max_order."
-            notes.append(Diagnostic("highest-order", message))
-        if len(self.values):
-            index = "each pair of coordinates" if self.blocks else "each column"
-            given = "the chosen degree"
-            if self.blocks:
-                given += " and each block's own copula"
-            message = (
-                f"An index gives the degree in {index}. Standard errors are conditional on {given}."
-            )
-            notes.append(Diagnostic("explanation", message))
-        return notes
+        if not (self.validation and self.degree == len(self.lscv) - 1):
+            return []
+        message = f"LSCV stopped at the highest degree tried, {self.degree}: raise max_order."
+        return [Diagnostic("highest-order", message)]
 
     def warnings(self, sample: Sample) -> list[Diagnostic]:
         # A few draws settle most fits, which then need not make the many that `rho_s` uses.

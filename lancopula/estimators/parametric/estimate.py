@@ -243,8 +243,9 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         rows = [
             ("Family", copula.name),
             ("Method", "pseudo-likelihood" if self.by_likelihood else "minimum distance"),
-            ("Rotation", f"{self.space.rotation} degrees"),
         ]
+        if self.space.rotation:
+            rows.append(("Rotation", f"{self.space.rotation} degrees"))
         for axis, basis in zip("uv", bases, strict=False):
             rows.append((f"Margin of {axis}", repr(basis)))
         for name, value in self.space.fixed.items():
@@ -257,13 +258,13 @@ class FamilyEstimate(PairEstimate, QuickResampling):
         notes = []
         names = " and ".join(self.space.free[at] for at in self.parameters.shapes)
         if names:
-            message = f"Estimates of {names} are skewed, so intervals are formed on the log scale."
+            message = f"Estimates of {names} are skewed, so intervals are on the log scale."
             notes.append(Diagnostic("explanation", message))
         if not self.copula.likelihood_is_regular:
             message = (
-                "This family's support has an edge, and ranks are too rough to stay inside it. "
-                f"So its likelihood is that of a mixture with {self._outlier_share(sample):.2%} of "
-                "independence: the share of the rows that fall outside, or else of one row."
+                f"The likelihood is that of a mixture with {self._outlier_share(sample):.2%} of "
+                "independence. This family's support has an edge, and ranks are too rough to stay "
+                "inside it. That is the share of the rows that fall outside, or else of one row."
             )
             notes.append(Diagnostic("explanation", message))
         return notes

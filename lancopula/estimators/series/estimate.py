@@ -44,7 +44,6 @@ from lancopula.estimators.series.value_scores import refitted_bases, significant
 from lancopula.estimators.sums import Products
 from lancopula.estimators.table import CellCounter, kendall_of, tabulate
 
-_TRY_MAXENT = "method='maxent' is likely to fit better, and method='ensemble' best."
 # The repair keeps θ̂_nk up to this order. On the listed real tables 1 scored clearly worse, and 3
 # and 4 no better.
 _KEPT_ORDER = 2
@@ -219,22 +218,19 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
     @property
     def description(self) -> Description:
         first, second = map(repr, self.bases)
-        by_lscv = f"LSCV, {self.choices.validation}"
         order = f"{self.order}"
         if self.order_chosen:
             order += f", of 0 to {self._highest}"
+        margins = first if first == second else f"({first}, {second})"
         rows = [
             ("Method", "diagonal series" if self.expansion.diagonal else "standardized series"),
-            ("Margin of u", first),
-            ("Margin of v", second),
-            ("Margin choice", by_lscv if self.choices.basis_chosen else "as given"),
+            ("Margins", f"{margins}, by LSCV" if self.choices.basis_chosen else margins),
             ("Order N", order),
-            ("Choice of N", by_lscv if self.order_chosen else "as given"),
-            ("Scores", "data" if self.choices.on_values else "ranks"),
         ]
-        if not self.expansion.diagonal:
-            rows.append(("rho", "only the diagonal of theta"))
-        margins = first if first == second else f"({first}, {second})"
+        if self.order_chosen or self.choices.basis_chosen:
+            rows.append(("Chosen by", f"LSCV, {self.choices.validation}"))
+        if self.choices.on_values:
+            rows.append(("Scores", "data"))
         name = f"margins={margins}, N={self.order}"
         return Description("Lancaster Copula Results", name, rows)
 
@@ -242,27 +238,24 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
         notes = []
         if self.order_chosen and max(self.expansion.orders) == self._highest:
             message = (
-                f"LSCV stopped at the highest order tried, {self._highest}. Raise max_order; or, "
-                f"since the series converges slowly here, {_TRY_MAXENT}"
+                f"LSCV stopped at its highest order, {self._highest}: raise max_order, or try "
+                "maxent. The series converges slowly here, so method='maxent' is likely to fit "
+                "better."
             )
             notes.append(Diagnostic("highest-order", message))
         if abs(self.theta[0, 0]) > _VERY_STRONG:
-            message = f"The dependence is very strong, which is hard for a series: {_TRY_MAXENT}"
+            message = "The dependence is very strong for a series: try method='maxent'."
             notes.append(Diagnostic("poor-fit", message))
         explained = self.blend.share or self.margin_diagnostics(sample)
         moved = 0.0 if explained else self.series(sample)._moved_mass(self.copula)
         if moved > _MUCH_MOVED:
             amount = f"{moved:.1%}" if moved < 1 else "most"
             message = (
-                f"The series is not itself a copula, and the repair moved {amount} of the "
-                f"mass. See series.positivity(); {_TRY_MAXENT}"
+                f"The repair moved {amount} of the series' mass: try method='maxent'. The series "
+                "is not itself a copula. See series.positivity()."
             )
             notes.append(Diagnostic("poor-fit", message))
-        notes += self.blend.notes()
-        if self.order_chosen and self.terms.size:
-            message = "Standard errors and intervals are conditional on the chosen order."
-            notes.append(Diagnostic("explanation", message))
-        return notes
+        return [*notes, *self.blend.notes()]
 
     def margin_diagnostics(self, sample: Sample) -> list[Diagnostic]:
         """With scores="data", whether the columns plainly do not follow the reference margins."""
@@ -273,8 +266,8 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             gap = significant_gap(basis, ranks)
             if gap:
                 message = (
-                    f"scores='data' assumes that {name!r} follows the margin {basis!r}, and it "
-                    f"does not: the two distribution functions differ by up to {gap:.2f}. The "
+                    f"scores='data' assumes that {name!r} follows the margin, and it does not. Its "
+                    f"distribution function differs from that of {basis!r} by up to {gap:.2f}. The "
                     "coefficients are then not the copula's. Use scores='ranks', or margins that "
                     "fit the columns."
                 )
@@ -297,6 +290,7 @@ class SeriesEstimate(PairEstimate, Ordered, MeansOfProducts):
             return []
         message = (
             f"The fitted series misses the sample's Kendall's tau, {seen:.2f}, by "
-            f"{abs(model - seen):.2f}, so it has the wrong shape for these data. {_TRY_MAXENT}"
+            f"{abs(model - seen):.2f}. It has the wrong shape for these data: method='maxent' is "
+            "likely to fit better, and method='ensemble' best."
         )
         return [Diagnostic("poor-fit", message)]

@@ -132,15 +132,6 @@ class VaryingEstimate(Estimate[Copula]):
         rows = [(key, model), ("Varies", varying)]
         return Description("Varying Copula Results", f"{key.lower()}={model}", rows)
 
-    def notes(self, sample: Sample) -> list[Diagnostic]:
-        if self.path.is_exact:
-            return []
-        message = (
-            "Strength is on the scale of Fisher's z: for a Gaussian copula it is atanh(r). A "
-            "shape varies only where the evidence asks for that."
-        )
-        return [Diagnostic("explanation", message)]
-
     def warnings(self, sample: Sample) -> list[Diagnostic]:
         if self.converged:
             return []

@@ -198,27 +198,23 @@ class VineEstimate(Estimate[VineCopula]):
 
     def notes(self, sample: Sample) -> list[Diagnostic]:
         messages = []
-        if self.depth > 1:
-            messages.append(
-                "An edge's copula is taken not to change with the values of the columns it is "
-                "given."
-            )
         shared = sum(one.shared for one in self.edges)
         if shared:
             messages.append(
-                f"The columns share a weak dependence. {shared:,} edges are too weak to fit alone, "
-                "and take their strength from all the columns together."
+                f"{shared:,} weak edges take their strength from all the columns together. The "
+                "columns share a weak dependence, and each of these is too weak to fit alone."
             )
         if sample.rows.missing is not None:
             messages.append(
-                "The edges are fitted to rows in which each missing cell holds a draw, so their "
-                "llf and p-values overstate the evidence. The log-likelihood at the top does not."
+                "With missing cells, the edges' llf and p-values overstate the evidence. They are "
+                "fitted to rows in which each missing cell holds a draw. The fit's own "
+                "log-likelihood is not affected."
             )
         discrete = [sample.names[at] for at in sorted(self.discrete_columns)]
         if discrete:
             messages.append(
-                f"Taken as discrete: {listing(discrete)}. Each value of such a column enters the "
-                "pairs as its whole interval of probability."
+                f"{len(discrete)} column(s) are taken as discrete. They are {listing(discrete)}. "
+                "Each of their values enters the pairs as its whole interval of probability."
             )
         return [Diagnostic("explanation", message) for message in messages]
 
@@ -235,8 +231,8 @@ class VineEstimate(Estimate[VineCopula]):
         if abs(ratio - 1) > max(_WRONG_SPREAD, _STANDARD_ERRORS / (2 * part.total) ** 0.5):
             effect = "understates" if ratio < 1 else "overstates"
             message = (
-                f"The vine gives the sum of the columns' ranks {ratio:.0%} of its spread in the "
-                f"sample, so it {effect} the risk of a sum. {advice}"
+                f"The vine {effect} the risk of a sum. It gives the sum of the columns' ranks "
+                f"{ratio:.0%} of its spread in the sample. {advice}"
             )
             return [Diagnostic("poor-fit", message)]
         return []

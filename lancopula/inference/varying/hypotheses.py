@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-import scipy
 
+from lancopula.core.matrices import correlation_of
 from lancopula.core.numerics import Array
+from lancopula.core.wald import TermTest, term_test
 from lancopula.data.observations import Observations
 from lancopula.data.sample import Sample
 from lancopula.data.smooths import split_label
@@ -41,22 +42,14 @@ _BLOCKS = [
 
 def term_tests(
     estimate: VaryingEstimate, covariance: Array, terms: Mapping[str, slice]
-) -> dict[str, tuple[float, float, float]]:
-    """For each term of the strength: its degrees of freedom, Wald's statistic and its p-value.
-
-    Of a smooth, only as many curves count as it has degrees of freedom, as in Wood (2013).
-    """
+) -> dict[str, TermTest]:
+    """Wald's test of each term of the strength."""
     tests = {}
     for name, span in terms.items():
-        if span.stop == span.start:
-            continue
-        edf = float(estimate.edf[span].sum())
-        columns = span.start + np.argsort(-estimate.edf[span], kind="stable")[: max(round(edf), 1)]
-        errors = np.sqrt(covariance.diagonal()[columns]) + 1e-300
-        z = estimate.coefficients[columns] / errors
-        correlation = covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
-        statistic = float(z @ np.linalg.pinv(correlation) @ z)
-        tests[name] = edf, statistic, float(scipy.special.chdtrc(len(columns), statistic))
+        if span.stop > span.start:
+            own = covariance[span, span]
+            z = estimate.coefficients[span] / (np.sqrt(own.diagonal()) + 1e-300)
+            tests[name] = term_test(z, correlation_of(own), estimate.edf[span])
     return tests
 
 

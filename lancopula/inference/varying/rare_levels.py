@@ -60,9 +60,8 @@ def rare_levels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals)
     covariates = formula.design.training[formula.design.sources(VARYING)]
     shown = ", ".join(f"{name} = {values.iloc[row]}" for name, values in covariates.items())
     message = (
-        f"{len(directions):,} level(s) of the copula's terms have too few rows to show their "
-        f"own dependence: the one at {shown} has {size:g} row(s). Their bands span the whole "
-        "range. Merge rare levels."
+        f"{len(directions):,} level(s) have too few rows to show their own dependence: the one at "
+        f"{shown} has {size:g} row(s). Their bands span the whole range. Merge rare levels."
     )
     warning = Diagnostic("rare-level", message)
     return RareLevels(np.column_stack(list(directions.values())), [warning])

@@ -86,8 +86,8 @@ def _fit(family: ResponseFamily, column: Column, spreads: bool) -> MarginalRegre
         elif best.converged:
             warn(
                 "held-constant",
-                f"The {family.name} regression did not converge with all of its parts following "
-                f"the covariates, so {listing(best.regression.constant_parts(spreads))} is held "
+                f"A part of the regression of {column.name!r} did not converge. So in its "
+                f"{family.name}, {listing(best.regression.constant_parts(spreads))} is held "
                 "constant, though the data show that it varies. Use fewer covariates.",
                 column.name,
             )

@@ -124,11 +124,14 @@ class MarginalRegression(Regression):
         parts = self.specification.parts
         return [one.name for one, follows in parts if one.role in roles and not follows]
 
+    def covariance(self, records: Records) -> Array:
+        """Of the coefficients, from the penalised information."""
+        likelihood = self.specification.likelihood(records)
+        return likelihood.covariance(self.coefficients, self.precisions)
+
     def _coefficient_influence(self, records: Records) -> Array:
         """How far each row moves each coefficient."""
-        likelihood = self.specification.likelihood(records)
-        covariance = likelihood.covariance(self.coefficients, self.precisions)
-        return covariance @ self.specification.scores(records, self.coefficients)
+        return self.covariance(records) @ self.specification.scores(records, self.coefficients)
 
     def pit_influence(self, records: Records, by_low: Array, by_high: Array) -> Array:
         predictors = self._predictors(records.matrix)
@@ -151,7 +154,7 @@ class MarginalRegression(Regression):
             found = self.misfit(column, "Try another, or leave it as 'empirical'.")
         if self.separated:
             message = (
-                f"The distribution of {column.name!r} is separated: in some rows the covariates "
+                f"The distribution of {column.name!r} is separated. In some rows the covariates "
                 f"leave no doubt of its value, so the coefficients of {listing(self.separated, 4)} "
                 "are infinite in truth. Those rows say nothing of the copula. Merge rare levels, "
                 "or drop the term."
@@ -164,7 +167,7 @@ class MarginalRegression(Regression):
         on_boundary = [label for label in self.undetermined if label not in self.separated]
         if on_boundary:
             message = (
-                f"For {name!r}, {listing(on_boundary, 3)} is at its boundary, so a simpler "
+                f"For {name!r}, {listing(on_boundary, 3)} is at its boundary. A simpler "
                 f"distribution than {self.name} would fit as well."
             )
             if self.family.limiting_form and self.coefficients[self.specification.sizes[0]] > 0:
@@ -177,7 +180,7 @@ class MarginalRegression(Regression):
         held = self.constant_parts(spreads)
         if held:
             message = (
-                f"For {name!r}, {listing(held)} is the same in every row, because the data cannot "
+                f"For {name!r}, {listing(held)} is the same in every row. The data cannot "
                 "determine how it follows the covariates."
             )
             found.append(Diagnostic("held-constant", message, name))

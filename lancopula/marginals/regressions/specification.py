@@ -8,6 +8,7 @@ import numpy as np
 from lancopula.core.numerics import Array
 from lancopula.core.penalised import LinearPredictor, PenalisedLikelihood, predictors, spread_over
 from lancopula.data.records import Records, Regressors
+from lancopula.data.smooths import smooth_names
 from lancopula.marginals.regressions.family import Predictor, ResponseFamily, linear_start
 
 
@@ -50,9 +51,18 @@ class Specification:
             elif position == 0:
                 labels = terms
             else:
-                prefix = f"log_{one.name}" if one.logged else one.name
-                labels = [f"{prefix}_{term}" for term in terms]
+                labels = [_prefix(one) + term for term in terms]
             found += [(label, one, follows) for label in labels]
+        return found
+
+    @property
+    def smooths(self) -> list[str]:
+        """For each coefficient, the smooth that it is part of, or else empty text."""
+        terms = np.array(self.regressors.labels)[self.used].tolist()
+        found = []
+        for position, (one, follows) in enumerate(self.parts):
+            prefix = _prefix(one) if position else ""
+            found += [name and prefix + name for name in smooth_names(terms)] if follows else [""]
         return found
 
     def designs(self, matrix: Array) -> list[LinearPredictor]:
@@ -103,3 +113,8 @@ class Specification:
             part[straight[self.used]] = first
             parts.append(part)
         return np.concatenate(parts)
+
+
+def _prefix(predictor: Predictor) -> str:
+    """What starts the labels of any predictor but the main one."""
+    return f"log_{predictor.name}_" if predictor.logged else f"{predictor.name}_"
