@@ -1,5 +1,7 @@
 """Small real data sets that come with the package."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +20,14 @@ def _folder() -> Path:
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> "penguins" in lc.datasets.names()
+    True
+    """
     return sorted(path.stem for path in _folder().glob("*.csv"))
 
 
@@ -35,6 +44,12 @@ def load(name: str) -> pd.DataFrame:
     -------
     DataFrame
         A fresh copy. ``attrs["about"]`` holds its columns, source, credit and licence.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> lc.datasets.load("engel").shape
+    (235, 2)
     """
     frame = pd.read_csv(_folder() / f"{option('name', name, names())}.csv")
     if "date" in frame:

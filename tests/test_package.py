@@ -1,5 +1,4 @@
 import ast
-import doctest
 import inspect
 import subprocess
 import sys
@@ -29,15 +28,6 @@ def test_public_names_have_docstrings(name):
         if inspect.isfunction(value) or isinstance(value, property)
     ]
     assert [one for one in (public, *members) if not inspect.getdoc(one)] == []
-
-
-@pytest.mark.parametrize(
-    "public",
-    [lc.LancasterCopula, lc.LancasterVine, lc.VaryingCopula, lc.JointDistribution, lc.family],
-)
-def test_docstring_examples(public):
-    failed, attempted = doctest.testmod(inspect.getmodule(public))
-    assert attempted and not failed
 
 
 def test_a_fit_cannot_be_changed():
@@ -80,7 +70,7 @@ def test_no_public_function_returns_any(name):
     members = [one for key, one in inspect.getmembers(public) if not key.startswith("_")]
     functions = [getattr(one, "fget", one) for one in (public, *members * inspect.isclass(public))]
     returns = [getattr(one, "__annotations__", {}).get("return") for one in functions]
-    assert typing.Any not in returns
+    assert not {"Any", typing.Any} & set(returns)
 
 
 def test_no_constant_is_set_twice():

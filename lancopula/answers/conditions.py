@@ -1,5 +1,7 @@
 """What is asked or known of one column: a value, or a range of them."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +22,16 @@ class Condition:
     """The values x with low < x ≤ high; or where `exact`, the one value `high`.
 
     Made by `above`, `below` and `between`.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+    >>> rich = lc.above(1000)
+    >>> isinstance(rich, lc.Condition)
+    True
+    >>> round(fit.probability({"income": rich}), 2)
+    0.34
     """
 
     low: Array
@@ -35,7 +47,7 @@ class Condition:
             return f"above({self.low:g})" if np.isinf(self.high) else f"below({self.high:g})"
         return f"between({self.low}, {self.high})"
 
-    def __and__(self, other: "Condition") -> "Condition":
+    def __and__(self, other: Condition) -> Condition:
         low = np.maximum(self.low, other.low)
         high = np.minimum(self.high, other.high)
         value = np.where(self.exact, self.high, other.high)
@@ -46,7 +58,7 @@ class Condition:
     def _holds(self, x: Array) -> np.ndarray:
         return np.where(self.exact, x == self.high, (self.low < x) & (x <= self.high))
 
-    def _map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Condition":
+    def _map(self, change: Callable[[np.ndarray], np.ndarray]) -> Condition:
         return Condition(*map(change, np.broadcast_arrays(self.low, self.high, self.exact)))
 
 
@@ -66,17 +78,41 @@ def _range(low: ArrayLike, high: ArrayLike) -> Condition:
 
 
 def above(x: ArrayLike) -> Condition:
-    """The condition of being greater than `x`: a number, an array, a category or a time."""
+    """The condition of being greater than `x`: a number, an array, a category or a time.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+    >>> round(fit.probability({"income": lc.above(1000)}), 2)
+    0.34
+    """
     return _range(x, np.inf)
 
 
 def below(x: ArrayLike) -> Condition:
-    """The condition of being at most `x`: a number, an array, a category or a time."""
+    """The condition of being at most `x`: a number, an array, a category or a time.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+    >>> round(fit.probability({"foodexp": lc.below(400)}, given={"income": lc.below(600)}), 1)
+    0.8
+    """
     return _range(-np.inf, x)
 
 
 def between(a: ArrayLike, b: ArrayLike) -> Condition:
-    """The condition of being greater than `a` and at most `b`. They may be arrays."""
+    """The condition of being greater than `a` and at most `b`. They may be arrays.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+    >>> round(fit.probability({"income": lc.between(500, 1000)}), 2)
+    0.57
+    """
     condition = _range(a, b)
     if (condition.low >= condition.high).any():
         raise ArgumentError(f"between({a!r:.40}, {b!r:.40}) is empty. Give the lower limit first.")

@@ -1,5 +1,7 @@
 """JointDistribution: any copula, joined to one distribution for each column."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -46,7 +48,7 @@ class _Bivariate(Protocol):
     @property
     def _bases(self) -> BasisPair | None: ...
     @property
-    def _survival(self) -> "_Bivariate": ...
+    def _survival(self) -> _Bivariate: ...
     def cdf(self, u: Array, v: Array) -> Values: ...
 
 
@@ -158,6 +160,14 @@ class JointDistribution(Answers):
         """The log of the joint density. A discrete margin adds its probability in its place.
 
         Under covariates, `at` must give every one.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> round(joint.logpdf(0, 1), 3)
+        -1.628
         """
         conditional = self._in_one_row(at)
         return self._evaluate(x, y, partial(self._logs, conditional))
@@ -173,13 +183,31 @@ class JointDistribution(Answers):
     def pdf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
     ) -> Values:
-        """The joint density; see `logpdf`."""
+        """The joint density; see `logpdf`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> round(float(joint.pdf(0, 1)), 3)
+        0.196
+        """
         return np.exp(self.logpdf(x, y, at=at))
 
     def pmf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
     ) -> Values:
-        """P(X = x, Y = y), which is 0 unless every margin has a mass at its value."""
+        """P(X = x, Y = y), which is 0 unless every margin has a mass at its value.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> counts = lc.family("clayton", 2).with_margins(stats.poisson(1), stats.poisson(2))
+        >>> round(counts.pmf(0, 0), 3)
+        0.128
+        """
         conditional = self._in_one_row(at)
 
         def masses(values: Array) -> Array:
@@ -196,11 +224,29 @@ class JointDistribution(Answers):
     def cdf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None
     ) -> Values:
-        """P(X ≤ x, Y ≤ y). Covariates that `at` leaves out are averaged over."""
+        """P(X ≤ x, Y ≤ y). Covariates that `at` leaves out are averaged over.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> round(joint.cdf(0, 1), 3)
+        0.426
+        """
         return self._orthant(x, y, at, upper=False)
 
     def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, at: ByColumn | None = None) -> Values:
-        """P(X > x, Y > y); see `cdf`."""
+        """P(X > x, Y > y); see `cdf`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> round(joint.sf(0, 1), 3)
+        0.294
+        """
         return self._orthant(x, y, at, upper=True)
 
     def _orthant(self, x: ArrayLike, y: ArrayLike | None, at: object, upper: bool) -> Values:
@@ -228,7 +274,16 @@ class JointDistribution(Answers):
         return points.label(np.asarray(found))
 
     def rvs(self, size: int, rng: Seed = None, *, at: ByColumn | None = None) -> Array:
-        """Draws, as an array of shape (size, columns). For a labelled table, use `simulate`."""
+        """Draws, as an array of shape (size, columns). For a labelled table, use `simulate`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> joint.rvs(100, rng=0).shape
+        (100, 2)
+        """
         size = whole_number("size", size)
         columns = unconditional_draws(self._model.conditional(None, at), size, generator(rng))
         for column, values in enumerate(columns):
@@ -249,6 +304,15 @@ class JointDistribution(Answers):
         P, Q : ndarray
             The shapes of `x` and `y`, with a last axis for n = 0 ... order. For a fitted series
             these are its basis, and the identity holds as far as the repair leaves it.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("gaussian", 0.5).with_margins(stats.norm(), stats.norm())
+        >>> of_x, of_y = joint.functions([0.0, 1.0], [0.0, 2.0], order=2)
+        >>> of_x.shape
+        (2, 3)
         """
         order = whole_number("order", order, 0, MAX_ORDER)
         bases = self._pair and self._pair._bases

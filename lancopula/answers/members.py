@@ -1,11 +1,13 @@
 """Every answer in the data's units, written once for a JointDistribution and for each fit."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
-from typing import Self, TypeVar, cast, overload
+from typing import Literal, Self, TypeVar, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,7 @@ from lancopula.core.arguments import Seed, generator, refuse_unused, whole_numbe
 from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 from lancopula.core.progress import shows_progress
-from lancopula.core.types import ByColumn, ColumnNames, Label
+from lancopula.core.types import ByColumn, ColumnNames, Label, TableLike
 from lancopula.data.frames import is_distributed, is_table
 
 Answer = TypeVar("Answer", float, Array, pd.Series, pd.DataFrame)
@@ -55,6 +57,15 @@ class Answers:
         ----------
         answer : function
             From a fit to a number, an array or a table, as in ``lambda fit: fit.predict(rows)``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> heavy = {"bill_length_mm": 45, "flipper_length_mm": 200, "body_mass_g": 5000}
+        >>> bool(vine.simulation_error(lambda model: model.exceedance(heavy)) < 0.01)
+        True
         """
         if not callable(answer):
             raise ArgumentError(
@@ -94,6 +105,13 @@ class Answers:
         -------
         float or ndarray; or for a table, a Series with one chance for each row
             ``probability({"surge": above(0.5)}, given={"wave": between(8, 9)})``, for example.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> round(fit.probability({"foodexp": lc.above(700)}, given={"income": 1000}), 1)
+        0.3
         """
         if is_table(given) or is_table(at):
             return row_probabilities.probability(self._model, event, given, at)
@@ -126,6 +144,14 @@ class Answers:
         -------
         DataFrame
             With the columns and the types of the table that was fitted.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> rows = fit.simulate(100, given={"income": lc.above(1000)}, rng=0)
+        >>> rows.shape, bool(rows["income"].min() > 1000)
+        ((100, 2), True)
         """
         return draws.simulate(self._model, whole_number("size", size), given, at, generator(rng))
 
@@ -143,11 +169,23 @@ class Answers:
         -------
         Series by column, or a DataFrame with a row for each `q`
             NaN for a column of labels with no order.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> fit.quantile(0.5).round().to_dict()
+        {'income': 884.0, 'foodexp': 583.0}
         """
         return quantiles.quantile(self._model, q, at)
 
     def predict(
-        self, data: object, q: ArrayLike = 0.5, *, column: Label = None, at: ByColumn | None = None
+        self,
+        data: TableLike,
+        q: ArrayLike | Literal["mean"] = 0.5,
+        *,
+        column: Label = None,
+        at: ByColumn | None = None,
     ) -> pd.Series | pd.DataFrame:
         """Conditional quantiles or means of one variable given others, in the data's units.
 
@@ -173,12 +211,22 @@ class Answers:
         -------
         Series, or a DataFrame with a column for each `q`
             For a Dask frame it is a lazy one of Dask's.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> engel = lc.datasets.load("engel")
+        >>> fit = lc.LancasterCopula.fit(engel, family="gumbel", distributions="lognorm")
+        >>> fit.predict({"income": [500, 1000]}, q=[0.1, 0.9]).round(-1)
+        q    0.1    0.9
+        0  280.0  460.0
+        1  520.0  740.0
         """
         answer = partial(predictions.predict, self._model, q=q, column=column, at=at)
         return lazy.by_row(answer, data)
 
     def predict_proba(
-        self, data: object, column: Label = None, *, at: ByColumn | None = None
+        self, data: TableLike, column: Label = None, *, at: ByColumn | None = None
     ) -> pd.DataFrame:
         """The chance of each value of a discrete column, in each row.
 
@@ -191,6 +239,16 @@ class Answers:
         -------
         DataFrame
             With the index of `data`, and a column for each label or count. Each row sums to 1.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> penguins = lc.datasets.load("penguins")
+        >>> vine = lc.LancasterVine.fit(penguins, ["sex", "body_mass_g"])
+        >>> vine.predict_proba({"body_mass_g": [3000, 6000]}, "sex").round(1)
+        sex  female  male
+        0       1.0   0.0
+        1       0.0   1.0
         """
         return predictions.predict_proba(self._model, data, column, at)
 
@@ -203,7 +261,7 @@ class Answers:
         self, data: AnyTable, draws: int, rng: Seed = None, *, progress: bool = True
     ) -> list[AnyTable]: ...
     def impute(
-        self, data: object, draws: int | None = None, rng: Seed = None, *, progress: bool = True
+        self, data: TableLike, draws: int | None = None, rng: Seed = None, *, progress: bool = True
     ) -> object:
         """A copy of a table with its missing cells filled in, from the rest of each row.
 
@@ -226,6 +284,15 @@ class Answers:
         Returns
         -------
         A table of the kind that was given, with its index and types; or a list of `draws` of them
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> penguins = lc.datasets.load("penguins")
+        >>> vine = lc.LancasterVine.fit(penguins, ["species", "sex", "body_mass_g"])
+        >>> filled = vine.impute(penguins)
+        >>> int(penguins["sex"].isna().sum()), int(filled["sex"].isna().sum())
+        (11, 0)
         """
         model = self._model
         if draws is None:
@@ -264,6 +331,13 @@ class Answers:
         float or ndarray
             ``exceedance({"drug": 200}, given={"outpatient": 500})`` is
             P(drug > 200 given outpatient > 500).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> round(fit.exceedance({"income": 1000, "foodexp": 700}), 2)
+        0.27
         """
         return probabilities.exceedance(self._model, above, given, at)
 
@@ -298,7 +372,7 @@ class Answers:
         >>> from scipy import stats
         >>> joint = lc.family("gumbel", 1.5).with_margins(stats.lognorm(1), stats.gamma(2))
         >>> round(joint.expect(lambda rows: (rows.x + rows.y - 5).clip(0, 10), rng=0), 2)
-        0.64
+        0.59
         """
         return expectation.expect(self._model, function, given, at, generator(rng))
 
@@ -329,6 +403,16 @@ class Answers:
         DataFrame
             By `q`: ``var`` and ``es``, and their simulation errors ``var_error`` and ``es_error``.
             For the far larger error of the fit itself, see `bootstrap`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> engel = lc.datasets.load("engel")
+        >>> fit = lc.LancasterCopula.fit(engel, family="gumbel", distributions="lognorm")
+        >>> fit.risk({"income": 1, "foodexp": -1}, q=0.95, rng=0).round(-2)
+                var      es  var_error  es_error
+        q
+        0.95  800.0  1000.0        0.0       0.0
         """
         return risk.risk(self._model, weights, q, given, at, generator(rng))
 
@@ -336,7 +420,7 @@ class Answers:
         self,
         levels: ByColumn,
         per_year: float,
-        kind: str = "and",
+        kind: Literal["and", "or", "kendall"] = "and",
         *,
         given: ByColumn | None = None,
         at: ByColumn | None = None,
@@ -358,6 +442,14 @@ class Answers:
             Conditions by column, as for `probability`.
         at : dict, optional
             Values of covariates. The answer averages over the training rows for the others.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> joint = lc.family("clayton", 2).with_margins(stats.norm(), stats.expon())
+        >>> round(joint.return_period({"x": 2, "y": 4}, per_year=12))
+        69
         """
         return returns.return_period(self._model, levels, per_year, kind, given, at)
 
@@ -365,7 +457,7 @@ class Answers:
         self,
         years: float,
         per_year: float,
-        kind: str = "and",
+        kind: Literal["and", "or", "kendall"] = "and",
         *,
         below: ColumnNames = None,
         at: ByColumn | None = None,
@@ -384,10 +476,19 @@ class Answers:
         -------
         DataFrame
             Points along the curve, with the two variables as its columns.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> engel = lc.datasets.load("engel")
+        >>> fit = lc.LancasterCopula.fit(engel, family="gumbel", distributions="lognorm")
+        >>> curve = fit.return_curve(10, per_year=12)
+        >>> list(curve.columns)
+        ['income', 'foodexp']
         """
         return returns.return_curve(self._model, years, per_year, kind, below, at)
 
-    def log_density(self, data: object, *, at: ByColumn | None = None) -> pd.Series:
+    def log_density(self, data: TableLike, *, at: ByColumn | None = None) -> pd.Series:
         """The joint log density of each row, in the data's units.
 
         A discrete column, or a value at a point mass, adds its probability in place of a density.
@@ -399,5 +500,13 @@ class Answers:
             For a Dask frame the result is a lazy Dask Series.
         at : dict, optional
             Values of covariates. They hold in every row, in place of any in `data`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> engel = lc.datasets.load("engel")
+        >>> fit = lc.LancasterCopula.fit(engel, family="gumbel", distributions="lognorm")
+        >>> fit.log_density(engel[:2]).round(1).tolist()
+        [-13.0, -12.7]
         """
         return lazy.by_row(partial(densities.log_density, self._model, at=at), data)

@@ -1,5 +1,7 @@
 """Orthonormal functions on the unit interval, and the recurrence that evaluates polynomials."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -53,10 +55,28 @@ class Basis(ABC):
 
     @abstractmethod
     def integrals(self, u: Array, order: int) -> Array:
-        """Φ_n(u), the integrals from 0, with shape (order + 1, len(u))."""
+        """Φ_n(u), the integrals from 0, with shape (order + 1, len(u)).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import lancopula as lc
+        >>> lc.margin("uniform").integrals(np.array([0.5]), 1).round(3)
+        array([[ 0.5  ],
+               [-0.433]])
+        """
 
     def scores(self, u: Array, order: int) -> Array:
-        """φ_n(u), with shape (order + 1, len(u))."""
+        """φ_n(u), with shape (order + 1, len(u)).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import lancopula as lc
+        >>> lc.margin("uniform").scores(np.array([0.0, 1.0]), 1).round(3)
+        array([[ 1.   ,  1.   ],
+               [-1.732,  1.732]])
+        """
         return self.expand(self.abscissa(u), order)
 
     def cell_means(self, edges: Array, order: int) -> Array:
@@ -69,7 +89,7 @@ class SeriesBasis(Basis):
 
     @property
     @abstractmethod
-    def reference(self) -> "SeriesBasis":
+    def reference(self) -> SeriesBasis:
         """The orthonormal basis that this one stands for; most often itself."""
 
     @property

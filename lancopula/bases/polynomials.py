@@ -1,5 +1,7 @@
 """A reference margin as a basis: φ_n(u) = P_n(F⁻¹(u)), with P_n orthonormal under F."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeAlias
@@ -54,7 +56,7 @@ class PolynomialBasis(SeriesBasis):
         """The quantile at 1 - `q`, without the rounding of that difference."""
 
     @classmethod
-    def fitted(cls, values: Array, weights: Array) -> "PolynomialBasis":
+    def fitted(cls, values: Array, weights: Array) -> PolynomialBasis:
         """The margin of this kind that suits a column. `weights` sum to 1."""
         return cls()
 
@@ -63,7 +65,7 @@ class PolynomialBasis(SeriesBasis):
         return self.kind
 
     @property
-    def reference(self) -> "PolynomialBasis":
+    def reference(self) -> PolynomialBasis:
         return self
 
     @property
@@ -74,8 +76,15 @@ class PolynomialBasis(SeriesBasis):
         shapes = ", ".join(f"{shape:.4g}" for shape in self.shapes)
         return f"{self.name}({shapes})" if shapes else self.name
 
-    def reflect(self) -> "PolynomialBasis":
-        """The margin of -X, whose functions are (-1)^n φ_n(1 - u)."""
+    def reflect(self) -> PolynomialBasis:
+        """The margin of -X, whose functions are (-1)^n φ_n(1 - u).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> lc.margin("exponential").reflect()
+        reflected exponential
+        """
         return Reflected(self.shapes, loc=-self.loc, scale=self.scale, original=self)
 
     def upper_integrals(self, q: Array, order: int) -> Array:

@@ -1,5 +1,7 @@
 """From what a user writes for a reference margin to its basis."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -78,6 +80,13 @@ def margin(name: object, *shapes: float) -> PolynomialBasis:
     Margin
         ``scores(u, order)`` gives its orthonormal functions, ``integrals(u, order)`` their
         integrals, and ``reflect()`` the margin of the negated variable.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> margins = lc.margin("gamma", 2)
+    >>> lc.LancasterCopula.fit(lc.datasets.load("engel"), margins=margins, N=2).margins
+    (gamma(2), gamma(2))
     """
     if not isinstance(name, str):
         if shapes:

@@ -1,5 +1,7 @@
 """The closed forms that a user's family may supply, and what stands in for those it does not."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lancopula.copulas.copula import LOWER, UPPER, Copula, Corner
@@ -11,7 +13,20 @@ class ClosedForms:
     """Each method takes 1-D arrays of points strictly inside the square. None means "unknown"."""
 
     def closed_logpdf(self, u: Array, v: Array) -> Array | None:
-        """The log density."""
+        """The log density.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import lancopula as lc
+        >>> class FGM(lc.ParametricCopula):
+        ...     name = "fgm"
+        ...     parameters = {"t": lc.Interval(-1, 1)}
+        ...     def closed_logpdf(self, u, v):
+        ...         return np.log1p(self.t * (1 - 2 * u) * (1 - 2 * v))
+        >>> round(FGM(0.5).pdf(0.1, 0.1), 2)
+        1.32
+        """
         return None
 
     def closed_cdf(self, u: Array, v: Array) -> Array | None:

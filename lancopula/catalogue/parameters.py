@@ -1,8 +1,10 @@
 """The range of a family's parameter."""
 
+from __future__ import annotations
+
 import numbers
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -23,11 +25,17 @@ class Interval:
     high : float
     closed : {"neither", "left", "right", "both"}
         Which ends belong to the interval.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> lc.Interval(0, 1, closed="left").includes
+    (True, False)
     """
 
     low: float | str = -np.inf
     high: float = np.inf
-    closed: str = "neither"
+    closed: Literal["neither", "left", "right", "both"] = "neither"
 
     @property
     def includes(self) -> tuple[bool, bool]:

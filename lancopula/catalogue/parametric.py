@@ -1,7 +1,9 @@
 """A copula with a name and a few parameters: the general thing that a family is."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import ClassVar, Self, cast
+from typing import ClassVar, Literal, Self, cast
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from lancopula.core.errors import ArgumentError
 from lancopula.core.numerics import Array
 
 MAX_EXACT_LEGENDRE_ORDER = 300
-ROTATIONS = (0, 90, 180, 270)
+ROTATIONS: tuple[Literal[0, 90, 180, 270], ...] = (0, 90, 180, 270)
 
 
 class ParametricCopula(ClosedForms, Wrapper):
@@ -34,6 +36,13 @@ class ParametricCopula(ClosedForms, Wrapper):
         From each parameter's name to its `Interval`, or to a tuple of the words it may be.
     likelihood_is_regular : bool
         False if the support moves with the parameters. A fit then uses minimum distance.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> copula = lc.family("clayton", 2)
+    >>> isinstance(copula, lc.ParametricCopula), copula.params
+    (True, {'theta': 2.0})
     """
 
     name: ClassVar[str]
@@ -143,6 +152,16 @@ class ParametricCopula(ClosedForms, Wrapper):
         ----------
         N1, N2 : int
             Each at most 300. `N2` defaults to `N1`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.standardize(2).coefficients.round(2).abs()
+        k     1    2
+        n
+        1  0.48  0.0
+        2  0.00  0.2
         """
         rows = whole_number("N1", N1, 0, MAX_EXACT_LEGENDRE_ORDER)
         columns = rows if N2 is None else whole_number("N2", N2, 0, MAX_EXACT_LEGENDRE_ORDER)
@@ -154,19 +173,26 @@ class ParametricCopula(ClosedForms, Wrapper):
         """In L², from the series with these θ_nk; None if it is not known."""
         return np.inf if any(self.tail_dependence) else None
 
-    def rotate(self, degrees: int) -> Self:
+    def rotate(self, degrees: Literal[0, 90, 180, 270]) -> Self:
         """The copula rotated anticlockwise, as in vinecopulib.
 
         Parameters
         ----------
         degrees : {0, 90, 180, 270}
             The densities are c(u, v), c(v, 1 - u), c(1 - u, 1 - v) and c(1 - v, u).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.tau, 2), round(copula.rotate(90).tau, 2)
+        (0.5, -0.5)
         """
         if option("degrees", degrees, ROTATIONS) == 0:
             return self
         return cast(Self, self._rotated(degrees))
 
-    def _rotated(self, degrees: int) -> "ParametricCopula":
+    def _rotated(self, degrees: int) -> ParametricCopula:
         return RotatedParametric(self, degrees)
 
 
@@ -188,4 +214,4 @@ class RotatedParametric(ParametricCopula):
         return Rotated(self.original, self.degrees // 90)
 
     def _rotated(self, degrees: int) -> ParametricCopula:
-        return self.original.rotate((self.degrees + degrees) % 360)
+        return self.original.rotate(option("degrees", (self.degrees + degrees) % 360, ROTATIONS))

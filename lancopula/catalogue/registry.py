@@ -1,5 +1,7 @@
 """The families, by name."""
 
+from __future__ import annotations
+
 import inspect
 from typing import Literal, TypeVar, overload
 
@@ -70,19 +72,26 @@ def family(name: str, /, *in_order: float | str, **parameters: float | str) -> P
 
     Examples
     --------
-    >>> family("gamma", alpha=3, beta=3, lam=0.2)
+    >>> import lancopula as lc
+    >>> lc.family("gamma", alpha=3, beta=3, lam=0.2)
     gamma(alpha=3, beta=3, lam=0.2)
     """
     return family_class(name)(*in_order, **parameters)
 
 
-def families(kind: str = "lancaster") -> pd.DataFrame:
+def families(kind: Literal["lancaster", "classical", "all"] = "lancaster") -> pd.DataFrame:
     """The registered families, indexed by name, with their parameters and a description.
 
     Parameters
     ----------
     kind : {"lancaster", "classical", "all"}
         Those that have a Lancaster sequence, those that do not, or both.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> "clayton" in lc.families("classical").index
+    True
     """
     option("kind", kind, ("lancaster", "classical", "all"))
     rows = {
@@ -107,6 +116,20 @@ def register_family(kind: type[Kind]) -> type[Kind]:
     Returns
     -------
     The same class, so that this function also serves as a decorator.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> @lc.register_family
+    ... class Tilted(lc.Family):
+    ...     name = "tilted"
+    ...     parameters = {"t": lc.Interval(-1, 1)}
+    ...     def reference_margins(self):
+    ...         return "uniform", "uniform"
+    ...     def coefficient(self, n):
+    ...         return self.t / 3 * (n == 1)
+    >>> round(lc.family("tilted", t=0.6).rho_s, 3)
+    0.2
     """
     is_family = inspect.isclass(kind) and issubclass(kind, ParametricCopula)
     if not is_family or inspect.isabstract(kind):

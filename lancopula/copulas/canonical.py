@@ -1,5 +1,7 @@
 """Lancaster's expansion of a copula, as a user sees it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cache, cached_property
 
@@ -40,6 +42,13 @@ class CanonicalExpansion:
 
     f_1(U) and g_1(V) have the highest correlation that any two functions of U and of V can have.
     Each later pair has the highest among functions that are uncorrelated with the earlier ones.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> copula = lc.family("gaussian", 0.5)
+    >>> copula.canonical(3).correlations.tolist()
+    [0.5, 0.25, 0.125]
     """
 
     def __init__(
@@ -76,11 +85,28 @@ class CanonicalExpansion:
         """f_1 to f_k at points of the unit interval, with shape (points, k).
 
         They are orthonormal, and each has a mean of 0.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.canonical(1).left([0.025, 0.975]).round(2)
+        array([[-1.96],
+               [ 1.96]])
         """
         return self._evaluate(self._pairs.left, "u", u)
 
     def right(self, v: ArrayLike) -> Array:
-        """g_1 to g_k; see `left`."""
+        """g_1 to g_k; see `left`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.canonical(1).right([0.025, 0.975]).round(2)
+        array([[-1.96],
+               [ 1.96]])
+        """
         return self._evaluate(self._pairs.right, "v", v)
 
     def _references(self) -> Iterator[BasisPair]:
@@ -131,6 +157,12 @@ class CanonicalExpansion:
         """Draw the correlations, and the first four pairs of functions against normal scores.
 
         Dashed beside each function is the nearest polynomial of the first row of `nearness`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> figure = copula.canonical().plot()
         """
         label = self.nearness.index[0]
         bases, *overlaps = self._overlaps[label]

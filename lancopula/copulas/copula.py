@@ -1,5 +1,7 @@
 """The interface of every true copula, with a general fallback for all but four kernels."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -60,6 +62,13 @@ class Copula(Surface):
     """A bivariate copula: the interface of every fit and every family.
 
     Methods that take points accept them as `pdf` does.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> copula = lc.family("clayton", 2)
+    >>> isinstance(copula, lc.Copula), round(copula.tau, 2)
+    (True, 0.5)
     """
 
     @abstractmethod
@@ -96,17 +105,17 @@ class Copula(Surface):
         u, p = rng.random((size, 2)).T
         return lambda: np.column_stack([u, self.hinv1(u, p)])
 
-    def _mirrored(self, corner: Corner) -> "Copula":
+    def _mirrored(self, corner: Corner) -> Copula:
         """The copula with 1 - U in place of U, or 1 - V in place of V, or both.
 
         Floats are dense near 0 and sparse near 1, so this is how any corner is read precisely.
         """
         return Mirror(self, corner) if any(corner) else self
 
-    def _exchanged(self) -> "Copula":
+    def _exchanged(self) -> Copula:
         return Transposed(self)
 
-    def _dependence(self, marginals: Sequence["Marginal"]) -> "Dependence":
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         """This copula as the answers see it, under these marginals."""
         return PairDependence(self)
 
@@ -118,7 +127,7 @@ class Copula(Surface):
         return float(np.clip(ratios[-1] - rest, 0, 1).round(4))
 
     @cached_property
-    def _survival(self) -> "Copula":
+    def _survival(self) -> Copula:
         return self._mirrored(UPPER)
 
     def _refined_cdf(self, u: Array, v: Array, rough: Array) -> Array:
@@ -171,12 +180,28 @@ class Copula(Surface):
 
     @pointwise
     def logpdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """The log of the density; minus infinity outside the unit square."""
+        """The log of the density; minus infinity outside the unit square.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.logpdf(0.1, 0.1), 3)
+        1.681
+        """
         return self._evaluate(u, v, self._logpdf, _minus_infinity_outside)
 
     @pointwise
     def cdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """P(U ≤ u, V ≤ v). Points outside the unit square are moved to its edge."""
+        """P(U ≤ u, V ≤ v). Points outside the unit square are moved to its edge.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.cdf(0.5, 0.5), 3)
+        0.378
+        """
         return self._evaluate(
             u,
             v,
@@ -187,7 +212,15 @@ class Copula(Surface):
 
     @pointwise
     def sf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """P(U > u, V > v)."""
+        """P(U > u, V > v).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.sf(0.9, 0.9), 3)
+        0.025
+        """
         return self._evaluate(
             u,
             v,
@@ -197,21 +230,53 @@ class Copula(Surface):
 
     @pointwise
     def hfunc1(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """P(V ≤ v given U = u)."""
+        """P(V ≤ v given U = u).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.hfunc1(0.1, 0.2), 3)
+        0.724
+        """
         return self._evaluate(u, v, lambda u, v: np.clip(self._hfunc1(u, v), 0, 1), _pin_second)
 
     @pointwise
     def hfunc2(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """P(U ≤ u given V = v)."""
+        """P(U ≤ u given V = v).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.hfunc2(0.1, 0.2), 3)
+        0.091
+        """
         return self._evaluate(u, v, lambda u, v: np.clip(self._hfunc2(u, v), 0, 1), _pin_first)
 
     def hinv1(self, u: ArrayLike, p: ArrayLike | None = None) -> Values:
-        """The v at which ``hfunc1(u, v)`` equals `p`."""
+        """The v at which ``hfunc1(u, v)`` equals `p`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.hinv1(0.1, 0.5), 3)  # the median of V, given U = 0.1
+        0.129
+        """
         probabilities("p", Points.parse(u, p, self._names).v)
         return self._evaluate(u, p, self._hinv1, _pin_second)
 
     def hinv2(self, p: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """The u at which ``hfunc2(u, v)`` equals `p`."""
+        """The u at which ``hfunc2(u, v)`` equals `p`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.hinv2(0.5, 0.9), 3)  # the median of U, given V = 0.9
+        0.761
+        """
         probabilities("p", Points.parse(p, v, self._names).u)
         return self._evaluate(p, v, self._hinv2, _pin_first)
 
@@ -227,6 +292,13 @@ class Copula(Surface):
         Returns
         -------
         ndarray of shape (size, 2)
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> copula.rvs(100, rng=0).shape
+        (100, 2)
         """
         return interior(self._deferred_rvs(whole_number("size", size), generator(rng))())
 
@@ -258,6 +330,14 @@ class Copula(Surface):
         -------
         Tails
             ``cdf(q, q) / q`` and ``sf(1 - q, 1 - q) / q``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> lower, upper = copula.tail_concentration(0.05)
+        >>> round(lower, 2), round(upper, 2)
+        (0.71, 0.14)
         """
         level = tail_levels(q)
         points = Points.parse(q, level)
@@ -306,9 +386,7 @@ class Copula(Surface):
             expansion._check_tails(any(self._tail_limit((u, v)) for u, v in corners))
         return expansion
 
-    def with_margins(
-        self, x: object, y: object, *, names: ColumnNames = None
-    ) -> "JointDistribution":
+    def with_margins(self, x: object, y: object, *, names: ColumnNames = None) -> JointDistribution:
         """The joint distribution with this copula and the given margins. It has every answer.
 
         Parameters
@@ -321,6 +399,15 @@ class Copula(Surface):
         Returns
         -------
         JointDistribution
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> joint = copula.with_margins(stats.norm(), stats.expon(), names=["gain", "wait"])
+        >>> round(joint.exceedance({"gain": 1, "wait": 2}), 3)
+        0.05
         """
         # Imported here to keep `import lancopula` quick.
         from lancopula.answers.joint import JointDistribution
@@ -328,7 +415,18 @@ class Copula(Surface):
         return JointDistribution(self, x, y, names=names)
 
     def to_statsmodels(self) -> StatsmodelsCopula:
-        """This copula in the form that statsmodels' ``CopulaDistribution`` takes."""
+        """This copula in the form that statsmodels' ``CopulaDistribution`` takes.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from statsmodels.distributions.copula.api import CopulaDistribution
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> joint = CopulaDistribution(copula.to_statsmodels(), [stats.norm(), stats.norm()])
+        >>> round(float(joint.cdf([0, 0])), 3)
+        0.378
+        """
         return StatsmodelsCopula(self)
 
 

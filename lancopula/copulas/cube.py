@@ -1,5 +1,7 @@
 """The interface of a density on the unit cube, and of a copula in any dimension."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -81,6 +83,13 @@ class CubeDensity(ABC):
         -------
         float, ndarray or Series
             0 outside the unit cube, and NaN where a coordinate is missing.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> round(blocks.pdf([0.5, 0.5, 0.5, 0.5]), 2)
+        1.2
         """
         return self._evaluate(u, lambda points: self._pdf(interior(points)), 0.0)
 
@@ -123,11 +132,28 @@ class MultivariateCopula(CubeDensity):
         return np.exp(np.minimum(self._logpdf(points), 700))
 
     def logpdf(self, u: ArrayLike) -> Values:
-        """The log density, at points given as for `pdf`."""
+        """The log density, at points given as for `pdf`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> round(blocks.logpdf([0.5, 0.5, 0.5, 0.5]), 2)
+        0.18
+        """
         return self._evaluate(u, lambda points: self._logpdf(interior(points)), -np.inf)
 
     def cdf(self, u: ArrayLike) -> Values:
-        """The distribution function, at points given as for `pdf` and moved into the cube."""
+        """The distribution function, at points given as for `pdf` and moved into the cube.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> round(vine.cdf([0.5, 0.5, 0.5]), 1)
+        0.3
+        """
         return self._evaluate(u, lambda points: _within_bounds(points, self._cdf(points)), None)
 
     @cached_property
@@ -152,7 +178,16 @@ class MultivariateCopula(CubeDensity):
         return self._orthant(points, True)
 
     def sf(self, u: ArrayLike) -> Values:
-        """The probability that every variable exceeds its value, at points given as for `cdf`."""
+        """The probability that every variable exceeds its value, at points given as for `cdf`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> round(vine.sf([0.5, 0.5, 0.5]), 1)
+        0.4
+        """
         return self._evaluate(u, lambda points: _within_bounds(1 - points, self._sf(points)), None)
 
     def tail_concentration(self, q: ArrayLike) -> Tails:
@@ -167,6 +202,15 @@ class MultivariateCopula(CubeDensity):
         -------
         Tails
             ``cdf(q, ..., q) / q`` and ``sf(1 - q, ..., 1 - q) / q``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> lower, upper = vine.tail_concentration(0.1)
+        >>> lower < upper
+        True
         """
         level = tail_levels(q)
         points = np.repeat(level[..., None], self.dim, axis=-1)
@@ -175,15 +219,24 @@ class MultivariateCopula(CubeDensity):
         return Tails(lower, upper) if level.ndim else Tails(float(lower), float(upper))
 
     def rvs(self, size: int, rng: Seed = None) -> Array:
-        """Draws, as an array of shape (size, dim). `rng` is a seed or a numpy Generator."""
+        """Draws, as an array of shape (size, dim). `rng` is a seed or a numpy Generator.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> vine.rvs(100, rng=0).shape
+        (100, 3)
+        """
         draws = self._rvs(whole_number("size", size), generator(rng))
         return np.ascontiguousarray(interior(draws.T))
 
-    def _dependence(self, marginals: Sequence["Marginal"]) -> "Dependence":
+    def _dependence(self, marginals: Sequence[Marginal]) -> Dependence:
         """This copula as the answers see it, under these marginals."""
         return ManyDependence(self)
 
-    def with_margins(self, *margins: object, names: ColumnNames = None) -> "JointDistribution":
+    def with_margins(self, *margins: object, names: ColumnNames = None) -> JointDistribution:
         """The joint distribution with this copula and the given margins. It has every answer.
 
         Parameters
@@ -196,6 +249,16 @@ class MultivariateCopula(CubeDensity):
         Returns
         -------
         JointDistribution
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> joint = vine.with_margins(stats.norm(44, 5), stats.norm(200, 14), stats.norm(4200, 800))
+        >>> joint.quantile(0.5).tolist()
+        [44.0, 200.0, 4200.0]
         """
         # Imported here to keep `import lancopula` quick.
         from lancopula.answers.joint import JointDistribution
@@ -213,6 +276,14 @@ class MultivariateCopula(CubeDensity):
         ----------
         first, second
             Their names, which will be u and v.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> round(vine.bivariate("flipper_length_mm", "body_mass_g").rho_s, 1)
+        0.8
         """
         return self._bivariate(*self._positions([first, second]))
 
@@ -279,6 +350,12 @@ class MultivariateCopula(CubeDensity):
         Returns
         -------
         matplotlib Figure
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> figure = blocks.plot()
         """
         shown = self._positions(self.columns if columns is None else columns)
         if not 2 <= len(shown) <= 10:

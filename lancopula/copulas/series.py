@@ -1,5 +1,7 @@
 """A truncated series, as the paper writes it, and its three remedies for negative values."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -55,6 +57,13 @@ class TruncatedSeries(Surface):
     """c = 1 + Σ A_nk φ_n(u) ψ_k(v), cut at a finite order. It may be negative.
 
     Made by ``fit.series``, ``family.truncate`` and ``family.standardize``.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> series = lc.family("gaussian", 0.5).truncate(2)
+    >>> series.N, series.coefficients.tolist()
+    (2, [0.5, 0.25])
     """
 
     def __init__(
@@ -108,7 +117,15 @@ class TruncatedSeries(Surface):
 
     @pointwise
     def cdf(self, u: ArrayLike, v: ArrayLike | None = None) -> Values:
-        """uv + Σ A_nk Φ_n(u) Ψ_k(v), at points given as for `pdf`, moved into the square."""
+        """uv + Σ A_nk Φ_n(u) Ψ_k(v), at points given as for `pdf`, moved into the square.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> series = lc.family("gaussian", 0.5).truncate(2)
+        >>> round(series.cdf(0.5, 0.5), 3)
+        0.33
+        """
         cdf = partial(self._expansion.evaluate, integrate=(True, True))
         cdf_grid = partial(self._expansion.on_grid, integrate=(True, True))
 
@@ -128,17 +145,32 @@ class TruncatedSeries(Surface):
         return self._expansion.kendall()
 
     def positivity(self) -> Positivity:
-        """The paper's sufficient bound, the lowest value found and the negative mass."""
+        """The paper's sufficient bound, the lowest value found and the negative mass.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> series = lc.family("gaussian", 0.5).truncate(2)
+        >>> series.positivity().holds
+        False
+        """
         bound = self._expansion.bound()
         return Positivity(bound, bound <= 1 + 8 * EDGE, self._minimum, self._masses[1])
 
-    def clipped(self, normalize: bool = True) -> "ClippedSeries":
+    def clipped(self, normalize: bool = True) -> ClippedSeries:
         """The paper's max(c, 0). Its margins are not uniform.
 
         Parameters
         ----------
         normalize : bool
             Whether to divide by the integral, so that the result is a density.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> series = lc.family("gaussian", 0.5).truncate(2)
+        >>> series.pdf(0.0001, 0.6) < 0, series.clipped().pdf(0.0001, 0.6)
+        (True, 0.0)
         """
         return ClippedSeries(self, self._masses[0] if normalize else 1.0)
 
@@ -153,6 +185,14 @@ class TruncatedSeries(Surface):
         floor : float, optional
             The series is raised to this before the tilt. By default it is 1e-6 for a family's
             series. A fitted one is bent away from 0 smoothly, by less as the sample grows.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> series = lc.family("gaussian", 0.5).truncate(2)
+        >>> repaired = series.to_copula()
+        >>> round(repaired.cdf(0.3, 1), 3)
+        0.3
         """
         floor = None if floor is None else fraction("floor", floor)
         if self._is_copula:

@@ -1,7 +1,10 @@
 """What a copula and a truncated series share: a density on the unit square, and its plots."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -52,15 +55,24 @@ class Surface(ABC):
         -------
         float, ndarray or Series
             0 outside the unit square, and NaN where a coordinate is missing.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> round(copula.pdf(0.1, 0.1), 2)
+        5.37
+        >>> copula.pdf([0.1, 0.9], 0.9).round(2)
+        array([0.04, 2.16])
         """
         return self._evaluate(u, v, self._pdf, zero_outside, self._pdf_grid)
 
     def plot(
         self,
-        kind: str = "contour",
+        kind: Literal["contour", "lines", "heatmap", "surface"] = "contour",
         ax: MaybeAxes = None,
         *,
-        scale: str = "uniform",
+        scale: Literal["uniform", "normal"] = "uniform",
         levels: Levels = None,
     ) -> Axes:
         """Draw the density, with any negative region marked.
@@ -80,6 +92,12 @@ class Surface(ABC):
         Returns
         -------
         matplotlib Axes
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("clayton", 2)
+        >>> ax = copula.plot("lines", scale="normal")
         """
         return DRAWERS[option("kind", kind, DRAWERS)](self._density_grid(scale), ax, levels)
 

@@ -1,7 +1,7 @@
 """The types of what users pass and get back."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,20 @@ ByColumn: TypeAlias = Mapping[Any, object] | pd.Series
 Order: TypeAlias = int | tuple[int, int]
 OrderChoice: TypeAlias = str | int | Sequence[int]
 Values: TypeAlias = float | Array | pd.Series
+# Each of these also takes objects of several libraries, which no narrower type could name. An
+# editor still offers the words.
+TableLike: TypeAlias = pd.DataFrame | object
+Margins: TypeAlias = (
+    Literal["auto", "uniform", "normal", "exponential", "gamma", "beta", "hyperbolic"]
+    | Literal["reflected exponential", "reflected gamma"]
+    | object
+)
+Distributions: TypeAlias = (
+    Literal["empirical", "smooth", "tails", "auto", "binary", "ordinal", "two-part", "poisson"]
+    | Literal["negbin", "zip", "zinb", "truncated-poisson", "truncated-negbin"]
+    | object
+)
+Structure: TypeAlias = Literal["cvine", "dvine"] | object
 # The values of one column of a table, and their type.
 ColumnValues: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 Dtype: TypeAlias = np.dtype | pd.api.extensions.ExtensionDtype

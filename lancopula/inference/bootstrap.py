@@ -1,5 +1,7 @@
 """The bootstrap of any fit: each resample has its distributions and its copula fitted again."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
@@ -53,6 +55,14 @@ class BootstrapResult(Generic[Fit]):
     Attributes
     ----------
     n_boot : int
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+    >>> result = fit.bootstrap(39, rng=0)
+    >>> result.bse[["rho_s", "tau"]].round(2).to_dict()
+    {'rho_s': 0.01, 'tau': 0.01}
     """
 
     def __init__(
@@ -120,15 +130,40 @@ class BootstrapResult(Generic[Fit]):
         return tables.html_fragment([tables.as_html(self._table(_SHOWN_ROWS))])
 
     def as_text(self) -> str:
-        """`params` with their errors and 95% intervals, as plain text."""
+        """`params` with their errors and 95% intervals, as plain text.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> result.as_text().splitlines()[0]
+        'Bootstrap of rows: 39 draws, at the fitted N'
+        """
         return f"{self._heading}\n{self._estimates().to_string(float_format='{:.4f}'.format)}"
 
     def as_html(self) -> str:
-        """The same as an HTML fragment."""
+        """The same as an HTML fragment.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> html = result.as_html()
+        """
         return tables.html_fragment([tables.as_html(self._table())])
 
     def as_latex(self) -> str:
-        """The same as a captioned LaTeX table, for the booktabs package."""
+        """The same as a captioned LaTeX table, for the booktabs package.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> latex = result.as_latex()
+        """
         return latex.floats([self._table()])
 
     def _of_each_refit(self, read: Callable[[Refit], Result]) -> list[Result]:
@@ -258,6 +293,14 @@ class BootstrapResult(Generic[Fit]):
         ----------
         alpha : float
             One minus the level.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> result.conf_int().loc["tau"].round(2).tolist()
+        [0.29, 0.33]
         """
         bounds = percentiles(self._draws, alpha).T
         products = pair_bootstrap.products_of(self._estimate)
@@ -283,6 +326,16 @@ class BootstrapResult(Generic[Fit]):
         -------
         DataFrame
             A row for each number, with ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> levels = {"outpatient": 50, "drug": 10}
+        >>> result.interval(lambda model: model.exceedance(levels)).round(2)
+           estimate  lower  upper
+        0      0.32   0.31   0.33
         """
         fraction("alpha", alpha)
         if not callable(answer):
@@ -368,13 +421,32 @@ class BootstrapResult(Generic[Fit]):
         -------
         lower, upper
             Each shaped as ``pdf(u, v)`` is.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> lower, upper = result.pdf_band(0.9, 0.9)
+        >>> lower < fit.pdf(0.9, 0.9) < upper
+        True
         """
         return self._band("pdf", u, v, alpha)
 
     def cdf_band(
         self, u: ArrayLike, v: ArrayLike | None = None, alpha: float = 0.05
     ) -> tuple[Values, Values]:
-        """Pointwise bands for the distribution function; see `pdf_band`."""
+        """Pointwise bands for the distribution function; see `pdf_band`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"], N=2)
+        >>> result = fit.bootstrap(39, rng=0)
+        >>> lower, upper = result.cdf_band(0.5, 0.5)
+        >>> lower < fit.cdf(0.5, 0.5) < upper
+        True
+        """
         return self._band("cdf", u, v, alpha)
 
     def _band(

@@ -1,5 +1,7 @@
 """The result of a hypothesis test."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,6 +34,14 @@ class HypothesisResult:
         Each coefficient tested, its mean under the null and its z score; the largest first.
     groups : DataFrame or None
         For `test_equal`: each group's ``nobs``, ``tau``, its ``std_err``, and ``rho_s``.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+    >>> result = fit.test_independence(99, rng=0)
+    >>> result.pvalue
+    0.01
     """
 
     title: str
@@ -65,11 +75,28 @@ class HypothesisResult:
         return "\n".join([*lines, "Largest departures:", largest])
 
     def as_text(self) -> str:
-        """The result as plain text."""
+        """The result as plain text.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> result = fit.test_independence(99, rng=0)
+        >>> result.as_text().splitlines()[0]
+        'Smooth test of independence'
+        """
         return repr(self)
 
     def as_html(self) -> str:
-        """The result as an HTML fragment. A notebook shows this."""
+        """The result as an HTML fragment. A notebook shows this.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> result = fit.test_independence(99, rng=0)
+        >>> html = result.as_html()
+        """
         facts = [[f"{name}:", fact] for name, fact in self._facts.items()]
         parts = [TextTable(facts, title=self.title), *self._details()]
         return tables.html_fragment(map(tables.as_html, parts))
@@ -77,7 +104,15 @@ class HypothesisResult:
     _repr_html_ = as_html
 
     def as_latex(self) -> str:
-        """The result as a captioned LaTeX table, for the booktabs package."""
+        """The result as a captioned LaTeX table, for the booktabs package.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> result = fit.test_independence(99, rng=0)
+        >>> latex = result.as_latex()
+        """
         outcome = [f"{self.statistic:.4g}", f"{self.pvalue:.4g}", f"{self.n_boot:,}"]
         header = symbols("statistic", "p", "draws")
         footnote = f"Null hypothesis: {self.null}."

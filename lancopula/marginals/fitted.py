@@ -1,6 +1,9 @@
 """One column's fitted distribution, as a user sees it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -40,6 +43,14 @@ class FittedDistribution:
     """A column's own distribution: ``fit.distributions[column]``.
 
     Under covariates its functions take ``at=``, a dict with the value of each.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+    >>> income = fit.distributions["income"]
+    >>> income.params.round(1).to_dict()
+    {'s': 0.4, 'loc': 0.0, 'scale': 885.5}
     """
 
     def __init__(self, marginals: Marginals, column: int, sample: Sample) -> None:
@@ -103,25 +114,69 @@ class FittedDistribution:
         return times if np.ndim(found) else times.item()
 
     def cdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """P(X ≤ x)."""
+        """P(X ≤ x).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> round(income.cdf(1000), 2)
+        0.61
+        """
         return self._apply(self._at(at).cdf, self._limits(x), x)
 
     def sf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """P(X > x), which stays precise far into the upper tail."""
+        """P(X > x), which stays precise far into the upper tail.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> round(income.sf(2000), 3)
+        0.032
+        """
         return self._apply(self._at(at).sf, self._limits(x), x)
 
     def ppf(self, q: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """The quantile at `q`."""
+        """The quantile at `q`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> round(income.ppf(0.5))
+        886
+        """
         return self._quantiles(self._at(at).ppf, q)
 
     def isf(self, q: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """The value that is exceeded with probability `q`."""
+        """The value that is exceeded with probability `q`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> round(income.isf(0.01))
+        2459
+        """
         return self._quantiles(self._at(at).isf, q)
 
     def pdf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
         """The density. It is 0 at a point mass, for which see `pmf`.
 
         For whole numbers that were smoothed, it is the density before they are rounded.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> round(income.pdf(1000), 5)
+        0.00087
         """
         one = self._at(at)
         if self._marginal.values is not None:
@@ -137,7 +192,15 @@ class FittedDistribution:
         )
 
     def pmf(self, x: ArrayLike, *, at: ByColumn | None = None) -> Values:
-        """P(X = x)."""
+        """P(X = x).
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("healthcare"), ["visits", "stays"])
+        >>> round(fit.distributions["stays"].pmf(0), 2)
+        0.91
+        """
         return self._apply(self._at(at).mass, self._values(x), x)
 
     def _tail(self, side: str | None) -> tuple[int, Tail | None]:
@@ -146,7 +209,7 @@ class FittedDistribution:
         side = option("side", side or max(tails, default="upper"), ("lower", "upper"))
         return 1 if side == "upper" else -1, tails.get(side)
 
-    def thresholds(self, side: str | None = None) -> pd.DataFrame:
+    def thresholds(self, side: Literal["upper", "lower"] | None = None) -> pd.DataFrame:
         """A Pareto tail fitted at each of many thresholds, to help in choosing one.
 
         Beyond a good threshold the shape is level, to within its error, and the mean excess is a
@@ -161,6 +224,14 @@ class FittedDistribution:
         DataFrame
             By quantile: ``threshold``, ``exceedances``, ``mean_excess``, ``scale``, ``shape`` and
             ``shape_error``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> table = fit.distributions["drug"].thresholds()
+        >>> list(table.columns)
+        ['threshold', 'exceedances', 'mean_excess', 'scale', 'shape', 'shape_error']
         """
         self._sample.require_rows("thresholds")
         if self._column in self._marginals.unranked:
@@ -186,10 +257,10 @@ class FittedDistribution:
 
     def plot(
         self,
-        kind: str = "qq",
+        kind: Literal["qq", "threshold"] = "qq",
         ax: MaybeAxes = None,
         *,
-        side: str | None = None,
+        side: Literal["upper", "lower"] | None = None,
         log: bool | None = None,
     ) -> Axes:
         """Draw a check of the distribution.
@@ -207,6 +278,13 @@ class FittedDistribution:
         log : bool, optional
             Whether the column's axes are logarithmic. By default they are for a plot of quantiles,
             if the column has a long tail and no negative value.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), distributions="lognorm")
+        >>> income = fit.distributions["income"]
+        >>> ax = income.plot()
         """
         self._sample.require_rows("A plot of the data")
         sign, tail = self._tail(side)

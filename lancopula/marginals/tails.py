@@ -1,5 +1,7 @@
 """distributions="tails": a smooth body, with generalised Pareto tails."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +32,7 @@ class ParetoTails:
     upper: float | None
     lower: float | None
 
-    def fit(self, column: Column) -> "WithTails":
+    def fit(self, column: Column) -> WithTails:
         levels = ((-1, self.lower), (1, self.upper))
         fitted = tuple(Tail.fit(column.ranks, sign, level) for sign, level in levels if level)
         return WithTails(smoothed(column.ranks), fitted)
@@ -44,6 +46,15 @@ def tails(upper: float | None = 0.95, lower: float | None = None) -> ParetoTails
     upper, lower : float or None
         The quantiles beyond which each tail starts, such as 0.95 and 0.05; None for no such tail.
         For a threshold in the data's units, give the share of the rows at or below it.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> columns = ["outpatient", "drug"]
+    >>> fit = lc.LancasterCopula.fit(spending, columns, distributions=lc.tails(upper=0.9))
+    >>> round(fit.distributions["drug"].params["upper_share"].item(), 2)
+    0.1
     """
     top = None if upper is None else fraction("upper", upper)
     bottom = None if lower is None else fraction("lower", lower)

@@ -1,8 +1,10 @@
 """LancasterCopula: the bivariate fit."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -20,12 +22,14 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Distributions,
     Formulas,
     Label,
+    Margins,
     Order,
-    OrderChoice,
     Splits,
     Summary,
+    TableLike,
 )
 from lancopula.core.wald import normal_interval
 from lancopula.data.censoring import Censoring
@@ -76,22 +80,22 @@ class LancasterCopula(PairPlots):
     @classmethod
     def fit(
         cls,
-        data: object,
+        data: TableLike,
         columns: ColumnNames = None,
         *,
-        margins: object = "auto",
-        N: OrderChoice = "auto",
+        margins: Margins = "auto",
+        N: int | Sequence[int] | Literal["auto", "lscv"] = "auto",
         max_order: int | None = None,
         cv: Splits = None,
-        method: str = "series",
+        method: Literal["series", "maxent", "ensemble"] = "series",
         family: str | None = None,
-        scores: str = "ranks",
+        scores: Literal["ranks", "data"] = "ranks",
         weights: ColumnOrValues = None,
-        weight_kind: str = "frequency",
-        missing: str = "drop",
+        weight_kind: Literal["frequency", "sampling"] = "frequency",
+        missing: Literal["drop", "raise", "keep"] = "drop",
         fixed: Mapping[str, float | str] | None = None,
-        rotation: int = 0,
-        distributions: object = "empirical",
+        rotation: Literal[0, 90, 180, 270] = 0,
+        distributions: Distributions = "empirical",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
@@ -160,6 +164,14 @@ class LancasterCopula(PairPlots):
         Returns
         -------
         LancasterCopula
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.LancasterCopula.fit(spending, ["outpatient", "drug"], margins="normal", N=3)
+        >>> fit.rho.round(2).tolist()
+        [0.44, 0.14, 0.09]
         """
         options = non_defaults(
             LancasterCopula.fit,
@@ -185,7 +197,7 @@ class LancasterCopula(PairPlots):
     def from_formula(
         cls,
         formula: Formulas,
-        data: object,
+        data: TableLike,
         *,
         exposure: Label = None,
         offset: Label = None,
@@ -211,6 +223,15 @@ class LancasterCopula(PairPlots):
         -------
         LancasterCopula
             Its variables are the terms as written: `simulate` and `predict` answer on that scale.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> formula = "np.log(outpatient) + np.log(drug) ~ age"
+        >>> fit = lc.LancasterCopula.from_formula(formula, spending)
+        >>> round(fit.tau, 2)
+        0.28
         """
         require_keywords_of(cls.fit, keywords)
         fit: Callable[..., Self] = cls.fit
@@ -270,6 +291,12 @@ class LancasterCopula(PairPlots):
         -------
         statsmodels Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> latex = fit.theta_table(4).as_latex()
         """
         size = whole_number("max_order", max_order, 1, 8)
         return summary.theta_matrix(self.theta.iloc[:size, :size], self.bse, self.columns)
@@ -318,6 +345,14 @@ class LancasterCopula(PairPlots):
         DataFrame
             Rows ``lower_tail`` and ``upper_tail``. The columns are ``model``, the bounds ``lower``
             and ``upper``, and ``support``: the share of the evidence for there being any.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.LancasterCopula.fit(spending, ["outpatient", "drug"], method="ensemble")
+        >>> fit.tail_interval().loc["upper_tail", ["lower", "upper"]].round(1).tolist()
+        [0.0, 0.2]
         """
         if not isinstance(self._estimate, EnsembleEstimate):
             return None
@@ -352,6 +387,15 @@ class LancasterCopula(PairPlots):
         DataFrame
             Rows ``rho_s`` and ``tau``; columns ``model``, ``sample``, ``std_err``, ``lower`` and
             ``upper``. The intervals centre on the sample's values, which a model cannot bias.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> fit.dependence().round(2)
+               model  sample  std_err  lower  upper
+        rho_s   0.45    0.45     0.02   0.42   0.48
+        tau     0.31    0.31     0.01   0.29   0.33
         """
         measures, errors = self._sample_measures
         bounds = np.clip(normal_interval(measures, errors, alpha), -1, 1)
@@ -396,7 +440,7 @@ class LancasterCopula(PairPlots):
         n_boot: int = 999,
         rng: Seed = None,
         *,
-        margins: object = None,
+        margins: Margins = None,
         progress: bool = True,
         n_jobs: int | None = None,
     ) -> HypothesisResult:
@@ -408,6 +452,13 @@ class LancasterCopula(PairPlots):
             As for `bootstrap`.
         margins : optional
             As for `fit`. By default the fit's own, or "normal" for maxent, which has none.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> fit.test_lancaster(99, rng=0, margins="normal").pvalue < 0.05
+        True
         """
         chosen = (self.margins or "normal") if margins is None else margins
         specs = basis_specs(chosen, self.columns, auto=False)
@@ -423,7 +474,15 @@ class LancasterCopula(PairPlots):
         progress: bool = True,
         n_jobs: int | None = None,
     ) -> HypothesisResult:
-        """Test the fitted model by parametric bootstrap. Arguments are as for `bootstrap`."""
+        """Test the fitted model by parametric bootstrap. Arguments are as for `bootstrap`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), family="clayton")
+        >>> fit.test_fit(99, rng=0).pvalue < 0.05
+        True
+        """
         plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return hypotheses.goodness_of_fit(self._sample, self._estimate, plan)
 
@@ -445,6 +504,13 @@ class LancasterCopula(PairPlots):
         block : int, optional
             For two time series: permute runs of this many consecutive rows, which keeps most of
             each series' own dependence. Make it several times as long as their memory.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> fit.test_independence(99, rng=0).pvalue
+        0.01
         """
         plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return hypotheses.independence(self._sample, plan, block)
@@ -457,6 +523,14 @@ class LancasterCopula(PairPlots):
         progress: bool = True,
         n_jobs: int | None = None,
     ) -> HypothesisResult:
-        """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`."""
+        """Test whether C(u, v) = C(v, u). Arguments are as for `bootstrap`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> fit.test_symmetry(99, rng=0).pvalue < 0.01
+        False
+        """
         plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return hypotheses.symmetry(self._sample, plan)

@@ -1,7 +1,9 @@
 """A comparison of fits: its table, its summary and its plot."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
-from typing import Generic, TypeAlias, TypeVar, cast
+from typing import Generic, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -37,6 +39,13 @@ class Comparison(Generic[Model]):
     ----------
     best
         The best order, or the best model's name.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+    >>> result.best, result[2].N
+    (2, 2)
     """
 
     def __init__(
@@ -78,26 +87,68 @@ class Comparison(Generic[Model]):
         return self._table.assign(best=[key == self.best for key in self._table.index])
 
     def summary(self) -> Summary:
-        """The table, with the best row marked, as a statsmodels Summary."""
+        """The table, with the best row marked, as a statsmodels Summary.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> result.summary().tables[0].title
+        'Comparison of orders'
+        """
         return rankings.summarize(self.table, self._note)
 
     def as_text(self) -> str:
-        """The summary as plain text."""
+        """The summary as plain text.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> text = result.as_text()
+        """
         return self.summary().as_text()
 
     def as_html(self) -> str:
-        """The summary as HTML."""
+        """The summary as HTML.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> html = result.as_html()
+        """
         return self.summary().as_html()
 
     def as_latex(self) -> str:
-        """The table as a captioned LaTeX float, for the booktabs package."""
+        """The table as a captioned LaTeX float, for the booktabs package.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> latex = result.as_latex()
+        """
         return self.summary().as_latex()
 
     def as_csv(self) -> str:
-        """The summary as CSV."""
+        """The summary as CSV.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> csv = result.as_csv()
+        """
         return self.summary().as_csv()
 
-    def plot(self, kind: str = "both", *, scale: str = "uniform", levels: Levels = None) -> Figure:
+    def plot(
+        self,
+        kind: Literal["both", "score", "density"] = "both",
+        *,
+        scale: Literal["uniform", "normal"] = "uniform",
+        levels: Levels = None,
+    ) -> Figure:
         """Draw the comparison.
 
         Parameters
@@ -113,6 +164,12 @@ class Comparison(Generic[Model]):
         Returns
         -------
         matplotlib Figure
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> result = lc.compare_orders(lc.datasets.load("engel"), margins="normal", orders=[1, 2])
+        >>> figure = result.plot()
         """
         option("kind", kind, ("both", "score", "density"))
         best = self[self.best]

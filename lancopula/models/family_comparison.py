@@ -1,7 +1,10 @@
 """Ranking families and their rotations on one pair of columns."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import partial
+from typing import Literal
 
 import pandas as pd
 
@@ -11,7 +14,15 @@ from lancopula.core.diagnostics import recording, warn
 from lancopula.core.errors import ArgumentError
 from lancopula.core.parallel import Workers
 from lancopula.core.progress import shows_progress
-from lancopula.core.types import ByColumn, ColumnNames, ColumnOrValues, Label, Values
+from lancopula.core.types import (
+    ByColumn,
+    ColumnNames,
+    ColumnOrValues,
+    Distributions,
+    Label,
+    TableLike,
+    Values,
+)
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
 from lancopula.data.reading import Reader, callers_names, with_any_formula
@@ -30,15 +41,15 @@ from lancopula.models.comparison import Comparison
 
 @shows_progress
 def compare_families(
-    data: object,
+    data: TableLike,
     columns: ColumnNames = None,
     *,
     families: Iterable[str] | None = None,
-    criterion: str = "aic",
+    criterion: Literal["aic", "bic"] = "aic",
     weights: ColumnOrValues = None,
-    weight_kind: str = "frequency",
-    missing: str = "drop",
-    distributions: object = "empirical",
+    weight_kind: Literal["frequency", "sampling"] = "frequency",
+    missing: Literal["drop", "raise"] = "drop",
+    distributions: Distributions = "empirical",
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
     until: ByColumn | None = None,
@@ -65,6 +76,13 @@ def compare_families(
     -------
     Comparison
         With the best first. Its keys are names, followed by any rotation, as in "clayton 180".
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> engel = lc.datasets.load("engel")
+    >>> lc.compare_families(engel, families=["gaussian", "frank"]).best
+    'gaussian'
     """
     option("criterion", criterion, ("aic", "bic"))
     workers = Workers(n_jobs, progress)

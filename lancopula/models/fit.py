@@ -1,11 +1,13 @@
 """What every fitted model has, in two variables or more."""
 
+from __future__ import annotations
+
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -36,6 +38,7 @@ from lancopula.core.types import (
     MaybeAxes,
     Names,
     Summary,
+    TableLike,
 )
 from lancopula.data.censoring import Censoring
 from lancopula.data.frames import as_names
@@ -219,6 +222,15 @@ class Fit(Answers, ABC, Generic[Fitted]):
         -------
         statsmodels Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> summary = fit.summary()
+        >>> summary.tables[1].data[1][0]
+        "Kendall's tau"
+        >>> latex = summary.as_latex()
         """
         fraction("alpha", alpha)
         most = self._shown_rows if max_rows is None else whole_number("max_rows", max_rows, 1)
@@ -363,6 +375,14 @@ class Fit(Answers, ABC, Generic[Fitted]):
         BootstrapResult
             With ``conf_int``, and ``interval`` for any answer. A `LancasterCopula`'s also has
             ``pdf_band`` and ``cdf_band``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("randhie"), ["outpatient", "drug"])
+        >>> result = fit.bootstrap(99, rng=0)
+        >>> result.conf_int().loc["tau"].round(2).tolist()
+        [0.29, 0.33]
         """
         plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return BootstrapResult(
@@ -373,7 +393,7 @@ class Fit(Answers, ABC, Generic[Fitted]):
         self,
         years: ArrayLike,
         per_year: float,
-        kind: str = "and",
+        kind: Literal["and", "or", "kendall"] = "and",
         ax: MaybeAxes = None,
         *,
         below: ColumnNames = None,
@@ -394,6 +414,13 @@ class Fit(Answers, ABC, Generic[Fitted]):
         log : bool or list of columns, optional
             Which axes are logarithmic. By default, that of a column with a long tail and no
             negative value.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> engel = lc.datasets.load("engel")
+        >>> fit = lc.LancasterCopula.fit(engel, family="gumbel", distributions="lognorm")
+        >>> ax = fit.plot_return_curves([1, 10], per_year=12)
         """
         request = CurveRequest(years, per_year, kind, below, at)
         return return_curves(self._model, self._sample, request, bootstrap, ax, log)
@@ -414,6 +441,12 @@ class Fit(Answers, ABC, Generic[Fitted]):
         Returns
         -------
         matplotlib Figure
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> figure = fit.plot_diagnostics()
         """
         self._sample.require_rows("A plot of the data")
         if columns is None:
@@ -443,10 +476,10 @@ class Fit(Answers, ABC, Generic[Fitted]):
 
     def score(
         self,
-        data: object,
+        data: TableLike,
         weights: ColumnOrValues = None,
         *,
-        weight_kind: str = "frequency",
+        weight_kind: Literal["frequency", "sampling"] = "frequency",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
@@ -465,6 +498,14 @@ class Fit(Answers, ABC, Generic[Fitted]):
             As for the fit. Both kinds give the same weighted mean.
         events, detected, until : dict, optional
             As for the fit. By default the flags are read from the columns that the fit named.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.LancasterCopula.fit(spending[::2], ["outpatient", "drug"])
+        >>> round(fit.score(spending[1::2]), 1)
+        0.1
         """
         weighting = Weighting(weights, weight_kind)
         censoring = Censoring.of(events, detected, until)
@@ -491,6 +532,14 @@ class Fit(Answers, ABC, Generic[Fitted]):
             With False it holds no row, and still evaluates and answers. It then reveals the fitted
             copula and distributions: for an empirical one, that is all of the column's values, in
             sorted order. The manual lists the rest.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> fit.save("engel.json")
+        >>> lc.load("engel.json").tau == fit.tau
+        True
         """
         # The codec knows every kind of model, which would slow the import of the package.
         from lancopula.io.fits import Contents, write_fit

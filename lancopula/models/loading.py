@@ -1,5 +1,7 @@
 """Opening a saved model."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 
@@ -34,6 +36,13 @@ def load(
     Returns
     -------
     The fit, of the class that it had.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> lc.LancasterCopula.fit(lc.datasets.load("engel")).save("engel.json")
+    >>> lc.load("engel.json").columns
+    ('income', 'foodexp')
     """
     contents = read_fit(path, namespace)
     return _CLASSES.get(contents.estimate.kind, LancasterCopula)(*contents)

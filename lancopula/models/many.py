@@ -1,5 +1,7 @@
 """What the fits to many columns share."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TypeVar

@@ -1,5 +1,7 @@
 """Comparing any fits to the same rows."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
@@ -63,6 +65,14 @@ def compare(
     -------
     Comparison
         With the best model first.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> engel = lc.datasets.load("engel")
+    >>> methods = ["series", "maxent"]
+    >>> lc.compare({one: lc.LancasterCopula.fit(engel, method=one) for one in methods}).best
+    'maxent'
     """
     workers = Workers(n_jobs, progress)
     named: dict[Label, Model] = dict(fits.items()) if isinstance(fits, Mapping) else {}

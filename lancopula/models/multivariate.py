@@ -1,8 +1,10 @@
 """MultivariateLancasterCopula: the fit in more than two variables."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import pandas as pd
 
@@ -13,7 +15,16 @@ from lancopula.core.diagnostics import recording
 from lancopula.core.errors import ArgumentError, DataError
 from lancopula.core.numerics import Array
 from lancopula.core.progress import shows_progress
-from lancopula.core.types import ColumnNames, ColumnOrValues, Label, Names, Splits
+from lancopula.core.types import (
+    ColumnNames,
+    ColumnOrValues,
+    Distributions,
+    Label,
+    Margins,
+    Names,
+    Splits,
+    TableLike,
+)
 from lancopula.data import frames
 from lancopula.data.reading import Reader
 from lancopula.data.weights import Weighting
@@ -39,24 +50,32 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
 
     It can find dependence that no pair of columns shows. For most other purposes, use
     `LancasterVine`.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> fit = lc.MultivariateLancasterCopula.fit(spending, ["age", "outpatient", "drug"])
+    >>> round(float(fit.rho_s.loc["outpatient", "drug"]), 1)
+    0.4
     """
 
     @classmethod
     def fit(
         cls,
-        data: object,
+        data: TableLike,
         columns: ColumnNames = None,
         *,
         blocks: Sequence[Iterable[Label]] | None = None,
-        margins: object = "auto",
-        N: str | int = "lscv",
+        margins: Margins = "auto",
+        N: int | Literal["lscv"] = "lscv",
         max_order: int | None = None,
         max_interaction: int | None = None,
         cv: Splits = None,
         weights: ColumnOrValues = None,
-        weight_kind: str = "frequency",
-        missing: str = "drop",
-        distributions: object = "empirical",
+        weight_kind: Literal["frequency", "sampling"] = "frequency",
+        missing: Literal["drop", "raise"] = "drop",
+        distributions: Distributions = "empirical",
     ) -> Self:
         """Fit the standardized Legendre expansion, or with `blocks` the paper's block model.
 
@@ -82,6 +101,14 @@ class MultivariateLancasterCopula(Results[MultivariateEstimate], ManyColumns[Mul
         Returns
         -------
         MultivariateLancasterCopula
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> blocks = ["age"], ["outpatient", "drug"]
+        >>> lc.MultivariateLancasterCopula.fit(spending, blocks=blocks).blocks
+        (('age',), ('outpatient', 'drug'))
         """
         sizes = None
         if blocks is not None:

@@ -1,6 +1,9 @@
 """Comparing the series at several truncation orders."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
@@ -11,9 +14,12 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Distributions,
     Label,
+    Margins,
     Order,
     Splits,
+    TableLike,
 )
 from lancopula.data.censoring import Censoring
 from lancopula.data.reading import Reader, callers_names, with_any_formula
@@ -34,17 +40,17 @@ _DEFAULT_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
 @shows_progress
 def compare_orders(
-    data: object,
+    data: TableLike,
     columns: ColumnNames = None,
     *,
     orders: Iterable[Order] | None = None,
-    margins: object = "auto",
+    margins: Margins = "auto",
     cv: Splits = None,
-    scores: str = "ranks",
+    scores: Literal["ranks", "data"] = "ranks",
     weights: ColumnOrValues = None,
-    weight_kind: str = "frequency",
-    missing: str = "drop",
-    distributions: object = "empirical",
+    weight_kind: Literal["frequency", "sampling"] = "frequency",
+    missing: Literal["drop", "raise"] = "drop",
+    distributions: Distributions = "empirical",
     events: ByColumn | None = None,
     detected: ByColumn | None = None,
     until: ByColumn | None = None,
@@ -66,6 +72,14 @@ def compare_orders(
     -------
     Comparison
         Its `best` is the order with the lowest LSCV.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> result = lc.compare_orders(spending, ["outpatient", "drug"], margins="uniform")
+    >>> result.best
+    6
     """
     listed = list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else []
     if (orders is not None and not listed) or any(isinstance(order, str) for order in listed):

@@ -1,6 +1,9 @@
 """A fitted pair's plots, and the records that they are drawn from."""
 
+from __future__ import annotations
+
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -62,10 +65,20 @@ class PairPlots(Results[PairEstimate], Wrapper):
 
     def plot(
         self,
-        kind: str = "contour",
+        kind: Literal[
+            "contour",
+            "lines",
+            "heatmap",
+            "surface",
+            "data",
+            "coefficients",
+            "theta",
+            "lscv",
+            "tails",
+        ] = "contour",
         ax: MaybeAxes = None,
         *,
-        scale: str = "uniform",
+        scale: Literal["uniform", "normal", "data"] = "uniform",
         levels: Levels = None,
         log: LogAxes = None,
     ) -> Axes:
@@ -90,17 +103,26 @@ class PairPlots(Results[PairEstimate], Wrapper):
         Returns
         -------
         matplotlib Axes
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> ax = fit.plot("data")
+        >>> ax = fit.plot(scale="data", log=True)
         """
-        if scale == "data" and option("kind", kind, ("contour", "lines", "data")):
+        if option("scale", scale, ("uniform", "normal", "data")) == "data":
+            option("kind", kind, ("contour", "lines", "data"))
             refuse_unused("to scale='data'", levels=levels is not None)
             return unit_plots.contours(self._model, self._sample, ax, log)
         refuse_unused("without scale='data'", log=log is not None)
         if option("kind", kind, [*density.DRAWERS, "data", *_CHARTS]) in _CHARTS:
             refuse_unused(f"to kind={kind!r}", scale=scale != "uniform", levels=levels is not None)
             return self._chart(kind, ax)
+        grid = self._density_grid(scale)
         if kind != "data":
-            return super().plot(kind, ax, scale=scale, levels=levels)
-        ax = super().plot("contour", ax, scale=scale, levels=levels)
+            return density.DRAWERS[kind](grid, ax, levels)
+        ax = density.contour(grid, ax, levels)
         overlay_rows(ax, self._sample, scale)
         return canvas.label(ax, title="Data over the fitted density")
 
@@ -119,7 +141,7 @@ class PairPlots(Results[PairEstimate], Wrapper):
 
     def plot_predictions(
         self,
-        q: ArrayLike = (0.05, 0.5, 0.95),
+        q: ArrayLike | Literal["mean"] = (0.05, 0.5, 0.95),
         ax: MaybeAxes = None,
         *,
         column: Label = None,
@@ -138,6 +160,12 @@ class PairPlots(Results[PairEstimate], Wrapper):
         log : bool or list of columns, optional
             Which axes are logarithmic. By default, that of a column with a long tail and no
             negative value.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), method="maxent")
+        >>> ax = fit.plot_predictions([0.1, 0.5, 0.9], column="foodexp")
         """
         return unit_plots.predicted(self._model, self._sample, q, column, at, ax, log)
 

@@ -1,5 +1,7 @@
 """A fit that has parameters, with statsmodels' members for them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -66,7 +68,16 @@ class Results(Fit[Fitted]):
         return normal_pvalues(self.tvalues)
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of `params`."""
+        """The covariance matrix of `params`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), family="gumbel")
+        >>> fit.cov_params().round(2)
+               theta
+        theta   0.06
+        """
         labels = self.params.index
         return pd.DataFrame(influence.covariance(self._error_factors()), labels, labels)
 
@@ -82,6 +93,14 @@ class Results(Fit[Fitted]):
         -------
         DataFrame
             The lower bounds in column 0 and the upper in column 1, as in statsmodels.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> fit = lc.LancasterCopula.fit(lc.datasets.load("engel"), family="gumbel")
+        >>> fit.conf_int().round(1)
+                 0    1
+        theta  3.6  4.6
         """
         bounds = self._coefficients(alpha).bounds
         self._warn_if_unreliable()

@@ -1,7 +1,9 @@
 """Looking across columns and across groups."""
 
+from __future__ import annotations
+
 from itertools import chain, combinations
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from lancopula.core.numerics import Array, Indices, blocks
 from lancopula.core.parallel import Workers
 from lancopula.core.polars_arrow import to_pandas
 from lancopula.core.progress import shows_progress
-from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, Formulas, MaybeAxes
+from lancopula.core.types import Axes, ColumnNames, ColumnOrValues, Formulas, MaybeAxes, TableLike
 from lancopula.data import frames
 from lancopula.data.reading import FormulaData, Reader, callers_names, is_formula
 from lancopula.data.sample import read_sample
@@ -40,11 +42,11 @@ _MEANINGS = {
 
 @shows_progress
 def pairwise(
-    data: object,
+    data: TableLike,
     columns: ColumnNames = None,
     *,
     weights: ColumnOrValues = None,
-    weight_kind: str = "frequency",
+    weight_kind: Literal["frequency", "sampling"] = "frequency",
     progress: bool = True,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -75,6 +77,15 @@ def pairwise(
             A large-sample version of ``test_independence``, not adjusted for the number of pairs.
         ``nonmonotone``
             Whether the dependence is clear, and much stronger than ``rho_s`` suggests.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> penguins = lc.datasets.load("penguins")
+    >>> lc.pairwise(penguins)[["x", "y", "rho_s"]].head(2).round(2)
+                       x            y  rho_s
+    0  flipper_length_mm  body_mass_g   0.84
+    1      bill_depth_mm  body_mass_g  -0.43
     """
     workers = Workers(n_jobs, progress)
     weighting = Weighting(weights, weight_kind)
@@ -108,7 +119,11 @@ def pairwise(
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
 
-def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = None) -> Axes:
+def plot_pairwise(
+    table: pd.DataFrame,
+    value: Literal["strength", "rho_s", "tau"] = "strength",
+    ax: MaybeAxes = None,
+) -> Axes:
     """A heat map of the result of `pairwise`: red for a rising pair, and blue for a falling one.
 
     Related columns stand together. A pair that is not monotone is outlined, and its sign means
@@ -126,6 +141,12 @@ def plot_pairwise(table: pd.DataFrame, value: str = "strength", ax: MaybeAxes = 
     Returns
     -------
     matplotlib Axes
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> penguins = lc.datasets.load("penguins")
+    >>> ax = lc.plot_pairwise(lc.pairwise(penguins))
     """
     option("value", value, _MEANINGS)
     table = to_pandas(table)
@@ -159,7 +180,7 @@ def _clustered(values: Array) -> Indices:
 
 @shows_progress
 def test_equal(
-    data: object,
+    data: TableLike,
     columns: ColumnNames = None,
     *,
     by: ColumnOrValues,
@@ -167,7 +188,7 @@ def test_equal(
     n_boot: int = 999,
     rng: Seed = None,
     weights: ColumnOrValues = None,
-    weight_kind: str = "frequency",
+    weight_kind: Literal["frequency", "sampling"] = "frequency",
     progress: bool = True,
     n_jobs: int | None = None,
 ) -> HypothesisResult:
@@ -189,6 +210,14 @@ def test_equal(
     -------
     HypothesisResult
         Its ``groups`` has Kendall's τ in each group.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> spending = lc.datasets.load("randhie")
+    >>> result = lc.test_equal(spending, ["outpatient", "drug"], by="sex", n_boot=99, rng=0)
+    >>> result.groups["tau"].round(2).to_dict()
+    {'female': 0.33, 'male': 0.28}
     """
     refuse_unused("with a formula", columns=formula is not None and columns is not None)
     caller = callers_names()

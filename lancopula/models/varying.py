@@ -1,5 +1,7 @@
 """VaryingCopula: dependence that follows covariates."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -26,11 +28,13 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Distributions,
     Figure,
     Formulas,
     Label,
     Levels,
     MaybeAxes,
+    TableLike,
     Values,
 )
 from lancopula.core.wald import TermTest
@@ -97,22 +101,22 @@ class VaryingCopula(Results[VaryingEstimate]):
     def from_formula(
         cls,
         formula: Formulas,
-        data: object,
+        data: TableLike,
         varying: str | None = None,
         *,
-        method: str = "maxent",
+        method: Literal["maxent", "series"] = "maxent",
         family: str | None = None,
         fixed: Mapping[str, float | str] | None = None,
-        rotation: int = 0,
-        distributions: object = "empirical",
+        rotation: Literal[0, 90, 180, 270] = 0,
+        distributions: Distributions = "empirical",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
         exposure: Label = None,
         offset: Label = None,
         weights: ColumnOrValues = None,
-        weight_kind: str = "frequency",
-        missing: str = "drop",
+        weight_kind: Literal["frequency", "sampling"] = "frequency",
+        missing: Literal["drop", "raise"] = "drop",
     ) -> Self:
         """Fit a copula that follows covariates.
 
@@ -137,6 +141,15 @@ class VaryingCopula(Results[VaryingEstimate]):
         Returns
         -------
         VaryingCopula
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> formula = "outpatient + drug ~ s(age)"
+        >>> fit = lc.VaryingCopula.from_formula(formula, spending, varying="sex")
+        >>> list(fit.params.index[:2])
+        ['Intercept', 'sex[T.male]']
         """
         source = FormulaData(formula, data, callers_names(), exposure, offset)
         reader = Reader(
@@ -177,6 +190,16 @@ class VaryingCopula(Results[VaryingEstimate]):
         """This dependence under other distributions, as for a copula's ``with_margins``.
 
         It still follows the covariates, so its answers take ``at=``.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> joint = fit.with_margins(stats.norm(), stats.norm())
+        >>> round(joint.exceedance({"outpatient": 0, "drug": 0}, at={"age": 50}), 1)
+        0.3
         """
         return JointDistribution(self, x, y, names=names)
 
@@ -198,7 +221,16 @@ class VaryingCopula(Results[VaryingEstimate]):
         return frame, matrix
 
     def at(self, covariates: CovariateRows) -> Copula:
-        """The copula at one value of the covariates, such as ``{"age": 50}``."""
+        """The copula at one value of the covariates, such as ``{"age": 50}``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> round(fit.at({"age": 50}).rho_s, 1)
+        0.4
+        """
         _, matrix = self._design(covariates)
         if len(matrix) != 1 or np.isnan(matrix).any():
             raise ArgumentError(
@@ -227,6 +259,14 @@ class VaryingCopula(Results[VaryingEstimate]):
             As for a copula's ``pdf``.
         at : DataFrame or dict
             One row of covariates for each point, or one for all.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> round(fit.logpdf(0.9, 0.9, at={"age": 50}), 1)
+        0.7
         """
         points = Points.parse(u, v, self.columns)
         _, matrix = self._design(at)
@@ -246,7 +286,16 @@ class VaryingCopula(Results[VaryingEstimate]):
     def pdf(
         self, u: ArrayLike, v: ArrayLike | None = None, *, at: CovariateRows | None = None
     ) -> Values:
-        """The copula's density; see `logpdf`."""
+        """The copula's density; see `logpdf`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> round(fit.pdf(0.9, 0.9, at={"age": 50}))
+        2
+        """
         return np.exp(self.logpdf(u, v, at=at))
 
     def dependence(self, at: CovariateRows, alpha: float = 0.05) -> pd.DataFrame:
@@ -264,6 +313,16 @@ class VaryingCopula(Results[VaryingEstimate]):
         DataFrame
             A row for each row of `at`: ``tau``, ``tau_lower`` and ``tau_upper``, and the same for
             ``rho_s``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> fit.dependence({"age": [20, 60]})[["tau_lower", "tau_upper"]].round(2)
+           tau_lower  tau_upper
+        0       0.25       0.30
+        1       0.23       0.32
         """
         frame, matrix = self._design(at)
         known = complete(matrix.T)
@@ -285,7 +344,16 @@ class VaryingCopula(Results[VaryingEstimate]):
         return np.sqrt(self._covariance.diagonal())
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of `params`."""
+        """The covariance matrix of `params`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> list(fit.cov_params().index[:2])
+        ['Intercept', 'age']
+        """
         labels = self.params.index
         return pd.DataFrame(self._covariance.copy(), labels, labels)
 
@@ -323,6 +391,15 @@ class VaryingCopula(Results[VaryingEstimate]):
         ----------
         n_boot, rng, progress, n_jobs
             As for `LancasterCopula.bootstrap`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> result = fit.test_constant(99, rng=0)
+        >>> result.title
+        'Test of a constant copula'
         """
         plan = Replication.of(n_boot, rng, Workers(n_jobs, progress))
         return inference.constancy(self._sample, self._estimate, self._marginals, plan)
@@ -381,7 +458,7 @@ class VaryingCopula(Results[VaryingEstimate]):
         *,
         along: Label = None,
         at: CovariateRows | None = None,
-        scale: str = "uniform",
+        scale: Literal["uniform", "normal"] = "uniform",
         levels: Levels = None,
     ) -> Figure: ...
 
@@ -398,15 +475,15 @@ class VaryingCopula(Results[VaryingEstimate]):
 
     def plot(
         self,
-        kind: str = "tau",
+        kind: Literal["tau", "rho_s", "contours", "contour"] = "tau",
         ax: MaybeAxes = None,
         *,
         along: Label = None,
         by: Label = None,
         at: CovariateRows | None = None,
-        scale: str = "uniform",
+        scale: Literal["uniform", "normal"] = "uniform",
         levels: Levels = None,
-    ) -> "Axes | Figure":
+    ) -> Axes | Figure:
         """Draw how the dependence varies.
 
         Parameters
@@ -428,6 +505,14 @@ class VaryingCopula(Results[VaryingEstimate]):
         Returns
         -------
         matplotlib Axes, or for "contours" a Figure
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> spending = lc.datasets.load("randhie")
+        >>> fit = lc.VaryingCopula.from_formula("outpatient + drug ~ age", spending)
+        >>> ax = fit.plot("tau")
+        >>> figure = fit.plot("contours", at={"age": [20, 60]})
         """
         covariates = self._covariates
         if option("kind", kind, ("tau", "rho_s", "contours", "contour")).startswith("contour"):

@@ -1,9 +1,11 @@
 """LancasterVine: the fit to many columns, from pairs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -26,11 +28,14 @@ from lancopula.core.types import (
     ByColumn,
     ColumnNames,
     ColumnOrValues,
+    Distributions,
     Figure,
     Formulas,
     Label,
     LogAxes,
     Names,
+    Structure,
+    TableLike,
 )
 from lancopula.data import frames
 from lancopula.data.censoring import Censoring
@@ -83,18 +88,18 @@ class LancasterVine(ManyColumns[VineEstimate]):
     @classmethod
     def fit(
         cls,
-        data: object,
+        data: TableLike,
         columns: ColumnNames = None,
         *,
-        method: str = "maxent",
+        method: Literal["series", "maxent", "ensemble"] = "maxent",
         family: str | Sequence[str] | None = None,
         target: Label = None,
-        structure: object = None,
-        truncate: int | str | None = "auto",
-        distributions: object = "empirical",
+        structure: Structure = None,
+        truncate: int | Literal["auto"] | None = "auto",
+        distributions: Distributions = "empirical",
         weights: ColumnOrValues = None,
-        weight_kind: str = "frequency",
-        missing: str = "drop",
+        weight_kind: Literal["frequency", "sampling"] = "frequency",
+        missing: Literal["drop", "raise", "keep"] = "drop",
         events: ByColumn | None = None,
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
@@ -133,6 +138,14 @@ class LancasterVine(ManyColumns[VineEstimate]):
         Returns
         -------
         LancasterVine
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> penguins = lc.datasets.load("penguins")
+        >>> vine = lc.LancasterVine.fit(penguins, ["species", "sex", "body_mass_g"], missing="keep")
+        >>> vine.simulate(100, rng=0).shape
+        (100, 3)
         """
         families = () if family is None else tuple(map(str, frames.as_names("family", family)))
         refuse_unused("to a fit with family=", method=bool(families) and method != "maxent")
@@ -166,7 +179,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
     def from_formula(
         cls,
         formula: Formulas,
-        data: object,
+        data: TableLike,
         *,
         exposure: Label = None,
         offset: Label = None,
@@ -188,6 +201,14 @@ class LancasterVine(ManyColumns[VineEstimate]):
         Returns
         -------
         LancasterVine
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> penguins = lc.datasets.load("penguins")
+        >>> formula = "bill_length_mm + bill_depth_mm + body_mass_g ~ species"
+        >>> lc.LancasterVine.from_formula(formula, penguins).dim
+        3
         """
         require_keywords_of(cls.fit, keywords)
         fit: Callable[..., Self] = cls.fit
@@ -254,7 +275,16 @@ class LancasterVine(ManyColumns[VineEstimate]):
         return pd.DataFrame(rows, columns=_EDGE_COLUMNS)
 
     def pair(self, edge: int) -> Copula:
-        """The copula of that row of `edges`, with ``first`` as u and ``second`` as v."""
+        """The copula of that row of `edges`, with ``first`` as u and ``second`` as v.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> round(vine.pair(0).tau, 1)
+        0.6
+        """
         edges = self._estimate.edges
         found = edges[whole_number("edge", edge, 0, len(edges) - 1)].edge.copula
         return found or family("independence")
@@ -281,14 +311,31 @@ class LancasterVine(ManyColumns[VineEstimate]):
         ----------
         u : array_like of shape (k, dim)
             Points of the unit cube, as for `pdf`. The result has the same shape and column order.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> vine.rosenblatt(vine.rvs(100, rng=0)).shape
+        (100, 3)
         """
         return self._transformed(u, self._copula.vine.rosenblatt)
 
     def inverse_rosenblatt(self, u: ArrayLike) -> Array | pd.DataFrame:
-        """The inverse of `rosenblatt`: from independent uniforms to points that follow the vine."""
+        """The inverse of `rosenblatt`: from independent uniforms to points that follow the vine.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> vine.inverse_rosenblatt(vine.rosenblatt([[0.4, 0.5, 0.6]])).round(3)
+        array([[0.4, 0.5, 0.6]])
+        """
         return self._transformed(u, self._copula.vine.inverse_rosenblatt)
 
-    def to_pyvinecopulib(self, discrete: bool = False) -> "pyvinecopulib.Vinecop":
+    def to_pyvinecopulib(self, discrete: bool = False) -> pyvinecopulib.Vinecop:
         """This vine as pyvinecopulib's ``Vinecop``, with the columns in the same order.
 
         Classical families are exact. Any other pair becomes a density on a grid, which has no tail
@@ -299,6 +346,14 @@ class LancasterVine(ManyColumns[VineEstimate]):
         discrete : bool
             Whether to mark the discrete columns as such, so that it takes both ends of their
             values.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> vine.to_pyvinecopulib().dim
+        3
         """
         return to_vinecop(self._copula, self._estimate.discrete_columns if discrete else ())
 
@@ -327,7 +382,7 @@ class LancasterVine(ManyColumns[VineEstimate]):
 
     def plot(
         self,
-        kind: str = "trees",
+        kind: Literal["trees", "pairs", "columns"] = "trees",
         *,
         trees: int = 3,
         columns: Sequence[Label] | None = None,
@@ -352,6 +407,14 @@ class LancasterVine(ManyColumns[VineEstimate]):
         Returns
         -------
         matplotlib Figure
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> columns = ["bill_length_mm", "flipper_length_mm", "body_mass_g"]
+        >>> vine = lc.LancasterVine.fit(lc.datasets.load("penguins"), columns)
+        >>> figure = vine.plot()
+        >>> figure = vine.plot("columns")
         """
         if option("kind", kind, ("trees", "pairs", "columns")) == "columns":
             shown = self._positions(self.columns if columns is None else columns)

@@ -1,7 +1,10 @@
 """What the estimators share: the vine's options, and reading X as scikit-learn does."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lancopula.core.diagnostics import muted
 from lancopula.core.errors import DataError
-from lancopula.core.types import Label
+from lancopula.core.types import Distributions, Label
 from lancopula.data import frames
 from lancopula.data.sample import MIN_ROWS
 from lancopula.models.vine import LancasterVine
@@ -23,10 +26,10 @@ class BaseVine(BaseEstimator):
     def __init__(
         self,
         *,
-        method: str = "maxent",
+        method: Literal["series", "maxent", "ensemble"] = "maxent",
         family: str | Sequence[str] | None = None,
-        truncate: int | str | None = "auto",
-        distributions: object = "empirical",
+        truncate: int | Literal["auto"] | None = "auto",
+        distributions: Distributions = "empirical",
     ) -> None:
         self.method = method
         self.family = family

@@ -1,5 +1,7 @@
 """A vine that predicts one column from the rest."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 
 from lancopula.core.errors import DataError
 from lancopula.core.numerics import Array
+from lancopula.core.types import TableLike
 from lancopula.data.column_kinds import MOST_LABELS
 from lancopula.sklearn.base import BaseVine, as_held_out
 
@@ -45,13 +48,31 @@ class VineRegressor(RegressorMixin, BaseVine):
     (3, 2)
     """
 
-    def fit(self, X: object, y: ArrayLike) -> Self:
-        """Fit the vine of X and y together."""
+    def fit(self, X: TableLike, y: ArrayLike) -> Self:
+        """Fit the vine of X and y together.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineRegressor
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> model = VineRegressor().fit(X[["flipper_length_mm"]], X["body_mass_g"])
+        """
         self._fit_target(self._table(X, reset=True), _as_target(y, float))
         return self
 
-    def predict(self, X: object, q: ArrayLike | None = None) -> Array:
-        """The mean of y in each row; or its quantile `q`, with a column for each of a list."""
+    def predict(self, X: TableLike, q: ArrayLike | None = None) -> Array:
+        """The mean of y in each row; or its quantile `q`, with a column for each of a list.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineRegressor
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> model = VineRegressor().fit(X[["flipper_length_mm"]], X["body_mass_g"])
+        >>> model.predict(X[["flipper_length_mm"]][:1]).round(-3).tolist()
+        [3000.0]
+        """
         table = self._table(X, reset=False)
         with as_held_out():
             return self.vine_.predict(table, "mean" if q is None else q).to_numpy(float)
@@ -81,8 +102,18 @@ class VineClassifier(ClassifierMixin, BaseVine):
     True
     """
 
-    def fit(self, X: object, y: ArrayLike) -> Self:
-        """Fit the vine of X and y together."""
+    def fit(self, X: TableLike, y: ArrayLike) -> Self:
+        """Fit the vine of X and y together.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineClassifier
+        >>> penguins = lc.datasets.load("penguins").dropna()
+        >>> X = penguins[["bill_length_mm", "bill_depth_mm"]]
+        >>> VineClassifier().fit(X, penguins["species"]).classes_.tolist()
+        ['Adelie', 'Chinstrap', 'Gentoo']
+        """
         table = self._table(X, reset=True)
         labels = _as_target(y, None)
         check_classification_targets(labels)
@@ -93,13 +124,33 @@ class VineClassifier(ClassifierMixin, BaseVine):
         self._fit_target(table, pd.Categorical(codes))
         return self
 
-    def predict_proba(self, X: object) -> Array:
-        """The chances in each row, with a column for each of `classes_`."""
+    def predict_proba(self, X: TableLike) -> Array:
+        """The chances in each row, with a column for each of `classes_`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineClassifier
+        >>> penguins = lc.datasets.load("penguins").dropna()
+        >>> X = penguins[["bill_length_mm", "bill_depth_mm"]]
+        >>> VineClassifier().fit(X, penguins["species"]).predict_proba(X[:1]).round(1)
+        array([[1., 0., 0.]])
+        """
         table = self._table(X, reset=False)
         with as_held_out():
             return self.vine_.predict_proba(table).to_numpy()
 
-    def predict(self, X: object) -> np.ndarray:
-        """The likeliest class in each row."""
+    def predict(self, X: TableLike) -> np.ndarray:
+        """The likeliest class in each row.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineClassifier
+        >>> penguins = lc.datasets.load("penguins").dropna()
+        >>> X = penguins[["bill_length_mm", "bill_depth_mm"]]
+        >>> VineClassifier().fit(X, penguins["species"]).predict(X[:1]).tolist()
+        ['Adelie']
+        """
         likeliest = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]

@@ -1,7 +1,9 @@
 """A vine of the columns of X alone, to fill cells or to give densities."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from lancopula.core.arguments import Seed
 from lancopula.core.numerics import Array
+from lancopula.core.types import Distributions, TableLike
 from lancopula.data import frames
 from lancopula.sklearn.base import BaseVine, as_held_out
 
@@ -37,13 +40,32 @@ class VineImputer(OneToOneFeatureMixin, TransformerMixin, BaseVine):
     0
     """
 
-    def fit(self, X: object, y: object = None) -> Self:
-        """Fit the vine to every row of X. `y` is not used."""
+    def fit(self, X: TableLike, y: object = None) -> Self:
+        """Fit the vine to every row of X. `y` is not used.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineImputer
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> VineImputer().fit(X).vine_.columns
+        ('flipper_length_mm', 'body_mass_g')
+        """
         self._fit_vine(self._table(X, reset=True, least_columns=2))
         return self
 
-    def transform(self, X: object) -> np.ndarray | pd.DataFrame:
-        """A copy of X with its cells filled: an array if it is all numbers, or else a DataFrame."""
+    def transform(self, X: TableLike) -> np.ndarray | pd.DataFrame:
+        """A copy of X with its cells filled: an array if it is all numbers, or else a DataFrame.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineImputer
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> gap = X[:1].assign(body_mass_g=float("nan"))
+        >>> VineImputer().fit(X).transform(gap).round(-2).tolist()
+        [[200.0, 3400.0]]
+        """
         table = self._table(X, reset=False)
         with as_held_out():
             filled = self.vine_.impute(table)
@@ -77,32 +99,68 @@ class VineDensity(DensityMixin, BaseVine):
     def __init__(
         self,
         *,
-        method: str = "maxent",
+        method: Literal["series", "maxent", "ensemble"] = "maxent",
         family: str | Sequence[str] | None = None,
-        truncate: int | str | None = "auto",
-        distributions: object = "smooth",
+        truncate: int | Literal["auto"] | None = "auto",
+        distributions: Distributions = "smooth",
     ) -> None:
         super().__init__(
             method=method, family=family, truncate=truncate, distributions=distributions
         )
 
-    def fit(self, X: object, y: object = None) -> Self:
-        """Fit the vine to every row of X. `y` is not used."""
+    def fit(self, X: TableLike, y: object = None) -> Self:
+        """Fit the vine to every row of X. `y` is not used.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineDensity
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> VineDensity().fit(X).vine_.columns
+        ('flipper_length_mm', 'body_mass_g')
+        """
         self._fit_vine(self._table(X, reset=True, least_columns=2))
         self._was_table = frames.is_table(X)
         return self
 
-    def score_samples(self, X: object) -> Array:
-        """The log density of each row. A missing cell is integrated out."""
+    def score_samples(self, X: TableLike) -> Array:
+        """The log density of each row. A missing cell is integrated out.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineDensity
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> VineDensity().fit(X).score_samples(X[:3]).shape
+        (3,)
+        """
         table = self._table(X, reset=False)
         return self.vine_.log_density(table).to_numpy()
 
-    def score(self, X: object, y: object = None) -> float:
-        """The sum of the rows' log densities, as for scikit-learn's ``KernelDensity``."""
+    def score(self, X: TableLike, y: object = None) -> float:
+        """The sum of the rows' log densities, as for scikit-learn's ``KernelDensity``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineDensity
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> VineDensity().fit(X).score(X) < 0
+        True
+        """
         return float(self.score_samples(X).sum())
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> np.ndarray | pd.DataFrame:
-        """New rows: a DataFrame if a table was fitted, and otherwise an array."""
+        """New rows: a DataFrame if a table was fitted, and otherwise an array.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> from lancopula.sklearn import VineDensity
+        >>> X = lc.datasets.load("penguins")[["flipper_length_mm", "body_mass_g"]].dropna()
+        >>> VineDensity().fit(X).sample(10, random_state=0).shape
+        (10, 2)
+        """
         check_is_fitted(self, "vine_")
         drawn = self.vine_.simulate(n_samples, rng=random_state)
         return drawn if self._was_table else drawn.to_numpy()

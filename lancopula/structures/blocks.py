@@ -1,5 +1,7 @@
 """Exact Lancaster copulas of two blocks of variables."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -81,7 +83,15 @@ class BlockCopula(ExactBlocks):
         return f"block_product({list(self._families)})"
 
     def truncate(self, N: int) -> MultivariateSeries:
-        """The series over the multi-indices of total degree at most `N`, which may be up to 300."""
+        """The series over the multi-indices of total degree at most `N`, which may be up to 300.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> blocks.truncate(1).coefficients.tolist()
+        [0.3, 0.5]
+        """
         series = _ProductSeries(self._families, whole_number("N", N, 0, MAX_DEGREE))
         return MultivariateSeries(self.columns, N, series, series.terms, self._coordinates)
 
@@ -198,6 +208,13 @@ def block_product(families: Iterable[Family]) -> BlockCopula:
     -------
     BlockCopula
         Its coefficients are the products of the families' ρ_n.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+    >>> blocks.dim
+    4
     """
     listed = list(families) if isinstance(families, Iterable) else []
     if not listed or not all(isinstance(family, Family) for family in listed):
@@ -217,6 +234,14 @@ def gaussian_blocks(cov: ArrayLike, cov_added: ArrayLike) -> BlockCopula:
     -------
     BlockCopula
         In 2d variables. Its coefficients are products of powers of the canonical correlations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lancopula as lc
+    >>> blocks = lc.gaussian_blocks(np.eye(2), np.eye(2))
+    >>> round(blocks.pdf([0.5, 0.5, 0.5, 0.5]), 2)
+    2.0
     """
     first = _covariance("cov", cov)
     second = _covariance("cov_added", cov_added)

@@ -3,6 +3,8 @@
 c(u, v) = c_X(u) c_Y(v) (1 + Σ ρ_n P_n(F⁻¹(u)) Q_n(G⁻¹(v)))
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -220,6 +222,13 @@ def block_copula(
     A copula in 2d variables
         With ``pdf``, ``cdf``, ``sf``, ``rvs``, ``standardize``, ``summability`` and
         ``tail_concentration``. It warns if the series is negative anywhere that matters.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> copula = lc.block_copula(["uniform"] * 2, ["uniform"] * 2, {(1, 0): 0.2})
+    >>> round(copula.pdf([0.9, 0.5, 0.9, 0.5]), 2)
+    1.38
     """
     margins = [
         tuple(map(margin, frames.as_names(name, block))) for name, block in (("x", x), ("y", y))

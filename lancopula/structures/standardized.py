@@ -1,5 +1,7 @@
 """What every exact block copula has: Legendre coefficients, and the paper's summability check."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from functools import partial
 from typing import NamedTuple
@@ -55,6 +57,14 @@ class ExactBlocks(MultivariateCopula):
         """The Legendre series with this copula's coefficients θ, up to the total degree `N`.
 
         Its ``coefficients`` are indexed by the degree in each variable, the x block's first.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> series = blocks.standardize(2)
+        >>> round(float(series.coefficients.max()), 2)
+        0.48
         """
         indices = multi_indices(self.dim, whole_number("N", N, 0, MAX_DEGREE), 2, self.dim)
         values = self._theta(indices)
@@ -62,7 +72,15 @@ class ExactBlocks(MultivariateCopula):
         return MultivariateSeries(self.columns, N, evaluate, lambda: (indices, values), None)
 
     def summability(self, N: int = 8) -> Summability:
-        """Whether the standardized coefficients are summable, with their sums up to degree `N`."""
+        """Whether the standardized coefficients are summable, with their sums up to degree `N`.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> blocks = lc.block_product([lc.family("gaussian", 0.5), lc.family("downton", 0.3)])
+        >>> blocks.summability().holds
+        False
+        """
         indices, values = self.standardize(N)._terms()
         terms = np.abs(values) * np.sqrt(2 * indices + 1).prod(axis=1)
         sums = np.bincount(indices.sum(axis=1), terms, N + 1).cumsum()

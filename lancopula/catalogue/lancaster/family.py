@@ -1,5 +1,7 @@
 """A Lancaster family: two margins and a sequence, with a fallback for everything else."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -46,17 +48,47 @@ class Family(ParametricCopula):
 
     To add a family, set `name` and `parameters` as for any `ParametricCopula`, and write
     `reference_margins` and `coefficient`. The series is summed for whatever has no closed form.
+
+    Examples
+    --------
+    >>> import lancopula as lc
+    >>> class FGM(lc.Family):
+    ...     name = "fgm"
+    ...     parameters = {"t": lc.Interval(-1, 1)}
+    ...     def reference_margins(self):
+    ...         return "uniform", "uniform"
+    ...     def coefficient(self, n):
+    ...         return self.t / 3 * (n == 1)
+    >>> round(FGM(0.9).tau, 3)
+    0.2
     """
 
     _negligible_for_tau: ClassVar[float] = sequences.NEGLIGIBLE
 
     @abstractmethod
     def reference_margins(self) -> tuple[object, object]:
-        """The two margins: names, frozen scipy distributions or `lancopula.margin` objects."""
+        """The two margins: names, frozen scipy distributions or `lancopula.margin` objects.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.reference_margins()
+        ('normal', 'normal')
+        """
 
     @abstractmethod
     def coefficient(self, n: Array) -> Array:
-        """ρ_n at an array of orders, each 1 or more."""
+        """ρ_n at an array of orders, each 1 or more.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.coefficient(np.array([1, 2, 3])).tolist()
+        [0.5, 0.25, 0.125]
+        """
 
     def _fallback(self) -> Copula:
         if self._supplies("closed_logpdf") and sequences.converged(self._sequence) is None:
@@ -106,7 +138,15 @@ class Family(ParametricCopula):
         return Expansion(self._bases, terms).kendall()
 
     def sequence(self, N: int) -> pd.Series:
-        """ρ_1 ... ρ_N, as a Series indexed by n."""
+        """ρ_1 ... ρ_N, as a Series indexed by n.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> copula.sequence(3).tolist()
+        [0.5, 0.25, 0.125]
+        """
         return label_coefficients(self._coefficients(whole_number("N", N, 0, 10**6)))
 
     def conditions(self) -> Conditions:
@@ -114,6 +154,14 @@ class Family(ParametricCopula):
 
         For the two positivity bounds, see ``truncate(N).positivity()`` and
         ``standardize(N1, N2).positivity()``.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> found = copula.conditions()
+        >>> found.a1, found.condition_20
+        (True, False)
         """
         squares = self._tail(0)
         smooth = sequences.meets_condition_20(self._bases, self._sequence)
@@ -128,6 +176,13 @@ class Family(ParametricCopula):
             The order, at most 1,000.
         tol : float, optional
             Instead of `N`: the greatest L² error allowed.
+
+        Examples
+        --------
+        >>> import lancopula as lc
+        >>> copula = lc.family("gaussian", 0.5)
+        >>> round(copula.truncate(4).l2_error, 3)
+        0.036
         """
         if (N is None) == (tol is None):
             raise ArgumentError("Give one of N and tol, as in truncate(6) or truncate(tol=1e-6).")

@@ -29,7 +29,7 @@ class SearchSpace:
         self, kind: type[ParametricCopula], fixed: Mapping[str, float | str], rotation: int
     ) -> None:
         self.kind = kind
-        self.rotation = int(option("rotation", rotation, ROTATIONS))
+        self.rotation = option("rotation", rotation, ROTATIONS)
         ranges = kind.parameters
         if not isinstance(fixed, Mapping) or fixed.keys() - ranges.keys():
             unknown = fixed.keys() - ranges.keys() if isinstance(fixed, Mapping) else ()
