@@ -69,7 +69,7 @@ _DEFERRED = {
     "block_copula": "structures.own_blocks",
 }
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ArgumentError",

@@ -156,7 +156,7 @@ class Answers:
         return draws.simulate(self._model, whole_number("size", size), given, at, generator(rng))
 
     def quantile(self, q: ArrayLike, *, at: ByColumn | None = None) -> pd.Series | pd.DataFrame:
-        """Each column's own quantiles, inf {x : F(x) ≥ q}.
+        """The quantiles of each column's distribution, inf {x : F(x) ≥ q}.
 
         Parameters
         ----------

@@ -100,7 +100,7 @@ class LancasterCopula(PairPlots):
         detected: ByColumn | None = None,
         until: ByColumn | None = None,
     ) -> Self:
-        """Fit a copula. An argument that does not apply to the call is an error.
+        """Fit a copula. An argument that does not apply is an error, unless it is at its default.
 
         Parameters
         ----------
@@ -141,10 +141,11 @@ class LancasterCopula(PairPlots):
         rotation : {0, 90, 180, 270}
             With `family`: turn it first, as its `rotate` does.
         distributions : one for both columns, a pair, or a dict by column
-            The columns' own distributions, which give answers in the data's units; the copula
-            still comes from the ranks. "empirical" is the sample's own. "smooth" respects bounds
-            and point masses, and "tails" or `tails` adds Pareto tails. A scipy name such as
-            "lognorm" is fitted, and a scipy distribution is taken as known. "auto" chooses.
+            The columns' own distributions, which give answers in the data's units. The copula
+            still comes from the ranks, except under covariates or censoring. "empirical" is the
+            sample's own. "smooth" respects bounds and point masses, and "tails" or `tails` adds
+            Pareto tails. A scipy name such as "lognorm" is fitted, and a scipy distribution is
+            taken as known. "auto" chooses.
             For counts and categories there are "binary", "ordinal", "poisson", "negbin", "zip",
             "zinb", "truncated-poisson" and "truncated-negbin" for counts that cannot be 0, and
             "two-part" for zero or an amount. In a formula they are regressions, as is a positive
