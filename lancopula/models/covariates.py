@@ -72,6 +72,12 @@ class Covariates:
         high = self._table[name].max()
         return [min(low + (high - low) * step, high) for step in np.linspace(0, 1, _CURVE_POINTS)]
 
+    @property
+    def held(self) -> str:
+        """The typical values, if there are several covariates."""
+        typical = self._typical().items() if len(self.names) > 1 else ()
+        return ", ".join(_equation(name, value) for name, value in typical)
+
     def examples(self, most: int) -> tuple[list[str], pd.DataFrame]:
         """Each covariate at a few of its values, with the others at typical ones."""
         typical = self._typical()

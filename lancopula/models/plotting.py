@@ -132,7 +132,8 @@ class PairPlots(Results[PairEstimate], Wrapper):
             canvas.label(ax, title="The same, in normal scores")
 
         kinds = ["tails", "theta"]
-        if len(self.params):
+        # A family's one or two parameters would leave a panel nearly empty.
+        if len(self.params) > 2:
             kinds.append("coefficients")
         if criterion_of(self._estimate, self._sample):
             kinds.append("lscv")

@@ -414,9 +414,13 @@ class VaryingCopula(Results[VaryingEstimate]):
         parts = self._estimate, self._covariance, matrix, alpha
         measures = inference.bands(*parts).T
         tails = inference.tail_bands(*parts).T
-        examples = dependence.at_covariates(labels, measures, tails, TAIL_LEVEL, alpha)
+        held = self._covariates.held
+        examples = dependence.at_covariates(labels, held, measures, tails, TAIL_LEVEL, alpha)
         tables = [header, *examples, *self._regression_tables(alpha)]
-        return Report(tables, notes.serial_notes(sample))
+        remarks = notes.serial_notes(sample)
+        if (measures[:, 0] < 0).any():
+            remarks.append(dependence.FALLING_TAILS)
+        return Report(tables, remarks)
 
     def _regression_tables(self, alpha: float) -> list[TextTable]:
         """The coefficients of the strength; then the tests of the terms, and each shape's edf."""

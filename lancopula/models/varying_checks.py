@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from lancopula.core.types import Axes, Names
+from lancopula.core.numerics import Array
+from lancopula.core.types import Axes
 from lancopula.core.wald import critical_value
 from lancopula.data.sample import Sample
 from lancopula.estimators.varying.estimate import VaryingEstimate
@@ -12,6 +13,8 @@ from lancopula.inference.varying import Group, groups_by_strength
 from lancopula.marginals.collection import Marginals
 from lancopula.models.fit_checks import Panel
 from lancopula.plots import canvas, charts, density, rows
+from lancopula.plots.colours import ColourScale
+from lancopula.plots.density import DensityGrid
 
 _MOST_POINTS = 800
 # Sides of this mean width, as of ten equal ties, lower a rank correlation by about 1%.
@@ -21,10 +24,14 @@ _NARROW = 0.1
 def strength_panels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> list[Panel]:
     """The rows are grouped by their fitted ρ_S, and the lowest and highest groups are drawn."""
     groups = groups_by_strength(sample, estimate, marginals)
-    draw = partial(_draw_group, estimate, sample.names)
-    panels: list[Panel] = [partial(draw, groups[0], "lowest")]
-    if len(groups) > 1:
-        panels.append(partial(draw, groups[-1], "highest"))
+    shown = {"lowest": groups[0], "highest": groups[-1]} if len(groups) > 1 else {"one": groups[0]}
+    copulas = (estimate.lattice.copula(group.predictors) for group in shown.values())
+    grids = [copula._density_grid(names=sample.names) for copula in copulas]
+    levels = ColourScale.of([grid.values for grid in grids], centred=True).levels
+    panels: list[Panel] = [
+        partial(_draw_group, grid, levels, group, which)
+        for grid, (which, group) in zip(grids, shown.items(), strict=True)
+    ]
     # The middles of wide rectangles understate the dependence, and would look like a misfit.
     if max(np.mean(group.rows.high - group.rows.low) for group in groups) > _NARROW:
         return panels
@@ -34,10 +41,8 @@ def strength_panels(sample: Sample, estimate: VaryingEstimate, marginals: Margin
     return [partial(charts.agreement, points, title, margins=margins), *panels]
 
 
-def _draw_group(
-    estimate: VaryingEstimate, names: Names, group: Group, which: str, ax: Axes
-) -> None:
-    density.contour(estimate.lattice.copula(group.predictors)._density_grid(names=names), ax)
+def _draw_group(grid: DensityGrid, levels: Array, group: Group, which: str, ax: Axes) -> None:
+    density.contour(grid, ax, levels)
     weights = group.rows.weights
     count = min(len(weights), _MOST_POINTS)
     is_weighted = bool(np.ptp(weights))

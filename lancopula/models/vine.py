@@ -48,7 +48,6 @@ from lancopula.estimators.vine.estimate import VineEstimate
 from lancopula.estimators.vine.estimator import VineEstimator
 from lancopula.estimators.vine.missing_cells import with_cells_filled
 from lancopula.estimators.vine.pairs import PairMethod
-from lancopula.formats.tables import TextTable
 from lancopula.inference import notes
 from lancopula.inference.corners import TAIL_LEVEL, model_concentrations
 from lancopula.io.export import to_vinecop
@@ -58,7 +57,7 @@ from lancopula.models.column_plots import drawn_beside_real
 from lancopula.models.fit import Report
 from lancopula.models.many import ManyColumns
 from lancopula.models.vine_structure import read_structure
-from lancopula.report import vines
+from lancopula.report import dependence, vines
 
 if TYPE_CHECKING:
     import pyvinecopulib
@@ -366,9 +365,10 @@ class LancasterVine(ManyColumns[VineEstimate]):
         tables = [self._header(described), self._pair_table(alpha, max_rows)]
         remarks = [*notes.serial_notes(sample), *self._estimate.notes(sample)]
         remarks += notes.censored_column_notes(sample)
-        return Report([*tables, *self._edge_table(max_rows)], remarks)
+        edges = self._edge_report(max_rows)
+        return Report([*tables, *edges.tables], [*remarks, *edges.notes])
 
-    def _edge_table(self, most: int) -> list[TextTable]:
+    def _edge_report(self, most: int) -> Report:
         """Where no edge has tail dependence, the tails are shown short of the limit."""
         shown = vines.strongest_edges(self._edges, most)
         tails = ["lower_tail", "upper_tail"]
@@ -378,7 +378,8 @@ class LancasterVine(ManyColumns[VineEstimate]):
             found = [model_concentrations(self.pair(at), tau) for at, tau in shown["tau"].items()]
             shown[tails] = np.array(found)
         unordered = self._marginals.variables.unsigned
-        return vines.edge_table(shown, len(self._edges), level, unordered)
+        remarks = [dependence.FALLING_TAILS] if level and (shown["tau"] < 0).any() else []
+        return Report(vines.edge_table(shown, len(self._edges), level, unordered), remarks)
 
     def plot(
         self,

@@ -22,8 +22,8 @@ _FEW_DECADES = 300
 
 def refusal(name: Label) -> ArgumentError:
     return ArgumentError(
-        f"The axis of {name!r} cannot be logarithmic, since it holds negative values, labels or "
-        "times. Leave log= out, or name the other columns in it."
+        f"The axis of {name!r} cannot be logarithmic, since it holds labels, times or negative "
+        "values, as least squares can give. Leave log= out, or name the other columns in it."
     )
 
 

@@ -5,12 +5,16 @@ from itertools import combinations
 
 import pandas as pd
 
+from lancopula.core.diagnostics import Diagnostic
 from lancopula.core.numerics import Array
 from lancopula.core.types import Label, Names
 from lancopula.formats.tables import Symbol, TextTable, correlation, number, numbers, symbols
 from lancopula.report.records import PairMeasures, PairTails
 from lancopula.report.summary import bound_labels
 
+FALLING_TAILS = Diagnostic(
+    "explanation", "Where tau is negative, a tail at 5% has the second column at its other end."
+)
 _MEASURES = {"tau": "Kendall's tau", "rho_s": "Spearman's rho"}
 
 
@@ -32,16 +36,19 @@ def of_pair(measures: pd.DataFrame, tails: PairTails, alpha: float) -> TextTable
 
 
 def at_covariates(
-    labels: Sequence[str], measures: Array, tails: Array, level: float, alpha: float
+    labels: Sequence[str], held: str, measures: Array, tails: Array, level: float, alpha: float
 ) -> list[TextTable]:
-    """A varying copula's τ and ρ, and then its two tails. Each has a value and two bounds."""
+    """A varying copula's τ and ρ, and then its two tails. Each has a value and two bounds.
+
+    `held` gives the values of the covariates that a row does not name.
+    """
 
     def table(values: Array, first: str, second: str, title: str = "") -> TextTable:
         rows = [[label, *numbers(row, 3)] for label, row in zip(labels, values, strict=True)]
         bounds = bound_labels(alpha)
         return TextTable(rows, symbols("", first, *bounds, second, *bounds), title)
 
-    title = "Dependence, with any other covariate at a typical value"
+    title = f"Dependence, otherwise at {held}" if held else "Dependence"
     return [
         table(measures, "tau", "rho_s", title),
         table(tails, f"lower {level:.0%}", f"upper {level:.0%}"),

@@ -46,7 +46,11 @@ def coefficients(found: Coefficients, ax: MaybeAxes) -> Axes:
     """The most significant coefficients, with their intervals."""
     shown = found.largest(_MOST_COEFFICIENTS)
     rows = list(shown)
-    ax = charts.intervals(ax, list(shown.values()), found.values[rows], *found.bounds[rows].T)
+    # The line marks independence, if that is one value for all of them.
+    nulls = np.unique(found.nulls[rows])
+    reference = nulls.item() if len(nulls) == 1 else np.nan
+    low, high = found.bounds[rows].T
+    ax = charts.intervals(ax, list(shown.values()), found.values[rows], low, high, reference)
     title = "Coefficients"
     if len(shown) < len(found.labels):
         title += f" ({len(shown)} of {len(found.labels)})"

@@ -151,3 +151,15 @@ def test_a_vines_check_of_pairs_holds_the_samples_correlations_and_shows_a_wrong
         model, sample = vine.plot_diagnostics(data.columns[:1]).axes[0].lines[1].get_data()
         assert list(sample) == pytest.approx(expected)
         assert (np.abs(model - sample).max() < 0.06) == is_right
+
+
+def test_the_groups_of_a_varying_copula_share_one_colour_scale():
+    data = pd.concat([normal_pair(300, r).assign(g=f"r {r}") for r in (0, 0.8)])
+    figure = lc.VaryingCopula.from_formula("x + y ~ g", data, family="gaussian").plot_diagnostics()
+    lowest, highest = (ax for ax in figure.axes if ax.get_title().startswith("Rows of"))
+    assert np.array_equal(lowest.collections[0].levels, highest.collections[0].levels)
+
+
+def test_the_line_of_the_coefficients_is_at_independence():
+    line = fit(normal_pair(200), family="gumbel").plot("coefficients").lines[0]
+    assert list(line.get_xdata()) == [1, 1]

@@ -165,3 +165,12 @@ def test_tests_and_bootstraps_have_html_in_which_names_stay_text(name):
         assert "table" in page.tags and "b" not in page.tags
         assert figure in page.text and figure in result.as_text() and figure in result.as_latex()
         assert name in page.text or repr(name) in page.text
+
+
+@pytest.mark.parametrize("r", [0.5, -0.5])
+def test_a_summary_says_when_its_tails_are_in_the_other_corners(r):
+    data = normal_pair(300, r).assign(t=np.arange(300) % 7, g=np.resize(list("abb"), 300))
+    varying = lc.VaryingCopula.from_formula("x + y ~ t + g", data, family="gaussian").summary()
+    assert "otherwise at t = 3, g = b" in varying.as_text()
+    for summary in (varying, lc.LancasterVine.fit(data[["x", "y"]]).summary()):
+        assert ("at its other end" in summary.as_text()) == (r < 0)
