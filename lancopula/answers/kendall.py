@@ -23,6 +23,9 @@ _SLICES = 300
 _BISECTIONS = 32
 # The row that equals the levels must not count as rarer through rounding.
 _TIE = 1 - 1e-9
+# A chance that misses its value's own by more than this share is moved by the next, and read again.
+_ROUNDING = 1e-12
+_PAST_A_STEP = 1e-7
 # Trial rounds close in on the rare rows, keeping this share of their draws each time.
 _MOST_TRIALS = 8
 _TRIAL_ROWS = 2**11
@@ -44,6 +47,14 @@ class KendallPair:
 
     def _passed(self, column: int, chances: Array) -> tuple[Array, Array]:
         """The chances of passing the value at each of these, and of passing or equalling it."""
+        low, high = self._ends(column, chances)
+        # scipy 1.12 can give a count's neighbour for a chance that is close to a step.
+        misses = (chances > high * (1 + _ROUNDING)).astype(int) - (chances < low * (1 - _ROUNDING))
+        if misses.any():
+            return self._ends(column, (chances * (1 + _PAST_A_STEP * misses)).clip(0, 1))
+        return low, high
+
+    def _ends(self, column: int, chances: Array) -> tuple[Array, Array]:
         marginal = self.conditional.marginals[column]
         is_upper = self.upper[column]
         values = marginal.isf(chances) if is_upper else marginal.ppf(chances)

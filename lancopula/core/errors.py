@@ -88,11 +88,12 @@ class LancopulaWarning(UserWarning):
     --------
     >>> import warnings
     >>> import lancopula as lc
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always", lc.LancopulaWarning)
-    ...     fit = lc.LancasterCopula.fit({"x": range(50), "y": range(50)})
-    >>> caught[0].message.code
-    'perfect-dependence'
+    >>> warnings.simplefilter("error", lc.LancopulaWarning)
+    >>> try:
+    ...     lc.LancasterCopula.fit({"x": range(50), "y": range(50)})
+    ... except lc.LancopulaWarning as warning:
+    ...     print(warning.code)
+    perfect-dependence
     """
 
     code: str = ""

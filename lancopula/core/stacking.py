@@ -5,6 +5,7 @@ import scipy
 
 from lancopula.core.numerics import Array
 from lancopula.core.optimize import Line, damped_newton
+from lancopula.core.quiet import ignoring
 
 # A guard: the search takes only a few steps.
 _MOST_STEPS = 50
@@ -33,7 +34,10 @@ def stacking_shares(densities: Array, weights: Array, one_step: bool = False) ->
         # With the 2 moved inside, a row of ones fixes the scale and any solution can be rescaled.
         square = np.linalg.qr(ratios.T, mode="r")
         goal = np.r_[np.zeros(len(square)), 1]
-        best = scipy.optimize.nnls(np.vstack([square, np.ones(count)]), goal, maxiter=50 * count)[0]
+        matrix = np.vstack([square, np.ones(count)])
+        # scipy 1.12 warns of densities that are nearly alike. The line search checks the step.
+        with ignoring(scipy.linalg.LinAlgWarning):
+            best, _ = scipy.optimize.nnls(matrix, goal, maxiter=50 * count)
 
         def line(length: float) -> tuple[float, Array]:
             trial = shares + length * (best / best.sum() - shares)

@@ -330,7 +330,8 @@ class Design:
                 if mine.shape != theirs.shape:
                     return False
                 tolerance = 1e-11 * np.nan_to_num(np.abs(theirs)).max(axis=0)
-                if not np.allclose(mine, theirs, rtol=0, atol=tolerance, equal_nan=True):
+                are_close = (np.abs(mine - theirs) <= tolerance) | (mine == theirs)
+                if not (are_close | (np.isnan(mine) & np.isnan(theirs))).all():
                     return False
             return True
         return False

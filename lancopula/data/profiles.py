@@ -32,7 +32,7 @@ class Profile:
             values = pd.Series(ends, dtype=column.dtype).drop_duplicates()
             return cls(values, np.ones(len(values)), n_present, len(column))
         try:
-            positions, distinct = pd.factorize(column.array)
+            positions, distinct = column.array.factorize()
         except (TypeError, NotImplementedError):
             raise DataError(
                 f"Column {name!r} holds lists or other collections, such as "

@@ -49,8 +49,8 @@ def data_notes(sample: Sample, take_blocks: str = "bootstrap") -> Iterator[Diagn
     if has_fractional_counts(sample):
         yield Diagnostic(
             "fractional-weights",
-            "The weights are not whole numbers: for a survey, give weight_kind='sampling'. They "
-            "now count as repeated rows, so for a survey or a decay the intervals are too narrow.",
+            "The weights are fractional: for a survey, give weight_kind='sampling'. They now count "
+            "as repeated rows, so for a survey or a decay the intervals are too narrow.",
         )
     yield from serial_notes(sample, take_blocks)
     if sample.is_subsample:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from scipy.integrate import trapezoid
 
 import lancopula as lc
 from tests.support import EVENTS, censored_pair, count_pair, fit, from_formula, normal_pair
@@ -87,7 +88,7 @@ class TestFarTails:
         grid = np.linspace(z, z + 3, 3001)
         heights = stats.norm.pdf(grid) * stats.norm.sf(z, r * grid, np.sqrt(1 - r * r))
         both = vine.probability({"x": beyond(sign * z), "y": beyond(sign * z)})
-        assert both / np.trapezoid(heights, grid) == pytest.approx(1, rel=0.03)
+        assert both / trapezoid(heights, grid) == pytest.approx(1, rel=0.03)
 
     def test_a_vine_predicts_and_draws_far_out(self, vine):
         r = np.sin(np.pi / 2 * vine.tau.loc["x", "y"])

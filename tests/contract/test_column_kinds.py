@@ -109,6 +109,10 @@ def population(kind, power, seed):
 def in_source(table, source):
     if source == "dask":
         return dask.dataframe.from_pandas(table, npartitions=2)
+    if source == "polars":
+        # Polars 1.0 takes None for missing text, and not NaN.
+        texts = [name for name in table if table[name].dtype == object]
+        table = table.assign(**{name: table[name].replace({np.nan: None}) for name in texts})
     return {"polars": polars.from_pandas, "arrow": pyarrow.table}.get(source, pd.DataFrame)(table)
 
 

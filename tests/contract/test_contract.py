@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
+from scipy.integrate import trapezoid
 
 import lancopula as lc
 from tests.contract import joins
@@ -201,7 +202,7 @@ def check_masses_and_densities(trial):
     known = trial.given("value")
     masses = own.pmf(labels(trial, atoms), at=trial.at) if len(atoms) else atoms
     density = own.pdf(grid, at=trial.at) if len(grid) else grid
-    assert masses.sum() + np.trapezoid(density, grid) == pytest.approx(1, abs=2e-3)
+    assert masses.sum() + trapezoid(density, grid) == pytest.approx(1, abs=2e-3)
     if not len(grid):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "This answer lies far beyond the sample")
@@ -219,8 +220,8 @@ def check_masses_and_densities(trial):
     limit = np.sort(np.r_[atoms, grid])[
         (len(atoms) + len(grid) - 1) // 2 if len(grid) or len(atoms) > 20 else 0
     ]
-    total = joint.sum() + np.trapezoid(heights, grid)
-    part = joint[atoms <= limit].sum() + np.trapezoid(heights[grid <= limit], grid[grid <= limit])
+    total = joint.sum() + trapezoid(heights, grid)
+    part = joint[atoms <= limit].sum() + trapezoid(heights[grid <= limit], grid[grid <= limit])
     chance = trial.model.probability({"y": lc.below(trial.label(limit))}, given=known)
     assert part / total == pytest.approx(chance, abs=0.01)
     if len(trial.others) == 1:

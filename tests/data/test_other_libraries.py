@@ -23,7 +23,7 @@ def test_points_are_read_by_name(convert):
 
 def test_a_lone_column_keeps_its_name(convert):
     fitted, column = fit(v_pair(300)), pd.DataFrame({"y": [3.0]})
-    named = pl.from_arrow(pa.table(convert(column)))["y"]
+    named = pl.DataFrame(convert(column))["y"]
     assert fitted.predict(named).equals(fitted.predict(column.y))
 
 
@@ -50,7 +50,7 @@ def test_the_order_of_categories_counts(convert):
 
 def test_only_the_columns_used_are_read(convert):
     data = driven(50).assign(nested=[{"a": 1}] * 50, w=2)
-    table = pa.table(convert(data))
+    table = pl.DataFrame(convert(data)).to_arrow()
     # pandas cannot hold this date, so reading the column would fail.
     table = table.append_column("far", pa.array([2**31 - 1] * 50, pa.date32()))
     table = table if convert is not pl.from_pandas else pl.from_arrow(table)

@@ -194,7 +194,11 @@ def test_a_mutated_file_either_works_or_is_refused(kind, path):
         ("betabinom", {"n": 1e10, "a": 2, "b": 2}),
         ("hypergeom", {"M": 3e10, "n": 1e10, "N": 1e10}),
         ("zipf", {"a": 1.0001}),
-        ("irwinhall", {"n": 1e9}),
+        pytest.param(
+            "irwinhall",
+            {"n": 1e9},
+            marks=pytest.mark.skipif(not hasattr(stats, "irwinhall"), reason="needs scipy 1.14"),
+        ),
         ("nct", {"df": 3, "nc": 1e7}),
     ],
 )

@@ -102,7 +102,10 @@ def test_weights_count_as_repeated_rows(kind):
     assert weighted.ppf([0.1, 0.999]) == pytest.approx(repeated.ppf([0.1, 0.999]), rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("known", [stats.norm(1, 2), stats.Normal(mu=1, sigma=2)])
+@pytest.mark.parametrize(
+    "known",
+    [stats.norm(1, 2), *([stats.Normal(mu=1, sigma=2)] if hasattr(stats, "Normal") else [])],
+)
 def test_a_known_distribution_is_left_as_it_is(known):
     assert law(1 + 2 * SHAPES["normal"], known).sf(13) == pytest.approx(
         stats.norm.sf(6), rel=1e-9, abs=0
