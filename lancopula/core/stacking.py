@@ -34,10 +34,7 @@ def stacking_shares(densities: Array, weights: Array, one_step: bool = False) ->
         # With the 2 moved inside, a row of ones fixes the scale and any solution can be rescaled.
         square = np.linalg.qr(ratios.T, mode="r")
         goal = np.r_[np.zeros(len(square)), 1]
-        matrix = np.vstack([square, np.ones(count)])
-        # scipy 1.12 warns of densities that are nearly alike. The line search checks the step.
-        with ignoring(scipy.linalg.LinAlgWarning):
-            best, _ = scipy.optimize.nnls(matrix, goal, maxiter=50 * count)
+        best = _nonnegative_solution(np.vstack([square, np.ones(count)]), goal)
 
         def line(length: float) -> tuple[float, Array]:
             trial = shares + length * (best / best.sum() - shares)
@@ -50,3 +47,12 @@ def stacking_shares(densities: Array, weights: Array, one_step: bool = False) ->
     return damped_newton(
         line_from, start, loglik(start), most_steps=most_steps, tries=20, tolerance=_TOLERANCE
     )
+
+
+def _nonnegative_solution(matrix: Array, goal: Array) -> Array:
+    """In scipy 1.12, nnls warns of columns that are nearly alike, and can fail on them."""
+    try:
+        with ignoring(scipy.linalg.LinAlgWarning):
+            return scipy.optimize.nnls(matrix, goal, maxiter=50 * matrix.shape[1])[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return scipy.optimize.lsq_linear(matrix, goal, (0, np.inf), "bvls").x
