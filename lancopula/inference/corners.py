@@ -63,7 +63,7 @@ def sample_concentration(sample: Sample, corner: Corner, alpha: float) -> Array:
     rows in the other column's tail too.
     """
     unknown = np.full(4, np.nan)
-    if sample.rows_omitted or sample.has_own_rectangles or sample.rows.missing is not None:
+    if sample.rows_omitted or sample.has_own_rectangles:
         return unknown
     if splits_a_tie(sample, TAIL_LEVEL, corner):
         return unknown

@@ -106,8 +106,6 @@ class ManyColumns(Fit[Simulated], MultivariateCopula):
         if not (sample.rows_omitted or sample.has_own_rectangles):
             part = sample.pair(*pair)
             values = concordance.sample_measures(part)[::-1]
-            # A filled cell would pass for evidence.
-            if sample.rows.missing is None:
-                factors = influence.error_factors(part, concordance.measure_terms, 2)
-                errors = influence.standard_errors(factors)[::-1]
+            factors = influence.error_factors(part, concordance.measure_terms, 2)
+            errors = influence.standard_errors(factors)[::-1]
         return values, critical_value(alpha) * errors

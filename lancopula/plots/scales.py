@@ -16,8 +16,8 @@ _FAR_QUANTILE = 0.995
 _LONG_TAIL = 8
 # Fewer different values can be read on any axis.
 _LEAST_VALUES = 10
-# An axis whose ends have a smaller ratio has room for ticks at 2 and 5 too.
-_FEW_DECADES = 300
+# The ticks in each decade, for an axis whose ends have up to each ratio.
+_TICKS = ((30, (1, 2, 5)), (300, (1, 3)), (np.inf, (1,)))
 
 
 def refusal(name: Label) -> ArgumentError:
@@ -42,7 +42,7 @@ def use_log(ax: Axes, which: Side, values: Array) -> None:
     set_scale = ax.set_xscale if which == "x" else ax.set_yscale
     positive = values[values > 0]
     least, most = np.quantile(positive, [0.01, 1]) if len(positive) else (1, 1)
-    steps = (1, 2, 5) if most < _FEW_DECADES * least else (1,)
+    steps = next(steps for ratio, steps in _TICKS if most <= ratio * least)
     axis = ax.xaxis if which == "x" else ax.yaxis
     if len(positive) == len(values):
         set_scale("log")
