@@ -23,8 +23,9 @@ _SLICES = 300
 _BISECTIONS = 32
 # The row that equals the levels must not count as rarer through rounding.
 _TIE = 1 - 1e-9
-# A chance that misses its value's own by more than this share is moved by the next, and read again.
+# A chance may lie this share outside the step of its quantile through rounding alone.
 _ROUNDING = 1e-12
+# If it lies further out, it is moved this share away from that step, and the quantile read again.
 _PAST_A_STEP = 1e-7
 # Trial rounds close in on the rare rows, keeping this share of their draws each time.
 _MOST_TRIALS = 8
@@ -49,7 +50,9 @@ class KendallPair:
         """The chances of passing the value at each of these, and of passing or equalling it."""
         low, high = self._ends(column, chances)
         # scipy 1.12 can give a count's neighbour for a chance that is close to a step.
-        misses = (chances > high * (1 + _ROUNDING)).astype(int) - (chances < low * (1 - _ROUNDING))
+        is_above = chances > high * (1 + _ROUNDING)
+        is_below = chances < low * (1 - _ROUNDING)
+        misses = is_above.astype(int) - is_below
         if misses.any():
             return self._ends(column, (chances * (1 + _PAST_A_STEP * misses)).clip(0, 1))
         return low, high

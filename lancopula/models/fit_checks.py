@@ -29,7 +29,8 @@ _CORNER = 0.1
 
 
 def figure_of(panels: Sequence[Panel]) -> Figure:
-    figure, axes = canvas.panels(len(panels), 2 if len(panels) == 4 else 3, _PANEL_INCHES, True)
+    across = 2 if len(panels) == 4 else 3
+    figure, axes = canvas.panels(len(panels), across, _PANEL_INCHES, even=True)
     for draw, ax in zip(panels, axes, strict=True):
         draw(ax)
     return figure

@@ -24,13 +24,15 @@ _NARROW = 0.1
 def strength_panels(sample: Sample, estimate: VaryingEstimate, marginals: Marginals) -> list[Panel]:
     """The rows are grouped by their fitted ρ_S, and the lowest and highest groups are drawn."""
     groups = groups_by_strength(sample, estimate, marginals)
-    shown = {"lowest": groups[0], "highest": groups[-1]} if len(groups) > 1 else {"one": groups[0]}
+    shown = {"Rows of lowest fitted rho": groups[0], "Rows of highest fitted rho": groups[-1]}
+    if len(groups) == 1:
+        shown = {"Data over the mean fitted density": groups[0]}
     copulas = (estimate.lattice.copula(group.predictors) for group in shown.values())
     grids = [copula._density_grid(names=sample.names) for copula in copulas]
     levels = ColourScale.of([grid.values for grid in grids], centred=True).levels
     panels: list[Panel] = [
-        partial(_draw_group, grid, levels, group, which)
-        for grid, (which, group) in zip(grids, shown.items(), strict=True)
+        partial(_draw_group, grid, levels, group, title)
+        for grid, (title, group) in zip(grids, shown.items(), strict=True)
     ]
     # The middles of wide rectangles understate the dependence, and would look like a misfit.
     if max(np.mean(group.rows.high - group.rows.low) for group in groups) > _NARROW:
@@ -41,7 +43,7 @@ def strength_panels(sample: Sample, estimate: VaryingEstimate, marginals: Margin
     return [partial(charts.agreement, points, title, margins=margins), *panels]
 
 
-def _draw_group(grid: DensityGrid, levels: Array, group: Group, which: str, ax: Axes) -> None:
+def _draw_group(grid: DensityGrid, levels: Array, group: Group, title: str, ax: Axes) -> None:
     density.contour(grid, ax, levels)
     weights = group.rows.weights
     count = min(len(weights), _MOST_POINTS)
@@ -49,4 +51,4 @@ def _draw_group(grid: DensityGrid, levels: Array, group: Group, which: str, ax: 
     rng = np.random.default_rng(0)
     chosen = rng.choice(len(weights), count, replace=is_weighted, p=weights / weights.sum())
     rows.overlay(ax, group.rows.low[:, chosen], group.rows.high[:, chosen])
-    canvas.label(ax, title=f"Rows of {which} fitted rho")
+    canvas.label(ax, title=title)

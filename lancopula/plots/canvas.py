@@ -19,16 +19,17 @@ if TYPE_CHECKING:
     from matplotlib.markers import MarkerStyle
     from mpl_toolkits.mplot3d import Axes3D
 
-# The Okabe-Ito colours, a purple and two matplotlib maps, all safe for colour-blind readers.
+# The Okabe-Ito colours and two matplotlib maps, all safe for colour-blind readers.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 VERMILION = "#D55E00"
 GREY = "#666666"
-PURPLE = "#8E4585"
 YELLOW = "#F0E442"
 LINES = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", "#56B4E9", "black")
 SEQUENTIAL = "viridis_r"
 DIVERGING = "RdBu_r"
+# For censored rows, which have a shape of their own too.
+PURPLE = "#8E4585"
 # At matplotlib's default size of type.
 _LETTERS_AN_INCH = 12.5
 _SMALL_LETTERS_AN_INCH = 17
