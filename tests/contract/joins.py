@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import PathCollection
 
 import lancopula as lc
+from tests.contract.grid import PAIRS
 from tests.contract.trial import reloaded
 from tests.contract.truth import as_numbers
 from tests.support import VisibleText, assert_readable
@@ -117,6 +119,43 @@ def check_plot_diagnostics(trial):
     assert_readable(figure)
     titles = " ".join(ax.get_title() for ax in figure.axes)
     assert all(str(name) in titles for name in trial.model.columns)
+
+
+def plots_in_units(trial):
+    """Each takes `log`, and returns the axes whose first scale is that of x."""
+    model = trial.model
+    if trial.case.model == "vine" and trial.case.kind not in ("censored", "visits"):
+        yield lambda log: model.plot("columns", columns=["x"], log=log).axes[0]
+    if not trial.case.refusal("return_curve"):
+        yield lambda log: model.plot_return_curves(1, 8, at=trial.at, log=log)
+    if trial.case.model in PAIRS:
+        yield lambda log: model.plot_predictions(at=trial.at, log=log)
+        yield lambda log: model.plot(scale="data", log=log)
+
+
+def check_log_axes(trial):
+    """A log axis holds every row that a linear one does. Labels and negative values refuse it."""
+    has_labels = trial.case.kind in ("binary", "ordered")
+    for plot in plots_in_units(trial):
+        linear = plot(False)
+        assert linear.get_xscale() == "linear"
+        if has_labels or trial.table["x"].min() < 0:
+            with pytest.raises(lc.ArgumentError, match="'x' cannot be logarithmic"):
+                plot(["x"])
+            continue
+        ax = plot(["x"])
+        assert_readable(ax.figure)
+        assert ax.get_xscale() in ("log", "symlog")
+        assert ax.get_yscale() == "linear"
+        marks = marks_across(ax)
+        assert marks == marks_across(linear)
+        low, high = ax.get_xlim()
+        assert all(low <= mark <= high for mark in marks)
+
+
+def marks_across(ax):
+    scatters = [one for one in ax.collections if isinstance(one, PathCollection)]
+    return [x for one in scatters for x, _ in one.get_offsets().tolist()]
 
 
 def check_joint_likelihood(trial):
