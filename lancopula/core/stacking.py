@@ -50,9 +50,9 @@ def stacking_shares(densities: Array, weights: Array, one_step: bool = False) ->
 
 
 def _nonnegative_solution(matrix: Array, goal: Array) -> Array:
-    """In scipy 1.12, nnls warns of columns that are nearly alike, and can fail on them."""
+    """In scipy 1.12, nnls can warn or fail if columns are nearly alike or far apart in size."""
     try:
         with ignoring(scipy.linalg.LinAlgWarning):
             return scipy.optimize.nnls(matrix, goal, maxiter=50 * matrix.shape[1])[0]
-    except (RuntimeError, np.linalg.LinAlgError):
+    except (RuntimeError, ValueError, np.linalg.LinAlgError):
         return scipy.optimize.lsq_linear(matrix, goal, (0, np.inf), "bvls").x

@@ -1,5 +1,7 @@
 """The shared line search and what is built on it, against closed forms."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -91,3 +93,10 @@ def test_stacking_two_coins_matches_the_share_of_heads():
     coins = np.array([[0.2, 0.8], [0.9, 0.1]])
     assert stacking_shares(coins, np.array([41.0, 59.0])) == pytest.approx([0.7, 0.3], abs=1e-5)
     assert stacking_shares(coins, np.array([95.0, 5.0])).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("error", [RuntimeError, ValueError, np.linalg.LinAlgError])
+def test_stacking_survives_each_way_that_an_old_nnls_fails(error, monkeypatch):
+    monkeypatch.setattr("scipy.optimize.nnls", Mock(side_effect=error))
+    coins = np.array([[0.2, 0.8], [0.9, 0.1]])
+    assert stacking_shares(coins, np.array([41.0, 59.0])) == pytest.approx([0.7, 0.3], abs=1e-5)
